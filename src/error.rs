@@ -45,6 +45,11 @@ impl Source {
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic::new(message).with_label(self.label(span, ""))
     }
+
+    /// A warning whose one label is `span`.
+    pub fn warning(&self, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { level: Level::Warning, ..self.error(span, message) }
+    }
 }
 
 fn floor_boundary(text: &str, at: usize) -> usize {
@@ -87,21 +92,77 @@ impl Label {
     }
 }
 
-/// One fault: its cause, its places, and ways out.
+/// Whether a [`Diagnostic`] stops the work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Level {
+    /// It does.
+    Error,
+    /// The kernel is legal, but rarely means what it says.
+    Warning,
+}
+
+/// Whose fault an [`Error`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A kernel, tensor, schedule or option is wrong.
+    Input,
+    /// The input is beyond one of the named limits.
+    Limit,
+    /// A file cannot be opened or read.
+    Io,
+    /// pebblec's own result failed its check. The input is not to blame.
+    Internal,
+}
+
+/// One fault or warning: its cause, its places, and ways out. `Display` shows it with its source lines.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Diagnostic {
+    /// An error or a warning.
+    pub level: Level,
     /// The cause.
     pub message: String,
     /// The places; the first is the primary one.
     pub labels: Vec<Label>,
     /// Explanations and suggestions.
     pub notes: Vec<String>,
+    kind: ErrorKind,
+    /// The words of fast memory with which the fault goes away, if that is all it takes.
+    least_memory: Option<u64>,
 }
 
 impl Diagnostic {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), labels: Vec::new(), notes: Vec::new() }
+        let (level, kind) = (Level::Error, ErrorKind::Input);
+        Self {
+            level,
+            message: message.into(),
+            labels: Vec::new(),
+            notes: Vec::new(),
+            kind,
+            least_memory: None,
+        }
+    }
+
+    /// A fault of pebblec itself.
+    pub(crate) fn internal(what: impl fmt::Display) -> Self {
+        Self::new(format!("internal error: {what}"))
+            .with_kind(ErrorKind::Internal)
+            .with_note("this is a fault of pebblec, and not of its input")
+    }
+
+    pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+
+    pub(crate) fn needing_memory(self, least: u64) -> Self {
+        Self { least_memory: Some(least), ..self }.with_note(format!("the least that works is -M {least}"))
+    }
+
+    pub(crate) fn kind(&self) -> ErrorKind {
+        self.kind
     }
 
     pub(crate) fn with_label(mut self, label: Label) -> Self {
@@ -128,7 +189,12 @@ impl Diagnostic {
         }
     }
 
-    fn render(&self, out: &mut Buffer) -> Result<(), files::Error> {
+    /// The text for a terminal, with ANSI colours if `colour` is set.
+    pub fn render(&self, colour: bool) -> String {
+        render(std::slice::from_ref(self), colour)
+    }
+
+    fn write(&self, out: &mut Buffer) -> Result<(), files::Error> {
         let excerpts = Excerpts(
             self.labels.iter().map(|label| (label, SimpleFile::new("", label.excerpt.as_str()))).collect(),
         );
@@ -140,11 +206,29 @@ impl Diagnostic {
             let file = self.labels.iter().position(same_line).unwrap_or(number);
             report::Label::new(style, file, label.span.clone()).with_message(&label.message)
         });
-        let diagnostic = report::Diagnostic::error()
+        let severity = match self.level {
+            Level::Error => report::Severity::Error,
+            Level::Warning => report::Severity::Warning,
+        };
+        let diagnostic = report::Diagnostic::new(severity)
             .with_message(&self.message)
             .with_labels(labels.collect())
             .with_notes(self.notes.clone());
         term::emit_to_write_style(out, &term::Config::default(), &excerpts, &diagnostic)
+    }
+}
+
+fn render(diagnostics: &[Diagnostic], colour: bool) -> String {
+    let mut out = if colour { Buffer::ansi() } else { Buffer::no_color() };
+    for diagnostic in diagnostics {
+        diagnostic.write(&mut out).expect("labels lie inside their excerpts");
+    }
+    String::from_utf8_lossy(out.as_slice()).trim_end().to_owned()
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(false))
     }
 }
 
@@ -196,6 +280,21 @@ impl Error {
         if diagnostics.is_empty() { Ok(()) } else { Err(Self(diagnostics)) }
     }
 
+    /// Of the refusals of two ways, the one that less fast memory mends, or else this one.
+    pub(crate) fn or_milder(self, other: Self) -> Self {
+        std::cmp::min_by_key(self, other, |error| error.0[0].least_memory.unwrap_or(u64::MAX))
+    }
+
+    /// This error if it has a place, and else what `place` makes of its fault.
+    pub(crate) fn or_placed(mut self, place: impl FnOnce(Diagnostic) -> Self) -> Self {
+        if self.0[0].labels.is_empty() { place(self.0.swap_remove(0)) } else { self }
+    }
+
+    /// Whose fault the first of them is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0[0].kind
+    }
+
     /// The faults, in the order they were found. Never empty.
     pub fn diagnostics(&self) -> &[Diagnostic] {
         &self.0
@@ -203,11 +302,7 @@ impl Error {
 
     /// The text for a terminal, with ANSI colours if `colour` is set.
     pub fn render(&self, colour: bool) -> String {
-        let mut out = if colour { Buffer::ansi() } else { Buffer::no_color() };
-        for diagnostic in &self.0 {
-            diagnostic.render(&mut out).expect("labels lie inside their excerpts");
-        }
-        String::from_utf8_lossy(out.as_slice()).trim_end().to_owned()
+        render(&self.0, colour)
     }
 }
 

@@ -20,7 +20,7 @@ mod text;
 pub use api::{Kernel, Move, Program, Schedule, Term};
 pub use dag::{Game, Graph};
 pub use emit::c::{CCode, COptions, Style, Target};
-pub use error::{Diagnostic, Error, Label, Result};
+pub use error::{Diagnostic, Error, ErrorKind, Label, Level, Result};
 pub use game::Machine;
 pub use report::{Comparison, ComparisonRow, Stats};
 pub use run::Outputs;

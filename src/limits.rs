@@ -1,6 +1,6 @@
 //! Every limit on input, by the name that messages and `docs/limits.md` use.
 
-use crate::error::Diagnostic;
+use crate::error::{Diagnostic, ErrorKind};
 
 /// A named upper limit.
 #[derive(Clone, Copy, Debug)]
@@ -13,6 +13,7 @@ impl Limit {
     /// The refusal of `what`, such as "this statement".
     pub fn exceeded(self, what: impl std::fmt::Display) -> Diagnostic {
         Diagnostic::new(format!("{what} exceeds the {} limit of {}", self.name, self.most))
+            .with_kind(ErrorKind::Limit)
     }
 
     /// Refuses `what` if `amount` is above the limit.

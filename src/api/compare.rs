@@ -18,6 +18,10 @@ impl Program {
     ///
     /// As for [`schedule`](Self::schedule).
     pub fn compare(&self, options: &Options, memories: &[u64]) -> Result<Comparison> {
+        self.in_best_form(|form| form.comparison(options, memories))
+    }
+
+    fn comparison(&self, options: &Options, memories: &[u64]) -> Result<Comparison> {
         let roomy = Machine { memory: limits::MEMORY.most, ..options.machine };
         let dag = self.source_order_dag(roomy)?;
         let compulsory = bounds::best(&dag, roomy, 0, 0).cost;

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::limits;
 
 /// What messages call a file.
@@ -32,5 +32,5 @@ pub(super) fn bytes(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn unreadable(path: &Path, cause: &std::io::Error) -> Error {
-    Error::new(format!("cannot read {}: {cause}", name(path)))
+    Diagnostic::new(format!("cannot read {}: {cause}", name(path))).with_kind(ErrorKind::Io).into()
 }

@@ -10,7 +10,7 @@ use crate::check::{self, Lanes};
 use crate::dag::{self, Dag, Game, TermId};
 use crate::emit::c::{self, CCode, COptions, Style};
 use crate::emit::json;
-use crate::error::{Diagnostic, Error, Result, Source};
+use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::game::{self, Machine};
 use crate::schedule::{self, Guarantee, Options, Outcome, Scheduler};
 use crate::tensor::Scalar;
@@ -37,6 +37,8 @@ struct Inner {
     /// The DAG with its lanes symbolic, and the one with all its terms, once they are needed.
     symbolic: OnceLock<Result<Arc<Dag>>>,
     expanded: OnceLock<Result<Arc<Dag>>>,
+    /// The same kernel with the brackets computed that make fewer terms so, if it has any.
+    bracketed: OnceLock<Option<Program>>,
 }
 
 /// One update of one element.
@@ -64,7 +66,30 @@ impl Program {
             Some(graph) => (None, OnceLock::from(Ok(Arc::new(graph.lower()?)))),
             None => (Lanes::of(&kernel), OnceLock::new()),
         };
-        Ok(Self(Arc::new(Inner { kernel, graph, lanes, files, symbolic, expanded: OnceLock::new() })))
+        let (expanded, bracketed) = (OnceLock::new(), OnceLock::new());
+        Ok(Self(Arc::new(Inner { kernel, graph, lanes, files, symbolic, expanded, bracketed })))
+    }
+
+    /// This program with some of its brackets computed as written.
+    fn with_brackets(&self, numbers: &[u32]) -> Result<Self> {
+        if numbers.is_empty() {
+            return Ok(self.clone());
+        }
+        Self::new(self.0.kernel.with_brackets(numbers)?, None, self.0.files.clone())
+    }
+
+    /// Does `work` on the form of this program that has fewer terms. Where that is refused, as by a scheduler
+    /// for single products, the form that is multiplied out may still serve.
+    pub(super) fn in_best_form<T>(&self, work: impl Fn(&Self) -> Result<T>) -> Result<T> {
+        let bracketed = self.0.bracketed.get_or_init(|| {
+            let numbers = Some(dag::worth_computing(&self.0.kernel)).filter(|numbers| !numbers.is_empty())?;
+            self.with_brackets(&numbers).ok()
+        });
+        let Some(bracketed) = bracketed else { return work(self) };
+        work(bracketed).or_else(|error| match error.kind() {
+            ErrorKind::Internal => Err(error),
+            _ => work(self).map_err(|other| error.or_milder(other)),
+        })
     }
 
     /// This program under the game that a stored schedule names.
@@ -93,6 +118,11 @@ impl Program {
     /// The files that it was read from. A build depends on these.
     pub fn files(&self) -> &[PathBuf] {
         &self.0.files
+    }
+
+    /// What is legal in the kernel, but rarely means what it says.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.0.kernel.warnings
     }
 
     fn symbolic(&self) -> Result<Arc<Dag>> {
@@ -139,7 +169,7 @@ impl Program {
         })
     }
 
-    /// The number of terms. A dynamic size counts as one.
+    /// The number of [`terms`](Self::terms). A dynamic size counts as one.
     ///
     /// # Errors
     ///
@@ -148,7 +178,17 @@ impl Program {
         self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width())
     }
 
-    /// The terms in source order.
+    /// The number of terms that a schedule or the C runs. That is less than [`term_count`](Self::term_count)
+    /// where brackets are computed as written.
+    ///
+    /// # Errors
+    ///
+    /// As for that.
+    pub fn computed_term_count(&self) -> Result<u64> {
+        self.in_best_form(Self::term_count)
+    }
+
+    /// The terms in source order, with all brackets multiplied out.
     ///
     /// # Errors
     ///
@@ -164,7 +204,9 @@ impl Program {
     ///
     /// If a size is dynamic, a term does not fit in fast memory, or the scheduler does not serve this problem.
     pub fn schedule(&self, options: &Options) -> Result<Schedule> {
-        Ok(Schedule::new(self.clone(), self.best_outcome(options)?, options.scheduler.name()))
+        self.in_best_form(|form| {
+            Ok(Schedule::new(form.clone(), form.best_outcome(options)?, options.scheduler.name()))
+        })
     }
 
     pub(super) fn best_outcome(&self, options: &Options) -> Result<Outcome> {
@@ -205,10 +247,10 @@ impl Program {
     ///
     /// At the first move that breaks a rule, or the first place that cannot be read.
     pub fn read_schedule(&self, name: &str, input: impl Read) -> Result<Schedule> {
-        let (mut program, own) = (self.clone(), self.expanded()?);
-        let dag = |game| {
-            program = self.under(game)?;
-            Ok(program.expanded().unwrap_or(own))
+        let mut program = self.clone();
+        let dag = |game, brackets: &[u32]| {
+            program = self.under(game)?.with_brackets(brackets)?;
+            program.expanded()
         };
         let unreadable = |cause| text::unreadable(name, cause);
         let (start, mut input) = text::peek(text::reader(name, input)?, SNIFFED_BYTES).map_err(unreadable)?;
@@ -237,6 +279,10 @@ impl Program {
     ///
     /// If the options do not suit the kernel.
     pub fn emit_c(&self, options: &COptions) -> Result<CCode> {
+        self.in_best_form(|form| form.generate_c(options))
+    }
+
+    fn generate_c(&self, options: &COptions) -> Result<CCode> {
         let text = &self.0.kernel.source.text;
         if options.style == Style::Cache {
             return c::generate(&*self.symbolic()?, text, options);

@@ -251,6 +251,7 @@ impl Reader<'_> {
             sparse: *sparse,
             masked: declaration.masked.is_some(),
             packed: declaration.packed.is_some(),
+            hidden: false,
             shape,
             data: data.map(|data| if *sparse { data.to_sparse() } else { data }),
         })

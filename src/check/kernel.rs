@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::draft::Draft;
 use super::{Affine, Formula, Update};
-use crate::error::{Source, Span};
+use crate::error::{Diagnostic, Source, Span};
 use crate::syntax::Role;
 use crate::syntax::ast::Comparison;
 use crate::tensor::{Binary, Scalar, Tensor};
@@ -19,13 +20,23 @@ pub(crate) struct Kernel {
     pub statements: Vec<Statement>,
     /// The name of each size that is given at run time, and where it is declared.
     pub dynamic_sizes: Vec<(String, Span)>,
+    /// The brackets that are computed as written, by their numbers. All others are multiplied out.
+    pub brackets: Vec<u32>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl Kernel {
     /// One without tensors or statements.
     pub fn empty(source: &Arc<Source>) -> Self {
-        let (source, scalar) = (Arc::clone(source), Scalar::default());
-        Self { source, scalar, tensors: Vec::new(), statements: Vec::new(), dynamic_sizes: Vec::new() }
+        Self {
+            source: Arc::clone(source),
+            scalar: Scalar::default(),
+            tensors: Vec::new(),
+            statements: Vec::new(),
+            dynamic_sizes: Vec::new(),
+            brackets: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 }
 
@@ -51,9 +62,18 @@ pub(crate) struct Declared {
     pub masked: bool,
     /// Declared `packed`.
     pub packed: bool,
+    /// A sparse `temp` that the compiler made for a part of a statement.
+    pub hidden: bool,
     pub shape: Vec<Extent>,
     /// The given pattern and values. A dense tensor's may be stored either way.
     pub data: Option<Tensor>,
+}
+
+impl Declared {
+    /// Whether terms add entries to its pattern.
+    pub fn can_grow(&self) -> bool {
+        self.sparse && !self.masked && !matches!(self.role, Role::Const | Role::In)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -90,6 +110,17 @@ pub(crate) enum Stage {
     Then,
 }
 
+/// Where a part has a term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reach {
+    /// Wherever absent entries do not make its value zero.
+    Nonzero,
+    /// Wherever every operand has an entry.
+    AllOperands,
+    /// At each element of the target. Only the terms that are not zero add entries.
+    EveryElement,
+}
+
 /// A family of terms: one for each value of the left side's indices and the summed ones.
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
@@ -99,14 +130,10 @@ pub(crate) struct Part {
     /// The formula's operands.
     pub accesses: Vec<Access>,
     pub summed: IndexSet,
+    pub reach: Reach,
+    /// A sparse target gains the entries that its terms reach.
+    pub adds_entries: bool,
     pub span: Span,
-}
-
-impl Part {
-    /// Whether a term exists only where all operands have an entry. Otherwise an absent one counts as zero.
-    pub fn needs_all_operands(&self) -> bool {
-        !matches!(self.update, Update::Assign | Update::Reduce(Binary::Add | Binary::Sub))
-    }
 }
 
 #[derive(Clone, Debug)]
@@ -121,6 +148,8 @@ pub(crate) struct Statement {
     pub conditions: Vec<Condition>,
     /// In the order of their stages.
     pub parts: Vec<Part>,
+    /// What it was made from.
+    pub(super) draft: Arc<Draft>,
 }
 
 impl Statement {

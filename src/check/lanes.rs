@@ -32,9 +32,10 @@ impl Lanes {
             let lane = last_index(&statement.target)?;
             accesses(statement).for_each(|access| wide[access.tensor] |= last_index(access) == Some(lane));
         }
+        // A hidden temp is made from dense rows, so its pattern is the same in every copy.
         let tensors_fit = kernel.tensors.iter().zip(&wide).all(|(tensor, &wide)| match wide {
             true => {
-                !tensor.sparse
+                (!tensor.sparse || tensor.hidden)
                     && !tensor.packed
                     && tensor.role != Role::Const
                     && tensor.shape.last() == Some(&width)
@@ -55,6 +56,11 @@ impl Lanes {
         });
         (tensors_fit && statements_fit && width.fixed().is_none_or(|width| width > 1))
             .then_some(Self { width, wide })
+    }
+
+    /// The number of copies. A dynamic width counts as one.
+    pub fn count(&self) -> u64 {
+        self.width.fixed().unwrap_or(1)
     }
 
     /// One copy: the kernel without the last dimension of its wide tensors.

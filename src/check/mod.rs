@@ -2,16 +2,21 @@
 
 mod affine;
 mod declare;
+mod draft;
 mod formula;
+mod hidden;
 mod kernel;
 mod lanes;
+mod lints;
 mod literal;
 mod resolve;
 mod shorthand;
 mod sizes;
 mod split;
 mod statement;
+mod zeros;
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -22,9 +27,12 @@ use crate::syntax::ast::{Item, Word};
 use crate::tensor::{Scalar, Tensor};
 pub(crate) use affine::Affine;
 pub(crate) use formula::{Formula, Update};
-pub(crate) use kernel::{Access, Condition, Declared, Extent, IndexSet, Kernel, Part, Stage, Statement};
+pub(crate) use kernel::{
+    Access, Condition, Declared, Extent, IndexSet, Kernel, Part, Reach, Stage, Statement,
+};
 pub(crate) use lanes::Lanes;
 use sizes::Sizes;
+pub(crate) use zeros::{Support, without_absent};
 
 /// A tensor from outside the kernel's text, and what a message should call its origin.
 pub(crate) type Supplied = (Tensor, String);
@@ -66,9 +74,16 @@ struct Scope<'a> {
     sizes: &'a Sizes<'a>,
     tensors: &'a [Declared],
     numbers: FxHashMap<&'a str, usize>,
+    /// The parentheses in the right sides so far.
+    brackets: Cell<u32>,
 }
 
 impl Scope<'_> {
+    fn next_bracket(&self) -> u32 {
+        self.brackets.set(self.brackets.get() + 1);
+        self.brackets.get()
+    }
+
     fn tensor(&self, name: &Word) -> Result<usize, Diagnostic> {
         self.numbers.get(name.text.as_str()).copied().ok_or_else(|| {
             let known = self.tensors.iter().map(|tensor| tensor.name.as_str());
@@ -84,28 +99,47 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
     let mut sizes = Sizes::new(source, items, inputs.defines(), &mut faults);
     let (tensors, unusable) = declare::tensors(source, items, scalar, &mut sizes, inputs, &mut faults);
     let numbers = tensors.iter().enumerate().map(|(number, tensor)| (tensor.name.as_str(), number)).collect();
-    let scope = Scope { source, scalar, sizes: &sizes, tensors: &tensors, numbers };
-    let mut statements = Vec::new();
+    let scope = Scope { source, scalar, sizes: &sizes, tensors: &tensors, numbers, brackets: Cell::new(0) };
+    let (mut statements, mut warnings) = (Vec::new(), Vec::new());
+    let mut temps = hidden::Temps::new(source, &tensors);
     for item in items {
         // A tensor whose declaration failed would only cause more messages about the same fault.
         if let Item::Statement(statement) = item
             && !faults.is_full()
             && !statement.accesses().iter().any(|access| unusable.contains(access.name.text.as_str()))
         {
-            statements.extend(faults.keep(statement::check(&scope, statement)));
+            let checked = statement::check(&scope, statement, &mut temps, &mut warnings);
+            statements.extend(faults.keep(checked).into_iter().flatten());
         }
     }
+    let (hidden, dynamic_sizes) = (temps.made, sizes.into_dynamic());
+    let tensors = tensors.into_iter().chain(hidden).collect();
+    let mut kernel = Kernel { scalar, tensors, statements, dynamic_sizes, ..Kernel::empty(source) };
     if faults.0.is_empty() {
-        check_use(&scope, &statements, &mut faults);
+        check_use(&kernel, &mut faults);
     }
     Error::unless_empty(faults.0)?;
-    Ok(Kernel {
-        source: Arc::clone(source),
-        scalar,
-        dynamic_sizes: sizes.into_dynamic(),
-        tensors,
-        statements,
-    })
+    spare_zeros(&mut kernel);
+    warnings
+        .extend(kernel.statements.iter().filter_map(|statement| lints::filled_target(&kernel, statement)));
+    warnings.sort_by_key(|warning| warning.labels[0].line);
+    warnings.truncate(MOST_DIAGNOSTICS);
+    Ok(Kernel { warnings, ..kernel })
+}
+
+/// A reduction that cannot change a zero adds no entry, unless the entries start at its own identity.
+fn spare_zeros(kernel: &mut Kernel) {
+    let mut first_reduction = vec![None; kernel.tensors.len()];
+    for statement in &mut kernel.statements {
+        let target = statement.target.tensor;
+        let first = *first_reduction[target].get_or_insert(statement.reduction);
+        if !kernel.tensors[target].role.is_fresh() || first != statement.reduction {
+            statement
+                .parts
+                .iter_mut()
+                .for_each(|part| part.adds_entries &= !zeros::leaves_zero(part, kernel.scalar));
+        }
+    }
 }
 
 fn element_type(source: &Source, items: &[Item], faults: &mut Faults) -> Scalar {
@@ -128,19 +162,18 @@ fn twice(source: &Source, what: &str, again: &Word, first: &Word) -> Diagnostic 
         .with_label(source.label(first.span.clone(), "first here"))
 }
 
-fn check_use(scope: &Scope, statements: &[Statement], faults: &mut Faults) {
+fn check_use(kernel: &Kernel, faults: &mut Faults) {
+    let Kernel { source, tensors, statements, .. } = kernel;
     if statements.is_empty() {
-        let end = scope.source.text.trim_end().len();
-        faults.push(scope.source.error(end..end, "the kernel has no statement"));
+        let end = source.text.trim_end().len();
+        faults.push(source.error(end..end, "the kernel has no statement"));
     }
-    let mut has_value: Vec<bool> = scope.tensors.iter().map(|tensor| tensor.role != Role::Temp).collect();
+    let mut has_value: Vec<bool> = tensors.iter().map(|tensor| tensor.role != Role::Temp).collect();
     statements.iter().for_each(|statement| has_value[statement.target.tensor] = true);
     for access in statements.iter().flat_map(Statement::reads) {
         if !std::mem::replace(&mut has_value[access.tensor], true) && !faults.is_full() {
-            let name = &scope.tensors[access.tensor].name;
-            faults.push(
-                scope.source.error(access.span.clone(), format!("no statement writes the temp `{name}`")),
-            );
+            let name = &tensors[access.tensor].name;
+            faults.push(source.error(access.span.clone(), format!("no statement writes the temp `{name}`")));
         }
     }
 }

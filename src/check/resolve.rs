@@ -57,6 +57,11 @@ impl<'a> Resolver<'a> {
         self.indices.iter().map(|index| index.extent).collect()
     }
 
+    /// Each index where it first stands alone.
+    pub fn index_words(&self) -> impl Iterator<Item = &Word> {
+        self.indices.iter().map(|index| index.name)
+    }
+
     pub fn index_name(&self, index: usize) -> &str {
         &self.indices[index].name.text
     }
@@ -164,6 +169,7 @@ impl<'a> Resolver<'a> {
         let (source, scalar) = (self.scope.source, self.scope.scalar);
         let number = |text: String| literal::number(source, scalar, &Word { text, span: expr.span.clone() });
         let boxed = |inner| self.tree(inner).map(Box::new);
+        let bracket = expr.bracketed.then(|| self.scope.next_bracket());
         let node = match &expr.kind {
             ExprKind::Number(text) => Node::Literal(number(text.clone())?),
             ExprKind::Access(access) => match expr
@@ -194,7 +200,9 @@ impl<'a> Resolver<'a> {
             }
             ExprKind::Call(name, arguments) => self.call(name, arguments)?,
         };
-        Ok(Tree::new(node, expr.span.clone()))
+        let mut tree = Tree::new(node, expr.span.clone());
+        tree.bracket = bracket;
+        Ok(tree)
     }
 
     fn call(&self, name: &Word, arguments: &[Expr]) -> Result<Node, Diagnostic> {

@@ -123,7 +123,7 @@ impl Writer<'_> {
         let index = |axis: usize| {
             let name = Word { text: indices[axis].to_owned(), span: span.clone() };
             let access = Access { name, subscripts: None, transposed: false, span: span.clone() };
-            Expr { kind: ExprKind::Access(access), span: span.clone(), depth: 1 }
+            Expr { kind: ExprKind::Access(access), span: span.clone(), depth: 1, bracketed: false }
         };
         if kind != SCALAR {
             let axes = if std::mem::take(&mut access.transposed) { [1, 0] } else { [0, 1] };

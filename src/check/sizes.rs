@@ -1,6 +1,6 @@
 //! Named sizes, and what gave each its value.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Extent, Faults, twice};
 use crate::error::{Diagnostic, Source, Span};
@@ -17,6 +17,8 @@ pub(super) struct Sizes<'a> {
     source: &'a Source,
     known: FxHashMap<String, Size>,
     dynamic: Vec<(String, Span)>,
+    /// The names that some tensor has as a dimension.
+    dimensions: FxHashSet<String>,
 }
 
 /// Reads a dimension, a size or a coordinate.
@@ -37,7 +39,12 @@ fn is_name(word: &Word) -> bool {
 impl<'a> Sizes<'a> {
     /// The sizes that `size` items and `defines` give.
     pub fn new(source: &'a Source, items: &[Item], defines: &[(String, u64)], faults: &mut Faults) -> Self {
-        let mut sizes = Self { source, known: FxHashMap::default(), dynamic: Vec::new() };
+        let mut sizes = Self {
+            source,
+            known: FxHashMap::default(),
+            dynamic: Vec::new(),
+            dimensions: FxHashSet::default(),
+        };
         for (name, value) in defines {
             faults.keep(limits::DIMENSION.check(*value, format_args!("-D {name}={value}")));
             let extent = Extent::Fixed(limits::DIMENSION.most.min(*value));
@@ -55,6 +62,7 @@ impl<'a> Sizes<'a> {
                     }
                 }
                 Item::Tensor(tensor) => {
+                    sizes.dimensions.extend(tensor.shape.iter().map(|word| word.text.clone()));
                     names.extend(
                         tensor.shape.iter().filter(|word| is_name(word)).map(|word| word.text.as_str()),
                     );
@@ -87,6 +95,11 @@ impl<'a> Sizes<'a> {
 
     pub fn get(&self, name: &str) -> Option<Extent> {
         self.known.get(name).map(|size| size.extent)
+    }
+
+    /// Whether `name` is a size that no tensor has as a dimension.
+    pub fn is_no_dimension(&self, name: &str) -> bool {
+        self.known.contains_key(name) && !self.dimensions.contains(name)
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

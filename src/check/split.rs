@@ -16,6 +16,8 @@ pub(super) struct Tree {
     pub node: Node,
     pub span: Span,
     pub indices: IndexSet,
+    /// The number of the parentheses that it stands in, counted from 1 over the kernel's right sides.
+    pub bracket: Option<u32>,
     size: u64,
 }
 
@@ -30,7 +32,7 @@ pub(super) enum Node {
 }
 
 impl Node {
-    fn children(&self) -> Vec<&Tree> {
+    pub fn children(&self) -> Vec<&Tree> {
         match self {
             Self::Access(_) | Self::Literal(_) => Vec::new(),
             Self::Unary(_, inner) => vec![inner],
@@ -47,7 +49,37 @@ impl Tree {
             .children()
             .iter()
             .fold((own, 1), |(indices, size), child| (indices | child.indices, size + child.size));
-        Self { node, span, indices, size }
+        Self { node, span, indices, bracket: None, size }
+    }
+
+    /// The same operation on other operands.
+    pub fn map_children<E>(&self, mut map: impl FnMut(&Self) -> Result<Self, E>) -> Result<Self, E> {
+        let node = match &self.node {
+            Node::Access(_) | Node::Literal(_) => self.node.clone(),
+            Node::Unary(op, inner) => Node::Unary(*op, map(inner)?.into()),
+            Node::Binary(op, left, right) => Node::Binary(*op, map(left)?.into(), map(right)?.into()),
+            Node::Sum(addends) => Node::Sum(
+                addends.iter().map(|(minus, addend)| Ok((*minus, map(addend)?))).collect::<Result<_, E>>()?,
+            ),
+        };
+        Ok(Self { bracket: self.bracket, ..Self::new(node, self.span.clone()) })
+    }
+
+    /// The indices that are fixed for its operands, if `outer` are for itself: a product sums over those that
+    /// its factors share.
+    pub fn bound_inside(&self, outer: IndexSet) -> IndexSet {
+        match &self.node {
+            Node::Binary(Binary::Mul | Binary::Div, left, right) => outer | left.indices & right.indices,
+            _ => outer,
+        }
+    }
+
+    /// Whether it is a sum, a product or a quotient, so that a sum over one of its operands can move outside.
+    pub fn is_arithmetic(&self) -> bool {
+        matches!(
+            self.node,
+            Node::Sum(_) | Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Mul | Binary::Div, ..)
+        )
     }
 
     pub fn find_access(&self, wanted: &impl Fn(&Access) -> bool) -> Option<&Access> {
@@ -78,7 +110,7 @@ impl Tree {
     }
 
     /// The indices with some use that no product contracts.
-    fn uncontracted(&self) -> IndexSet {
+    pub fn uncontracted(&self) -> IndexSet {
         let below = self.node.children().iter().fold(0, |set, child| set | child.uncontracted());
         match &self.node {
             Node::Access(_) => self.indices,
@@ -152,8 +184,8 @@ fn product(
     [left, right]: [&Tree; 2],
     outer: IndexSet,
 ) -> Result<Vec<Addend>, Diagnostic> {
-    let shared = left.indices & right.indices & !outer;
-    let bound = outer | shared;
+    let bound = tree.bound_inside(outer);
+    let shared = bound & !outer;
     if op == Binary::Div && right.indices & !bound != 0 {
         return Err(ambiguous_divisor(source, right));
     }

@@ -1,45 +1,62 @@
-//! Checks one statement and divides it into parts.
+//! Checks one statement.
 
+use super::draft::Draft;
+use super::hidden::Temps;
 use super::resolve::Resolver;
-use super::split::{self, Addend, Node, Tree};
-use super::{Access, IndexSet, Part, Scope, Stage, Statement, Update, shorthand};
+use super::{Access, Scope, Statement, lints, shorthand};
 use crate::error::Diagnostic;
 use crate::syntax::Role;
 use crate::syntax::ast;
-use crate::tensor::{Binary, Value};
+use crate::tensor::Binary;
 
-pub(super) fn check(scope: &Scope, written: &ast::Statement) -> Result<Statement, Diagnostic> {
+/// The statement, after those that fill the hidden temps which its meaning needs.
+pub(super) fn check(
+    scope: &Scope,
+    written: &ast::Statement,
+    temps: &mut Temps,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<Statement>, Diagnostic> {
     let expanded = shorthand::expand(scope, written)?;
     let written = expanded.as_ref().unwrap_or(written);
     let resolver = Resolver::new(scope, written)?;
     let target = resolver.access(&written.target)?;
     check_target(scope, written, &target)?;
-    let mut parts = value_parts(scope, written, &target, resolver.tree(&written.value)?)?;
-    if let Some(then) = &written.then {
-        let tree = resolver.tree(then)?;
-        if let Some(access) = tree.find_access(&|access| access.indices() & !target.indices() != 0) {
-            let index = resolver.index_name((access.indices() & !target.indices()).trailing_zeros() as usize);
-            let message =
-                format!("`then` runs once for each element, so it cannot use the reduced index `{index}`");
-            return Err(scope.source.error(access.span.clone(), message));
-        }
-        parts.push(part(Stage::Then, Update::Assign, &tree, 0));
+    let draft = Draft {
+        solve: written.solve,
+        target: target.clone(),
+        reduction: written.reduction,
+        extents: resolver.extents(),
+        value: resolver.tree(&written.value)?,
+        then: written.then.as_ref().map(|then| resolver.tree(then)).transpose()?,
+        conditions: written
+            .conditions
+            .iter()
+            .map(|each| resolver.condition(each))
+            .collect::<Result<_, _>>()?,
+        is_summed_first: false,
+    };
+    let reduced = |access: &Access| access.indices() & !target.indices();
+    if let Some(access) = draft.then.as_ref().and_then(|then| then.find_access(&|read| reduced(read) != 0)) {
+        let index = resolver.index_name(reduced(access).trailing_zeros() as usize);
+        let message =
+            format!("`then` runs once for each element, so it cannot use the reduced index `{index}`");
+        return Err(scope.source.error(access.span.clone(), message));
     }
-    let mut conditions = Vec::new();
-    for written in &written.conditions {
-        let condition = resolver.condition(written)?;
+    check_other_reads(scope, &draft)?;
+    warnings.extend(lints::sizes_as_indices(scope, &resolver));
+    warnings.extend(lints::quotient_of_sums(scope, &resolver, &draft));
+    let drafts = if expanded.is_some() { temps.products_first(draft)? } else { vec![draft] };
+    let statements: Vec<Statement> =
+        drafts.into_iter().map(|draft| draft.finish(scope.source)).collect::<Result<_, _>>()?;
+    let parts = || statements.iter().flat_map(|statement| &statement.parts);
+    for (condition, written) in statements[0].conditions.iter().zip(&written.conditions) {
         let reduced = condition.difference.indices() & !target.indices();
-        if reduced != 0 && parts.iter().all(|part| reduced & !part.summed != 0) {
+        if reduced != 0 && parts().all(|part| reduced & !part.summed != 0) {
             let span = written.left.span.start..written.right.span.end;
             return Err(scope.source.error(span, "no addend has all the indices of this condition"));
         }
-        conditions.push(condition);
     }
-    let reduction = written.reduction.unwrap_or(Binary::Add);
-    let statement =
-        Statement { solve: written.solve, target, reduction, extents: resolver.extents(), conditions, parts };
-    check_other_reads(scope, &statement)?;
-    Ok(statement)
+    Ok(statements)
 }
 
 fn check_target(scope: &Scope, written: &ast::Statement, target: &Access) -> Result<(), Diagnostic> {
@@ -66,60 +83,11 @@ fn check_target(scope: &Scope, written: &ast::Statement, target: &Access) -> Res
     }
 }
 
-fn part(stage: Stage, update: Update, tree: &Tree, summed: IndexSet) -> Part {
-    let mut accesses = Vec::new();
-    let formula = tree.formula(&mut accesses);
-    Part { stage, update, formula, accesses, summed, span: tree.span.clone() }
-}
-
-/// The parts of the right side: first what reads the target, or the reset of `=`, and then each other addend.
-fn value_parts(
-    scope: &Scope,
-    written: &ast::Statement,
-    target: &Access,
-    value: Tree,
-) -> Result<Vec<Part>, Diagnostic> {
-    let reduction = written.reduction.unwrap_or(Binary::Add);
-    let is_sum = matches!(reduction, Binary::Add | Binary::Sub);
-    let span = value.span.clone();
-    let addends = if is_sum {
-        split::addends(scope.source, &value, target.indices())?
-    } else {
-        vec![Addend { minus: false, summed: value.indices & !target.indices(), tree: value }]
-    };
-    let (mut own, mut parts) = (Vec::new(), Vec::new());
-    for Addend { minus, tree, summed } in addends {
-        match tree.find_access(&|access| access.same_as(target)) {
-            Some(access) if summed != 0 => {
-                return Err(scope
-                    .source
-                    .error(access.span.clone(), "an addend with a reduced index cannot read its own target")
-                    .with_note("copy the earlier value to a `temp` first, and read that"));
-            }
-            Some(_) => own.push((minus, tree)),
-            None if is_sum && matches!(tree.node, Node::Literal(Value::ZERO)) => {}
-            None => {
-                let flipped = if reduction == Binary::Add { Binary::Sub } else { Binary::Add };
-                parts.push(part(
-                    Stage::Reduce,
-                    Update::Reduce(if minus { flipped } else { reduction }),
-                    &tree,
-                    summed,
-                ));
-            }
-        }
-    }
-    if !own.is_empty() || written.reduction.is_none() {
-        let update = written.reduction.map_or(Update::Assign, Update::Reduce);
-        parts.insert(0, part(Stage::First, update, &Tree::new(Node::Sum(own), span), 0));
-    }
-    Ok(parts)
-}
-
-fn check_other_reads(scope: &Scope, statement: &Statement) -> Result<(), Diagnostic> {
-    let target = &statement.target;
-    match statement.reads().find(|access| access.tensor == target.tensor && !access.same_as(target)) {
-        Some(access) if !statement.solve => {
+fn check_other_reads(scope: &Scope, draft: &Draft) -> Result<(), Diagnostic> {
+    let target = &draft.target;
+    let is_other = |access: &Access| access.tensor == target.tensor && !access.same_as(target);
+    match [&draft.value].into_iter().chain(&draft.then).find_map(|tree| tree.find_access(&is_other)) {
+        Some(access) if !draft.solve => {
             let name = &scope.tensors[target.tensor].name;
             Err(scope
                 .source

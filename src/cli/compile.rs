@@ -18,7 +18,7 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     if args.c.tune && (args.emit != Emit::C || args.c.style != Style::Cache) {
         usage_error("--tune needs --emit c and --style cache");
     }
-    let program = load(&args.input)?;
+    let program = load(&args.input, console)?;
     let inputs: Vec<_> = program.files().iter().chain(&args.order).cloned().collect();
     let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain([&args.output]))?;
     if let Some(path) = &args.depfile {

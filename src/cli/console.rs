@@ -5,7 +5,7 @@ use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use pebblec::{Diagnostic, Error, Options};
+use pebblec::{Diagnostic, Error, Level, Options};
 use serde_json::json;
 
 use super::args::MessageFormat;
@@ -24,6 +24,10 @@ fn print(line: impl Display) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }
 
+fn has_colour() -> bool {
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()) && std::io::stderr().is_terminal()
+}
+
 fn to_json(diagnostic: &Diagnostic) -> serde_json::Value {
     let spans = diagnostic.labels.iter().map(|label| {
         json!({
@@ -34,16 +38,23 @@ fn to_json(diagnostic: &Diagnostic) -> serde_json::Value {
             "label": label.message,
         })
     });
-    json!({ "level": "error", "message": diagnostic.message, "spans": Vec::from_iter(spans), "notes": diagnostic.notes })
+    let level = if diagnostic.level == Level::Warning { "warning" } else { "error" };
+    json!({ "level": level, "message": diagnostic.message, "spans": Vec::from_iter(spans), "notes": diagnostic.notes })
 }
 
 impl Console {
     pub fn error(&self, error: &Error) {
         match self.format {
             MessageFormat::Json => error.diagnostics().iter().map(to_json).for_each(print),
-            MessageFormat::Human => {
-                let is_allowed = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-                print(error.render(is_allowed && std::io::stderr().is_terminal()));
+            MessageFormat::Human => print(error.render(has_colour())),
+        }
+    }
+
+    pub fn warnings(&self, warnings: &[Diagnostic]) {
+        for warning in warnings.iter().filter(|_| !self.quiet) {
+            match self.format {
+                MessageFormat::Json => print(to_json(warning)),
+                MessageFormat::Human => print(warning.render(has_colour()) + "\n"),
             }
         }
     }

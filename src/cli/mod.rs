@@ -15,11 +15,14 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use pebblec::{Kernel, Program, Result, Schedule};
+use pebblec::{ErrorKind, Kernel, Program, Result, Schedule};
 
 pub use allocator::Allocator;
 use args::{Cli, Command, Input};
 use console::Console;
+
+/// The exit status if pebblec itself is at fault.
+const INTERNAL_FAULT: u8 = 3;
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
@@ -28,7 +31,11 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             console.error(&error);
-            ExitCode::FAILURE
+            if error.kind() == ErrorKind::Internal {
+                ExitCode::from(INTERNAL_FAULT)
+            } else {
+                ExitCode::FAILURE
+            }
         }
     }
 }
@@ -36,13 +43,13 @@ pub fn main() -> ExitCode {
 fn dispatch(command: &Command, console: &Console) -> Result<()> {
     match command {
         Command::Check(input) => {
-            let terms = load(input)?.term_count()?;
+            let terms = load(input, console)?.computed_term_count()?;
             console.summary(|| format!("ok: {terms} terms"));
             Ok(())
         }
         Command::Compile(args) => compile::compile(args, console),
         Command::Verify(args) => {
-            let schedule = read_schedule(&load(&args.input)?, &args.input, &args.trace)?;
+            let schedule = read_schedule(&load(&args.input, console)?, &args.input, &args.trace)?;
             console.summary(|| format!("legal: {}", schedule.stats()));
             Ok(())
         }
@@ -59,13 +66,16 @@ fn usage_error(message: &str) -> ! {
     Cli::command().error(clap::error::ErrorKind::ArgumentConflict, message).exit()
 }
 
-fn load(input: &Input) -> Result<Program> {
+fn load(input: &Input, console: &Console) -> Result<Program> {
     let kernel = input
         .bind
         .iter()
         .fold(Kernel::open(&input.kernel)?, |kernel, (name, path)| kernel.bind_file(name, path));
     let kernel = input.rules.into_iter().fold(kernel, Kernel::with_game);
-    input.define.iter().fold(kernel, |kernel, (name, value)| kernel.define(name, *value)).check()
+    let program =
+        input.define.iter().fold(kernel, |kernel, (name, value)| kernel.define(name, *value)).check()?;
+    console.warnings(program.warnings());
+    Ok(program)
 }
 
 fn read_schedule(program: &Program, input: &Input, trace: &Path) -> Result<Schedule> {

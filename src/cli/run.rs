@@ -8,7 +8,7 @@ use super::load;
 use super::output::{Outputs, print};
 
 pub fn run(args: &Run, console: &Console) -> Result<()> {
-    let program = load(&args.input)?;
+    let program = load(&args.input, console)?;
     let mut files = Outputs::new(program.files(), args.save.iter().map(|(_, path)| path))?;
     let schedule =
         console.watching(args.game.options(Machine::default()), |options| program.schedule(options))?;

@@ -8,7 +8,7 @@ use super::output::{Outputs, print};
 use super::{load, read_schedule};
 
 pub fn inspect(args: &Inspect, console: &Console) -> Result<()> {
-    let program = load(&args.input)?;
+    let program = load(&args.input, console)?;
     let mut outputs = Outputs::new(program.files().iter().chain(&args.trace), &args.html)?;
     let schedule = match &args.trace {
         Some(trace) => read_schedule(&program, &args.input, trace)?,
@@ -28,7 +28,7 @@ pub fn inspect(args: &Inspect, console: &Console) -> Result<()> {
 }
 
 pub fn compare(args: &Compare, console: &Console) -> Result<()> {
-    let program = load(&args.input)?;
+    let program = load(&args.input, console)?;
     let mut outputs = Outputs::new(program.files(), [&args.output])?;
     let options = args.search.options(Machine::default());
     let comparison = console.watching(options, |options| program.compare(options, &args.memory))?;

@@ -160,6 +160,7 @@ impl Graph {
             variables,
             lanes: None,
             dynamic_sizes: Vec::new(),
+            brackets: Vec::new(),
             game,
         })
     }

@@ -21,7 +21,7 @@ use crate::tensor::{Scalar, Value};
 pub(crate) use bipartite::Bipartite;
 pub(crate) use form::Form;
 pub use graph::{Game, Graph};
-pub(crate) use lower::lower;
+pub(crate) use lower::{lower, worth_computing};
 pub(crate) use nodes::TensorNodes;
 pub(crate) use placement::Placement;
 pub(crate) use precedence::{Precedence, Readiness};
@@ -87,6 +87,8 @@ pub(crate) struct Dag {
     pub dynamic_sizes: Vec<String>,
     /// Only a plain DAG may have another than the paper's.
     pub game: Game,
+    /// The kernel's brackets that are computed as written, by their numbers.
+    pub brackets: Vec<u32>,
 }
 
 impl Dag {

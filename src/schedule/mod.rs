@@ -18,7 +18,7 @@ mod two_slot;
 use std::sync::Arc;
 
 use crate::dag::Dag;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Result};
 use crate::game::bounds::{self, Bound};
 use crate::game::verify::{Counts, verify};
 use crate::game::{Machine, Trace};
@@ -74,7 +74,7 @@ pub(crate) fn verified(dag: &Arc<Dag>, machine: Machine, solution: Solution) -> 
     let Solution { placement, moves } = solution;
     let trace = Trace { dag: Arc::clone(dag), machine, placement, moves };
     let counts = verify(&trace).map_err(|(number, violation)| {
-        Error::new(format!("internal error: move {number} of the schedule is illegal: {violation:?}"))
+        Diagnostic::internal(format_args!("move {number} of the schedule is illegal: {violation:?}"))
     })?;
     Ok((trace, counts))
 }

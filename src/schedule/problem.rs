@@ -81,8 +81,7 @@ impl<'a> Problem<'a> {
         let plural = if needed == 1 { "" } else { "s" };
         let message =
             format!("{needs} needs {needed} line{plural} at once, and -M {memory} -B {line} holds {slots}");
-        let least = needed as u64 * machine.line;
         Err(Diagnostic::new(format!("fast memory is too small: {message}"))
-            .with_note(format!("the least that works is -M {least}")))
+            .needing_memory(needed as u64 * line))
     }
 }

@@ -138,6 +138,8 @@ pub(crate) struct Expr {
     pub span: Span,
     /// The height of the tree. The parser limits it, so that later stages may recurse.
     pub depth: u64,
+    /// It stands in parentheses.
+    pub bracketed: bool,
 }
 
 #[derive(Clone, Debug)]

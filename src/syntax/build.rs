@@ -20,7 +20,7 @@ fn refuse<'text, T>(checked: Result<T, Diagnostic>, span: &Span) -> Built<'text,
 pub(super) fn expr<'text>(kind: ExprKind, span: Span) -> Built<'text, Expr> {
     let depth = 1 + kind.children().map(|child| child.depth).max().unwrap_or(0);
     refuse(limits::NESTING.check(depth, "this expression"), &span)?;
-    Ok(Expr { kind, span, depth })
+    Ok(Expr { kind, span, depth, bracketed: false })
 }
 
 pub(super) fn sum<'text>(first: Expr, mut addends: Vec<(bool, Expr)>, span: Span) -> Built<'text, Expr> {

@@ -3,9 +3,11 @@
 //! `PEBBLEC_KERNELS` and `PEBBLEC_C_KERNELS` set how many go through `run` and through C, and `PEBBLEC_SEED` the
 //! first seed. A failure prints its kernel.
 
+mod algebra;
 mod emitted;
 mod generate;
 mod model;
+mod patterns;
 mod reference;
 mod schedules;
 mod text;
@@ -40,4 +42,16 @@ fn every_scheduler_gives_the_dense_result() {
 #[test]
 fn emitted_c_gives_the_dense_result() {
     emitted::check(seeds("PEBBLEC_C_KERNELS", 30));
+}
+
+#[test]
+fn shorthand_is_matrix_algebra() {
+    let seeds = seeds("PEBBLEC_KERNELS", 400);
+    let with_brackets = seeds.clone().filter(|&seed| algebra::check(seed)).count();
+    assert!(with_brackets >= seeds.count() / 20, "only {with_brackets} computed a bracket");
+}
+
+#[test]
+fn a_pattern_holds_just_the_entries_that_can_be_nonzero() {
+    seeds("PEBBLEC_KERNELS", 400).for_each(patterns::check);
 }

@@ -76,7 +76,7 @@ fn assert_right(kernel: &Kernel, reference: &Reference, outputs: &Outputs) {
 }
 
 /// The schedule as it comes back from its trace, or from its JSON.
-fn read_back(program: &Program, schedule: &Schedule, as_json: bool) -> Schedule {
+pub fn read_back(program: &Program, schedule: &Schedule, as_json: bool) -> Schedule {
     let mut bytes = Vec::new();
     if as_json { schedule.write_json(&mut bytes) } else { schedule.write_trace(&mut bytes) }.unwrap();
     program.read_schedule("written", bytes.as_slice()).unwrap()
@@ -114,8 +114,10 @@ pub fn check(seed: u64, tally: &mut Tally) {
         assert!(scheduler == Scheduler::Christofides || stats.cost <= stats.source_order.unwrap(), "{stats}");
         all.extend([stats.clone(), again.stats().clone()]);
     }
-    let cheapest = all.iter().map(|stats| stats.cost).min().unwrap();
-    all.iter().for_each(|stats| {
-        assert!(stats.lower_bound <= cheapest, "{stats}, but one schedule costs {cheapest}")
-    });
+    // A bound is for one form of the kernel: with its brackets computed, or multiplied out.
+    for stats in &all {
+        let cheapest =
+            all.iter().filter(|other| other.terms == stats.terms).map(|other| other.cost).min().unwrap();
+        assert!(stats.lower_bound <= cheapest, "{stats}, but one schedule costs {cheapest}");
+    }
 }

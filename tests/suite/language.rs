@@ -2,15 +2,7 @@
 
 use pebblec::{Machine, Options};
 
-use crate::support::{SPMV, files_under, in_source_order, program, project, results, written};
-
-fn assert_gives(text: &str, expected: &str) {
-    assert_eq!(
-        results(&program(text).unwrap().schedule(&Options::new(Machine::new(12, 2))).unwrap()),
-        expected,
-        "{text}"
-    );
-}
+use crate::support::{SPMV, assert_gives, files_under, in_source_order, program, project, written};
 
 #[test]
 fn shorthand_has_inner_and_outer_products() {

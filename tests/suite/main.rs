@@ -8,6 +8,7 @@ mod files;
 mod language;
 mod library;
 mod limits;
+mod meaning;
 mod reports;
 mod stored;
 mod support;

@@ -48,6 +48,14 @@ pub fn results(schedule: &Schedule) -> String {
     Vec::from_iter(outputs.names().map(|name| format!("{name} = {}", outputs.get(name).unwrap()))).join("; ")
 }
 
+pub fn assert_gives(text: &str, expected: &str) {
+    assert_eq!(
+        results(&program(text).unwrap().schedule(&Options::new(Machine::new(12, 2))).unwrap()),
+        expected,
+        "{text}"
+    );
+}
+
 #[derive(Debug)]
 pub struct Ran {
     pub status: i32,

@@ -6,35 +6,21 @@
 
 use std::ops::Range;
 
+use super::budget::Budget;
+use super::loops::{Loop, has_false_condition};
 use super::relation::Relation;
-use super::zeros::Support;
-use crate::check::Condition;
+use crate::check::{Condition, Support};
 use crate::error::Diagnostic;
 use crate::limits;
-use crate::syntax::ast::Comparison;
 
-/// Counts the work of one kernel's joins against its limit.
-#[derive(Default)]
-pub(super) struct Steps(u64);
-
-impl Steps {
-    pub fn take(&mut self, steps: usize) -> Result<(), Diagnostic> {
-        self.0 += steps as u64;
-        limits::JOIN_STEPS.check(self.0, "finding this statement's terms")
-    }
-}
-
-struct Loop<'a> {
-    index: usize,
-    extent: u32,
-    /// Those whose last index this is.
-    conditions: Vec<&'a Condition>,
-    /// The operands whose relations have this index, each with its column.
+struct Level<'a> {
+    range: Loop<'a>,
+    /// The operands whose relations have its index, each with its column.
     narrows: Vec<(usize, usize)>,
 }
 
 pub(super) struct Join<'a> {
-    loops: Vec<Loop<'a>>,
+    loops: Vec<Level<'a>>,
     /// For each operand that has one.
     relations: Vec<Option<Relation<'a>>>,
     support: Support,
@@ -50,44 +36,6 @@ pub(super) struct Cursor {
     rows: Vec<Range<usize>>,
 }
 
-fn holds(condition: &Condition, at: &[u32]) -> bool {
-    let sign = condition.difference.value(at).cmp(&0);
-    match condition.comparison {
-        Comparison::Less => sign.is_lt(),
-        Comparison::LessOrEqual => sign.is_le(),
-        Comparison::Greater => sign.is_gt(),
-        Comparison::GreaterOrEqual => sign.is_ge(),
-        Comparison::Equal => sign.is_eq(),
-        Comparison::NotEqual => sign.is_ne(),
-    }
-}
-
-impl Loop<'_> {
-    /// The values that the conditions leave, but for the holes that `!=` makes.
-    fn range(&self, at: &mut [u32]) -> Range<u32> {
-        let (mut low, mut high) = (0, i128::from(self.extent));
-        at[self.index] = 0;
-        for condition in &self.conditions {
-            let (factor, rest) =
-                (i128::from(condition.difference.factor(self.index)), condition.difference.value(at));
-            // Each `(sign, gap)` asks for `sign * difference + gap <= 0`.
-            let sides: &[(i128, i128)] = match condition.comparison {
-                Comparison::Less => &[(1, 1)],
-                Comparison::LessOrEqual => &[(1, 0)],
-                Comparison::Greater => &[(-1, 1)],
-                Comparison::GreaterOrEqual => &[(-1, 0)],
-                Comparison::Equal => &[(1, 0), (-1, 0)],
-                Comparison::NotEqual => &[],
-            };
-            for (sign, gap) in sides {
-                let quotient = (-sign * rest - gap).div_euclid(factor.abs());
-                if sign * factor > 0 { high = high.min(quotient + 1) } else { low = low.max(-quotient) }
-            }
-        }
-        if low < high { low as u32..high as u32 } else { 0..0 }
-    }
-}
-
 impl<'a> Join<'a> {
     /// `loops` holds each index with its extent, outermost first. The conditions use no other index.
     pub fn new(
@@ -96,29 +44,23 @@ impl<'a> Join<'a> {
         relations: Vec<Option<Relation<'a>>>,
         support: Support,
     ) -> Self {
-        let mut bound = 0;
-        let loops = loops.iter().map(|&(index, extent)| {
-            bound |= 1 << index;
-            let ends_here = |condition: &&Condition| {
-                condition.difference.factor(index) != 0 && condition.difference.indices() & !bound == 0
+        let level = |range: Loop<'a>| {
+            let column = |relation: &Option<Relation>| {
+                relation.as_ref()?.columns.iter().position(|&own| own == range.index)
             };
-            let column =
-                |relation: &Option<Relation>| relation.as_ref()?.columns.iter().position(|&own| own == index);
-            let narrows = relations
-                .iter()
-                .enumerate()
-                .filter_map(|(operand, relation)| Some((operand, column(relation)?)));
-            Loop {
-                index,
-                extent,
-                conditions: conditions.iter().copied().filter(ends_here).collect(),
-                narrows: narrows.collect(),
+            let narrows = relations.iter().map(column).enumerate();
+            Level {
+                narrows: narrows.filter_map(|(operand, column)| Some((operand, column?))).collect(),
+                range,
             }
-        });
-        let loops: Vec<Loop> = loops.collect();
-        let fails = |condition: &&Condition| condition.difference.indices() == 0 && !holds(condition, &[]);
-        let is_empty = conditions.iter().any(fails) || loops.iter().any(|level| level.extent == 0);
-        Self { loops, relations, support, is_empty }
+        };
+        let is_empty = has_false_condition(conditions) || loops.iter().any(|&(_, extent)| extent == 0);
+        Self {
+            loops: Loop::nest(loops, conditions).into_iter().map(level).collect(),
+            relations,
+            support,
+            is_empty,
+        }
     }
 
     /// For an operand with a relation, the position of the entry that it names at the cursor, if it has one.
@@ -129,20 +71,20 @@ impl<'a> Join<'a> {
 
     pub fn run(
         &self,
-        steps: &mut Steps,
+        budget: &mut Budget,
         visit: &mut impl FnMut(&Cursor) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
-        steps.take(self.relations.iter().flatten().map(Relation::cost).sum())?;
+        budget.take(self.relations.iter().flatten().map(Relation::cost).sum())?;
         let rows = self.relations.iter().map(|relation| relation.as_ref().map_or(0..1, Relation::all_rows));
         let mut cursor = Cursor { at: vec![0; limits::INDICES.most as usize], rows: rows.collect() };
-        if self.is_empty { Ok(()) } else { self.descend(0, &mut cursor, steps, visit) }
+        if self.is_empty { Ok(()) } else { self.descend(0, &mut cursor, budget, visit) }
     }
 
     fn descend(
         &self,
         depth: usize,
         cursor: &mut Cursor,
-        steps: &mut Steps,
+        budget: &mut Budget,
         visit: &mut impl FnMut(&Cursor) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         if !self.support.holds(&|operand| !cursor.rows[operand].is_empty()) {
@@ -158,9 +100,9 @@ impl<'a> Join<'a> {
             let (operand, column) = level.narrows[slot];
             (self.relations[operand].as_ref().expect("only relations are narrowed"), column)
         };
-        let mut values = level.range(&mut cursor.at);
+        let mut values = level.range.values(&mut cursor.at);
         while !values.is_empty() {
-            steps.take(1 + self.relations.len() / 4)?;
+            budget.take(1 + self.relations.len() / 4)?;
             let mut next_of = |&slot: &usize| {
                 let (relation, column) = relation(slot);
                 ahead[slot].start = relation.seek(ahead[slot].clone(), column, values.start);
@@ -169,15 +111,15 @@ impl<'a> Join<'a> {
             let next =
                 if is_driven { drivers.iter().filter_map(&mut next_of).min() } else { Some(values.start) };
             let Some(value) = next.filter(|value| values.contains(value)) else { break };
-            (cursor.at[level.index], values.start) = (value, value + 1);
+            (cursor.at[level.range.index], values.start) = (value, value + 1);
             for (slot, rows) in ahead.iter_mut().enumerate() {
                 let (relation, column) = relation(slot);
                 let first = relation.seek(rows.clone(), column, value);
                 rows.start = relation.seek(first..rows.end, column, value + 1);
                 cursor.rows[level.narrows[slot].0] = first..rows.start;
             }
-            if level.conditions.iter().all(|condition| holds(condition, &cursor.at)) {
-                self.descend(depth + 1, cursor, steps, visit)?;
+            if level.range.passes(&cursor.at) {
+                self.descend(depth + 1, cursor, budget, visit)?;
             }
         }
         level.narrows.iter().zip(outer).for_each(|(&(operand, _), rows)| cursor.rows[operand] = rows);
@@ -189,7 +131,7 @@ impl<'a> Join<'a> {
     fn drivers(
         &self,
         support: &Support,
-        level: &Loop,
+        level: &Level,
         cursor: &Cursor,
         slots: &mut Vec<usize>,
     ) -> Option<usize> {

@@ -1,13 +1,18 @@
 //! Lowers a typed kernel to terms: infer the patterns, count the terms, make them, and put them in source order.
 
+mod brackets;
+mod budget;
+mod closure;
 mod join;
+mod loops;
 mod numbering;
 mod order;
 mod patterns;
 mod relation;
+mod rule;
 mod terms;
+mod trie;
 mod walk;
-mod zeros;
 
 use super::{Dag, NodeId, TermId, Terms, Width};
 use crate::check::{Extent, Kernel, Lanes, Stage};
@@ -15,7 +20,8 @@ use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::lists::Lists;
 use crate::syntax::Role;
-use join::Steps;
+pub(crate) use brackets::worth_computing;
+use budget::Budget;
 use patterns::Entries;
 use terms::Builder;
 use walk::Walk;
@@ -25,10 +31,10 @@ pub(crate) fn lower(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
     let one_lane = lanes.map(|lanes| lanes.one_of(kernel));
     let kernel = one_lane.as_ref().unwrap_or(kernel);
     refuse_dynamic(kernel)?;
-    let mut steps = Steps::default();
-    let entries = patterns::infer(kernel, &mut steps)?;
+    let mut budget = Budget::default();
+    let entries = patterns::infer(kernel, kernel.tensors.iter().map(Entries::given).collect(), &mut budget)?;
     let walks = walks(kernel, &entries);
-    let (terms, operands) = count(&walks, &mut steps)?;
+    let (terms, operands) = count(&walks, &mut budget)?;
     let wide = lanes.map_or_else(|| vec![false; kernel.tensors.len()], |lanes| lanes.wide.clone());
     let mut builder = Builder {
         tensors: numbering::start(kernel, &entries, &wide, (terms + operands) as u64)?,
@@ -39,10 +45,10 @@ pub(crate) fn lower(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
             operands: Lists::with_capacity(terms, operands),
         },
     };
-    let (mut ranges, mut steps) = (Vec::new(), Steps::default());
+    let (mut ranges, mut budget) = (Vec::new(), Budget::default());
     for statement in &walks {
         let first = builder.terms.len();
-        statement.iter().try_for_each(|walk| builder.add(walk, &mut steps))?;
+        statement.iter().try_for_each(|walk| builder.add(walk, &mut budget))?;
         ranges.push(first..builder.terms.len());
     }
     let mut dag = assemble(kernel, builder)?;
@@ -85,19 +91,29 @@ fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> Vec<Vec<Walk
 }
 
 /// The numbers of terms and of operands, or a little more. A kernel that is too large fails here, before it
-/// takes any memory.
-fn count(walks: &[Vec<Walk>], steps: &mut Steps) -> Result<(usize, usize), Diagnostic> {
-    let (mut terms, mut operands) = (0u64, 0u64);
-    let mut add = |more: u64, each: usize| {
-        terms = terms.saturating_add(more);
-        operands = operands.saturating_add(more.saturating_mul(each as u64));
-        limits::TERMS.check(terms, "the kernel").and_then(|()| limits::OPERANDS.check(operands, "the kernel"))
-    };
+/// takes any memory, and the part with the most terms gets the blame.
+fn count(walks: &[Vec<Walk>], budget: &mut Budget) -> Result<(usize, usize), Diagnostic> {
+    let (mut terms, mut operands, most) = (0u64, 0u64, budget.term_limit());
+    let mut largest: Option<(&Walk, u64)> = None;
     for walk in walks.iter().flatten() {
+        let before = terms;
+        let mut add = |more: u64, each: usize| {
+            terms = terms.saturating_add(more);
+            operands = operands.saturating_add(more.saturating_mul(each as u64));
+            let checked =
+                most.check(terms, "the kernel").and_then(|()| limits::OPERANDS.check(operands, "the kernel"));
+            checked.map_err(|fault| match largest {
+                Some((earlier, count)) if count > terms - before => {
+                    earlier.placed(fault).with_note(format!("this alone makes {count} terms"))
+                }
+                _ => walk.placed(fault),
+            })
+        };
         match walk.quick_count() {
-            Some(count) => add(count, walk.part.accesses.len()).map_err(|fault| walk.placed(fault))?,
-            None => walk.run(steps, |term| add(1, term.variant.kept.len()))?,
+            Some(count) => add(count, walk.part.accesses.len())?,
+            None => walk.run(budget, |term| add(1, term.variant.kept.len()))?,
         }
+        largest = largest.filter(|&(_, count)| count >= terms - before).or(Some((walk, terms - before)));
     }
     Ok((terms as usize, operands as usize))
 }
@@ -110,10 +126,12 @@ fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
     let (mut next, mut variables) = (0, 0);
     for consts in [false, true] {
         variables = next;
-        for tensor in tensors.iter_mut().filter(|tensor| (tensor.role == Role::Const) == consts) {
+        for (number, tensor) in
+            tensors.iter_mut().enumerate().filter(|(_, tensor)| (tensor.role == Role::Const) == consts)
+        {
             tensor.first = NodeId::new(next);
             next += tensor.count();
-            limits::NODES.check(next as u64, &kernel.source.name)?;
+            numbering::check_nodes(kernel, number, next as u64)?;
         }
     }
     let node = |tensor: usize, local: NodeId| {
@@ -138,5 +156,6 @@ fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
         lanes: None,
         dynamic_sizes,
         game: super::Game::Paper,
+        brackets: kernel.brackets.clone(),
     })
 }

@@ -57,12 +57,24 @@ pub(super) fn start(
             || tensor.role == Role::Out
             || is_small && total + nodes.length() <= limits::NODES.most;
         total += if is_whole { nodes.length() } else { 0 };
-        limits::NODES
-            .check(total, format_args!("with `{}`, the kernel", tensor.name))
-            .map_err(|fault| fault.with_label(kernel.source.label(tensor.span.clone(), "")))?;
+        check_nodes(kernel, number, total)?;
         all.push(Numbering { nodes, touched: (!is_whole).then(FxHashMap::default), written: Vec::new() });
     }
     Ok(all)
+}
+
+/// Refuses `total` nodes, which `tensor` brought about, at its declaration and the first statement that uses it.
+pub(super) fn check_nodes(kernel: &Kernel, tensor: usize, total: u64) -> Result<(), Diagnostic> {
+    let Declared { name, span, .. } = &kernel.tensors[tensor];
+    limits::NODES.check(total, format_args!("with `{name}`, the kernel")).map_err(|fault| {
+        let mut uses =
+            kernel.statements.iter().flat_map(|each| [&each.target].into_iter().chain(each.reads()));
+        let first = uses.find(|access| access.tensor == tensor);
+        let labels = first.map(|access| kernel.source.label(access.span.clone(), "first used here"));
+        labels
+            .into_iter()
+            .fold(fault.with_label(kernel.source.label(span.clone(), "")), Diagnostic::with_label)
+    })
 }
 
 /// A tensor's given values, with zeros for the entries that inference added to its pattern.

@@ -86,7 +86,7 @@ impl<'a> Relation<'a> {
 }
 
 /// Finds the index values at which `access` names `entry`, if there are any.
-fn solve(access: &Access, entry: &[u32], at: &mut [u32]) -> bool {
+pub(super) fn solve(access: &Access, entry: &[u32], at: &mut [u32]) -> bool {
     let pairs =
         || access.subscripts.iter().zip(entry).map(|(subscript, &wanted)| (subscript, i128::from(wanted)));
     for (subscript, wanted) in pairs() {

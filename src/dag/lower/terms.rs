@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::join::Steps;
+use super::budget::Budget;
 use super::numbering::Numbering;
 use super::walk::{Term, Variant, Walk};
 use crate::check::{Access, Formula, Stage};
@@ -23,7 +23,7 @@ fn may_repeat(target: &Access) -> bool {
 }
 
 impl Builder {
-    pub fn add(&mut self, walk: &Walk, steps: &mut Steps) -> Result<(), Diagnostic> {
+    pub fn add(&mut self, walk: &Walk, budget: &mut Budget) -> Result<(), Diagnostic> {
         let (part, statement) = (walk.part, &walk.kernel.statements[walk.statement]);
         let target = &statement.target;
         let runs_once = part.stage != Stage::Reduce && may_repeat(target);
@@ -32,7 +32,7 @@ impl Builder {
         let mut forms: Vec<Option<u32>> = Vec::new();
         let mut seen: FxHashMap<u64, Vec<u64>> = FxHashMap::default();
         let mut operands: Vec<NodeId> = Vec::new();
-        walk.run(steps, |term| {
+        walk.run(budget, |term| {
             let Variant { number, formula, kept } = term.variant;
             let is_reset = part.stage == Stage::First && *formula == Formula::Literal(Value::ZERO);
             if is_reset && self.tensors[target.tensor].is_zero(term.target()) || runs_once && is_repeat(walk, term, &mut seen)? {

@@ -2,11 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use super::join::{Cursor, Join, Steps};
+use super::budget::{Budget, blaming_growth};
+use super::join::{Cursor, Join};
 use super::patterns::Entries;
 use super::relation::Relation;
-use super::zeros::{Support, without_absent};
-use crate::check::{Access, Affine, Condition, Formula, Kernel, Part, Stage, Statement, Update};
+use crate::check::{
+    Access, Affine, Condition, Formula, Kernel, Part, Reach, Stage, Statement, Support, without_absent,
+};
 use crate::error::Diagnostic;
 use crate::tensor::Value;
 
@@ -33,6 +35,7 @@ impl Term<'_> {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Walk<'a> {
     pub kernel: &'a Kernel,
     /// For each tensor that is sparse.
@@ -44,7 +47,7 @@ pub(super) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    fn statement(&self) -> &'a Statement {
+    pub fn statement(&self) -> &'a Statement {
         &self.kernel.statements[self.statement]
     }
 
@@ -59,7 +62,7 @@ impl<'a> Walk<'a> {
 
     /// Whether there is a term for each element that the left side can name.
     fn reaches_every_element(&self) -> bool {
-        self.part.update == Update::Assign && !self.inferring
+        self.part.reach == Reach::EveryElement && !self.inferring
     }
 
     fn entries(&self, operand: usize, access: &Access) -> Option<&'a Entries> {
@@ -71,7 +74,7 @@ impl<'a> Walk<'a> {
         if self.is_target(operand) && self.part.stage == Stage::First { usize::MAX } else { self.statement }
     }
 
-    fn conditions(&self) -> Vec<&'a Condition> {
+    pub fn conditions(&self) -> Vec<&'a Condition> {
         let indices = self.statement().target.indices() | self.part.summed;
         self.statement()
             .conditions
@@ -80,13 +83,16 @@ impl<'a> Walk<'a> {
             .collect()
     }
 
-    /// The indices with their extents, outermost first: those of a mask, then those of the sparse operands, each
-    /// joined to the ones before if it can be, and then the rest.
-    fn loops(&self) -> Vec<(usize, u32)> {
+    /// The indices with their extents, outermost first: those of `lead`, then those of a target that limits the
+    /// terms, then those of the sparse operands, each joined to the ones before if it can be, and then the rest.
+    pub fn loops(&self, lead: Option<&'a Access>) -> Vec<(usize, u32)> {
         let statement = self.statement();
         let target = &statement.target;
-        let leads = self.kernel.tensors[target.tensor].masked || self.reaches_every_element();
-        let candidates = leads.then_some(target).into_iter().chain(&self.part.accesses);
+        let leads = self.kernel.tensors[target.tensor].masked
+            || self.reaches_every_element()
+            || !self.part.adds_entries;
+        let candidates =
+            lead.into_iter().chain(leads.then_some(target)).into_iter().chain(&self.part.accesses);
         let sparse = candidates
             .filter(|access| self.entries[access.tensor].is_some() && Relation::is_possible(access));
         let (mut order, mut bound) = (Vec::new(), 0u64);
@@ -104,19 +110,15 @@ impl<'a> Walk<'a> {
     }
 
     fn support(&self) -> Support {
-        let operands = self.part.accesses.len();
-        let value = if self.reaches_every_element() {
-            Support::ALWAYS
-        } else if self.part.needs_all_operands() {
-            Support::All((0..operands).map(Support::Operand).collect())
-        } else {
-            Support::of(&self.part.formula, self.kernel.scalar)
+        let value = match self.reaches_every_element() {
+            true => Support::ALWAYS,
+            false => Support::of_part(self.part, self.kernel.scalar),
         };
-        Support::All(vec![value, Support::Operand(operands)])
+        Support::All(vec![value, Support::Operand(self.part.accesses.len())])
     }
 
     fn join(&self) -> Join<'a> {
-        let loops = self.loops();
+        let loops = self.loops(None);
         let order: Vec<usize> = loops.iter().map(|level| level.0).collect();
         let relation = |(operand, access): (usize, &Access)| {
             let entries = self.entries(operand, access).filter(|_| Relation::is_possible(access))?;
@@ -149,7 +151,7 @@ impl<'a> Walk<'a> {
             }
             (count, covered) = (entries.pattern.len() as u64, access.indices());
         }
-        let others = self.loops().into_iter().filter(|(index, _)| covered >> index & 1 == 0);
+        let others = self.loops(None).into_iter().filter(|(index, _)| covered >> index & 1 == 0);
         Some(others.fold(count, |count, (_, extent)| count.saturating_mul(extent.into())))
     }
 
@@ -174,7 +176,7 @@ impl<'a> Walk<'a> {
     }
 
     fn variant(&self, number: usize, absent: &[bool], at: &[u32]) -> Result<Option<Variant>, Diagnostic> {
-        if self.part.needs_all_operands() && absent.contains(&true) {
+        if self.part.reach == Reach::AllOperands && absent.contains(&true) {
             return Ok(None);
         }
         let left = without_absent(&self.part.formula, absent, self.kernel.scalar).map_err(|operand| {
@@ -198,18 +200,34 @@ impl<'a> Walk<'a> {
         format!("{}[{}]", self.kernel.tensors[access.tensor].name, subscripts.join(","))
     }
 
-    /// Gives a fault without a place that of the part.
+    /// Gives a fault without a place that of the part, and those of the statements that made it large.
     pub fn placed(&self, fault: Diagnostic) -> Diagnostic {
         if fault.labels.is_empty() {
-            fault.with_label(self.kernel.source.label(self.part.span.clone(), ""))
+            let fault = fault.with_label(self.kernel.source.label(self.part.span.clone(), ""));
+            blaming_growth(fault, self.kernel, self.entries, self.statement())
         } else {
             fault
         }
     }
 
+    /// Visits the index values of each term, whatever its formula. A divisor may yet get its entry.
+    pub fn visit_places(
+        &self,
+        budget: &mut Budget,
+        mut visit: impl FnMut(&[u32]) -> Result<(), Diagnostic>,
+    ) -> Result<(), Diagnostic> {
+        let (join, support) = (self.join(), self.support());
+        let accesses: Vec<&Access> = self.accesses().collect();
+        let walked = join.run(budget, &mut |cursor| {
+            let has_entry = |operand| self.offset(&join, cursor, operand, accesses[operand]).is_some();
+            if support.holds(&has_entry) { visit(&cursor.at) } else { Ok(()) }
+        });
+        walked.map_err(|fault| self.placed(fault))
+    }
+
     pub fn run(
         &self,
-        steps: &mut Steps,
+        budget: &mut Budget,
         mut visit: impl FnMut(&Term) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         let join = self.join();
@@ -218,7 +236,7 @@ impl<'a> Walk<'a> {
         let mut variants: Vec<Option<Variant>> = Vec::new();
         let mut numbers: FxHashMap<Vec<bool>, usize> = FxHashMap::default();
         let mut current = None;
-        let walked = join.run(steps, &mut |cursor| {
+        let walked = join.run(budget, &mut |cursor| {
             for (operand, access) in self.accesses().enumerate() {
                 let offset = self.offset(&join, cursor, operand, access);
                 offsets[operand] = offset.unwrap_or(0);

@@ -24,15 +24,16 @@ struct Document<'a> {
     #[serde(borrow)]
     machine: &'a RawValue,
     game: Option<&'a RawValue>,
+    brackets: Option<&'a RawValue>,
     #[serde(default)]
     layout: Vec<&'a RawValue>,
     moves: Vec<&'a RawValue>,
 }
 
-/// Plays the schedule on the DAG, without lanes, that `dag` gives for its game.
+/// Plays the schedule on the DAG, without lanes, that `dag` gives for its game and brackets.
 pub(crate) fn read(
     source: &Source,
-    dag: impl FnOnce(Game) -> Result<Arc<Dag>, Diagnostic>,
+    dag: impl FnOnce(Game, &[u32]) -> Result<Arc<Dag>>,
 ) -> Result<(Trace, Counts)> {
     let whole = source.text.as_str();
     let place = |part: &str, fault: Diagnostic| fault.with_label(source.label(span(source, part), ""));
@@ -48,7 +49,12 @@ pub(crate) fn read(
     let named = document.game.map(RawValue::get);
     let name: Option<String> = named.map(|text| parse(source, text)).transpose()?;
     let game = name.as_deref().map_or(Ok(Game::Paper), Game::named);
-    let dag = &game.and_then(dag).map_err(|fault| place(named.unwrap_or(last), fault))?;
+    let game = game.map_err(|fault| place(named.unwrap_or(last), fault))?;
+    let listed = document.brackets.map(RawValue::get);
+    // Anything but a list of numbers is an unknown key.
+    let brackets: Vec<u32> = listed.and_then(|text| parse(source, text).ok()).unwrap_or_default();
+    let asking = listed.or(named).unwrap_or(last);
+    let dag = &dag(game, &brackets).map_err(|error| error.or_placed(|fault| place(asking, fault).into()))?;
     let MachineRecord { memory, line, fused } = parse(source, last)?;
     let mut layout =
         Layout::new(dag, Machine::new(memory, line).with_fused(fused)).map_err(|fault| place(last, fault))?;

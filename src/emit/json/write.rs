@@ -15,6 +15,9 @@ pub(crate) fn write(trace: &Trace, stats: &impl Serialize, out: &mut dyn Write) 
     if trace.dag.game != Game::Paper {
         writeln!(out, "  \"game\": \"{}\",", trace.dag.game.name())?;
     }
+    if !trace.dag.brackets.is_empty() {
+        writeln!(out, "  \"brackets\": {},", serde_json::to_string(&trace.dag.brackets)?)?;
+    }
     writeln!(out, "  \"stats\": {},", serde_json::to_string(stats)?)?;
     list("layout", trace.layout(), out)?;
     writeln!(out, ",")?;

@@ -58,6 +58,7 @@ struct Header<'a> {
     line: Option<u64>,
     fused: bool,
     game: Option<Line<'a>>,
+    brackets: Option<(Line<'a>, Vec<u32>)>,
     layout: Vec<Line<'a>>,
 }
 
@@ -81,6 +82,14 @@ impl<'a> Header<'a> {
             "fused" => self.fused = true,
             "game" if self.game.is_some() => return Err(Diagnostic::new("the header gives `game` twice")),
             "game" => self.game = Some(line.clone()),
+            "brackets" if self.brackets.is_some() => {
+                return Err(Diagnostic::new("the header gives `brackets` twice"));
+            }
+            // With other words than numbers, it is a free key.
+            "brackets" => {
+                let numbers: Result<Vec<u32>, _> = value.split_whitespace().map(str::parse).collect();
+                self.brackets = numbers.ok().map(|numbers| (line.clone(), numbers));
+            }
             "LINE" => self.layout.push(line.clone()),
             // Any other key is free, but one that looks like a move is more likely a slip.
             _ if value.ends_with(']')
@@ -103,11 +112,11 @@ impl<'a> Header<'a> {
     }
 }
 
-/// Plays the trace in the file `name` on the DAG, without lanes, that `dag` gives for its game.
+/// Plays the trace in the file `name` on the DAG, without lanes, that `dag` gives for its game and brackets.
 pub(crate) fn read(
     name: &str,
     mut lines: Lines,
-    dag: impl FnOnce(Game) -> Result<Arc<Dag>, Diagnostic>,
+    dag: impl FnOnce(Game, &[u32]) -> Result<Arc<Dag>>,
 ) -> Result<(Trace, Counts)> {
     let mut line = Line { file: name, number: 1, text: String::new() };
     line.advance(&mut lines)?;
@@ -118,8 +127,12 @@ pub(crate) fn read(
         header.add(&line).map_err(|fault| line.place(fault))?;
         more = line.advance(&mut lines)?;
     }
-    let game = header.game.as_ref().map_or(Ok(Game::Paper), |line| Game::named(line.split().1));
-    let dag = &game.and_then(dag).map_err(|fault| header.game.as_ref().unwrap_or(&banner).place(fault))?;
+    let named = |line: &Line| Game::named(line.split().1).map_err(|fault| line.place(fault));
+    let game = header.game.as_ref().map_or(Ok(Game::Paper), named)?;
+    let (asking, brackets) =
+        header.brackets.as_ref().map_or((None, &[][..]), |(line, all)| (Some(line), all));
+    let asking = asking.or(header.game.as_ref()).unwrap_or(&banner);
+    let dag = &dag(game, brackets).map_err(|error| error.or_placed(|fault| asking.place(fault)))?;
     let mut layout = header
         .machine()
         .and_then(|machine| Layout::new(dag, machine))

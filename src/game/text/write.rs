@@ -47,6 +47,13 @@ pub(crate) fn write(trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
     if trace.dag.game != Game::Paper {
         writeln!(out, "game {}", trace.dag.game.name())?;
     }
+    if !trace.dag.brackets.is_empty() {
+        writeln!(
+            out,
+            "brackets {}",
+            Vec::from_iter(trace.dag.brackets.iter().map(u32::to_string)).join(" ")
+        )?;
+    }
     for elements in trace.layout() {
         writeln!(out, "LINE {}", elements.join(" "))?;
     }

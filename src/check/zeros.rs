@@ -1,11 +1,11 @@
 //! What absent entries do to a formula: where it can be nonzero, and what is left of it.
 
-use crate::check::Formula;
+use super::{Formula, Part, Reach, Update};
 use crate::tensor::{Binary, Scalar, Unary, Value};
 
 /// A condition on which operands have an entry.
 #[derive(Clone, Debug)]
-pub(super) enum Support {
+pub(crate) enum Support {
     Operand(usize),
     All(Vec<Support>),
     Any(Vec<Support>),
@@ -14,8 +14,16 @@ pub(super) enum Support {
 impl Support {
     pub const ALWAYS: Self = Self::All(Vec::new());
 
+    /// Holds wherever the part has a term that can add an entry.
+    pub fn of_part(part: &Part, scalar: Scalar) -> Self {
+        match part.reach {
+            Reach::AllOperands => Self::All((0..part.accesses.len()).map(Self::Operand).collect()),
+            Reach::Nonzero | Reach::EveryElement => Self::of(&part.formula, scalar),
+        }
+    }
+
     /// Holds wherever [`without_absent`] leaves something of the formula.
-    pub fn of(formula: &Formula, scalar: Scalar) -> Self {
+    fn of(formula: &Formula, scalar: Scalar) -> Self {
         let of = |inner| Self::of(inner, scalar);
         match formula {
             Formula::Operand(number) => Self::Operand(*number),
@@ -45,9 +53,21 @@ fn keeps_zero(op: Binary, other: &Formula, scalar: Scalar) -> bool {
     matches!(other, Formula::Literal(bound) if scalar.binary(op, Value::ZERO, *bound) == Value::ZERO)
 }
 
+/// Whether the part's terms are sure to leave a target at zero, as under `*=`.
+pub(super) fn leaves_zero(part: &Part, scalar: Scalar) -> bool {
+    let is_never_negative = matches!(part.formula, Formula::Unary(Unary::Abs | Unary::Sqrt | Unary::Exp, _));
+    match part.update {
+        Update::Reduce(Binary::Mul | Binary::And) => true,
+        Update::Reduce(Binary::Min) if scalar.is_float() && is_never_negative => true,
+        Update::Reduce(Binary::Min) if !scalar.is_float() && !scalar.is_signed() => true,
+        Update::Reduce(op) => keeps_zero(op, &part.formula, scalar),
+        Update::Assign => false,
+    }
+}
+
 /// The formula without its absent operands, or `None` if they make it zero. The operands keep their numbers.
 /// A division by zero gives the number of an absent operand in the divisor.
-pub(super) fn without_absent(
+pub(crate) fn without_absent(
     formula: &Formula,
     absent: &[bool],
     scalar: Scalar,

@@ -1,0 +1,195 @@
+//! Hidden temps: a sum inside a statement gets a statement of its own, and the rest reads its result.
+//!
+//! A hidden temp is sparse, so it has an entry just where the sum has a term. What is absent stays absent, and
+//! every other tensor keeps its pattern. Traces name these temps, so their names and subscripts cannot change.
+
+use super::draft::Draft;
+use super::split::{Node, Tree};
+use super::{Access, Affine, Declared, IndexSet, Kernel, Statement};
+use crate::error::{Diagnostic, Source};
+use crate::limits;
+use crate::syntax::Role;
+use crate::tensor::Binary;
+
+/// Makes the hidden temps of a kernel. They are numbered after its other tensors.
+pub(super) struct Temps<'a> {
+    source: &'a Source,
+    declared: &'a [Declared],
+    pub made: Vec<Declared>,
+    /// The statements that fill those of the statement at hand.
+    pending: Vec<Draft>,
+}
+
+impl<'a> Temps<'a> {
+    pub fn new(source: &'a Source, declared: &'a [Declared]) -> Self {
+        Self { source, declared, made: Vec::new(), pending: Vec::new() }
+    }
+
+    /// Sums `value` into a new temp over those of its indices that are `bound`, and returns the read of that.
+    fn hoist(&mut self, draft: &Draft, value: Tree, bound: IndexSet, mut name: String) -> Tree {
+        while self.declared.iter().any(|tensor| tensor.name == name) {
+            name.insert(0, '_');
+        }
+        let (span, indices) = (value.span.clone(), subscripts(draft, value.indices & bound));
+        let target = Access {
+            tensor: self.declared.len() + self.made.len(),
+            subscripts: indices.iter().copied().map(Affine::index).collect(),
+            span: span.clone(),
+        };
+        self.made.push(Declared {
+            name,
+            span: span.clone(),
+            role: Role::Temp,
+            sparse: true,
+            masked: false,
+            packed: false,
+            hidden: true,
+            shape: indices.iter().map(|&index| draft.extents[index]).collect(),
+            data: None,
+        });
+        let read = Tree::new(Node::Access(target.clone()), span);
+        let mut value = value;
+        value.bracket = None;
+        self.pending.push(Draft {
+            solve: false,
+            target,
+            reduction: None,
+            value,
+            then: None,
+            ..draft.clone()
+        });
+        read
+    }
+
+    fn ending_with(&mut self, last: Draft) -> Vec<Draft> {
+        self.pending.drain(..).chain([last]).collect()
+    }
+
+    /// A statement in shorthand, with each matrix product summed before a function, a division or a reduction
+    /// that is no sum applies to it.
+    pub fn products_first(&mut self, draft: Draft) -> Result<Vec<Draft>, Diagnostic> {
+        self.pending.clear();
+        let bound = draft.target.indices();
+        let is_summed_first = !draft.is_sum() && draft.value.indices & !bound != 0;
+        let value = self.finish_products(&draft, &draft.value, bound, is_summed_first)?;
+        Ok(self.ending_with(Draft { value, is_summed_first, ..draft }))
+    }
+
+    fn finish_products(
+        &mut self,
+        draft: &Draft,
+        tree: &Tree,
+        bound: IndexSet,
+        is_needed_whole: bool,
+    ) -> Result<Tree, Diagnostic> {
+        let mut operands = 0;
+        let inner = tree.map_children(|operand| {
+            operands += 1;
+            let is_divisor = operands == 2 && matches!(tree.node, Node::Binary(Binary::Div, ..));
+            self.finish_products(
+                draft,
+                operand,
+                tree.bound_inside(bound),
+                is_divisor || !tree.is_arithmetic(),
+            )
+        })?;
+        if !is_needed_whole || inner.indices & !bound == 0 {
+            return Ok(inner);
+        }
+        let is_solved = |read: &Access| read.tensor == draft.target.tensor && !read.same_as(&draft.target);
+        if let Some(read) = inner.find_access(&is_solved) {
+            let message = "this matrix product is summed first, so it cannot read what `solve` is finding";
+            return Err(self.source.error(read.span.clone(), message).with_note(
+                "with subscripts, as in `solve y[i] max= A[i, j] * y[j]`, the statement's operator reduces j",
+            ));
+        }
+        Ok(self.hoist(draft, inner, bound, format!("_p{}", self.made.len() + 1)))
+    }
+
+    /// `tree` with a temp for each bracket that `wanted` picks among those that can have one.
+    fn compute_brackets(
+        &mut self,
+        draft: &Draft,
+        tree: &Tree,
+        (bound, is_factor): (IndexSet, bool),
+        wanted: &mut impl FnMut(u32) -> bool,
+    ) -> Tree {
+        if !tree.is_arithmetic() {
+            return tree.clone();
+        }
+        let inside = (tree.bound_inside(bound), is_factor || matches!(tree.node, Node::Binary(..)));
+        let Ok(inner) = tree.map_children(|operand| {
+            Ok::<_, std::convert::Infallible>(self.compute_brackets(draft, operand, inside, wanted))
+        });
+        match tree.bracket {
+            Some(number) if is_factor && stands_alone(draft, tree, bound) && wanted(number) => {
+                self.hoist(draft, inner, bound, format!("_b{number}"))
+            }
+            _ => inner,
+        }
+    }
+
+    fn brackets_first(&mut self, draft: &Draft, mut wanted: impl FnMut(u32) -> bool) -> Vec<Draft> {
+        let value = match draft.is_sum() {
+            true => self.compute_brackets(draft, &draft.value, (draft.target.indices(), false), &mut wanted),
+            false => draft.value.clone(),
+        };
+        self.ending_with(Draft { value, ..draft.clone() })
+    }
+}
+
+/// The indices of a temp. The target's last one stays last, so that it can stay symbolic; one of dynamic size
+/// must, and so it is there even if the value lacks it.
+fn subscripts(draft: &Draft, indices: IndexSet) -> Vec<usize> {
+    let last = draft.target.subscripts.last().and_then(Affine::as_index);
+    let has = |&index: &usize| indices >> index & 1 == 1;
+    let others = (0..draft.extents.len()).filter(has).filter(|&index| Some(index) != last);
+    others.chain(last.filter(|index| has(index) || draft.extents[*index].fixed().is_none())).collect()
+}
+
+/// Whether a bracket holds a sum of its own, which needs nothing from the rest of the statement.
+fn stands_alone(draft: &Draft, tree: &Tree, bound: IndexSet) -> bool {
+    let summed = tree.indices & !bound;
+    let conditions = draft.conditions.iter().map(|condition| condition.difference.indices());
+    summed != 0
+        && u64::from((tree.indices & bound).count_ones()) < limits::RANK.most
+        && tree.find_access(&|read| read.tensor == draft.target.tensor).is_none()
+        && conditions.into_iter().all(|indices| indices & summed == 0 || indices & !tree.indices == 0)
+}
+
+impl Kernel {
+    /// The numbers of a statement's brackets that can be computed as written, inner ones first.
+    pub fn brackets_of(&self, statement: &Statement) -> Vec<u32> {
+        let mut numbers = Vec::new();
+        Temps::new(&self.source, &self.tensors).brackets_first(&statement.draft, |number| {
+            numbers.push(number);
+            false
+        });
+        numbers
+    }
+
+    /// This kernel, whose brackets are all multiplied out, with those of `numbers` computed as written.
+    pub fn with_brackets(&self, numbers: &[u32]) -> Result<Self, Diagnostic> {
+        let mut temps = Temps::new(&self.source, &self.tensors);
+        let (mut statements, mut brackets) = (Vec::new(), Vec::new());
+        for statement in &self.statements {
+            let drafts = temps.brackets_first(&statement.draft, |number| {
+                brackets.extend(numbers.iter().find(|&&wanted| wanted == number));
+                numbers.contains(&number)
+            });
+            if drafts.len() == 1 {
+                statements.push(statement.clone());
+                continue;
+            }
+            for draft in drafts {
+                statements.push(draft.finish(&self.source)?);
+            }
+        }
+        if let Some(number) = numbers.iter().find(|number| !brackets.contains(*number)) {
+            return Err(Diagnostic::new(format!("the kernel has no bracket {number} with a sum of its own")));
+        }
+        brackets.sort_unstable();
+        let tensors = self.tensors.iter().cloned().chain(temps.made).collect();
+        Ok(Self { tensors, statements, brackets, ..self.clone() })
+    }
+}

@@ -1,0 +1,84 @@
+//! Decides which brackets to compute as written: those that make fewer terms than multiplying out does.
+//!
+//! The choice changes no pattern but those of hidden temps, so each statement is judged by itself. A count stops
+//! once it passes the best so far, so a way that explodes costs no more time than the one that wins.
+
+use super::budget::Budget;
+use super::patterns::{self, Entries};
+use super::{count, refuse_dynamic, walks};
+use crate::check::{Kernel, Lanes};
+use crate::limits;
+use crate::syntax::Role;
+
+/// The first count stops at this many terms, and each further one at [`GROWTH`] times more.
+const FIRST_CAP: u64 = 1 << 14;
+const GROWTH: u64 = 4;
+
+/// The numbers of the brackets.
+pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
+    let candidates: Vec<Vec<u32>> = kernel.statements.iter().map(|each| kernel.brackets_of(each)).collect();
+    let judged = candidates.iter().rposition(|brackets| !brackets.is_empty()).map_or(0, |last| last + 1);
+    let mut alone = Kernel { statements: Vec::new(), ..kernel.clone() };
+    let has_lanes = Lanes::of(kernel).is_some();
+    for tensor in &mut alone.tensors {
+        // Neither the outputs of other statements nor their temps may keep an index from staying symbolic.
+        tensor.role = if tensor.role == Role::Out { Role::Temp } else { tensor.role };
+        tensor.sparse &= !(std::mem::take(&mut tensor.hidden) && has_lanes);
+    }
+    let mut entries: Vec<Option<Entries>> = alone.tensors.iter().map(Entries::given).collect();
+    let mut chosen = Vec::new();
+    for (statement, candidates) in kernel.statements.iter().zip(&candidates).take(judged) {
+        alone.statements = vec![statement.clone()];
+        let width = Lanes::of(&alone).map_or(1, |lanes| lanes.count());
+        let best = choose(candidates, width, |brackets, most| terms(&alone, &entries, brackets, most));
+        let target = statement.target.tensor;
+        if alone.tensors[target].can_grow()
+            && let Ok(variant) = alone.with_brackets(&best)
+            && let Ok(mut grown) =
+                patterns::infer(&variant, given(&variant, &entries), &mut Budget::default())
+        {
+            entries[target] = grown.swap_remove(target).map(|grown| Entries::from_start(grown.pattern));
+        }
+        chosen.extend(best);
+    }
+    chosen
+}
+
+/// Starts from the better of all and none, and then tries each bracket the other way. A tie multiplies out.
+fn choose(candidates: &[u32], width: u64, terms: impl Fn(&[u32], u64) -> Option<u64>) -> Vec<u32> {
+    let last_cap = limits::TERMS.most * width;
+    let caps = std::iter::successors(Some(FIRST_CAP), |&cap| (cap < last_cap).then(|| cap * GROWTH));
+    let mut starts = caps.take_while(|_| !candidates.is_empty()).map(|cap| {
+        let all = terms(candidates, cap);
+        let none = terms(&[], all.unwrap_or(cap));
+        none.map(|count| (Vec::new(), count)).or(all.map(|count| (candidates.to_vec(), count)))
+    });
+    let (mut best, mut fewest) = starts.find_map(|start| start).unwrap_or((Vec::new(), u64::MAX));
+    for bracket in candidates.iter().rev().filter(|_| candidates.len() > 1) {
+        let is_in = best.contains(bracket);
+        let other: Vec<u32> =
+            candidates.iter().copied().filter(|each| best.contains(each) != (each == bracket)).collect();
+        if let Some(count) = terms(&other, fewest).filter(|&count| is_in || count < fewest) {
+            (best, fewest) = (other, count);
+        }
+    }
+    best
+}
+
+/// The patterns so far, and those of the variant's own temps.
+fn given(variant: &Kernel, entries: &[Option<Entries>]) -> Vec<Option<Entries>> {
+    entries.iter().cloned().chain(variant.tensors[entries.len()..].iter().map(Entries::given)).collect()
+}
+
+/// The number of terms with `brackets` computed, unless it is above `most` or that kernel is refused. A symbolic
+/// index counts in full.
+fn terms(kernel: &Kernel, entries: &[Option<Entries>], brackets: &[u32], most: u64) -> Option<u64> {
+    let variant = kernel.with_brackets(brackets).ok()?;
+    let lanes = Lanes::of(&variant);
+    let width = lanes.as_ref().map_or(1, Lanes::count);
+    let variant = lanes.map(|lanes| lanes.one_of(&variant)).unwrap_or(variant);
+    refuse_dynamic(&variant).ok()?;
+    let mut budget = Budget::up_to(most / width);
+    let entries = patterns::infer(&variant, given(&variant, entries), &mut budget).ok()?;
+    Some(count(&walks(&variant, &entries), &mut budget).ok()?.0 as u64 * width)
+}

@@ -1,0 +1,125 @@
+//! The least patterns that are closed under a kernel's terms, such as the fill of a factorisation.
+//!
+//! Each new entry is shown once to each operand that can read it, and finds just the terms that it completes.
+//! So the time follows the terms, however long the chains of fill are.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::budget::Budget;
+use super::patterns::{Entries, birth, growing};
+use super::rule::Rule;
+use super::trie::Trie;
+use crate::check::{Declared, Kernel};
+use crate::error::Diagnostic;
+use crate::tensor::Pattern;
+
+/// The entries of one tensor so far, numbered as they turn up.
+#[derive(Default)]
+struct Found {
+    numbers: Trie,
+    coordinates: Vec<u32>,
+    /// For each entry, the first statement in which it exists.
+    born: Vec<u32>,
+}
+
+/// An entry that the statements `readers` have not seen yet.
+struct News {
+    tensor: usize,
+    entry: usize,
+    readers: Range<u32>,
+}
+
+struct Closure<'a> {
+    kernel: &'a Kernel,
+    found: Vec<Found>,
+    queue: VecDeque<News>,
+    /// For each statement, the entries that it was the first to reach.
+    added: Vec<usize>,
+    terms: u64,
+}
+
+pub(super) fn infer(
+    kernel: &Kernel,
+    given: &[Option<Entries>],
+    budget: &mut Budget,
+) -> Result<Vec<Option<Entries>>, Diagnostic> {
+    let statements = kernel.statements.len();
+    let mut rules: Vec<Rule> =
+        (0..statements).flat_map(|statement| growing(kernel, given, statement)).map(Rule::new).collect();
+    let mut listeners = vec![Vec::new(); kernel.tensors.len()];
+    for (number, rule) in rules.iter().enumerate() {
+        rule.listeners().for_each(|(operand, tensor)| listeners[tensor].push((number, operand)));
+    }
+    let start = |(tensor, entries): (&Declared, &Option<Entries>)| {
+        let mut found = Found::default();
+        let entries = entries.iter().filter(|_| tensor.can_grow());
+        entries.flat_map(|entries| entries.pattern.iter()).for_each(|entry| _ = found.add(entry, 0));
+        found
+    };
+    let found = kernel.tensors.iter().zip(given).map(start).collect();
+    let mut closure = Closure { kernel, found, queue: VecDeque::new(), added: vec![0; statements], terms: 0 };
+    rules.iter_mut().try_for_each(|rule| closure.fire(rule, None, budget))?;
+    while let Some(News { tensor, entry, readers }) = closure.queue.pop_front() {
+        let rank = kernel.tensors[tensor].shape.len();
+        let entry = closure.found[tensor].coordinates[entry * rank..][..rank].to_vec();
+        for &(rule, operand) in &listeners[tensor] {
+            if readers.contains(&(rules[rule].walk.statement as u32)) {
+                closure.fire(&mut rules[rule], Some((operand, &entry)), budget)?;
+            }
+        }
+    }
+    let result = |(tensor, entries): (usize, &Option<Entries>)| match kernel.tensors[tensor].can_grow() {
+        true => Some(closure.entries(tensor)),
+        false => entries.clone(),
+    };
+    Ok(given.iter().enumerate().map(result).collect())
+}
+
+impl Found {
+    /// Lets an entry exist from `birth` on. Returns its number, and the statements to which it is new.
+    fn add(&mut self, entry: &[u32], birth: u32) -> (usize, Range<u32>) {
+        let number = self.numbers.insert(entry) as usize;
+        if number == self.born.len() {
+            self.coordinates.extend(entry);
+            self.born.push(u32::MAX);
+        }
+        let readers = birth..self.born[number];
+        self.born[number] = birth.min(readers.end);
+        (number, readers)
+    }
+}
+
+impl Closure<'_> {
+    fn fire(
+        &mut self,
+        rule: &mut Rule,
+        news: Option<(usize, &[u32])>,
+        budget: &mut Budget,
+    ) -> Result<(), Diagnostic> {
+        let (statement, tensor) = (rule.walk.statement, rule.walk.statement().target.tensor);
+        let (birth, most) = (birth(self.kernel, statement) as u32, budget.term_limit());
+        rule.fire(news, budget, &mut |target| {
+            let (entry, readers) = self.found[tensor].add(target, birth);
+            self.added[statement] += usize::from(readers.end == u32::MAX);
+            self.queue.extend((!readers.is_empty()).then_some(News { tensor, entry, readers }));
+            self.terms += 1;
+            most.check(self.terms, "the kernel")
+        })
+    }
+
+    fn entries(&self, tensor: usize) -> Entries {
+        let (Found { coordinates, born, .. }, rank) =
+            (&self.found[tensor], self.kernel.tensors[tensor].shape.len());
+        let entry = |number: usize| &coordinates[number * rank..][..rank];
+        let mut order = Vec::from_iter(0..born.len());
+        order.sort_unstable_by_key(|&number| entry(number));
+        let sorted = order.iter().flat_map(|&number| entry(number)).copied().collect();
+        let writes = |&(statement, added): &(usize, usize)| {
+            added > 0 && self.kernel.statements[statement].target.tensor == tensor
+        };
+        let largest = self.added.iter().copied().enumerate().filter(writes).max_by_key(|growth| growth.1);
+        let pattern = Pattern::from_sorted(rank, order.len(), sorted);
+        Entries::new(pattern.into(), order.iter().map(|&number| born[number]).collect(), largest)
+    }
+}

@@ -1,0 +1,73 @@
+//! A loop over one index, cut short by the statement's conditions.
+
+use std::ops::Range;
+
+use crate::check::Condition;
+use crate::syntax::ast::Comparison;
+
+pub(super) struct Loop<'a> {
+    pub index: usize,
+    extent: u32,
+    /// Those whose last index this is.
+    conditions: Vec<&'a Condition>,
+}
+
+fn holds(condition: &Condition, at: &[u32]) -> bool {
+    let sign = condition.difference.value(at).cmp(&0);
+    match condition.comparison {
+        Comparison::Less => sign.is_lt(),
+        Comparison::LessOrEqual => sign.is_le(),
+        Comparison::Greater => sign.is_gt(),
+        Comparison::GreaterOrEqual => sign.is_ge(),
+        Comparison::Equal => sign.is_eq(),
+        Comparison::NotEqual => sign.is_ne(),
+    }
+}
+
+/// Whether a condition without indices fails.
+pub(super) fn has_false_condition(conditions: &[&Condition]) -> bool {
+    conditions.iter().any(|condition| condition.difference.indices() == 0 && !holds(condition, &[]))
+}
+
+impl<'a> Loop<'a> {
+    /// `loops` holds each index with its extent, outermost first. The conditions use no other index.
+    pub fn nest(loops: &[(usize, u32)], conditions: &[&'a Condition]) -> Vec<Self> {
+        let mut bound = 0;
+        let nest = loops.iter().map(|&(index, extent)| {
+            bound |= 1 << index;
+            let ends_here = |condition: &&Condition| {
+                condition.difference.factor(index) != 0 && condition.difference.indices() & !bound == 0
+            };
+            Self { index, extent, conditions: conditions.iter().copied().filter(ends_here).collect() }
+        });
+        nest.collect()
+    }
+
+    pub fn passes(&self, at: &[u32]) -> bool {
+        self.conditions.iter().all(|condition| holds(condition, at))
+    }
+
+    /// The values that the conditions leave, but for the holes that `!=` makes.
+    pub fn values(&self, at: &mut [u32]) -> Range<u32> {
+        let (mut low, mut high) = (0, i128::from(self.extent));
+        at[self.index] = 0;
+        for condition in &self.conditions {
+            let (factor, rest) =
+                (i128::from(condition.difference.factor(self.index)), condition.difference.value(at));
+            // Each `(sign, gap)` asks for `sign * difference + gap <= 0`.
+            let sides: &[(i128, i128)] = match condition.comparison {
+                Comparison::Less => &[(1, 1)],
+                Comparison::LessOrEqual => &[(1, 0)],
+                Comparison::Greater => &[(-1, 1)],
+                Comparison::GreaterOrEqual => &[(-1, 0)],
+                Comparison::Equal => &[(1, 0), (-1, 0)],
+                Comparison::NotEqual => &[],
+            };
+            for (sign, gap) in sides {
+                let quotient = (-sign * rest - gap).div_euclid(factor.abs());
+                if sign * factor > 0 { high = high.min(quotient + 1) } else { low = low.max(-quotient) }
+            }
+        }
+        if low < high { low as u32..high as u32 } else { 0..0 }
+    }
+}
