@@ -185,6 +185,9 @@ pub struct CFlags {
     /// Share independent work out with OpenMP
     #[arg(long)]
     pub threads: bool,
+    /// Round each product before it is added: no fused multiply-adds
+    #[arg(long)]
+    pub no_fma: bool,
     /// Take this code shape wherever it fits [default: the cost model picks]
     #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(COptions::shapes()))]
     pub shape: Option<String>,

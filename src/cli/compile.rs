@@ -85,7 +85,8 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
         .with_effort(game.effort)
         .with_target(args.c.target)
         .with_style(args.c.style)
-        .with_threads(args.c.threads);
+        .with_threads(args.c.threads)
+        .with_fma(!args.c.no_fma);
     options.shape.clone_from(&args.c.shape);
     let code = if args.c.tune { tune(program, &options, console)? } else { program.emit_c(&options)? };
     let text = if args.emit == Emit::H { code.header() } else { code.source() };

@@ -3,6 +3,7 @@
 mod harness;
 mod interface;
 mod narrow;
+mod portable;
 mod scratchpad;
 mod toolchain;
 #[cfg(feature = "cli")]

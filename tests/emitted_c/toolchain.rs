@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-const WARNINGS: [&str; 5] = ["-O1", "-Wall", "-Wextra", "-pedantic", "-Werror"];
+const WARNINGS: [&str; 6] = ["-O1", "-Wall", "-Wextra", "-Wcast-qual", "-pedantic", "-Werror"];
 
 /// A compiler with its flags, and the emulator that runs its programs, if they need one.
 #[derive(Clone, Copy)]
@@ -20,6 +20,9 @@ impl Toolchain {
         ..Self::NATIVE
     };
     pub const CLANG: Self = Self { compiler: "clang", ..Self::NATIVE };
+    /// In the compiler's own dialect, and for the least processor of its kind.
+    pub const BASELINE: Self = Self { flags: &[], ..Self::NATIVE };
+    pub const CLANG_BASELINE: Self = Self { compiler: "clang", ..Self::BASELINE };
     pub const ARM: Self = Self {
         compiler: "aarch64-linux-gnu-gcc",
         flags: &["-std=c11", "-static"],
@@ -38,20 +41,26 @@ impl Toolchain {
         false
     }
 
+    fn command(self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(self.compiler);
+        command.args(WARNINGS).args(self.flags).args(arguments);
+        command
+    }
+
+    /// Compiles `source` with `arguments`, and gives what the compiler writes, such as the assembly under `-S`.
+    pub fn compile(self, source: &str, arguments: &[&str]) -> String {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("k.c"), source).unwrap();
+        succeed(self.command(arguments).args(["k.c", "-o", "-"]).current_dir(&folder))
+    }
+
     /// Writes `files` to a new folder, compiles with `arguments`, runs the program and gives what it prints.
     pub fn run(self, files: &[(&str, &str)], arguments: &[&str]) -> String {
         let folder = tempfile::tempdir().unwrap();
         for (name, text) in files {
             std::fs::write(folder.path().join(name), text).unwrap();
         }
-        succeed(
-            Command::new(self.compiler)
-                .args(WARNINGS)
-                .args(self.flags)
-                .args(arguments)
-                .arg("-lm")
-                .current_dir(&folder),
-        );
+        succeed(self.command(arguments).arg("-lm").current_dir(&folder));
         let program = folder.path().join("a.out");
         let mut command = Command::new(self.emulator.map_or(program.as_os_str(), AsRef::as_ref));
         command.args(self.emulator.map(|_| &program)).current_dir(&folder);

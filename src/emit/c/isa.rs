@@ -3,23 +3,25 @@
 use super::Target;
 use crate::tensor::Scalar;
 
+/// Whether the compiler is gcc or clang. For the MSVC ABI, clang does not define `__GNUC__`.
+pub(super) const EXTENSIONS: &str = "defined(__GNUC__) || defined(__clang__)";
+
 /// A register file, and how the preprocessor knows it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Isa {
     pub registers: usize,
     /// Zero for plain C, where a register holds one value.
     vector_bytes: usize,
-    pub condition: &'static str,
+    /// The macro that a compiler defines if it may use the unit.
+    feature: Option<&'static str>,
 }
 
 impl Isa {
-    const AVX512: Self =
-        Self { registers: 32, vector_bytes: 64, condition: "defined(__GNUC__) && defined(__AVX512F__)" };
-    const AVX2: Self =
-        Self { registers: 16, vector_bytes: 32, condition: "defined(__GNUC__) && defined(__AVX__)" };
+    const AVX512: Self = Self { registers: 32, vector_bytes: 64, feature: Some("__AVX512F__") };
+    const AVX2: Self = Self { registers: 16, vector_bytes: 32, feature: Some("__AVX__") };
     /// What SSE2 and NEON both have.
-    const NARROW: Self = Self { registers: 16, vector_bytes: 16, condition: "defined(__GNUC__)" };
-    pub const PLAIN: Self = Self { registers: 16, vector_bytes: 0, condition: "1" };
+    const NARROW: Self = Self { registers: 16, vector_bytes: 16, feature: None };
+    pub const PLAIN: Self = Self { registers: 16, vector_bytes: 0, feature: None };
 
     /// The units that a file has code for, in the order in which the preprocessor tries them. Shapes are
     /// chosen for the first.
@@ -30,6 +32,15 @@ impl Isa {
             Some(Target::Avx2) => &[Self::AVX2],
             Some(Target::Neon) => &[Self { registers: 32, ..Self::NARROW }],
             Some(Target::Generic) => &[Self::PLAIN],
+        }
+    }
+
+    /// What the preprocessor tests before it takes the unit's code.
+    pub fn condition(self) -> String {
+        match self.feature {
+            Some(feature) => format!("({EXTENSIONS}) && defined({feature})"),
+            None if self == Self::PLAIN => "1".to_owned(),
+            None => EXTENSIONS.to_owned(),
         }
     }
 

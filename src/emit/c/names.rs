@@ -49,6 +49,12 @@ const LIBRARY: &str = "a64l abort abs accept access alarm aligned_alloc alloca a
     ushort va_arg va_copy va_end va_list va_start valloc vfork vfprintf vfscanf vprintf vscanf vsnprintf vsprintf \
     vsscanf wait warn wcslen wcstombs wctomb write fd_mask fd_set u_char u_int u_long u_short";
 
+/// What else glibc's `math.h` and `stdlib.h` declare unless the compiler is asked for strict C.
+const GLIBC: &str = "arc4random_buf arc4random_uniform be16toh be32toh be64toh drand48_r ecvt_r erand48_r fcvt_r \
+    htole16 htole32 htole64 initstate_r jrand48_r lcong48_r le16toh le32toh le64toh lgamma_r lgammaf_r lgammal_r \
+    lrand48_r mkstemps mrand48_r nrand48_r qecvt qecvt_r qfcvt qfcvt_r qgcvt random_r seed48_r setstate_r \
+    srand48_r srandom_r";
+
 /// Macros and types of the standard headers in upper case, whole or by their start.
 const UPPER_CASE: &str = "BUFSIZ EDOM EOF ERANGE FILE HUGE INFINITY MAXFLOAT NAN NDEBUG NFDBITS NULL WCONTINUED \
     WEXITED WEXITSTATUS WNOHANG WNOWAIT WSTOPPED WSTOPSIG WTERMSIG WUNTRACED";
@@ -65,7 +71,7 @@ fn is_in(list: &str, name: &str) -> bool {
 
 fn is_taken(name: &str) -> bool {
     let untyped = name.strip_suffix(['f', 'l']).unwrap_or(name);
-    [KEYWORDS, MATH, LIBRARY, UPPER_CASE].iter().any(|list| is_in(list, name))
+    [KEYWORDS, MATH, LIBRARY, GLIBC, UPPER_CASE].iter().any(|list| is_in(list, name))
         || is_in(MATH, untyped)
         || UPPER_CASE_STARTS.split_ascii_whitespace().any(|start| name.starts_with(start))
         || name.ends_with("_t")

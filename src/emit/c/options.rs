@@ -73,6 +73,8 @@ pub struct COptions {
     pub style: Style,
     /// Whether independent work is shared out by OpenMP.
     pub threads: bool,
+    /// Whether gcc and clang may fuse a product into a sum, which rounds once in place of twice.
+    pub fma: bool,
     /// One of [`Self::shapes`], to be taken wherever it fits. With `None`, the cost model picks.
     pub shape: Option<String>,
 }
@@ -88,6 +90,7 @@ impl COptions {
             target: None,
             style: Style::default(),
             threads: false,
+            fma: true,
             shape: None,
         }
     }
@@ -137,6 +140,12 @@ impl COptions {
     #[must_use]
     pub fn with_threads(self, threads: bool) -> Self {
         Self { threads, ..self }
+    }
+
+    /// Turns fused multiply-adds on or off.
+    #[must_use]
+    pub fn with_fma(self, fma: bool) -> Self {
+        Self { fma, ..self }
     }
 
     /// Forces a code shape.

@@ -42,6 +42,7 @@ fn flags(options: &COptions) -> String {
     flags.extend(options.target.map(|target| format!("--target {}", target.name())));
     flags.extend(options.shape.as_ref().map(|shape| format!("--shape {}", inert(shape))));
     flags.extend(options.threads.then(|| "--threads".to_owned()));
+    flags.extend((!options.fma).then(|| "--no-fma".to_owned()));
     flags.join(" ")
 }
 

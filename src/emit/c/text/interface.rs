@@ -1,8 +1,8 @@
 //! The public functions: their signatures, the workspace, and packing.
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
 
+use super::dialect::NO_MALLOC;
 use super::{Spelling, tables};
 use crate::dag::Width;
 use crate::emit::c::ir::Expr;
@@ -137,20 +137,24 @@ impl<'a> Interface<'a> {
 
     /// The functions, and the tables that they use. `positions` has the table of each layout.
     pub fn definitions(&self, positions: &[Option<Expr>], tables: &tables::Set) -> (String, BTreeSet<usize>) {
-        let bodies = [self.workspace_body(), self.with_body(), self.entry_body()];
-        let mut functions: Vec<_> = self.signatures("restrict ").into_iter().zip(bodies).collect();
+        let [workspace, with, entry] = self.signatures("restrict ");
+        let mut text = define(&workspace, &self.workspace_body()) + &define(&with, &self.with_body());
+        let entry = define(&entry, &self.entry_body());
+        text += &if self.allocates() { format!("\n#ifndef {NO_MALLOC}{entry}#endif\n") } else { entry };
         let mut used = BTreeSet::new();
         for tensor in self.packed() {
             let table = if let Some(Expr::Table(table)) = positions[tensor] { Some(table) } else { None };
             used.extend(table);
             let bodies = self.packing_bodies(tensor, table.map(|table| tables.array(table)));
-            functions.extend(self.packing_signatures(tensor, "restrict ").into_iter().zip(bodies));
-        }
-        let mut text = String::new();
-        for (signature, lines) in functions {
-            let _ = writeln!(text, "\n{signature} {{\n    {}\n}}", lines.join("\n    "));
+            let signatures = self.packing_signatures(tensor, "restrict ");
+            text.extend(signatures.iter().zip(bodies).map(|(signature, body)| define(signature, &body)));
         }
         (text, used)
+    }
+
+    /// Whether `NAME` takes its workspace from `malloc`.
+    pub fn allocates(&self) -> bool {
+        !matches!(self.workspace_bytes(), (..=MOST_STACK_BYTES, 0))
     }
 
     /// Where each buffer starts, and where the last ends: as elements, and as rows of a dynamic width.
@@ -225,20 +229,15 @@ impl<'a> Interface<'a> {
                 [work].into_iter().chain(self.sizes.iter().copied()).chain(arguments).collect();
             format!("{name}_with({});", list.join(", "))
         };
-        match self.workspace_bytes() {
-            (0, 0) => vec![call("NULL")],
-            (bytes @ ..=MOST_STACK_BYTES, 0) => {
-                vec![
-                    format!("{element} work[{}];", bytes / self.spelling.scalar.bytes() as u64),
-                    call("work"),
-                ]
-            }
-            _ => vec![
+        match self.workspace_bytes().0 / self.spelling.scalar.bytes() as u64 {
+            _ if self.allocates() => vec![
                 format!("void *work = malloc({name}_workspace({}));", self.sizes.join(", ")),
                 "if (!work) abort();".to_owned(),
                 call("work"),
                 "free(work);".to_owned(),
             ],
+            0 => vec![call("NULL")],
+            elements => vec![format!("{element} work[{elements}];"), call("work")],
         }
     }
 
@@ -257,4 +256,8 @@ impl<'a> Interface<'a> {
             vec![each(plain, format!("to[at] = from[{place}];"))],
         ]
     }
+}
+
+fn define(signature: &str, lines: &[String]) -> String {
+    format!("\n{signature} {{\n    {}\n}}\n", lines.join("\n    "))
 }

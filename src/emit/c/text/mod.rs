@@ -1,6 +1,7 @@
 //! The IR as text: the C file and its header.
 
 mod comment;
+mod dialect;
 mod expr;
 mod helpers;
 mod interface;
@@ -15,37 +16,9 @@ use super::ir::{Expr, Table};
 use super::isa::Isa;
 use super::{COptions, Target, Unit};
 use crate::tensor::Scalar;
+use dialect::Dialect;
 use interface::Interface;
 use print::{Printed, Printer};
-
-const INCLUDES: &str = "#include <math.h>\n#include <stddef.h>\n#include <stdint.h>\n#include <stdlib.h>\n";
-
-/// `-std=c11` turns contraction off in gcc. The two warnings are about long tables, and about vectors that are
-/// wider than the processor's, which only static functions pass.
-const PRAGMAS: &str = "\
-#if defined(__GNUC__)
-#pragma GCC diagnostic push
-#pragma GCC diagnostic ignored \"-Wpragmas\"
-#if defined(__clang__)
-#pragma clang diagnostic ignored \"-Wunknown-warning-option\"
-#pragma STDC FP_CONTRACT ON
-#else
-#pragma GCC push_options
-#pragma GCC optimize(\"fp-contract=fast\")
-#endif
-#pragma GCC diagnostic ignored \"-Woverlength-strings\"
-#pragma GCC diagnostic ignored \"-Wpsabi\"
-#endif
-";
-
-const PRAGMAS_END: &str = "
-#if defined(__GNUC__)
-#if !defined(__clang__)
-#pragma GCC pop_options
-#endif
-#pragma GCC diagnostic pop
-#endif
-";
 
 /// How a file spells its types and global names.
 #[derive(Clone, Copy)]
@@ -73,6 +46,11 @@ impl Spelling<'_> {
             Scalar::I32 | Scalar::U32 => "uint32_t",
             Scalar::I64 | Scalar::U64 => "uint64_t",
         }
+    }
+
+    /// The unsigned type that is as long as an element.
+    fn bits(self) -> String {
+        format!("uint{}_t", 8 * self.scalar.bytes())
     }
 
     fn value(self, lanes: usize) -> String {
@@ -105,20 +83,12 @@ pub(super) fn files(
         branches.push((*isa, printed));
     }
     let (public, public_tables) = interface.definitions(&positions, &tables);
-    let mut source = format!(
-        "{head}\n{INCLUDES}\n{PRAGMAS}\n{macros}{}\n{}\n",
-        noinline(name),
-        interface.declarations("restrict ")
-    );
-    write_branches(&branches, &public_tables, &tables, &mut source);
-    source.push_str(&public);
-    source.push_str(PRAGMAS_END);
-    (source, header(&head, &interface), timer::program(&interface))
-}
-
-fn noinline(name: &str) -> String {
-    let define = format!("#define {name}_NOINLINE");
-    format!("#if defined(__GNUC__)\n{define} __attribute__((noinline))\n#else\n{define}\n#endif\n")
+    let mut code = format!("{macros}{}\n", interface.declarations("restrict "));
+    write_branches(&branches, &public_tables, &tables, &mut code);
+    code.push_str(&public);
+    let calls_math = branches.iter().any(|(_, printed)| printed.calls_math);
+    let dialect = Dialect { spelling, fma: options.fma, calls_math, allocates: interface.allocates() };
+    (dialect.file(&head, &code), header(&head, &interface), timer::program(&interface))
 }
 
 /// Writes each table once, for the branches that use it, and then the branches.
@@ -136,8 +106,7 @@ fn write_branches(
     };
     if count > 1 {
         for (number, (isa, _)) in branches.iter().enumerate() {
-            let _ =
-                writeln!(out, "{}#define {name}_UNIT {number}", directive(number, isa.condition.to_owned()));
+            let _ = writeln!(out, "{}#define {name}_UNIT {number}", directive(number, isa.condition()));
         }
         out.push_str("#endif\n\n");
     }

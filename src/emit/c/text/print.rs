@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::helpers::Helpers;
 use super::interface::{Interface, Shared};
-use super::{Spelling, tables};
+use super::{Spelling, dialect, tables};
 use crate::emit::c::ir::{Expr, Function, Loop, Program, Stmt, Type};
 use crate::emit::c::isa::Isa;
 
@@ -15,6 +15,7 @@ use crate::emit::c::isa::Isa;
 pub(super) struct Printed {
     pub text: String,
     pub tables: BTreeSet<usize>,
+    pub calls_math: bool,
 }
 
 /// A function that has been printed.
@@ -79,7 +80,7 @@ impl<'a> Printer<'a> {
         self.define(&run, &[], &mut functions);
         let mut text = String::new();
         self.helpers.write(self.spelling, &mut text);
-        Printed { text: text + &functions, tables: self.used_tables }
+        Printed { text: text + &functions, tables: self.used_tables, calls_math: self.helpers.call_math() }
     }
 
     /// Writes the statements that were printed last as a function.
@@ -89,6 +90,9 @@ impl<'a> Printer<'a> {
         let list: Vec<&str> = all.iter().map(|(declaration, _)| declaration.as_str()).collect();
         let list = if list.is_empty() { "void".to_owned() } else { list.join(", ") };
         let _ = writeln!(out, "static void {}({list}) {{", callee.name);
+        if self.spelling.scalar.is_float() {
+            let _ = writeln!(out, "    {}", dialect::rounding(self.spelling));
+        }
         for (_, unused) in all.iter().filter(|(_, name)| !self.mentioned.contains(*name)) {
             let _ = writeln!(out, "    (void){unused};");
         }
@@ -145,7 +149,7 @@ impl<'a> Printer<'a> {
             }
             Stmt::Set(place, value) if place == value => return,
             Stmt::Set(place, value) => {
-                format!("{} = {};", self.expr(place), self.widened(value, place.lanes()))
+                format!("{} = {};", self.place(place), self.widened(value, place.lanes()))
             }
             Stmt::For(each) => return self.each(each),
             Stmt::If(condition, body) => {
@@ -194,12 +198,33 @@ impl<'a> Printer<'a> {
             return;
         }
         if each.parallel {
-            self.body.push_str("#ifdef _OPENMP\n#pragma omp parallel for schedule(static)\n#endif\n");
+            return self.parallel(each);
         }
         let (declaration, counter) = self.declaration(&each.counter);
-        let advance =
-            if each.step == 1 { format!("{counter}++") } else { format!("{counter} += {}", each.step) };
+        let advance = advance(counter, each.step);
         let (from, to) = (self.expr(&each.from), self.expr(&each.counter.clone().op("<", &each.to)));
         self.braced(&format!("for ({declaration} = {from}; {to}; {advance}) "), &each.body);
     }
+
+    /// MSVC has OpenMP 2.0, and wants a signed counter that is declared before the loop.
+    fn parallel(&mut self, each: &Loop) {
+        let (declaration, counter) = self.declaration(&each.counter);
+        let signed = format!("signed_{counter}");
+        let (from, to) = (self.signed(&each.from), self.signed(&each.to));
+        self.line("{");
+        self.depth += 1;
+        self.line(&format!("ptrdiff_t {signed};"));
+        self.body.push_str("#ifdef _OPENMP\n#pragma omp parallel for schedule(static)\n#endif\n");
+        self.line(&format!("for ({signed} = {from}; {signed} < {to}; {}) {{", advance(&signed, each.step)));
+        self.line(&format!("    {declaration} = (size_t){signed};"));
+        self.line(&format!("    (void){counter};"));
+        self.block(&each.body);
+        self.line("}");
+        self.depth -= 1;
+        self.line("}");
+    }
+}
+
+fn advance(counter: &str, step: u64) -> String {
+    if step == 1 { format!("{counter}++") } else { format!("{counter} += {step}") }
 }

@@ -36,9 +36,17 @@ impl<'a> Set<'a> {
         self.strings && self.len(number) > MOST_INITIALISERS
     }
 
+    /// A table's values, if one has no literal. They are then written as bits, since `NAN` and `INFINITY` need
+    /// `math.h`, and MSVC takes no `NAN` in a static table.
+    fn without_literals(&self, number: usize) -> Option<&[Value]> {
+        let Table::Values(values) = &self.tables[number] else { return None };
+        values.iter().any(|&value| !has_literal(self.spelling.scalar, value)).then_some(values)
+    }
+
     /// The C expression for a table's array.
     pub fn array(&self, number: usize) -> String {
-        format!("{}_table{number}{}", self.spelling.name, if self.is_string(number) { ".at" } else { "" })
+        let is_union = self.is_string(number) || self.without_literals(number).is_some();
+        format!("{}_table{number}{}", self.spelling.name, if is_union { ".at" } else { "" })
     }
 
     /// Stops a compiler that would misread the strings among `used`.
@@ -70,6 +78,15 @@ impl<'a> Set<'a> {
                 Table::Indices(indices) => write_string(indices.iter().copied(), size, out),
                 Table::Values(values) => write_string(values.iter().map(|&v| bits(scalar, v)), size, out),
             }
+        } else if let Some(values) = self.without_literals(number) {
+            let _ = write!(
+                out,
+                "static const union {{ {} bits[{length}]; {kind} at[{length}]; }} ",
+                self.spelling.bits()
+            );
+            let _ = write!(out, "{name}_table{number} = {{{{");
+            write_list(values.iter().map(|&v| format!("{:#x}", bits(scalar, v))), out);
+            return out.push_str("\n}};\n");
         } else {
             let _ = write!(out, "static const {kind} {name}_table{number}[] = {{");
             match table {
@@ -115,7 +132,7 @@ fn write_string(words: impl Iterator<Item = u64>, size: usize, out: &mut String)
 }
 
 /// A value as it lies in memory.
-fn bits(scalar: Scalar, value: Value) -> u64 {
+pub(super) fn bits(scalar: Scalar, value: Value) -> u64 {
     match scalar {
         Scalar::F32 => u64::from((scalar.to_f64(value) as f32).to_bits()),
         Scalar::I32 => u64::from(value.0 as u32),
@@ -123,15 +140,17 @@ fn bits(scalar: Scalar, value: Value) -> u64 {
     }
 }
 
-/// A constant of the element type.
+/// C has no literal for a NaN or an infinity.
+pub(super) fn has_literal(scalar: Scalar, value: Value) -> bool {
+    scalar.to_f64(value).is_finite()
+}
+
+/// A constant of the element type, which must [have a literal](has_literal).
 pub(super) fn literal(scalar: Scalar, value: Value) -> String {
     let number = scalar.to_f64(value);
-    let cast = if scalar == Scalar::F64 { "(double)" } else { "" };
     match scalar {
         Scalar::I32 | Scalar::U32 => format!("{}u", bits(scalar, value)),
         Scalar::I64 | Scalar::U64 => format!("UINT64_C({})", value.0),
-        _ if number.is_nan() => format!("{cast}NAN"),
-        _ if number.is_infinite() => format!("{}{cast}INFINITY", if number < 0.0 { "-" } else { "" }),
         Scalar::F32 => format!("{:?}f", number as f32),
         Scalar::F64 => format!("{number:?}"),
     }

@@ -8,8 +8,14 @@ use super::interface::Interface;
 const DYNAMIC_SIZE: u64 = 256;
 
 /// Batches of calls double until one takes a millisecond, which is long for the clock and short for the system's
-/// scheduler. Each element is written, lest all pages be the one page of zeros.
-const TEMPLATE: &str = r#"
+/// scheduler. Each element is written, lest all pages be the one page of zeros. The macro hides whatever the headers
+/// declare under the function's name.
+const TEMPLATE: &str = r#"#define NAME NAME_hidden
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
 static double NAME_now(void) {
     struct timespec now;
     timespec_get(&now, TIME_UTC);
@@ -17,12 +23,14 @@ static double NAME_now(void) {
 }
 
 static void *NAME_zeros(size_t bytes) {
-    volatile char *memory = aligned_alloc(64, (bytes / 64 + 1) * 64);
+    char *memory = aligned_alloc(64, (bytes / 64 + 1) * 64);
     if (!memory) abort();
-    for (size_t at = 0; at < bytes; at++) memory[at] = 0;
-    return (void *)memory;
+    for (size_t at = 0; at < bytes; at++) ((volatile char *)memory)[at] = 0;
+    return memory;
 }
 
+#undef NAME
+<declarations>
 int main(void) {
 ARRAYS    double NAME_least = 1e30, NAME_spent = 0;
     for (long NAME_calls = 1, NAME_round = 0; NAME_round < 3 || NAME_spent < 0.05; NAME_round++) {
@@ -51,11 +59,6 @@ pub(super) fn program(interface: &Interface) -> String {
         arguments.push(format!("NAME_array{tensor}"));
     }
     let text = TEMPLATE.replace("ARRAYS", &arrays).replace("ARGUMENTS", &arguments.join(", "));
-    let includes =
-        ["stdint", "stdio", "stdlib", "time"].map(|header| format!("#include <{header}.h>\n")).concat();
-    format!(
-        "{includes}\n{}{}",
-        interface.declarations("restrict "),
-        text.replace("NAME", interface.spelling.name)
-    )
+    text.replace("NAME", interface.spelling.name)
+        .replace("<declarations>", &interface.declarations("restrict "))
 }
