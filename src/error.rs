@@ -280,9 +280,10 @@ impl Error {
         if diagnostics.is_empty() { Ok(()) } else { Err(Self(diagnostics)) }
     }
 
-    /// Of the refusals of two ways, the one that less fast memory mends, or else this one.
+    /// Of the refusals of two ways, this one, unless both ask for fast memory and the other for less.
     pub(crate) fn or_milder(self, other: Self) -> Self {
-        std::cmp::min_by_key(self, other, |error| error.0[0].least_memory.unwrap_or(u64::MAX))
+        let needs = self.0[0].least_memory.zip(other.0[0].least_memory);
+        if needs.is_some_and(|(own, others)| others < own) { other } else { self }
     }
 
     /// This error if it has a place, and else what `place` makes of its fault.

@@ -4,8 +4,8 @@
 //! once it passes the best so far, so a way that explodes costs no more time than the one that wins.
 
 use super::budget::Budget;
-use super::patterns::{self, Entries};
-use super::{count, refuse_dynamic, walks};
+use super::entries::Entries;
+use super::{count, patterns, refuse_dynamic, walks};
 use crate::check::{Kernel, Lanes};
 use crate::limits;
 use crate::syntax::Role;

@@ -7,9 +7,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::budget::Budget;
-use super::patterns::{Entries, birth, growing};
+use super::entries::{Entries, birth};
 use super::rule::Rule;
 use super::trie::Trie;
+use super::walk::growing;
 use crate::check::{Declared, Kernel};
 use crate::error::Diagnostic;
 use crate::tensor::Pattern;

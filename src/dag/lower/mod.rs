@@ -3,6 +3,7 @@
 mod brackets;
 mod budget;
 mod closure;
+mod entries;
 mod join;
 mod loops;
 mod numbering;
@@ -22,7 +23,7 @@ use crate::lists::Lists;
 use crate::syntax::Role;
 pub(crate) use brackets::worth_computing;
 use budget::Budget;
-use patterns::Entries;
+use entries::Entries;
 use terms::Builder;
 use walk::Walk;
 

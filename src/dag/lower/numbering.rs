@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::patterns::Entries;
+use super::entries::Entries;
 use crate::check::{Declared, Kernel};
 use crate::dag::{NodeId, TensorNodes};
 use crate::error::Diagnostic;

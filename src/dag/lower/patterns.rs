@@ -4,88 +4,16 @@
 //! `inout` tensor exist from the start, since the caller gives each a value. One pass over the statements finds
 //! them, unless an entry can lead to another that the pass has gone by: then [`super::closure`] does.
 
-use std::sync::Arc;
-
 use super::budget::Budget;
 use super::closure;
-use super::walk::Walk;
-use crate::check::{Declared, Kernel};
+use super::entries::{Entries, birth};
+use super::walk::growing;
+use crate::check::Kernel;
 use crate::error::Diagnostic;
-use crate::syntax::Role;
 use crate::tensor::Pattern;
 
 /// Targets are rid of repeats in batches of this many, which sort within a cache.
 const BATCH: usize = 1 << 15;
-
-/// A sparse tensor's pattern.
-#[derive(Clone)]
-pub(super) struct Entries {
-    pub pattern: Arc<Pattern>,
-    /// For each entry, the first statement in which it exists. Empty if that is the first for all.
-    born: Vec<u32>,
-    /// The last statement that adds an entry.
-    last_birth: usize,
-    /// The statement that adds the most entries, and how many.
-    pub largest_growth: Option<(usize, usize)>,
-}
-
-impl Entries {
-    pub fn given(tensor: &Declared) -> Option<Self> {
-        let pattern = tensor.data.as_ref().and_then(|data| data.pattern.clone());
-        tensor
-            .sparse
-            .then(|| Self::from_start(pattern.unwrap_or_else(|| Pattern::empty(tensor.shape.len()).into())))
-    }
-
-    pub fn from_start(pattern: Arc<Pattern>) -> Self {
-        Self::new(pattern, Vec::new(), None)
-    }
-
-    pub fn new(pattern: Arc<Pattern>, born: Vec<u32>, largest_growth: Option<(usize, usize)>) -> Self {
-        Self { pattern, last_birth: born.iter().max().map_or(0, |&last| last as usize), born, largest_growth }
-    }
-
-    /// Tells the positions of the entries that do not yet exist in a statement, if there are any.
-    pub fn hidden_from(&self, statement: usize) -> Option<impl Fn(usize) -> bool> {
-        (self.last_birth > statement)
-            .then_some(move |position: usize| self.born[position] as usize > statement)
-    }
-
-    /// Takes `pattern`, which holds all entries so far. The new ones come from `statement`, and exist from `birth`.
-    fn grow(&mut self, pattern: Pattern, statement: usize, birth: usize) {
-        let added = pattern.len() - self.pattern.len();
-        if added == 0 {
-            return;
-        }
-        let mut earlier = self.pattern.iter().enumerate().peekable();
-        let born = pattern.iter().map(|entry| match earlier.next_if(|(_, old)| *old == entry) {
-            Some((position, _)) => self.born.get(position).copied().unwrap_or(0),
-            None => birth as u32,
-        });
-        let born = born.collect();
-        drop(earlier);
-        let largest = self.largest_growth.filter(|&(_, most)| most >= added).unwrap_or((statement, added));
-        *self = Self::new(pattern.into(), born, Some(largest));
-    }
-}
-
-/// The first statement that sees an entry which `statement` adds.
-pub(super) fn birth(kernel: &Kernel, statement: usize) -> usize {
-    let target = kernel.statements[statement].target.tensor;
-    if kernel.tensors[target].role == Role::Inout { 0 } else { statement }
-}
-
-/// The parts that add entries.
-pub(super) fn growing<'a>(
-    kernel: &'a Kernel,
-    entries: &'a [Option<Entries>],
-    statement: usize,
-) -> impl Iterator<Item = Walk<'a>> {
-    let written = &kernel.statements[statement];
-    let can_grow = kernel.tensors[written.target.tensor].can_grow();
-    let parts = written.parts.iter().filter(move |part| can_grow && part.adds_entries);
-    parts.map(move |part| Walk { kernel, entries, statement, part, inferring: true })
-}
 
 /// The final pattern of each sparse tensor, from those that are given.
 pub(super) fn infer(

@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::budget::{Budget, blaming_growth};
+use super::budget::Budget;
+use super::entries::{Entries, blaming_growth};
 use super::join::{Cursor, Join};
-use super::patterns::Entries;
 use super::relation::Relation;
 use crate::check::{
     Access, Affine, Condition, Formula, Kernel, Part, Reach, Stage, Statement, Support, without_absent,
@@ -262,4 +262,16 @@ impl<'a> Walk<'a> {
         });
         walked.map_err(|fault| self.placed(fault))
     }
+}
+
+/// The parts that add entries.
+pub(super) fn growing<'a>(
+    kernel: &'a Kernel,
+    entries: &'a [Option<Entries>],
+    statement: usize,
+) -> impl Iterator<Item = Walk<'a>> {
+    let written = &kernel.statements[statement];
+    let can_grow = kernel.tensors[written.target.tensor].can_grow();
+    let parts = written.parts.iter().filter(move |part| can_grow && part.adds_entries);
+    parts.map(move |part| Walk { kernel, entries, statement, part, inferring: true })
 }

@@ -1,0 +1,90 @@
+//! The pattern of a sparse tensor, with the statement from which each entry exists.
+
+use std::sync::Arc;
+
+use crate::check::{Declared, Kernel, Statement};
+use crate::error::{Diagnostic, ErrorKind};
+use crate::syntax::Role;
+use crate::tensor::Pattern;
+
+#[derive(Clone)]
+pub(super) struct Entries {
+    pub pattern: Arc<Pattern>,
+    /// For each entry, the first statement in which it exists. Empty if that is the first for all.
+    born: Vec<u32>,
+    /// The last statement that adds an entry.
+    last_birth: usize,
+    /// The statement that adds the most entries, and how many.
+    pub largest_growth: Option<(usize, usize)>,
+}
+
+impl Entries {
+    pub fn given(tensor: &Declared) -> Option<Self> {
+        let pattern = tensor.data.as_ref().and_then(|data| data.pattern.clone());
+        tensor
+            .sparse
+            .then(|| Self::from_start(pattern.unwrap_or_else(|| Pattern::empty(tensor.shape.len()).into())))
+    }
+
+    pub fn from_start(pattern: Arc<Pattern>) -> Self {
+        Self::new(pattern, Vec::new(), None)
+    }
+
+    pub fn new(pattern: Arc<Pattern>, born: Vec<u32>, largest_growth: Option<(usize, usize)>) -> Self {
+        Self { pattern, last_birth: born.iter().max().map_or(0, |&last| last as usize), born, largest_growth }
+    }
+
+    /// Tells the positions of the entries that do not yet exist in a statement, if there are any.
+    pub fn hidden_from(&self, statement: usize) -> Option<impl Fn(usize) -> bool> {
+        (self.last_birth > statement)
+            .then_some(move |position: usize| self.born[position] as usize > statement)
+    }
+
+    /// Takes `pattern`, which holds all entries so far. The new ones come from `statement`, and exist from `birth`.
+    pub fn grow(&mut self, pattern: Pattern, statement: usize, birth: usize) {
+        let added = pattern.len() - self.pattern.len();
+        if added == 0 {
+            return;
+        }
+        let mut earlier = self.pattern.iter().enumerate().peekable();
+        let born = pattern.iter().map(|entry| match earlier.next_if(|(_, old)| *old == entry) {
+            Some((position, _)) => self.born.get(position).copied().unwrap_or(0),
+            None => birth as u32,
+        });
+        let born = born.collect();
+        drop(earlier);
+        let largest = self.largest_growth.filter(|&(_, most)| most >= added).unwrap_or((statement, added));
+        *self = Self::new(pattern.into(), born, Some(largest));
+    }
+}
+
+/// The first statement that sees an entry which `statement` adds.
+pub(super) fn birth(kernel: &Kernel, statement: usize) -> usize {
+    let target = kernel.statements[statement].target.tensor;
+    if kernel.tensors[target].role == Role::Inout { 0 } else { statement }
+}
+
+/// A refusal by a limit, with a label on each earlier statement that filled a pattern which `statement` uses.
+pub(super) fn blaming_growth(
+    fault: Diagnostic,
+    kernel: &Kernel,
+    entries: &[Option<Entries>],
+    statement: &Statement,
+) -> Diagnostic {
+    let mut tensors: Vec<usize> =
+        statement.reads().chain([&statement.target]).map(|used| used.tensor).collect();
+    tensors.sort_unstable();
+    tensors.dedup();
+    let is_limit = fault.kind() == ErrorKind::Limit;
+    tensors.into_iter().filter(|_| is_limit).fold(fault, |fault, tensor| {
+        let Some((grower, added)) = entries[tensor].as_ref().and_then(|entries| entries.largest_growth)
+        else {
+            return fault;
+        };
+        let (declared, grower) = (&kernel.tensors[tensor], &kernel.statements[grower]);
+        let name = if declared.hidden { "this sum".to_owned() } else { format!("`{}`", declared.name) };
+        let label =
+            kernel.source.label(grower.target.span.clone(), format!("{name} gains {added} entries here"));
+        fault.with_label(label)
+    })
+}
