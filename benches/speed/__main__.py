@@ -32,6 +32,7 @@ def parse() -> argparse.Namespace:
         action="append",
         help="as --flags='...', for pebblec; further sets are timed beside the first",
     )
+    add("--baseline", type=Path, metavar="PEBBLEC", help="another binary, whose C is timed beside the first's")
     add("--without", nargs="+", default=[], metavar="PEER", help="peers to leave out")
     add("--install", action="store_true", help="first install the peers with pip and apt-get")
     add("--workers", type=int, default=os.cpu_count(), help="cases to build at once")
@@ -62,9 +63,8 @@ def measure_all(options: argparse.Namespace) -> Run:
     from .cases import Case
     from .measure import measure
 
-    setup = Setup(
-        Store(options.cache.resolve()), options.pebblec.resolve(), options.flags or [""], options.without
-    )
+    store, baseline = Store(options.cache.resolve()), options.baseline and options.baseline.resolve()
+    setup = Setup(store, options.pebblec.resolve(), options.flags or [""], options.without, baseline)
     cases = [
         Case(job, file, width)
         for job in options.jobs

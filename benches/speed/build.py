@@ -27,6 +27,8 @@ class Setup:
     """Sets of extra flags for pebblec. The first is the one reported."""
     without: list[str]
     """Peers to leave out."""
+    baseline: Path | None = None
+    """Another pebblec, such as the last release."""
 
 
 def emit(setup: Setup, case: Case, flags: Sequence[str]) -> Built:

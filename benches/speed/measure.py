@@ -6,12 +6,13 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from pathlib import Path
 
 from .build import OPTIMISE, Setup, clock_library, emitted_library, peer_libraries
 from .cases import Case, Operands
 from .misses import count_misses
-from .results import ARITHMETIC, BANDWIDTH, OURS, TWO_THREADS, Result, Run
+from .results import ARITHMETIC, BANDWIDTH, BASELINE, OURS, TWO_THREADS, Result, Run
 from .store import COMPILER, Failure, version
 from .timing import Race
 
@@ -32,6 +33,8 @@ def _prepare(setup: Setup, case: Case) -> Prepared:
             libraries[f"{OURS} {variant}"] = emitted_library(setup, case, variant)[1].path
         except Failure:
             print(f"{case.matrix_name}: cannot build with {variant}", file=sys.stderr)
+    if setup.baseline:
+        libraries[BASELINE] = emitted_library(replace(setup, pebblec=setup.baseline), case, "")[1].path
     if case.job_name == "threads":
         libraries[TWO_THREADS] = emitted_library(setup, case, setup.variants[0], threads=True)[1].path
     return result, libraries

@@ -6,9 +6,10 @@ from pathlib import Path
 from statistics import geometric_mean, mode
 
 from .jobs import CONSTANT_CSR
-from .results import OURS, TWO_THREADS, Result, Run
+from .results import BASELINE, OURS, TWO_THREADS, Result, Run
 
 START, END = "<!-- results -->", "<!-- end of results -->"
+SPREAD_HEADS = ("Job", "Cases", "Geometric mean", "Least", "Most")
 ENTRY_CLASSES = (100_000, 2_000_000)
 
 
@@ -55,6 +56,20 @@ def _losses(run: Run) -> list[str]:
     return ["### Cases lost", _table(["Job", "Matrix, speed and winner"], rows) if rows else "None."]
 
 
+def _baseline(run: Run) -> list[str]:
+    rows = []
+    for title, results in run.races().items():
+        ratios = sorted((r.speed_over(BASELINE), r.matrix) for r in results if BASELINE in r.costs)
+        rows += [_spread(title, ratios)] if ratios else []
+    return ["### Speed over the baseline", _table(SPREAD_HEADS, rows)] if rows else []
+
+
+def _spread(title: str, ratios: list[tuple[float, str]]) -> list[str]:
+    """A row on the sorted ratios of some matrices."""
+    ends = [f"{ratio:.2f} ({matrix})" for ratio, matrix in (ratios[0], ratios[-1])]
+    return [title, str(len(ratios)), f"**{geometric_mean(ratio for ratio, _ in ratios):.2f}**", *ends]
+
+
 def _compile_times(run: Run) -> list[str]:
     rows = []
     for least, most in zip((0, *ENTRY_CLASSES), ENTRY_CLASSES, strict=False):
@@ -73,17 +88,15 @@ def _ratios(run: Run, job: str, heading: str, above: str, below: str) -> list[st
     for width in sorted({result.width for result in run.results if result.job == job}):
         results = [r for r in run.results if (r.job, r.width) == (job, width)]
         ratios = sorted((r.costs[above] / r.costs[below], r.matrix) for r in results)
-        ends = [f"{ratio:.2f} ({matrix})" for ratio, matrix in (ratios[0], ratios[-1])]
-        mean = geometric_mean(ratio for ratio, _ in ratios)
-        rows.append([results[0].row, str(len(results)), f"**{mean:.2f}**", *ends])
-    return [heading, _table(["Job", "Cases", "Geometric mean", "Least", "Most"], rows)] if rows else []
+        rows.append(_spread(results[0].row, ratios))
+    return [heading, _table(SPREAD_HEADS, rows)] if rows else []
 
 
 def markdown(run: Run) -> str:
     flags = f" pebblec ran with `{run.flags}`." if run.flags else ""
     parts = [f"Processor: {run.processor}. Compiler: {run.compiler}.{flags}"]
     if run.races():
-        parts += _speeds(run) + _losses(run) + _compile_times(run)
+        parts += _speeds(run) + _losses(run) + _baseline(run) + _compile_times(run)
     parts += _ratios(run, "threads", "### Speed of two threads over one", OURS, TWO_THREADS)
     parts += _ratios(run, "cache", "### Read misses on B and C as a share of CSR's", OURS, "CSR")
     if run.failures:

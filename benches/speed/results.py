@@ -7,6 +7,7 @@ from pathlib import Path
 from .jobs import JOBS, Kind
 
 OURS = "pebblec"
+BASELINE = "baseline"
 TWO_THREADS = "two threads"
 ARITHMETIC = "arithmetic"
 BANDWIDTH = "bandwidth"
