@@ -9,12 +9,11 @@ use crate::check::{self, Inputs, Supplied};
 use crate::dag::{Game, Graph};
 use crate::error::{Error, Result, Source};
 use crate::syntax::{self, ast::Item};
-use crate::tensor::{Scalar, Tensor};
+use crate::tensor::{Scalar, Tensor, is_tensor_file};
 use crate::text;
 
 /// The kernel that a bare matrix file stands for.
 const SPMV: &str = "const A: sparse[m, n];\nin    x: dense[n];\ninout y: dense[m];\n\ny += A * x;\n";
-const MATRIX_EXTENSIONS: [&str; 6] = [".mtx", ".mm", ".tns", ".npy", ".npz", ".smtx"];
 const GRAPH_EXTENSIONS: [&str; 2] = [".dot", ".gv"];
 
 #[derive(Clone, Debug)]
@@ -37,14 +36,6 @@ pub struct Kernel {
     path: Option<PathBuf>,
     bindings: Vec<(String, Binding)>,
     defines: Vec<(String, u64)>,
-}
-
-fn is_matrix(name: &str, bytes: &[u8]) -> bool {
-    let mut start = String::new();
-    if let Ok(mut lines) = text::Lines::new(name, bytes) {
-        start.extend(lines.next_line().ok().flatten().map(|(_, line)| line.trim_start().to_lowercase()));
-    }
-    start.trim_start_matches('%').starts_with("matrixmarket ") || has_extension(name, &MATRIX_EXTENSIONS)
 }
 
 fn has_extension(name: &str, extensions: &[&str]) -> bool {
@@ -82,7 +73,7 @@ impl Kernel {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let (name, bytes) = (load::name(path), load::bytes(path)?);
-        let kernel = if is_matrix(&name, &bytes) {
+        let kernel = if is_tensor_file(&name, &bytes) {
             Self::parse("<y += A * x>", SPMV)?.with_binding("A", Binding::Bytes(name, Arc::new(bytes)))
         } else {
             let text = text::decode(&name, &bytes)?;

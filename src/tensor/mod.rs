@@ -18,6 +18,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 pub use element::Element;
 use entries::Entries;
+pub(crate) use format::is_tensor_file;
 pub(crate) use generate::{GENERATORS, generate, generated_shape};
 pub(crate) use pattern::Pattern;
 pub use scalar::Scalar;

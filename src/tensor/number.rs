@@ -89,9 +89,17 @@ fn has_decimal_comma(text: &str) -> bool {
     text.contains(',') && !text.ends_with(',') && mended.parse::<f64>().is_ok()
 }
 
-/// `text` with Fortran's exponent letter and the typographic minus sign replaced.
+/// `text` with Fortran's exponents and the typographic minus sign replaced.
 fn respelled(text: &str) -> String {
-    text.replace(['d', 'D'], "e").replace('\u{2212}', "-")
+    let mut text = text.replace(['d', 'D', 'q', 'Q'], "e").replace('\u{2212}', "-");
+    // Fortran drops the letter to make room for a third digit, as in `0.1-100`.
+    if let [mantissa @ .., b'+' | b'-', b'0'..=b'9', b'0'..=b'9', b'0'..=b'9'] = text.as_bytes()
+        && mantissa.contains(&b'.')
+        && !mantissa.last().is_some_and(u8::is_ascii_alphabetic)
+    {
+        text.insert(mantissa.len(), 'e');
+    }
+    text
 }
 
 /// The exact integer that a float's text such as `1.25e2` stands for.

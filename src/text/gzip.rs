@@ -1,8 +1,8 @@
 //! Unpacks gzip, and refuses data that expands too far.
 
-use std::io::{self, ErrorKind, Read, Take};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Take};
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use super::peek;
 use crate::limits::{EXPANSION, FREE_EXPANSION};
@@ -13,7 +13,8 @@ const MAGIC: [u8; 2] = [0x1f, 0x8b];
 pub(crate) fn unpacked<'a>(input: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
     let (head, input) = peek(input, MAGIC.len() as u64)?;
     Ok(if head == MAGIC {
-        Box::new(Gunzip { decoder: MultiGzDecoder::new(input.take(u64::MAX)), produced: 0 })
+        let member = Some(GzDecoder::new(BufReader::new(input.take(u64::MAX))));
+        Box::new(Gunzip { member, produced: 0 })
     } else {
         Box::new(input)
     })
@@ -40,23 +41,47 @@ pub(crate) fn refuse_bomb(bytes: &[u8]) -> io::Result<()> {
     }
 }
 
+/// Unpacks one member after another. Zeros may follow a member, as they do in the last block of a tape.
 struct Gunzip<R> {
-    /// The `Take` counts down the compressed bytes.
-    decoder: MultiGzDecoder<Take<R>>,
+    /// `None` at the end. The `Take` counts down the compressed bytes.
+    member: Option<GzDecoder<BufReader<Take<R>>>>,
     produced: u64,
 }
 
 impl<R: Read> Read for Gunzip<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let count = self.decoder.read(out).map_err(|error| match error.kind() {
-            ErrorKind::UnexpectedEof => io::Error::other("the gzip stream is cut short"),
-            ErrorKind::InvalidInput | ErrorKind::InvalidData => {
-                io::Error::other(format!("the gzip stream is damaged ({error})"))
+        while let Some(member) = &mut self.member {
+            let count = member.read(out).map_err(explained)?;
+            self.produced += count as u64;
+            check_expansion(u64::MAX - member.get_ref().get_ref().limit(), self.produced)?;
+            if count > 0 || out.is_empty() {
+                return Ok(count);
             }
-            _ => error,
-        })?;
-        self.produced += count as u64;
-        check_expansion(u64::MAX - self.decoder.get_ref().limit(), self.produced)?;
-        Ok(count)
+            let has_more = skip_zeros(member.get_mut())?;
+            self.member =
+                self.member.take().filter(|_| has_more).map(|done| GzDecoder::new(done.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
+fn explained(error: io::Error) -> io::Error {
+    match error.kind() {
+        ErrorKind::UnexpectedEof => io::Error::other("the gzip stream is cut short"),
+        ErrorKind::InvalidInput | ErrorKind::InvalidData => {
+            io::Error::other(format!("the gzip stream is damaged ({error})"))
+        }
+        _ => error,
+    }
+}
+
+/// Passes over zeros, and tells whether anything follows them.
+fn skip_zeros(input: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let ahead = input.fill_buf()?;
+        match ahead.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(!ahead.is_empty()),
+            zeros => input.consume(zeros),
+        }
     }
 }

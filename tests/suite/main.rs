@@ -4,6 +4,7 @@ mod browser;
 mod command;
 mod diagnostics;
 mod docs;
+mod edge_lists;
 mod files;
 mod language;
 mod library;

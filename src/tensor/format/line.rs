@@ -5,6 +5,15 @@ use crate::limits::{DIMENSION, RANK};
 use crate::tensor::{Scalar, Value, shape};
 use crate::text::{Lines, quoted, unreadable};
 
+/// What a spreadsheet writes in the place of a number that it could not compute.
+const FAILED_CELLS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
+
+/// Whether `text` begins with a comment.
+#[inline]
+pub(super) fn is_comment(text: &str) -> bool {
+    text.starts_with(['%', '#']) && !FAILED_CELLS.iter().any(|cell| text.starts_with(cell))
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Line<'a> {
     pub file: &'a str,
@@ -36,12 +45,13 @@ impl<'a> KeptLine<'a> {
 impl<'a> Line<'a> {
     /// The fields between blanks, up to one that begins a comment.
     pub fn fields(self) -> impl Iterator<Item = &'a str> {
-        self.text.split_ascii_whitespace().take_while(|field| !matches!(field.as_bytes()[0], b'%' | b'#'))
+        self.text.split_ascii_whitespace().take_while(|field| !is_comment(field))
     }
 
     /// Whether the line is more than blanks and a comment.
     pub fn has_data(self) -> bool {
-        !matches!(self.text.trim_ascii_start().as_bytes(), [] | [b'%' | b'#', ..])
+        let text = self.text.trim_ascii_start();
+        !text.is_empty() && !is_comment(text)
     }
 
     /// Fills `fields` from a line that must have just so many. `expected` says what they are.
@@ -147,19 +157,21 @@ impl<'a> Line<'a> {
 /// A header's count of entries, checked against the lines that follow.
 pub(super) struct Promise {
     count: u64,
+    /// A count that is just as right, and no smaller.
+    alternative: u64,
     seen: u64,
     label: Label,
 }
 
 impl Promise {
     pub fn new(header: Line, count: u64) -> Self {
-        Self { count, seen: 0, label: header.label(&format!("this calls for {count}")) }
+        Self { count, alternative: count, seen: 0, label: header.label(&format!("this calls for {count}")) }
     }
 
     /// Counts the entry on `line`.
     pub fn count(&mut self, line: Line) -> Result<()> {
         self.seen += 1;
-        if self.seen <= self.count {
+        if self.seen <= self.alternative {
             return Ok(());
         }
         let message =
@@ -167,13 +179,21 @@ impl Promise {
         Err(line.fault(message).with_label(self.label.clone()).into())
     }
 
+    /// Accepts a file of `count` entries too.
+    pub fn with_alternative(self, count: u64) -> Self {
+        Self { alternative: count, ..self }
+    }
+
     pub fn check_kept(self) -> Result<()> {
-        let Self { count, seen, label } = self;
-        if seen == count {
+        let Self { count, alternative, seen, label } = self;
+        if seen == count || seen == alternative {
             return Ok(());
         }
-        let message =
-            format!("wrong entry count: the file ends after {seen} of the {count} entries declared");
+        let message = if seen < count {
+            format!("wrong entry count: the file ends after {seen} of the {count} entries declared")
+        } else {
+            format!("wrong entry count: the file has {seen} entries, not {count} or {alternative}")
+        };
         Err(Diagnostic::new(message).with_label(label).into())
     }
 }

@@ -1,5 +1,7 @@
 //! Tensor files: which format a file is in, and one module for each format.
 
+mod detect;
+mod edges;
 mod line;
 mod mtx;
 mod npy;
@@ -16,8 +18,8 @@ use flate2::write::GzEncoder;
 
 use super::{Scalar, Tensor, shape};
 use crate::error::{Error, Result};
-use crate::text::{self, Lines, unreadable};
-use line::Line;
+use crate::text::{self, unreadable};
+pub(crate) use detect::is_tensor_file;
 
 /// Files that people mistake for tensor files: where their magic number is, what it is, and what they are.
 const FOREIGN: &[(usize, &[u8], &str)] = &[
@@ -32,8 +34,8 @@ const FOREIGN: &[(usize, &[u8], &str)] = &[
 const HEAD: u64 = 264;
 
 impl Tensor {
-    /// Reads the contents of a Matrix Market, FROSTT `.tns`, numpy `.npy`, scipy `.npz` or DLMC `.smtx` file,
-    /// gzipped or not. `name` is for messages, and its extension decides where the contents cannot.
+    /// Reads the contents of a Matrix Market, FROSTT `.tns`, numpy `.npy`, scipy `.npz` or DLMC `.smtx` file, or of an
+    /// edge list, gzipped or not. `name` is for messages, and its extension decides where the contents cannot.
     ///
     /// ```
     /// use pebblec::{Scalar, Tensor};
@@ -60,7 +62,7 @@ impl Tensor {
         } else if let Some((.., what)) = FOREIGN.iter().find(|&&(at, magic, _)| has(at, magic)) {
             Err(format!("this file is {what}"))
         } else {
-            return text_reader(name, bytes)?(name, Lines::new(name, bytes)?, scalar);
+            return detect::read_text(name, bytes, scalar);
         };
         binary.map_err(|cause| unreadable(name, cause))
     }
@@ -96,7 +98,6 @@ impl Tensor {
     }
 }
 
-type TextReader = fn(&str, Lines, Scalar) -> Result<Tensor>;
 type Writer = fn(&Tensor, &mut dyn Write) -> io::Result<()>;
 
 fn send(tensor: &Tensor, writer: Writer, gzipped: bool, out: &mut dyn Write) -> io::Result<()> {
@@ -116,43 +117,4 @@ fn extension(name: &str) -> (Option<String>, bool) {
     let plain = name.strip_suffix(".gz");
     let file = Path::new(plain.unwrap_or(&name)).file_name().and_then(|file| file.to_str());
     (file.and_then(|file| file.rsplit_once('.')).map(|(_, extension)| extension.to_owned()), plain.is_some())
-}
-
-/// The reader for a text file, judged by its lines up to the first that holds data.
-fn text_reader(name: &str, bytes: &[u8]) -> Result<TextReader> {
-    let mut lines = Lines::new(name, bytes)?;
-    let mut has_percent_comment = false;
-    while let Some((number, text)) = lines.next_line()? {
-        let line = Line { file: name, number, text };
-        if mtx::is_banner(text) {
-            return Ok(mtx::read);
-        }
-        if !line.has_data() {
-            has_percent_comment |= text.trim_ascii_start().starts_with('%');
-            continue;
-        }
-        return match extension(name).0.as_deref() {
-            Some("tns") => Ok(tns::read),
-            Some("smtx") => Ok(smtx::read),
-            _ if smtx::is_header(text) => Ok(smtx::read),
-            Some("mtx" | "mm") => Ok(mtx::read),
-            Some(kind @ ("npy" | "npz")) => {
-                Err(unreadable(name, format!("this file does not begin as a .{kind} file does")))
-            }
-            None if has_percent_comment => Ok(mtx::read),
-            None => Ok(tns::read),
-            // Any table of numbers would pass for FROSTT, so another extension is not taken for it.
-            Some(_) => Err(line
-                .fault("the format of this file is unknown")
-                .with_note(
-                    "Matrix Market begins with `%%MatrixMarket`, and a FROSTT file's name ends in .tns",
-                )
-                .with_note("the other formats are numpy's .npy, scipy's .npz and DLMC's .smtx")
-                .into()),
-        };
-    }
-    match extension(name).0.as_deref() {
-        Some("tns") | None => Ok(tns::read),
-        Some(_) => Err(unreadable(name, "the file is empty, or holds only comments")),
-    }
 }

@@ -9,6 +9,7 @@ use crate::tensor::{Entries, Scalar, Tensor, Unary, Value, shape};
 use crate::text::{Lines, quoted, unreadable};
 
 const EXAMPLE: &str = "a banner reads like `%%MatrixMarket matrix coordinate real general`";
+const ZERO_DIAGONAL: &str = "a skew-symmetric matrix has only zeros on its diagonal";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Layout {
@@ -115,7 +116,10 @@ impl Kind {
             let message = "the banner must have four words after `%%MatrixMarket`";
             return Err(banner.fault(message).with_note(EXAMPLE).into());
         };
-        choose(banner, object, "object", &[("matrix", ())])?;
+        // A widespread copy of MATLAB's `mmwrite` calls an array `mtx`.
+        if object != "mtx" {
+            choose(banner, object, "object", &[("matrix", ())])?;
+        }
         if field.eq_ignore_ascii_case("complex") {
             return Err(banner.fault_at(field, "complex values are not supported").into());
         }
@@ -188,7 +192,7 @@ impl Kind {
                 triangle.check(line, row < column)?;
                 line.place(entries.push(&[column, row], mirrored))?;
             } else if self.symmetry == Symmetry::Skew && self.scalar.to_f64(value) != 0.0 {
-                return Err(line.fault("a skew-symmetric matrix has only zeros on its diagonal").into());
+                return Err(line.fault(ZERO_DIAGONAL).into());
             }
             line.place(entries.push(&[row, column], value))
         })?;
@@ -201,12 +205,13 @@ impl Kind {
         sizes.split(&mut fields, "the numbers of rows and columns")?;
         let shape = self.shape(sizes, &fields)?;
         let count = sizes.place(shape::dense_count(&shape))? as u64;
-        let listed = match self.symmetry {
-            Symmetry::General => count,
-            Symmetry::Symmetric => (count + shape[0]) / 2,
-            Symmetry::Skew => (count - shape[0]) / 2,
+        let (triangle, below) = ((count + shape[0]) / 2, count.saturating_sub(shape[0]) / 2);
+        let mut promise = match self.symmetry {
+            Symmetry::General => Promise::new(sizes, count),
+            Symmetry::Symmetric => Promise::new(sizes, triangle),
+            // MATLAB's `mmwrite` lists the diagonal too.
+            Symmetry::Skew => Promise::new(sizes, below).with_alternative(triangle),
         };
-        let mut promise = Promise::new(sizes, listed);
         let mut values = Vec::new();
         for_each_data_line(sizes.file, lines, |line| {
             promise.count(line)?;
@@ -224,10 +229,10 @@ impl Kind {
         if self.symmetry == Symmetry::General && rows.min(columns) <= 1 {
             return Ok(listed);
         }
+        let has_diagonal = 2 * listed.len() > rows * columns;
         let top = |column| match self.symmetry {
             Symmetry::General => 0,
-            Symmetry::Symmetric => column,
-            Symmetry::Skew => column + 1,
+            Symmetry::Symmetric | Symmetry::Skew => column + usize::from(!has_diagonal),
         };
         let places = (0..columns).flat_map(|column| (top(column)..rows).map(move |row| (row, column)));
         let mut values = zeros(rows * columns)?;
@@ -236,7 +241,17 @@ impl Kind {
             match self.symmetry {
                 Symmetry::General => {}
                 Symmetry::Symmetric => values[column * columns + row] = value,
-                Symmetry::Skew => values[column * columns + row] = self.scalar.unary(Unary::Neg, value),
+                Symmetry::Skew if row != column => {
+                    values[column * columns + row] = self.scalar.unary(Unary::Neg, value);
+                }
+                Symmetry::Skew if self.scalar.to_f64(value) == 0.0 => {}
+                Symmetry::Skew => {
+                    return Err(format!(
+                        "{ZERO_DIAGONAL}, but row {} has {}",
+                        row + 1,
+                        self.scalar.format(value)
+                    ));
+                }
             }
         }
         Ok(values)
@@ -264,7 +279,14 @@ impl Triangle {
 /// Writes a tensor of rank 2.
 pub(super) fn write(matrix: &Tensor, out: &mut dyn Write) -> io::Result<()> {
     let (scalar, rows, columns) = (matrix.scalar, matrix.shape[0], matrix.shape[1]);
-    let field = if scalar.is_float() { "real" } else { "integer" };
+    // scipy reads `integer` as `i64`, and few other readers know `unsigned-integer`.
+    let field = match scalar {
+        Scalar::F64 | Scalar::F32 => "real",
+        Scalar::U64 if matrix.values.iter().any(|value| i64::try_from(value.0).is_err()) => {
+            "unsigned-integer"
+        }
+        _ => "integer",
+    };
     if matrix.pattern.is_some() {
         writeln!(out, "%%MatrixMarket matrix coordinate {field} general")?;
         writeln!(out, "{rows} {columns} {}", matrix.values.len())?;

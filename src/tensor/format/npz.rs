@@ -1,4 +1,4 @@
-//! scipy's `.npz`: a zip archive of `.npy` arrays that make up a CSR, CSC or COO tensor.
+//! scipy's `.npz`: a zip archive of `.npy` arrays that make up a CSR, CSC, COO, BSR or DIA tensor.
 //!
 //! An archive of a single array, as `numpy.savez` writes it, is that dense array.
 
@@ -11,7 +11,7 @@ use super::npy::Array;
 use super::offsets::rows_of;
 use crate::limits::RANK;
 use crate::tensor::entries::{append, zeros};
-use crate::tensor::{Entries, Scalar, Tensor, shape};
+use crate::tensor::{Entries, Scalar, Tensor, Value, shape};
 use crate::text::{check_expansion, quoted};
 
 pub(super) const MAGIC: &[u8] = b"PK";
@@ -71,27 +71,85 @@ impl Archive {
 
     fn read_sparse(&mut self, scalar: Scalar) -> Result<Tensor, String> {
         let format = self.member("format", |array| array.into_word())?;
-        if !matches!(format.as_str(), "csr" | "csc" | "coo") {
-            let format = quoted(&format);
-            return Err(format!(
-                "the sparse format {format} is not supported; save the matrix after `.tocsr()`"
-            ));
-        }
         let shape = self.member("shape", read_shape)?;
+        let mut entries = match (format.as_str(), &shape[..]) {
+            ("csr" | "csc" | "coo", _) => self.read_listed(&format, &shape, scalar),
+            ("bsr", &[rows, columns]) => self.read_blocks([rows, columns], scalar),
+            ("dia", &[rows, columns]) => self.read_diagonals([rows, columns], scalar),
+            ("bsr" | "dia", _) => Err(misfit(&format, &shape)),
+            _ => Err(format!(
+                "the sparse format {} is unknown; save the matrix after `.tocsr()`",
+                quoted(&format)
+            )),
+        }?;
+        entries.normalise()?;
+        if self.member("data", |array| Ok(array.is_boolean()))? {
+            // A sum of booleans is their `or`.
+            entries
+                .values
+                .iter_mut()
+                .for_each(|value| *value = scalar.integer((*value != Value::ZERO).into()));
+        }
+        Ok(entries.into_tensor(shape))
+    }
+
+    /// The entries of a format that has indices for each value.
+    fn read_listed(&mut self, format: &str, shape: &[u64], scalar: Scalar) -> Result<Entries, String> {
         let values = self.member("data", |array| array.into_values(scalar))?;
         let rank = shape.len();
         let mut entries = Entries { scalar, rank, coords: zeros(values.len().saturating_mul(rank))?, values };
-        match (format.as_str(), rank) {
-            ("coo", 1..) if self.has("coords") => self.read_indices("coords", 0..rank, &shape, &mut entries),
+        match (format, rank) {
+            ("coo", 1..) if self.has("coords") => self.read_indices("coords", 0..rank, shape, &mut entries),
+            ("coo", 1) => self.read_indices("col", 0..1, shape, &mut entries),
             ("coo", 2) => self
-                .read_indices("row", 0..1, &shape, &mut entries)
-                .and_then(|()| self.read_indices("col", 1..2, &shape, &mut entries)),
-            ("csr", 1) => self.read_indices("indices", 0..1, &shape, &mut entries),
-            ("csr", 2) => self.read_compressed(0, &shape, &mut entries),
-            ("csc", 2) => self.read_compressed(1, &shape, &mut entries),
-            _ => Err(format!("these {format} arrays cannot make {}", shape::describe(&shape))),
+                .read_indices("row", 0..1, shape, &mut entries)
+                .and_then(|()| self.read_indices("col", 1..2, shape, &mut entries)),
+            ("csr", 1) => self.read_indices("indices", 0..1, shape, &mut entries),
+            ("csr", 2) => self.read_compressed(0, shape, &mut entries),
+            ("csc", 2) => self.read_compressed(1, shape, &mut entries),
+            _ => Err(misfit(format, shape)),
         }?;
-        entries.finish(shape)
+        Ok(entries)
+    }
+
+    /// BSR is CSR with a dense block in the place of each value. The zeros in a block are entries.
+    fn read_blocks(&mut self, shape: [u64; 2], scalar: Scalar) -> Result<Entries, String> {
+        let data = self.member("data", |array| array.into_tensor(scalar))?;
+        let (count, height, width) = match data.shape[..] {
+            [count, height @ (1..), width @ (1..)]
+                if shape[0].is_multiple_of(height) && shape[1].is_multiple_of(width) =>
+            {
+                (count as usize, height, width)
+            }
+            _ => return Err(wrong_data(&data, "blocks that tile", &shape)),
+        };
+        let mut blocks = Entries { scalar, rank: 2, coords: zeros(2 * count)?, values: zeros(count)? };
+        self.read_compressed(0, &[shape[0] / height, shape[1] / width], &mut blocks)?;
+        let mut entries = Entries::with_capacity(scalar, 2, data.values.len() as u64)?;
+        data.try_for_each(|at, value| {
+            let block = &blocks.coords[2 * at[0] as usize..];
+            entries.push(&[block[0] * height as u32 + at[1], block[1] * width as u32 + at[2]], value)
+        })?;
+        Ok(entries)
+    }
+
+    /// DIA has a row of data for each diagonal, indexed by column. What falls outside the matrix is padding,
+    /// and so are zeros, as in scipy's own conversions.
+    fn read_diagonals(&mut self, shape: [u64; 2], scalar: Scalar) -> Result<Entries, String> {
+        let offsets = self.member("offsets", |array| array.into_values(Scalar::I64))?;
+        let data = self.member("data", |array| array.scalar().and_then(|own| array.into_tensor(own)))?;
+        if !matches!(data.shape[..], [count, _] if count == offsets.len() as u64) {
+            return Err(wrong_data(&data, &format!("{} diagonals of", offsets.len()), &shape));
+        }
+        let mut entries = Entries::new(scalar, 2);
+        data.try_for_each(|at, value| {
+            let row = u32::try_from(i128::from(at[1]) - Scalar::I64.to_integer(offsets[at[0] as usize]));
+            let entry = row.ok().map(|row| [row, at[1]]).filter(|entry| shape::contains(&shape, entry));
+            let Some(entry) = entry.filter(|_| data.scalar.to_f64(value) != 0.0) else { return Ok(()) };
+            let value = scalar.convert(data.scalar, value);
+            entries.push(&entry, value.map_err(|cause| format!("in `data.npy`: at {at:?}, {cause}"))?)
+        })?;
+        Ok(entries)
     }
 
     /// Fills in the coordinates of a matrix whose offsets run along the axis `major`.
@@ -143,6 +201,15 @@ impl Archive {
             })
         })
     }
+}
+
+fn misfit(format: &str, shape: &[u64]) -> String {
+    format!("these {format} arrays cannot make {}", shape::describe(shape))
+}
+
+fn wrong_data(data: &Tensor, wanted: &str, shape: &[u64]) -> String {
+    let (found, whole) = (shape::describe(&data.shape), shape::describe(shape));
+    format!("in `data.npy`: {found} does not hold {wanted} {whole}")
 }
 
 fn read_shape(array: Array<&mut dyn Read>) -> Result<Vec<u64>, String> {

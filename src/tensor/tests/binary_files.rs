@@ -26,10 +26,14 @@ fn zip(members: &[(&str, Vec<u8>)]) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
+fn scipy(format: &str, shape: &[u8], data: Vec<u8>, indices: &[(&str, Vec<u8>)]) -> Vec<u8> {
+    let format = npy("|S3", "False", "", format.as_bytes());
+    zip(&[&[("format", format), ("shape", vector(shape)), ("data", data)], indices].concat())
+}
+
 /// A 2 x 3 scipy matrix with the values 5, 6 and 7, and the given index arrays.
 fn npz(format: &str, indices: &[(&str, Vec<u8>)]) -> Vec<u8> {
-    let format = npy("|S3", "False", "", format.as_bytes());
-    zip(&[&[("format", format), ("shape", vector(&[2, 3])), ("data", vector(&[5, 6, 7]))], indices].concat())
+    scipy(format, &[2, 3], vector(&[5, 6, 7]), indices)
 }
 
 #[test]
@@ -80,6 +84,48 @@ fn each_scipy_format_gives_the_matrix() {
 }
 
 #[test]
+fn blocks_keep_their_zeros() {
+    let indices = [("indptr", vector(&[0, 0, 1])), ("indices", vector(&[1]))];
+    for (fortran_order, values) in [("False", [1, 2, 0, 4]), ("True", [1, 0, 2, 4])] {
+        let file = scipy("bsr", &[4, 6], npy("|i1", fortran_order, "1, 2, 2", &values), &indices);
+        assert_eq!(parse("a.npz", file), matrix([4, 6], &[(2, 2, 1.), (2, 3, 2.), (3, 2, 0.), (3, 3, 4.)]));
+    }
+}
+
+#[test]
+fn diagonals_lose_their_padding() {
+    // The padding is -1, which the type cannot hold.
+    let data = npy("|i1", "False", "2, 4", &[0xff, 5, 0, 0xff, 7, 0xff, 0xff, 0xff]);
+    let file = scipy("dia", &[2, 3], data, &[("offsets", vector(&[1, 0xff]))]);
+    let expected = Tensor::sparse(&[2, 3], [([0, 1], 5u32), ([1, 0], 7)]).unwrap();
+    assert_eq!(Tensor::parse("a.npz", &file, Scalar::U32).unwrap(), expected);
+}
+
+#[test]
+fn scipy_arrays_have_any_rank() {
+    let row = Tensor::sparse(&[4], [([3], 5.0)]).unwrap();
+    let cases = [
+        ("csr", vec![("indptr", vector(&[0, 1])), ("indices", vector(&[3]))]),
+        ("coo", vec![("row", vector(&[0])), ("col", vector(&[3]))]),
+        ("coo", vec![("coords", npy("|i1", "False", "1, 1", &[3]))]),
+    ];
+    for (format, indices) in cases {
+        assert_eq!(parse("a.npz", scipy(format, &[4], vector(&[5]), &indices)), row);
+    }
+    let cube = scipy("coo", &[2, 3, 4], vector(&[5]), &[("coords", npy("|i1", "False", "3, 1", &[1, 2, 3]))]);
+    assert_eq!(parse("a.npz", cube), Tensor::sparse(&[2, 3, 4], [([1, 2, 3], 5.0)]).unwrap());
+}
+
+#[test]
+fn repeated_booleans_stay_true() {
+    let indices = [("row", vector(&[0, 0, 0])), ("col", vector(&[0, 1, 0]))];
+    for (descr, sum) in [("|b1", 1.0), ("|u1", 2.0)] {
+        let file = scipy("coo", &[1, 2], npy(descr, "False", "3,", &[1, 0, 1]), &indices);
+        assert_eq!(parse("a.npz", file), matrix([1, 2], &[(0, 0, sum), (0, 1, 0.0)]));
+    }
+}
+
+#[test]
 fn integers_keep_all_their_bits() {
     let file = npy("<u8", "False", "1,", &u64::MAX.to_le_bytes());
     assert_eq!(Tensor::parse("a.npy", &file, Scalar::U64).unwrap().values::<u64>().unwrap(), [u64::MAX]);
@@ -100,7 +146,15 @@ fn a_broken_file_gets_its_cause() {
         (npy("|u1", "False", "1,", &[0; 2]), "extra bytes"),
         (npy("|i1", "True", "2, 2", &[0, 0xff, 0, 0]), "at [1, 0], `-1` overflows"),
         (b"1 2 3".to_vec(), "does not begin as"),
-        (npz("dia", &[]), "tocsr"),
+        (npz("lil", &[]), "tocsr"),
+        (npz("dia", &[("offsets", vector(&[0]))]), "does not hold 1 diagonals"),
+        (
+            scipy("dia", &[1, 1], npy("|i1", "False", "1, 1", &[0xff]), &[("offsets", vector(&[0]))]),
+            "`-1` overflows",
+        ),
+        (scipy("bsr", &[2, 3], npy("|i1", "False", "1, 2, 2", &[1; 4]), &[]), "blocks that tile a 2 x 3"),
+        (scipy("bsr", &[2, 3], npy("|i1", "False", "1, 0, 3", &[]), &[]), "blocks that tile"),
+        (scipy("bsr", &[2], vector(&[]), &[]), "cannot make a vector"),
         (npz("csr", &[]), "indptr.npy"),
         (csr(&[0, 3], &[0, 1, 2]), "expected 3 offsets"),
         (csr(&[0, 1, 3], &[0, 1]), "wrong entry count"),

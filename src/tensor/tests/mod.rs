@@ -2,6 +2,7 @@
 
 mod binary_files;
 mod conversions;
+mod edge_lists;
 mod generators;
 mod numbers;
 mod text_files;

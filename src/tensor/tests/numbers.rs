@@ -8,6 +8,11 @@ fn numbers_are_read_exactly() {
     let cases: &[(Scalar, &str, &str)] = &[
         (F64, "1.0D+00", "1"),
         (F64, "2.5d-1", "0.25"),
+        (F64, "0.1000000-100", "1e-101"),
+        (F64, "-.25+101", "-2.5e100"),
+        (F64, "0.5E-100", "5e-101"),
+        (F64, "0.5D+100", "5e99"),
+        (F64, "1.5Q+01", "15"),
         (F64, "+1.", "1"),
         (F64, "-.5", "-0.5"),
         (F64, "\u{2212}2", "-2"),
@@ -49,6 +54,9 @@ fn bad_numbers_get_their_cause() {
         (I32, "1.234,5", "decimal comma"),
         (F64, &"0".repeat(2001), "number length limit"),
         (F64, "", "not a number"),
+        (F64, "1-100", "not a number"),
+        (F64, "1.5-10", "not a number"),
+        (F32, "0.1+101", "overflows"),
         (F64, "0x10", "not a number"),
         (I32, "1e", "not a number"),
     ];

@@ -52,6 +52,19 @@ fn each_kind_of_matrix_market_file_is_read() {
 }
 
 #[test]
+fn files_from_matlab_and_fortran_are_read() {
+    let skew = mtx("array real skew-symmetric / % Generated / 3 3 /  0 /  1 /  2 /  0 /  3 /  0");
+    for file in [skew.replace(" matrix ", " mtx "), skew] {
+        assert_eq!(parse("a.mtx", file), dense(&[3, 3], &[0., -1., -2., 1., 0., -3., 2., 3., 0.]));
+    }
+    assert_eq!(parse("a.mtx", mtx("array real skew-symmetric / 1 1 / 0")), dense(&[1, 1], &[0.]));
+    let padded = mtx(
+        "coordinate  real     general    /    2    2    2 /    1    1  0.1000000-100 /    2    1 -0.25D+01 ",
+    );
+    assert_eq!(parse("a.mtx", format!(" {padded}")), matrix([2, 2], &[(0, 0, 1e-101), (1, 0, -2.5)]));
+}
+
+#[test]
 fn a_frostt_file_has_an_open_shape_unless_it_gives_one() {
     let open = Tensor::sparse(&[2, 3, 1], [([0, 2, 0], 4.0), ([1, 0, 0], 0.5)]).unwrap();
     for bytes in stored_forms("# two entries\n2 1 1 0.5\n1 3 1 4\n") {
@@ -97,6 +110,9 @@ fn a_broken_matrix_market_file_gets_its_line_and_cause() {
         ("coordinate pattern general / 2 2 1 / 1 1 5", 3, "extra field"),
         ("coordinate integer general / 2 2 1 / 1 1 0.5", 3, "banner says `integer`"),
         ("coordinate real skew-symmetric / 2 2 1 / 1 1 5", 3, "zeros on its diagonal"),
+        ("array real skew-symmetric / 2 2 / 0 / 3 / 5", 2, "zeros on its diagonal, but row 2 has 5"),
+        ("array real skew-symmetric / 2 2 / 0 / 3", 2, "has 2 entries, not 1 or 3"),
+        ("array real skew-symmetric / 2 2 / 0 / 3 / 0 / 0", 6, "more entries"),
     ];
     for (rest, line, cause) in cases {
         let message = refusal("a.mtx", mtx(rest), Scalar::F64);
@@ -110,10 +126,11 @@ fn other_broken_text_files_get_their_line_and_cause() {
     let cases = [
         ("a.mtx", "2 2 1\n1 1 1", 1, "banner is missing"),
         ("-", "%%MatrixMarkt matrix coordinate real general\n2 2 1", 1, "misspelt"),
-        ("a.txt", "1 2 3\n4 5 6", 1, "format of this file is unknown"),
+        ("a.dat", "1 2 3\n4 5 6", 1, "format of this file is unknown"),
         ("a.tns", "1 1 1\n2 1", 2, "expected 2 indices and a value"),
         ("a.tns", "1 1 1\n2 1 1 1", 2, "extra field"),
         ("a.tns", "1 1 1\n0 1 1", 2, "0-based"),
+        ("a.tns", "1 1 1\n#N/A 1 1", 2, "`#N/A` is not a number"),
         ("a.tns", "4294967296 1 1", 1, "dimension limit"),
         ("a.tns", &"1 ".repeat(34), 1, "rank limit"),
         ("a.tns", "2 2\n3 3\n1 1 1", 1, "ends after 1 of the 2"),

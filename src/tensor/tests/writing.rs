@@ -20,6 +20,12 @@ fn text_files_are_as_documented() {
     let cases = [
         (dense(&[2, 2], &[1., 2., 3., 4.]), "a.mtx", "matrix array real general\n2 2\n1\n3\n2\n4\n"),
         (Tensor::dense(&[2], &[-1, 2]).unwrap(), "-", "matrix array integer general\n2 1\n-1\n2\n"),
+        (Tensor::dense(&[], &[7u64]).unwrap(), "-", "matrix array integer general\n1 1\n7\n"),
+        (
+            Tensor::dense(&[], &[1u64 << 63]).unwrap(),
+            "-",
+            "matrix array unsigned-integer general\n1 1\n9223372036854775808\n",
+        ),
         (dense(&[], &[1e-30]), "/dev/stdout", "matrix array real general\n1 1\n1e-30\n"),
         (matrix([2, 3], &[(1, 0, 0.5)]), "A.MTX", "matrix coordinate real general\n2 3 1\n2 1 0.5\n"),
         (matrix([2, 3], &[(1, 0, 0.5)]), "a.tns", "# shape: 2 3\n2 1 0.5\n"),

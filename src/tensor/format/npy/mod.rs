@@ -42,6 +42,15 @@ impl<R: Read> Array<R> {
         self.header.fortran_order
     }
 
+    pub fn is_boolean(&self) -> bool {
+        self.header.descr.ends_with("b1")
+    }
+
+    /// The type that holds every element exactly.
+    pub fn scalar(&self) -> Result<Scalar, String> {
+        Dtype::new(&self.header.descr).map(Dtype::scalar)
+    }
+
     /// Visits the elements in the file's order, converted to `scalar`.
     pub fn for_each(
         mut self,

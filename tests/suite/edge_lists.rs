@@ -1,0 +1,41 @@
+//! Edge lists in a kernel, in its place, and in a pipe.
+
+use crate::support::{Folder, SPMV};
+
+const EDGES: &str = "source,target,weight\n0,1,0.5\n2,0,4\n";
+
+#[test]
+fn an_edge_list_stands_for_spmv() {
+    let folder = Folder::new().with("g.csv", EDGES).with("g.txt", "# A graph [2024]\n0 1\n2 0\n");
+    for file in ["g.csv", "g.txt", "- < g.csv", "- < g.txt"] {
+        assert!(folder.ok(&format!("pebblec compile {file}")).contains("COMPUTE y[2] += A[2,0] * x[0]"));
+    }
+}
+
+#[test]
+fn a_kernel_or_a_graph_may_still_be_a_text_file() {
+    let folder = Folder::new()
+        .with("k.txt", SPMV.replace("[1, 10, 100]", "[\n1, 10, 100\n]"))
+        .with("g.txt", "/*\n1 2\n*/ digraph\n{\n1 2\n1 -> 2 }");
+    assert_eq!(folder.ok("pebblec run k.txt"), "y = [302, 540]\n");
+    assert!(folder.ok("pebblec compile g.txt").contains("COMPUTE n_2[] += n_1[]"));
+}
+
+#[test]
+fn a_kernel_may_have_more_nodes_than_its_edges_show() {
+    let kernel =
+        "size n = 4; const A: sparse[n, n] = \"g.csv\"; in x: dense[n] = 1; out y: dense[n]; y = A * x;";
+    let folder = Folder::new().with("g.csv", EDGES).with("k.peb", kernel);
+    assert_eq!(folder.ok("pebblec run k.peb"), "y = [0.5, 0, 4, 0]\n");
+}
+
+#[test]
+fn a_piped_table_of_two_meanings_is_refused() {
+    for command in ["check -", "check spmv.peb --bind A=-"] {
+        Folder::new().fails(
+            &format!("printf '1 2\\n2 3\\n3 1\\n' | pebblec {command}"),
+            1,
+            "could be an edge list",
+        );
+    }
+}
