@@ -10,7 +10,7 @@ foreach(kind c h)
   set(MADE ${CMAKE_CURRENT_BINARY_DIR}/smooth.${kind})
   add_custom_command(
     OUTPUT ${MADE}
-    COMMAND ${PEBBLEC} compile ${KERNEL} --emit ${kind} -o ${MADE}
+    COMMAND ${PEBBLEC} compile ${KERNEL} --emit ${kind} -o smooth.${kind}
             --depfile ${MADE}.d
     DEPENDS ${KERNEL}
     DEPFILE ${MADE}.d

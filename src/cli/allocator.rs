@@ -10,6 +10,7 @@ fn checked(block: *mut u8) -> *mut u8 {
         // Standard error has no buffer, so this does not allocate.
         let _ = std::io::stderr()
             .write_all(b"error: out of memory: this input exceeds the memory limit of the process\n");
+        super::scratch::remove_all_now();
         std::process::exit(1);
     }
     block

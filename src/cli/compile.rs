@@ -22,8 +22,7 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     let inputs: Vec<_> = program.files().iter().chain(&args.order).cloned().collect();
     let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain([&args.output]))?;
     if let Some(path) = &args.depfile {
-        let rule = depfile::rule(&args.output, &inputs)?;
-        outputs.write(path, |out| out.write_all(rule.as_bytes()))?;
+        outputs.write_last(path, depfile::rules(&args.output, &inputs)?);
     }
     if is_c {
         emit_c(args, &program, outputs, console)

@@ -8,6 +8,8 @@ mod depfile;
 mod manual;
 mod output;
 mod run;
+mod scratch;
+mod staged;
 mod tune;
 mod view;
 

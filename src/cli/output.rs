@@ -1,27 +1,35 @@
 //! Output files. Each is replaced whole or not at all, and none is an input.
 
 use std::fs::{self, OpenOptions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use pebblec::{Error, Result};
-use tempfile::NamedTempFile;
+
+use super::scratch;
+use super::staged::{Identity, Staged};
 
 const BUFFER_BYTES: usize = 1 << 16;
 /// No chain of symbolic links is followed further.
 const MOST_LINKS: usize = 40;
 
 /// Files that are written beside their places, and moved there together once all are whole.
+#[derive(Default)]
 pub struct Outputs {
-    staged: Vec<(NamedTempFile, PathBuf)>,
+    staged: Vec<Staged>,
+    /// Texts that wait in memory until the other outputs are whole.
+    last: Vec<(PathBuf, String)>,
+}
+
+/// A path, and then what each symbolic link on the way from it holds.
+fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let next = |link: &PathBuf| Some(link.with_file_name(fs::read_link(link).ok()?));
+    std::iter::successors(Some(path.to_owned()), next).take(MOST_LINKS)
 }
 
 /// The file that a path leads to, which need not exist yet.
 fn resolve(path: &Path) -> PathBuf {
-    let links = std::iter::successors(Some(path.to_owned()), |link| {
-        Some(link.with_file_name(fs::read_link(link).ok()?))
-    });
-    let path = links.take(MOST_LINKS).last().unwrap_or_default();
+    let path = links(path).last().unwrap_or_default();
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     match (folder.canonicalize(), path.file_name()) {
         (Ok(folder), Some(name)) => folder.join(name),
@@ -29,8 +37,27 @@ fn resolve(path: &Path) -> PathBuf {
     }
 }
 
-fn is_standard_output(path: &Path) -> bool {
-    path == Path::new("-") || path == Path::new("/dev/stdout")
+pub fn is_standard_output(path: &Path) -> bool {
+    path.as_os_str() == "-" || path.as_os_str() == "/dev/stdout"
+}
+
+/// Whether a path is a folder, or is spelled as only a folder can be, as `name/` and `name/.` are.
+fn names_folder(path: &Path) -> bool {
+    let ends_in_name = |path: PathBuf| {
+        path.file_name()
+            .is_some_and(|name| path.as_os_str().as_encoded_bytes().ends_with(name.as_encoded_bytes()))
+    };
+    path.is_dir() || !links(path).all(ends_in_name)
+}
+
+/// Refuses an existing file that may not be written. That its folder would let it be replaced is no leave.
+fn check_writable(place: &Path) -> io::Result<()> {
+    match fs::metadata(place) {
+        Ok(file) if file.permissions().readonly() => Err(io::Error::other("it is read-only")),
+        Ok(_) => OpenOptions::new().write(true).open(place).map(drop),
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
+        Err(cause) => Err(cause),
+    }
 }
 
 /// Whether a path is a device, a pipe or an open descriptor, which cannot be replaced.
@@ -57,22 +84,30 @@ impl Outputs {
         planned: impl IntoIterator<Item = &'a PathBuf>,
     ) -> Result<Self> {
         let inputs = inputs.into_iter().map(PathBuf::as_path).chain([Path::new("/dev/stdin")]);
-        let inputs: Vec<PathBuf> = inputs.map(resolve).collect();
-        let mut places = Vec::new();
-        for path in planned.into_iter().filter(|path| !is_standard_output(path) && !is_stream(path)) {
+        let inputs: Vec<Identity> = inputs.map(|path| Identity::of(&resolve(path))).collect();
+        let mut taken = Vec::new();
+        for path in planned.into_iter().filter(|path| !is_standard_output(path)) {
+            if names_folder(path) {
+                return Err(unwritable(path, "it names a folder, not a file"));
+            }
+            if is_stream(path) {
+                continue;
+            }
             let place = resolve(path);
-            if inputs.contains(&place) {
+            let identity = Identity::of(&place);
+            if inputs.contains(&identity) {
                 return Err(unwritable(path, "it is one of the inputs"));
             }
-            if places.contains(&place) {
+            if taken.contains(&identity) {
                 return Err(unwritable(path, "two outputs go there"));
             }
             if !place.parent().is_some_and(Path::is_dir) {
                 return Err(unwritable(path, "its folder does not exist"));
             }
-            places.push(place);
+            check_writable(&place).map_err(|cause| unwritable(path, cause))?;
+            taken.push(identity);
         }
-        Ok(Self { staged: Vec::new() })
+        Ok(Self::default())
     }
 
     /// Writes one of the planned outputs, or standard output for `-`. A reader that leaves early is no fault.
@@ -86,40 +121,34 @@ impl Outputs {
         } else if is_stream(path) {
             OpenOptions::new().append(true).open(path).and_then(|stream| fill(stream, content))
         } else {
-            self.stage(resolve(path), content)
+            Staged::new(resolve(path), |file| fill(file, content)).map(|file| self.staged.push(file))
         };
         match written {
-            Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => Err(unwritable(path, cause)),
+            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(unwritable(path, cause)),
             _ => Ok(()),
         }
     }
 
-    fn stage(
-        &mut self,
-        place: PathBuf,
-        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> io::Result<()> {
-        // A file that is opened in the usual way gets the usual permissions.
-        let create = |path: &Path| OpenOptions::new().write(true).create_new(true).open(path);
-        let file =
-            tempfile::Builder::new().prefix(".pebblec").make_in(place.parent().unwrap_or(&place), create)?;
-        if let Ok(existing) = fs::metadata(&place) {
-            file.as_file().set_permissions(existing.permissions())?;
-        }
-        fill(file.as_file(), content)?;
-        file.as_file().sync_data()?;
-        self.staged.push((file, place));
-        Ok(())
+    /// Like [`write`](Self::write), but no file is made before [`commit`](Self::commit).
+    pub fn write_last(&mut self, path: &Path, text: String) {
+        self.last.push((path.to_owned(), text));
     }
 
-    pub fn commit(self) -> Result<()> {
-        self.staged.into_iter().try_for_each(|(file, place)| {
-            file.persist(&place).map(drop).map_err(|failure| unwritable(&place, failure.error))
+    pub fn commit(mut self) -> Result<()> {
+        for (path, text) in std::mem::take(&mut self.last) {
+            self.write(&path, |out| out.write_all(text.as_bytes()))?;
+        }
+        // A depfile goes first, so that a failure cannot leave a new output with an old rule.
+        scratch::uninterrupted(|| {
+            self.staged
+                .iter()
+                .rev()
+                .try_for_each(|file| file.commit().map_err(|cause| unwritable(file.place(), cause)))
         })
     }
 }
 
 /// Writes to standard output alone.
 pub fn print(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    Outputs { staged: Vec::new() }.write(Path::new("-"), content)
+    Outputs::default().write(Path::new("-"), content)
 }

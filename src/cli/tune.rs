@@ -7,6 +7,7 @@ use std::process::Command;
 use pebblec::{CCode, COptions, Error, Program, Result};
 
 use super::console::Console;
+use super::scratch::Scratch;
 
 const MOST_SHAPES: usize = 4;
 /// A shape that is modelled at more than this many times the best cost is not tried.
@@ -28,8 +29,8 @@ pub fn tune(program: &Program, options: &COptions, console: &Console) -> Result<
     let modelled = program.emit_c(options)?;
     let likely = modelled.alternatives().filter(|&(_, cost)| cost / MOST_COST_RATIO <= modelled.cost());
     let shapes: Vec<String> = likely.take(MOST_SHAPES).map(|(shape, _)| shape.to_owned()).collect();
-    let folder = tempfile::tempdir()
-        .map_err(|cause| Error::new(format!("cannot make a folder for --tune: {cause}")))?;
+    let folder =
+        Scratch::folder().map_err(|cause| Error::new(format!("cannot make a folder for --tune: {cause}")))?;
     let mut candidates = Vec::new();
     for shape in shapes {
         let code = program.emit_c(&options.clone().with_shape(&shape))?;

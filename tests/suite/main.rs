@@ -2,6 +2,7 @@
 
 mod browser;
 mod command;
+mod depfiles;
 mod diagnostics;
 mod docs;
 mod edge_lists;
@@ -10,6 +11,7 @@ mod language;
 mod library;
 mod limits;
 mod meaning;
+mod outputs;
 mod reports;
 mod stored;
 mod support;
