@@ -5,6 +5,7 @@ mod command;
 mod depfiles;
 mod diagnostics;
 mod docs;
+mod drawings;
 mod edge_lists;
 mod files;
 mod language;

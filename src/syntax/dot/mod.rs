@@ -1,8 +1,9 @@
-//! Reads a directed graph in Graphviz's DOT language. Of all attributes it keeps only a node's `role`.
+//! Reads a directed graph in Graphviz's DOT language. Of all attributes it heeds only a node's `role` and an edge's `key`.
 
 mod token;
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use logos::Logos;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -52,11 +53,15 @@ pub(crate) fn parse(source: &Source) -> Result<Drawing> {
         numbers: FxHashMap::default(),
         joined: None,
         written: 0,
+        keys: FxHashMap::default(),
+        repeats: FxHashSet::default(),
         subgraphs: vec![Subgraph::default()],
         open: vec![0],
     };
     parser.advance()?;
     parser.file()?;
+    let mut numbers = 0..;
+    parser.drawing.edges.retain(|_| numbers.next().is_some_and(|number| !parser.repeats.contains(&number)));
     Ok(parser.drawing)
 }
 
@@ -87,6 +92,10 @@ struct Parser<'a> {
     joined: Option<FxHashSet<[u32; 2]>>,
     /// How many edges the arrows so far stand for, repeats included.
     written: u64,
+    /// For each `key`, the ends of the edges that have it.
+    keys: FxHashMap<String, FxHashSet<[u32; 2]>>,
+    /// The edges that only name an earlier one again, by its ends and its key.
+    repeats: FxHashSet<usize>,
     subgraphs: Vec<Subgraph>,
     /// The subgraphs around this point, from the whole graph inwards.
     open: Vec<usize>,
@@ -143,7 +152,7 @@ impl Parser<'_> {
         if self.next != Some(Token::Mark('[')) {
             return Err(self.unexpected("`[`").with_note("put a name in quotes if it is a keyword"));
         }
-        if let Some(role) = self.attributes()?.filter(|_| for_nodes) {
+        if let Some(role) = self.attribute("role")?.filter(|_| for_nodes) {
             let innermost = self.innermost();
             self.subgraphs[innermost].role = Some(role);
         }
@@ -152,7 +161,7 @@ impl Parser<'_> {
 
     /// The rest of a statement about nodes or edges.
     fn chain(&mut self, mut from: End) -> Result<()> {
-        let has_edges = self.next == Some(Token::Arrow);
+        let mut runs = Vec::new();
         while self.next == Some(Token::Arrow) {
             let arrow = self.lexer.span();
             self.advance()?;
@@ -162,14 +171,29 @@ impl Parser<'_> {
                 let name = self.name("a node or a subgraph")?;
                 self.nodes(name)?
             };
+            let first = self.drawing.edges.len();
             self.join(&from, &to, &arrow)?;
+            runs.push(first..self.drawing.edges.len());
             from = to;
         }
         if self.next == Some(Token::Dashes) {
             return Err(self.undirected("this edge is undirected", "write `->`"));
         }
-        if let (Some(role), End::Nodes(nodes), false) = (self.attributes()?, from, has_edges) {
+        if !runs.is_empty() {
+            return self.edge_attributes(runs);
+        }
+        if let (Some(role), End::Nodes(nodes)) = (self.attribute("role")?, from) {
             nodes.iter().for_each(|&node| self.drawing.nodes[node as usize].role = Some(role.clone()));
+        }
+        Ok(())
+    }
+
+    /// The attributes of a statement whose arrows made these runs of edges.
+    fn edge_attributes(&mut self, runs: Vec<Range<usize>>) -> Result<()> {
+        if let Some(key) = self.attribute("key")? {
+            let keyed = self.keys.entry(key.text).or_default();
+            let edges = runs.into_iter().flatten();
+            self.repeats.extend(edges.filter(|&edge| !keyed.insert(self.drawing.edges[edge].ends)));
         }
         Ok(())
     }
@@ -249,21 +273,21 @@ impl Parser<'_> {
         node
     }
 
-    /// Any number of attribute lists. Returns the last `role`.
-    fn attributes(&mut self) -> Result<Option<Word>> {
-        let mut role = None;
+    /// Any number of attribute lists. Returns the last value of the attribute `wanted`.
+    fn attribute(&mut self, wanted: &str) -> Result<Option<Word>> {
+        let mut found = None;
         while self.accept(&Token::Mark('['))? {
             while !self.accept(&Token::Mark(']'))? {
                 let key = self.name("an attribute or `]`")?;
                 self.expect(&Token::Mark('='), "`=`")?;
                 let value = self.name("a value")?;
-                role = (key.text == "role").then_some(value).or(role);
+                found = (key.text == wanted).then_some(value).or(found);
                 if matches!(self.next, Some(Token::Mark(',' | ';'))) {
                     self.advance()?;
                 }
             }
         }
-        Ok(role)
+        Ok(found)
     }
 
     fn name(&mut self, wanted: &str) -> Result<Word> {
