@@ -17,6 +17,7 @@ pub(super) fn tensors<'a>(
     sizes: &mut Sizes,
     inputs: &mut dyn Inputs,
     faults: &mut Faults,
+    warnings: &mut Vec<Diagnostic>,
 ) -> (Vec<Declared>, FxHashSet<&'a str>) {
     let declarations = distinct(source, items, &inputs.bound_names(), faults);
     let reader = Reader { source, scalar };
@@ -37,6 +38,9 @@ pub(super) fn tensors<'a>(
     // A shape that only has to hold its entries yields to one that is stated.
     let mut least: FxHashMap<&str, u64> = FxHashMap::default();
     let open = loaded.iter().filter_map(|(declaration, data)| Some((declaration, data.as_ref()?)));
+    let doubtful = open.clone().filter(|(_, (data, _))| data.may_be_edges);
+    warnings
+        .extend(doubtful.map(|(declaration, _)| super::lints::frostt_or_edges(source, &declaration.name)));
     for (declaration, (data, _)) in open.filter(|(_, (data, _))| data.open_shape) {
         for (word, &length) in declaration.shape.iter().zip(&data.shape) {
             least.entry(&word.text).and_modify(|most| *most = length.max(*most)).or_insert(length);

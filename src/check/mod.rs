@@ -97,10 +97,11 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
     let mut faults = Faults::default();
     let scalar = element_type(source, items, &mut faults);
     let mut sizes = Sizes::new(source, items, inputs.defines(), &mut faults);
-    let (tensors, unusable) = declare::tensors(source, items, scalar, &mut sizes, inputs, &mut faults);
+    let (mut statements, mut warnings) = (Vec::new(), Vec::new());
+    let (tensors, unusable) =
+        declare::tensors(source, items, scalar, &mut sizes, inputs, &mut faults, &mut warnings);
     let numbers = tensors.iter().enumerate().map(|(number, tensor)| (tensor.name.as_str(), number)).collect();
     let scope = Scope { source, scalar, sizes: &sizes, tensors: &tensors, numbers, brackets: Cell::new(0) };
-    let (mut statements, mut warnings) = (Vec::new(), Vec::new());
     let mut temps = hidden::Temps::new(source, &tensors);
     for item in items {
         // A tensor whose declaration failed would only cause more messages about the same fault.

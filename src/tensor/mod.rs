@@ -18,7 +18,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 pub use element::Element;
 use entries::Entries;
-pub(crate) use format::is_tensor_file;
+pub(crate) use format::{WAYS_TO_TELL, is_tensor_file};
 pub(crate) use generate::{GENERATORS, generate, generated_shape};
 pub(crate) use pattern::Pattern;
 pub use scalar::Scalar;
@@ -35,6 +35,8 @@ pub struct Tensor {
     pub(crate) values: Arc<Vec<Value>>,
     /// The shape is only the least that holds the entries, as in a `.tns` file without a header.
     pub(crate) open_shape: bool,
+    /// It was read as FROSTT from text that is also a sound edge list.
+    pub(crate) may_be_edges: bool,
 }
 
 impl Tensor {
@@ -113,7 +115,14 @@ impl Tensor {
 
     /// A dense tensor with one value for each element, in row-major order.
     pub(crate) fn from_elements(scalar: Scalar, shape: Vec<u64>, values: Vec<Value>) -> Self {
-        Self { scalar, shape, pattern: None, values: Arc::new(values), open_shape: false }
+        Self {
+            scalar,
+            shape,
+            pattern: None,
+            values: Arc::new(values),
+            open_shape: false,
+            may_be_edges: false,
+        }
     }
 
     /// A sparse tensor with one value for each entry of `pattern`.

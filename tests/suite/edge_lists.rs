@@ -39,3 +39,11 @@ fn a_piped_table_of_two_meanings_is_refused() {
         );
     }
 }
+
+#[test]
+fn a_piped_frostt_matrix_is_read_with_a_warning() {
+    let kernel = "const A: sparse[m, n]; out B: dense[m, n]; B = A;";
+    let command = "printf '1 2 0.5\\n2 1 4\\n' | pebblec run k.peb --bind A=- 2>&1";
+    let printed = Folder::new().with("k.peb", kernel).ok(command);
+    assert!(printed.contains("could be an edge list") && printed.contains("[0, 0.5]"), "{printed}");
+}

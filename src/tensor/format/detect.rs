@@ -80,13 +80,15 @@ fn unknown_format(first: Line) -> Error {
         .into()
 }
 
-/// Reads a table without an extension as FROSTT or as an edge list, if it can be only one of them.
+/// Reads a table without an extension as FROSTT or as an edge list.
 fn read_table(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Tensor> {
     let frostt = match tns::read(name, Lines::new(name, bytes)?, scalar) {
         Ok(tensor) if !tensor.open_shape => return Ok(tensor),
         other => other,
     };
     match (frostt, edges::List::read(name, Lines::new(name, bytes)?, scalar)) {
+        // Scripts pipe FROSTT matrices, and both readings are matrices. A vector is far likelier a graph.
+        (Ok(tensor), Ok(_)) if tensor.shape.len() == 2 => Ok(Tensor { may_be_edges: true, ..tensor }),
         (Ok(_), Ok(list)) => Err(list.ambiguity().into()),
         (Ok(tensor), Err(_)) => Ok(tensor),
         (Err(_), Ok(list)) => list.finish(),

@@ -9,6 +9,11 @@ use crate::tensor::{Entries, Scalar, Tensor};
 use crate::text::{Lines, quoted, unreadable};
 
 pub(super) const EXTENSIONS: [&str; 6] = ["txt", "csv", "tsv", "edges", "edgelist", "el"];
+/// What to do about text that is both an edge list and FROSTT.
+pub(crate) const WAYS_TO_TELL: [&str; 2] = [
+    "if it is an edge list, put a line that names its columns above it, or use a .edges file",
+    "if it is FROSTT, put a comment such as `# shape: 4 5` above it, or use a .tns file",
+];
 /// The usual names of each column.
 const COLUMNS: [&[&str]; 3] =
     [&["source", "src", "from", "row"], &["target", "dst", "to", "col", "column"], &["weight"]];
@@ -111,11 +116,7 @@ impl<'a> List<'a> {
     pub fn ambiguity(&self) -> Diagnostic {
         let fault =
             self.first.line().fault("this could be an edge list, or a FROSTT tensor, which counts from 1");
-        fault
-            .with_note(
-                "if it is an edge list, put a line that names its columns above it, or use a .edges file",
-            )
-            .with_note("if it is FROSTT, put a comment such as `# shape: 4 5` above it, or use a .tns file")
+        WAYS_TO_TELL.into_iter().fold(fault, Diagnostic::with_note)
     }
 
     pub fn finish(self) -> Result<Tensor> {

@@ -20,6 +20,7 @@ use super::{Scalar, Tensor, shape};
 use crate::error::{Error, Result};
 use crate::text::{self, unreadable};
 pub(crate) use detect::is_tensor_file;
+pub(crate) use edges::WAYS_TO_TELL;
 
 /// Files that people mistake for tensor files: where their magic number is, what it is, and what they are.
 const FOREIGN: &[(usize, &[u8], &str)] = &[

@@ -67,9 +67,7 @@ fn a_broken_list_gets_its_line_and_cause() {
 
 #[test]
 fn a_table_without_an_extension_is_read_only_if_one_format_fits() {
-    for both in ["1 2\n2 3\n3 1", "1 2 0.5\n2 1 4"] {
-        assert_says(refusal("table", both, Scalar::F64), "could be an edge list, or a FROSTT tensor");
-    }
+    assert_says(refusal("table", "1 2\n2 3\n3 1", Scalar::F64), "could be an edge list, or a FROSTT tensor");
     assert_eq!(parse("table", "from to\n1 2"), graph(3, &[(1, 2, 1.0)]));
     assert_eq!(parse("table", "# shape: 3\n1 2"), Tensor::sparse(&[3], [([0], 2.0)]).unwrap());
     assert_eq!(parse("table", "1 2\n3 0.5").shape(), [3]);
