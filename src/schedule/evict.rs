@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::bit_tree::BitTree;
-use super::fuse::Fuser;
+use super::fuse::{Fuser, store_idle};
 use crate::dag::{LineId, Tasks, TermId};
 use crate::game::{Machine, Move, Moves};
 use crate::syntax::Role;
@@ -31,11 +31,6 @@ pub(crate) fn moves(tasks: &Tasks, order: &[u32], machine: Machine) -> Moves {
         _ => moves.push(step),
     });
     moves
-}
-
-/// The moves for an `out` line that no task uses.
-pub(super) fn store_idle(line: LineId) -> [Move; 3] {
-    [Move::Init(line), Move::Store(line), Move::Remove(line)]
 }
 
 /// An order, as the sequence of the lines that it uses.

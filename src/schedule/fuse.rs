@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use super::evict::store_idle;
 use crate::dag::LineId;
 use crate::game::{Move, Moves};
 
@@ -13,6 +12,11 @@ pub(super) fn fused(unfused: impl Iterator<Item = Move>, lines: usize, slots: us
     unfused.for_each(|step| fuser.push(step));
     fuser.finish();
     moves
+}
+
+/// The moves for an `out` line that no task uses, in the form that a [`Fuser`] knows it by.
+pub(super) fn store_idle(line: LineId) -> [Move; 3] {
+    [Move::Init(line), Move::Store(line), Move::Remove(line)]
 }
 
 /// Rewrites a stream of moves in which each STORE is followed by its line's REMOVE.

@@ -5,7 +5,7 @@
 //! movable element is a line to itself.
 
 use super::board::{Board, Scored, Workload};
-use super::streams::Streams;
+use super::streams::{Plan, Streams};
 use super::{portfolio, sweep};
 use crate::dag::{Dag, NodeId, Placement, TermId};
 use crate::lists::Lists;
@@ -19,13 +19,6 @@ const SHARES: [f64; 4] = [0.5, 0.75, 0.3, 0.15];
 /// For each effort, how many layouts are tried, the plain one included: with few terms, and with many.
 const LAYOUTS: [[usize; 3]; 2] = [[1, 3, 5], [1, 2, 3]];
 const MANY_TERMS: usize = 50_000;
-
-/// A placement, its tasks without the streams, and a legal order of them.
-pub(super) struct Plan<'a> {
-    pub placement: Placement,
-    pub work: Workload<'a>,
-    pub order: Vec<u32>,
-}
 
 /// Whether a layout may lower the compulsory traffic, by gathering the elements that no term touches.
 pub(super) fn may_save_lines(problem: &Problem) -> bool {

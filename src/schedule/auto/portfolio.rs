@@ -118,8 +118,8 @@ fn attempt(board: Board, stages: &[Vec<u32>], method: Method, stage_effort: Effo
         Method::Frontier(style) => frontier::order(board, style),
         Method::Panels(size) => Some(legal::complete(work, panels::guide(work, size), Conflict::Delay)),
         Method::Fused { stage, parts } => {
-            let leader = Stage::new(work, &stages[stage]);
-            let guide = leader.guide(board.slots / parts, stage_effort, &Progress::default());
+            let share = Board { slots: board.slots / parts, effort: stage_effort, ..board };
+            let guide = order_alone(share, &stages[stage], &Progress::default());
             Some(legal::complete(work, guide, Conflict::Pull))
         }
     }
@@ -129,14 +129,20 @@ fn attempt(board: Board, stages: &[Vec<u32>], method: Method, stage_effort: Effo
 fn apart(board: Board, stages: &[Vec<u32>], progress: &Progress) -> Vec<u32> {
     let share = |stage: usize| stage as f64 / stages.len() as f64;
     let guides = stages.iter().enumerate().flat_map(|(stage, members)| {
-        let progress = progress.part(share(stage), share(stage + 1));
-        Stage::new(board.work, members).guide(board.slots, board.effort, &progress)
+        order_alone(board, members, &progress.part(share(stage), share(stage + 1)))
     });
     legal::complete(board.work, guides.collect(), Conflict::Pull)
 }
 
+/// A good order of the `members` on their own, in the board's slots or as many more as they need.
+fn order_alone(board: Board, members: &[u32], progress: &Progress) -> Vec<u32> {
+    let alone = Stage::new(board.work, members);
+    let board = Board { work: &alone.work, slots: board.slots.max(alone.work.widest), ..board };
+    alone.in_whole(&order(board, progress))
+}
+
 /// Scores an order. A guide is often far from what one sweep makes of it, so that is tried if the budget allows.
-pub(super) fn settle(board: Board, order: Vec<u32>) -> Scored {
+fn settle(board: Board, order: Vec<u32>) -> Scored {
     let mut best = board.score(order);
     if board.effort > Effort::Fast && best.cost > board.enough() {
         best.improve(board.score(sweep::once(board, &best.order)));

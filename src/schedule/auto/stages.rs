@@ -1,11 +1,8 @@
-//! Guides from single statements, each scheduled as a kernel of its own.
+//! Splits a workload into its statements, so that each can be scheduled as a kernel of its own.
 
-use super::board::{self, Board, Workload};
-use super::portfolio;
+use super::board::{self, Workload};
 use crate::dag::{Tasks, TermId};
 use crate::lists::Lists;
-use crate::schedule::Effort;
-use crate::schedule::options::Progress;
 use crate::syntax::Role;
 
 /// Each stage takes time in proportion to all lines, so a kernel with more statements is not split.
@@ -59,10 +56,8 @@ impl<'a> Stage<'a> {
         }
     }
 
-    /// A good order of the members on their own, in about so many slots.
-    pub fn guide(&self, slots: usize, effort: Effort, progress: &Progress) -> Vec<u32> {
-        let board = Board { work: &self.work, slots: slots.max(self.work.widest), effort };
-        let order = portfolio::order(board, progress);
-        self.work.terms(&order).map(|member| self.members[member.index()]).collect()
+    /// An order of its own tasks, as tasks of the whole workload.
+    pub fn in_whole(&self, order: &[u32]) -> Vec<u32> {
+        self.work.terms(order).map(|member| self.members[member.index()]).collect()
     }
 }

@@ -5,7 +5,6 @@
 //! the slots that are left, and each line of a stream is then loaded once. So `y += alpha * A * x` is a single level.
 
 use super::board::{Board, Workload};
-use super::layout::Plan;
 use super::sweep;
 use crate::dag::{Dag, Form, LineId, Placement, Tasks, TermId};
 use crate::game::{Machine, Move, Moves};
@@ -20,6 +19,13 @@ pub(super) struct Streams<'a> {
     pub aside: Vec<bool>,
     /// The slots that are left for the other lines.
     pub slots: usize,
+}
+
+/// A placement, its tasks without the streams, and a legal order of them.
+pub(super) struct Plan<'a> {
+    pub placement: Placement,
+    pub work: Workload<'a>,
+    pub order: Vec<u32>,
 }
 
 impl<'a> Streams<'a> {

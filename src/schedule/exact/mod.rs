@@ -13,7 +13,7 @@ mod tests;
 
 use petgraph::unionfind::UnionFind;
 
-use super::fuse::fused;
+use super::fuse::{fused, store_idle};
 use super::{Problem, Solution, evict};
 use crate::dag::{LineId, Placement, Tasks};
 use crate::game::{Machine, Move, Moves};
@@ -134,7 +134,7 @@ fn idle_lines(tasks: &Tasks) -> Vec<LineId> {
 /// The moves of a whole game.
 fn replay(board: &Board, steps: &[Step], tasks: &Tasks, machine: Machine) -> Vec<Move> {
     let mut position = board.start();
-    let mut moves = Vec::from_iter(board.idle.iter().copied().flat_map(evict::store_idle));
+    let mut moves = Vec::from_iter(board.idle.iter().copied().flat_map(store_idle));
     let mut emit = |step| match step {
         Move::Compute(task) => moves.extend(tasks.terms(task.raw()).map(Move::Compute)),
         _ => moves.push(step),

@@ -1,6 +1,6 @@
 //! Makes a hypergraph smaller by joining vertices that share small nets.
 
-use super::Hypergraph;
+use super::hypergraph::Hypergraph;
 use crate::rng::Rng;
 
 /// A level that keeps more than this share of the vertices is not worth having.

@@ -1,6 +1,6 @@
 //! The first partition: fills one part after another with the vertices that share the most with it.
 
-use super::Hypergraph;
+use super::hypergraph::Hypergraph;
 use crate::lists::Lists;
 use crate::schedule::heap::Heap;
 

@@ -6,45 +6,15 @@
 
 mod coarsen;
 mod grow;
+mod hypergraph;
 mod pin_counts;
 mod refine;
 
-use crate::lists::Lists;
 use crate::rng::Rng;
+pub(crate) use hypergraph::Hypergraph;
 
 /// The heaviest cluster fits in a part this many times, so that parts of clusters can be nearly full.
 const CLUSTERS_IN_A_PART: u32 = 8;
-
-/// Weighted vertices, and priced nets that each join some of them.
-pub(crate) struct Hypergraph {
-    weights: Vec<u32>,
-    prices: Vec<u32>,
-    /// For each net, its vertices.
-    pins: Lists,
-    /// For each vertex, its nets.
-    nets: Lists,
-}
-
-impl Hypergraph {
-    /// Takes a weight for each vertex, and for each net its price and its vertices without repeats.
-    pub fn new<P: IntoIterator<Item = u32>>(weights: Vec<u32>, nets: impl Iterator<Item = (u32, P)>) -> Self {
-        let (mut prices, mut pins, mut net) = (Vec::new(), Lists::default(), Vec::new());
-        for (price, vertices) in nets {
-            net.clear();
-            net.extend(vertices);
-            // A net with one pin costs the same in every partition.
-            if net.len() > 1 {
-                prices.push(price);
-                pins.push(net.iter().copied());
-            }
-        }
-        Self { nets: pins.transposed(weights.len()), weights, prices, pins }
-    }
-
-    fn vertices(&self) -> usize {
-        self.weights.len()
-    }
-}
 
 /// How hard [`partition`] tries. Its time is linear in the pins and in each of these.
 #[derive(Clone, Copy, Debug)]

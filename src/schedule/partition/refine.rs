@@ -1,6 +1,6 @@
 //! Anneals a partition: a vertex moves to the part of a neighbour, or swaps with a vertex of it if that is full.
 
-use super::Hypergraph;
+use super::hypergraph::Hypergraph;
 use super::pin_counts::PinCounts;
 use crate::rng::Rng;
 

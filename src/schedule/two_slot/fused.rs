@@ -6,8 +6,9 @@
 
 use petgraph::unionfind::UnionFind;
 
+use super::cover::{Cover, Rounds};
 use super::euler::{self, Pieces};
-use super::{Cover, Rounds, local_search};
+use super::local_search;
 use crate::dag::Bipartite;
 use crate::game::bounds::trail_ends::{Choice, Demand, fewest_ends};
 use crate::game::bounds::two_slot::fewest_paths;

@@ -7,7 +7,7 @@
 
 use std::cmp::Reverse;
 
-use super::Cover;
+use super::cover::Cover;
 use super::euler::{self, Pieces};
 use crate::dag::Bipartite;
 

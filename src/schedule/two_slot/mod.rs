@@ -3,6 +3,7 @@
 //! With each line collapsed to a vertex the kernel is a bipartite graph, and a schedule is an order of its edges.
 
 mod christofides;
+mod cover;
 mod euler;
 mod fused;
 mod local_search;
@@ -18,13 +19,12 @@ use crate::limits;
 use crate::lists::Lists;
 use crate::rng::Rng;
 use crate::syntax::Role;
+use cover::Cover;
 
 /// By effort, the most rounds of a search. A round takes a few passes over its component.
 const ROUNDS: [usize; 3] = [6, 40, 400];
 /// By effort, the most rounds times edges. Even so a search gets the rounds of the lowest effort.
 const ROUND_WORK: [usize; 3] = [0, 5_000_000, 100_000_000];
-/// A search also ends when this share of its rounds in a row brought nothing.
-const PATIENCE_DIVISOR: usize = 3;
 /// By effort, the steps of the Berman-Karpinski search.
 const LOCAL_SEARCH_WORK: [u64; 3] = [1_000_000, 30_000_000, 1_000_000_000];
 const SEED: u64 = 2;
@@ -92,13 +92,6 @@ fn is_papers_problem(problem: &Problem, graph: &Bipartite) -> bool {
         && !problem.has_choice_of_layout()
 }
 
-/// An order of edges.
-struct Cover {
-    order: Vec<u32>,
-    /// Whether its algorithm's aim is proven: to be optimal when unfused, and within 8/7 when fused.
-    is_certain: bool,
-}
-
 /// Orders each connected component by itself.
 fn cover(graph: &Bipartite, fused: bool, effort: Effort) -> Cover {
     let rounds =
@@ -130,35 +123,4 @@ fn cover(graph: &Bipartite, fused: bool, effort: Effort) -> Cover {
         whole.is_certain &= part.is_certain;
     }
     whole
-}
-
-/// Follows the rounds of a search for few trails, and says when to stop.
-struct Rounds {
-    best: u64,
-    bound: u64,
-    left: usize,
-    patience: usize,
-    in_vain: usize,
-}
-
-impl Rounds {
-    fn new(most: usize, bound: u64) -> Self {
-        Self { best: u64::MAX, bound, left: most, patience: most.div_ceil(PATIENCE_DIVISOR), in_vain: 0 }
-    }
-
-    /// Records a round's result, and says whether it is the best so far.
-    fn improves(&mut self, trails: u64) -> bool {
-        self.left -= 1;
-        self.in_vain = if trails < self.best { 0 } else { self.in_vain + 1 };
-        self.best = self.best.min(trails);
-        self.in_vain == 0
-    }
-
-    fn reached_bound(&self) -> bool {
-        self.best <= self.bound
-    }
-
-    fn are_over(&self) -> bool {
-        self.reached_bound() || self.left == 0 || self.in_vain > self.patience
-    }
 }

@@ -9,8 +9,8 @@ use std::collections::VecDeque;
 
 use petgraph::unionfind::UnionFind;
 
+use super::cover::{Cover, Rounds};
 use super::euler::{self, Pieces};
-use super::{Cover, Rounds};
 use crate::dag::Bipartite;
 use crate::game::bounds::two_slot::fewest_trails;
 use crate::lists::Lists;
