@@ -19,14 +19,14 @@ const PARALLEL_USES: usize = 100_000;
 
 /// The cost of the moves that [`moves`] gives.
 pub(crate) fn cost(tasks: &Tasks, order: &[u32], machine: Machine) -> u64 {
-    Replay::new(tasks, order).best_bias(machine).0
+    UseSequence::new(tasks, order).best_bias(machine).0
 }
 
 /// The moves that run all tasks in a legal `order`. The machine must hold the lines of any one task.
 pub(crate) fn moves(tasks: &Tasks, order: &[u32], machine: Machine) -> Moves {
-    let replay = Replay::new(tasks, order);
+    let sequence = UseSequence::new(tasks, order);
     let mut moves = Moves::default();
-    replay.play(machine, replay.best_bias(machine).1, |step| match step {
+    sequence.play(machine, sequence.best_bias(machine).1, |step| match step {
         Move::Compute(task) => tasks.terms(task.raw()).for_each(|term| moves.push(Move::Compute(term))),
         _ => moves.push(step),
     });
@@ -34,7 +34,7 @@ pub(crate) fn moves(tasks: &Tasks, order: &[u32], machine: Machine) -> Moves {
 }
 
 /// An order, as the sequence of the lines that it uses.
-struct Replay<'a> {
+struct UseSequence<'a> {
     tasks: &'a Tasks<'a>,
     order: &'a [u32],
     /// For each use, its line and the position of that line's next use.
@@ -46,14 +46,14 @@ struct Replay<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum Presence {
     Unstarted,
     Absent,
     Clean,
     Modified,
 }
 
-impl<'a> Replay<'a> {
+impl<'a> UseSequence<'a> {
     fn new(tasks: &'a Tasks<'a>, order: &'a [u32]) -> Self {
         let mut uses = Vec::with_capacity(tasks.lines.items().len());
         let mut last_write = vec![0; tasks.roles.len()];
@@ -95,8 +95,8 @@ impl<'a> Replay<'a> {
     fn play_unfused(&self, slots: usize, bias: usize, mut emit: impl FnMut(Move)) {
         self.unused.iter().copied().flat_map(store_idle).for_each(&mut emit);
         let roles = &self.tasks.roles;
-        let start = |role: &Role| if role.is_fresh() { State::Unstarted } else { State::Absent };
-        let mut states: Vec<State> = roles.iter().map(start).collect();
+        let start = |role: &Role| if role.is_fresh() { Presence::Unstarted } else { Presence::Absent };
+        let mut states: Vec<Presence> = roles.iter().map(start).collect();
         // The next uses of the resident lines that are cheap to evict, and of those that are dear.
         let mut waiting = [BitTree::new(self.uses.len()), BitTree::new(self.uses.len())];
         let (mut free, mut now) = (slots, 0);
@@ -105,7 +105,7 @@ impl<'a> Replay<'a> {
             for position in now..end {
                 let line = LineId::from_raw(self.uses[position].0);
                 let state = states[line.index()];
-                if matches!(state, State::Clean | State::Modified) {
+                if matches!(state, Presence::Clean | Presence::Modified) {
                     waiting.iter_mut().for_each(|set| set.remove(position));
                     continue;
                 }
@@ -115,11 +115,12 @@ impl<'a> Replay<'a> {
                 } else {
                     free -= 1;
                 }
-                emit(if state == State::Absent { Move::Load(line) } else { Move::Init(line) });
-                states[line.index()] = if state == State::Absent { State::Clean } else { State::Modified };
+                emit(if state == Presence::Absent { Move::Load(line) } else { Move::Init(line) });
+                states[line.index()] =
+                    if state == Presence::Absent { Presence::Clean } else { Presence::Modified };
             }
             emit(Move::Compute(TermId::from_raw(task)));
-            states[self.uses[now].0 as usize] = State::Modified;
+            states[self.uses[now].0 as usize] = Presence::Modified;
             for &(line, next) in &self.uses[now..end] {
                 let is_temp = roles[line as usize] == Role::Temp;
                 if next == NEVER {
@@ -127,7 +128,7 @@ impl<'a> Replay<'a> {
                     free += 1;
                 } else {
                     let stored_anyway = !is_temp && self.last_write[line as usize] < next;
-                    let dear = states[line as usize] == State::Modified && !stored_anyway;
+                    let dear = states[line as usize] == Presence::Modified && !stored_anyway;
                     waiting[usize::from(dear)].insert(next as usize);
                 }
             }
@@ -148,8 +149,8 @@ fn take_furthest(waiting: &mut [BitTree; 2], end: usize, bias: usize) -> usize {
     next
 }
 
-fn release(line: LineId, states: &mut [State], keep_value: bool, emit: &mut impl FnMut(Move)) {
-    if std::mem::replace(&mut states[line.index()], State::Absent) == State::Modified && keep_value {
+fn release(line: LineId, states: &mut [Presence], keep_value: bool, emit: &mut impl FnMut(Move)) {
+    if std::mem::replace(&mut states[line.index()], Presence::Absent) == Presence::Modified && keep_value {
         emit(Move::Store(line));
     }
     emit(Move::Remove(line));

@@ -15,7 +15,7 @@ const NEARLY_DONE: u32 = 4;
 
 /// The weights of one search.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Style {
+pub(super) struct TaskWeights {
     /// The worth of finishing a resident line, in tasks.
     finish: f32,
     /// How much each task that a load leaves undone counts against it.
@@ -24,16 +24,16 @@ pub(super) struct Style {
     partial: f32,
 }
 
-/// The styles worth trying, the most promising first.
-pub(super) const STYLES: [Style; 3] = [
-    Style { finish: 8.0, open: 0.1, partial: 0.1 },
-    Style { finish: 1.0, open: 1.0, partial: 0.1 },
-    Style { finish: 2.0, open: 0.3, partial: 0.3 },
+/// The weights worth trying, the most promising first.
+pub(super) const WEIGHTS: [TaskWeights; 3] = [
+    TaskWeights { finish: 8.0, open: 0.1, partial: 0.1 },
+    TaskWeights { finish: 1.0, open: 1.0, partial: 0.1 },
+    TaskWeights { finish: 2.0, open: 0.3, partial: 0.3 },
 ];
 
 /// A legal order, or `None` if finding it takes too long.
-pub(super) fn order(board: Board, style: Style) -> Option<Vec<u32>> {
-    let mut search = Search::new(board, style);
+pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
+    let mut search = TaskFrontier::new(board, weights);
     let uses = board.work.tasks.lines.items().len();
     let mut oldest = 0;
     while search.order.len() < board.work.len() {
@@ -53,7 +53,7 @@ pub(super) fn order(board: Board, style: Style) -> Option<Vec<u32>> {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Line {
+struct LineWorth {
     /// Its pending tasks, ready or not.
     left: u32,
     /// The length of the part of its list that holds the ready ones.
@@ -68,21 +68,21 @@ struct Line {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Task {
+struct TaskWorth {
     /// What it adds to each of its lines.
     worth: f32,
     hit: bool,
     done: bool,
 }
 
-struct Search<'a> {
+struct TaskFrontier<'a> {
     work: &'a Workload<'a>,
     slots: usize,
-    style: Style,
+    weights: TaskWeights,
     /// For each line, room for all its tasks.
     ready: Lists,
-    lines: Vec<Line>,
-    tasks: Vec<Task>,
+    lines: Vec<LineWorth>,
+    tasks: Vec<TaskWorth>,
     readiness: Option<Readiness<'a>>,
     /// The absent lines of some worth, by score and then by age.
     candidates: Heap<u64>,
@@ -96,16 +96,16 @@ struct Search<'a> {
     order: Vec<u32>,
 }
 
-impl<'a> Search<'a> {
-    fn new(Board { work, slots, .. }: Board<'a>, style: Style) -> Self {
+impl<'a> TaskFrontier<'a> {
+    fn new(Board { work, slots, .. }: Board<'a>, weights: TaskWeights) -> Self {
         let facts = board::degrees(&work.tasks).into_iter().zip(board::written(&work.tasks));
         let mut search = Self {
             work,
             slots,
-            style,
+            weights,
             ready: work.tasks.lines.transposed(work.line_count()),
-            lines: facts.map(|(left, dear)| Line { left, dear, ..Line::default() }).collect(),
-            tasks: vec![Task::default(); work.len()],
+            lines: facts.map(|(left, dear)| LineWorth { left, dear, ..LineWorth::default() }).collect(),
+            tasks: vec![TaskWorth::default(); work.len()],
             readiness: work.tasks.precedence.map(Readiness::new),
             candidates: Heap::new(work.line_count()),
             idle: Heap::new(work.line_count()),
@@ -167,7 +167,7 @@ impl<'a> Search<'a> {
     }
 
     fn run(&mut self, task: u32) {
-        self.credit(task, Task { done: true, ..Task::default() });
+        self.credit(task, TaskWorth { done: true, ..TaskWorth::default() });
         self.order.push(task);
         let mut released = Vec::new();
         if let Some(readiness) = &mut self.readiness {
@@ -215,20 +215,20 @@ impl<'a> Search<'a> {
         let lines = self.work.lines(task);
         let residents = lines.iter().map(|&line| self.lines[line as usize]).filter(|line| line.resident);
         let (count, pull) = residents.fold((0, 0.0), |(count, pull), line| {
-            (count + 1, pull + 1.0 + self.style.finish / line.left as f32)
+            (count + 1, pull + 1.0 + self.weights.finish / line.left as f32)
         });
         match lines.len() - count {
             0 => self.runnable.push(task),
-            1 => self.credit(task, Task { worth: pull, hit: true, done: false }),
+            1 => self.credit(task, TaskWorth { worth: pull, hit: true, done: false }),
             absent => {
-                let worth = pull * self.style.partial / (absent - 1) as f32;
-                self.credit(task, Task { worth, hit: false, done: false });
+                let worth = pull * self.weights.partial / (absent - 1) as f32;
+                self.credit(task, TaskWorth { worth, hit: false, done: false });
             }
         }
     }
 
     /// Changes what a task adds to its lines, and ranks the absent ones anew.
-    fn credit(&mut self, task: u32, new: Task) {
+    fn credit(&mut self, task: u32, new: TaskWorth) {
         let old = std::mem::replace(&mut self.tasks[task as usize], new);
         for &line in self.work.lines(task) {
             let state = &mut self.lines[line as usize];
@@ -247,7 +247,7 @@ impl<'a> Search<'a> {
             let score = if undone == 0.0 {
                 f32::MAX
             } else {
-                state.worth.max(0.0) / (1.0 + self.style.open * undone)
+                state.worth.max(0.0) / (1.0 + self.weights.open * undone)
             };
             // The bits of positive floats sort as their values do. The low ones are rounding noise.
             self.candidates.set(line, u64::from(score.to_bits() >> 8) << 32 | u64::from(!self.clock));

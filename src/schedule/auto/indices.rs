@@ -12,14 +12,14 @@ const SAMPLE: usize = 2_000;
 
 /// One subscript of a form.
 #[derive(Clone, Copy)]
-struct Axis {
+struct FormSubscript {
     /// `None` for the target.
     operand: Option<usize>,
     tensor: usize,
     position: usize,
 }
 
-impl Axis {
+impl FormSubscript {
     fn value(self, dag: &Dag, term: TermId) -> u32 {
         let node = self.operand.map_or(dag.target(term), |operand| dag.operands(term)[operand]);
         let tensor = &dag.tensors[self.tensor];
@@ -46,17 +46,22 @@ impl Points {
                 samples[form_of(task)].push(work.leaders[task as usize]);
             }
         }
-        let indices: Vec<Vec<Axis>> = samples.iter().map(|sample| independent_axes(dag, sample)).collect();
+        let indices: Vec<Vec<FormSubscript>> =
+            samples.iter().map(|sample| independent_subscripts(dag, sample)).collect();
         let mut grains = vec![1; indices.iter().map(Vec::len).max().unwrap_or(0)];
-        for (axes, sample) in indices.iter().zip(&samples) {
-            for (grain, _) in
-                grains.iter_mut().zip(axes).filter(|(_, axis)| runs_along_lines(dag, **axis, sample))
+        for (subscripts, sample) in indices.iter().zip(&samples) {
+            for (grain, _) in grains
+                .iter_mut()
+                .zip(subscripts)
+                .filter(|(_, subscript)| runs_along_lines(dag, **subscript, sample))
             {
                 *grain = work.line_size as u32;
             }
         }
         let value = |task: u32, index: usize| {
-            indices[form_of(task)].get(index).map_or(0, |axis| axis.value(dag, work.leaders[task as usize]))
+            indices[form_of(task)]
+                .get(index)
+                .map_or(0, |subscript| subscript.value(dag, work.leaders[task as usize]))
         };
         let values = (0..grains.len()).map(|index| tasks.iter().map(|&task| value(task, index)).collect());
         Self { values: values.collect(), tasks, grains }
@@ -64,26 +69,29 @@ impl Points {
 }
 
 /// All subscripts of the form of `term`, the target's first.
-fn axes(dag: &Dag, term: TermId) -> impl Iterator<Item = Axis> {
+fn subscripts(dag: &Dag, term: TermId) -> impl Iterator<Item = FormSubscript> {
     let form = dag.form(term);
     let operands = form.operands.iter().enumerate().map(|(operand, &tensor)| (Some(operand), tensor));
     [(None, form.target)].into_iter().chain(operands).flat_map(|(operand, tensor)| {
-        (0..dag.tensors[tensor].shape.len()).map(move |position| Axis { operand, tensor, position })
+        (0..dag.tensors[tensor].shape.len()).map(move |position| FormSubscript { operand, tensor, position })
     })
 }
 
 /// The target's subscripts, and each other that tells more of the sample's terms apart.
-fn independent_axes(dag: &Dag, sample: &[TermId]) -> Vec<Axis> {
+fn independent_subscripts(dag: &Dag, sample: &[TermId]) -> Vec<FormSubscript> {
     let Some(&first) = sample.first() else { return Vec::new() };
     let (mut chosen, mut points, mut distinct) = (Vec::new(), vec![[0; MOST_INDICES]; sample.len()], 1);
-    for axis in axes(dag, first) {
-        if chosen.len() == MOST_INDICES || axis.operand.is_some() && distinct == sample.len() {
+    for subscript in subscripts(dag, first) {
+        if chosen.len() == MOST_INDICES || subscript.operand.is_some() && distinct == sample.len() {
             break;
         }
-        points.iter_mut().zip(sample).for_each(|(point, &term)| point[chosen.len()] = axis.value(dag, term));
+        points
+            .iter_mut()
+            .zip(sample)
+            .for_each(|(point, &term)| point[chosen.len()] = subscript.value(dag, term));
         let now_distinct = points.iter().collect::<FxHashSet<_>>().len();
-        if axis.operand.is_none() || now_distinct > distinct {
-            chosen.push(axis);
+        if subscript.operand.is_none() || now_distinct > distinct {
+            chosen.push(subscript);
             distinct = now_distinct;
         }
     }
@@ -91,11 +99,11 @@ fn independent_axes(dag: &Dag, sample: &[TermId]) -> Vec<Axis> {
 }
 
 /// Whether the last subscript of a dense tensor in memory keeps in step with `index`.
-fn runs_along_lines(dag: &Dag, index: Axis, sample: &[TermId]) -> bool {
-    axes(dag, sample[0]).any(|axis| {
-        let tensor = &dag.tensors[axis.tensor];
-        let shift = |term: TermId| axis.value(dag, term).wrapping_sub(index.value(dag, term));
-        axis.position + 1 == tensor.shape.len()
+fn runs_along_lines(dag: &Dag, index: FormSubscript, sample: &[TermId]) -> bool {
+    subscripts(dag, sample[0]).any(|subscript| {
+        let tensor = &dag.tensors[subscript.tensor];
+        let shift = |term: TermId| subscript.value(dag, term).wrapping_sub(index.value(dag, term));
+        subscript.position + 1 == tensor.shape.len()
             && tensor.pattern.is_none()
             && !tensor.wide
             && !dag.is_const(tensor.first)

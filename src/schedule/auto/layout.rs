@@ -5,7 +5,7 @@
 //! movable element is a line to itself.
 
 use super::board::{Board, Scored, Workload};
-use super::streams::{Plan, Streams};
+use super::streams::{Proposal, Streams};
 use super::{portfolio, sweep};
 use crate::dag::{Dag, NodeId, Placement, TermId};
 use crate::lists::Lists;
@@ -31,11 +31,11 @@ fn has_choice(problem: &Problem, tensor: usize) -> bool {
     nodes.is_movable() && (2..nodes.count()).contains(&problem.plain.lines_of[tensor].len())
 }
 
-/// The best plan for the lines that are not set aside.
-pub(super) fn search<'a>(streams: &Streams<'a>) -> Plan<'a> {
+/// The best proposal for the lines that are not set aside.
+pub(super) fn search<'a>(streams: &Streams<'a>) -> Proposal<'a> {
     let Problem { dag, options, .. } = streams.problem;
     let is_movable = |tensor: usize| has_choice(streams.problem, tensor) && !streams.aside[tensor];
-    let search = Search { streams, movable: (0..dag.tensors.len()).map(is_movable).collect() };
+    let search = LayoutSearch { streams, movable: (0..dag.tensors.len()).map(is_movable).collect() };
     if !search.movable.contains(&true) {
         return search.plain(&options.progress);
     }
@@ -45,7 +45,7 @@ pub(super) fn search<'a>(streams: &Streams<'a>) -> Plan<'a> {
     let mut shares = Vec::from(SHARES.map(Some));
     shares.insert(usize::from(has_packed), None);
     shares.truncate(LAYOUTS[usize::from(dag.terms.len() >= MANY_TERMS)][options.effort as usize]);
-    let mut best: Option<(u64, Plan)> = None;
+    let mut best: Option<(u64, Proposal)> = None;
     for (number, &share) in shares.iter().enumerate() {
         let done = |number: usize| number as f64 / shares.len() as f64;
         let progress = options.progress.part(done(number), done(number + 1));
@@ -54,37 +54,37 @@ pub(super) fn search<'a>(streams: &Streams<'a>) -> Plan<'a> {
             None => Some(search.scored(search.plain(&progress))),
         };
         best = best.into_iter().chain(found).min_by_key(|&(cost, _)| cost);
-        if best.as_ref().is_some_and(|(cost, plan)| *cost <= search.board(&plan.work).enough()) {
+        if best.as_ref().is_some_and(|(cost, proposal)| *cost <= search.board(&proposal.work).enough()) {
             break;
         }
     }
-    best.map_or_else(|| search.plain(&Progress::default()), |(_, plan)| plan)
+    best.map_or_else(|| search.plain(&Progress::default()), |(_, proposal)| proposal)
 }
 
-struct Search<'s, 'a> {
+struct LayoutSearch<'s, 'a> {
     streams: &'s Streams<'a>,
     /// For each tensor, whether its layout is searched for.
     movable: Vec<bool>,
 }
 
-impl<'a> Search<'_, 'a> {
+impl<'a> LayoutSearch<'_, 'a> {
     fn board<'w>(&self, work: &'w Workload) -> Board<'w> {
         Board { work, slots: self.streams.slots, effort: self.streams.problem.options.effort }
     }
 
-    fn plain(&self, progress: &Progress) -> Plan<'a> {
+    fn plain(&self, progress: &Progress) -> Proposal<'a> {
         let placement = self.streams.problem.plain.clone();
         let work = self.streams.workload(&placement);
-        Plan { order: portfolio::order(self.board(&work), progress), placement, work }
+        Proposal { order: portfolio::order(self.board(&work), progress), placement, work }
     }
 
-    fn scored(&self, plan: Plan<'a>) -> (u64, Plan<'a>) {
-        let Scored { cost, order } = self.board(&plan.work).score(plan.order);
-        (cost, Plan { order, ..plan })
+    fn scored(&self, proposal: Proposal<'a>) -> (u64, Proposal<'a>) {
+        let Scored { cost, order } = self.board(&proposal.work).score(proposal.order);
+        (cost, Proposal { order, ..proposal })
     }
 
-    /// A plan and its cost, or `None` if some term would not fit in the slots under its layout.
-    fn rearranged(&self, share: f64, progress: &Progress) -> Option<(u64, Plan<'a>)> {
+    /// A proposal and its cost, or `None` if some term would not fit in the slots under its layout.
+    fn rearranged(&self, share: f64, progress: &Progress) -> Option<(u64, Proposal<'a>)> {
         let terms = self.loose_order(share, &progress.part(0.0, 0.5));
         let placement = self.placement_for(&terms);
         let work = self.streams.workload(&placement);
@@ -97,7 +97,7 @@ impl<'a> Search<'_, 'a> {
         if best.cost > board.enough() && (board.effort > Effort::Fast || work.len() < terms.len() / 2) {
             best.improve(board.score(portfolio::order(board, &progress.part(0.5, 1.0))));
         }
-        Some((best.cost, Plan { placement, work, order: best.order }))
+        Some((best.cost, Proposal { placement, work, order: best.order }))
     }
 
     /// An order of the terms for a game of single elements in a `share` of the memory.
@@ -120,11 +120,12 @@ impl<'a> Search<'_, 'a> {
     /// come last.
     fn placement_for(&self, terms: &[TermId]) -> Placement {
         let Problem { dag, plain, .. } = self.streams.problem;
-        let (spans, line_size) = (spans(dag, terms), plain.line_size as usize);
+        let (lifetimes, line_size) = (lifetimes(dag, terms), plain.line_size as usize);
         Placement::new(dag, plain.line_size, |tensor| {
             self.movable[tensor].then(|| {
-                let nodes = dag.tensors[tensor].nodes().map(|node| (spans[node.index()], node));
-                let (mut used, unused): (Vec<_>, Vec<_>) = nodes.partition(|(span, _)| span[0] <= span[1]);
+                let nodes = dag.tensors[tensor].nodes().map(|node| (lifetimes[node.index()], node));
+                let (mut used, unused): (Vec<_>, Vec<_>) =
+                    nodes.partition(|(lifetime, _)| lifetime[0] <= lifetime[1]);
                 cluster(&mut used, line_size);
                 used.extend(unused);
                 used.chunks(line_size).map(|line| line.iter().map(|&(_, node)| node)).collect()
@@ -134,31 +135,31 @@ impl<'a> Search<'_, 'a> {
 }
 
 /// The first and the last time of something.
-type Span = [u32; 2];
+type Lifetime = [u32; 2];
 
 /// For each node, the positions of the terms that first and last touch it. They are reversed if none does.
-fn spans(dag: &Dag, terms: &[TermId]) -> Vec<Span> {
-    let mut spans = vec![[u32::MAX, 0]; dag.variables];
+fn lifetimes(dag: &Dag, terms: &[TermId]) -> Vec<Lifetime> {
+    let mut lifetimes = vec![[u32::MAX, 0]; dag.variables];
     for (&term, time) in terms.iter().zip(0..) {
         for node in dag.reads(term).chain([dag.target(term)]) {
-            spans[node.index()] = [spans[node.index()][0].min(time), time];
+            lifetimes[node.index()] = [lifetimes[node.index()][0].min(time), time];
         }
     }
-    spans
+    lifetimes
 }
 
-/// Halves the nodes again and again, between whole lines, by whichever end of their spans varies more.
-fn cluster(nodes: &mut [(Span, NodeId)], line_size: usize) {
+/// Halves the nodes again and again, between whole lines, by whichever end of their lifetimes varies more.
+fn cluster(nodes: &mut [(Lifetime, NodeId)], line_size: usize) {
     if nodes.len() <= line_size {
         return nodes.sort_unstable();
     }
     let spread = |end: usize| {
-        let times = nodes.iter().map(|(span, _)| span[end]);
+        let times = nodes.iter().map(|(lifetime, _)| lifetime[end]);
         times.clone().max().unwrap_or(0) - times.min().unwrap_or(0)
     };
     let end = usize::from(spread(1) > spread(0));
     let middle = nodes.len().div_ceil(line_size) / 2 * line_size;
-    nodes.select_nth_unstable_by_key(middle, |&(span, node)| (span[end], node));
+    nodes.select_nth_unstable_by_key(middle, |&(lifetime, node)| (lifetime[end], node));
     let (early, late) = nodes.split_at_mut(middle);
     cluster(early, line_size);
     cluster(late, line_size);

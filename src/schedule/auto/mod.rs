@@ -12,8 +12,8 @@ mod legal;
 mod panels;
 mod portfolio;
 mod race;
-mod stages;
 mod streams;
+mod subkernels;
 mod sweep;
 #[cfg(test)]
 mod tests;

@@ -85,7 +85,7 @@ impl Streamer<'_> {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Target {
+struct Candidate {
     /// Where its first term stands in source order.
     rank: u32,
     /// The earlier targets that it reads and that are not yet placed.
@@ -100,7 +100,7 @@ struct Growth {
     /// For each line, the distinct lines that its tasks read, and the targets that read it.
     operands: Lists,
     readers: Lists,
-    targets: Vec<Target>,
+    targets: Vec<Candidate>,
     /// The targets in source order, from the last. The first that is left never waits.
     unplaced: Vec<u32>,
     /// For each level, the targets that have reached it, in that order.
@@ -115,7 +115,7 @@ struct Growth {
 impl Growth {
     fn new(work: &Workload, tasks_of: &Lists) -> Self {
         let count = work.line_count();
-        let (mut operands, mut targets) = (Lists::default(), vec![Target::default(); count]);
+        let (mut operands, mut targets) = (Lists::default(), vec![Candidate::default(); count]);
         let mut read_by = vec![usize::MAX; count];
         for (line, tasks) in tasks_of.iter().enumerate() {
             let reads = tasks.iter().flat_map(|&task| &work.lines(task)[1..]).copied();

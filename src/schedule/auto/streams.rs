@@ -22,7 +22,7 @@ pub(super) struct Streams<'a> {
 }
 
 /// A placement, its tasks without the streams, and a legal order of them.
-pub(super) struct Plan<'a> {
+pub(super) struct Proposal<'a> {
     pub placement: Placement,
     pub work: Workload<'a>,
     pub order: Vec<u32>,
@@ -66,15 +66,15 @@ impl<'a> Streams<'a> {
         Workload::new(self.problem.dag, placement.line_size, tasks, |term| term)
     }
 
-    /// Plays a plan for the other lines, and brings the streams back in.
-    pub fn solve(&self, plan: Plan) -> Solution {
+    /// Plays a proposal for the other lines, and brings the streams back in.
+    pub fn solve(&self, proposal: Proposal) -> Solution {
         let (dag, options) = (self.problem.dag, self.problem.options);
         let machine = Machine::new(self.slots as u64, 1).with_fused(options.machine.fused);
-        let moves = evict::moves(&plan.work.tasks, &plan.order, machine);
+        let moves = evict::moves(&proposal.work.tasks, &proposal.order, machine);
         if !self.aside.contains(&true) {
-            return Solution { placement: plan.placement, moves };
+            return Solution { placement: proposal.placement, moves };
         }
-        let Plan { placement: others, .. } = plan;
+        let Proposal { placement: others, .. } = proposal;
         let in_order = Placement::by_first_use(dag, others.line_size, moves.terms());
         let placement = Placement::new(dag, others.line_size, |tensor| {
             let from = if self.aside[tensor] && others.line_size > 1 { &in_order } else { &others };
@@ -82,7 +82,11 @@ impl<'a> Streams<'a> {
             from.moved[tensor].then(|| lines.collect())
         });
         let woven = Solution { moves: self.weave(&placement, &moves), placement };
-        if options.effort == Effort::Fast { woven } else { self.share_slots(woven, &plan.order, &plan.work) }
+        if options.effort == Effort::Fast {
+            woven
+        } else {
+            self.share_slots(woven, &proposal.order, &proposal.work)
+        }
     }
 
     /// Adds a LOAD before the first use of each line of a stream, and a REMOVE after its last.

@@ -16,7 +16,7 @@ const STRETCHES: usize = 3;
 
 /// How a tiling cuts the index space.
 #[derive(Clone, PartialEq)]
-struct Tiling {
+struct IndexTiling {
     streamed: usize,
     /// For each index, the length of a tile. That of the streamed one is its whole range.
     sides: Vec<u32>,
@@ -24,7 +24,7 @@ struct Tiling {
 
 /// The cheapest tiling found, or `None` if there is no index to tile.
 pub(super) fn order(board: Board) -> Option<Vec<u32>> {
-    let (tiler, first) = Tiler::of_best_depth(board)?;
+    let (tiler, first) = IndexTiler::of_best_depth(board)?;
     let trials = board.replays([1, 2, 8], [1, 14, 40]);
     if trials == 1 {
         return Some(tiler.order(&first));
@@ -51,7 +51,7 @@ fn band_ends(dag: &Dag, depth: usize) -> Vec<bool> {
     ends
 }
 
-struct Tiler<'a> {
+struct IndexTiler<'a> {
     board: Board<'a>,
     /// The tasks at the ends of the bands.
     points: Points,
@@ -63,7 +63,7 @@ struct Tiler<'a> {
     rank: usize,
 }
 
-impl<'a> Tiler<'a> {
+impl<'a> IndexTiler<'a> {
     fn new(board: Board<'a>, depth: usize) -> Option<Self> {
         let work = board.work;
         let ends = band_ends(work.dag, depth);
@@ -80,10 +80,10 @@ impl<'a> Tiler<'a> {
     }
 
     /// Deeper bands store fewer whole tensors, but their tiles are smaller and so have more rim.
-    fn of_best_depth(board: Board<'a>) -> Option<(Self, Tiling)> {
+    fn of_best_depth(board: Board<'a>) -> Option<(Self, IndexTiling)> {
         let statements = board.work.dag.forms.iter().map(|form| form.statement + 1).max()?;
         let is_long = board.work.tasks.precedence.is_some() && statements > SHORT_CHAIN;
-        let mut best: Option<(f64, Self, Tiling)> = None;
+        let mut best: Option<(f64, Self, IndexTiling)> = None;
         for bands in
             (0..=if is_long { statements.ilog2() - 1 } else { 0 }).rev().map(|halvings| 1 << halvings)
         {
@@ -111,7 +111,7 @@ impl<'a> Tiler<'a> {
     }
 
     /// A tiling with about equal sides whose tiles just fit in the slots.
-    fn largest_that_fits(&self, streamed: usize) -> Tiling {
+    fn largest_that_fits(&self, streamed: usize) -> IndexTiling {
         let (mut fits, mut too_large) = (1u32, u32::MAX);
         // Small tiles are quick to try, so the search grows them before it bisects.
         while fits + 1 < too_large {
@@ -134,7 +134,7 @@ impl<'a> Tiler<'a> {
 
     /// Even tiles of at most `side` along each index but one. A product reuses single elements, so its sides count
     /// words. A stencil pays for whole lines at each rim, so its sides count lines.
-    fn square(&self, streamed: usize, side: u32) -> Tiling {
+    fn square(&self, streamed: usize, side: u32) -> IndexTiling {
         let is_stencil = self.rank == self.ranges.len();
         let length = |index: usize| {
             let grain = self.points.grains[index];
@@ -143,7 +143,7 @@ impl<'a> Tiler<'a> {
                 if index == streamed { 1 } else { self.ranges[index].div_ceil(lines.saturating_mul(grain)) };
             self.even_side(index, tiles)
         };
-        Tiling { streamed, sides: (0..self.ranges.len()).map(length).collect() }
+        IndexTiling { streamed, sides: (0..self.ranges.len()).map(length).collect() }
     }
 
     fn even_side(&self, index: usize, tiles: u32) -> u32 {
@@ -152,7 +152,7 @@ impl<'a> Tiler<'a> {
     }
 
     /// The tilings in which one index has a few more tiles (`way` is 1) or a few fewer (-1).
-    fn neighbours(&self, tiling: &Tiling, way: i32) -> impl Iterator<Item = Tiling> {
+    fn neighbours(&self, tiling: &IndexTiling, way: i32) -> impl Iterator<Item = IndexTiling> {
         (0..self.ranges.len()).filter(|&index| index != tiling.streamed).filter_map(move |index| {
             let (grain, side) = (self.points.grains[index], tiling.sides[index]);
             let tiles = self.ranges[index].div_ceil(side);
@@ -168,7 +168,7 @@ impl<'a> Tiler<'a> {
     }
 
     /// Changes one side at a time while that lowers the cost.
-    fn climb(&self, (mut best, mut tiling): (Scored, Tiling), trials: usize) -> Scored {
+    fn climb(&self, (mut best, mut tiling): (Scored, IndexTiling), trials: usize) -> Scored {
         let mut tried = vec![tiling.clone()];
         while tried.len() <= trials && best.cost > self.board.enough() {
             let untried = |way| self.neighbours(&tiling, way).find(|next| !tried.contains(next));
@@ -182,20 +182,20 @@ impl<'a> Tiler<'a> {
         best
     }
 
-    fn order(&self, tiling: &Tiling) -> Vec<u32> {
+    fn order(&self, tiling: &IndexTiling) -> Vec<u32> {
         legal::complete(self.board.work, self.guide(tiling, 0..self.bands.len()), Conflict::Pull)
     }
 
     /// Whether the first tile runs without an eviction, with all that it pulls in. A middle tile must too, since
     /// the first is a small corner of a triangle.
-    fn fits(&self, tiling: &Tiling) -> bool {
+    fn fits(&self, tiling: &IndexTiling) -> bool {
         let (work, middle) = (self.board.work, self.bands.len() / 2);
         let fits = |order: &[u32]| most_live(work, order) <= self.board.slots;
         fits(&legal::needed(work, self.tile_of(tiling, 0))) && fits(&self.tile_of(tiling, middle))
     }
 
     /// The tasks of the tile that holds a point.
-    fn tile_of(&self, tiling: &Tiling, held: usize) -> Vec<u32> {
+    fn tile_of(&self, tiling: &IndexTiling, held: usize) -> Vec<u32> {
         let cuts = self.points.values.iter().zip(&tiling.sides);
         let cuts = Vec::from_iter(cuts.map(|(values, &side)| (values, values[held] / side * side, side)));
         let is_inside = |&point: &usize| {
@@ -206,7 +206,7 @@ impl<'a> Tiler<'a> {
     }
 
     /// The tasks of some points, tile by tile.
-    fn guide(&self, tiling: &Tiling, points: impl Iterator<Item = usize>) -> Vec<u32> {
+    fn guide(&self, tiling: &IndexTiling, points: impl Iterator<Item = usize>) -> Vec<u32> {
         let Points { tasks, values, .. } = &self.points;
         let counts =
             Vec::from_iter(self.ranges.iter().zip(&tiling.sides).map(|(range, &side)| range.div_ceil(side)));

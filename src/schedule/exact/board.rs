@@ -1,8 +1,8 @@
 //! A small game in bit sets, and its positions.
 //!
-//! A step runs one task: it evicts some lines, brings in those that the task lacks, and then runs whatever
+//! A turn runs one task: it evicts some lines, brings in those that the task lacks, and then runs whatever
 //! else can do no harm. A line leaves as soon as no task needs it, and is stored only when it leaves. Some
-//! optimal trace has this form, but for [`Board::slack`].
+//! optimal trace has this form, but for [`BitBoard::slack`].
 
 use rustc_hash::FxHashMap;
 
@@ -34,12 +34,12 @@ pub(super) struct Position {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Step {
+pub(super) struct Turn {
     pub task: usize,
     pub victims: LineSet,
 }
 
-pub(super) struct Task {
+pub(super) struct TaskBits {
     /// Its number among all [`Tasks`].
     number: u32,
     pub target: usize,
@@ -48,15 +48,15 @@ pub(super) struct Task {
     pub after: TaskSet,
 }
 
-pub(super) struct Line {
+pub(super) struct LineBits {
     id: LineId,
     pub users: TaskSet,
     pub writers: TaskSet,
 }
 
-pub(super) struct Board {
-    pub tasks: Vec<Task>,
-    pub lines: Vec<Line>,
+pub(super) struct BitBoard {
+    pub tasks: Vec<TaskBits>,
+    pub lines: Vec<LineBits>,
     /// The lines that start by INIT.
     pub fresh: LineSet,
     pub temps: LineSet,
@@ -65,7 +65,7 @@ pub(super) struct Board {
     pub fused: bool,
 }
 
-impl Board {
+impl BitBoard {
     /// The game of the `chosen` tasks, which must include all that they wait for. `None` if the sets are too small.
     pub fn new(all: &Tasks, chosen: &[u32], idle: Vec<LineId>, machine: Machine) -> Option<Self> {
         if chosen.len() > TaskSet::BITS as usize {
@@ -88,7 +88,7 @@ impl Board {
             }
             let target = local[&all.lines[number as usize][0]];
             board.lines[target].writers |= 1 << task;
-            board.tasks.push(Task { number, target, lines, after: predecessors(all, chosen, number) });
+            board.tasks.push(TaskBits { number, target, lines, after: predecessors(all, chosen, number) });
         }
         Some(board)
     }
@@ -97,7 +97,7 @@ impl Board {
         let line = LineSet::checked_shl(1, self.lines.len() as u32)?;
         self.fresh |= if role.is_fresh() { line } else { 0 };
         self.temps |= if role == Role::Temp { line } else { 0 };
-        self.lines.push(Line { id, users: 0, writers: 0 });
+        self.lines.push(LineBits { id, users: 0, writers: 0 });
         Some(())
     }
 
@@ -112,22 +112,22 @@ impl Board {
         unused.fold(0, |set, line| set | 1 << line)
     }
 
-    /// By how much a trace of another form may beat those that steps make.
+    /// By how much a trace of another form may beat those that turns make.
     ///
     /// On a fused machine, a fresh line that is read before it is written can be started and exchanged away early.
     /// It then comes back unmodified, which may spare one store.
     pub fn slack(&self) -> u32 {
-        let is_read_first = |line: &&Line| {
+        let is_read_first = |line: &&LineBits| {
             members(line.users & !line.writers).any(|reader| self.tasks[reader].after & line.writers == 0)
         };
         let lines = members(if self.fused { self.fresh } else { 0 }).map(|line| &self.lines[line]);
         lines.filter(is_read_first).count() as u32
     }
 
-    /// Plays a step and returns its cost. The moves go to `emit` as an unfused machine would make them.
-    pub fn play(&self, at: &mut Position, step: Step, emit: &mut impl FnMut(Move)) -> u32 {
-        let mut cost: u32 = members(step.victims).map(|line| self.evict(at, line, emit)).sum();
-        cost += self.run(at, step.task, emit);
+    /// Plays a turn and returns its cost. The moves go to `emit` as an unfused machine would make them.
+    pub fn play(&self, at: &mut Position, turn: Turn, emit: &mut impl FnMut(Move)) -> u32 {
+        let mut cost: u32 = members(turn.victims).map(|line| self.evict(at, line, emit)).sum();
+        cost += self.run(at, turn.task, emit);
         while let Some(task) = members(at.pending).find(|&task| self.is_harmless(at, task)) {
             cost += self.run(at, task, emit);
         }

@@ -30,7 +30,7 @@ pub(super) fn optimum(dag: &Dag, machine: Machine) -> u64 {
 
 /// Sets of terms and of lines.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct State {
+struct Snapshot {
     done: u32,
     resident: u32,
     modified: u32,
@@ -39,7 +39,7 @@ struct State {
     started: u32,
 }
 
-struct Term {
+struct TermBits {
     written: u32,
     needed: u32,
     after: u32,
@@ -47,7 +47,7 @@ struct Term {
 
 struct Rules {
     machine: Machine,
-    terms: Vec<Term>,
+    terms: Vec<TermBits>,
     /// Each line as a set, with its role.
     lines: Vec<(u32, Role)>,
 }
@@ -64,7 +64,7 @@ impl Rules {
             let written = 1 << line_of[dag.target(term).index()];
             let earlier =
                 dag.term_ids().filter(|&other| other < term && must_stay_in_order(dag, other, term));
-            Term {
+            TermBits {
                 written,
                 needed: dag.reads(term).fold(written, |set, node| set | 1 << line_of[node.index()]),
                 after: earlier.map(|other| 1 << other.index()).sum(),
@@ -83,7 +83,7 @@ impl Rules {
         let (saved, outputs) =
             (self.with_role([Role::In, Role::Inout]), self.with_role([Role::Out, Role::Inout]));
         let mut queue =
-            VecDeque::from([(State { done: 0, resident: 0, modified: 0, saved, started: saved }, 0)]);
+            VecDeque::from([(Snapshot { done: 0, resident: 0, modified: 0, saved, started: saved }, 0)]);
         let mut seen = HashSet::new();
         while let Some((state, cost)) = queue.pop_front() {
             let is_done = state.done.count_ones() as usize == self.terms.len();
@@ -98,22 +98,22 @@ impl Rules {
         None
     }
 
-    fn has_room(&self, state: State) -> bool {
+    fn has_room(&self, state: Snapshot) -> bool {
         (state.resident.count_ones() as usize) < self.machine.slots()
     }
 
-    fn free_moves(&self, state: State, mut reach: impl FnMut(State)) {
-        let State { done, resident, modified, started, .. } = state;
+    fn free_moves(&self, state: Snapshot, mut reach: impl FnMut(Snapshot)) {
+        let Snapshot { done, resident, modified, started, .. } = state;
         let mut needed = 0;
         for (number, term) in self.terms.iter().enumerate().filter(|(number, _)| done >> number & 1 == 0) {
             needed |= term.needed;
             if term.needed & !resident == 0 && term.after & !done == 0 {
-                reach(State { done: done | 1 << number, modified: modified | term.written, ..state });
+                reach(Snapshot { done: done | 1 << number, modified: modified | term.written, ..state });
             }
         }
         for &(line, role) in &self.lines {
             if started & line == 0 && self.has_room(state) {
-                reach(State {
+                reach(Snapshot {
                     resident: resident | line,
                     modified: modified | line,
                     started: started | line,
@@ -121,22 +121,22 @@ impl Rules {
                 });
             }
             if resident & line != 0 && (modified & line == 0 || (role == Role::Temp && needed & line == 0)) {
-                reach(State { resident: resident & !line, modified: modified & !line, ..state });
+                reach(Snapshot { resident: resident & !line, modified: modified & !line, ..state });
             }
         }
     }
 
-    fn paid_moves(&self, state: State, mut reach: impl FnMut(State)) {
+    fn paid_moves(&self, state: Snapshot, mut reach: impl FnMut(Snapshot)) {
         let among = |set: u32| self.lines.iter().map(|&(line, _)| line).filter(move |line| line & set != 0);
         let loadable = among(state.saved & !state.resident);
         for line in loadable.clone().filter(|_| self.has_room(state)) {
-            reach(State { resident: state.resident | line, ..state });
+            reach(Snapshot { resident: state.resident | line, ..state });
         }
         for old in among(state.modified) {
-            let stored = State { modified: state.modified & !old, saved: state.saved | old, ..state };
+            let stored = Snapshot { modified: state.modified & !old, saved: state.saved | old, ..state };
             reach(stored);
             for new in loadable.clone().filter(|_| self.machine.fused) {
-                reach(State { resident: state.resident & !old | new, ..stored });
+                reach(Snapshot { resident: state.resident & !old | new, ..stored });
             }
         }
     }

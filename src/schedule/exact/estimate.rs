@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::board::{Board, LineSet, Position, Task, TaskSet, members};
+use super::board::{BitBoard, LineSet, Position, TaskBits, TaskSet, members};
 use crate::game::bounds::crowding::{bipartite_reloads, minor_reloads};
 
 /// For each line, the lines that share a pending task with it.
-type Graph = [LineSet; LineSet::BITS as usize];
+type Neighbours = [LineSet; LineSet::BITS as usize];
 
 /// What follows from the pending tasks alone.
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ struct Rest {
 }
 
 pub(super) struct Estimator<'a> {
-    board: &'a Board,
+    board: &'a BitBoard,
     known: FxHashMap<TaskSet, Rest>,
     /// For each task, its [`arrivals`].
     arrivals: Vec<u32>,
@@ -35,14 +35,14 @@ pub(super) struct Estimator<'a> {
 }
 
 impl<'a> Estimator<'a> {
-    pub fn new(board: &'a Board) -> Self {
+    pub fn new(board: &'a BitBoard) -> Self {
         let written = board.tasks.iter().fold(0, |set: LineSet, task| set | 1 << task.target);
         let awaited = board.tasks.iter().fold(0, |set, task| set | task.after);
         let own = (0..board.lines.len()).filter(|&line| board.lines[line].users.count_ones() == 1);
         let own = own.fold(0, |set: LineSet, line| set | 1 << line);
         let always_own = board.tasks.iter().all(|task| task.lines & own != 0);
         let shared = if always_own { !own } else { LineSet::MAX };
-        let is_edge = |task: &Task| {
+        let is_edge = |task: &TaskBits| {
             (task.lines & shared & written).count_ones() <= 1
                 && (task.lines & shared & !written).count_ones() <= 1
         };
@@ -117,13 +117,13 @@ impl<'a> Estimator<'a> {
 }
 
 /// The fewest lines that must arrive between any other task and this one.
-fn arrivals(board: &Board, task: usize) -> u32 {
+fn arrivals(board: &BitBoard, task: usize) -> u32 {
     let others = (0..board.tasks.len()).filter(|&other| other != task);
     let both = others.map(|other| (board.tasks[other].lines | board.tasks[task].lines).count_ones());
     both.min().unwrap_or(0).saturating_sub(board.slots)
 }
 
-fn reach(graph: &Graph, mut reached: LineSet) -> LineSet {
+fn reach(graph: &Neighbours, mut reached: LineSet) -> LineSet {
     let mut new = reached;
     while new != 0 {
         new = members(new).fold(0, |set, line| set | graph[line]) & !reached;
@@ -132,12 +132,12 @@ fn reach(graph: &Graph, mut reached: LineSet) -> LineSet {
     reached
 }
 
-fn edges(graph: &Graph, lines: LineSet) -> u64 {
+fn edges(graph: &Neighbours, lines: LineSet) -> u64 {
     members(lines).map(|line| u64::from((graph[line] & lines).count_ones())).sum::<u64>() / 2
 }
 
 /// The core bound of [`crate::game::bounds::crowding`], on bit sets.
-fn core(graph: &Graph, mut lines: LineSet, k: u64) -> u64 {
+fn core(graph: &Neighbours, mut lines: LineSet, k: u64) -> u64 {
     while let Some(line) = members(lines).find(|&line| u64::from((graph[line] & lines).count_ones()) <= k) {
         lines &= !(1 << line);
     }
@@ -145,7 +145,7 @@ fn core(graph: &Graph, mut lines: LineSet, k: u64) -> u64 {
 }
 
 /// The minor bound likewise. It uses the component up.
-fn minor(graph: &mut Graph, mut lines: LineSet, k: u64) -> u64 {
+fn minor(graph: &mut Neighbours, mut lines: LineSet, k: u64) -> u64 {
     let (mut edges, mut best) = (edges(graph, lines), 0);
     while u64::from(lines.count_ones()) > k + 1 && minor_reloads(k + 2, edges, k) > best {
         best = best.max(minor_reloads(lines.count_ones().into(), edges, k));

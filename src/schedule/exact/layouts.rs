@@ -5,12 +5,12 @@ use crate::lists::Lists;
 use crate::syntax::Role;
 
 /// One tensor's lines.
-type Layout = Vec<Vec<NodeId>>;
+type TensorLines = Vec<Vec<NodeId>>;
 
 /// For each tensor its layouts, or none if it keeps the plain one.
-pub(super) struct Layouts(Vec<Vec<Layout>>);
+pub(super) struct LayoutChoices(Vec<Vec<TensorLines>>);
 
-impl Layouts {
+impl LayoutChoices {
     /// `None` if there are more than `most` in all, or if a tensor's layouts cannot be listed.
     pub fn of(dag: &Dag, line_size: usize, most: u64) -> Option<Self> {
         let mut touched = vec![false; dag.variables];
@@ -68,7 +68,7 @@ fn partitions(count: usize, size: usize) -> u64 {
 }
 
 /// Adds every way of putting `nodes` into the `lines` so far, or into new ones.
-fn place(nodes: &[NodeId], size: usize, lines: &mut Layout, all: &mut Vec<Layout>) {
+fn place(nodes: &[NodeId], size: usize, lines: &mut TensorLines, all: &mut Vec<TensorLines>) {
     let Some((&node, later)) = nodes.split_first() else { return all.push(lines.clone()) };
     for line in 0..lines.len() {
         if lines[line].len() < size {
@@ -82,7 +82,7 @@ fn place(nodes: &[NodeId], size: usize, lines: &mut Layout, all: &mut Vec<Layout
     lines.pop();
 }
 
-fn can_join_two(layout: &Layout, size: usize) -> bool {
+fn can_join_two(layout: &TensorLines, size: usize) -> bool {
     let mut lengths: Vec<usize> = layout.iter().map(Vec::len).collect();
     lengths.sort_unstable();
     matches!(lengths[..], [shortest, next, ..] if shortest + next <= size)

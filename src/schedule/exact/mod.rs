@@ -7,9 +7,9 @@ mod brute_force;
 mod estimate;
 mod layouts;
 mod search;
-mod steps;
 #[cfg(test)]
 mod tests;
+mod turns;
 
 use petgraph::unionfind::UnionFind;
 
@@ -19,9 +19,9 @@ use crate::dag::{LineId, Placement, Tasks};
 use crate::game::{Machine, Move, Moves};
 use crate::lists::Lists;
 use crate::syntax::Role;
-use board::{Board, Step};
+use board::{BitBoard, Turn};
 use estimate::Estimator;
-use layouts::Layouts;
+use layouts::LayoutChoices;
 
 /// What it costs to set up the search under one layout, for each term, in steps of the search.
 const SETUP_WORK: u64 = 8;
@@ -37,7 +37,7 @@ pub(super) fn improve(problem: &Problem, known: Solution, mut work: u64) -> (Sol
         return (best, lower);
     }
     let setup = SETUP_WORK * (dag.terms.len() + dag.variables).max(1) as u64;
-    let Some(layouts) = Layouts::of(dag, machine.line as usize, work / setup) else { return (best, 0) };
+    let Some(layouts) = LayoutChoices::of(dag, machine.line as usize, work / setup) else { return (best, 0) };
     let order: Vec<u32> = best.moves.terms().map(|term| term.raw()).collect();
     let mut lowest = lower;
     for placement in layouts.placements(dag, machine.line) {
@@ -72,8 +72,8 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
     let by_part =
         tasks.lines.iter().zip(0..).map(|(lines, task)| (part_of[lines[0] as usize] as usize, task));
     let chosen = Lists::grouped(part_of.len(), by_part);
-    let parts: Vec<Part> = (chosen.iter().zip(known.iter()).filter(|(_, known)| !known.is_empty()))
-        .map(|(chosen, known)| Part::new(&tasks, chosen, known, machine))
+    let parts: Vec<SeparateGame> = (chosen.iter().zip(known.iter()).filter(|(_, known)| !known.is_empty()))
+        .map(|(chosen, known)| SeparateGame::new(&tasks, chosen, known, machine))
         .collect();
     let (mut moves, mut lower) = (Moves::default(), parts.iter().map(|part| part.lower).sum::<u64>());
     for part in parts {
@@ -82,7 +82,7 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
         if let Some(board) = part.board.filter(|_| part.lower < ceiling && *work > 0) {
             let finding = search::best_below(&board, ceiling as u32, work);
             lower += u64::from(finding.lower).saturating_sub(u64::from(board.slack()) + part.lower);
-            better = finding.steps.map(|steps| replay(&board, &steps, &tasks, machine));
+            better = finding.turns.map(|turns| replay(&board, &turns, &tasks, machine));
         }
         better.as_deref().unwrap_or(part.known).iter().for_each(|&step| moves.push(step));
     }
@@ -100,21 +100,21 @@ fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     parts.into_labeling()
 }
 
-struct Part<'a> {
+struct SeparateGame<'a> {
     /// `None` if it is too large to search.
-    board: Option<Board>,
+    board: Option<BitBoard>,
     known: &'a [Move],
     lower: u64,
 }
 
-impl<'a> Part<'a> {
+impl<'a> SeparateGame<'a> {
     fn new(tasks: &Tasks, chosen: &[u32], known: &'a [Move], machine: Machine) -> Self {
         if chosen.is_empty() {
             // Nothing but the stores of `out` lines that no task uses.
             return Self { board: None, known, lower: cost(known) };
         }
         let idle = if machine.fused { idle_lines(tasks) } else { Vec::new() };
-        let board = Board::new(tasks, chosen, idle, machine);
+        let board = BitBoard::new(tasks, chosen, idle, machine);
         let lower = board.as_ref().map_or(0, |board| Estimator::new(board).estimate(&board.start(), &mut 0));
         Self { board, known, lower: lower.into() }
     }
@@ -132,14 +132,14 @@ fn idle_lines(tasks: &Tasks) -> Vec<LineId> {
 }
 
 /// The moves of a whole game.
-fn replay(board: &Board, steps: &[Step], tasks: &Tasks, machine: Machine) -> Vec<Move> {
+fn replay(board: &BitBoard, turns: &[Turn], tasks: &Tasks, machine: Machine) -> Vec<Move> {
     let mut position = board.start();
     let mut moves = Vec::from_iter(board.idle.iter().copied().flat_map(store_idle));
     let mut emit = |step| match step {
         Move::Compute(task) => moves.extend(tasks.terms(task.raw()).map(Move::Compute)),
         _ => moves.push(step),
     };
-    steps.iter().for_each(|&step| _ = board.play(&mut position, step, &mut emit));
+    turns.iter().for_each(|&turn| _ = board.play(&mut position, turn, &mut emit));
     if machine.fused {
         fused(moves.into_iter(), tasks.roles.len(), machine.slots()).iter().collect()
     } else {

@@ -5,9 +5,9 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use super::board::{Board, Position, Step};
+use super::board::{BitBoard, Position, Turn};
 use super::estimate::Estimator;
-use super::steps::each_step;
+use super::turns::each_turn;
 use crate::limits;
 
 /// Each beam is this many times as wide as the one before.
@@ -19,13 +19,14 @@ pub(super) struct Finding {
     /// No game costs less.
     pub lower: u32,
     /// The best game found.
-    pub steps: Option<Vec<Step>>,
+    pub turns: Option<Vec<Turn>>,
 }
 
 /// Looks for an optimal game among those that cost less than `ceiling`, until `work` runs out.
-pub(super) fn best_below(board: &Board, ceiling: u32, work: &mut u64) -> Finding {
-    let mut search = Search { board, estimator: Estimator::new(board), ceiling, best: None, work };
-    let mut proof = Proof { tree: Tree::new(board), queues: vec![Vec::new(); ceiling as usize], level: 0 };
+pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> Finding {
+    let mut search = BranchAndBound { board, estimator: Estimator::new(board), ceiling, best: None, work };
+    let mut proof =
+        Proof { tree: PositionTree::new(board), queues: vec![Vec::new(); ceiling as usize], level: 0 };
     proof.queues.first_mut().into_iter().for_each(|queue| queue.push(0));
     let mut width = 1;
     while proof.level < search.ceiling && *search.work > 0 && !proof.tree.is_full() {
@@ -35,77 +36,78 @@ pub(super) fn best_below(board: &Board, ceiling: u32, work: &mut u64) -> Finding
         search.prove(&mut proof, pause_at);
         width = width.saturating_mul(WIDENING);
     }
-    Finding { lower: proof.level.min(search.ceiling), steps: search.best }
+    Finding { lower: proof.level.min(search.ceiling), turns: search.best }
 }
 
+/// A position, and how the search came to it.
 #[derive(Clone, Copy)]
-struct Node {
+struct Reached {
     position: Position,
     cost: u32,
     parent: u32,
-    step: Step,
+    turn: Turn,
 }
 
-/// The positions reached so far. The start is node 0.
-struct Tree {
-    nodes: Vec<Node>,
+/// The positions reached so far. The start is entry 0.
+struct PositionTree {
+    entries: Vec<Reached>,
     cheapest: FxHashMap<Position, u32>,
 }
 
-impl Tree {
-    fn new(board: &Board) -> Self {
-        let mut tree = Self { nodes: Vec::new(), cheapest: FxHashMap::default() };
-        tree.add(Node { position: board.start(), cost: 0, parent: 0, step: Step::default() });
+impl PositionTree {
+    fn new(board: &BitBoard) -> Self {
+        let mut tree = Self { entries: Vec::new(), cheapest: FxHashMap::default() };
+        tree.add(Reached { position: board.start(), cost: 0, parent: 0, turn: Turn::default() });
         tree
     }
 
-    /// The new node's number, unless its position was reached as cheaply before.
-    fn add(&mut self, node: Node) -> Option<u32> {
-        match self.cheapest.entry(node.position) {
-            Entry::Occupied(known) if *known.get() <= node.cost => return None,
-            entry => entry.insert_entry(node.cost),
+    /// The new entry's number, unless its position was reached as cheaply before.
+    fn add(&mut self, reached: Reached) -> Option<u32> {
+        match self.cheapest.entry(reached.position) {
+            Entry::Occupied(known) if *known.get() <= reached.cost => return None,
+            entry => entry.insert_entry(reached.cost),
         };
-        self.nodes.push(node);
-        Some(self.nodes.len() as u32 - 1)
+        self.entries.push(reached);
+        Some(self.entries.len() as u32 - 1)
     }
 
-    /// A node, unless a cheaper one has taken its place.
-    fn current(&self, number: u32) -> Option<Node> {
-        Some(self.nodes[number as usize]).filter(|node| self.cheapest[&node.position] == node.cost)
+    /// An entry, unless a cheaper one has taken its place.
+    fn current(&self, number: u32) -> Option<Reached> {
+        Some(self.entries[number as usize]).filter(|reached| self.cheapest[&reached.position] == reached.cost)
     }
 
     fn is_full(&self) -> bool {
-        self.nodes.len() as u64 > limits::EXACT_POSITIONS.most
+        self.entries.len() as u64 > limits::EXACT_POSITIONS.most
     }
 
-    fn steps_to(&self, last: u32) -> Vec<Step> {
-        let path = std::iter::successors(Some(last), |&number| Some(self.nodes[number as usize].parent));
-        let nodes = path.take_while(|&number| number != 0).map(|number| &self.nodes[number as usize]);
-        let mut steps: Vec<Step> = nodes.map(|node| node.step).collect();
-        steps.reverse();
-        steps
+    fn turns_to(&self, last: u32) -> Vec<Turn> {
+        let path = std::iter::successors(Some(last), |&number| Some(self.entries[number as usize].parent));
+        let on_path = path.take_while(|&number| number != 0).map(|number| &self.entries[number as usize]);
+        let mut turns: Vec<Turn> = on_path.map(|reached| reached.turn).collect();
+        turns.reverse();
+        turns
     }
 }
 
 /// The state of A*.
 struct Proof {
-    tree: Tree,
-    /// The open nodes by their least total cost. Each is a stack, so ties are searched depth first.
+    tree: PositionTree,
+    /// The open positions by their least total cost. Each is a stack, so ties are searched depth first.
     queues: Vec<Vec<u32>>,
     /// The queues before this one are empty, so no game costs less.
     level: u32,
 }
 
-struct Search<'a> {
-    board: &'a Board,
+struct BranchAndBound<'a> {
+    board: &'a BitBoard,
     estimator: Estimator<'a>,
     /// The cost of the best game so far, or else the one to beat.
     ceiling: u32,
-    best: Option<Vec<Step>>,
+    best: Option<Vec<Turn>>,
     work: &'a mut u64,
 }
 
-impl Search<'_> {
+impl BranchAndBound<'_> {
     /// Goes on with A* until only so much work is left.
     fn prove(&mut self, Proof { tree, queues, level }: &mut Proof, pause_at: u64) {
         while *level < self.ceiling && *self.work > pause_at && !tree.is_full() {
@@ -113,8 +115,8 @@ impl Search<'_> {
                 *level += 1;
                 continue;
             };
-            let Some(node) = tree.current(number) else { continue };
-            let total = node.cost + self.estimator.closely(&node.position, self.work);
+            let Some(reached) = tree.current(number) else { continue };
+            let total = reached.cost + self.estimator.closely(&reached.position, self.work);
             if total <= *level {
                 self.expand(tree, number, |total, child, _| queues[total.max(*level) as usize].push(child));
             } else if total < self.ceiling {
@@ -125,32 +127,34 @@ impl Search<'_> {
 
     /// Of the positions with equally many tasks pending, follows only the `width` most promising.
     fn beam(&mut self, width: usize) {
-        let (mut tree, mut layers) = (Tree::new(self.board), vec![Vec::new(); self.board.tasks.len() + 1]);
+        let (mut tree, mut layers) =
+            (PositionTree::new(self.board), vec![Vec::new(); self.board.tasks.len() + 1]);
         layers[self.board.tasks.len()].push((0, 0, 0));
         while let Some(mut layer) = layers.pop().filter(|_| *self.work > 0 && !tree.is_full()) {
             layer.sort_unstable();
             layer.retain(|&(.., number)| tree.current(number).is_some());
             for &(.., number) in layer.iter().take(width) {
-                self.expand(&mut tree, number, |total, child, node| {
-                    layers[node.position.pending.count_ones() as usize].push((total, node.cost, child));
+                self.expand(&mut tree, number, |total, child, reached| {
+                    layers[reached.position.pending.count_ones() as usize].push((total, reached.cost, child));
                 });
             }
         }
     }
 
     /// Reports each new child that may still lead below the ceiling, with its least total cost and its number.
-    fn expand(&mut self, tree: &mut Tree, parent: u32, mut open: impl FnMut(u32, u32, &Node)) {
-        let (board, from) = (self.board, tree.nodes[parent as usize]);
-        each_step(board, &from.position, |step| {
-            let mut node = Node { parent, step, ..from };
-            node.cost += board.play(&mut node.position, step, &mut |_| {});
-            let total = node.cost + self.estimator.estimate(&node.position, self.work);
-            if let Some(number) = (total < self.ceiling && !tree.is_full()).then(|| tree.add(node)).flatten()
+    fn expand(&mut self, tree: &mut PositionTree, parent: u32, mut open: impl FnMut(u32, u32, &Reached)) {
+        let (board, from) = (self.board, tree.entries[parent as usize]);
+        each_turn(board, &from.position, |turn| {
+            let mut reached = Reached { parent, turn, ..from };
+            reached.cost += board.play(&mut reached.position, turn, &mut |_| {});
+            let total = reached.cost + self.estimator.estimate(&reached.position, self.work);
+            if let Some(number) =
+                (total < self.ceiling && !tree.is_full()).then(|| tree.add(reached)).flatten()
             {
-                if node.position.pending == 0 {
-                    (self.ceiling, self.best) = (total, Some(tree.steps_to(number)));
+                if reached.position.pending == 0 {
+                    (self.ceiling, self.best) = (total, Some(tree.turns_to(number)));
                 } else {
-                    open(total, number, &node);
+                    open(total, number, &reached);
                 }
             }
             *self.work = self.work.saturating_sub(1);

@@ -1,7 +1,7 @@
 //! Frontier search: load the line that comes closest to finishing resident lines, run all that it allows, and
 //! repeat. It suits meshes and circuits, where a moving front or a few hubs stay resident.
 
-use super::game::{Game, TARGETS};
+use super::board::{EdgeBoard, TARGETS};
 use super::ranking::Ranking;
 use crate::lists::Lists;
 use crate::schedule::heap::Heap;
@@ -16,7 +16,7 @@ const ADVANCE: usize = 16;
 
 /// The weights of one search.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Style {
+pub(super) struct EdgeWeights {
     /// A resident pulls its neighbours by this much, and by the inverse of their number.
     pub base_pull: f32,
     /// How many times as hard as a source a target pulls.
@@ -31,27 +31,28 @@ pub(super) struct Style {
 
 /// An order of the edges, or `None` once the search has taken more than `work` steps for each edge done. That
 /// happens where lines have many more edges than there are slots, and there panels are better.
-pub(super) fn order(game: &Game, style: Style, work: usize) -> Option<Vec<u32>> {
-    let line = |line| Line { left: game.degree(line), listed: game.degree(line), ..Line::default() };
-    let mut search = Search {
-        game,
-        style,
-        adjacency: game.adjacency.clone(),
-        lines: (0..game.lines()).map(line).collect(),
-        done: vec![false; game.edges()],
-        candidates: Ranking::new(game.lines()),
-        idle: Heap::new(game.lines()),
+pub(super) fn order(board: &EdgeBoard, weights: EdgeWeights, work: usize) -> Option<Vec<u32>> {
+    let line =
+        |line| LinePull { left: board.degree(line), listed: board.degree(line), ..LinePull::default() };
+    let mut search = EdgeFrontier {
+        board,
+        weights,
+        adjacency: board.adjacency.clone(),
+        lines: (0..board.lines()).map(line).collect(),
+        done: vec![false; board.edges()],
+        candidates: Ranking::new(board.lines()),
+        idle: Heap::new(board.lines()),
         residents: 0,
         clock: 0,
         work: 0,
-        order: Vec::with_capacity(game.edges()),
+        order: Vec::with_capacity(board.edges()),
     };
     // A line of low degree tends to lie at the rim, where a front starts small.
-    let mut seeds = Vec::from_iter(0..game.lines() as u32);
-    seeds.sort_by_key(|&line| std::cmp::Reverse(game.degree(line as usize)));
+    let mut seeds = Vec::from_iter(0..board.lines() as u32);
+    seeds.sort_by_key(|&line| std::cmp::Reverse(board.degree(line as usize)));
     while let Some(line) = search.best_candidate().or_else(|| search.seed(&mut seeds)) {
         search.load(line);
-        if search.work > work * (search.order.len() + game.edges().div_ceil(ADVANCE)) {
+        if search.work > work * (search.order.len() + board.edges().div_ceil(ADVANCE)) {
             return None;
         }
     }
@@ -59,7 +60,7 @@ pub(super) fn order(game: &Game, style: Style, work: usize) -> Option<Vec<u32>> 
 }
 
 #[derive(Clone, Copy, Default)]
-struct Line {
+struct LinePull {
     /// If absent, the sum of its resident neighbours' pulls. If resident, its own pull.
     pull: u64,
     /// Its pending edges.
@@ -71,11 +72,11 @@ struct Line {
     resident: bool,
 }
 
-struct Search<'a> {
-    game: &'a Game<'a>,
-    style: Style,
+struct EdgeFrontier<'a> {
+    board: &'a EdgeBoard<'a>,
+    weights: EdgeWeights,
     adjacency: Lists<(u32, u32)>,
-    lines: Vec<Line>,
+    lines: Vec<LinePull>,
     /// By edge.
     done: Vec<bool>,
     /// The absent lines with a hit, by score and then by age.
@@ -89,15 +90,15 @@ struct Search<'a> {
     order: Vec<u32>,
 }
 
-impl Search<'_> {
+impl EdgeFrontier<'_> {
     fn best_candidate(&mut self) -> Option<usize> {
-        let age = if self.style.depth_first { self.clock } else { !self.clock };
+        let age = if self.weights.depth_first { self.clock } else { !self.clock };
         self.candidates.pop(|line| {
-            let Line { pull, left, hits, .. } = self.lines[line];
+            let LinePull { pull, left, hits, .. } = self.lines[line];
             // Nothing is lost by loading at once a line that this finishes.
             let score = match left - hits {
                 0 => f32::INFINITY,
-                undone => pull as f32 / (1.0 + self.style.undone_weight * undone as f32),
+                undone => pull as f32 / (1.0 + self.weights.undone_weight * undone as f32),
             };
             // The bits of positive floats sort as their values do.
             (hits > 0).then_some(u64::from(score.to_bits()) << 32 | u64::from(age))
@@ -116,11 +117,11 @@ impl Search<'_> {
                 search.run(edge, other);
             }
         });
-        let Line { left, hits, listed, .. } = self.lines[line];
-        self.lines[line] = Line { pull: 0, left: left - hits, listed, hits: 0, resident: left > hits };
+        let LinePull { left, hits, listed, .. } = self.lines[line];
+        self.lines[line] = LinePull { pull: 0, left: left - hits, listed, hits: 0, resident: left > hits };
         if left > hits {
             self.residents += 1;
-            if self.residents == self.game.slots {
+            if self.residents == self.board.slots {
                 self.evict();
             }
             self.mark_used(line);
@@ -157,13 +158,13 @@ impl Search<'_> {
     }
 
     fn pull(&self, line: usize) -> u64 {
-        let weight = if self.game.side(line) == TARGETS { self.style.target_pull } else { 1.0 };
-        (PULL_UNIT * weight * (self.style.base_pull + 1.0 / self.lines[line].left as f32)) as u64
+        let weight = if self.board.side(line) == TARGETS { self.weights.target_pull } else { 1.0 };
+        (PULL_UNIT * weight * (self.weights.base_pull + 1.0 / self.lines[line].left as f32)) as u64
     }
 
     fn mark_used(&mut self, line: usize) {
-        let patience = if self.game.side(line) == TARGETS { self.style.patience } else { 0.0 };
-        self.idle.set(line as u32, -(i64::from(self.clock) + (patience * self.game.slots as f32) as i64));
+        let patience = if self.board.side(line) == TARGETS { self.weights.patience } else { 0.0 };
+        self.idle.set(line as u32, -(i64::from(self.clock) + (patience * self.board.slots as f32) as i64));
     }
 
     /// Tells a resident's pending neighbours that it has come (1), stayed (0) or gone (-1), and its new pull.

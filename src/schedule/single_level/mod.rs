@@ -5,11 +5,11 @@
 //! and by their relatives that rest on a partition ([`panels`], [`regions`]). Every order is swept ([`sweep`]),
 //! and the best are annealed ([`anneal`]). The search ends as soon as no line comes twice.
 
+mod allowance;
 mod anneal;
+mod board;
 mod frontier;
-mod game;
 mod panels;
-mod plan;
 mod ranking;
 mod regions;
 mod slide;
@@ -23,8 +23,8 @@ use rayon::prelude::*;
 use super::options::{Effort, Progress};
 use crate::dag::Bipartite;
 use crate::rng::Rng;
-use game::{Game, Play};
-use plan::Plan;
+use allowance::Allowance;
+use board::{EdgeBoard, Play};
 use starts::Start;
 
 /// A scout has followers if it costs at most this many times the best play so far. They rarely gain more.
@@ -38,29 +38,30 @@ pub(crate) fn order(graph: &Bipartite, slots: usize, effort: Effort, progress: &
     let order = if slots > graph.sources {
         Vec::from_iter(0..graph.edges.len() as u32)
     } else {
-        search(&Game::new(graph, slots.max(2)), &Plan::new(effort, graph.edges.len()), progress).order
+        search(&EdgeBoard::new(graph, slots.max(2)), &Allowance::new(effort, graph.edges.len()), progress)
+            .order
     };
     progress.report(1.0);
     order
 }
 
-fn search(game: &Game, plan: &Plan, progress: &Progress) -> Play {
-    let mut pool = Pool { game, plan, plays: Vec::new() };
-    pool.run(plan.tries_rows.then_some(Start::Rows).as_slice());
+fn search(board: &EdgeBoard, allowance: &Allowance, progress: &Progress) -> Play {
+    let mut pool = Pool { board, allowance, plays: Vec::new() };
+    pool.run(allowance.tries_rows.then_some(Start::Rows).as_slice());
     progress.report(0.05);
-    let scouts = pool.run(&Start::scouts(game, plan));
+    let scouts = pool.run(&Start::scouts(board, allowance));
     progress.report(0.15);
     let bar = pool.plays[0].cost as f64 * PROMISING;
     let promising = scouts.into_iter().filter(|&(_, cost)| cost as f64 <= bar);
-    pool.run(&Vec::from_iter(promising.flat_map(|(scout, _)| scout.followers(plan))));
+    pool.run(&Vec::from_iter(promising.flat_map(|(scout, _)| scout.followers(allowance))));
     progress.report(0.5);
     pool.anneal(|share| progress.report(0.5 + 0.5 * f64::from(share)))
 }
 
 /// The best plays so far.
 struct Pool<'a> {
-    game: &'a Game<'a>,
-    plan: &'a Plan,
+    board: &'a EdgeBoard<'a>,
+    allowance: &'a Allowance,
     /// By increasing cost. Of equal ones only the earliest stays, whichever thread finished first.
     plays: Vec<Play>,
 }
@@ -71,35 +72,35 @@ impl Pool<'_> {
         if self.is_perfect() {
             return Vec::new();
         }
-        let play = |&start: &Start| Some((start, start.play(self.game, self.plan)?));
+        let play = |&start: &Start| Some((start, start.play(self.board, self.allowance)?));
         let found: Vec<_> =
             starts.par_iter().with_min_len(self.batch()).with_max_len(1).filter_map(play).collect();
         let costs = found.iter().map(|(start, play)| (*start, play.cost)).collect();
         self.plays.extend(found.into_iter().map(|(_, play)| play));
         self.plays.sort_by_key(|play| play.cost);
         self.plays.dedup_by_key(|play| play.cost);
-        self.plays.truncate(self.plan.finalists.max(1));
+        self.plays.truncate(self.allowance.finalists.max(1));
         costs
     }
 
     fn anneal(mut self, report: impl Fn(f32) + Sync) -> Play {
-        if self.plan.finalists == 0 || self.is_perfect() {
+        if self.allowance.finalists == 0 || self.is_perfect() {
             return self.plays.swap_remove(0);
         }
-        let (batch, Self { game, plan, plays }) = (self.batch(), self);
+        let (batch, Self { board, allowance, plays }) = (self.batch(), self);
         let annealed = plays.into_par_iter().with_min_len(batch).enumerate().map(|(rank, play)| {
             let report: &dyn Fn(f32) = if rank == 0 { &report } else { &drop };
-            (anneal::anneal(game, play, plan.annealing, &mut Rng::new(rank as u64), report), rank)
+            (anneal::anneal(board, play, allowance.annealing, &mut Rng::new(rank as u64), report), rank)
         });
         annealed.min_by_key(|(play, rank)| (play.cost, *rank)).expect("a sliding panel never gives up").0
     }
 
     fn is_perfect(&self) -> bool {
-        self.plays.first().is_some_and(|play| play.cost == self.game.compulsory())
+        self.plays.first().is_some_and(|play| play.cost == self.board.compulsory())
     }
 
     /// How many searches a thread takes at least.
     fn batch(&self) -> usize {
-        if self.game.edges() < PARALLEL_EDGES { usize::MAX } else { 1 }
+        if self.board.edges() < PARALLEL_EDGES { usize::MAX } else { 1 }
     }
 }

@@ -4,7 +4,7 @@
 //! so it serves all that have come since. The next line to come is the one with the most open neighbours. Where
 //! lines share neighbours by chance, this needs up to a fifth fewer loads than panels that come and go whole.
 
-use super::game::Game;
+use super::board::EdgeBoard;
 use super::ranking::Ranking;
 use crate::lists::Lists;
 use crate::rng::rough_log2;
@@ -16,7 +16,7 @@ const PULL_UNIT: f32 = 256.0;
 
 /// The weights of one search.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Style {
+pub(super) struct SlideWeights {
     /// The side that stays resident.
     pub side: usize,
     /// An open line pulls by this much, and by more the fewer neighbours it has to come.
@@ -28,29 +28,29 @@ pub(super) struct Style {
 }
 
 /// An order of the edges. An open line pulls at most `reach` of its neighbours.
-pub(super) fn order(game: &Game, style: Style, reach: usize) -> Vec<u32> {
-    let (kept, streamed) = (game.lines_of(style.side), game.lines_of(1 - style.side));
-    let local = |line: usize| game.adjacency[line].iter().map(|&(other, _)| other - kept.start as u32);
+pub(super) fn order(board: &EdgeBoard, weights: SlideWeights, reach: usize) -> Vec<u32> {
+    let (kept, streamed) = (board.lines_of(weights.side), board.lines_of(1 - weights.side));
+    let local = |line: usize| board.adjacency[line].iter().map(|&(other, _)| other - kept.start as u32);
     let mut slide = Slide {
-        game,
-        style,
+        board,
+        weights,
         reach,
         first: [kept.start, streamed.start],
-        kept: kept.clone().map(|line| Kept { left: game.degree(line), ..Kept::default() }).collect(),
-        streams: streamed.clone().map(|line| Stream::new(game.degree(line))).collect(),
+        kept: kept.clone().map(|line| Kept { left: board.degree(line), ..Kept::default() }).collect(),
+        streams: streamed.clone().map(|line| Stream::new(board.degree(line))).collect(),
         neighbours: streamed.map(local).collect(),
-        wishes: vec![Wish { earlier: NONE, line: NONE }; game.edges()],
+        wishes: vec![Wish { earlier: NONE, line: NONE }; board.edges()],
         candidates: Ranking::new(kept.len()),
         leaving: Heap::new(kept.len()),
         residents: 0,
         admitted: 0,
-        order: Vec::with_capacity(game.edges()),
+        order: Vec::with_capacity(board.edges()),
     };
     let mut seeds = 0..kept.len();
     while let Some(line) = slide.best_candidate().or_else(|| seeds.find(|&line| slide.kept[line].entry == 0))
     {
         slide.admit(line);
-        if slide.residents == game.slots - 1 {
+        if slide.residents == board.slots - 1 {
             slide.finish_one();
         }
     }
@@ -97,10 +97,10 @@ struct Wish {
 
 /// Lines go by their number within their side.
 struct Slide<'a> {
-    game: &'a Game<'a>,
-    style: Style,
+    board: &'a EdgeBoard<'a>,
+    weights: SlideWeights,
     reach: usize,
-    /// The game's numbers for the first kept line and the first streamed one.
+    /// The board's numbers for the first kept line and the first streamed one.
     first: [usize; 2],
     kept: Vec<Kept>,
     streams: Vec<Stream>,
@@ -120,7 +120,7 @@ impl Slide<'_> {
     fn best_candidate(&mut self) -> Option<usize> {
         self.candidates.pop(|line| {
             let Kept { left, pull, entry } = self.kept[line];
-            (entry == 0 && pull > 0).then(|| pull as f32 / (1.0 + self.style.degree_weight * left as f32))
+            (entry == 0 && pull > 0).then(|| pull as f32 / (1.0 + self.weights.degree_weight * left as f32))
         })
     }
 
@@ -129,7 +129,7 @@ impl Slide<'_> {
         self.residents += 1;
         self.kept[line].entry = self.admitted;
         self.file(line);
-        for &(other, edge) in &self.game.adjacency[self.first[0] + line] {
+        for &(other, edge) in &self.board.adjacency[self.first[0] + line] {
             let other = other as usize - self.first[1];
             let stream = &mut self.streams[other];
             let earlier = std::mem::replace(&mut stream.wish, edge);
@@ -150,13 +150,13 @@ impl Slide<'_> {
             self.residents -= 1;
             return self.leaving.remove(line as u32);
         }
-        let delay = self.style.linger * self.game.slots as f32 * rough_log2(left);
+        let delay = self.weights.linger * self.board.slots as f32 * rough_log2(left);
         self.leaving.set(line as u32, -(i64::from(entry) + delay as i64));
     }
 
     fn finish_one(&mut self) {
         let (_, line) = self.leaving.peek().expect("a line is resident");
-        for &(other, edge) in &self.game.adjacency[self.first[0] + line as usize] {
+        for &(other, edge) in &self.board.adjacency[self.first[0] + line as usize] {
             if self.wishes[edge as usize].line != NONE {
                 self.stream(other as usize - self.first[1]);
             }
@@ -167,7 +167,7 @@ impl Slide<'_> {
         let range = self.neighbours.range(line);
         let neighbours = &mut self.neighbours.items_mut()[range];
         let stream = &mut self.streams[line];
-        stream.pull = (PULL_UNIT * (self.style.base_pull + 1.0 / (stream.to_come as f32).sqrt())) as u32;
+        stream.pull = (PULL_UNIT * (self.weights.base_pull + 1.0 / (stream.to_come as f32).sqrt())) as u32;
         let (mut from, mut to) = (stream.pulled[0] as usize, stream.pulled[0] as usize);
         while to < neighbours.len().min(from + self.reach) {
             let other = neighbours[to] as usize;

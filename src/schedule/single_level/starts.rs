@@ -1,12 +1,12 @@
 //! The ways to make a first order, and the variants of each.
 
-use super::game::{Game, Play, SOURCES, TARGETS};
-use super::plan::Plan;
+use super::allowance::Allowance;
+use super::board::{EdgeBoard, Play, SOURCES, TARGETS};
 use super::sweep::sweep;
 use super::{frontier, panels, regions, slide};
 use crate::rng::Rng;
 
-/// Tiles ignore the pattern, so they are tried only if at least one in so many of the possible edges is there.
+/// Even panels ignore the pattern, so they are tried only if at least one in so many of the possible edges is there.
 const DENSE: u64 = 16;
 
 /// A search and the number of its variant. Variant 0 is the best on average.
@@ -14,7 +14,8 @@ const DENSE: u64 = 16;
 pub(super) enum Start {
     /// Target by target.
     Rows,
-    Tiles,
+    /// Panels of consecutive targets.
+    EvenPanels,
     Panels(usize),
     SlideTargets(usize),
     SlideSources(usize),
@@ -24,70 +25,74 @@ pub(super) enum Start {
 
 impl Start {
     /// One search of each family. How they fare shows what kind of graph this is.
-    pub fn scouts(game: &Game, plan: &Plan) -> Vec<Self> {
-        let is_dense = game.edges() as u64 * DENSE >= game.graph.targets as u64 * game.graph.sources as u64;
+    pub fn scouts(board: &EdgeBoard, allowance: &Allowance) -> Vec<Self> {
+        let is_dense =
+            board.edges() as u64 * DENSE >= board.graph.targets as u64 * board.graph.sources as u64;
         let mut scouts = vec![Self::SlideTargets(0), Self::Frontier(0)];
-        scouts.extend(is_dense.then_some(Self::Tiles));
-        scouts.extend((plan.variants > 0).then_some(Self::SlideSources(0)));
+        scouts.extend(is_dense.then_some(Self::EvenPanels));
+        scouts.extend((allowance.variants > 0).then_some(Self::SlideSources(0)));
         scouts
     }
 
     /// What else to try where this scout did well.
-    pub fn followers(self, plan: &Plan) -> Vec<Self> {
-        let (variants, partitions) = (1..=plan.variants, 0..plan.partitions);
+    pub fn followers(self, allowance: &Allowance) -> Vec<Self> {
+        let (variants, partitions) = (1..=allowance.variants, 0..allowance.partitions);
         match self {
             Self::SlideTargets(_) => {
                 partitions.map(Self::Panels).chain(variants.map(Self::SlideTargets)).collect()
             }
             Self::SlideSources(_) => variants.map(Self::SlideSources).collect(),
             Self::Frontier(_) => partitions.map(Self::Regions).chain(variants.map(Self::Frontier)).collect(),
-            Self::Rows | Self::Tiles | Self::Panels(_) | Self::Regions(_) => Vec::new(),
+            Self::Rows | Self::EvenPanels | Self::Panels(_) | Self::Regions(_) => Vec::new(),
         }
     }
 
     /// The order that this search finds, swept. `None` if it gave up.
-    pub fn play(self, game: &Game, plan: &Plan) -> Option<Play> {
-        let order = self.order(game, plan);
-        let mut play = sweep(game, &order?);
-        if plan.variants > 0 && play.cost > game.compulsory() {
-            let back = sweep(game, &Vec::from_iter(play.order.iter().rev().copied()));
+    pub fn play(self, board: &EdgeBoard, allowance: &Allowance) -> Option<Play> {
+        let order = self.order(board, allowance);
+        let mut play = sweep(board, &order?);
+        if allowance.variants > 0 && play.cost > board.compulsory() {
+            let back = sweep(board, &Vec::from_iter(play.order.iter().rev().copied()));
             play = std::cmp::min_by_key(play, back, |play| play.cost);
         }
         Some(play)
     }
 
-    fn order(self, game: &Game, plan: &Plan) -> Option<Vec<u32>> {
+    fn order(self, board: &EdgeBoard, allowance: &Allowance) -> Option<Vec<u32>> {
         match self {
-            Self::Rows => Some(Vec::from_iter(0..game.edges() as u32)),
-            Self::Tiles => Some(panels::order(game, &panels::tiles(game))),
+            Self::Rows => Some(Vec::from_iter(0..board.edges() as u32)),
+            Self::EvenPanels => Some(panels::order(board, &panels::even(board))),
             Self::Panels(variant) => {
                 let (spare, mut rng) = (cycle([0.04, 0.25, 0.0], variant), Rng::new(variant as u64));
-                Some(panels::order(game, &panels::choose(game, spare, plan.panels, &mut rng)))
+                Some(panels::order(board, &panels::choose(board, spare, allowance.panels, &mut rng)))
             }
             Self::SlideTargets(variant) => {
-                Some(slide::order(game, slide_style(TARGETS, variant), plan.reach))
+                Some(slide::order(board, slide_weights(TARGETS, variant), allowance.reach))
             }
             Self::SlideSources(variant) => {
-                Some(slide::order(game, slide_style(SOURCES, variant), plan.reach))
+                Some(slide::order(board, slide_weights(SOURCES, variant), allowance.reach))
             }
-            Self::Frontier(variant) => frontier::order(game, frontier_style(variant), plan.frontier_work),
+            Self::Frontier(variant) => {
+                frontier::order(board, frontier_weights(variant), allowance.frontier_work)
+            }
             Self::Regions(variant) => {
-                let size = game.slots.saturating_mul(cycle([16, 6, 40], variant));
-                let region_of = regions::choose(game, size, plan.regions, &mut Rng::new(variant as u64));
-                regions::order(game, &region_of, frontier_style(variant / 3), plan.frontier_work)
+                let size = board.slots.saturating_mul(cycle([16, 6, 40], variant));
+                let region_of =
+                    regions::choose(board, size, allowance.regions, &mut Rng::new(variant as u64));
+                regions::order(board, &region_of, frontier_weights(variant / 3), allowance.frontier_work)
             }
         }
     }
 }
 
-/// The weights of a style cycle through lists of coprime lengths, so that no two variants are alike. The lists span
+/// The weights of a search cycle through lists of coprime lengths, so that no two variants are alike. The lists span
 /// the values that won somewhere on meshes, circuits, social graphs and pruned weights.
 fn cycle<T: Copy, const N: usize>(values: [T; N], variant: usize) -> T {
     values[variant % N]
 }
 
-fn slide_style(side: usize, variant: usize) -> slide::Style {
-    slide::Style {
+fn slide_weights(side: usize, variant: usize) -> slide::SlideWeights {
+    slide::SlideWeights {
         side,
         base_pull: cycle([0.2, 0.05, 2.0], variant),
         degree_weight: cycle([0.3, 0.25, 0.4, 0.03, 2.0], variant),
@@ -95,8 +100,8 @@ fn slide_style(side: usize, variant: usize) -> slide::Style {
     }
 }
 
-fn frontier_style(variant: usize) -> frontier::Style {
-    frontier::Style {
+fn frontier_weights(variant: usize) -> frontier::EdgeWeights {
+    frontier::EdgeWeights {
         base_pull: cycle([0.01, 0.0, 0.03], variant),
         target_pull: cycle([2.0, 2.0, 1.3, 4.0, 3.0, 1.6, 2.5], variant),
         undone_weight: cycle([0.03, 0.0, 0.03, 0.1, 0.0], variant),

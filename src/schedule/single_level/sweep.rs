@@ -3,7 +3,7 @@
 //! That finishes lines sooner and leaves some later loads without work. A single level is symmetric in time, so
 //! sweeps in alternating directions keep finding more.
 
-use super::game::{Game, PRICES, Play, SOURCES, TARGETS};
+use super::board::{EdgeBoard, PRICES, Play, SOURCES, TARGETS};
 use crate::schedule::bit_tree::BitTree;
 
 /// How many of a loaded line's pending edges are looked at. It keeps a hub that comes often from taking
@@ -13,13 +13,13 @@ const LOOKAHEAD: usize = 256;
 const SOURCE_BIAS: usize = 2;
 
 /// Sweeps `order` once.
-pub(super) fn sweep(game: &Game, order: &[u32]) -> Play {
-    let ends: Vec<[u32; 2]> = order.iter().map(|&edge| game.graph.edges[edge as usize]).collect();
+pub(super) fn sweep(board: &EdgeBoard, order: &[u32]) -> Play {
+    let ends: Vec<[u32; 2]> = order.iter().map(|&edge| board.graph.edges[edge as usize]).collect();
     let line = |line| {
-        let end = game.adjacency.range(line).end as u32;
+        let end = board.adjacency.range(line).end as u32;
         Line { first: end, end, just_loaded: false }
     };
-    let mut lines: Vec<Line> = (0..game.lines()).map(line).collect();
+    let mut lines: Vec<Line> = (0..board.lines()).map(line).collect();
     let mut uses = vec![(0, 0); 2 * order.len()];
     for (position, &[target, source]) in ends.iter().enumerate().rev() {
         for (line, other) in [(target, source), (source, target)] {
@@ -34,9 +34,9 @@ pub(super) fn sweep(game: &Game, order: &[u32]) -> Play {
         uses,
         lines,
         done: vec![false; order.len()],
-        resident: vec![false; game.lines()],
+        resident: vec![false; board.lines()],
         waiting: [BitTree::new(order.len()), BitTree::new(order.len())],
-        free: game.slots,
+        free: board.slots,
         play: Play {
             cost: 0,
             order: Vec::with_capacity(order.len()),

@@ -6,7 +6,7 @@ use crate::lists::Lists;
 
 /// An edge in the direction in which it is walked.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Step {
+pub(super) struct Traversal {
     pub edge: u32,
     pub from: u32,
     pub to: u32,
@@ -17,7 +17,7 @@ pub(super) struct Step {
 ///
 /// An extra vertex joined to all odd ones makes every degree even. Hierholzer's circuit then falls into the
 /// trails where that vertex's edges are left out.
-pub(super) fn walk(vertices: usize, edges: &[[u32; 2]]) -> Vec<Step> {
+pub(super) fn walk(vertices: usize, edges: &[[u32; 2]]) -> Vec<Traversal> {
     let mut odd = vec![false; vertices];
     edges.iter().flatten().for_each(|&end| odd[end as usize] ^= true);
     let extra = vertices as u32;
@@ -31,7 +31,7 @@ pub(super) fn walk(vertices: usize, edges: &[[u32; 2]]) -> Vec<Step> {
         loop {
             if let Some(&(to, edge)) = untried[at as usize].find(|&&(_, edge)| !walked[edge as usize]) {
                 walked[edge as usize] = true;
-                path.push(Step { edge, from: to, to: at });
+                path.push(Traversal { edge, from: to, to: at });
                 at = to;
             } else if let Some(back) = path.pop() {
                 steps.extend(((back.edge as usize) < edges.len()).then_some(back));
@@ -45,7 +45,7 @@ pub(super) fn walk(vertices: usize, edges: &[[u32; 2]]) -> Vec<Step> {
 }
 
 /// Every vertex once: in the order in which the steps first reach them, and then those that no step reaches.
-pub(super) fn shortcut(vertices: usize, steps: &[Step]) -> Vec<u32> {
+pub(super) fn shortcut(vertices: usize, steps: &[Traversal]) -> Vec<u32> {
     let mut seen = vec![false; vertices];
     let visits = steps.iter().flat_map(|step| [step.from, step.to]).chain(0..vertices as u32);
     visits.filter(|&vertex| !std::mem::replace(&mut seen[vertex as usize], true)).collect()

@@ -28,7 +28,7 @@ pub(super) fn improve(graph: &Bipartite, order: Vec<u32>, work: &mut u64) -> Cov
         }
     }
     links.sort_unstable();
-    let mut search = Search::new(&links, order.len(), *work);
+    let mut search = TwoMatching::new(&links, order.len(), *work);
     for pair in order.windows(2) {
         if let Ok(link) = links.binary_search(&[pair[0].min(pair[1]), pair[0].max(pair[1])]) {
             search.toggle(link);
@@ -42,7 +42,7 @@ pub(super) fn improve(graph: &Bipartite, order: Vec<u32>, work: &mut u64) -> Cov
 /// Components, vertices on cycles, and vertices alone. Less is better.
 type Score = (u64, Reverse<usize>, usize);
 
-struct Search<'a> {
+struct TwoMatching<'a> {
     links: &'a [[u32; 2]],
     /// For each vertex, its links in the matching. During a move there may be three.
     matched: Vec<Vec<usize>>,
@@ -52,7 +52,7 @@ struct Search<'a> {
     work: u64,
 }
 
-impl<'a> Search<'a> {
+impl<'a> TwoMatching<'a> {
     fn new(links: &'a [[u32; 2]], vertices: usize, work: u64) -> Self {
         let matched = vec![Vec::new(); vertices];
         Self { links, matched, before: Vec::new(), to_beat: Score::default(), work }

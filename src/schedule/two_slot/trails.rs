@@ -20,7 +20,7 @@ const NONE: u32 = u32::MAX;
 
 /// Orders the edges of a connected graph.
 pub(super) fn cover(graph: &Bipartite, most_rounds: usize, rng: &mut Rng) -> Cover {
-    let mut search = Search::new(graph);
+    let mut search = GateChoice::new(graph);
     let mut rounds = Rounds::new(most_rounds, fewest_trails(graph));
     let mut best = Vec::new();
     loop {
@@ -37,13 +37,13 @@ pub(super) fn cover(graph: &Bipartite, most_rounds: usize, rng: &mut Rng) -> Cov
     }
 }
 
-struct Search {
+struct GateChoice {
     adjacency: Lists<(u32, u32)>,
     /// For each target, its first and last source. They differ unless it has only one.
     gates: Vec<[u32; 2]>,
 }
 
-impl Search {
+impl GateChoice {
     /// Each target in turn continues two different trails if it can, and else takes the sources with most to come.
     fn new(graph: &Bipartite) -> Self {
         let adjacency = graph.adjacency();

@@ -7,7 +7,7 @@ mod occupancy;
 mod shift;
 mod timeline;
 
-use super::game::{Game, Play};
+use super::board::{EdgeBoard, Play};
 use super::sweep::sweep;
 use crate::rng::Rng;
 use timeline::Timeline;
@@ -24,16 +24,16 @@ const EPOCH_STEPS: u64 = 8;
 const MOST_SLOTS: usize = 4096;
 
 /// The best play found in about `work` steps. `report` hears the share of them that is spent.
-pub(super) fn anneal(game: &Game, start: Play, work: u64, rng: &mut Rng, report: impl Fn(f32)) -> Play {
+pub(super) fn anneal(board: &EdgeBoard, start: Play, work: u64, rng: &mut Rng, report: impl Fn(f32)) -> Play {
     let (mut best, mut play, mut spent) = (start.clone(), start, 0);
-    while spent < work && best.cost > game.compulsory() && game.slots <= MOST_SLOTS {
+    while spent < work && best.cost > board.compulsory() && board.slots <= MOST_SLOTS {
         let share = spent as f32 / work as f32;
         report(share);
         let temperature = TEMPERATURES[0] + (TEMPERATURES[1] - TEMPERATURES[0]) * share;
-        let mut timeline = Timeline::new(game, &play, RENT / game.slots as f32);
+        let mut timeline = Timeline::new(board, &play, RENT / board.slots as f32);
         (0..PASSES).for_each(|_| shift::shake(&mut timeline, temperature, work - spent, rng));
-        spent += timeline.steps() + EPOCH_STEPS * game.edges() as u64;
-        play = sweep(game, &timeline.reversed_order(&play));
+        spent += timeline.steps() + EPOCH_STEPS * board.edges() as u64;
+        play = sweep(board, &timeline.reversed_order(&play));
         if play.cost < best.cost {
             best = play.clone();
         }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::occupancy::Occupancy;
 use crate::lists::Lists;
-use crate::schedule::single_level::game::{Game, PRICES, Play};
+use crate::schedule::single_level::board::{EdgeBoard, PRICES, Play};
 
 /// How far along a line's list a use may travel in one move.
 const LONGEST_WALK: usize = 48;
@@ -45,25 +45,25 @@ pub(super) struct Timeline {
 impl Timeline {
     /// Lays out a play. An empty moment lies between each departure and the next load, so that a line can be
     /// streamed anywhere.
-    pub fn new(game: &Game, play: &Play, rent: f32) -> Self {
+    pub fn new(board: &EdgeBoard, play: &Play, rent: f32) -> Self {
         let real = 2 * play.order.len() as u32;
-        let mut uses = vec![Use::default(); real as usize + 2 * game.lines()];
-        let mut latest: Vec<UseId> = (real..).step_by(2).take(game.lines()).collect();
+        let mut uses = vec![Use::default(); real as usize + 2 * board.lines()];
+        let mut latest: Vec<UseId> = (real..).step_by(2).take(board.lines()).collect();
         let mut append = |line: usize, id: UseId, kept: bool| {
             let previous = std::mem::replace(&mut latest[line], id);
             uses[id as usize].previous = previous;
             (uses[previous as usize].next, uses[previous as usize].kept) = (id, kept);
         };
         for ((&edge, loads), id) in play.order.iter().zip(&play.loads).zip((0..).step_by(2)) {
-            (0..2).for_each(|side| append(game.ends(edge)[side], id + side as u32, !loads[side]));
+            (0..2).for_each(|side| append(board.ends(edge)[side], id + side as u32, !loads[side]));
         }
-        (0..game.lines()).for_each(|line| append(line, real + 2 * line as u32 + 1, false));
+        (0..board.lines()).for_each(|line| append(line, real + 2 * line as u32 + 1, false));
         uses[real as usize..].iter_mut().skip(1).step_by(2).for_each(|last| last.moment = u32::MAX);
         let residents = set_moments(&mut uses, &play.loads);
         Self {
             uses,
             real,
-            occupancy: Occupancy::new(residents, game.slots as u16, rent),
+            occupancy: Occupancy::new(residents, board.slots as u16, rent),
             journal: Vec::new(),
             edits: 0,
         }

@@ -13,14 +13,14 @@ pub(super) const SOURCES: usize = 1;
 pub(super) const PRICES: [u32; 2] = [2, 1];
 
 /// A graph of lines and the slots to play it on.
-pub(super) struct Game<'a> {
+pub(super) struct EdgeBoard<'a> {
     pub graph: &'a Bipartite,
     pub slots: usize,
     /// For each line, its `(neighbour, edge)` pairs.
     pub adjacency: Lists<(u32, u32)>,
 }
 
-/// A way to play a game.
+/// A way to play on a board.
 #[derive(Clone)]
 pub(super) struct Play {
     pub cost: u64,
@@ -30,7 +30,7 @@ pub(super) struct Play {
     pub loads: Vec<[bool; 2]>,
 }
 
-impl<'a> Game<'a> {
+impl<'a> EdgeBoard<'a> {
     pub fn new(graph: &'a Bipartite, slots: usize) -> Self {
         Self { graph, slots, adjacency: graph.adjacency() }
     }

@@ -5,18 +5,18 @@ use crate::dag::{Tasks, TermId};
 use crate::lists::Lists;
 use crate::syntax::Role;
 
-/// Each stage takes time in proportion to all lines, so a kernel with more statements is not split.
-const MOST_STAGES: usize = 32;
+/// Each subkernel takes time in proportion to all lines, so a kernel with more statements is not split.
+const MOST_SUBKERNELS: usize = 32;
 
 /// The tasks of one statement that commute and need more than one line. The others, such as `y = beta * y` and
 /// `then`, have no say in the order: they go along with their targets.
-pub(super) struct Stage<'a> {
+pub(super) struct Subkernel<'a> {
     /// Their numbers in the whole workload.
     members: Vec<u32>,
     pub work: Workload<'a>,
 }
 
-/// The members of each stage. There are none if a stage would be the whole workload, or would wait for itself.
+/// The members of each subkernel. There are none if a subkernel would be the whole workload, or would wait for itself.
 pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
     let ordered = work.tasks.precedence.is_some();
     let leading = |&task: &u32| work.lines(task).len() > 1 && !(ordered && work.form(task).reads_target);
@@ -24,17 +24,17 @@ pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
     if !ordered {
         return if members.is_empty() || members.len() == work.len() { Vec::new() } else { vec![members] };
     }
-    let stages = members.chunk_by(|&a, &b| work.form(a).statement == work.form(b).statement);
+    let subkernels = members.chunk_by(|&a, &b| work.form(a).statement == work.form(b).statement);
     let solves = |&task: &u32| work.form(task).operands.contains(&work.form(task).target);
-    if stages.clone().count() > MOST_STAGES || members.iter().any(solves) {
+    if subkernels.clone().count() > MOST_SUBKERNELS || members.iter().any(solves) {
         return Vec::new();
     }
-    stages.map(<[u32]>::to_vec).collect()
+    subkernels.map(<[u32]>::to_vec).collect()
 }
 
-/// The least that the stages cost if each starts and ends with an empty fast memory.
-pub(super) fn floor(work: &Workload, stages: &[Vec<u32>]) -> u64 {
-    stages.iter().map(|members| board::compulsory(&alone(work, members))).sum()
+/// The least that the subkernels cost if each starts and ends with an empty fast memory.
+pub(super) fn floor(work: &Workload, subkernels: &[Vec<u32>]) -> u64 {
+    subkernels.iter().map(|members| board::compulsory(&alone(work, members))).sum()
 }
 
 /// Some tasks as a kernel of their own, whose outputs are the lines that they write.
@@ -47,7 +47,7 @@ fn alone(whole: &Workload, members: &[u32]) -> Tasks<'static> {
     Tasks::unordered(roles, lines)
 }
 
-impl<'a> Stage<'a> {
+impl<'a> Subkernel<'a> {
     pub fn new(whole: &Workload<'a>, members: &[u32]) -> Self {
         let term = |member: TermId| whole.leaders[members[member.index()] as usize];
         Self {

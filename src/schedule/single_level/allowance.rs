@@ -19,7 +19,7 @@ const REGION_TRIES: f32 = 10.0;
 const ANNEALING_STEPS: f32 = 240.0;
 
 /// Budgets count steps and never seconds, so results repeat.
-pub(super) struct Plan {
+pub(super) struct Allowance {
     /// Whether row order is swept as well. It wins rarely, and then by little.
     pub tries_rows: bool,
     /// How many more variants a scout that did well gets.
@@ -38,7 +38,7 @@ pub(super) struct Plan {
     pub annealing: u64,
 }
 
-impl Plan {
+impl Allowance {
     pub fn new(effort: Effort, edges: usize) -> Self {
         let size = edges as f32;
         let by_size =

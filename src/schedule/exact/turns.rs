@@ -1,17 +1,17 @@
-//! The steps worth trying from a position.
+//! The turns worth trying from a position.
 
-use super::board::{Board, LineSet, Position, Step, TaskSet, members};
+use super::board::{BitBoard, LineSet, Position, TaskSet, Turn, members};
 
 /// Calls `visit` with each of them, for as long as it returns true.
-pub(super) fn each_step(board: &Board, at: &Position, mut visit: impl FnMut(Step) -> bool) {
+pub(super) fn each_turn(board: &BitBoard, at: &Position, mut visit: impl FnMut(Turn) -> bool) {
     for task in members(candidates(board, at)).filter(|&task| board.tasks[task].after & at.pending == 0) {
-        each_eviction(board, at, task, &mut |victims| visit(Step { task, victims }));
+        each_eviction(board, at, task, &mut |victims| visit(Turn { task, victims }));
     }
 }
 
 /// The tasks worth running next. Without EXCHANGE, a part of the rest that shares no line with the resident ones
 /// or with their tasks can wait until those are done.
-fn candidates(board: &Board, at: &Position) -> TaskSet {
+fn candidates(board: &BitBoard, at: &Position) -> TaskSet {
     if board.fused {
         return at.pending;
     }
@@ -31,7 +31,7 @@ fn candidates(board: &Board, at: &Position) -> TaskSet {
 ///
 /// Without EXCHANGE these are just enough to make room. With it, more may pay: to spare the slots of lines that
 /// wait for a load, or to store a modified line while there is a load to pair it with.
-fn each_eviction(board: &Board, at: &Position, task: usize, visit: &mut impl FnMut(LineSet) -> bool) {
+fn each_eviction(board: &BitBoard, at: &Position, task: usize, visit: &mut impl FnMut(LineSet) -> bool) {
     let lines = board.tasks[task].lines;
     let (others, wanted) = (at.resident & !lines, (at.resident | lines).count_ones());
     let least = wanted.saturating_sub(board.slots);
