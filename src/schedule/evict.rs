@@ -6,8 +6,8 @@
 
 use rayon::prelude::*;
 
-use super::bit_tree::BitTree;
 use super::fuse::{Fuser, store_idle};
+use super::victims::Victims;
 use crate::dag::{LineId, Tasks, TermId};
 use crate::game::{Machine, Move, Moves};
 use crate::syntax::Role;
@@ -97,8 +97,7 @@ impl<'a> UseSequence<'a> {
         let roles = &self.tasks.roles;
         let start = |role: &Role| if role.is_fresh() { Presence::Unstarted } else { Presence::Absent };
         let mut states: Vec<Presence> = roles.iter().map(start).collect();
-        // The next uses of the resident lines that are cheap to evict, and of those that are dear.
-        let mut waiting = [BitTree::new(self.uses.len()), BitTree::new(self.uses.len())];
+        let mut victims = Victims::new(self.uses.len(), bias);
         let (mut free, mut now) = (slots, 0);
         for &task in self.order {
             let end = now + self.tasks.lines[task as usize].len();
@@ -106,11 +105,11 @@ impl<'a> UseSequence<'a> {
                 let line = LineId::from_raw(self.uses[position].0);
                 let state = states[line.index()];
                 if matches!(state, Presence::Clean | Presence::Modified) {
-                    waiting.iter_mut().for_each(|set| set.remove(position));
+                    [false, true].into_iter().for_each(|dear| victims.remove(position, dear));
                     continue;
                 }
                 if free == 0 {
-                    let victim = self.uses[take_furthest(&mut waiting, end, bias)].0;
+                    let victim = self.uses[victims.take(end).0].0;
                     release(LineId::from_raw(victim), &mut states, true, &mut emit);
                 } else {
                     free -= 1;
@@ -129,24 +128,12 @@ impl<'a> UseSequence<'a> {
                 } else {
                     let stored_anyway = !is_temp && self.last_write[line as usize] < next;
                     let dear = states[line as usize] == Presence::Modified && !stored_anyway;
-                    waiting[usize::from(dear)].insert(next as usize);
+                    victims.insert(next as usize, dear);
                 }
             }
             now = end;
         }
     }
-}
-
-/// Takes out the next use of the line to evict. Uses before `end` belong to the running task and stay.
-fn take_furthest(waiting: &mut [BitTree; 2], end: usize, bias: usize) -> usize {
-    let [cheap, dear] = waiting.each_ref().map(|set| set.largest().filter(|&next| next >= end));
-    let (set, next) = match (cheap, dear) {
-        (Some(cheap), Some(dear)) if (cheap + 1 - end) * bias < dear + 1 - end => (1, dear),
-        (Some(cheap), _) => (0, cheap),
-        (None, dear) => (1, dear.expect("the machine holds the lines of any one task")),
-    };
-    waiting[set].remove(next);
-    next
 }
 
 fn release(line: LineId, states: &mut [Presence], keep_value: bool, emit: &mut impl FnMut(Move)) {

@@ -14,6 +14,7 @@ pub(crate) mod partition;
 mod problem;
 pub(crate) mod single_level;
 mod two_slot;
+mod victims;
 
 use std::sync::Arc;
 

@@ -8,8 +8,8 @@ use super::board::{self, Board, Scored, Workload};
 use crate::dag::{Precedence, Readiness};
 use crate::lists::Lists;
 use crate::rng::Rng;
-use crate::schedule::bit_tree::BitTree;
 use crate::schedule::options::Progress;
+use crate::schedule::victims::Victims;
 
 const NONE: u32 = u32::MAX;
 /// How many sleeping tasks a sweep may look at for each task that it runs. Past that it only follows the order,
@@ -88,10 +88,7 @@ struct Sweep<'a> {
     next_sleeper: Vec<u32>,
     /// With a precedence: which tasks are ready, and the step of each.
     readiness: Option<(Readiness<'a>, Vec<u32>)>,
-    /// The next uses of the resident lines that are cheap to evict, and of those that are dear.
-    waiting: [BitTree; 2],
-    /// How much further away a cheap line looks.
-    bias: usize,
+    victims: Victims,
     free: usize,
     looks: usize,
     /// Steps that can run now.
@@ -126,8 +123,7 @@ impl<'a> Sweep<'a> {
             lines,
             next_sleeper: vec![NONE; order.len()],
             readiness,
-            waiting: [BitTree::new(uses), BitTree::new(uses)],
-            bias,
+            victims: Victims::new(uses, bias),
             free: board.slots,
             looks: 0,
             runnable: Vec::new(),
@@ -179,7 +175,7 @@ impl<'a> Sweep<'a> {
         self.free -= 1;
         let state = &mut self.lines[line];
         state.resident = true;
-        self.waiting[usize::from(state.dear)].insert(state.next_use as usize);
+        self.victims.insert(state.next_use as usize, state.dear);
         if self.looks > LOOKS_PER_TASK * self.result.len() + self.order.len() {
             return;
         }
@@ -195,12 +191,7 @@ impl<'a> Sweep<'a> {
     }
 
     fn evict(&mut self, end: usize) {
-        let distance = |dear: usize| {
-            let next = self.waiting[dear].largest().filter(|&next| next >= end)?;
-            Some(((next + 1 - end) * [self.bias, 1][dear], dear, next))
-        };
-        let (_, dear, next) = distance(0).max(distance(1)).expect("the board holds its widest task");
-        self.waiting[dear].remove(next);
+        let (next, _) = self.victims.take(end);
         self.lines[self.steps.items()[next] as usize].resident = false;
         self.free += 1;
     }
@@ -229,14 +220,13 @@ impl<'a> Sweep<'a> {
             while self.done.get(line.next_use as usize) == Some(&true) {
                 line.next_use = self.following[line.next_use as usize];
             }
-            let waiting = &mut self.waiting[usize::from(line.dear)];
             if line.next_use == NONE {
                 line.resident = false;
                 self.free += 1;
             } else {
-                waiting.insert(line.next_use as usize);
+                self.victims.insert(line.next_use as usize, line.dear);
             }
-            waiting.remove(at);
+            self.victims.remove(at, line.dear);
         }
         if let Some((readiness, step_of)) = &mut self.readiness {
             readiness.finish(self.order[step], |task| self.released.push(step_of[task as usize]));

@@ -4,7 +4,7 @@
 //! sweeps in alternating directions keep finding more.
 
 use super::board::{EdgeBoard, PRICES, Play, SOURCES, TARGETS};
-use crate::schedule::bit_tree::BitTree;
+use crate::schedule::victims::Victims;
 
 /// How many of a loaded line's pending edges are looked at. It keeps a hub that comes often from taking
 /// quadratic time.
@@ -35,7 +35,7 @@ pub(super) fn sweep(board: &EdgeBoard, order: &[u32]) -> Play {
         lines,
         done: vec![false; order.len()],
         resident: vec![false; board.lines()],
-        waiting: [BitTree::new(order.len()), BitTree::new(order.len())],
+        victims: Victims::new(order.len(), SOURCE_BIAS),
         free: board.slots,
         play: Play {
             cost: 0,
@@ -64,8 +64,7 @@ struct Sweep<'a> {
     lines: Vec<Line>,
     done: Vec<bool>,
     resident: Vec<bool>,
-    /// For each side, the first pending edges of its resident lines.
-    waiting: [BitTree; 2],
+    victims: Victims,
     free: usize,
     play: Play,
 }
@@ -121,11 +120,11 @@ impl Sweep<'_> {
         if uses[0].0 as usize != position {
             return;
         }
-        self.waiting[side].remove(position);
+        self.victims.remove(position, side == TARGETS);
         match uses.iter().position(|&(next, _)| !self.done[next as usize]) {
             Some(skipped) => {
                 *first += skipped as u32;
-                self.waiting[side].insert(uses[skipped].0 as usize);
+                self.victims.insert(uses[skipped].0 as usize, side == TARGETS);
             }
             None => {
                 self.resident[line] = false;
@@ -135,10 +134,8 @@ impl Sweep<'_> {
     }
 
     fn evict(&mut self, now: usize) {
-        let distances = self.waiting.each_ref().map(|set| set.largest().map_or(0, |next| next - now));
-        let side = if distances[SOURCES] * SOURCE_BIAS >= distances[TARGETS] { SOURCES } else { TARGETS };
-        let next = now + distances[side];
-        self.waiting[side].remove(next);
+        let (next, dear) = self.victims.take(now + 1);
+        let side = if dear { TARGETS } else { SOURCES };
         self.resident[self.ends[next][side] as usize] = false;
         self.free += 1;
     }
