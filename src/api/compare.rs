@@ -40,7 +40,7 @@ impl Program {
             let (strips, outcome) = (roomy.strips(&dag), self.best_outcome(&sized)?);
             let lru =
                 schedule::verified(&dag, sized.machine, schedule::lru::play(&problem))?.1.cost() * strips;
-            let source_order = problem.source_order_cost() * strips;
+            let source_order = outcome.source_order_cost(&dag)?;
             rows.push(ComparisonRow {
                 memory,
                 lru,

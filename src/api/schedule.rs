@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Program;
-use crate::emit::{dot, json};
+use crate::emit::dot;
+use crate::emit::json::{self, MoveRecord};
 use crate::error::Result;
 use crate::game::{Machine, text};
 use crate::report::{self, Stats};
@@ -39,6 +40,21 @@ pub enum Move {
     Exchange(String, String),
 }
 
+impl Move {
+    fn new(record: MoveRecord) -> Self {
+        match record {
+            MoveRecord::Load { line } => Self::Load(line),
+            MoveRecord::Init { line } => Self::Init(line),
+            MoveRecord::Compute { target, operator, operands } => {
+                Self::Compute(super::Term { target, operator, operands })
+            }
+            MoveRecord::Store { line } => Self::Store(line),
+            MoveRecord::Remove { line } => Self::Remove(line),
+            MoveRecord::Exchange { store, load } => Self::Exchange(store, load),
+        }
+    }
+}
+
 impl Schedule {
     pub(super) fn new(program: Program, outcome: Outcome, scheduler: &'static str) -> Self {
         Self { program, outcome, scheduler, stats: OnceLock::new() }
@@ -54,10 +70,11 @@ impl Schedule {
         self.outcome.cost()
     }
 
-    /// The cost beside the lower bound and the source order. The first call plays the source order.
+    /// The cost beside the lower bound and the source order. The first call plays the source order, unless the
+    /// scheduler has.
     pub fn stats(&self) -> &Stats {
         self.stats.get_or_init(|| {
-            let Outcome { trace, counts, bound, guarantee } = &self.outcome;
+            let Outcome { trace, counts, bound, guarantee, .. } = &self.outcome;
             let Machine { memory, line, fused } = trace.machine;
             Stats {
                 cost: self.cost(),
@@ -79,26 +96,13 @@ impl Schedule {
     }
 
     fn source_order_cost(&self) -> Option<u64> {
-        let (dag, options) =
-            (self.program.source_order_dag(self.machine()).ok()?, Options::new(self.machine()));
-        Some(Problem::new(&dag, &options).ok()?.source_order_cost() * self.machine().strips(&dag))
+        let dag = self.program.source_order_dag(self.machine()).ok()?;
+        self.outcome.source_order_cost(&dag).ok()
     }
 
     /// The moves, made one at a time.
     pub fn moves(&self) -> impl Iterator<Item = Move> {
-        use crate::game::Move as Raw;
-        let trace = &self.outcome.trace;
-        trace.unrolled().map(|(step, lane)| {
-            let name = |line| trace.placement.name(&trace.dag, line, lane);
-            match step {
-                Raw::Load(line) => Move::Load(name(line)),
-                Raw::Init(line) => Move::Init(name(line)),
-                Raw::Compute(term) => Move::Compute(super::Term::new(&trace.dag, term, lane)),
-                Raw::Store(line) => Move::Store(name(line)),
-                Raw::Remove(line) => Move::Remove(name(line)),
-                Raw::Exchange(old, new) => Move::Exchange(name(old), name(new)),
-            }
-        })
+        json::named_moves(&self.outcome.trace).map(Move::new)
     }
 
     /// Streams the trace as text, in many small writes.

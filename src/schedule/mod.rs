@@ -46,6 +46,8 @@ pub(crate) struct Outcome {
     pub counts: Counts,
     pub bound: Bound,
     pub guarantee: Guarantee,
+    /// What one strip of the same DAG costs in source order, if the scheduler played that.
+    pub source_order: Option<u64>,
 }
 
 impl Outcome {
@@ -53,21 +55,35 @@ impl Outcome {
     pub fn of_given(trace: Trace, counts: Counts) -> Self {
         let cost = counts.cost() * trace.strips();
         let bound = lower_bound(&trace.dag, trace.machine, cost, Effort::Fast);
-        Self { trace, counts, bound, guarantee: Guarantee::from_bound(cost, bound.cost) }
+        Self { trace, counts, bound, guarantee: Guarantee::from_bound(cost, bound.cost), source_order: None }
     }
 
     /// Of all strips.
     pub fn cost(&self) -> u64 {
         self.counts.cost() * self.trace.strips()
     }
+
+    /// What all strips of `dag` cost in source order on the same machine.
+    pub fn source_order_cost(&self, dag: &Arc<Dag>) -> Result<u64> {
+        let options = Options::new(self.trace.machine);
+        let strip = match self.source_order {
+            Some(cost) if Arc::ptr_eq(dag, &self.trace.dag) => cost,
+            _ => Problem::new(dag, &options).map(|problem| problem.source_order_cost(&problem.tasks()))?,
+        };
+        Ok(strip * options.machine.strips(dag))
+    }
 }
 
 /// Schedules a DAG and verifies the result.
 pub(crate) fn schedule(dag: &Arc<Dag>, options: &Options) -> Result<Outcome> {
-    let (solution, bound, guarantee) = solve(dag, options)?;
+    let problem = Problem::new(dag, options)?;
+    let (solution, bound, guarantee) = solve(&problem)?;
+    let source_order = problem.known_source_order_cost();
+    // The verifier needs the memory.
+    drop(problem);
     let (trace, counts) = verified(dag, options.machine, solution)?;
     let guarantee = guarantee.min(Guarantee::from_bound(counts.cost() * trace.strips(), bound.cost));
-    Ok(Outcome { trace, counts, bound, guarantee })
+    Ok(Outcome { trace, counts, bound, guarantee, source_order })
 }
 
 /// The solution as a game that the verifier has accepted.
@@ -81,12 +97,12 @@ pub(crate) fn verified(dag: &Arc<Dag>, machine: Machine, solution: Solution) -> 
 }
 
 /// A solution, the best lower bound, and what the algorithm itself guarantees.
-fn solve(dag: &Dag, options: &Options) -> Result<(Solution, Bound, Guarantee)> {
-    let problem = Problem::new(dag, options)?;
+fn solve(problem: &Problem) -> Result<(Solution, Bound, Guarantee)> {
+    let (dag, options) = (problem.dag, problem.options);
     let (mut solution, guarantee) = match options.scheduler {
-        Scheduler::Auto | Scheduler::Exact => search(&problem)?,
+        Scheduler::Auto | Scheduler::Exact => search(problem)?,
         Scheduler::SourceOrder => (problem.source_order(), Guarantee::Unproven),
-        Scheduler::Christofides => two_slot::christofides(&problem)?,
+        Scheduler::Christofides => two_slot::christofides(problem)?,
     };
     let (effort, strips) = (options.effort as usize, options.machine.strips(dag));
     let searches = matches!(options.scheduler, Scheduler::Auto | Scheduler::Exact);
@@ -100,7 +116,7 @@ fn solve(dag: &Dag, options: &Options) -> Result<(Solution, Bound, Guarantee)> {
     };
     if work > 0 && cost > bound.cost {
         let lower;
-        (solution, lower) = exact::improve(&problem, solution, work);
+        (solution, lower) = exact::improve(problem, solution, work);
         if problem.strips_are_separate() {
             bound.raise(lower * strips, "search");
         }
@@ -147,7 +163,7 @@ fn without_exchange(problem: &Problem, cost: u64) -> Result<Option<Solution>> {
     {
         return Ok(None);
     }
-    let (Solution { placement, moves }, ..) = solve(dag, &unfused)?;
+    let (Solution { placement, moves }, ..) = solve(&Problem::new(dag, &unfused)?)?;
     let moves = fuse::fused(moves.iter(), placement.len(), machine.slots());
     Ok((moves.cost() < cost).then_some(Solution { placement, moves }))
 }

@@ -1,5 +1,7 @@
 //! What every scheduler starts from, and what it gives back.
 
+use std::sync::OnceLock;
+
 use super::{Options, evict};
 use crate::dag::{Dag, Placement, Precedence, Tasks, TensorNodes, TermId};
 use crate::error::{Diagnostic, Result};
@@ -14,6 +16,8 @@ pub(crate) struct Problem<'a> {
     pub precedence: Option<Precedence>,
     /// The plain layout. Every term fits in fast memory under it; another layout must see to that itself.
     pub plain: Placement,
+    /// The cost of one strip in source order, once that has been played.
+    source_order_cost: OnceLock<u64>,
 }
 
 /// One strip's moves, and the layout that they assume.
@@ -26,7 +30,8 @@ impl<'a> Problem<'a> {
     pub fn new(dag: &'a Dag, options: &'a Options) -> Result<Self> {
         options.machine.check()?;
         let plain = Placement::plain(dag, options.machine.line);
-        let problem = Self { dag, options, precedence: Precedence::of(dag), plain };
+        let problem =
+            Self { dag, options, precedence: Precedence::of(dag), plain, source_order_cost: OnceLock::new() };
         problem.check_fit()?;
         Ok(problem)
     }
@@ -42,7 +47,24 @@ impl<'a> Problem<'a> {
     }
 
     pub fn source_order(&self) -> Solution {
-        self.solve(&self.tasks(), &Vec::from_iter(0..self.dag.terms.len() as u32))
+        let solution = self.solve(&self.tasks(), &self.source_terms());
+        self.source_order_cost.get_or_init(|| solution.moves.cost());
+        solution
+    }
+
+    /// The cost of one strip in source order. `tasks` are the problem's [own](Self::tasks).
+    pub fn source_order_cost(&self, tasks: &Tasks) -> u64 {
+        *self.source_order_cost.get_or_init(|| evict::cost(tasks, &self.source_terms(), self.options.machine))
+    }
+
+    /// The same, if a scheduler has had to play it.
+    pub fn known_source_order_cost(&self) -> Option<u64> {
+        self.source_order_cost.get().copied()
+    }
+
+    /// The source order of its [tasks](Self::tasks).
+    pub fn source_terms(&self) -> Vec<u32> {
+        (0..self.dag.terms.len() as u32).collect()
     }
 
     /// Whether a trace may put some elements in other lines than the plain layout does, beyond the strips.
@@ -58,10 +80,6 @@ impl<'a> Problem<'a> {
         dag.lanes.is_none()
             || (!machine.fused
                 && dag.tensors.iter().all(|tensor| tensor.role == Role::Const || is_split(tensor)))
-    }
-
-    pub fn source_order_cost(&self) -> u64 {
-        evict::cost(&self.tasks(), &Vec::from_iter(0..self.dag.terms.len() as u32), self.options.machine)
     }
 
     fn check_fit(&self) -> Result<(), Diagnostic> {

@@ -6,7 +6,7 @@ mod write;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use read::read;
-pub(crate) use write::write;
+pub(crate) use write::{named_moves, write};
 
 const FORMAT: &str = "pebblec-schedule";
 /// The version that is written. Every earlier one must stay readable.
@@ -22,7 +22,7 @@ struct MachineRecord {
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "move", rename_all = "UPPERCASE")]
-enum MoveRecord {
+pub(crate) enum MoveRecord {
     Load { line: String },
     Init { line: String },
     Compute { target: String, operator: String, operands: Vec<String> },

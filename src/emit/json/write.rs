@@ -21,7 +21,7 @@ pub(crate) fn write(trace: &Trace, stats: &impl Serialize, out: &mut dyn Write) 
     writeln!(out, "  \"stats\": {},", serde_json::to_string(stats)?)?;
     list("layout", trace.layout(), out)?;
     writeln!(out, ",")?;
-    list("moves", trace.unrolled().map(|(step, lane)| record(trace, step, lane)), out)?;
+    list("moves", named_moves(trace), out)?;
     writeln!(out, "\n}}")
 }
 
@@ -32,6 +32,11 @@ fn list(key: &str, items: impl Iterator<Item = impl Serialize>, out: &mut dyn Wr
         write!(out, "{}\n    {}", std::mem::replace(&mut separator, ","), serde_json::to_string(&item)?)?;
     }
     write!(out, "{}]", if separator.is_empty() { "" } else { "\n  " })
+}
+
+/// The moves of all strips, with lines and elements by their names in a trace.
+pub(crate) fn named_moves(trace: &Trace) -> impl Iterator<Item = MoveRecord> {
+    trace.unrolled().map(|(step, lane)| record(trace, step, lane))
 }
 
 fn record(trace: &Trace, step: Move, lane: u64) -> MoveRecord {

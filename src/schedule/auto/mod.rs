@@ -25,9 +25,13 @@ use streams::Streams;
 pub(super) fn search(problem: &Problem) -> Solution {
     let machine = problem.options.machine;
     let (source_cost, nothing_to_gain) = {
-        let (tasks, order) = (problem.tasks(), Vec::from_iter(0..problem.dag.terms.len() as u32));
-        let unfused = evict::cost(&tasks, &order, machine.with_fused(false));
-        let cost = if machine.fused { evict::cost(&tasks, &order, machine) } else { unfused };
+        let tasks = problem.tasks();
+        let cost = problem.source_order_cost(&tasks);
+        let unfused = if machine.fused {
+            evict::cost(&tasks, &problem.source_terms(), machine.with_fused(false))
+        } else {
+            cost
+        };
         (cost, unfused == board::compulsory(&tasks) && !layout::may_save_lines(problem))
     };
     let found = (!nothing_to_gain).then(|| {
