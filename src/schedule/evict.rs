@@ -109,7 +109,7 @@ impl<'a> UseSequence<'a> {
                     continue;
                 }
                 if free == 0 {
-                    let victim = self.uses[victims.take(end).0].0;
+                    let victim = self.uses[victims.take(end)].0;
                     release(LineId::from_raw(victim), &mut states, true, &mut emit);
                 } else {
                     free -= 1;

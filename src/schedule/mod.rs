@@ -13,6 +13,7 @@ mod options;
 pub(crate) mod partition;
 mod problem;
 pub(crate) mod single_level;
+mod sweep;
 mod two_slot;
 mod victims;
 

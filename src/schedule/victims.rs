@@ -27,16 +27,16 @@ impl Victims {
         self.next_uses[usize::from(dear)].remove(next_use);
     }
 
-    /// Takes out the line to evict, and gives its next use and whether it is dear. A tie goes to the cheap line.
+    /// Takes out the line to evict, and gives its next use. A tie goes to the cheap line.
     /// Times before `end` belong to the running task, whose lines stay.
-    pub fn take(&mut self, end: usize) -> (usize, bool) {
+    pub fn take(&mut self, end: usize) -> usize {
         let distance = |set: &BitTree| set.largest().map_or(0, |next| (next + 1).saturating_sub(end));
         let distances = self.next_uses.each_ref().map(distance);
         assert!(distances != [0, 0], "the machine holds the lines of any one task");
         let dear = distances[0] * self.bias < distances[1];
         let next_use = end + distances[usize::from(dear)] - 1;
         self.remove(next_use, dear);
-        (next_use, dear)
+        next_use
     }
 }
 
@@ -51,6 +51,6 @@ mod tests {
             victims.insert(next_use, dear);
         }
         let taken = [(); 4].map(|()| victims.take(10));
-        assert_eq!(taken, [(20, true), (14, false), (19, true), (10, true)]);
+        assert_eq!(taken, [20, 14, 19, 10]);
     }
 }

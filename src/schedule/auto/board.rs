@@ -13,6 +13,8 @@ pub(super) struct Workload<'a> {
     pub tasks: Tasks<'a>,
     /// For each task, its first term.
     pub leaders: Vec<TermId>,
+    /// For each line, how many tasks need it, and whether one writes it.
+    pub usage: Vec<(u32, bool)>,
     /// The most lines that one task needs.
     pub widest: usize,
     /// The compulsory traffic, which no order goes below.
@@ -25,7 +27,8 @@ impl<'a> Workload<'a> {
         let tasks = tasks.merged();
         let leaders = (0..tasks.len() as u32).filter_map(|task| tasks.terms(task).next()).map(term).collect();
         let widest = tasks.lines.iter().map(<[u32]>::len).max().unwrap_or(1);
-        Self { dag, line_size, floor: compulsory(&tasks), tasks, leaders, widest }
+        let usage = usage(&tasks);
+        Self { dag, line_size, floor: traffic(&tasks.roles, &usage), usage, tasks, leaders, widest }
     }
 
     pub fn len(&self) -> usize {
@@ -66,27 +69,23 @@ impl<'a> Workload<'a> {
     }
 }
 
-/// For each line, whether a task writes it.
-pub(super) fn written(tasks: &Tasks) -> Vec<bool> {
-    let mut written = vec![false; tasks.roles.len()];
-    tasks.lines.iter().for_each(|lines| written[lines[0] as usize] = true);
-    written
-}
-
-/// For each line, how many tasks need it.
-pub(super) fn degrees(tasks: &Tasks) -> Vec<u32> {
-    let mut degrees = vec![0; tasks.roles.len()];
-    tasks.lines.items().iter().for_each(|&line| degrees[line as usize] += 1);
-    degrees
+fn usage(tasks: &Tasks) -> Vec<(u32, bool)> {
+    let mut usage = vec![(0, false); tasks.roles.len()];
+    tasks.lines.items().iter().for_each(|&line| usage[line as usize].0 += 1);
+    tasks.lines.iter().for_each(|lines| usage[lines[0] as usize].1 = true);
+    usage
 }
 
 /// The cost of the tasks in a memory without limit.
 pub(super) fn compulsory(tasks: &Tasks) -> u64 {
-    let traffic = |((role, degree), written): ((&Role, u32), bool)| {
-        u64::from(degree > 0 && !role.is_fresh())
-            + u64::from(*role == Role::Out || written && role.is_output())
+    traffic(&tasks.roles, &usage(tasks))
+}
+
+fn traffic(roles: &[Role], usage: &[(u32, bool)]) -> u64 {
+    let of_line = |(role, &(uses, written)): (&Role, &(u32, bool))| {
+        u64::from(uses > 0 && !role.is_fresh()) + u64::from(*role == Role::Out || written && role.is_output())
     };
-    tasks.roles.iter().zip(degrees(tasks)).zip(written(tasks)).map(traffic).sum()
+    roles.iter().zip(usage).map(of_line).sum()
 }
 
 /// A legal order of all tasks, and what it costs.

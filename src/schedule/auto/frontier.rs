@@ -3,7 +3,7 @@
 //! Each step loads the line that allows the most ready tasks and comes closest to finishing resident lines, and runs
 //! all that it allows. It evicts by age, which only steers the search: the eviction pass decides in the end.
 
-use super::board::{self, Board, Workload};
+use super::board::{Board, Workload};
 use crate::dag::Readiness;
 use crate::lists::Lists;
 use crate::schedule::heap::Heap;
@@ -98,13 +98,16 @@ struct TaskFrontier<'a> {
 
 impl<'a> TaskFrontier<'a> {
     fn new(Board { work, slots, .. }: Board<'a>, weights: TaskWeights) -> Self {
-        let facts = board::degrees(&work.tasks).into_iter().zip(board::written(&work.tasks));
         let mut search = Self {
             work,
             slots,
             weights,
             ready: work.tasks.lines.transposed(work.line_count()),
-            lines: facts.map(|(left, dear)| LineWorth { left, dear, ..LineWorth::default() }).collect(),
+            lines: work
+                .usage
+                .iter()
+                .map(|&(left, dear)| LineWorth { left, dear, ..LineWorth::default() })
+                .collect(),
             tasks: vec![TaskWorth::default(); work.len()],
             readiness: work.tasks.precedence.map(Readiness::new),
             candidates: Heap::new(work.line_count()),

@@ -1,20 +1,14 @@
-//! Improves any legal order, and keeps it legal.
-//!
-//! A sweep replays the order, but at each load it runs every ready task whose lines are now resident, and it evicts
-//! by the next use that is still pending. Sweeps alternate between forward and backward time, so tasks drift both
-//! ways to where they cost nothing.
+//! Improves any legal order by [sweeps](crate::schedule::sweep) in forward and backward time, and keeps it legal.
 
-use super::board::{self, Board, Scored, Workload};
+use std::ops::Range;
+
+use super::board::{Board, Scored};
 use crate::dag::{Precedence, Readiness};
 use crate::lists::Lists;
 use crate::rng::Rng;
 use crate::schedule::options::Progress;
-use crate::schedule::victims::Victims;
+use crate::schedule::sweep::{self, Sweepable};
 
-const NONE: u32 = u32::MAX;
-/// How many sleeping tasks a sweep may look at for each task that it runs. Past that it only follows the order,
-/// which keeps it linear on dense rows.
-const LOOKS_PER_TASK: usize = 24;
 /// For each effort, the rounds without a gain after which a search stops.
 const PATIENCE: [usize; 3] = [1, 3, 8];
 /// A round is two sweeps and a score.
@@ -31,7 +25,7 @@ pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Score
     for round in 1..=rounds {
         for precedence in [backward.as_ref(), board.work.tasks.precedence] {
             order.reverse();
-            order = Sweep::new(board, precedence, &order, 1 + round % 2).run(&mut rng);
+            order = swept(board, precedence, &order, 1 + round % 2, &mut rng);
         }
         let scored = board.score(order);
         if scored.cost < best.cost {
@@ -48,7 +42,7 @@ pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Score
 
 /// The order after one forward sweep.
 pub(super) fn once(board: Board, order: &[u32]) -> Vec<u32> {
-    Sweep::new(board, board.work.tasks.precedence, order, 2).run(&mut Rng::new(0))
+    swept(board, board.work.tasks.precedence, order, 2, &mut Rng::new(0))
 }
 
 /// The precedence of the same tasks in backward time.
@@ -63,173 +57,76 @@ fn reversed(precedence: &Precedence) -> Precedence {
     }
 }
 
-#[derive(Clone, Copy)]
-struct Line {
-    /// Its first use that is not done.
-    next_use: u32,
-    /// The first of the steps that sleep until it is loaded.
-    sleeper: u32,
-    resident: bool,
-    /// Tasks write it, so evicting it is likely to cost a STORE as well.
-    dear: bool,
+fn swept(
+    board: Board,
+    precedence: Option<&Precedence>,
+    order: &[u32],
+    bias: usize,
+    rng: &mut Rng,
+) -> Vec<u32> {
+    let uses = board.work.tasks.lines.items().len();
+    let (mut lines, mut position_of_use) =
+        (Lists::with_capacity(order.len(), uses), Vec::with_capacity(uses));
+    for (&task, position) in order.iter().zip(0..) {
+        lines.push(board.work.lines(task).iter().copied());
+        position_of_use.extend(std::iter::repeat_n(position, board.work.lines(task).len()));
+    }
+    let readiness = precedence.map(|precedence| {
+        let mut position_of = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&task, position)| position_of[task as usize] = position);
+        (Readiness::new(precedence), position_of)
+    });
+    let mut tasks =
+        TaskOrder { order, lines, position_of_use, readiness, rng, result: Vec::with_capacity(order.len()) };
+    // Evicting a line that tasks write is likely to cost a STORE as well.
+    sweep::sweep(&mut tasks, board.work.usage.iter().copied(), board.slots, bias);
+    tasks.result
 }
 
-/// One sweep. A *step* is a place in the given order, and a *use* one line of one step.
-struct Sweep<'a> {
+struct TaskOrder<'a> {
     order: &'a [u32],
-    /// For each step, its lines.
-    steps: Lists,
-    /// For each use, the next use of the same line.
-    following: Vec<u32>,
-    /// For each use.
-    done: Vec<bool>,
-    lines: Vec<Line>,
-    /// For each step, the next that sleeps on the same line.
-    next_sleeper: Vec<u32>,
-    /// With a precedence: which tasks are ready, and the step of each.
+    /// By position.
+    lines: Lists,
+    position_of_use: Vec<u32>,
+    /// With a precedence: which tasks are ready, and the position of each.
     readiness: Option<(Readiness<'a>, Vec<u32>)>,
-    victims: Victims,
-    free: usize,
-    looks: usize,
-    /// Steps that can run now.
-    runnable: Vec<u32>,
-    /// Steps that the running ones have made ready.
-    released: Vec<u32>,
+    rng: &'a mut Rng,
     result: Vec<u32>,
 }
 
-impl<'a> Sweep<'a> {
-    fn new(board: Board, precedence: Option<&'a Precedence>, order: &'a [u32], bias: usize) -> Self {
-        let work: &Workload = board.work;
-        let uses = work.tasks.lines.items().len();
-        let mut steps = Lists::with_capacity(order.len(), uses);
-        order.iter().for_each(|&task| steps.push(work.lines(task).iter().copied()));
-        let absent = |dear| Line { next_use: NONE, sleeper: NONE, resident: false, dear };
-        let mut lines: Vec<Line> = board::written(&work.tasks).into_iter().map(absent).collect();
-        let mut following = vec![NONE; uses];
-        for (at, &line) in steps.items().iter().enumerate().rev() {
-            following[at] = std::mem::replace(&mut lines[line as usize].next_use, at as u32);
-        }
-        let readiness = precedence.map(|precedence| {
-            let mut step_of = vec![0; order.len()];
-            order.iter().zip(0..).for_each(|(&task, step)| step_of[task as usize] = step);
-            (Readiness::new(precedence), step_of)
-        });
-        Self {
-            order,
-            steps,
-            following,
-            done: vec![false; uses],
-            lines,
-            next_sleeper: vec![NONE; order.len()],
-            readiness,
-            victims: Victims::new(uses, bias),
-            free: board.slots,
-            looks: 0,
-            runnable: Vec::new(),
-            released: Vec::new(),
-            result: Vec::with_capacity(order.len()),
-        }
+impl Sweepable for TaskOrder<'_> {
+    fn len(&self) -> usize {
+        self.order.len()
     }
 
-    fn run(mut self, rng: &mut Rng) -> Vec<u32> {
-        for (&task, step) in self.order.iter().zip(0..) {
-            if self.readiness.as_ref().is_none_or(|(readiness, _)| readiness.is_ready(task)) {
-                self.offer(step);
-            }
-        }
-        for step in 0..self.order.len() {
-            let uses = self.steps.range(step);
-            for at in uses.clone() {
-                let line = self.steps.items()[at] as usize;
-                if !self.done[at] && !self.lines[line].resident {
-                    self.load(line, uses.end);
-                    self.run_all(rng);
-                }
-            }
-            if !self.done[uses.start] {
-                self.runnable.push(step as u32);
-                self.run_all(rng);
-            }
-        }
-        self.result
+    fn lines(&self) -> &[u32] {
+        self.lines.items()
     }
 
-    /// Lets a ready step run, or sleep on the absent line that is due last.
-    fn offer(&mut self, step: u32) {
-        let absent = self.steps[step as usize].iter().filter(|&&line| !self.lines[line as usize].resident);
-        match absent.max_by_key(|&&line| self.lines[line as usize].next_use) {
-            Some(&line) => {
-                self.next_sleeper[step as usize] =
-                    std::mem::replace(&mut self.lines[line as usize].sleeper, step);
-            }
-            None => self.runnable.push(step),
-        }
+    fn uses(&self, position: usize) -> Range<usize> {
+        self.lines.range(position)
     }
 
-    /// Loads a line for the step whose uses stop at `end`, and wakes the steps that sleep on it.
-    fn load(&mut self, line: usize, end: usize) {
-        if self.free == 0 {
-            self.evict(end);
-        }
-        self.free -= 1;
-        let state = &mut self.lines[line];
-        state.resident = true;
-        self.victims.insert(state.next_use as usize, state.dear);
-        if self.looks > LOOKS_PER_TASK * self.result.len() + self.order.len() {
-            return;
-        }
-        let mut step = std::mem::replace(&mut state.sleeper, NONE);
-        while step != NONE {
-            let next = self.next_sleeper[step as usize];
-            if !self.done[self.steps.range(step as usize).start] {
-                self.offer(step);
-            }
-            self.looks += 1;
-            step = next;
-        }
+    fn position(&self, at: usize) -> usize {
+        self.position_of_use[at] as usize
     }
 
-    fn evict(&mut self, end: usize) {
-        let (next, _) = self.victims.take(end);
-        self.lines[self.steps.items()[next] as usize].resident = false;
-        self.free += 1;
+    fn waiting(&self) -> impl Iterator<Item = usize> {
+        self.readiness.iter().flat_map(|(readiness, position_of)| {
+            let waiting = position_of.iter().zip(0..).filter(|&(_, task)| !readiness.is_ready(task));
+            waiting.map(|(&position, _)| position as usize)
+        })
     }
 
-    /// Runs the runnable steps in a random order, which is what makes one round differ from the last.
-    fn run_all(&mut self, rng: &mut Rng) {
-        while !self.runnable.is_empty() {
-            rng.shuffle(&mut self.runnable);
-            while let Some(step) = self.runnable.pop() {
-                self.finish(step as usize);
-            }
-            while let Some(step) = self.released.pop() {
-                self.offer(step);
-            }
-        }
+    /// Chance is what makes one round differ from the last.
+    fn arrange(&mut self, positions: &mut [u32]) {
+        self.rng.shuffle(positions);
     }
 
-    fn finish(&mut self, step: usize) {
-        self.result.push(self.order[step]);
-        for at in self.steps.range(step) {
-            self.done[at] = true;
-            let line = &mut self.lines[self.steps.items()[at] as usize];
-            if line.next_use as usize != at {
-                continue;
-            }
-            while self.done.get(line.next_use as usize) == Some(&true) {
-                line.next_use = self.following[line.next_use as usize];
-            }
-            if line.next_use == NONE {
-                line.resident = false;
-                self.free += 1;
-            } else {
-                self.victims.insert(line.next_use as usize, line.dear);
-            }
-            self.victims.remove(at, line.dear);
-        }
-        if let Some((readiness, step_of)) = &mut self.readiness {
-            readiness.finish(self.order[step], |task| self.released.push(step_of[task as usize]));
+    fn run(&mut self, position: usize, released: &mut Vec<u32>) {
+        self.result.push(self.order[position]);
+        if let Some((readiness, position_of)) = &mut self.readiness {
+            readiness.finish(self.order[position], |task| released.push(position_of[task as usize]));
         }
     }
 }

@@ -1,0 +1,212 @@
+//! Replays an order eagerly: whenever a line is loaded, every ready task whose lines are now resident runs.
+//!
+//! That finishes lines sooner and leaves some later loads without work. Lines are evicted by their next use that is
+//! still pending. Sweeps that alternate between forward and backward time let tasks drift both ways, to where they
+//! cost nothing.
+//!
+//! A task goes by its *position* in the old order. A *use* is one line of one task, and they count through that order.
+
+use std::ops::Range;
+
+use super::victims::Victims;
+
+/// How many of a loaded line's pending uses are looked at. It keeps a hub that comes often from taking
+/// quadratic time.
+const LOOKAHEAD: usize = 256;
+
+/// An order that can be swept, and that hears the new one.
+pub(super) trait Sweepable {
+    /// The number of tasks.
+    fn len(&self) -> usize;
+
+    /// For each use, its line.
+    fn lines(&self) -> &[u32];
+
+    fn uses(&self, position: usize) -> Range<usize>;
+
+    /// The task of a use.
+    fn position(&self, at: usize) -> usize;
+
+    /// The tasks that wait for others. They are [released](Self::run) in time.
+    fn waiting(&self) -> impl Iterator<Item = usize> {
+        std::iter::empty()
+    }
+
+    /// May reorder tasks that are about to run at one moment.
+    fn arrange(&mut self, _positions: &mut [u32]) {}
+
+    fn load(&mut self, _line: usize) {}
+
+    /// Takes the next task of the new order, and adds to `released` those that it makes ready.
+    fn run(&mut self, position: usize, released: &mut Vec<u32>);
+}
+
+/// Sweeps once. `lines` has for each line its number of uses, and whether it is dear to [evict](Victims).
+pub(super) fn sweep(
+    order: &mut impl Sweepable,
+    lines: impl Iterator<Item = (u32, bool)>,
+    slots: usize,
+    bias: usize,
+) {
+    let mut sweep = Sweep::new(order, lines, slots, bias);
+    (0..sweep.order.len()).for_each(|position| sweep.reach(position));
+}
+
+/// What is left of one line's uses.
+struct Pending {
+    /// Their range in [`Sweep::uses`], from the first that is not done.
+    first: u32,
+    end: u32,
+    /// That first use.
+    next: u32,
+    dear: bool,
+}
+
+/// How far the task of a use has come.
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Waiting,
+    Ready,
+    Done,
+}
+
+struct Sweep<'a, O> {
+    order: &'a mut O,
+    /// Line by line, its uses in order. Each comes with another line of its task, which rules most tasks out
+    /// without a look at them.
+    uses: Vec<(u32, u32)>,
+    /// For each use.
+    status: Vec<Status>,
+    /// For each line.
+    pending: Vec<Pending>,
+    resident: Vec<bool>,
+    victims: Victims,
+    free: usize,
+    /// The tasks that run now, and those that they make ready.
+    runnable: Vec<u32>,
+    released: Vec<u32>,
+}
+
+impl<'a, O: Sweepable> Sweep<'a, O> {
+    fn new(order: &'a mut O, lines: impl Iterator<Item = (u32, bool)>, slots: usize, bias: usize) -> Self {
+        let mut end = 0;
+        let mut pending = Vec::from_iter(lines.map(|(uses, dear)| {
+            end += uses;
+            Pending { first: end, end, next: 0, dear }
+        }));
+        let lines = order.lines();
+        let mut uses = vec![(0, 0); lines.len()];
+        for own in (0..order.len()).rev().map(|position| order.uses(position)) {
+            let mut other = lines[own.end - 1];
+            for at in own {
+                let line = &mut pending[lines[at] as usize];
+                (line.first, line.next) = (line.first - 1, at as u32);
+                uses[line.first as usize] = (at as u32, std::mem::replace(&mut other, lines[at]));
+            }
+        }
+        let mut status = vec![Status::Ready; uses.len()];
+        order.waiting().for_each(|position| status[order.uses(position)].fill(Status::Waiting));
+        Self {
+            order,
+            status,
+            resident: vec![false; pending.len()],
+            victims: Victims::new(uses.len(), bias),
+            uses,
+            pending,
+            free: slots,
+            runnable: Vec::new(),
+            released: Vec::new(),
+        }
+    }
+
+    /// Sees to it that a task is done, once all before it are.
+    fn reach(&mut self, position: usize) {
+        let uses = self.order.uses(position);
+        for at in uses.clone() {
+            if self.status[at] == Status::Done {
+                return;
+            }
+            let line = self.order.lines()[at] as usize;
+            if !self.resident[line] {
+                self.load(line, uses.end);
+            }
+        }
+        if self.status[uses.start] != Status::Done {
+            self.runnable.push(position as u32);
+            self.run_all(None);
+        }
+    }
+
+    /// Loads a line for the task whose uses stop at `end`, and runs all that this allows.
+    fn load(&mut self, line: usize, end: usize) {
+        if self.free == 0 {
+            let next = self.victims.take(end);
+            self.resident[self.order.lines()[next] as usize] = false;
+        } else {
+            self.free -= 1;
+        }
+        self.resident[line] = true;
+        self.order.load(line);
+        let Pending { first, end, .. } = self.pending[line];
+        for &(at, other) in self.uses[first as usize..end as usize].iter().take(LOOKAHEAD) {
+            if self.resident[other as usize] && self.status[at as usize] == Status::Ready {
+                let position = self.order.position(at as usize);
+                if self.order.uses(position).len() <= 2 || self.is_resident(position) {
+                    self.runnable.push(position as u32);
+                }
+            }
+        }
+        self.run_all(Some(line));
+        self.file(line);
+    }
+
+    fn is_resident(&self, position: usize) -> bool {
+        self.order.lines()[self.order.uses(position)].iter().all(|&line| self.resident[line as usize])
+    }
+
+    /// Runs the runnable tasks, and those that they allow in turn. A line that has just `come` is not yet filed.
+    #[inline(always)]
+    fn run_all(&mut self, come: Option<usize>) {
+        while !self.runnable.is_empty() {
+            self.order.arrange(&mut self.runnable);
+            for number in 0..self.runnable.len() {
+                self.run(self.runnable[number] as usize, come);
+            }
+            self.runnable.clear();
+            while let Some(position) = self.released.pop() {
+                self.status[self.order.uses(position as usize)].fill(Status::Ready);
+                if self.is_resident(position as usize) {
+                    self.runnable.push(position);
+                }
+            }
+        }
+    }
+
+    fn run(&mut self, position: usize, come: Option<usize>) {
+        self.order.run(position, &mut self.released);
+        for at in self.order.uses(position) {
+            self.status[at] = Status::Done;
+            let line = self.order.lines()[at] as usize;
+            if Some(line) != come && self.pending[line].next as usize == at {
+                self.victims.remove(at, self.pending[line].dear);
+                self.file(line);
+            }
+        }
+    }
+
+    /// Files a resident line under its first pending use, or lets it go if it has none.
+    fn file(&mut self, line: usize) {
+        let pending = &mut self.pending[line];
+        let uses = &self.uses[pending.first as usize..pending.end as usize];
+        match uses.iter().position(|&(at, _)| self.status[at as usize] != Status::Done) {
+            Some(skipped) => {
+                (pending.first, pending.next) = (pending.first + skipped as u32, uses[skipped].0);
+                self.victims.insert(pending.next as usize, pending.dear);
+            }
+            None => {
+                self.resident[line] = false;
+                self.free += 1;
+            }
+        }
+    }
+}
