@@ -1,17 +1,20 @@
-//! Frontier search for tasks of any width, with or without a precedence.
+//! [Frontier search](crate::schedule::front) on tasks of any width, with or without a precedence.
 //!
-//! Each step loads the line that allows the most ready tasks and comes closest to finishing resident lines, and runs
-//! all that it allows. It evicts by age, which only steers the search: the eviction pass decides in the end.
+//! A resident pulls through its ready tasks, each of which is worth more the fewer lines it lacks.
 
 use super::board::{Board, Workload};
 use crate::dag::Readiness;
 use crate::lists::Lists;
-use crate::schedule::heap::Heap;
+use crate::schedule::front::{self, Front};
 
 /// For each effort, how many tasks a search may look at for each use of a line before it gives up.
 const LOOKS_PER_USE: [usize; 3] = [4, 24, 100];
 /// A resident line renews its pull after each task once it has no more than this many left.
 const NEARLY_DONE: u32 = 4;
+/// How much longer than the others an idle line stays if tasks write it, in loads for each slot.
+const PATIENCE: f32 = 1.0;
+/// The low bits of a score, which are rounding noise.
+const NOISE: u32 = 0xff;
 
 /// The weights of one search.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +44,7 @@ pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
             oldest += 1;
         }
         let task =
-            search.candidates.pop().and_then(|line| search.nearest_task(line)).unwrap_or(oldest as u32);
+            search.best_candidate().and_then(|line| search.nearest_task(line)).unwrap_or(oldest as u32);
         search.allow(task);
         // Gives up early if the pace so far will not do.
         let earned = uses / 16 + search.order.len() * board.work.widest;
@@ -77,19 +80,13 @@ struct TaskWorth {
 
 struct TaskFrontier<'a> {
     work: &'a Workload<'a>,
-    slots: usize,
     weights: TaskWeights,
     /// For each line, room for all its tasks.
     ready: Lists,
     lines: Vec<LineWorth>,
     tasks: Vec<TaskWorth>,
     readiness: Option<Readiness<'a>>,
-    /// The absent lines of some worth, by score and then by age.
-    candidates: Heap<u64>,
-    /// The resident lines, the one to evict first.
-    idle: Heap<i64>,
-    residents: usize,
-    clock: u32,
+    front: Front,
     looks: usize,
     /// Tasks whose lines are all resident.
     runnable: Vec<u32>,
@@ -100,7 +97,6 @@ impl<'a> TaskFrontier<'a> {
     fn new(Board { work, slots, .. }: Board<'a>, weights: TaskWeights) -> Self {
         let mut search = Self {
             work,
-            slots,
             weights,
             ready: work.tasks.lines.transposed(work.line_count()),
             lines: work
@@ -110,10 +106,7 @@ impl<'a> TaskFrontier<'a> {
                 .collect(),
             tasks: vec![TaskWorth::default(); work.len()],
             readiness: work.tasks.precedence.map(Readiness::new),
-            candidates: Heap::new(work.line_count()),
-            idle: Heap::new(work.line_count()),
-            residents: 0,
-            clock: 0,
+            front: Front::new(work.line_count(), slots),
             looks: 0,
             runnable: Vec::new(),
             order: Vec::with_capacity(work.len()),
@@ -134,9 +127,17 @@ impl<'a> TaskFrontier<'a> {
         }
     }
 
+    fn best_candidate(&mut self) -> Option<usize> {
+        self.front.best(false, |line| {
+            let LineWorth { left, hits, touched, worth, resident, .. } = self.lines[line];
+            let score = front::score(worth.max(0.0), left - hits, self.weights.open);
+            (touched > 0 && !resident).then_some(f32::from_bits(score.to_bits() & !NOISE))
+        })
+    }
+
     /// The ready task of a line that is worth the most.
-    fn nearest_task(&self, line: u32) -> Option<u32> {
-        let listed = &self.ready[line as usize][..self.lines[line as usize].listed as usize];
+    fn nearest_task(&self, line: usize) -> Option<u32> {
+        let listed = &self.ready[line][..self.lines[line].listed as usize];
         let pending = listed.iter().copied().filter(|&task| !self.tasks[task as usize].done);
         pending.max_by_key(|&task| self.tasks[task as usize].worth.to_bits())
     }
@@ -144,21 +145,19 @@ impl<'a> TaskFrontier<'a> {
     /// Loads the lines of a ready task, and runs all that this allows.
     fn allow(&mut self, task: u32) {
         let lines = self.work.lines(task);
-        lines.iter().for_each(|&line| self.idle.remove(line));
+        lines.iter().for_each(|&line| self.front.pin(line as usize));
         for &line in lines {
             if self.lines[line as usize].resident {
                 continue;
             }
-            if self.residents == self.slots {
-                let victim = self.idle.pop().expect("the board holds its widest task");
-                self.lines[victim as usize].resident = false;
-                self.residents -= 1;
-                self.review_all(victim);
+            if self.front.is_full() {
+                let victim = self.front.evict();
+                self.lines[victim].resident = false;
+                self.review_all(victim as u32);
             }
             self.lines[line as usize].resident = true;
-            self.residents += 1;
-            self.clock += 1;
-            self.candidates.remove(line);
+            self.front.admit();
+            self.front.touch(line as usize);
             self.review_all(line);
         }
         while let Some(task) = self.runnable.pop() {
@@ -181,12 +180,10 @@ impl<'a> TaskFrontier<'a> {
             state.left -= 1;
             if state.left == 0 {
                 state.resident = false;
-                self.residents -= 1;
-                self.idle.remove(line);
+                self.front.release(line as usize);
                 continue;
             }
-            let patience = if state.dear { self.slots as i64 } else { 0 };
-            self.idle.set(line, -i64::from(self.clock) - patience);
+            self.front.mark_used(line as usize, if state.dear { PATIENCE } else { 0.0 });
             if state.left <= NEARLY_DONE {
                 self.review_all(line);
             }
@@ -230,7 +227,7 @@ impl<'a> TaskFrontier<'a> {
         }
     }
 
-    /// Changes what a task adds to its lines, and ranks the absent ones anew.
+    /// Changes what a task adds to its lines.
     fn credit(&mut self, task: u32, new: TaskWorth) {
         let old = std::mem::replace(&mut self.tasks[task as usize], new);
         for &line in self.work.lines(task) {
@@ -238,22 +235,9 @@ impl<'a> TaskFrontier<'a> {
             state.worth += new.worth - old.worth;
             state.hits = state.hits + u32::from(new.hit) - u32::from(old.hit);
             state.touched = state.touched + u32::from(new.worth > 0.0) - u32::from(old.worth > 0.0);
-            if state.resident {
-                continue;
+            if !state.resident {
+                self.front.touch(line as usize);
             }
-            if state.touched == 0 {
-                self.candidates.remove(line);
-                continue;
-            }
-            // Nothing is lost by loading at once a line that this finishes.
-            let undone = (state.left - state.hits) as f32;
-            let score = if undone == 0.0 {
-                f32::MAX
-            } else {
-                state.worth.max(0.0) / (1.0 + self.weights.open * undone)
-            };
-            // The bits of positive floats sort as their values do. The low ones are rounding noise.
-            self.candidates.set(line, u64::from(score.to_bits() >> 8) << 32 | u64::from(!self.clock));
         }
     }
 }

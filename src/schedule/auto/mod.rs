@@ -11,7 +11,6 @@ mod layout;
 mod legal;
 mod panels;
 mod portfolio;
-mod race;
 mod streams;
 mod subkernels;
 mod sweep;

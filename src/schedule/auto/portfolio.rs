@@ -3,16 +3,20 @@
 use super::board::{Board, Scored};
 use super::frontier::{self, TaskWeights};
 use super::legal::{self, Conflict};
-use super::race::Race;
 use super::subkernels::{self, Subkernel};
 use super::{panels, sweep, tiles};
 use crate::dag::Dag;
 use crate::schedule::options::Progress;
+use crate::schedule::race::Race;
 use crate::schedule::{Effort, single_level, two_slot};
 
 /// Where the race and the subkernels end on the progress bar. Sweeps take the rest.
 const RACE_DONE: f64 = 0.5;
 const APART_DONE: f64 = 0.8;
+/// Below this many tasks, handing a method to another thread takes longer than the method.
+const PARALLEL_TASKS: usize = 2_000;
+/// The tasks of all methods that run at once. It bounds memory, at about 100 bytes a task.
+const TASKS_AT_ONCE: usize = 6_000_000;
 /// A method takes about as long as this many replays.
 const REPLAYS: usize = 4;
 /// With this many tasks for each line, any tile finds lines to reuse, whatever the pattern.
@@ -64,7 +68,9 @@ pub(super) fn order(board: Board, progress: &Progress) -> Vec<u32> {
 /// The best that `methods` find. A leading subkernel is searched for quickly, and in earnest only if it wins.
 fn race(board: Board, subkernels: &[Vec<u32>], methods: &[Method], progress: &Progress) -> Scored {
     let run = |method: Method, effort| Some(settle(board, attempt(board, subkernels, method, effort)?));
-    let race = Race { tasks: board.work.len(), enough: board.enough(), progress };
+    let tasks = board.work.len();
+    let at_once = if tasks < PARALLEL_TASKS { 1 } else { (TASKS_AT_ONCE / tasks).max(1) };
+    let race = Race { at_once, enough: board.enough(), progress };
     let winner =
         race.best(methods, |&method| Some((run(method, Effort::Fast)?, method)), |(scored, _)| scored.cost);
     let Some((mut best, method)) = winner else { return board.score(board.work.plain_order()) };

@@ -1,10 +1,9 @@
-//! Frontier search: load the line that comes closest to finishing resident lines, run all that it allows, and
-//! repeat. It suits meshes and circuits, where a moving front or a few hubs stay resident.
+//! [Frontier search](crate::schedule::front) on edges, where a resident pulls its neighbours directly. It suits meshes
+//! and circuits, where a moving front or a few hubs stay resident.
 
 use super::board::{EdgeBoard, TARGETS};
-use super::ranking::Ranking;
 use crate::lists::Lists;
-use crate::schedule::heap::Heap;
+use crate::schedule::front::{self, Front};
 
 /// Pulls are whole multiples of the inverse of this, so that taking one back leaves no rounding error.
 const PULL_UNIT: f32 = 65536.0;
@@ -40,10 +39,7 @@ pub(super) fn order(board: &EdgeBoard, weights: EdgeWeights, work: usize) -> Opt
         adjacency: board.adjacency.clone(),
         lines: (0..board.lines()).map(line).collect(),
         done: vec![false; board.edges()],
-        candidates: Ranking::new(board.lines()),
-        idle: Heap::new(board.lines()),
-        residents: 0,
-        clock: 0,
+        front: Front::new(board.lines(), board.slots),
         work: 0,
         order: Vec::with_capacity(board.edges()),
     };
@@ -79,29 +75,16 @@ struct EdgeFrontier<'a> {
     lines: Vec<LinePull>,
     /// By edge.
     done: Vec<bool>,
-    /// The absent lines with a hit, by score and then by age.
-    candidates: Ranking<u64>,
-    /// The resident lines, the next to be evicted first.
-    idle: Heap<i64>,
-    residents: usize,
-    /// Counts the loads.
-    clock: u32,
+    front: Front,
     work: usize,
     order: Vec<u32>,
 }
 
 impl EdgeFrontier<'_> {
     fn best_candidate(&mut self) -> Option<usize> {
-        let age = if self.weights.depth_first { self.clock } else { !self.clock };
-        self.candidates.pop(|line| {
+        self.front.best(self.weights.depth_first, |line| {
             let LinePull { pull, left, hits, .. } = self.lines[line];
-            // Nothing is lost by loading at once a line that this finishes.
-            let score = match left - hits {
-                0 => f32::INFINITY,
-                undone => pull as f32 / (1.0 + self.weights.undone_weight * undone as f32),
-            };
-            // The bits of positive floats sort as their values do.
-            (hits > 0).then_some(u64::from(score.to_bits()) << 32 | u64::from(age))
+            (hits > 0).then(|| front::score(pull as f32, left - hits, self.weights.undone_weight))
         })
     }
 
@@ -111,7 +94,7 @@ impl EdgeFrontier<'_> {
     }
 
     fn load(&mut self, line: usize) {
-        self.clock += 1;
+        self.front.admit();
         self.for_each_pending(line, |search, other, edge| {
             if search.lines[other].resident {
                 search.run(edge, other);
@@ -119,14 +102,14 @@ impl EdgeFrontier<'_> {
         });
         let LinePull { left, hits, listed, .. } = self.lines[line];
         self.lines[line] = LinePull { pull: 0, left: left - hits, listed, hits: 0, resident: left > hits };
-        if left > hits {
-            self.residents += 1;
-            if self.residents == self.board.slots {
-                self.evict();
-            }
-            self.mark_used(line);
-            self.spread(line, 1, self.pull(line));
+        if left == hits {
+            return self.front.release(line);
         }
+        if self.front.is_full() {
+            self.evict();
+        }
+        self.mark_used(line);
+        self.spread(line, 1, self.pull(line));
     }
 
     /// Runs an edge between the line being loaded and a `resident` one.
@@ -136,8 +119,8 @@ impl EdgeFrontier<'_> {
         self.lines[resident].left -= 1;
         let left = self.lines[resident].left;
         if left == 0 {
-            self.idle.remove(resident as u32);
-            return self.release(resident);
+            self.lines[resident].resident = false;
+            return self.front.release(resident);
         }
         self.mark_used(resident);
         if left <= NEARLY_DONE || left.is_power_of_two() {
@@ -147,14 +130,9 @@ impl EdgeFrontier<'_> {
 
     /// Evicts at once after a load and not before the next, so that each load but a seed's runs an edge.
     fn evict(&mut self) {
-        let line = self.idle.pop().expect("memory is full") as usize;
+        let line = self.front.evict();
         self.spread(line, -1, 0);
-        self.release(line);
-    }
-
-    fn release(&mut self, line: usize) {
         self.lines[line].resident = false;
-        self.residents -= 1;
     }
 
     fn pull(&self, line: usize) -> u64 {
@@ -164,7 +142,7 @@ impl EdgeFrontier<'_> {
 
     fn mark_used(&mut self, line: usize) {
         let patience = if self.board.side(line) == TARGETS { self.weights.patience } else { 0.0 };
-        self.idle.set(line as u32, -(i64::from(self.clock) + (patience * self.board.slots as f32) as i64));
+        self.front.mark_used(line, patience);
     }
 
     /// Tells a resident's pending neighbours that it has come (1), stayed (0) or gone (-1), and its new pull.
@@ -174,7 +152,7 @@ impl EdgeFrontier<'_> {
             let neighbour = &mut search.lines[other];
             neighbour.hits = neighbour.hits.wrapping_add_signed(hits);
             neighbour.pull = neighbour.pull + pull - old_pull;
-            search.candidates.touch(other);
+            search.front.touch(other);
         });
     }
 

@@ -10,7 +10,6 @@ mod anneal;
 mod board;
 mod frontier;
 mod panels;
-mod ranking;
 mod regions;
 mod slide;
 mod starts;
@@ -18,9 +17,8 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
-use rayon::prelude::*;
-
 use super::options::{Effort, Progress};
+use super::race::Race;
 use crate::dag::Bipartite;
 use crate::rng::Rng;
 use allowance::Allowance;
@@ -47,15 +45,13 @@ pub(crate) fn order(graph: &Bipartite, slots: usize, effort: Effort, progress: &
 
 fn search(board: &EdgeBoard, allowance: &Allowance, progress: &Progress) -> Play {
     let mut pool = Pool { board, allowance, plays: Vec::new() };
-    pool.run(allowance.tries_rows.then_some(Start::Rows).as_slice());
-    progress.report(0.05);
-    let scouts = pool.run(&Start::scouts(board, allowance));
-    progress.report(0.15);
+    pool.run(allowance.tries_rows.then_some(Start::Rows).as_slice(), &progress.part(0.0, 0.05));
+    let scouts = pool.run(&Start::scouts(board, allowance), &progress.part(0.05, 0.15));
     let bar = pool.plays[0].cost as f64 * PROMISING;
     let promising = scouts.into_iter().filter(|&(_, cost)| cost as f64 <= bar);
-    pool.run(&Vec::from_iter(promising.flat_map(|(scout, _)| scout.followers(allowance))));
-    progress.report(0.5);
-    pool.anneal(|share| progress.report(0.5 + 0.5 * f64::from(share)))
+    let followers = Vec::from_iter(promising.flat_map(|(scout, _)| scout.followers(allowance)));
+    pool.run(&followers, &progress.part(0.15, 0.5));
+    pool.anneal(&progress.part(0.5, 1.0))
 }
 
 /// The best plays so far.
@@ -68,13 +64,12 @@ struct Pool<'a> {
 
 impl Pool<'_> {
     /// Runs searches side by side, and returns the costs of those that finished.
-    fn run(&mut self, starts: &[Start]) -> Vec<(Start, u64)> {
+    fn run(&mut self, starts: &[Start], progress: &Progress) -> Vec<(Start, u64)> {
         if self.is_perfect() {
             return Vec::new();
         }
         let play = |&start: &Start| Some((start, start.play(self.board, self.allowance)?));
-        let found: Vec<_> =
-            starts.par_iter().with_min_len(self.batch()).with_max_len(1).filter_map(play).collect();
+        let found = Vec::from_iter(self.race(progress).results(starts, play, |(_, play)| play.cost));
         let costs = found.iter().map(|(start, play)| (*start, play.cost)).collect();
         self.plays.extend(found.into_iter().map(|(_, play)| play));
         self.plays.sort_by_key(|play| play.cost);
@@ -83,24 +78,25 @@ impl Pool<'_> {
         costs
     }
 
-    fn anneal(mut self, report: impl Fn(f32) + Sync) -> Play {
+    fn anneal(mut self, progress: &Progress) -> Play {
         if self.allowance.finalists == 0 || self.is_perfect() {
             return self.plays.swap_remove(0);
         }
-        let (batch, Self { board, allowance, plays }) = (self.batch(), self);
-        let annealed = plays.into_par_iter().with_min_len(batch).enumerate().map(|(rank, play)| {
-            let report: &dyn Fn(f32) = if rank == 0 { &report } else { &drop };
-            (anneal::anneal(board, play, allowance.annealing, &mut Rng::new(rank as u64), report), rank)
-        });
-        annealed.min_by_key(|(play, rank)| (play.cost, *rank)).expect("a sliding panel never gives up").0
+        let silent = Progress::default();
+        let anneal = |&(rank, play): &(u64, &Play)| {
+            let progress = if rank == 0 { progress } else { &silent };
+            Some(anneal::anneal(self.board, play, self.allowance.annealing, &mut Rng::new(rank), progress))
+        };
+        let finalists = Vec::from_iter((0..).zip(&self.plays));
+        self.race(&silent).best(&finalists, anneal, |play| play.cost).expect("a sliding panel never gives up")
     }
 
     fn is_perfect(&self) -> bool {
         self.plays.first().is_some_and(|play| play.cost == self.board.compulsory())
     }
 
-    /// How many searches a thread takes at least.
-    fn batch(&self) -> usize {
-        if self.board.edges() < PARALLEL_EDGES { usize::MAX } else { 1 }
+    fn race<'p>(&self, progress: &'p Progress) -> Race<'p> {
+        let at_once = if self.board.edges() < PARALLEL_EDGES { 1 } else { usize::MAX };
+        Race { at_once, enough: self.board.compulsory(), progress }
     }
 }

@@ -5,10 +5,10 @@
 //! lines share neighbours by chance, this needs up to a fifth fewer loads than panels that come and go whole.
 
 use super::board::EdgeBoard;
-use super::ranking::Ranking;
 use crate::lists::Lists;
 use crate::rng::rough_log2;
 use crate::schedule::heap::Heap;
+use crate::schedule::ranking::Ranking;
 
 const NONE: u32 = u32::MAX;
 /// Pulls are whole multiples of the inverse of this, so that taking one back leaves no rounding error.

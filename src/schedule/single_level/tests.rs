@@ -83,7 +83,7 @@ fn annealing_improves_row_order_and_keeps_it_legal() {
         let board = EdgeBoard::new(&graph, slots);
         let rows = sweep::sweep(&board, &Vec::from_iter(0..board.edges() as u32));
         let annealed =
-            anneal::anneal(&board, rows.clone(), 200 * board.edges() as u64, &mut Rng::new(0), drop);
+            anneal::anneal(&board, &rows, 200 * board.edges() as u64, &mut Rng::new(0), &Progress::default());
         assert_is_legal(&board, &annealed);
         assert!(annealed.cost <= rows.cost);
         (before, after) = (before + rows.cost, after + annealed.cost);

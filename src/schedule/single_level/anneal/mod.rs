@@ -10,6 +10,7 @@ mod timeline;
 use super::board::{EdgeBoard, Play};
 use super::sweep::sweep;
 use crate::rng::Rng;
+use crate::schedule::options::Progress;
 use timeline::Timeline;
 
 /// The first and the last temperature. They are low, since most of the gain lies along moves that cost nothing.
@@ -23,12 +24,12 @@ const EPOCH_STEPS: u64 = 8;
 /// With more slots, visits are too long to edit, and one slot more or less hardly matters.
 const MOST_SLOTS: usize = 4096;
 
-/// The best play found in about `work` steps. `report` hears the share of them that is spent.
-pub(super) fn anneal(board: &EdgeBoard, start: Play, work: u64, rng: &mut Rng, report: impl Fn(f32)) -> Play {
-    let (mut best, mut play, mut spent) = (start.clone(), start, 0);
+/// The best play found in about `work` steps.
+pub(super) fn anneal(board: &EdgeBoard, start: &Play, work: u64, rng: &mut Rng, progress: &Progress) -> Play {
+    let (mut best, mut play, mut spent) = (start.clone(), start.clone(), 0);
     while spent < work && best.cost > board.compulsory() && board.slots <= MOST_SLOTS {
         let share = spent as f32 / work as f32;
-        report(share);
+        progress.report(share.into());
         let temperature = TEMPERATURES[0] + (TEMPERATURES[1] - TEMPERATURES[0]) * share;
         let mut timeline = Timeline::new(board, &play, RENT / board.slots as f32);
         (0..PASSES).for_each(|_| shift::shake(&mut timeline, temperature, work - spent, rng));

@@ -1,6 +1,6 @@
 //! The candidates of a greedy search, whose scores change many times between two choices.
 
-use crate::schedule::heap::Heap;
+use super::heap::Heap;
 
 /// A priority queue that asks for a changed score only when the next choice is due.
 pub(super) struct Ranking<K> {
