@@ -48,7 +48,7 @@ impl Source {
 
     /// A warning whose one label is `span`.
     pub fn warning(&self, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { level: Level::Warning, ..self.error(span, message) }
+        self.error(span, message).into_warning()
     }
 }
 
@@ -151,6 +151,10 @@ impl Diagnostic {
         Self::new(format!("internal error: {what}"))
             .with_kind(ErrorKind::Internal)
             .with_note("this is a fault of pebblec, and not of its input")
+    }
+
+    pub(crate) fn into_warning(self) -> Self {
+        Self { level: Level::Warning, ..self }
     }
 
     pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
@@ -280,10 +284,10 @@ impl Error {
         if diagnostics.is_empty() { Ok(()) } else { Err(Self(diagnostics)) }
     }
 
-    /// Of the refusals of two ways, this one, unless both ask for fast memory and the other for less.
+    /// Of the refusals of two ways, this one, unless it asks for fast memory and the other would do with less.
     pub(crate) fn or_milder(self, other: Self) -> Self {
-        let needs = self.0[0].least_memory.zip(other.0[0].least_memory);
-        if needs.is_some_and(|(own, others)| others < own) { other } else { self }
+        let is_milder = other.0[0].least_memory < self.0[0].least_memory && other.kind() != ErrorKind::Limit;
+        if is_milder { other } else { self }
     }
 
     /// This error if it has a place, and else what `place` makes of its fault.

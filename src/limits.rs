@@ -47,7 +47,7 @@ pub(crate) const TERMS: Limit = Limit { name: "term", most: 50_000_000 };
 pub(crate) const OPERANDS: Limit = Limit { name: "operand", most: 200_000_000 };
 /// Elements in the DAG.
 pub(crate) const NODES: Limit = Limit { name: "element", most: 150_000_000 };
-/// Index values that lowering tries for one kernel, whether or not they make a term.
+/// Index values that are tried for one kernel, whether or not they make a term.
 pub(crate) const JOIN_STEPS: Limit = Limit { name: "join step", most: 400_000_000 };
 /// Words of fast memory.
 pub(crate) const MEMORY: Limit = Limit { name: "memory", most: 1 << 40 };

@@ -64,8 +64,8 @@ impl BoundGraph {
         Self { game: Some(game), ..self.clone() }
     }
 
-    pub fn lower(&self) -> Result<Dag> {
-        let mut dag = self.graph.lower(self.game.unwrap_or_default())?;
+    pub fn build(&self) -> Result<Dag> {
+        let mut dag = self.graph.build(self.game.unwrap_or_default())?;
         for (name, value) in &self.values {
             let named = || dag.tensors.iter().position(|tensor| tensor.name == *name);
             let node = self.graph.number(name).or_else(named).map(|number| &mut dag.tensors[number]);

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::graph::{BoundGraph, require_paper_game};
+use super::program::Subject;
 use super::{Program, load};
 use crate::check::{self, Inputs, Supplied};
 use crate::dag::{Game, Graph};
@@ -24,13 +25,16 @@ enum Binding {
     Bytes(String, Arc<Vec<u8>>),
 }
 
+#[derive(Clone, Debug)]
+enum Parsed {
+    Items(Arc<Source>, Vec<Item>),
+    Graph(Arc<Graph>),
+}
+
 /// A parsed kernel, waiting for its tensors and sizes.
 #[derive(Clone, Debug)]
 pub struct Kernel {
-    source: Arc<Source>,
-    items: Vec<Item>,
-    /// A plain DAG, which stands in for the items.
-    graph: Option<Arc<Graph>>,
+    parsed: Parsed,
     game: Option<Game>,
     /// The file that it came from.
     path: Option<PathBuf>,
@@ -44,8 +48,7 @@ fn has_extension(name: &str, extensions: &[&str]) -> bool {
 
 impl From<Graph> for Kernel {
     fn from(graph: Graph) -> Self {
-        let empty = Self::new(Vec::new(), graph.source());
-        Self { graph: Some(Arc::new(graph)), ..empty }
+        Self::new(Parsed::Graph(Arc::new(graph)))
     }
 }
 
@@ -57,11 +60,11 @@ impl Kernel {
     /// With each mistake of syntax.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let source = Source::new(name, text.strip_prefix('\u{feff}').unwrap_or(text));
-        Ok(Self::new(syntax::parse(&source)?, source))
+        syntax::parse(&source).map(|items| Self::new(Parsed::Items(source, items)))
     }
 
-    fn new(items: Vec<Item>, source: Arc<Source>) -> Self {
-        Self { source, items, graph: None, game: None, path: None, bindings: Vec::new(), defines: Vec::new() }
+    fn new(parsed: Parsed) -> Self {
+        Self { parsed, game: None, path: None, bindings: Vec::new(), defines: Vec::new() }
     }
 
     /// Reads and parses a kernel file, or standard input for `-`. Paths in it are relative to its folder.
@@ -124,15 +127,15 @@ impl Kernel {
     /// With each fault in the kernel and its files.
     pub fn check(&self) -> Result<Program> {
         let mut supplier = Supplier { kernel: self, read: Vec::new() };
-        let (checked, graph) = if let Some(graph) = &self.graph {
-            let bound = BoundGraph::new(Arc::clone(graph), self.game, &mut supplier)?;
-            (check::Kernel::empty(&self.source), Some(bound))
-        } else {
-            require_paper_game(self.game.unwrap_or_default())?;
-            (check::check(&self.source, &self.items, &mut supplier)?, None)
+        let subject = match &self.parsed {
+            Parsed::Graph(graph) => Subject::Graph(BoundGraph::new(Arc::clone(graph), self.game, &mut supplier)?),
+            Parsed::Items(source, items) => {
+                require_paper_game(self.game.unwrap_or_default())?;
+                Subject::kernel(check::check(source, items, &mut supplier)?)
+            }
         };
         let files = self.path.iter().cloned().chain(supplier.read.into_iter().map(|(path, _)| path));
-        Program::new(checked, graph, files.filter(|path| path != Path::new("-")).collect())
+        Program::new(subject, files.filter(|path| path != Path::new("-")).collect())
     }
 }
 

@@ -1,12 +1,16 @@
 //! The library's entry points. A [`Kernel`] and its inputs become a [`Program`], and that a [`Schedule`] or C.
 
+mod code;
 mod compare;
+mod games;
 mod graph;
 mod kernel;
 mod load;
+mod planning;
 mod program;
 mod schedule;
 
+pub use code::CCode;
 pub use kernel::Kernel;
 pub use program::{Program, Term};
 pub use schedule::{Move, Schedule};

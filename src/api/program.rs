@@ -8,18 +8,13 @@ use super::graph::{BoundGraph, require_paper_game};
 use super::{Schedule, load};
 use crate::check::{self, Lanes};
 use crate::dag::{self, Dag, Game, TermId};
-use crate::emit::c::{self, CCode, COptions, Style};
 use crate::emit::json;
-use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
+use crate::error::{Diagnostic, ErrorKind, Result, Source};
 use crate::game::{self, Machine};
-use crate::schedule::{self, Guarantee, Options, Outcome, Scheduler};
+use crate::schedule::{self, Options, Outcome};
 use crate::tensor::Scalar;
 use crate::text;
 
-/// Where strips share an operand, a schedule across strips may be cheaper. It is sought up to this many terms.
-const MOST_EXPANDED_TERMS: u64 = 12_000_000;
-/// Up to this many it costs little to schedule the whole as well, with layouts and exchanges across strips.
-const MOST_SEARCHED_TERMS: u64 = 512;
 /// A JSON schedule is told from a trace by a `{` within this many bytes.
 const SNIFFED_BYTES: u64 = 4096;
 
@@ -27,12 +22,24 @@ const SNIFFED_BYTES: u64 = 4096;
 #[derive(Clone, Debug)]
 pub struct Program(Arc<Inner>);
 
+/// What is to be pebbled.
+#[derive(Debug)]
+pub(super) enum Subject {
+    /// With its symbolic index, if it has one.
+    Kernel(check::Kernel, Option<Lanes>),
+    Graph(BoundGraph),
+}
+
+impl Subject {
+    pub fn kernel(kernel: check::Kernel) -> Self {
+        let lanes = Lanes::of(&kernel);
+        Self::Kernel(kernel, lanes)
+    }
+}
+
 #[derive(Debug)]
 struct Inner {
-    kernel: check::Kernel,
-    /// A plain DAG, beside which the kernel is empty.
-    graph: Option<BoundGraph>,
-    lanes: Option<Lanes>,
+    subject: Subject,
     files: Vec<PathBuf>,
     /// The DAG with its lanes symbolic, and the one with all its terms, once they are needed.
     symbolic: OnceLock<Result<Arc<Dag>>>,
@@ -61,13 +68,22 @@ impl Term {
 }
 
 impl Program {
-    pub(super) fn new(kernel: check::Kernel, graph: Option<BoundGraph>, files: Vec<PathBuf>) -> Result<Self> {
-        let (lanes, symbolic) = match &graph {
-            Some(graph) => (None, OnceLock::from(Ok(Arc::new(graph.lower()?)))),
-            None => (Lanes::of(&kernel), OnceLock::new()),
-        };
-        let (expanded, bracketed) = (OnceLock::new(), OnceLock::new());
-        Ok(Self(Arc::new(Inner { kernel, graph, lanes, files, symbolic, expanded, bracketed })))
+    pub(super) fn new(subject: Subject, files: Vec<PathBuf>) -> Result<Self> {
+        let (symbolic, expanded, bracketed) = Default::default();
+        let program = Self(Arc::new(Inner { subject, files, symbolic, expanded, bracketed }));
+        // A graph's faults are all found at once.
+        if program.kernel().is_none() {
+            program.symbolic()?;
+        }
+        Ok(program)
+    }
+
+    pub(super) fn subject(&self) -> &Subject {
+        &self.0.subject
+    }
+
+    fn kernel(&self) -> Option<&check::Kernel> {
+        if let Subject::Kernel(kernel, _) = self.subject() { Some(kernel) } else { None }
     }
 
     /// This program with some of its brackets computed as written.
@@ -75,14 +91,15 @@ impl Program {
         if numbers.is_empty() {
             return Ok(self.clone());
         }
-        Self::new(self.0.kernel.with_brackets(numbers)?, None, self.0.files.clone())
+        let kernel = self.kernel().ok_or_else(|| Diagnostic::new("a graph has no brackets"))?;
+        Self::new(Subject::kernel(kernel.with_brackets(numbers)?), self.0.files.clone())
     }
 
     /// Does `work` on the form of this program that has fewer terms. Where that is refused, as by a scheduler
     /// for single products, the form that is multiplied out may still serve.
     pub(super) fn in_best_form<T>(&self, work: impl Fn(&Self) -> Result<T>) -> Result<T> {
         let bracketed = self.0.bracketed.get_or_init(|| {
-            let numbers = Some(dag::worth_computing(&self.0.kernel)).filter(|numbers| !numbers.is_empty())?;
+            let numbers = Some(dag::worth_computing(self.kernel()?)).filter(|numbers| !numbers.is_empty())?;
             self.with_brackets(&numbers).ok()
         });
         let Some(bracketed) = bracketed else { return work(self) };
@@ -94,7 +111,7 @@ impl Program {
 
     /// This program under the game that a stored schedule names.
     fn under(&self, game: Game) -> Result<Self, Diagnostic> {
-        let Some(graph) = &self.0.graph else { return require_paper_game(game).map(|()| self.clone()) };
+        let Subject::Graph(graph) = self.subject() else { return require_paper_game(game).map(|()| self.clone()) };
         match graph.game {
             chosen if chosen.unwrap_or_default() == game => Ok(self.clone()),
             Some(chosen) => Err(Diagnostic::new(format!(
@@ -102,17 +119,14 @@ impl Program {
                 game.name(),
                 chosen.name()
             ))),
-            None => {
-                let (kernel, files) = (self.0.kernel.clone(), self.0.files.clone());
-                Ok(Self::new(kernel, Some(graph.playing(game)), files)
-                    .expect("both games take the same graphs"))
-            }
+            None => Ok(Self::new(Subject::Graph(graph.playing(game)), self.0.files.clone())
+                .expect("both games take the same graphs")),
         }
     }
 
     /// The element type.
     pub fn scalar(&self) -> Scalar {
-        self.0.kernel.scalar
+        self.kernel().map_or(Scalar::F64, |kernel| kernel.scalar)
     }
 
     /// The files that it was read from. A build depends on these.
@@ -122,51 +136,28 @@ impl Program {
 
     /// What is legal in the kernel, but rarely means what it says.
     pub fn warnings(&self) -> &[Diagnostic] {
-        &self.0.kernel.warnings
+        self.kernel().map_or(&[], |kernel| &kernel.warnings)
     }
 
-    fn symbolic(&self) -> Result<Arc<Dag>> {
-        let Inner { kernel, lanes, symbolic, .. } = &*self.0;
-        symbolic.get_or_init(|| dag::lower(kernel, lanes.as_ref()).map(Arc::new)).clone()
+    pub(crate) fn symbolic(&self) -> Result<Arc<Dag>> {
+        let build = || match self.subject() {
+            Subject::Kernel(kernel, lanes) => dag::build(kernel, lanes.as_ref()),
+            Subject::Graph(graph) => graph.build(),
+        };
+        self.0.symbolic.get_or_init(|| build().map(Arc::new)).clone()
     }
 
-    fn expanded(&self) -> Result<Arc<Dag>> {
-        let Inner { kernel, lanes, expanded, .. } = &*self.0;
+    pub(super) fn expanded(&self) -> Result<Arc<Dag>> {
         self.require_fixed_sizes()?;
-        if lanes.is_none() {
-            return self.symbolic();
-        }
-        expanded.get_or_init(|| dag::lower(kernel, None).map(Arc::new)).clone()
+        let Subject::Kernel(kernel, Some(_)) = self.subject() else { return self.symbolic() };
+        self.0.expanded.get_or_init(|| dag::build(kernel, None).map(Arc::new)).clone()
     }
 
-    fn require_fixed_sizes(&self) -> Result<()> {
-        let kernel = &self.0.kernel;
+    pub(super) fn require_fixed_sizes(&self) -> Result<()> {
+        let Some(kernel) = self.kernel() else { return Ok(()) };
         let Some((name, span)) = kernel.dynamic_sizes.first() else { return Ok(()) };
         let fault = kernel.source.error(span.clone(), "a kernel with a dynamic size has C, but no trace");
         Err(fault.with_note(format!("-D {name}=NUMBER fixes the size")).into())
-    }
-
-    /// The DAGs to schedule: one strip if the lanes divide into lines, and the whole if that may do better.
-    fn dags(&self, options: &Options) -> Result<Vec<Arc<Dag>>> {
-        let machine = options.machine;
-        self.require_fixed_sizes()?;
-        machine.check()?;
-        let in_strips = |lanes: &&Lanes| lanes.width.fixed().is_some_and(|width| width % machine.line == 0);
-        let Some(lanes) = self.0.lanes.as_ref().filter(in_strips) else { return Ok(vec![self.expanded()?]) };
-        let strip = self.symbolic()?;
-        let strips_meet = lanes.share_memory(&self.0.kernel)
-            || machine.fused && options.scheduler != Scheduler::SourceOrder;
-        let size = (strip.terms.len() + strip.variables) as u64 * strip.width();
-        let (is_small, is_tiny) = (size <= MOST_EXPANDED_TERMS, size <= MOST_SEARCHED_TERMS);
-        // Strips cannot exchange with each other. That loses one move each, which a ratio on two slots may not allow.
-        let exchanges_count = is_tiny || machine.slots() == 2;
-        Ok(match options.scheduler {
-            Scheduler::Exact if is_tiny && machine.line > 1 => vec![strip, self.expanded()?],
-            _ if !(strips_meet && is_small) => vec![strip],
-            Scheduler::Auto if !lanes.share_memory(&self.0.kernel) && !exchanges_count => vec![strip],
-            Scheduler::Auto | Scheduler::Exact => vec![strip, self.expanded()?],
-            _ => vec![self.expanded()?],
-        })
     }
 
     /// The number of [`terms`](Self::terms). A dynamic size counts as one.
@@ -209,26 +200,6 @@ impl Program {
         })
     }
 
-    pub(super) fn best_outcome(&self, options: &Options) -> Result<Outcome> {
-        let outcomes = self
-            .dags(options)?
-            .iter()
-            .map(|dag| schedule::schedule(dag, options))
-            .collect::<Result<Vec<_>>>()?;
-        let bound = outcomes.iter().map(|outcome| outcome.bound).max_by_key(|bound| bound.cost);
-        let guarantee = outcomes.iter().map(|outcome| outcome.guarantee).min();
-        let best = outcomes.into_iter().min_by_key(Outcome::cost).expect("there is a DAG");
-        let bound = bound.unwrap_or(best.bound);
-        let guarantee =
-            guarantee.unwrap_or(best.guarantee).min(Guarantee::from_bound(best.cost(), bound.cost));
-        Ok(Outcome { bound, guarantee, ..best })
-    }
-
-    /// The DAG that the scheduler `source-order` plays.
-    pub(super) fn source_order_dag(&self, machine: Machine) -> Result<Arc<Dag>> {
-        Ok(self.dags(&Options::new(machine).with_scheduler(Scheduler::SourceOrder))?.remove(0))
-    }
-
     /// Runs the terms in an order of the caller's, and chooses the moves around them. `order` holds each
     /// position in [`terms`](Self::terms) once.
     ///
@@ -236,9 +207,13 @@ impl Program {
     ///
     /// If `order` is no permutation or breaks a dependency, or a term does not fit in fast memory.
     pub fn schedule_in_order(&self, machine: Machine, order: &[usize]) -> Result<Schedule> {
+        Ok(Schedule::new(self.clone(), self.outcome_in_order(machine, order)?, "given"))
+    }
+
+    pub(super) fn outcome_in_order(&self, machine: Machine, order: &[usize]) -> Result<Outcome> {
         let dag = self.expanded()?;
         let order: Vec<TermId> = schedule::given::checked(&dag, order)?;
-        Ok(Schedule::new(self.clone(), schedule::given::play(&dag, machine, &order)?, "given"))
+        schedule::given::play(&dag, machine, &order)
     }
 
     /// Reads a trace or a JSON schedule, and verifies it. Messages call it `name`.
@@ -273,32 +248,7 @@ impl Program {
         self.read_schedule(&load::name(path.as_ref()), load::open(path.as_ref())?)
     }
 
-    /// Writes the kernel as a C function.
-    ///
-    /// # Errors
-    ///
-    /// If the options do not suit the kernel.
-    pub fn emit_c(&self, options: &COptions) -> Result<CCode> {
-        self.in_best_form(|form| form.generate_c(options))
-    }
-
-    fn generate_c(&self, options: &COptions) -> Result<CCode> {
-        let text = &self.0.kernel.source.text;
-        if options.style == Style::Cache {
-            return c::generate(&*self.symbolic()?, text, options);
-        }
-        if options.threads || options.shape.is_some() {
-            return Err(Error::new(
-                "a scratchpad plays one trace, so it takes neither --threads nor --shape",
-            ));
-        }
-        let machine = options.machine.unwrap_or_else(|| COptions::default_machine(self.scalar()));
-        let game = Options::new(machine).with_scheduler(options.scheduler).with_effort(options.effort);
-        let outcome = if self.0.kernel.dynamic_sizes.is_empty() {
-            self.best_outcome(&game)?
-        } else {
-            schedule::schedule(&self.symbolic()?, &game)?
-        };
-        Ok(c::generate_player(&outcome.trace, text, options))
+    pub(super) fn text(&self) -> &str {
+        self.kernel().map_or("", |kernel| &kernel.source.text)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::split::{self, Addend, Node, Tree};
-use super::{Access, Condition, Extent, IndexSet, Part, Reach, Stage, Statement, Update};
+use super::{Access, Condition, Extent, IndexSet, Part, Reach, Statement, Turn, Update};
 use crate::error::{Diagnostic, Source};
 use crate::tensor::{Binary, Value};
 
@@ -28,7 +28,7 @@ impl Draft {
 
     pub fn finish(self, source: &Source) -> Result<Statement, Diagnostic> {
         let mut parts = self.value_parts(source)?;
-        parts.extend(self.then.iter().map(|then| self.part(Stage::Then, Update::Assign, then, 0)));
+        parts.extend(self.then.iter().map(|then| self.part(Turn::Then, Update::Assign, then, 0)));
         Ok(Statement {
             solve: self.solve,
             target: self.target.clone(),
@@ -40,7 +40,7 @@ impl Draft {
         })
     }
 
-    fn part(&self, stage: Stage, update: Update, tree: &Tree, summed: IndexSet) -> Part {
+    fn part(&self, turn: Turn, update: Update, tree: &Tree, summed: IndexSet) -> Part {
         let mut accesses = Vec::new();
         let formula = tree.formula(&mut accesses);
         let reach = match update {
@@ -48,8 +48,8 @@ impl Draft {
             Update::Reduce(_) if !self.is_summed_first => Reach::AllOperands,
             _ => Reach::EveryElement,
         };
-        let adds_entries = stage == Stage::Reduce || stage == Stage::First && !accesses.is_empty();
-        Part { stage, update, formula, accesses, summed, reach, adds_entries, span: tree.span.clone() }
+        let adds_entries = turn == Turn::Reduce || turn == Turn::First && !accesses.is_empty();
+        Part { turn, update, formula, accesses, summed, reach, adds_entries, span: tree.span.clone() }
     }
 
     /// The parts of the right side: first what reads the target, or the reset of `=`, and then each other addend.
@@ -77,16 +77,14 @@ impl Draft {
                 None => {
                     let flipped = if reduction == Binary::Add { Binary::Sub } else { Binary::Add };
                     let update = Update::Reduce(if minus { flipped } else { reduction });
-                    parts.push(self.part(Stage::Reduce, update, &tree, summed));
+                    parts.push(self.part(Turn::Reduce, update, &tree, summed));
                 }
             }
         }
         if !own.is_empty() || self.reduction.is_none() {
             let update = self.reduction.map_or(Update::Assign, Update::Reduce);
-            parts.insert(
-                0,
-                self.part(Stage::First, update, &Tree::new(Node::Sum(own), value.span.clone()), 0),
-            );
+            parts
+                .insert(0, self.part(Turn::First, update, &Tree::new(Node::Sum(own), value.span.clone()), 0));
         }
         Ok(parts)
     }

@@ -25,21 +25,6 @@ pub(crate) struct Kernel {
     pub warnings: Vec<Diagnostic>,
 }
 
-impl Kernel {
-    /// One without tensors or statements.
-    pub fn empty(source: &Arc<Source>) -> Self {
-        Self {
-            source: Arc::clone(source),
-            scalar: Scalar::default(),
-            tensors: Vec::new(),
-            statements: Vec::new(),
-            dynamic_sizes: Vec::new(),
-            brackets: Vec::new(),
-            warnings: Vec::new(),
-        }
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Extent {
     Fixed(u64),
@@ -103,7 +88,7 @@ pub(crate) struct Condition {
 
 /// When a part runs, among the terms of one element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stage {
+pub(crate) enum Turn {
     /// The reset of `=`, and the addends that read the target.
     First,
     Reduce,
@@ -124,7 +109,7 @@ pub(crate) enum Reach {
 /// A family of terms: one for each value of the left side's indices and the summed ones.
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
-    pub stage: Stage,
+    pub turn: Turn,
     pub update: Update,
     pub formula: Formula,
     /// The formula's operands.
@@ -146,7 +131,7 @@ pub(crate) struct Statement {
     pub extents: Vec<Extent>,
     /// Each filters the parts that have all its indices.
     pub conditions: Vec<Condition>,
-    /// In the order of their stages.
+    /// In the order of their turns.
     pub parts: Vec<Part>,
     /// What it was made from.
     pub(super) draft: Arc<Draft>,

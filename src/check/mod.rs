@@ -28,7 +28,7 @@ use crate::tensor::{Scalar, Tensor};
 pub(crate) use affine::Affine;
 pub(crate) use formula::{Formula, Update};
 pub(crate) use kernel::{
-    Access, Condition, Declared, Extent, IndexSet, Kernel, Part, Reach, Stage, Statement,
+    Access, Condition, Declared, Extent, IndexSet, Kernel, Part, Reach, Statement, Turn,
 };
 pub(crate) use lanes::Lanes;
 use sizes::Sizes;
@@ -115,7 +115,7 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
     }
     let (hidden, dynamic_sizes) = (temps.made, sizes.into_dynamic());
     let tensors = tensors.into_iter().chain(hidden).collect();
-    let mut kernel = Kernel { scalar, tensors, statements, dynamic_sizes, ..Kernel::empty(source) };
+    let mut kernel = Kernel { scalar, tensors, statements, dynamic_sizes, source: Arc::clone(source), brackets: Vec::new(), warnings: Vec::new() };
     if faults.0.is_empty() {
         check_use(&kernel, &mut faults);
     }

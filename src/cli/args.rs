@@ -147,6 +147,8 @@ pub enum Emit {
     C,
     /// Its header
     H,
+    /// The plan that the C is made from, for people
+    Plan,
 }
 
 #[derive(Args)]
@@ -182,6 +184,9 @@ pub struct CFlags {
     /// The kind of fast memory
     #[arg(long, value_name = "NAME", default_value = "cache", value_parser = one_of(Style::ALL, Style::name))]
     pub style: Style,
+    /// Also write the trace that the C plays
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
     /// Share independent work out with OpenMP
     #[arg(long)]
     pub threads: bool,
@@ -191,8 +196,11 @@ pub struct CFlags {
     /// Take this code shape wherever it fits [default: the cost model picks]
     #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(COptions::shapes()))]
     pub shape: Option<String>,
+    /// Whether to prefetch rows [default: the cost model decides]
+    #[arg(long, value_name = "BOOL")]
+    pub prefetch: Option<bool>,
     /// Compile and time the likeliest shapes with $CC and $CFLAGS, and take the fastest
-    #[arg(long, conflicts_with = "shape")]
+    #[arg(long, conflicts_with_all = ["shape", "order"])]
     pub tune: bool,
 }
 

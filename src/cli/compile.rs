@@ -6,21 +6,24 @@ use pebblec::{COptions, Error, Machine, Program, Result, Schedule, Style};
 
 use super::args::{Compile, Emit};
 use super::console::Console;
-use super::output::Outputs;
+use super::output::{Outputs, is_standard_output};
 use super::tune::tune;
 use super::{depfile, load, usage_error};
 
 pub fn compile(args: &Compile, console: &Console) -> Result<()> {
-    let is_c = matches!(args.emit, Emit::C | Emit::H);
-    if is_c && args.order.is_some() {
-        usage_error("--order gives a schedule, not C");
+    let is_c = matches!(args.emit, Emit::C | Emit::H | Emit::Plan);
+    if !is_c && args.c.trace.is_some() {
+        usage_error("--trace goes with --emit c; without that, -o takes the trace");
+    }
+    if args.c.trace.as_deref().is_some_and(is_standard_output) && is_standard_output(&args.output) {
+        usage_error("the C and its trace cannot both go to standard output; give a file to -o or to --trace");
     }
     if args.c.tune && (args.emit != Emit::C || args.c.style != Style::Cache) {
         usage_error("--tune needs --emit c and --style cache");
     }
     let program = load(&args.input, console)?;
     let inputs: Vec<_> = program.files().iter().chain(&args.order).cloned().collect();
-    let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain([&args.output]))?;
+    let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain(&args.c.trace).chain([&args.output]))?;
     if let Some(path) = &args.depfile {
         outputs.write_last(path, depfile::rules(&args.output, &inputs)?);
     }
@@ -80,26 +83,29 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
     let game = args.game.options(COptions::default_machine(program.scalar()));
     let mut options = COptions::new(args.c.name.clone().unwrap_or_else(|| stem(&args.input.kernel)))
         .with_machine(args.game.describes_machine().then_some(game.machine))
+        .with_outer_caches(args.game.memory.is_none() && args.c.style == Style::Cache)
+        .with_order(args.order.as_deref().map(read_order).transpose()?)
         .with_scheduler(game.scheduler)
         .with_effort(game.effort)
         .with_target(args.c.target)
         .with_style(args.c.style)
+        .with_prefetch(args.c.prefetch)
         .with_threads(args.c.threads)
         .with_fma(!args.c.no_fma);
     options.shape.clone_from(&args.c.shape);
     let code = if args.c.tune { tune(program, &options, console)? } else { program.emit_c(&options)? };
-    let text = if args.emit == Emit::H { code.header() } else { code.source() };
-    outputs.write(&args.output, |out| out.write_all(text.as_bytes()))?;
+    console.warnings(code.warnings());
+    let played =
+        args.c.trace.as_ref().map(|path| code.schedule().map(|schedule| (path, schedule))).transpose()?;
+    outputs.write(&args.output, |out| match args.emit {
+        Emit::Plan => code.write_plan(out),
+        Emit::H => out.write_all(code.header().as_bytes()),
+        _ => out.write_all(code.source().as_bytes()),
+    })?;
+    if let Some((path, schedule)) = &played {
+        outputs.write(path, |out| schedule.write_trace(out))?;
+    }
     outputs.commit()?;
-    console.summary(|| {
-        format!(
-            "{} terms in {}(): shape {}, modelled cost {} {}",
-            code.terms(),
-            code.name(),
-            code.shape(),
-            code.cost(),
-            code.cost_unit()
-        )
-    });
+    console.summary(|| code.summary());
     Ok(())
 }

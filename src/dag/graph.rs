@@ -117,18 +117,13 @@ impl Graph {
         self.numbers.get(name).map(|node| node.index())
     }
 
-    /// Its DOT text, which is empty if it was built by hand.
-    pub(crate) fn source(&self) -> Arc<Source> {
-        self.source.clone().unwrap_or_else(|| Source::new("<graph>", ""))
-    }
-
     fn node(&mut self, name: &str) -> NodeIndex {
         let new = || self.graph.add_node(Node { name: name.to_owned(), role: None, span: Span::default() });
         *self.numbers.entry(name.to_owned()).or_insert_with(new)
     }
 
     /// One scalar for each node, and one term for each edge or, in the classic game, for each node with operands.
-    pub(crate) fn lower(&self, game: Game) -> Result<Dag, Diagnostic> {
+    pub(crate) fn build(&self, game: Game) -> Result<Dag, Diagnostic> {
         limits::GRAPH_EDGES.check(self.graph.edge_count() as u64, "this graph")?;
         let order = self.topological_order()?;
         let entering =

@@ -5,9 +5,10 @@
 //! node, the order of every two accesses that do not commute.
 
 mod bipartite;
+mod build;
+mod expand;
 mod form;
 mod graph;
-mod lower;
 mod nodes;
 mod placement;
 mod precedence;
@@ -19,9 +20,9 @@ pub(crate) use crate::check::{Formula, Update};
 use crate::lists::Lists;
 use crate::tensor::{Scalar, Value};
 pub(crate) use bipartite::Bipartite;
+pub(crate) use build::{build, worth_computing};
 pub(crate) use form::Form;
 pub use graph::{Game, Graph};
-pub(crate) use lower::{lower, worth_computing};
 pub(crate) use nodes::TensorNodes;
 pub(crate) use placement::Placement;
 pub(crate) use precedence::{Precedence, Readiness};

@@ -3,3 +3,4 @@
 pub(crate) mod c;
 pub(crate) mod dot;
 pub(crate) mod json;
+pub(crate) mod plan;

@@ -1,16 +1,23 @@
 //! The pebble game with partial computations: machine, moves, traces, the verifier and lower bounds.
 
 pub(crate) mod bounds;
-mod machine;
-mod moves;
+pub(crate) mod check;
+mod dependencies;
 pub(crate) mod text;
 pub(crate) mod verify;
 
 use std::sync::Arc;
 
 use crate::dag::{Dag, LineId, Placement};
-pub use machine::Machine;
-pub(crate) use moves::{Move, Moves};
+pub(crate) use crate::machine::Machine;
+pub(crate) use crate::plan::{Move, Moves};
+
+impl Machine {
+    /// How many times the game of one strip is played.
+    pub(crate) fn strips(self, dag: &Dag) -> u64 {
+        if dag.lanes.is_some() { dag.width().div_ceil(self.line) } else { 1 }
+    }
+}
 
 /// A whole game. On a DAG with lanes the moves play one strip, a line's worth of lanes, and leave fast memory
 /// empty; the game repeats them for each strip.

@@ -12,10 +12,10 @@
 
 use index_vec::IndexVec;
 
+use super::dependencies::{Dependencies, touches};
 use super::{Machine, Move, Trace};
 use crate::dag::{Dag, Game, LineId, NodeId, Placement, TermId};
 use crate::syntax::Role;
-use crate::tensor::Binary;
 
 /// One broken rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,19 +70,6 @@ struct Line {
     awaited: bool,
 }
 
-/// How a term touches an element.
-#[derive(Clone, Copy, PartialEq)]
-enum Touch {
-    Read,
-    Reduce(Binary),
-    Replace,
-}
-
-fn touches(dag: &Dag, term: TermId) -> impl Iterator<Item = (NodeId, Touch)> {
-    let write = dag.form(term).family().map_or(Touch::Replace, Touch::Reduce);
-    [(dag.target(term), write)].into_iter().chain(dag.reads(term).map(|node| (node, Touch::Read)))
-}
-
 /// Plays moves one at a time.
 pub(crate) struct Verifier<'a> {
     dag: &'a Dag,
@@ -90,11 +77,7 @@ pub(crate) struct Verifier<'a> {
     line_of: IndexVec<NodeId, LineId>,
     lines: IndexVec<LineId, Line>,
     occupied: usize,
-    done: IndexVec<TermId, bool>,
-    /// For each element, how many of its accesses are done.
-    progress: IndexVec<NodeId, u32>,
-    /// For each access, the progress of its element that it waits for. Commuting neighbours wait for the same.
-    needs: Vec<u32>,
+    dependencies: Dependencies<'a>,
     counts: Counts,
 }
 
@@ -106,24 +89,12 @@ impl<'a> Verifier<'a> {
             line_of: placement.line_of.clone(),
             lines: IndexVec::new(),
             occupied: 0,
-            done: vec![false; dag.terms.len()].into(),
-            progress: vec![0; dag.variables].into(),
-            needs: vec![0; dag.terms.len() + dag.terms.operands.items().len()],
+            dependencies: Dependencies::new(dag),
             counts: Counts::default(),
         };
         placement.tensor_of.iter().for_each(|&tensor| verifier.add_line(dag.tensors[tensor as usize].role));
-        let mut history: IndexVec<NodeId, (Touch, u32, u32)> =
-            vec![(Touch::Read, 0, 0); dag.variables].into();
         for term in dag.term_ids() {
-            for (access, (node, touch)) in (verifier.first_access(term)..).zip(touches(dag, term)) {
-                let (last, need, seen) = &mut history[node];
-                if touch != *last || touch == Touch::Replace {
-                    (*last, *need) = (touch, *seen);
-                }
-                verifier.needs[access] = *need;
-                *seen += 1;
-                verifier.lines[placement.line_of[node]].uses += 1;
-            }
+            touches(dag, term).for_each(|(node, _)| verifier.lines[placement.line_of[node]].uses += 1);
             verifier.lines[placement.line_of[dag.target(term)]].awaited = dag.game == Game::Classic;
         }
         verifier
@@ -144,10 +115,6 @@ impl<'a> Verifier<'a> {
     /// The resident lines, each with whether it is modified.
     pub fn resident(&self) -> impl Iterator<Item = (LineId, bool)> {
         self.lines.iter_enumerated().filter(|(_, line)| line.resident).map(|(id, line)| (id, line.modified))
-    }
-
-    fn first_access(&self, term: TermId) -> usize {
-        term.index() + self.dag.terms.operands.range(term.index()).start
     }
 
     pub fn play(&mut self, step: Move) -> Result<(), Violation> {
@@ -223,38 +190,23 @@ impl<'a> Verifier<'a> {
     }
 
     fn compute(&mut self, term: TermId) -> Result<(), Violation> {
-        if self.done[term] {
+        if self.dependencies.is_done(term) {
             return Err(Violation::TermRepeated(term));
         }
-        for (access, (node, touch)) in (self.first_access(term)..).zip(touches(self.dag, term)) {
-            if !self.lines[self.line_of[node]].resident {
-                return Err(Violation::NotResident(self.line_of[node]));
-            }
-            if self.progress[node] < self.needs[access] {
-                return Err(Violation::TooEarly { earlier: self.first_waited_for(node, touch) });
-            }
+        let lines = || touches(self.dag, term).map(|(node, _)| self.line_of[node]);
+        if let Some(line) = lines().find(|&line| !self.lines[line].resident) {
+            return Err(Violation::NotResident(line));
         }
-        for (node, _) in touches(self.dag, term) {
-            self.progress[node] += 1;
-            self.lines[self.line_of[node]].uses -= 1;
-        }
-        self.done[term] = true;
+        self.dependencies.run(term).map_err(|earlier| Violation::TooEarly { earlier })?;
+        lines().for_each(|line| self.lines[line].uses -= 1);
         let written = &mut self.lines[self.line_of[self.dag.target(term)]];
         (written.modified, written.awaited) = (true, false);
         Ok(())
     }
 
-    /// The first term not yet done whose access to `node` does not commute with `touch`.
-    fn first_waited_for(&self, node: NodeId, touch: Touch) -> TermId {
-        let conflicts = |(other, how)| other == node && (how != touch || how == Touch::Replace);
-        let mut pending = self.dag.term_ids().filter(|&term| !self.done[term]);
-        pending.find(|&term| touches(self.dag, term).any(conflicts)).expect("an earlier access is not done")
-    }
-
     /// Checks the state at the end of the game.
     pub fn finish(&self) -> Result<Counts, Violation> {
-        if let Some(first) = self.done.position(|done| !done) {
-            let count = self.done.iter().filter(|done| !**done).count();
+        if let Some((first, count)) = self.dependencies.left() {
             return Err(Violation::TermsLeft { first, count });
         }
         for (id, line) in self.lines.iter_enumerated().filter(|(_, line)| line.role.is_output()) {

@@ -12,6 +12,8 @@ mod heap;
 pub(crate) mod lru;
 mod options;
 pub(crate) mod partition;
+pub(crate) mod planner;
+pub(crate) mod played;
 mod problem;
 mod race;
 mod ranking;
@@ -23,10 +25,11 @@ mod victims;
 use std::sync::Arc;
 
 use crate::dag::Dag;
-use crate::error::{Diagnostic, Result};
+use crate::error::Result;
 use crate::game::bounds::{self, Bound};
-use crate::game::verify::{Counts, verify};
-use crate::game::{Machine, Trace};
+use crate::game::verify::Counts;
+use crate::game::{Machine, Trace, check};
+use crate::plan::Plan;
 pub(crate) use guarantee::Guarantee;
 pub use options::{Effort, Options, Scheduler};
 pub(crate) use problem::{Problem, Solution};
@@ -92,12 +95,7 @@ pub(crate) fn schedule(dag: &Arc<Dag>, options: &Options) -> Result<Outcome> {
 
 /// The solution as a game that the verifier has accepted.
 pub(crate) fn verified(dag: &Arc<Dag>, machine: Machine, solution: Solution) -> Result<(Trace, Counts)> {
-    let Solution { placement, moves } = solution;
-    let trace = Trace { dag: Arc::clone(dag), machine, placement, moves };
-    let counts = verify(&trace).map_err(|(number, violation)| {
-        Diagnostic::internal(format_args!("move {number} of the schedule is illegal: {violation:?}"))
-    })?;
-    Ok((trace, counts))
+    Ok(check::game(dag, Plan::of_moves(machine, solution.placement, solution.moves))?)
 }
 
 /// A solution, the best lower bound, and what the algorithm itself guarantees.

@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 use super::{Options, evict};
 use crate::dag::{Dag, Placement, Precedence, Tasks, TensorNodes, TermId};
 use crate::error::{Diagnostic, Result};
-use crate::game::Moves;
 use crate::game::bounds::has_fixed_lines;
+use crate::game::{Machine, Moves};
 use crate::syntax::Role;
 
 /// A DAG and a machine that can run it.
@@ -87,19 +87,22 @@ impl<'a> Problem<'a> {
         if dag.forms.iter().all(|form| form.operands.len() < machine.slots()) && machine.slots() > 0 {
             return Ok(());
         }
-        let tasks = self.tasks();
-        let widest = (0..tasks.len()).rev().max_by_key(|&task| tasks.lines[task].len());
-        let needed = widest.map_or(1, |task| tasks.lines[task].len());
-        if needed <= machine.slots() {
-            return Ok(());
-        }
-        let needs = widest
-            .map_or("the kernel".to_owned(), |term| format!("`{}`", dag.term_text(TermId::new(term), 0)));
-        let (memory, line, slots) = (machine.memory, machine.line, machine.slots());
-        let plural = if needed == 1 { "" } else { "s" };
-        let message =
-            format!("{needs} needs {needed} line{plural} at once, and -M {memory} -B {line} holds {slots}");
-        Err(Diagnostic::new(format!("fast memory is too small: {message}"))
-            .needing_memory(needed as u64 * line))
+        check_fit(dag, &self.tasks(), machine)
     }
+}
+
+/// Refuses a machine that cannot hold the lines of some term. There must be one task for each.
+pub(super) fn check_fit(dag: &Dag, tasks: &Tasks, machine: Machine) -> Result<(), Diagnostic> {
+    let widest = (0..tasks.len()).rev().max_by_key(|&task| tasks.lines[task].len());
+    let needed = widest.map_or(1, |task| tasks.lines[task].len());
+    if needed <= machine.slots() {
+        return Ok(());
+    }
+    let needs =
+        widest.map_or("the kernel".to_owned(), |term| format!("`{}`", dag.term_text(TermId::new(term), 0)));
+    let (memory, line, slots) = (machine.memory, machine.line, machine.slots());
+    let plural = if needed == 1 { "" } else { "s" };
+    let message =
+        format!("{needs} needs {needed} line{plural} at once, and -M {memory} -B {line} holds {slots}");
+    Err(Diagnostic::new(format!("fast memory is too small: {message}")).needing_memory(needed as u64 * line))
 }

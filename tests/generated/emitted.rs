@@ -1,15 +1,16 @@
 //! Generated kernels through C: compiled without warnings by gcc and clang, and run under sanitizers.
+//! The trace that each plays is verified and run too.
 
 use std::fmt::Write;
 use std::ops::Range;
 use std::path::Path;
 use std::process::Command;
 
-use pebblec::{COptions, Machine, Options, Style, Target};
+use pebblec::{COptions, Effort, Scheduler, Style, Target};
 
 use crate::model::{Kernel, LANE, points};
 use crate::reference::{Number, Reference};
-use crate::schedules::{case, elements, float, machine};
+use crate::schedules::{assert_right, case, elements, float, machine, read_back};
 use crate::{Context, text};
 
 /// Kernels that are linked into one program.
@@ -44,18 +45,29 @@ fn prepare(seed: u64, folder: &Path) -> Case {
     if !kernel.dynamic && dice.chance(20) {
         options =
             COptions::new(&name).with_style(Style::Scratchpad).with_machine(machine(&program, &mut dice));
+    } else if dice.chance(50) {
+        let scheduler =
+            dice.pick(&[Scheduler::Auto, Scheduler::Auto, Scheduler::Exact, Scheduler::SourceOrder]);
+        options = options
+            .with_machine(machine(&program, &mut dice))
+            .with_scheduler(scheduler)
+            .with_effort(Effort::Fast);
     }
     let mut context = Context(format!("seed {seed}: {options:?}\n{}", text::source(&kernel)));
     let dynamic = text::bound(&kernel).check().unwrap();
     let mut code = dynamic.emit_c(&options).unwrap();
     let shapes: Vec<&str> = code.alternatives().map(|(shape, _)| shape).collect();
     if options.style == Style::Cache && !shapes.is_empty() && dice.chance(60) {
-        code = dynamic.emit_c(&options.with_shape(dice.pick(&shapes))).unwrap();
+        options = options.with_shape(dice.pick(&shapes));
+        code = dynamic.emit_c(&options).unwrap();
     }
     context.0 += &format!("shape {}", code.shape());
     std::fs::write(folder.join(format!("{name}.c")), code.source()).unwrap();
     std::fs::write(folder.join(format!("{name}.h")), code.header()).unwrap();
-    let results = program.schedule(&Options::new(Machine::new(4096, 1))).unwrap().run().unwrap();
+    assert!(code.summary().contains(code.shape()));
+    let fixed = if kernel.dynamic { program.emit_c(&options).unwrap() } else { code };
+    let results = read_back(&program, &fixed.schedule().unwrap(), false).run().unwrap();
+    assert_right(&kernel, &Reference::of(&kernel).unwrap(), &results);
     let output = |number| Some((number, elements(&results.get(&text::name(number)).ok()?)));
     let outputs: Vec<_> = (0..kernel.tensors.len()).filter_map(output).collect();
     let call = call(&kernel, &name, &outputs, dice.chance(30));

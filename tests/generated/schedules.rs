@@ -59,7 +59,7 @@ pub fn float(value: f64) -> Number {
     number
 }
 
-fn assert_right(kernel: &Kernel, reference: &Reference, outputs: &Outputs) {
+pub fn assert_right(kernel: &Kernel, reference: &Reference, outputs: &Outputs) {
     for number in
         (0..kernel.tensors.len()).filter(|&number| matches!(kernel.tensors[number].role, "out" | "inout"))
     {

@@ -13,6 +13,7 @@ mod library;
 mod limits;
 mod meaning;
 mod outputs;
+mod plans;
 mod reports;
 mod stored;
 mod support;

@@ -1,37 +1,8 @@
 //! What a caller may choose about the C.
 
-use crate::game::Machine;
-use crate::schedule::{Effort, Scheduler};
+use crate::machine::{Machine, Target};
+use crate::schedule::{Effort, Scheduler, planner};
 use crate::tensor::Scalar;
-
-/// A common first-level data cache.
-const CACHE_BYTES: u64 = 32 << 10;
-/// A common cache line.
-pub(super) const LINE_BYTES: u64 = 64;
-
-/// The vector unit that the C is written for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Target {
-    /// 32 registers of 64 bytes.
-    Avx512,
-    /// 16 registers of 32 bytes.
-    Avx2,
-    /// 32 registers of 16 bytes.
-    Neon,
-    /// Plain C11, without vector types.
-    Generic,
-}
-
-impl Target {
-    /// Every target.
-    pub const ALL: &[Self] = &[Self::Avx512, Self::Avx2, Self::Neon, Self::Generic];
-
-    /// The name on the command line, such as `avx2`.
-    pub fn name(self) -> &'static str {
-        ["avx512", "avx2", "neon", "generic"][self as usize]
-    }
-}
 
 /// The kind of fast memory that the C is written for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -63,10 +34,14 @@ pub struct COptions {
     /// The cache or scratchpad, beyond which all memory counts as slow. `None` stands for
     /// [`Self::default_machine`], with the second and third caches of a common processor behind it.
     pub machine: Option<Machine>,
+    /// Whether those two lie behind `machine` as well.
+    pub outer_caches: bool,
     /// The algorithm that orders the work for that memory.
     pub scheduler: Scheduler,
     /// Its budget.
     pub effort: Effort,
+    /// The order of all terms, in place of a scheduler's, as for [`Program::schedule_in_order`](crate::Program::schedule_in_order).
+    pub order: Option<Vec<usize>>,
     /// With `None`, the file picks its vector width in the preprocessor.
     pub target: Option<Target>,
     /// The kind of fast memory.
@@ -77,6 +52,8 @@ pub struct COptions {
     pub fma: bool,
     /// One of [`Self::shapes`], to be taken wherever it fits. With `None`, the cost model picks.
     pub shape: Option<String>,
+    /// Whether the shapes that can prefetch rows do. With `None`, the cost model decides.
+    pub prefetch: Option<bool>,
 }
 
 impl COptions {
@@ -85,6 +62,8 @@ impl COptions {
         Self {
             name: name.into(),
             machine: None,
+            outer_caches: false,
+            order: None,
             scheduler: Scheduler::default(),
             effort: Effort::default(),
             target: None,
@@ -92,24 +71,36 @@ impl COptions {
             threads: false,
             fma: true,
             shape: None,
+            prefetch: None,
         }
     }
 
     /// A data cache of 32 KB with lines of 64 bytes, in words of `scalar`.
     pub fn default_machine(scalar: Scalar) -> Machine {
-        let word = scalar.bytes() as u64;
-        Machine::new(CACHE_BYTES / word, LINE_BYTES / word)
+        Machine::first_cache(scalar)
     }
 
     /// The name of every code shape.
     pub fn shapes() -> impl Iterator<Item = &'static str> {
-        super::shape::all().map(|shape| shape.name)
+        planner::shapes()
     }
 
     /// Describes the cache or scratchpad.
     #[must_use]
     pub fn with_machine(self, machine: impl Into<Option<Machine>>) -> Self {
         Self { machine: machine.into(), ..self }
+    }
+
+    /// Says whether a processor's second and third caches lie behind the one that is described.
+    #[must_use]
+    pub fn with_outer_caches(self, outer_caches: bool) -> Self {
+        Self { outer_caches, ..self }
+    }
+
+    /// Gives the order of all terms.
+    #[must_use]
+    pub fn with_order(self, order: impl Into<Option<Vec<usize>>>) -> Self {
+        Self { order: order.into(), ..self }
     }
 
     /// Chooses the algorithm.
@@ -148,13 +139,15 @@ impl COptions {
         Self { fma, ..self }
     }
 
+    /// Turns prefetches on or off.
+    #[must_use]
+    pub fn with_prefetch(self, prefetch: impl Into<Option<bool>>) -> Self {
+        Self { prefetch: prefetch.into(), ..self }
+    }
+
     /// Forces a code shape.
     #[must_use]
     pub fn with_shape(self, shape: impl Into<String>) -> Self {
         Self { shape: Some(shape.into()), ..self }
-    }
-
-    pub(super) fn machine_for(&self, scalar: Scalar) -> Machine {
-        self.machine.unwrap_or_else(|| Self::default_machine(scalar))
     }
 }

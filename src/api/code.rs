@@ -1,0 +1,184 @@
+//! A kernel as C, and the plan that it was made from.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use super::planning::Planning;
+use super::{Program, Schedule};
+use crate::dag::{Dag, Width};
+use crate::emit::c::{self, COptions, Files};
+use crate::emit::plan;
+use crate::error::{Diagnostic, Result};
+use crate::lower::lower;
+use crate::machine::Machine;
+use crate::plan::Plan;
+use crate::schedule::planner::NOMINAL_WIDTH;
+use crate::schedule::{self, Effort, Options, Problem, played};
+
+/// Beyond this many terms and elements, a summary does not write the lanes out.
+const MOST_SUMMARISED: u64 = 1 << 20;
+
+/// A kernel as C, with what the cost model says about it.
+#[derive(Clone, Debug)]
+pub struct CCode {
+    program: Program,
+    planning: Planning,
+    shape: String,
+    files: Files,
+}
+
+impl Program {
+    /// Writes the kernel as a C function.
+    ///
+    /// # Errors
+    ///
+    /// If the options do not suit the kernel.
+    pub fn emit_c(&self, options: &COptions) -> Result<CCode> {
+        let emit = |form: &Self| {
+            let planning = Planning::new(form, options)?;
+            let shape = planning.shape();
+            let line = format!("{shape}, modelled at {} {}", planning.cost(), planning.unit());
+            let files = c::files(lower(planning.checked(), planning.units), form.text(), options, &line);
+            Ok(CCode { program: form.clone(), planning, shape, files })
+        };
+        // An order counts the terms with all brackets multiplied out.
+        if options.order.is_some() { emit(self) } else { self.in_best_form(emit) }
+    }
+}
+
+impl CCode {
+    /// The function's name in C.
+    pub fn name(&self) -> &str {
+        &self.files.name
+    }
+
+    /// The self-contained C file.
+    pub fn source(&self) -> &str {
+        &self.files.source
+    }
+
+    /// Its header, for C and C++.
+    pub fn header(&self) -> &str {
+        &self.files.header
+    }
+
+    /// A C program to link with [`Self::source`]. It calls the function on zeros for a twentieth of a second, and
+    /// prints the least seconds that a call took.
+    pub fn timer(&self) -> &str {
+        &self.files.timer
+    }
+
+    /// The code shape. Where statements differ, their shapes joined by `+`.
+    pub fn shape(&self) -> &str {
+        &self.shape
+    }
+
+    /// The terms that one call runs. A dynamic width counts as one.
+    pub fn terms(&self) -> u64 {
+        (self.dag().terms.len() as u64).saturating_mul(self.dag().width())
+    }
+
+    /// The modelled cost of one call, in the unit that [`Self::cost_unit`] names.
+    pub fn cost(&self) -> u64 {
+        self.planning.cost()
+    }
+
+    /// What the cost counts, such as `cycles`.
+    pub fn cost_unit(&self) -> &str {
+        self.planning.unit()
+    }
+
+    /// Each shape that [`COptions::with_shape`] can force on this kernel, with its modelled cost; the best first.
+    /// `trace` is among them only if its game was played.
+    pub fn alternatives(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.planning.ranking().iter().map(|&(shape, cycles)| (shape, cycles as u64))
+    }
+
+    /// Where the options could not be followed.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.planning.warnings
+    }
+
+    fn dag(&self) -> &Arc<Dag> {
+        self.planning.checked().dag()
+    }
+
+    fn plan(&self) -> &Plan {
+        &self.planning.checked().plans()[0]
+    }
+
+    /// The game that the C plays on its cache or scratchpad. Of a file for several vector units, it is that of the widest.
+    ///
+    /// # Errors
+    ///
+    /// If a size is dynamic, a term does not fit in the cache, or the terms of all lanes are too many for a trace.
+    pub fn schedule(&self) -> Result<Schedule> {
+        self.program.require_fixed_sizes()?;
+        let outcome = match self.planning.game() {
+            Some(outcome) => outcome.clone(),
+            None => played::exactly(self.dag(), self.plan(), self.planning.machine)?,
+        };
+        Ok(Schedule::new(self.program.clone(), outcome, self.planning.scheduler))
+    }
+
+    /// One line with the shape, the modelled cost, and the lines that the C moves beside the source order's and
+    /// the bound. It takes about as long as a trace of the source order.
+    pub fn summary(&self) -> String {
+        let (terms, name, shape) = (self.terms(), self.name(), self.shape());
+        let line = format!(
+            "{terms} terms in {name}(): shape {shape}, modelled cost {} {}",
+            self.cost(),
+            self.cost_unit()
+        );
+        [line].into_iter().chain(self.traffic()).collect::<Vec<_>>().join("; ")
+    }
+
+    fn traffic(&self) -> Option<String> {
+        let (dag, machine) = (self.dag(), self.planning.machine);
+        let Machine { memory, line, .. } = machine;
+        let size = ((dag.terms.len() + dag.variables) as u64).saturating_mul(dag.width());
+        let is_small = dag.lanes.is_none() || size <= MOST_SUMMARISED || self.planning.game().is_some();
+        let (moved, source_order, bound, note) = match is_small.then(|| self.schedule().ok()).flatten() {
+            Some(schedule) => (
+                schedule.cost().to_string(),
+                schedule.stats().source_order,
+                schedule.stats().lower_bound,
+                String::new(),
+            ),
+            None => {
+                let (mut dag, options, mut note) = (Dag::clone(dag), Options::new(machine), String::new());
+                if let Some(Width::Dynamic(name)) = &dag.lanes {
+                    note = format!(" {name}={NOMINAL_WIDTH}");
+                    dag.lanes = Some(Width::Fixed(NOMINAL_WIDTH));
+                }
+                let moved = played::roughly(&dag, self.plan(), machine, dag.width())?;
+                let problem = Problem::new(&dag, &options).ok()?;
+                let source_order = problem.source_order_cost(&problem.tasks()).saturating_mul(machine.strips(&dag));
+                (
+                    format!("about {moved}"),
+                    Some(source_order),
+                    schedule::lower_bound(&dag, machine, source_order, Effort::Fast).cost,
+                    note,
+                )
+            }
+        };
+        let source_order = source_order.map_or(String::new(), |cost| format!(", source order {cost}"));
+        Some(format!("M={memory} B={line}{note}: {moved} lines moved{source_order}, lower bound {bound}"))
+    }
+
+    /// Writes the plan as a tree for people, and what the model counts. The text is no stable format.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write_plan(&self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, "plan of {}() for {}", self.name(), self.planning.units[0].name)?;
+        plan::write(self.dag(), self.plan(), out)?;
+        writeln!(out, "\nmodelled at {} {}", self.cost(), self.cost_unit())?;
+        self.planning
+            .events()
+            .filter(|&(_, count)| count >= 0.5)
+            .try_for_each(|(event, count)| writeln!(out, "{count:>12.0} {event:?}"))?;
+        self.alternatives().try_for_each(|(shape, cost)| writeln!(out, "shape {shape}: {cost}"))
+    }
+}

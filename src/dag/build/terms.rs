@@ -1,0 +1,89 @@
+//! Makes the terms of each part, with elements by their local numbers.
+
+use rustc_hash::FxHashMap;
+
+use super::budget::Budget;
+use super::numbering::Numbering;
+use super::walk::{Term, Variant, Walk};
+use crate::check::{Access, Formula, Turn};
+use crate::dag::{Form, NodeId, Terms};
+use crate::error::Diagnostic;
+use crate::tensor::Value;
+
+pub(super) struct Builder {
+    pub tensors: Vec<Numbering>,
+    pub forms: Vec<Form>,
+    pub terms: Terms,
+}
+
+/// Whether two values of the left side's indices might name one element, as in `y[i + j]`.
+fn may_repeat(target: &Access) -> bool {
+    let told = target.subscripts.iter().filter(|subscript| subscript.multiples.len() == 1);
+    told.fold(0, |set, subscript| set | subscript.indices()) != target.indices()
+}
+
+impl Builder {
+    pub fn add(&mut self, walk: &Walk, budget: &mut Budget) -> Result<(), Diagnostic> {
+        let (part, statement) = (walk.part, &walk.kernel.statements[walk.statement]);
+        let target = &statement.target;
+        let runs_once = part.turn != Turn::Reduce && may_repeat(target);
+        let other_reads: Vec<bool> =
+            part.accesses.iter().map(|read| read.tensor == target.tensor && !read.same_as(target)).collect();
+        let mut forms: Vec<Option<u32>> = Vec::new();
+        let mut seen: FxHashMap<u64, Vec<u64>> = FxHashMap::default();
+        let mut operands: Vec<NodeId> = Vec::new();
+        walk.run(budget, |term| {
+            let Variant { number, formula, kept } = term.variant;
+            let is_reset = part.turn == Turn::First && *formula == Formula::Literal(Value::ZERO);
+            if is_reset && self.tensors[target.tensor].is_zero(term.target()) || runs_once && is_repeat(walk, term, &mut seen)? {
+                return Ok(());
+            }
+            if let Some(&read) = kept.iter().find(|&&read| other_reads[read] && term.offsets[read] == term.target()) {
+                let name = walk.name(target, term.at);
+                return Err(walk
+                    .kernel
+                    .source
+                    .error(part.accesses[read].span.clone(), format!("`solve` meets a cycle: {name} needs {name}"))
+                    .with_note("leave the diagonal out with a condition such as `where j < i`, and divide by it in `then`"));
+            }
+            forms.resize(forms.len().max(number + 1), None);
+            let form = *forms[*number].get_or_insert_with(|| {
+                self.forms.push(form(walk, term.variant));
+                self.forms.len() as u32 - 1
+            });
+            operands.extend(kept.iter().map(|&read| self.tensors[part.accesses[read].tensor].local(term.offsets[read])));
+            self.terms.push(self.tensors[target.tensor].write(term.target()), form, operands.drain(..));
+            Ok(())
+        })
+    }
+}
+
+fn form(walk: &Walk, variant: &Variant) -> Form {
+    let target = &walk.kernel.statements[walk.statement].target;
+    let mut operands = variant.kept.iter().map(|&read| &walk.part.accesses[read]);
+    Form {
+        statement: walk.statement,
+        update: walk.part.update,
+        formula: variant.formula.clone(),
+        target: target.tensor,
+        operands: operands.clone().map(|read| read.tensor).collect(),
+        reads_target: operands.any(|read| read.same_as(target)),
+    }
+}
+
+/// Whether an element has had its one term of this part. A second one that means something else is a fault.
+fn is_repeat(walk: &Walk, term: &Term, seen: &mut FxHashMap<u64, Vec<u64>>) -> Result<bool, Diagnostic> {
+    let identity: Vec<u64> = term.offsets.iter().copied().chain([term.variant.number as u64]).collect();
+    let may_be_skipped = walk.part.turn == Turn::Then || walk.part.accesses.is_empty();
+    match seen.insert(term.target(), identity.clone()) {
+        None => Ok(false),
+        Some(earlier) if earlier == identity && may_be_skipped => Ok(true),
+        Some(_) => {
+            let name = walk.name(&walk.kernel.statements[walk.statement].target, term.at);
+            Err(Diagnostic::new(format!(
+                "this runs once for each element, but the left side names {name} more than once"
+            ))
+            .with_note("give it a statement of its own"))
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! The IR as text: the C file and its header.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use super::dialect::Dialect;
+use super::interface::Interface;
+use super::options::COptions;
+use super::print::{Printed, Printer};
+use super::spelling::{EXTENSIONS, Spelling};
+use super::{comment, names, tables, timer};
+use crate::lower::Lowered;
+use crate::lower::ir::{Expr, Table};
+use crate::machine::{Profile, Target};
+
+const TRANSFER_MACROS: &str = "\
+/* Every transfer is one use of these macros. Define them before this file to drive a DMA engine. A transfer must
+ * be complete when its macro ends. */
+#ifndef PEBBLEC_LOAD
+#define PEBBLEC_LOAD(fast, slow, words) \\
+    for (size_t word = 0; word < (words); word++) (fast)[word] = (slow)[word]
+#endif
+#ifndef PEBBLEC_STORE
+#define PEBBLEC_STORE(slow, fast, words) \\
+    for (size_t word = 0; word < (words); word++) (slow)[word] = (fast)[word]
+#endif
+#ifndef PEBBLEC_EXCHANGE
+#define PEBBLEC_EXCHANGE(fast, to, stored_words, from, loaded_words) \\
+    do { PEBBLEC_STORE(to, fast, stored_words); PEBBLEC_LOAD(fast, from, loaded_words); } while (0)
+#endif
+";
+
+#[derive(Clone, Debug)]
+pub(crate) struct Files {
+    /// The function's name in C.
+    pub name: String,
+    pub source: String,
+    pub header: String,
+    /// A program that times it.
+    pub timer: String,
+}
+
+/// The kernel's text and a line about its `shape` go into the head comment.
+pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, shape: &str) -> Files {
+    let Lowered { addresses, mut tables, programs, scratchpad } = lowered;
+    let name = names::function(&options.name);
+    let spelling = Spelling { name: &name, scalar: addresses.dag.scalar };
+    let interface = Interface::new(&addresses, scratchpad, spelling);
+    let head = comment::head(&interface, kernel_text, options, shape);
+    let layout = |tensor: usize| Some(tables.add(Table::Indices(addresses.layout(tensor)?.to_vec())));
+    let positions: Vec<Option<Expr>> = (0..addresses.dag.tensors.len()).map(layout).collect();
+    let tables = tables::Set::new(tables.into_vec(), spelling, options.target != Some(Target::Generic));
+    let macros = if scratchpad.is_some() { TRANSFER_MACROS } else { "" };
+
+    let mut branches: Vec<(&Profile, Printed)> = Vec::new();
+    for (unit, program) in &programs {
+        let printed = Printer::new(spelling, &tables, &interface, unit.vector_bytes > 0).program(program);
+        // Each condition implies the next, so of two equal branches the later one serves both.
+        branches.pop_if(|(_, before)| before.text == printed.text);
+        branches.push((unit, printed));
+    }
+    let (public, public_tables) = interface.definitions(&positions, &tables);
+    let mut code = format!("{macros}{}\n", interface.declarations("restrict "));
+    write_branches(&branches, &public_tables, &tables, &mut code);
+    code.push_str(&public);
+    let calls_math = branches.iter().any(|(_, printed)| printed.calls_math);
+    let dialect = Dialect { spelling, fma: options.fma, calls_math, allocates: interface.allocates() };
+    let (source, header, timer) =
+        (dialect.file(&head, &code), header(&head, &interface), timer::program(&interface));
+    Files { name, source, header, timer }
+}
+
+/// What the preprocessor tests before it takes the code of a unit that has vectors.
+fn condition(unit: &Profile) -> String {
+    unit.feature.map_or(EXTENSIONS.to_owned(), |feature| format!("({EXTENSIONS}) && defined({feature})"))
+}
+
+/// Writes each table once, for the branches that use it, and then the branches.
+fn write_branches(
+    branches: &[(&Profile, Printed)],
+    always: &BTreeSet<usize>,
+    tables: &tables::Set,
+    out: &mut String,
+) {
+    let (name, count) = (tables.spelling.name, branches.len());
+    let directive = |number: usize, condition: String| match number {
+        0 => format!("#if {condition}\n"),
+        _ if number + 1 == count => "#else\n".to_owned(),
+        _ => format!("#elif {condition}\n"),
+    };
+    if count > 1 {
+        for (number, (unit, _)) in branches.iter().enumerate() {
+            let _ = writeln!(out, "{}#define {name}_UNIT {number}", directive(number, condition(unit)));
+        }
+        out.push_str("#endif\n\n");
+    }
+    let used: BTreeSet<usize> =
+        branches.iter().flat_map(|branch| &branch.1.tables).chain(always).copied().collect();
+    tables.write_guard(&used, out);
+    for &table in &used {
+        let users = (0..count).filter(|&number| branches[number].1.tables.contains(&table));
+        let users: Vec<String> = users.map(|number| format!("{name}_UNIT == {number}")).collect();
+        if users.len() == count || always.contains(&table) {
+            tables.write(table, out);
+        } else {
+            let _ = writeln!(out, "#if {}", users.join(" || "));
+            tables.write(table, out);
+            out.push_str("#endif\n");
+        }
+    }
+    for (number, (_, printed)) in branches.iter().enumerate() {
+        if count > 1 {
+            let _ = write!(out, "\n{}", directive(number, format!("{name}_UNIT == {number}")));
+        }
+        out.push_str(&printed.text);
+    }
+    if count > 1 {
+        out.push_str("\n#endif\n");
+    }
+}
+
+fn header(head: &str, interface: &Interface) -> String {
+    let name = interface.spelling.name;
+    let declarations = interface.declarations(&format!("{name}_RESTRICT "));
+    format!(
+        "{head}
+#ifndef {name}_PEBBLEC_H
+#define {name}_PEBBLEC_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+#define {name}_RESTRICT
+extern \"C\" {{
+#else
+#define {name}_RESTRICT restrict
+#endif
+
+{declarations}
+#ifdef __cplusplus
+}}
+#endif
+
+#undef {name}_RESTRICT
+#endif
+"
+    )
+}

@@ -1,0 +1,198 @@
+//! The types, constants and small functions that a program needs, written on first use.
+//!
+//! Functions pass a vector inside a struct, its *box*. A bare one that is wider than the processor's gets a warning
+//! about the ABI, which gcc gives after the last pragma has ended.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use super::spelling::EXTENSIONS;
+use super::spelling::Spelling;
+use super::tables;
+use crate::tensor::Scalar;
+
+/// An operation for which C has no operator. Each may use only earlier ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Helper {
+    Splat,
+    Min,
+    Max,
+    Abs,
+    Sqrt,
+    Exp,
+}
+
+/// A float that the C takes from its bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Constant {
+    /// As a divisor, since MSVC refuses a constant that is divided by the literal.
+    Zero,
+    Infinity,
+    Nan,
+}
+
+impl Constant {
+    fn name(self, spelling: Spelling) -> String {
+        format!("{}_{}", spelling.name, ["zero", "infinity", "nan"][self as usize])
+    }
+
+    fn definition(self, spelling: Spelling) -> String {
+        let value = spelling.scalar.float([0.0, f64::INFINITY, f64::NAN][self as usize]);
+        let members = format!("{} bits; {} value;", spelling.bits(), spelling.element());
+        let bits = tables::bits(spelling.scalar, value);
+        format!("static const union {{ {members} }} {} = {{{bits:#x}}};\n", self.name(spelling))
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Helpers {
+    vectors: BTreeSet<usize>,
+    constants: BTreeSet<Constant>,
+    functions: BTreeSet<(Helper, usize)>,
+}
+
+impl Helpers {
+    /// The name of the type of values of `lanes`.
+    pub fn value(&mut self, spelling: Spelling, lanes: usize) -> String {
+        self.vectors.extend((lanes > 1).then_some(lanes));
+        spelling.value(lanes)
+    }
+
+    /// The C expression for a constant.
+    pub fn constant(&mut self, spelling: Spelling, constant: Constant) -> String {
+        self.constants.insert(constant);
+        format!("{}.value", constant.name(spelling))
+    }
+
+    /// The C expression that applies a helper on values of `lanes`.
+    pub fn call(&mut self, spelling: Spelling, helper: Helper, lanes: usize, arguments: &[String]) -> String {
+        self.value(spelling, lanes);
+        self.functions.insert((helper, lanes));
+        let pass = |argument: &String| match helper {
+            _ if lanes == 1 => argument.clone(),
+            Helper::Splat => argument.clone(),
+            _ => format!("({}){{{argument}}}", boxed(spelling, lanes)),
+        };
+        let list: Vec<String> = arguments.iter().map(pass).collect();
+        format!(
+            "{}({}){}",
+            name(spelling, helper, lanes),
+            list.join(", "),
+            if lanes == 1 { "" } else { ".v" }
+        )
+    }
+
+    /// Whether a helper needs `math.h`.
+    pub fn call_math(&self) -> bool {
+        self.functions.iter().any(|(helper, _)| matches!(helper, Helper::Sqrt | Helper::Exp))
+    }
+
+    pub fn write(&self, spelling: Spelling, out: &mut String) {
+        let (element, size) = (spelling.element(), spelling.scalar.bytes());
+        for &lanes in &self.vectors {
+            let (vector, bytes) = (spelling.value(lanes), lanes * size);
+            let _ = writeln!(
+                out,
+                "typedef {element} {vector} __attribute__((vector_size({bytes}), aligned({size}), may_alias));"
+            );
+            if self.functions.iter().any(|function| function.1 == lanes) {
+                let _ = writeln!(out, "typedef struct {{ {vector} v; }} {};", boxed(spelling, lanes));
+            }
+        }
+        out.extend(self.constants.iter().map(|constant| constant.definition(spelling)));
+        for &(helper, lanes) in &self.functions {
+            let value = boxed(spelling, lanes);
+            let parameters = match helper {
+                Helper::Splat => format!("{element} a"),
+                Helper::Min | Helper::Max => format!("{value} a, {value} b"),
+                _ => format!("{value} a"),
+            };
+            let body =
+                if lanes == 1 { on_element(spelling, helper) } else { on_vector(spelling, helper, lanes) };
+            let name = name(spelling, helper, lanes);
+            let _ = writeln!(out, "\nstatic inline {value} {name}({parameters}) {{\n    {body}\n}}");
+        }
+    }
+}
+
+/// The type in which helpers take and give values of `lanes`.
+fn boxed(spelling: Spelling, lanes: usize) -> String {
+    if lanes == 1 { spelling.value(1) } else { format!("{}_box{lanes}", spelling.name) }
+}
+
+fn name(spelling: Spelling, helper: Helper, lanes: usize) -> String {
+    format!("{}_{}{lanes}", spelling.name, ["splat", "min", "max", "abs", "sqrt", "exp"][helper as usize])
+}
+
+/// The function of `math.h` for a helper on floats.
+fn math(scalar: Scalar, helper: Helper) -> String {
+    let function = match helper {
+        Helper::Abs => "fabs",
+        Helper::Sqrt => "sqrt",
+        _ => "exp",
+    };
+    format!("{function}{}", if scalar == Scalar::F32 { "f" } else { "" })
+}
+
+fn comparison(helper: Helper) -> char {
+    if helper == Helper::Min { '<' } else { '>' }
+}
+
+fn on_element(spelling: Spelling, helper: Helper) -> String {
+    let (scalar, public, compare) = (spelling.scalar, spelling.public(), comparison(helper));
+    match helper {
+        Helper::Min | Helper::Max if scalar.is_float() => format!("return a {compare} b || a != a ? a : b;"),
+        Helper::Min | Helper::Max => format!("return ({public})a {compare} ({public})b ? a : b;"),
+        Helper::Abs if scalar.is_float() => magnitude(spelling),
+        _ if scalar.is_float() => format!("return {}(a);", math(scalar, helper)),
+        _ if scalar.is_signed() => format!("return ({public})a < 0 ? 0 - a : a;"),
+        _ => "return a;".to_owned(),
+    }
+}
+
+/// The absolute value of a float, without `math.h`.
+fn magnitude(spelling: Spelling) -> String {
+    let (element, bits, fabs) = (spelling.element(), spelling.bits(), math(spelling.scalar, Helper::Abs));
+    format!(
+        "#if {EXTENSIONS}
+    return __builtin_{fabs}(a);
+    #else
+    union {{ {element} value; {bits} bits; }} word = {{a}};
+    word.bits = word.bits << 1 >> 1;
+    return word.value;
+    #endif"
+    )
+}
+
+fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
+    let (scalar, vector, compare) = (spelling.scalar, spelling.value(lanes), comparison(helper));
+    let bits = 8 * scalar.bytes();
+    let mask = format!("typedef int{bits}_t mask __attribute__((vector_size(sizeof a.v)));\n    ");
+    let select = |keep: &str, other: &str| {
+        format!(
+            "{mask}mask keep = (mask)({keep});\n    a.v = ({vector})(((mask)a.v & keep) | ((mask){other} & ~keep));"
+        )
+    };
+    let change = match helper {
+        Helper::Splat => {
+            return format!("return ({}){{{{{}}}}};", boxed(spelling, lanes), vec!["a"; lanes].join(", "));
+        }
+        Helper::Min | Helper::Max if scalar.is_float() => {
+            select(&format!("(a.v {compare} b.v) | (a.v != a.v)"), "b.v")
+        }
+        Helper::Min | Helper::Max if scalar.is_signed() => {
+            select(&format!("(mask)a.v {compare} (mask)b.v"), "b.v")
+        }
+        Helper::Min | Helper::Max => select(&format!("a.v {compare} b.v"), "b.v"),
+        Helper::Abs if scalar.is_float() => format!("{mask}a.v = ({vector})((mask)a.v & INT{bits}_MAX);"),
+        Helper::Abs if scalar.is_signed() => select("(mask)a.v >= 0", "-a.v"),
+        Helper::Abs => return "return a;".to_owned(),
+        Helper::Sqrt | Helper::Exp => {
+            format!(
+                "for (int lane = 0; lane < {lanes}; lane++) a.v[lane] = {}(a.v[lane]);",
+                math(scalar, helper)
+            )
+        }
+    };
+    change + "\n    return a;"
+}

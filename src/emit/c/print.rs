@@ -1,0 +1,230 @@
+//! Statements and functions as text.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use rustc_hash::FxHashSet;
+
+use super::helpers::Helpers;
+use super::interface::{Interface, Parameter};
+use super::spelling::Spelling;
+use super::{dialect, tables};
+use crate::lower::ir::{Expr, Function, Loop, Program, Stmt, Type};
+
+/// A program's text, which defines `NAME_run`, and the tables that it needs.
+pub(super) struct Printed {
+    pub text: String,
+    pub tables: BTreeSet<usize>,
+    pub calls_math: bool,
+}
+
+/// A function that has been printed.
+struct Callee<'a> {
+    name: String,
+    shared: Vec<&'a Parameter>,
+}
+
+pub(super) struct Printer<'a> {
+    pub spelling: Spelling<'a>,
+    pub helpers: Helpers,
+    tables: &'a tables::Set<'a>,
+    pub interface: &'a Interface<'a>,
+    /// Whether the text may use the extensions of gcc and clang.
+    extensions: bool,
+    used_tables: BTreeSet<usize>,
+    callees: Vec<Callee<'a>>,
+    /// The variables that the current function names.
+    mentioned: FxHashSet<String>,
+    body: String,
+    depth: usize,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(
+        spelling: Spelling<'a>,
+        tables: &'a tables::Set<'a>,
+        interface: &'a Interface<'a>,
+        extensions: bool,
+    ) -> Self {
+        Self {
+            spelling,
+            helpers: Helpers::default(),
+            tables,
+            interface,
+            extensions,
+            used_tables: BTreeSet::new(),
+            callees: Vec::new(),
+            mentioned: FxHashSet::default(),
+            body: String::new(),
+            depth: 0,
+        }
+    }
+
+    pub fn program(mut self, program: &Program) -> Printed {
+        let mut functions = String::new();
+        for (number, Function { label, parameters, body }) in program.functions.iter().enumerate() {
+            self.block(body);
+            let is_used = |shared: &&Parameter| self.mentioned.contains(&shared.name);
+            let shared = self.interface.shared.iter().filter(is_used).collect();
+            let callee = Callee { name: format!("{}_{label}{number}", self.spelling.name), shared };
+            let _ = write!(functions, "\n{}_NOINLINE ", self.spelling.name);
+            self.define(&callee, parameters, &mut functions);
+            self.callees.push(callee);
+        }
+        self.block(&program.body);
+        functions.push('\n');
+        let run = Callee {
+            name: format!("{}_run", self.spelling.name),
+            shared: self.interface.shared.iter().collect(),
+        };
+        self.define(&run, &[], &mut functions);
+        let mut text = String::new();
+        self.helpers.write(self.spelling, &mut text);
+        Printed { text: text + &functions, tables: self.used_tables, calls_math: self.helpers.call_math() }
+    }
+
+    /// Writes the statements that were printed last as a function.
+    fn define(&mut self, callee: &Callee, parameters: &[Expr], out: &mut String) {
+        let mut all: Vec<(String, &str)> = parameters.iter().map(|local| self.declaration(local)).collect();
+        all.extend(callee.shared.iter().map(|shared| (shared.declaration.clone(), shared.name.as_str())));
+        let list: Vec<&str> = all.iter().map(|(declaration, _)| declaration.as_str()).collect();
+        let list = if list.is_empty() { "void".to_owned() } else { list.join(", ") };
+        let _ = writeln!(out, "static void {}({list}) {{", callee.name);
+        if self.spelling.scalar.is_float() {
+            let _ = writeln!(out, "    {}", dialect::rounding(self.spelling));
+        }
+        for (_, unused) in all.iter().filter(|(_, name)| !self.mentioned.contains(*name)) {
+            let _ = writeln!(out, "    (void){unused};");
+        }
+        out.extend([&std::mem::take(&mut self.body), "}\n"]);
+        self.mentioned.clear();
+    }
+
+    pub fn mention(&mut self, name: &str) -> String {
+        if !self.mentioned.contains(name) {
+            self.mentioned.insert(name.to_owned());
+        }
+        name.to_owned()
+    }
+
+    pub fn table(&mut self, number: usize) -> String {
+        self.used_tables.insert(number);
+        self.tables.array(number)
+    }
+
+    /// A local's type with its name, and its name.
+    fn declaration<'e>(&mut self, local: &'e Expr) -> (String, &'e str) {
+        let Expr::Local(name, kind) = local else { unreachable!("only locals are declared") };
+        let element = self.spelling.element();
+        let text = match kind {
+            Type::Index => format!("size_t {name}"),
+            Type::Value(lanes) => format!("{} {name}", self.helpers.value(self.spelling, *lanes)),
+            Type::Source => format!("const {element} *{name}"),
+            Type::Sink => format!("{element} *{name}"),
+            Type::Opaque => format!("const {element} *volatile {name}"),
+        };
+        (text, name)
+    }
+
+    fn line(&mut self, text: &str) {
+        self.body.extend(std::iter::repeat_n("    ", self.depth).chain([text, "\n"]));
+    }
+
+    fn block(&mut self, statements: &[Stmt]) {
+        self.depth += 1;
+        statements.iter().for_each(|statement| self.statement(statement));
+        self.depth -= 1;
+    }
+
+    fn braced(&mut self, head: &str, statements: &[Stmt]) {
+        self.line(&format!("{head}{{"));
+        self.block(statements);
+        self.line("}");
+    }
+
+    fn statement(&mut self, statement: &Stmt) {
+        let text = match statement {
+            Stmt::Let(local, value) => {
+                format!("{} = {};", self.declaration(local).0, self.widened(value, local.lanes()))
+            }
+            Stmt::Set(place, value) if place == value => return,
+            Stmt::Set(place, value) => {
+                format!("{} = {};", self.place(place), self.widened(value, place.lanes()))
+            }
+            Stmt::For(each) => return self.each(each),
+            Stmt::If(condition, body) => {
+                let head = format!("if ({}) ", self.expr(condition));
+                return self.braced(&head, body);
+            }
+            Stmt::Switch(number, cases) => return self.switch(number, cases),
+            Stmt::Macro(name, arguments) => {
+                let list: Vec<String> = arguments.iter().map(|argument| self.expr(argument)).collect();
+                format!("{name}({});", list.join(", "))
+            }
+            Stmt::Override(local, name) => {
+                let _ = writeln!(self.body, "#ifdef {name}");
+                let text = format!("{} = (void *)({name});\n#endif", self.expr(local));
+                return self.line(&text);
+            }
+            Stmt::Block(body) => return self.braced("", body),
+            Stmt::Call(function, arguments) => {
+                let mut list: Vec<String> = arguments.iter().map(|argument| self.expr(argument)).collect();
+                let shared = self.callees[*function].shared.clone();
+                list.extend(shared.iter().map(|shared| self.mention(&shared.name)));
+                format!("{}({});", self.callees[*function].name, list.join(", "))
+            }
+            Stmt::Prefetch(..) if !self.extensions => return,
+            Stmt::Prefetch(address, locality) => {
+                format!("__builtin_prefetch({}, 0, {locality});", self.expr(address))
+            }
+        };
+        self.line(&text);
+    }
+
+    fn switch(&mut self, number: &Expr, cases: &[Vec<Stmt>]) {
+        let head = format!("switch ({}) {{", self.expr(number));
+        self.line(&head);
+        for (number, case) in cases.iter().enumerate() {
+            self.line(&format!("case {number}: {{"));
+            self.block(case);
+            self.line("    break;");
+            self.line("}");
+        }
+        self.line("}");
+    }
+
+    fn each(&mut self, each: &Loop) {
+        if each.to == Expr::Int(0) {
+            return;
+        }
+        if each.parallel {
+            return self.parallel(each);
+        }
+        let (declaration, counter) = self.declaration(&each.counter);
+        let advance = advance(counter, each.step);
+        let (from, to) = (self.expr(&each.from), self.expr(&each.counter.clone().op("<", &each.to)));
+        self.braced(&format!("for ({declaration} = {from}; {to}; {advance}) "), &each.body);
+    }
+
+    /// MSVC has OpenMP 2.0, and wants a signed counter that is declared before the loop.
+    fn parallel(&mut self, each: &Loop) {
+        let (declaration, counter) = self.declaration(&each.counter);
+        let signed = format!("signed_{counter}");
+        let (from, to) = (self.signed(&each.from), self.signed(&each.to));
+        self.line("{");
+        self.depth += 1;
+        self.line(&format!("ptrdiff_t {signed};"));
+        self.body.push_str("#ifdef _OPENMP\n#pragma omp parallel for schedule(static)\n#endif\n");
+        self.line(&format!("for ({signed} = {from}; {signed} < {to}; {}) {{", advance(&signed, each.step)));
+        self.line(&format!("    {declaration} = (size_t){signed};"));
+        self.line(&format!("    (void){counter};"));
+        self.block(&each.body);
+        self.line("}");
+        self.depth -= 1;
+        self.line("}");
+    }
+}
+
+fn advance(counter: &str, step: u64) -> String {
+    if step == 1 { format!("{counter}++") } else { format!("{counter} += {step}") }
+}

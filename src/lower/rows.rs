@@ -1,0 +1,283 @@
+//! The loops of [`Code::Rows`].
+//!
+//! Every block enters one loop for each kind of the series, and a table has the counts. Each step has a cursor that
+//! walks through the tables of its operands. A block with too few targets repeats its first, and stores that last.
+
+use std::ops::Range;
+
+use super::builder::{Builder, Column, Indices, update};
+use super::ir::{Expr, Loop, SECOND_CACHE, Stmt, Type};
+use super::strips::{self, Strip};
+use crate::dag::{Form, TermId};
+use crate::machine::LINE_BYTES;
+use crate::plan::{Block, Code, Cut, Kind, Round, Series, Source, rows_of};
+use crate::tensor::Value;
+
+/// A counter, and where it stands at the start of each run.
+struct Cursor {
+    name: String,
+    starts: Indices,
+}
+
+struct StepTables<'a> {
+    form: &'a Form,
+    /// `None` for an operand that is the target. Rows go by read, and all else by term.
+    columns: Vec<Option<Column>>,
+    /// That of the reads; and if some are shared, that of the terms.
+    cursors: Vec<Cursor>,
+}
+
+struct Prefetches {
+    ahead: usize,
+    rows: Column,
+    /// For each block.
+    rate: usize,
+    line_lanes: usize,
+}
+
+pub(super) struct RowLoops<'a> {
+    height: usize,
+    cut: Cut,
+    width: Expr,
+    blocks: usize,
+    /// Of each run.
+    bounds: [Indices; 2],
+    targets: Column,
+    /// What a target starts from, if not from memory.
+    identity: Option<Value>,
+    /// Each kind, with its reads if all blocks agree on them.
+    loops: Vec<(Kind, Option<u64>)>,
+    /// For each block, the reads of the other loops.
+    counts: Indices,
+    steps: Vec<StepTables<'a>>,
+    prefetches: Option<Prefetches>,
+}
+
+fn reads_of(block: Block, kind: Kind) -> u64 {
+    (block.rounds(kind) * kind.reads()) as u64
+}
+
+impl<'a> StepTables<'a> {
+    fn new(builder: &mut Builder<'a>, series: &Series, number: usize, runs: &[Range<usize>]) -> Self {
+        let (mut reads, mut terms, mut starts) = (Vec::<TermId>::new(), Vec::new(), vec![[0, 0]]);
+        for block in series.blocks.iter() {
+            for (kind, own) in block.loops().filter(|(kind, _)| kind.step as usize == number) {
+                reads.extend(own.iter().step_by(kind.width() / kind.reads()));
+                terms.extend_from_slice(own);
+            }
+            starts.push([reads.len(), terms.len()].map(|count| count as u64));
+        }
+        let (step, names) = (
+            &series.steps[number],
+            if reads.len() < terms.len() { &["read", "term"][..] } else { &["read"] },
+        );
+        let cursor = |(name, field): (&&str, usize)| Cursor {
+            name: format!("{name}{number}"),
+            starts: builder.indices(runs.iter().map(|run| starts[run.start][field])),
+        };
+        let cursors = names.iter().zip(0..).map(cursor).collect();
+        let column = |(operand, &source): (usize, &Source)| {
+            builder.column(source, operand, if matches!(source, Source::Row(_)) { &reads } else { &terms })
+        };
+        let columns = step.sources.iter().enumerate().map(column).collect();
+        Self { form: step.form(builder.dag), columns, cursors }
+    }
+
+    /// The loop of one kind, with so many reads.
+    fn pass(&self, kind: Kind, reads: Expr, strip: &Strip, sums: &[Vec<Expr>]) -> Stmt {
+        let (cursor, at, end) = (Expr::index(&self.cursors[0].name), Expr::index("at"), Expr::index("end"));
+        let mut code = vec![Stmt::Let(end.clone(), cursor.clone() + &reads)];
+        if reads == kind.reads().into() {
+            code.extend(self.round(kind, &cursor, strip, sums));
+        } else {
+            code.push(
+                Loop::new(&at, &cursor, &end)
+                    .step(kind.reads() as u64)
+                    .body(self.round(kind, &at, strip, sums)),
+            );
+        }
+        code.push(Stmt::Set(cursor, end));
+        Stmt::Block(code)
+    }
+
+    fn round(&self, kind: Kind, first_read: &Expr, strip: &Strip, sums: &[Vec<Expr>]) -> Vec<Stmt> {
+        let (Round::Each(mask) | Round::Shared(mask)) = kind.round else {
+            unreachable!("the check allows no other")
+        };
+        let term_cursor = self.cursors.get(1).map(|cursor| Expr::index(&cursor.name));
+        let first_term = term_cursor.as_ref().unwrap_or(first_read);
+        let (mut code, rows) = (Vec::new(), Vec::from_iter(rows_of(mask).enumerate()));
+        for (read, sharers) in rows.chunks(kind.width() / kind.reads()).enumerate() {
+            let mut operands = vec![vec![None; self.columns.len()]; sharers.len()];
+            let mut loads = Vec::new();
+            for (number, column) in self
+                .columns
+                .iter()
+                .enumerate()
+                .filter_map(|(number, column)| Some((number, column.as_ref()?)))
+            {
+                if let Column::Wide { .. } = column {
+                    let pointer = Expr::local(format!("in{read}_{number}"), Type::Source);
+                    code.push(Stmt::Let(
+                        pointer.clone(),
+                        column.get(first_read.clone() + read) + &strip.start,
+                    ));
+                    loads.push((
+                        number,
+                        Vec::from_iter(strip.places(&pointer)),
+                        strip.locals(&format!("in{read}_{number}_")),
+                    ));
+                    continue;
+                }
+                for (&(term, _), operands) in sharers.iter().zip(&mut operands) {
+                    let (value, local) = (
+                        column.get(first_term.clone() + term),
+                        Expr::local(format!("by{term}_{number}"), Type::Value(1)),
+                    );
+                    if matches!(value, Expr::Literal(_)) {
+                        operands[number] = Some(value);
+                    } else {
+                        code.push(Stmt::Let(local.clone(), value));
+                        operands[number] = Some(local);
+                    }
+                }
+            }
+            for piece in 0..strip.pieces.len() {
+                for (number, places, locals) in &loads {
+                    code.push(Stmt::Let(locals[piece].clone(), places[piece].clone()));
+                    operands.iter_mut().for_each(|operands| operands[*number] = Some(locals[piece].clone()));
+                }
+                for (&(_, row), operands) in sharers.iter().zip(&operands) {
+                    let sum = &sums[row][piece];
+                    code.push(update(self.form, sum, &|number| {
+                        operands[number].as_ref().unwrap_or(sum).clone()
+                    }));
+                }
+            }
+        }
+        code.extend(term_cursor.map(|cursor| Stmt::Set(cursor.clone(), cursor + kind.width())));
+        code
+    }
+}
+
+impl<'a> RowLoops<'a> {
+    pub fn new(
+        builder: &mut Builder<'a>,
+        series: &Series,
+        height: usize,
+        cut: Cut,
+        runs: &[Range<usize>],
+    ) -> Self {
+        let (dag, blocks) = (builder.dag, &series.blocks);
+        let filled = blocks.iter().flat_map(|block| {
+            (0..height).map(move |row| *block.targets.get(row).unwrap_or(&block.targets[0]))
+        });
+        let common = |kind| {
+            Some(reads_of(blocks.get(0), kind))
+                .filter(|&reads| blocks.iter().all(|block| reads_of(block, kind) == reads))
+        };
+        let loops = Vec::from_iter(blocks.kinds().into_iter().map(|kind| (kind, common(kind))));
+        let varying = loops.iter().filter(|(_, reads)| reads.is_none());
+        let counts = builder.indices(
+            blocks.iter().flat_map(|block| varying.clone().map(move |&(kind, _)| reads_of(block, kind))),
+        );
+        let prefetches = match &series.code {
+            Code::Rows { prefetch: Some(prefetch), .. } => Some(Prefetches {
+                ahead: prefetch.ahead,
+                rows: builder.rows(prefetch.tensor, prefetch.rows.iter().copied()),
+                rate: prefetch.rows.len() / blocks.len(),
+                line_lanes: LINE_BYTES as usize / dag.scalar.bytes(),
+            }),
+            _ => None,
+        };
+        Self {
+            height,
+            cut,
+            width: builder.width(),
+            blocks: blocks.len(),
+            bounds: [0, 1]
+                .map(|end| builder.indices(runs.iter().map(|run| [run.start, run.end][end] as u64))),
+            targets: builder.rows(series.target, filled),
+            identity: blocks.get(0).head.fresh.then_some(dag.tensors[series.target].identity),
+            steps: (0..series.steps.len()).map(|step| StepTables::new(builder, series, step, runs)).collect(),
+            loops,
+            counts,
+            prefetches,
+        }
+    }
+
+    /// Run number `run`, on one strip or else on all.
+    pub fn code(&self, run: &Expr, strip: Option<&Strip>) -> Vec<Stmt> {
+        let cursors = self.steps.iter().flat_map(|step| &step.cursors);
+        let mut code = Vec::from_iter(
+            cursors.clone().map(|cursor| Stmt::Let(Expr::index(&cursor.name), cursor.starts.get(run))),
+        );
+        let body = match strip {
+            Some(strip) => self.block(strip),
+            None => {
+                let marks = cursors
+                    .map(|Cursor { name, .. }| [Expr::index(format!("first_{name}")), Expr::index(name)]);
+                let rewind = marks.clone().map(|[mark, cursor]| Stmt::Set(cursor, mark));
+                let strips = strips::cover(self.cut, &self.width, |strip| {
+                    rewind.clone().chain(self.block(strip)).collect()
+                });
+                if strips.is_empty() {
+                    return strips;
+                }
+                marks.map(|[mark, cursor]| Stmt::Let(mark, cursor)).chain(strips).collect()
+            }
+        };
+        code.push(
+            Loop::new(&Expr::index("block"), self.bounds[0].get(run), self.bounds[1].get(run)).body(body),
+        );
+        code
+    }
+
+    /// One strip of one block.
+    fn block(&self, strip: &Strip) -> Vec<Stmt> {
+        let block = Expr::index("block");
+        let sums = Vec::from_iter((0..self.height).map(|row| strip.locals(&format!("sum{row}_"))));
+        let (mut code, mut stores) = (Vec::new(), Vec::new());
+        for (row, sums) in sums.iter().enumerate() {
+            let pointer = Expr::local(format!("out{row}"), Type::Sink);
+            code.push(Stmt::Let(
+                pointer.clone(),
+                self.targets.get(block.clone() * self.height + row) + &strip.start,
+            ));
+            let pieces = Vec::from_iter(sums.iter().cloned().zip(strip.places(&pointer)));
+            code.extend(
+                pieces
+                    .iter()
+                    .cloned()
+                    .map(|(sum, place)| Stmt::Let(sum, self.identity.map_or(place, Expr::Literal))),
+            );
+            stores.splice(0..0, pieces.into_iter().map(|(sum, place)| Stmt::Set(place, sum)));
+        }
+        code.extend(self.prefetches.as_ref().map(|prefetches| self.prefetch(prefetches, strip)));
+        let (stride, mut field) = (self.loops.iter().filter(|(_, reads)| reads.is_none()).count(), 0usize);
+        for &(kind, reads) in &self.loops {
+            let count = reads.map_or_else(|| self.counts.get(block.clone() * stride + field), Expr::Int);
+            field += usize::from(reads.is_none());
+            code.push(self.steps[kind.step as usize].pass(kind, count, strip, &sums));
+        }
+        code.extend(stores);
+        code
+    }
+
+    /// Asks for the strips that a later block needs.
+    fn prefetch(&self, prefetches: &Prefetches, strip: &Strip) -> Stmt {
+        let each = |rows: &Column, block: Expr, count: usize| {
+            let (at, row) = (Expr::index("at"), Expr::local("row", Type::Source));
+            let lines = strip.pieces.iter().filter(|piece| piece.offset % prefetches.line_lanes == 0);
+            let mut body = vec![Stmt::Let(row.clone(), rows.get(block * count + &at) + &strip.start)];
+            body.extend(lines.map(|piece| Stmt::Prefetch(row.clone() + piece.offset, SECOND_CACHE)));
+            Loop::upto(&at, count).body(body)
+        };
+        let (block, later) = (Expr::index("block"), Expr::index("block") + prefetches.ahead);
+        let code = vec![
+            each(&self.targets, later.clone(), self.height),
+            each(&prefetches.rows, block, prefetches.rate),
+        ];
+        Stmt::If(later.op("<", self.blocks), code)
+    }
+}

@@ -1,0 +1,240 @@
+//! The scratchpad style: code that plays a game, move for move.
+//!
+//! The moves become a table of instructions, each a code and then its arguments, and the C is a loop that
+//! interprets them. Slots are assigned here, so a REMOVE needs no instruction.
+
+use rustc_hash::FxHashMap;
+
+use super::builder::{self, Builder};
+use super::ir::{Expr, Loop, Shared, Stmt, Table, Type};
+use crate::dag::{Form, LineId, NodeId, Placement, TermId};
+use crate::machine::Machine;
+use crate::plan::{Addresses, Move, Moves, Source};
+use crate::tensor::Value;
+
+/// If the user defines this, it is the address of the buffer.
+const ADDRESS_MACRO: &str = "PEBBLEC_SCRATCHPAD";
+
+/// What an instruction does, and to which tensors or by which form.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Opcode {
+    Load(usize),
+    Init(usize),
+    Compute(u32),
+    Store(usize),
+    Exchange(usize, usize),
+}
+
+/// The code, and the words of its buffer.
+pub(super) fn player(
+    builder: &mut Builder,
+    placement: &Placement,
+    machine: Machine,
+    moves: &Moves,
+) -> (Vec<Stmt>, u64) {
+    let (addresses, slot_of) = (builder.addresses, vec![0; placement.len()]);
+    let mut assembler =
+        Assembler { placement, addresses, slot_of, free_slots: Vec::new(), script: Script::default() };
+    moves.iter().for_each(|step| assembler.add(step));
+    let words = assembler.script.buffer_words;
+    (interpreter(builder, assembler.script, machine.line), words)
+}
+
+/// One strip's moves as instructions.
+#[derive(Default)]
+struct Script {
+    /// The codes that occur, each with its number.
+    codes: FxHashMap<Opcode, u64>,
+    words: Vec<u64>,
+    /// The consts of the terms, in the order of use.
+    values: Vec<Value>,
+    /// The part of fast memory that is ever used.
+    buffer_words: u64,
+}
+
+struct Assembler<'a> {
+    placement: &'a Placement,
+    addresses: &'a Addresses<'a>,
+    /// For each resident line, where its slot starts.
+    slot_of: Vec<u64>,
+    free_slots: Vec<u64>,
+    script: Script,
+}
+
+impl Assembler<'_> {
+    fn add(&mut self, step: Move) {
+        if let Move::Load(line) | Move::Init(line) = step {
+            self.slot_of[line.index()] = self.free_slots.pop().unwrap_or_else(|| {
+                self.script.buffer_words += self.placement.line_size;
+                self.script.buffer_words - self.placement.line_size
+            });
+        }
+        match step {
+            Move::Load(line) => self.transfer(Opcode::Load(self.tensor(line)), &[line]),
+            Move::Init(line) => self.transfer(Opcode::Init(self.tensor(line)), &[line]),
+            Move::Compute(term) => self.compute(term),
+            Move::Store(line) => self.transfer(Opcode::Store(self.tensor(line)), &[line]),
+            Move::Remove(line) => self.free_slots.push(self.slot_of[line.index()]),
+            Move::Exchange(old, new) => {
+                self.slot_of[new.index()] = self.slot_of[old.index()];
+                self.transfer(Opcode::Exchange(self.tensor(old), self.tensor(new)), &[old, new]);
+            }
+        }
+    }
+
+    fn tensor(&self, line: LineId) -> usize {
+        self.placement.tensor_of[line] as usize
+    }
+
+    /// The position of a line's first node, and the positions from there through its last.
+    fn extent(&self, line: LineId) -> [u64; 2] {
+        let members = &self.placement.members[line.index()];
+        let [first, last] =
+            [0, members.len() - 1].map(|at| self.addresses.position(self.tensor(line), members[at]));
+        [first, last - first + 1]
+    }
+
+    fn open(&mut self, code: Opcode) {
+        let next = self.script.codes.len() as u64;
+        self.script.words.push(*self.script.codes.entry(code).or_insert(next));
+    }
+
+    /// The arguments are the slot, and the extent of each line.
+    fn transfer(&mut self, code: Opcode, lines: &[LineId]) {
+        self.open(code);
+        self.script.words.push(self.slot_of[lines[0].index()]);
+        for &line in lines {
+            self.script.words.extend(self.extent(line));
+        }
+    }
+
+    fn place_in_buffer(&self, node: NodeId) -> u64 {
+        let line = self.placement.line_of[node];
+        self.slot_of[line.index()] + self.addresses.position(self.tensor(line), node) - self.extent(line)[0]
+    }
+
+    /// The arguments are the places of the target and of the operands, but for those in the table of values.
+    fn compute(&mut self, term: TermId) {
+        let dag = self.addresses.dag;
+        self.open(Opcode::Compute(dag.terms.forms[term.index()]));
+        self.script.words.push(self.place_in_buffer(dag.target(term)));
+        for (operand, &node) in dag.operands(term).iter().enumerate() {
+            match Source::of(dag, &[term], operand) {
+                Source::Same(value) => self.script.values.push(value),
+                _ => self.script.words.push(self.place_in_buffer(node)),
+            }
+        }
+    }
+}
+
+fn buffer() -> Expr {
+    Expr::local("fast", Type::Sink)
+}
+
+fn value_cursor() -> Expr {
+    Expr::local("value", Type::Source)
+}
+
+fn interpreter(builder: &mut Builder, script: Script, line_size: u64) -> Vec<Stmt> {
+    let Script { codes, words, values, .. } = script;
+    if words.is_empty() || builder.dag.width() == 0 {
+        return Vec::new();
+    }
+    let (at, strip, lanes, length) =
+        (Expr::index("at"), Expr::index("strip"), Expr::index("lanes"), words.len());
+    let words = builder.tables.add(Table::Indices(words));
+    let mut cases = vec![Vec::new(); codes.len()];
+    let mut codes: Vec<(Opcode, u64)> = codes.into_iter().collect();
+    codes.sort_by_key(|&(_, number)| number);
+    for (code, number) in codes {
+        cases[number as usize] = Case { builder, words: &words, body: Vec::new(), arguments: 0 }.write(code);
+    }
+    let mut play = vec![Loop::upto(&at, length).body(vec![Stmt::Switch(words.entry(&at), cases)])];
+    if !values.is_empty() {
+        play.insert(0, Stmt::Let(value_cursor(), builder.tables.add(Table::Values(values))));
+    }
+    if builder.dag.lanes.is_some() {
+        let width = builder.width();
+        let shorten =
+            Stmt::If(lanes.clone().op(">", line_size), vec![Stmt::Set(lanes.clone(), line_size.into())]);
+        play.splice(0..0, [Stmt::Let(lanes, width.clone() - &strip), shorten]);
+        play = vec![Loop::upto(&strip, width).step(line_size).body(play)];
+    }
+    let own = Stmt::Let(buffer(), Expr::Shared(Shared::Scratchpad));
+    [own, Stmt::Override(buffer(), ADDRESS_MACRO)].into_iter().chain(play).collect()
+}
+
+/// Writes the code of one kind of instruction. It takes the arguments in the order of [`Assembler`].
+struct Case<'a, 'b> {
+    builder: &'a mut Builder<'b>,
+    words: &'a Expr,
+    body: Vec<Stmt>,
+    arguments: usize,
+}
+
+impl Case<'_, '_> {
+    fn write(mut self, code: Opcode) -> Vec<Stmt> {
+        let (fast, dag) = (Expr::local("place", Type::Sink), self.builder.dag);
+        let place = buffer() + self.argument();
+        self.body.push(Stmt::Let(fast.clone(), place));
+        let action = match code {
+            Opcode::Load(tensor) => {
+                let [slow, words] = self.line(tensor);
+                Stmt::Macro("PEBBLEC_LOAD", vec![fast, slow, words])
+            }
+            Opcode::Store(tensor) => {
+                let [slow, words] = self.line(tensor);
+                Stmt::Macro("PEBBLEC_STORE", vec![slow, fast, words])
+            }
+            Opcode::Exchange(old, new) => Stmt::Macro(
+                "PEBBLEC_EXCHANGE",
+                [fast].into_iter().chain(self.line(old)).chain(self.line(new)).collect(),
+            ),
+            Opcode::Init(tensor) => {
+                let ([_, words], word) = (self.line(tensor), Expr::index("word"));
+                Loop::upto(&word, words)
+                    .body(vec![Stmt::Set(fast.at(&word), Expr::Literal(dag.tensors[tensor].identity))])
+            }
+            Opcode::Compute(form) => self.compute(&dag.forms[form as usize], &fast),
+        };
+        let at = Expr::index("at");
+        self.body.extend([action, Stmt::Set(at.clone(), at + self.arguments)]);
+        self.body
+    }
+
+    fn argument(&mut self) -> Expr {
+        self.arguments += 1;
+        self.words.entry(Expr::index("at") + self.arguments)
+    }
+
+    /// Where a line lies in slow memory, and its words.
+    fn line(&mut self, tensor: usize) -> [Expr; 2] {
+        let (position, words, base) = (self.argument(), self.argument(), Expr::tensor(tensor));
+        if self.builder.dag.tensors[tensor].wide {
+            [base + position * self.builder.width() + Expr::index("strip"), Expr::index("lanes")]
+        } else {
+            [base + position, words]
+        }
+    }
+
+    fn compute(&mut self, form: &Form, target: &Expr) -> Stmt {
+        let (dag, lane) = (self.builder.dag, Expr::index("lane"));
+        let mut operands = Vec::new();
+        for &tensor in &form.operands {
+            let nodes = &dag.tensors[tensor];
+            operands.push(if dag.is_const(nodes.first) {
+                let constant = Expr::local(format!("constant{}", operands.len()), Type::Value(1));
+                let next = Stmt::Set(value_cursor(), value_cursor() + 1u64);
+                self.body.extend([Stmt::Let(constant.clone(), value_cursor().at(0u64)), next]);
+                constant
+            } else {
+                buffer().at(self.argument() + if nodes.wide { lane.clone() } else { Expr::Int(0) })
+            });
+        }
+        let update = |at: Expr| builder::update(form, &target.at(at), &|number| operands[number].clone());
+        match dag.lanes {
+            Some(_) => Loop::upto(&lane, Expr::index("lanes")).body(vec![update(lane.clone())]),
+            None => update(Expr::Int(0)),
+        }
+    }
+}

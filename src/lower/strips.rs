@@ -1,0 +1,73 @@
+//! Loops over the strips of the symbolic index.
+
+use super::ir::{Expr, Loop, Stmt, Type};
+use crate::plan::{Cut, Piece};
+
+/// A run of lanes that is worked on at once.
+#[derive(Clone, Debug)]
+pub(super) struct Strip {
+    /// Its first lane.
+    pub start: Expr,
+    pub pieces: Vec<Piece>,
+}
+
+impl Strip {
+    fn new(cut: Cut, start: Expr, width: u64) -> Self {
+        Self { start, pieces: cut.pieces(width as usize) }
+    }
+
+    /// One local for each piece.
+    pub fn locals(&self, prefix: &str) -> Vec<Expr> {
+        let local =
+            |(n, piece): (usize, &Piece)| Expr::local(format!("{prefix}{n}"), Type::Value(piece.lanes));
+        self.pieces.iter().enumerate().map(local).collect()
+    }
+
+    /// Each piece of the strip that starts at `pointer`.
+    pub fn places(&self, pointer: &Expr) -> impl Iterator<Item = Expr> {
+        self.pieces.iter().map(|piece| pointer.vector_at(piece.offset, piece.lanes))
+    }
+}
+
+/// Runs `body` on strips that cover `width` lanes.
+pub(super) fn cover(cut: Cut, width: &Expr, mut body: impl FnMut(&Strip) -> Vec<Stmt>) -> Vec<Stmt> {
+    let (lane, fixed) = (Expr::index("lane"), if let Expr::Int(width) = *width { Some(width) } else { None });
+    let full = cut.full(fixed);
+    let mut code = match fixed {
+        Some(0) => return Vec::new(),
+        Some(width) if width <= full => return body(&Strip::new(cut, Expr::Int(0), width)),
+        _ => vec![
+            Loop::upto(&lane, round_down(width, full)).step(full).body(body(&Strip::new(cut, lane, full))),
+        ],
+    };
+    code.extend(cover_rest(cut, width, full, body));
+    code
+}
+
+/// Runs `body` on strips that cover the lanes after the last multiple of `unit`. For a dynamic width `unit`
+/// is a power of two, and each lower bit of the width gets a strip.
+pub(super) fn cover_rest(
+    cut: Cut,
+    width: &Expr,
+    unit: u64,
+    mut body: impl FnMut(&Strip) -> Vec<Stmt>,
+) -> Vec<Stmt> {
+    if let Expr::Int(fixed) = *width {
+        let rest = (fixed % unit > 0).then(|| body(&Strip::new(cut, round_down(width, unit), fixed % unit)));
+        return rest.map(Stmt::Block).into_iter().collect();
+    }
+    let part = |bit: u32| {
+        let strip = Strip::new(cut, round_down(width, 2 << bit), 1 << bit);
+        Stmt::If(width.clone().op("&", 1u64 << bit), body(&strip))
+    };
+    (0..unit.ilog2()).rev().map(part).collect()
+}
+
+/// The last multiple of `unit` up to `width`.
+pub(super) fn round_down(width: &Expr, unit: u64) -> Expr {
+    match *width {
+        Expr::Int(width) => Expr::Int(width / unit * unit),
+        _ if unit == 1 => width.clone(),
+        _ => width.clone().op("/", unit) * unit,
+    }
+}

@@ -1,0 +1,149 @@
+//! Blocks in *batches*, which the same code runs with the same counts, and how their positions are stored.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::plan::{Addresses, Block, Kind, Series};
+
+/// Two positions of this many bits share a word. One load for both makes a gather about 12% faster.
+pub(super) const SHORT_BITS: u64 = 16;
+
+/// The tensor of each position that finds a block's targets.
+pub(super) fn target_fields(series: &Series, block: Block) -> Vec<usize> {
+    vec![series.target; block.head.access.positions(block.targets.len())]
+}
+
+/// The tensor of each position that finds a round's operands.
+pub(super) fn round_fields(series: &Series, kind: Kind) -> Vec<usize> {
+    let operands = series.steps[kind.step as usize].elements().zip(kind.accesses());
+    operands.flat_map(|((_, tensor), access)| vec![tensor; access.positions(kind.width())]).collect()
+}
+
+/// Visits each position that a block needs, with its tensor, in the order in which the C reads them.
+fn positions(addresses: &Addresses, series: &Series, block: Block, mut visit: impl FnMut(usize, u64)) {
+    for &target in &block.targets[..block.head.access.positions(block.targets.len())] {
+        visit(series.target, addresses.position(series.target, target));
+    }
+    for (kind, terms) in block.loops() {
+        for round in terms.chunks(kind.width()) {
+            for ((operand, tensor), access) in
+                series.steps[kind.step as usize].elements().zip(kind.accesses())
+            {
+                for &term in &round[..access.positions(round.len())] {
+                    visit(tensor, addresses.position(tensor, addresses.dag.operands(term)[operand]));
+                }
+            }
+        }
+    }
+}
+
+pub(super) struct Batch {
+    pub blocks: Range<usize>,
+    /// For each tensor that it indexes, its least and greatest position.
+    pub spans: BTreeMap<usize, [u64; 2]>,
+}
+
+/// No batch crosses one of `cuts`, which are sorted.
+pub(super) fn batches(addresses: &Addresses, series: &Series, cuts: &[usize]) -> Vec<Batch> {
+    let (blocks, numbers) = (&series.blocks, Vec::from_iter(0..series.blocks.len()));
+    let alike =
+        numbers.chunk_by(|&a, &b| blocks.get(a).is_like(blocks.get(b)) && cuts.binary_search(&b).is_err());
+    let batch = |numbers: &[usize]| {
+        let mut spans = BTreeMap::new();
+        for &number in numbers {
+            positions(addresses, series, blocks.get(number), |tensor, position| {
+                let [least, most] = spans.entry(tensor).or_insert([position; 2]);
+                (*least, *most) = (position.min(*least), position.max(*most));
+            });
+        }
+        Batch { blocks: numbers[0]..numbers[0] + numbers.len(), spans }
+    };
+    Vec::from_iter(alike).into_par_iter().map(batch).collect()
+}
+
+/// How a tensor's positions are stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Coding {
+    Short,
+    /// Short, and counted from the least one of the batch.
+    Relative,
+    Long,
+}
+
+/// Where a position lies among the words of its round.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Slot {
+    pub tensor: usize,
+    pub word: usize,
+    /// Zero for the low half of a shared word, one for the high half.
+    pub half: Option<u64>,
+}
+
+/// By tensor.
+pub(super) struct Codings(Vec<Coding>);
+
+impl Codings {
+    pub fn new(tensors: usize, batches: &[Batch]) -> Self {
+        let coding = |tensor: usize| {
+            let spans = || batches.iter().filter_map(|batch| batch.spans.get(&tensor));
+            if spans().all(|[_, most]| most >> SHORT_BITS == 0) {
+                Coding::Short
+            } else if spans().all(|[least, most]| (most - least) >> SHORT_BITS == 0) {
+                Coding::Relative
+            } else {
+                Coding::Long
+            }
+        };
+        Self((0..tensors).map(coding).collect())
+    }
+
+    /// The tensors with relative positions.
+    pub fn based(&self) -> Vec<usize> {
+        (0..self.0.len()).filter(|&tensor| self.0[tensor] == Coding::Relative).collect()
+    }
+
+    /// Deals positions in the given tensors out to words.
+    pub fn slots(&self, fields: &[usize]) -> Vec<Slot> {
+        let is_short = |tensor: usize| self.0[tensor] != Coding::Long;
+        let mut slots: Vec<Slot> = Vec::new();
+        for &tensor in fields {
+            match slots.last_mut() {
+                Some(last) if last.half.is_none() && is_short(last.tensor) && is_short(tensor) => {
+                    last.half = Some(0);
+                    let word = last.word;
+                    slots.push(Slot { tensor, word, half: Some(1) });
+                }
+                last => {
+                    let word = last.map_or(0, |last| last.word + 1);
+                    slots.push(Slot { tensor, word, half: None });
+                }
+            }
+        }
+        slots
+    }
+
+    /// Appends a batch's positions as words.
+    pub fn write_words(&self, addresses: &Addresses, series: &Series, batch: &Batch, words: &mut Vec<u64>) {
+        let first = series.blocks.get(batch.blocks.start);
+        let passes = first
+            .passes
+            .iter()
+            .map(|pass| (self.slots(&round_fields(series, pass.kind)), pass.rounds as usize));
+        let loops: Vec<(Vec<Slot>, usize)> =
+            [(self.slots(&target_fields(series, first)), 1)].into_iter().chain(passes).collect();
+        for block in batch.blocks.clone() {
+            let mut slots =
+                loops.iter().flat_map(|(slots, count)| std::iter::repeat_n(slots, *count).flatten());
+            positions(addresses, series, series.blocks.get(block), |tensor, position| {
+                let base = if self.0[tensor] == Coding::Relative { batch.spans[&tensor][0] } else { 0 };
+                let is_high = slots.next().is_some_and(|slot| slot.half == Some(1));
+                match words.last_mut().filter(|_| is_high) {
+                    Some(word) => *word |= (position - base) << SHORT_BITS,
+                    None => words.push(position - base),
+                }
+            });
+        }
+    }
+}

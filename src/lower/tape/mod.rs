@@ -1,0 +1,276 @@
+//! The loops of [`Code::Tape`](crate::plan::Code::Tape).
+//!
+//! The outer loop reads the header of one batch after another, and cursors walk through the other [`tables`].
+
+mod batches;
+mod nests;
+mod tables;
+
+use std::ops::Range;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::builder::{self, Builder, Indices};
+use super::ir::{Expr, Loop, Stmt, Type};
+use crate::dag::Dag;
+use crate::plan::{Access, Kind, Place, Series, Source};
+use crate::tensor::Binary;
+use batches::{SHORT_BITS, Slot};
+use nests::Nest;
+use tables::{Mark, Tape};
+
+/// Wider vectors gain nothing here: they take more shuffles to fill, and most loads would straddle two lines.
+const MOST_VECTOR_BYTES: usize = 32;
+/// Rounds of this width are one vector, so each would wait for the one before; a few do not matter.
+const CHAIN_WIDTH: usize = 4;
+const SHORT_CHAIN: u64 = 6;
+
+/// The tapes so far, by their series and cuts. The plans for several units tend to share them.
+pub(super) type Made = FxHashMap<(*const Series, Vec<usize>), Rc<Tape>>;
+
+pub(super) struct Player<'a> {
+    dag: &'a Dag,
+    series: Arc<Series>,
+    tape: Rc<Tape>,
+    lanes: usize,
+    /// For each run, where it starts in the headers, the words, the values and the streamed tensor.
+    starts: [Indices; 4],
+    /// And where its headers end.
+    ends: Indices,
+}
+
+fn word_cursor() -> Expr {
+    Expr::index("word")
+}
+
+fn value_cursor() -> Expr {
+    Expr::local("value", Type::Source)
+}
+
+fn stream_cursor() -> Expr {
+    Expr::local("packed", Type::Source)
+}
+
+/// The cursor that finds an operand, if one does.
+fn cursor(source: Source) -> Option<Expr> {
+    match source {
+        Source::Table => Some(value_cursor()),
+        Source::Streamed(_) => Some(stream_cursor()),
+        _ => None,
+    }
+}
+
+fn advance(cursor: Expr, by: usize) -> Stmt {
+    Stmt::Set(cursor.clone(), cursor + by)
+}
+
+impl<'a> Player<'a> {
+    /// Each of `runs` starts and ends at one of `cuts`.
+    pub fn new(
+        builder: &mut Builder<'a>,
+        made: &mut Made,
+        series: &Arc<Series>,
+        mut cuts: Vec<usize>,
+        runs: &[Range<usize>],
+    ) -> Self {
+        cuts.sort_unstable();
+        let tape = made
+            .entry((Arc::as_ptr(series), cuts))
+            .or_insert_with_key(|(_, cuts)| Rc::new(Tape::new(builder, series, cuts)));
+        let fields: [fn(Mark) -> usize; 4] =
+            [|mark| mark.header, |mark| mark.word, |mark| mark.value, |mark| mark.streamed];
+        let starts =
+            fields.map(|field| builder.indices(runs.iter().map(|run| field(tape.mark(run.start)) as u64)));
+        let ends = builder.indices(runs.iter().map(|run| tape.mark(run.end).header as u64));
+        let lanes =
+            builder.unit.lanes(builder.dag.scalar).min(MOST_VECTOR_BYTES / builder.dag.scalar.bytes());
+        Self { dag: builder.dag, series: Arc::clone(series), tape: Rc::clone(tape), lanes, starts, ends }
+    }
+
+    /// The code of run number `run`.
+    pub fn code(&self, run: &Expr) -> Vec<Stmt> {
+        let [header, word, value, streamed] = self.starts.each_ref().map(|starts| starts.get(run));
+        let mut body = vec![Stmt::Let(word_cursor(), word)];
+        body.extend(self.tape.values.clone().map(|values| Stmt::Let(value_cursor(), values + value)));
+        body.extend(
+            self.series.streamed().map(|tensor| Stmt::Let(stream_cursor(), Expr::tensor(tensor) + streamed)),
+        );
+        let each = Loop::new(&Expr::index("batch"), header, self.ends.get(run));
+        body.push(each.step(self.tape.header_length as u64).body(self.batch()));
+        body
+    }
+
+    fn header(&self, field: usize) -> Expr {
+        self.tape.headers.entry(Expr::index("batch") + field)
+    }
+
+    /// What the positions in a tensor count from.
+    fn base(&self, tensor: usize) -> Expr {
+        if self.tape.based.contains(&tensor) {
+            let kind = if tensor == self.series.target { Type::Sink } else { Type::Source };
+            Expr::local(format!("base{tensor}"), kind)
+        } else {
+            Expr::tensor(tensor)
+        }
+    }
+
+    fn batch(&self) -> Vec<Stmt> {
+        let base = |(at, &tensor): (usize, &usize)| {
+            Stmt::Let(self.base(tensor), Expr::tensor(tensor) + self.header(2 + at))
+        };
+        let mut body: Vec<Stmt> = self.tape.based.iter().enumerate().map(base).collect();
+        let blocks = |nest| vec![Loop::upto(&Expr::index("block"), self.header(1)).body(self.block(nest))];
+        body.push(Stmt::Switch(self.header(0), self.tape.nests.iter().map(blocks).collect()));
+        body
+    }
+
+    /// Reads the next positions, which are in the given tensors, into locals.
+    fn positions(&self, label: &str, fields: &[usize], body: &mut Vec<Stmt>) -> Vec<Expr> {
+        let slots = self.tape.codings.slots(fields);
+        let word = |number: usize| Expr::index(format!("{label}{number}"));
+        let words = slots.last().map_or(0, |slot| slot.word + 1);
+        body.extend(
+            (0..words).map(|number| Stmt::Let(word(number), self.tape.words.entry(word_cursor() + number))),
+        );
+        body.push(advance(word_cursor(), words));
+        let position = |slot: &Slot| match slot.half {
+            None => word(slot.word),
+            Some(0) => word(slot.word).op("&", (1u64 << SHORT_BITS) - 1),
+            Some(_) => word(slot.word).op(">>", SHORT_BITS),
+        };
+        slots.iter().map(position).collect()
+    }
+
+    /// The locals that hold `width` lanes.
+    fn vectors(&self, label: &str, width: usize) -> Vec<Expr> {
+        let lanes = self.lanes.min(width);
+        (0..width / lanes).map(|part| Expr::local(format!("{label}{part}"), Type::Value(lanes))).collect()
+    }
+
+    fn block(&self, nest: &Nest) -> Vec<Stmt> {
+        let (sample, target) = (self.series.blocks.get(nest.sample), self.series.target);
+        let (sums, base, mut body) =
+            (self.vectors("sum", sample.targets.len()), self.base(target), Vec::new());
+        let positions = self.positions("to", &batches::target_fields(&self.series, sample), &mut body);
+        let place = |part: usize| load(&base, sample.head.access, &positions, part, sums[0].lanes());
+        let identity = Expr::Literal(self.dag.tensors[target].identity);
+        for (part, sum) in sums.iter().enumerate() {
+            body.push(Stmt::Let(sum.clone(), if sample.head.fresh { identity.clone() } else { place(part) }));
+        }
+        let mut varying = (2 + self.tape.based.len()..).map(|field| self.header(field));
+        let mut counted = |&(kind, count): &(Kind, Option<usize>)| {
+            (kind, count.map(Expr::from).or_else(|| varying.next()).expect("the fields never end"))
+        };
+        let loops: Vec<(Kind, Expr)> = nest.loops.iter().map(&mut counted).collect();
+        for alike in loops.chunk_by(|a, b| (a.0.place, a.0.width()) == (b.0.place, b.0.width())) {
+            let (Kind { place, step, .. }, width) = (alike[0].0, alike[0].0.width());
+            let is_long_chain = width == CHAIN_WIDTH
+                && alike.iter().any(|(_, count)| !matches!(count, Expr::Int(..=SHORT_CHAIN)));
+            match self.series.steps[step as usize].form(self.dag).family().filter(|_| place == Place::Middle)
+            {
+                Some(op) if width > sample.targets.len() || is_long_chain => {
+                    body.extend(self.in_turns(op, alike, &sums))
+                }
+                _ => body.extend(alike.iter().map(|(kind, count)| repeat(count, self.round(*kind, &sums)))),
+            }
+        }
+        for (part, sum) in sums.iter().enumerate() {
+            match place(part) {
+                Expr::Vector(places) => {
+                    body.extend(
+                        places.into_iter().enumerate().map(|(lane, at)| Stmt::Set(at, sum.lane(lane))),
+                    );
+                }
+                whole => body.push(Stmt::Set(whole, sum.clone())),
+            }
+        }
+        body
+    }
+
+    /// Runs loops of commuting terms on two sets of lanes that take turns, so that a round need not wait for the
+    /// one before. Then reduces those into `sums`.
+    fn in_turns(&self, op: Binary, loops: &[(Kind, Expr)], sums: &[Expr]) -> Vec<Stmt> {
+        let kind = loops[0].0;
+        let [even, odd, next] = ["even", "odd", "next"].map(|label| self.vectors(label, kind.width()));
+        let identity = Expr::Literal(self.dag.scalar.identity(op));
+        let mut body: Vec<Stmt> =
+            even.iter().chain(&odd).map(|part| Stmt::Let(part.clone(), identity.clone())).collect();
+        let copy = |make: fn(Expr, Expr) -> Stmt, to: &[Expr], from: &[Expr]| -> Vec<Stmt> {
+            to.iter().zip(from).map(|(to, from)| make(to.clone(), from.clone())).collect()
+        };
+        for (kind, count) in loops {
+            let (take, run) = (copy(Stmt::Let, &next, &odd), self.round(*kind, &next));
+            body.push(repeat(
+                count,
+                [take, run, copy(Stmt::Set, &odd, &even), copy(Stmt::Set, &even, &next)].concat(),
+            ));
+        }
+        let join = |a: &Expr, b: &Expr| Expr::binary(op, a.clone(), b.clone());
+        body.extend(even.iter().zip(&odd).map(|(even, odd)| Stmt::Set(even.clone(), join(even, odd))));
+        let mut parts = even;
+        if sums.len() * sums[0].lanes() < kind.width() {
+            parts = parts.iter().flat_map(|part| (0..part.lanes()).map(|lane| part.lane(lane))).collect();
+        }
+        while parts.len() > sums.len() {
+            let (low, high) = parts.split_at(parts.len() / 2);
+            parts = low.iter().zip(high).map(|(low, high)| join(low, high)).collect();
+        }
+        body.extend(sums.iter().zip(&parts).map(|(sum, part)| Stmt::Set(sum.clone(), join(sum, part))));
+        body
+    }
+
+    fn round(&self, kind: Kind, sums: &[Expr]) -> Vec<Stmt> {
+        let (step, width, lanes, mut body) =
+            (&self.series.steps[kind.step as usize], kind.width(), sums[0].lanes(), Vec::new());
+        let mut positions = self.positions("at", &batches::round_fields(&self.series, kind), &mut body);
+        let mut indexed = vec![(Access::Scattered, Vec::new()); step.sources.len()];
+        for ((operand, _), access) in step.elements().zip(kind.accesses()) {
+            indexed[operand] = (access, positions.drain(..access.positions(width)).collect());
+        }
+        let taken = |by: &Expr, operands: usize| {
+            width
+                * step.sources[..operands]
+                    .iter()
+                    .filter(|&&source| cursor(source).as_ref() == Some(by))
+                    .count()
+        };
+        for (part, sum) in sums.iter().enumerate() {
+            let operand = |number: usize| match (step.sources[number], cursor(step.sources[number])) {
+                (_, Some(cursor)) => cursor.vector_at(taken(&cursor, number) + part * lanes, lanes),
+                (Source::Same(value), _) => Expr::Literal(value),
+                (Source::Element(tensor), _) => {
+                    load(&self.base(tensor), indexed[number].0, &indexed[number].1, part, lanes)
+                }
+                _ => sum.clone(),
+            };
+            body.push(builder::update(step.form(self.dag), sum, &operand));
+        }
+        body.extend(
+            [value_cursor(), stream_cursor()]
+                .map(|cursor| advance(cursor.clone(), taken(&cursor, step.sources.len()))),
+        );
+        body
+    }
+}
+
+fn repeat(count: &Expr, body: Vec<Stmt>) -> Stmt {
+    if *count == Expr::Int(1) {
+        Stmt::Block(body)
+    } else {
+        Loop::upto(&Expr::index("round"), count).body(body)
+    }
+}
+
+/// Vector number `part` of an operand.
+fn load(base: &Expr, access: Access, positions: &[Expr], part: usize, lanes: usize) -> Expr {
+    match access {
+        Access::Broadcast => base.at(&positions[0]),
+        Access::Contiguous => base.vector_at(positions[0].clone() + part * lanes, lanes),
+        Access::Scattered if lanes == 1 => base.at(&positions[part]),
+        Access::Scattered => {
+            Expr::Vector(positions[part * lanes..][..lanes].iter().map(|at| base.at(at)).collect())
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The loop nests that a tape needs: one for each class of blocks, and one with fixed counts for each common short block.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::batches::Batch;
+use crate::plan::{Block, Blocks, Head, Kind};
+
+/// In a block of more rounds, the loops' own branches hardly show.
+const MOST_FIXED_ROUNDS: u32 = 6;
+const MOST_FIXED_NESTS: usize = 12;
+const LEAST_FIXED_BLOCKS: usize = 16;
+
+pub(super) struct Nest {
+    /// The number of one of its blocks. All have the same head and as many targets.
+    pub sample: usize,
+    /// Each kind, with its rounds if all blocks of the nest agree on them.
+    pub loops: Vec<(Kind, Option<usize>)>,
+}
+
+fn class(block: Block) -> (usize, Head, bool) {
+    (block.targets.len(), block.head, block.reduces())
+}
+
+impl Nest {
+    fn new(blocks: &Blocks, samples: &[usize]) -> Self {
+        let all = samples.iter().map(|&sample| blocks.get(sample));
+        let kinds: BTreeSet<Kind> =
+            all.clone().flat_map(|block| block.passes).map(|pass| pass.kind).collect();
+        let common = |kind| {
+            Some(blocks.get(samples[0]).rounds(kind))
+                .filter(|&rounds| all.clone().all(|block| block.rounds(kind) == rounds))
+        };
+        Self { sample: samples[0], loops: kinds.into_iter().map(|kind| (kind, common(kind))).collect() }
+    }
+
+    /// The kinds whose counts a batch's header gives.
+    pub fn varying(&self) -> impl Iterator<Item = Kind> {
+        self.loops.iter().filter(|(_, count)| count.is_none()).map(|(kind, _)| *kind)
+    }
+}
+
+/// The nests, and for each batch the number of its nest.
+pub(super) fn assign(blocks: &Blocks, batches: &[Batch]) -> (Vec<Nest>, Vec<usize>) {
+    let mut counts = BTreeMap::new();
+    for batch in batches {
+        let block = blocks.get(batch.blocks.start);
+        if block.passes.iter().map(|pass| pass.rounds).sum::<u32>() <= MOST_FIXED_ROUNDS {
+            *counts.entry((class(block), block.passes)).or_insert(0) += batch.blocks.len();
+        }
+    }
+    let mut fixed: Vec<_> = counts.into_iter().filter(|&(_, count)| count >= LEAST_FIXED_BLOCKS).collect();
+    fixed.sort_by_key(|&(_, count)| Reverse(count));
+    fixed.truncate(MOST_FIXED_NESTS);
+    let key = |batch: &Batch| {
+        let block = blocks.get(batch.blocks.start);
+        (class(block), fixed.iter().position(|&(like, _)| like == (class(block), block.passes)))
+    };
+    let mut members: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    batches.iter().for_each(|batch| members.entry(key(batch)).or_default().push(batch.blocks.start));
+    let numbers = batches.iter().map(|batch| members.range(..key(batch)).count()).collect();
+    (members.values().map(|samples| Nest::new(blocks, samples)).collect(), numbers)
+}

@@ -1,0 +1,101 @@
+//! The tree of a plan as code. Each outermost loop and each series gets a function to itself.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::builder::Builder;
+use super::driver::{Driver, Setting};
+use super::ir::{Expr, Loop, Stmt};
+use super::strips::{self, Strip, round_down};
+use super::tape;
+use super::unrolled::Span;
+use crate::plan::{Node, Plan, Run};
+
+pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -> Vec<Stmt> {
+    let (width, mut body) = (builder.width(), Vec::new());
+    for leaves in groups(&leaves(&plan.root)) {
+        let mut setting = Setting { tapes, span: None };
+        let code = match leaves[0] {
+            Node::Fill(tensor) => vec![builder.fill(*tensor)],
+            Node::Strips { cut, rest, body } => {
+                let drivers = drivers(builder, &mut setting, body);
+                let on = |strip: &Strip| run_all(&drivers, Some(strip));
+                if *rest {
+                    strips::cover_rest(*cut, &width, plan.vector, on)
+                } else {
+                    strips::cover(*cut, &width, on)
+                }
+            }
+            Node::Spans { span, parallel, body } => {
+                let covered = round_down(&width, plan.vector);
+                let is_one = matches!(covered, Expr::Int(covered) if covered <= *span);
+                let [first, end] = ["first", "end"].map(Expr::index);
+                let bounds =
+                    if is_one { [Expr::Int(0), covered.clone()] } else { [first.clone(), end.clone()] };
+                setting.span = Some(Span { bounds, vector: plan.vector as usize });
+                let mut calls = run_all(&drivers(builder, &mut setting, body), None);
+                if !is_one {
+                    let clip = Stmt::If(
+                        end.clone().op(">", &covered),
+                        vec![Stmt::Set(end.clone(), covered.clone())],
+                    );
+                    calls.splice(0..0, [Stmt::Let(end, first.clone() + *span), clip]);
+                    calls = vec![Loop::upto(&first, &covered).step(*span).parallel(*parallel).body(calls)];
+                }
+                calls
+            }
+            _ => driver(builder, &mut setting, leaves).code(None),
+        };
+        if !code.is_empty() {
+            body.push(Stmt::Call(builder.function("stage", Vec::new(), code), Vec::new()));
+        }
+    }
+    body
+}
+
+/// What a node does in turn, with sequences and tiles opened up.
+fn leaves(node: &Node) -> Vec<&Node> {
+    match node {
+        Node::Sequence(nodes) | Node::Tile(nodes) => nodes.iter().flat_map(leaves).collect(),
+        _ => vec![node],
+    }
+}
+
+fn as_run(node: &Node) -> Option<&Run> {
+    if let Node::Run(run) = node { Some(run) } else { None }
+}
+
+/// The leaves that share one piece of code: the runs of a series, or of all series that take turns.
+fn groups<'a, 'b>(leaves: &'a [&'b Node]) -> Vec<&'a [&'b Node]> {
+    let series = |node: &Node| as_run(node).map(|run| Arc::as_ptr(&run.series));
+    let mut groups = Vec::new();
+    for runs in leaves.chunk_by(|a, b| series(a).and(series(b)).is_some()) {
+        let turns = Vec::from_iter(runs.chunk_by(|a, b| series(a) == series(b)));
+        let each_once = BTreeSet::from_iter(turns.iter().map(|turn| series(turn[0]))).len() == turns.len();
+        groups.extend(if each_once { turns } else { vec![runs] });
+    }
+    groups
+}
+
+/// For a group that is runs, or one parallel node.
+fn driver<'a>(builder: &mut Builder<'a>, setting: &mut Setting, group: &[&Node]) -> Driver<'a> {
+    let runs = |leaves: &[&Node]| Vec::from_iter(leaves.iter().filter_map(|leaf| as_run(leaf).cloned()));
+    match group {
+        [Node::Parallel(parts)] => {
+            Driver::new(builder, setting, parts.iter().map(|part| runs(&leaves(part))).collect(), true)
+        }
+        _ => Driver::new(builder, setting, vec![runs(group)], false),
+    }
+}
+
+/// For the body of a loop.
+fn drivers<'a>(builder: &mut Builder<'a>, setting: &mut Setting, body: &Node) -> Vec<Driver<'a>> {
+    groups(&leaves(body)).into_iter().map(|group| driver(builder, setting, group)).collect()
+}
+
+fn run_all(drivers: &[Driver], strip: Option<&Strip>) -> Vec<Stmt> {
+    match drivers {
+        [only] => only.code(strip),
+        _ => drivers.iter().map(|driver| Stmt::Block(driver.code(strip))).collect(),
+    }
+}

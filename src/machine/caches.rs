@@ -1,0 +1,161 @@
+//! The cache model: where the lines of a sequence of uses come from, if each level evicts by recency.
+
+use super::cycles::{Event, Origin, Tally};
+use super::lru::Lru;
+use super::profile::{LINE_BYTES, Profile};
+
+/// A processor foresees an item that follows one which was used this many uses ago, or fewer.
+const STREAM_WINDOW: u32 = 48;
+
+/// The levels between the registers and slow memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Caches {
+    pub line_bytes: u64,
+    /// The bytes of the first cache.
+    pub first: u64,
+    /// Those of the second and the third, unless the first is the only one.
+    pub outer: Option<[u64; 2]>,
+}
+
+impl Caches {
+    pub fn of(profile: &Profile) -> Self {
+        let [first, second, third] = profile.caches;
+        Self { line_bytes: LINE_BYTES, first, outer: Some([second, third]) }
+    }
+
+    /// The capacities that `bytes` exceed, from the first cache on.
+    pub fn exceeded(self, bytes: f64) -> impl Iterator<Item = u64> {
+        [self.first]
+            .into_iter()
+            .chain(self.outer.into_iter().flatten())
+            .take_while(move |&size| bytes > size as f64)
+    }
+}
+
+/// A read or an update of an item: a line, or a strip of a row. Items that lie side by side have adjacent numbers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Use {
+    pub item: usize,
+    /// The lines that come in, and the bytes of the cache that they keep from other use.
+    pub lines: f64,
+    pub room: u32,
+    pub writes: bool,
+    pub is_row: bool,
+    /// The item with the next number starts where this one ends.
+    pub is_adjacent: bool,
+}
+
+/// Replays one call that follows another like it, so what fits a cache whole is there from the start.
+pub(crate) struct CacheModel {
+    caches: Caches,
+    /// The caches that the call overflows.
+    levels: Vec<Lru>,
+    /// How many of them its tables miss.
+    streamed: usize,
+    /// For each item, when the one before it was last used.
+    heralded: Vec<u32>,
+    now: u32,
+    /// For each origin: the lines, those written, those of sudden rows, and the stray ones.
+    counts: [[f64; 4]; 3],
+}
+
+impl CacheModel {
+    /// For a call that touches `footprint` bytes, in items whose numbers are below `items`. It passes its tables
+    /// again after each `round` bytes.
+    pub fn new(caches: Caches, items: usize, footprint: f64, round: f64) -> Self {
+        let levels: Vec<Lru> = caches.exceeded(footprint).map(|bytes| Lru::new(items, bytes)).collect();
+        let heralded = vec![0; if levels.is_empty() { 0 } else { items + 1 }];
+        Self {
+            caches,
+            levels,
+            streamed: caches.exceeded(round).count(),
+            heralded,
+            now: STREAM_WINDOW,
+            counts: [[0.0; 4]; 3],
+        }
+    }
+
+    /// Whether all fits the first cache.
+    pub fn is_idle(&self) -> bool {
+        self.levels.is_empty()
+    }
+
+    pub fn touch(&mut self, Use { item, lines, room, writes, is_row, is_adjacent }: Use) {
+        if self.is_idle() {
+            return;
+        }
+        self.now += 1;
+        self.heralded[item + 1] = self.now;
+        for (level, counts) in self.levels.iter_mut().zip(&mut self.counts) {
+            if !level.misses(item, room) {
+                return;
+            }
+            counts[0] += lines;
+            counts[1] += if writes { lines } else { 0.0 };
+            if !is_adjacent || self.now - self.heralded[item] > STREAM_WINDOW {
+                counts[if is_row { 2 } else { 3 }] += lines;
+            }
+        }
+    }
+
+    /// Reads the next `bytes` of a table or of straight-line code, which are passed in order.
+    pub fn stream(&mut self, bytes: u32) {
+        for (level, counts) in self.levels.iter_mut().zip(&mut self.counts).take(self.streamed) {
+            level.stream(bytes);
+            counts[0] += f64::from(bytes) / self.caches.line_bytes as f64;
+        }
+    }
+
+    /// A line from afar also counts at each level on its way.
+    pub fn tally(&self) -> Tally {
+        let mut tally = Tally::default();
+        if self.caches.outer.is_none() {
+            tally.add(Event::Transfer, self.counts[0][0] + self.counts[0][1]);
+            return tally;
+        }
+        for (origin, counts) in Origin::ALL.into_iter().zip(self.counts) {
+            let events = [Event::Line, Event::Written, Event::Sudden, Event::Stray];
+            events.into_iter().zip(counts).for_each(|(event, count)| tally.add(event(origin), count));
+        }
+        tally
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CACHES: Caches = Caches { line_bytes: 64, first: 4 * 64, outer: Some([100 * 64, 1000 * 64]) };
+
+    /// Two rounds over `count` rows of one line, in steps of `step`.
+    fn rounds(caches: Caches, count: usize, step: usize) -> Tally {
+        let mut model = CacheModel::new(caches, count, 64.0 * count as f64, 0.0);
+        for item in (0..2 * count).map(|at| at * step % count) {
+            model.touch(Use { item, lines: 1.0, room: 64, writes: false, is_row: true, is_adjacent: true });
+        }
+        model.tally()
+    }
+
+    #[test]
+    fn what_fits_a_cache_comes_from_no_further() {
+        let from_second = |event| f64::from(event == Event::Line(Origin::Second));
+        let from_third = |event| f64::from(event == Event::Line(Origin::Third));
+        let lines = |count| {
+            [from_second as fn(Event) -> f64, from_third].map(|price| rounds(CACHES, count, 1).cycles(price))
+        };
+        assert_eq!([lines(4), lines(5), lines(101)], [[0.0, 0.0], [10.0, 0.0], [202.0, 202.0]]);
+    }
+
+    #[test]
+    fn a_run_is_foreseen_and_a_leap_is_not() {
+        let sudden =
+            |step| rounds(CACHES, 211, step).cycles(|event| f64::from(event == Event::Sudden(Origin::Third)));
+        assert_eq!([sudden(1), sudden(2)], [2.0, 422.0]);
+    }
+
+    #[test]
+    fn behind_the_only_cache_every_miss_costs_the_same() {
+        let alone = Caches { outer: None, ..CACHES };
+        assert_eq!([1, 2].map(|step| rounds(alone, 211, step).cycles(|_| 1.0)), [422.0; 2]);
+    }
+}

@@ -1,0 +1,128 @@
+//! Blocks in the making, whose terms are packed into vectors.
+//!
+//! A *tuple* is a few terms of one step, one to a lane: a round of a pass. With several targets, each lane has its
+//! own. With one, the lanes are reduced into it.
+
+use std::cmp::{Ordering, Reverse};
+
+use super::operands::Operands;
+use crate::dag::{NodeId, TermId};
+use crate::plan::{Access, Head, Kind, Round};
+use crate::schedule::planner::stage::Stage;
+
+/// A term, with the number of its step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Item {
+    pub step: u32,
+    pub term: TermId,
+}
+
+/// Some or all of the terms of one row, in the order of their steps.
+#[derive(Clone, Debug)]
+pub(super) struct Part {
+    pub target: NodeId,
+    /// Starts from the identity.
+    pub fresh: bool,
+    pub items: Vec<Item>,
+}
+
+impl Part {
+    /// A whole row.
+    pub fn of(stage: &Stage, row: u32) -> Self {
+        let (steps, row) = (stage.terms.iter().zip(0..), row as usize);
+        let items = steps.flat_map(|(terms, step)| terms[row].iter().map(move |&term| Item { step, term }));
+        Self { target: stage.rows[row], fresh: stage.fresh, items: items.collect() }
+    }
+
+    pub fn steps(&self) -> impl Iterator<Item = u32> {
+        self.items.iter().map(|item| item.step)
+    }
+}
+
+/// The best access that finds these positions.
+pub(super) fn access_to(mut positions: impl Iterator<Item = u64>) -> Access {
+    let (Some(first), Some(second)) = (positions.next(), positions.next()) else { return Access::Scattered };
+    let stride = second.wrapping_sub(first);
+    if stride > 1 || !positions.zip(2..).all(|(position, lane)| position == first + lane * stride) {
+        Access::Scattered
+    } else if stride == 1 {
+        Access::Contiguous
+    } else {
+        Access::Broadcast
+    }
+}
+
+impl Operands<'_> {
+    fn kind_with(&self, step: u32, width: usize, known: impl Iterator<Item = Access>) -> Kind {
+        let mut accesses = [Access::Scattered; 4];
+        accesses.iter_mut().zip(known).for_each(|(access, known)| *access = known);
+        let round = Round::Lanes { width: Reverse(width as u8), accesses };
+        Kind { place: self.steps[step as usize].place, round, step }
+    }
+
+    /// The kind that suits any tuple.
+    pub fn scattered(&self, step: u32, width: usize) -> Kind {
+        self.kind_with(step, width, std::iter::empty())
+    }
+
+    /// The cheapest kind for a tuple.
+    pub fn kind(&self, step: u32, terms: &[TermId]) -> Kind {
+        let access = |operand| access_to(terms.iter().map(|&term| self.position(term, operand)));
+        self.kind_with(step, terms.len(), self.indexed(step).map(access))
+    }
+
+    /// The access of each operand that has a position.
+    fn accesses(&self, kind: Kind) -> impl Iterator<Item = Access> {
+        self.indexed(kind.step).zip(kind.accesses()).map(|(_, access)| access)
+    }
+
+    pub fn is_regular(&self, kind: Kind) -> bool {
+        self.accesses(kind).all(|access| access != Access::Scattered)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Draft {
+    pub head: Head,
+    pub targets: Vec<NodeId>,
+    /// For each kind in increasing order, the terms of its tuples, one tuple after another.
+    pub loops: Vec<(Kind, Vec<TermId>)>,
+}
+
+impl Draft {
+    /// The targets must differ.
+    pub fn new(targets: Vec<NodeId>, access: Access, fresh: bool) -> Self {
+        Self { head: Head { access, fresh }, targets, loops: Vec::new() }
+    }
+
+    pub fn push(&mut self, kind: Kind, terms: &[TermId]) {
+        match self.loops.binary_search_by_key(&kind, |each| each.0) {
+            Ok(at) => self.loops[at].1.extend(terms),
+            Err(at) => self.loops.insert(at, (kind, terms.to_vec())),
+        }
+    }
+
+    /// An order in which drafts that the same code runs are neighbours.
+    pub fn compare(&self, other: &Self) -> Ordering {
+        let class = |draft: &Self| {
+            let width = draft.targets.len();
+            (width, draft.head, draft.loops.iter().any(|(kind, _)| kind.width() > width))
+        };
+        let count = |(kind, terms): &(Kind, Vec<TermId>)| (*kind, terms.len());
+        class(self)
+            .cmp(&class(other))
+            .then_with(|| self.loops.iter().map(count).cmp(other.loops.iter().map(count)))
+    }
+
+    /// The share of its reads by position that are not scattered: one if it has none.
+    pub fn regularity(&self, operands: &Operands) -> f64 {
+        let (mut all, mut scattered) = (0, 0);
+        for (kind, terms) in &self.loops {
+            for access in operands.accesses(*kind) {
+                all += terms.len();
+                scattered += if access == Access::Scattered { terms.len() } else { 0 };
+            }
+        }
+        1.0 - scattered as f64 / all.max(1) as f64
+    }
+}

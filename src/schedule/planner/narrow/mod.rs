@@ -1,0 +1,29 @@
+//! Shapes for kernels without a symbolic index, whose vectors must be made of different terms.
+//!
+//! All but [`straight`] share one pipeline, in [`tape`]. [`tiles`] cuts a stage's rows into sets that may run in any
+//! order. A shape's rule in [`grouping`], [`blocks`] or [`scatter`] packs each set's terms into the vectors of a
+//! [`draft`] of a block. No vector is padded, so each lane is a term of the kernel.
+
+mod blocks;
+mod draft;
+mod grouping;
+mod operands;
+mod scatter;
+mod straight;
+mod tape;
+mod tiles;
+
+use super::offer::Shape;
+pub(super) use operands::streamed;
+
+/// A rule that spares a smaller share of the scattered loads is `gather` in all but name, and declines.
+const REGULAR: f64 = 0.08;
+
+pub(super) const SHAPES: &[Shape] = &[
+    Shape { name: "gather", offer: |site| tape::offer(site, "gather", grouping::gather, 0.0) },
+    Shape { name: "bands", offer: |site| tape::offer(site, "bands", grouping::bands, REGULAR) },
+    Shape { name: "dots", offer: |site| tape::offer(site, "dots", grouping::dots, REGULAR) },
+    Shape { name: "blocks", offer: |site| tape::offer(site, "blocks", blocks::blocks, REGULAR) },
+    Shape { name: "scatter", offer: |site| tape::offer(site, "scatter", scatter::scatter, REGULAR) },
+    Shape { name: "straight", offer: straight::offer },
+];

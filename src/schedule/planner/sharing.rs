@@ -1,0 +1,44 @@
+//! Groups of rows that share what they read: the panels of the game, at any level.
+
+use super::request::Request;
+use crate::lists::Lists;
+use crate::rng::Rng;
+use crate::schedule::options::Scheduler;
+use crate::schedule::partition::{Budget, Hypergraph, partition};
+
+/// The annealing's work for one partition at each effort, in visits to entries.
+const ANNEALING_WORK: [usize; 3] = [0, 4_000_000, 100_000_000];
+const MOST_TRIES: usize = 100;
+const REACH: usize = 64;
+
+/// Groups that are only grown, from a short look around.
+pub(super) const QUICK: Budget = Budget { reach: 16, tries: 0 };
+
+/// What the request's effort grants.
+pub(super) fn budget(request: Request, nets: &Lists) -> Budget {
+    let tries = ANNEALING_WORK[request.effort as usize] / nets.items().len().max(1);
+    Budget { reach: REACH, tries: tries.min(MOST_TRIES) }
+}
+
+/// `count` members in runs of `capacity`.
+pub(super) fn runs(count: usize, capacity: usize) -> Lists {
+    (0..count).step_by(capacity).map(|first| first as u32..(first + capacity).min(count) as u32).collect()
+}
+
+/// Groups of members that weigh at most `capacity`, such that each of `nets`, which lists members, meets few.
+/// Adjacent groups tend to share some.
+pub(super) fn groups(weights: Vec<u32>, nets: &Lists, capacity: usize, budget: Budget) -> Lists {
+    let graph = Hypergraph::new(weights, nets.iter().map(|net| (1, net.iter().copied())));
+    let parts = partition(&graph, capacity.min(u32::MAX as usize / 2) as u32, budget, &mut Rng::new(0));
+    let most = parts.iter().max().map_or(0, |&last| last as usize + 1);
+    let groups = Lists::grouped(most, parts.iter().map(|&part| part as usize).zip(0..));
+    groups.iter().filter(|group| !group.is_empty()).map(|group| group.iter().copied()).collect()
+}
+
+/// [`groups`] of `count` members that weigh one each, unless the request keeps the source order.
+pub(super) fn panels(request: Request, count: usize, nets: &Lists, capacity: usize) -> Lists {
+    if request.scheduler == Scheduler::SourceOrder || capacity >= count {
+        return runs(count, capacity);
+    }
+    groups(vec![1; count], nets, capacity, budget(request, nets))
+}

@@ -1,0 +1,137 @@
+//! The cache level of the game for a product: the order in which its rows come to the registers.
+
+use std::cmp::Reverse;
+
+use super::panels::{Company, Panels, Visit};
+use super::product::{Entry, Product};
+use crate::lists::Lists;
+use crate::schedule::planner::offer::{Offer, Site};
+use crate::schedule::planner::sharing;
+
+/// Slices sort this many neighbouring rows by length.
+const SORTED_ROWS: usize = 256;
+/// A cluster's rows, their sources and the tables must fit in the cache together.
+const SLOTS_PER_CLUSTER_ROW: usize = 4;
+/// Smaller clusters have too few rows of one length, and serve the second cache badly.
+const LEAST_CLUSTER: usize = 64;
+/// Rows that are shorter on average gain nothing by being split among tiles or masks.
+const LONG_ROW: usize = 8;
+/// With this many entries for a row in any cacheful of sources, tiles need no search.
+const DENSE_TILE_ROW: usize = 4;
+/// The share of the cache that a tile fills. Sources that lie together never fight for a set, so they may fill more.
+const CONTIGUOUS_FILL: f64 = 0.88;
+const SCATTERED_FILL: f64 = 0.6;
+/// Each band that a thread can take loads all tiles again.
+const TILED_BANDS: usize = 4;
+/// The most lanes of a row that a cache is counted to hold. Wider rows are worked on in strips.
+const MOST_ROW_LANES: u64 = 256;
+
+/// How many rows the first cache holds.
+fn slots(site: &Site) -> usize {
+    (site.request.machine().memory / site.request.width().clamp(1, MOST_ROW_LANES)) as usize
+}
+
+/// The stage as a product, if it is worth the search that a shape needs, or if a shape is forced.
+fn product_if(site: &Site, is_worth: impl Fn(&Product) -> bool) -> Option<Product> {
+    Product::of(site.dag, site.stage).filter(|product| site.request.shape.is_some() || is_worth(product))
+}
+
+fn has_long_rows(product: &Product) -> bool {
+    product.entries.items().len() >= LONG_ROW * product.rows()
+}
+
+/// Whole rows, group by group. Each group is sorted by length, so that a block's rows end together and the
+/// processor foresees when.
+fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &'static str) -> Offer<'a> {
+    let company = Company::slices(site);
+    let (mut panels, mut order) = (Panels::new(site, product, company), Vec::new());
+    for (number, group) in groups.iter().enumerate() {
+        let start = order.len();
+        order.extend(group);
+        // Up and down in turn, so that lengths change little where two groups meet.
+        let direction = if number % 2 == 0 { 1 } else { -1 };
+        order[start..].sort_by_key(|&row| direction * product.entries[row as usize].len() as i64);
+        let left_over = if number + 1 < groups.len() { order.len() % company.height } else { 0 };
+        panels.extend_whole(order.drain(..order.len() - left_over));
+        panels.end_tile();
+    }
+    panels.offer(shape)
+}
+
+/// `stream`: rows in source order, which the processor's own prefetcher follows best, and prefetches for the rest.
+pub(super) fn stream<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
+    let product = product_if(site, |_| site.scope.depth() > 0)?;
+    let mut panels = Panels::new(site, &product, Company { height: 1, ..Company::slices(site) });
+    panels.extend_whole(0..product.rows() as u32);
+    Some(panels.offer("stream"))
+}
+
+/// `slices`: rows nearly in source order, side by side with others of their length.
+pub(super) fn slices<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
+    let product = product_if(site, |_| true)?;
+    Some(by_length(site, &product, &sharing::runs(product.rows(), SORTED_ROWS), "slices"))
+}
+
+/// `clusters`: slices in an order that brings rows with the same sources together.
+pub(super) fn clusters<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
+    let product = product_if(site, |product| product.sources_read > slots(site))?;
+    let capacity = (slots(site) / SLOTS_PER_CLUSTER_ROW).max(LEAST_CLUSTER);
+    let clusters = sharing::panels(site.request, product.rows(), &product.readers(), capacity);
+    Some(by_length(site, &product, &clusters, "clusters"))
+}
+
+/// `shared-N`: blocks of N rows, with a loop for each set of rows that share a source.
+pub(super) fn shared<'a>(site: &'a Site<'a>, shape: &'static str, height: usize) -> Option<Offer<'a>> {
+    let product = product_if(site, has_long_rows)?;
+    let mut panels = Panels::new(site, &product, Company { height, shares: true, revisits: false });
+    for rows in sharing::panels(site.request, product.rows(), &product.readers(), height).iter() {
+        panels.extend_whole(rows.iter().copied());
+    }
+    Some(panels.offer(shape))
+}
+
+/// `tiles`: each cacheful of sources stays while the parts of rows that lie in it pass by, in slices.
+pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
+    let slots = slots(site);
+    let product = product_if(site, |product| has_long_rows(product) && product.sources_read > slots)?;
+    let capacity = |share: f64| ((slots as f64 * share) as usize).max(1);
+    let is_dense = product.entries.items().len().saturating_mul(slots)
+        >= DENSE_TILE_ROW * product.rows() * product.sources;
+    let tiles = if is_dense {
+        sharing::runs(product.sources, capacity(CONTIGUOUS_FILL))
+    } else {
+        sharing::panels(site.request, product.sources, &product.sources_of(), capacity(SCATTERED_FILL))
+    };
+    let tile_of = tiles.transposed(product.sources);
+    let mut panels = Panels::new(site, &product, Company { revisits: true, ..Company::slices(site) });
+    let band_rows = product.rows().div_ceil(if site.request.threads { TILED_BANDS } else { 1 });
+    for band in sharing::runs(product.rows(), band_rows).iter() {
+        add_band(&mut panels, &product, band, tile_of.items(), tiles.len());
+        panels.end_band();
+    }
+    Some(panels.offer("tiles"))
+}
+
+fn add_band(panels: &mut Panels, product: &Product, band: &[u32], tile_of: &[u32], tiles: usize) {
+    let tile_of = |entry: &Entry| tile_of[entry.source as usize] as usize;
+    let mut entries: Lists<Entry> =
+        band.iter().map(|&row| product.entries[row as usize].iter().copied()).collect();
+    for row in 0..band.len() {
+        let range = entries.range(row);
+        entries.items_mut()[range].sort_by_key(tile_of);
+    }
+    let mut visits = vec![Vec::new(); tiles];
+    for (&row, whole) in band.iter().zip(entries.iter()) {
+        for entries in whole.chunk_by(|a, b| tile_of(a) == tile_of(b)) {
+            let (opens, closes) = (entries.first() == whole.first(), entries.last() == whole.last());
+            visits[tile_of(&entries[0])].push(Visit { row, entries, opens, closes });
+        }
+    }
+    for visits in &mut visits {
+        visits.sort_by_key(|visit| Reverse(visit.entries.len()));
+        panels.extend(visits);
+        panels.end_tile();
+    }
+    panels.extend_whole(band.iter().copied().filter(|&row| product.entries[row as usize].is_empty()));
+    panels.end_tile();
+}

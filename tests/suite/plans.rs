@@ -1,0 +1,138 @@
+//! One plan, two outputs: the C, and the trace that it plays.
+
+use pebblec::{CCode, COptions, Effort, Machine, Move, Options, Program, Schedule, Scheduler, Style, Target};
+
+use crate::support::{Folder, SPMV, program, written};
+
+const MATRIX: &str = "size n = 200; const A: sparse[n, n] = random(0.04, 1);";
+const SPMM: &str = "in B: dense[n, 16]; inout C: dense[n, 16]; C += A * B;";
+const SMALL: &str = "const A: sparse[4, 4] = random(0.6, 2); in x: dense[4]; inout y: dense[4]; y += A * x;";
+
+fn on_matrix(kernel: &str) -> Program {
+    program(&format!("{MATRIX} {kernel}")).unwrap()
+}
+
+fn emit(program: &Program, adjust: impl FnOnce(COptions) -> COptions) -> CCode {
+    program.emit_c(&adjust(COptions::new("f").with_target(Target::Avx2))).unwrap()
+}
+
+fn computes(schedule: &Schedule) -> Vec<Move> {
+    schedule.moves().filter(|step| matches!(step, Move::Compute(_))).collect()
+}
+
+#[test]
+fn the_trace_of_the_c_verifies_and_is_what_the_summary_counts() {
+    let folder = Folder::new().with("k.peb", format!("{MATRIX} {SPMM}"));
+    let summary = folder.ok("pebblec compile k.peb -M 256 --emit c -o k.c --trace k.trace 2>&1");
+    let verified = folder.ok("pebblec verify k.peb k.trace 2>&1");
+    let (cost, rest) = verified.split_once("cost ").unwrap().1.split_once(", ").unwrap();
+    let source_order = rest.split(',').next().unwrap();
+    assert!(
+        summary.contains(&format!("M=256 B=8: {cost} lines moved, {source_order}, lower bound")),
+        "{summary}{verified}"
+    );
+}
+
+#[test]
+fn a_trace_that_cannot_be_made_leaves_no_c() {
+    let folder =
+        Folder::new().with("k.peb", format!("{MATRIX} size k = dynamic; {}", SPMM.replace("16", "k")));
+    folder.fails("pebblec compile k.peb --emit c -o k.c --trace k.trace", 1, "-D k=NUMBER");
+    folder.fails(
+        "pebblec compile k.peb -D k=8 -M 8 --emit c -o k.c --trace k.trace",
+        1,
+        "fast memory is too small",
+    );
+    folder.fails("pebblec compile k.peb -D k=8 --emit c --trace -", 2, "standard output");
+    folder.fails("pebblec compile k.peb -D k=8 --trace k.trace", 2, "--emit c");
+    assert!(!folder.path("k.c").exists());
+    assert!(folder.ok("pebblec compile k.peb --emit c -o k.c 2>&1").contains("k=32: about "));
+}
+
+#[test]
+fn a_large_summary_is_near_the_trace() {
+    let code = emit(&on_matrix(&SPMM.replace("16", "640")), |options| options.with_shape("rows"));
+    let about: f64 =
+        code.summary().split_once("about ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
+    let ratio = about / code.schedule().unwrap().cost() as f64;
+    assert!((0.9..1.1).contains(&ratio), "{ratio}");
+}
+
+#[test]
+fn the_c_runs_the_terms_as_its_scheduler_orders_them() {
+    let (small, machine) = (program(SMALL).unwrap(), Machine::new(3, 1));
+    for scheduler in [Scheduler::Exact, Scheduler::Christofides, Scheduler::SourceOrder] {
+        let code = emit(&small, |options| options.with_machine(machine).with_scheduler(scheduler));
+        let game = small.schedule(&Options::new(machine).with_scheduler(scheduler)).unwrap();
+        assert_eq!(computes(&code.schedule().unwrap()), computes(&game), "{scheduler:?}");
+    }
+}
+
+#[test]
+fn a_scheduler_that_cannot_serve_gives_way_with_a_warning() {
+    let chain = on_matrix("in x: dense[n]; temp t: dense[n]; out y: dense[n]; t = A * x; y = A * t;");
+    let code = emit(&chain, |options| options.with_scheduler(Scheduler::Christofides));
+    assert!(code.warnings()[0].message.contains("`christofides` cannot order"));
+    assert_eq!(code.shape(), emit(&chain, |options| options).shape());
+}
+
+#[test]
+fn an_order_steers_the_c() {
+    let folder = Folder::new().with("k.peb", SPMV).with("order", "3 0 2 1").with("twice", "0 0 1 2");
+    folder.ok("pebblec compile k.peb -M 2 -B 1 --order order --emit c -o k.c --trace c.trace");
+    assert_eq!(folder.read("c.trace"), folder.ok("pebblec compile k.peb -M 2 --order order"));
+    folder.fails("pebblec compile k.peb --order twice --emit c", 1, "repeats term 0");
+    folder.fails("pebblec compile k.peb --order order --emit c --shape rows", 1, "no choice of --shape");
+}
+
+#[test]
+fn effort_steers_the_c() {
+    let moved = |effort| {
+        let options = |options: COptions| {
+            options.with_machine(Machine::new(256, 8)).with_shape("shared-4").with_effort(effort)
+        };
+        emit(&on_matrix(SPMM), options).schedule().unwrap().cost()
+    };
+    assert!(moved(Effort::Normal) < moved(Effort::Fast));
+}
+
+#[test]
+fn a_small_cache_gets_less_traffic_than_the_source_order() {
+    let steps =
+        "size n = 600; in u: dense[n]; temp a: dense[n]; temp b: dense[n]; temp c: dense[n]; out v: dense[n];
+        a[i] = u[i] + u[i + 1]; b[i] = a[i] + a[i + 1]; c[i] = b[i] + b[i + 1]; v[i] = c[i] + c[i + 1];";
+    for (program, memory) in
+        [(on_matrix("in x: dense[n]; inout y: dense[n]; y += A * x;"), 64), (program(steps).unwrap(), 64)]
+    {
+        let schedule =
+            emit(&program, |options| options.with_machine(Machine::new(memory, 1))).schedule().unwrap();
+        assert!(schedule.cost() < schedule.stats().source_order.unwrap(), "{}", schedule.stats());
+    }
+}
+
+#[test]
+fn only_the_size_of_the_cache_makes_it_the_only_one() {
+    let folder = Folder::new().with("k.peb", format!("{MATRIX} {SPMM}"));
+    let plan = |flags: &str| folder.ok(&format!("pebblec compile k.peb --emit plan {flags}"));
+    assert_eq!([plan("--fused"), plan("-B 8")], [plan(""), plan("")]);
+    assert!(plan("-M 4096").contains("Transfer") && !plan("").contains("Transfer"));
+}
+
+#[test]
+fn a_scratchpad_plays_the_trace_itself() {
+    let (small, machine) = (program(SMALL).unwrap(), Machine::new(3, 1).with_fused(true));
+    let code = emit(&small, |options| options.with_style(Style::Scratchpad).with_machine(machine));
+    let trace = |schedule: Schedule| written(|out| schedule.write_trace(out));
+    assert_eq!(trace(code.schedule().unwrap()), trace(small.schedule(&Options::new(machine)).unwrap()));
+}
+
+#[test]
+fn a_plan_reads_as_a_tree() {
+    let network =
+        on_matrix("in B: dense[n, 70]; temp H: dense[n, 70]; out C: dense[n, 70]; H = A * B; C = A * H;");
+    let tree = |shape: &str, threads| {
+        let code = emit(&network, |options| options.with_shape(shape).with_threads(threads));
+        written(|out| code.write_plan(out)).split("modelled at").next().unwrap().to_owned()
+    };
+    insta::assert_snapshot!([tree("tiles", false), tree("rows", true), tree("operator", true)].concat());
+}
