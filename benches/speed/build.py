@@ -31,11 +31,11 @@ class Setup:
     """Another pebblec, such as the last release."""
 
 
-def emit(setup: Setup, case: Case, flags: Sequence[str]) -> Built:
-    """pebblec's C for a case."""
-    command: list[str | Path] = [setup.pebblec, "compile", KERNELS / case.job.kernel, "--emit", "c"]
+def emit(setup: Setup, case: Case, flags: Sequence[str], output: str = "c") -> Built:
+    """pebblec's C for a case, or another of its outputs."""
+    command: list[str | Path] = [setup.pebblec, "compile", KERNELS / case.job.kernel, "--emit", output]
     command += ["--name", case.job.function, *case.bindings(setup.store), *flags]
-    return setup.store.make(command, ".c", lambda path: run([*command, "-o", path]))
+    return setup.store.make(command, f".{output}", lambda path: run([*command, "-o", path]))
 
 
 def emitted_library(setup: Setup, case: Case, variant: str, threads: bool = False) -> tuple[Built, Built]:

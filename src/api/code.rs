@@ -153,7 +153,8 @@ impl CCode {
                 }
                 let moved = played::roughly(&dag, self.plan(), machine, dag.width())?;
                 let problem = Problem::new(&dag, &options).ok()?;
-                let source_order = problem.source_order_cost(&problem.tasks()).saturating_mul(machine.strips(&dag));
+                let source_order =
+                    problem.source_order_cost(&problem.tasks()).saturating_mul(machine.strips(&dag));
                 (
                     format!("about {moved}"),
                     Some(source_order),
@@ -175,10 +176,11 @@ impl CCode {
         writeln!(out, "plan of {}() for {}", self.name(), self.planning.units[0].name)?;
         plan::write(self.dag(), self.plan(), out)?;
         writeln!(out, "\nmodelled at {} {}", self.cost(), self.cost_unit())?;
+        let price = self.planning.units[0].price;
         self.planning
             .events()
             .filter(|&(_, count)| count >= 0.5)
-            .try_for_each(|(event, count)| writeln!(out, "{count:>12.0} {event:?}"))?;
+            .try_for_each(|(event, count)| writeln!(out, "{count:>12.0} {event:?} at {}", price(event)))?;
         self.alternatives().try_for_each(|(shape, cost)| writeln!(out, "shape {shape}: {cost}"))
     }
 }

@@ -19,7 +19,9 @@ impl Program {
         self.require_fixed_sizes()?;
         machine.check()?;
         let strips_share = match self.subject() {
-            Subject::Kernel(kernel, Some(lanes)) if lanes.width.fixed().is_some_and(|width| width % machine.line == 0) => {
+            Subject::Kernel(kernel, Some(lanes))
+                if lanes.width.fixed().is_some_and(|width| width % machine.line == 0) =>
+            {
                 lanes.share_memory(kernel)
             }
             _ => return Ok(vec![self.expanded()?]),

@@ -128,7 +128,9 @@ impl Kernel {
     pub fn check(&self) -> Result<Program> {
         let mut supplier = Supplier { kernel: self, read: Vec::new() };
         let subject = match &self.parsed {
-            Parsed::Graph(graph) => Subject::Graph(BoundGraph::new(Arc::clone(graph), self.game, &mut supplier)?),
+            Parsed::Graph(graph) => {
+                Subject::Graph(BoundGraph::new(Arc::clone(graph), self.game, &mut supplier)?)
+            }
             Parsed::Items(source, items) => {
                 require_paper_game(self.game.unwrap_or_default())?;
                 Subject::kernel(check::check(source, items, &mut supplier)?)

@@ -117,11 +117,20 @@ impl Planner<'_> {
 
     fn for_cache(&mut self, units: &'static [Profile]) -> Result<Planned> {
         let COptions {
-            machine: cache, outer_caches, scheduler, effort, threads, prefetch, ref order, ref shape, ..
+            machine: cache,
+            outer_caches,
+            scheduler,
+            effort,
+            threads,
+            prefetch,
+            ref order,
+            ref shape,
+            ..
         } = *self.options;
         let (dag, shape, has_outer_caches) =
             (&self.program.symbolic()?, shape.as_deref(), outer_caches || cache.is_none());
-        let request = Request { dag, cache, has_outer_caches, units, scheduler, effort, threads, shape, prefetch };
+        let request =
+            Request { dag, cache, has_outer_caches, units, scheduler, effort, threads, shape, prefetch };
         match shape {
             Some(shape) if order.is_some() && shape != TRACE => {
                 return Err(Error::new("--order leaves no choice of --shape"));

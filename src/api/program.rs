@@ -111,7 +111,9 @@ impl Program {
 
     /// This program under the game that a stored schedule names.
     fn under(&self, game: Game) -> Result<Self, Diagnostic> {
-        let Subject::Graph(graph) = self.subject() else { return require_paper_game(game).map(|()| self.clone()) };
+        let Subject::Graph(graph) = self.subject() else {
+            return require_paper_game(game).map(|()| self.clone());
+        };
         match graph.game {
             chosen if chosen.unwrap_or_default() == game => Ok(self.clone()),
             Some(chosen) => Err(Diagnostic::new(format!(

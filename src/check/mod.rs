@@ -115,7 +115,15 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
     }
     let (hidden, dynamic_sizes) = (temps.made, sizes.into_dynamic());
     let tensors = tensors.into_iter().chain(hidden).collect();
-    let mut kernel = Kernel { scalar, tensors, statements, dynamic_sizes, source: Arc::clone(source), brackets: Vec::new(), warnings: Vec::new() };
+    let mut kernel = Kernel {
+        scalar,
+        tensors,
+        statements,
+        dynamic_sizes,
+        source: Arc::clone(source),
+        brackets: Vec::new(),
+        warnings: Vec::new(),
+    };
     if faults.0.is_empty() {
         check_use(&kernel, &mut faults);
     }

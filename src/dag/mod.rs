@@ -5,7 +5,7 @@
 //! node, the order of every two accesses that do not commute.
 
 mod bipartite;
-mod build;
+mod enumerate;
 mod expand;
 mod form;
 mod graph;
@@ -20,7 +20,7 @@ pub(crate) use crate::check::{Formula, Update};
 use crate::lists::Lists;
 use crate::tensor::{Scalar, Value};
 pub(crate) use bipartite::Bipartite;
-pub(crate) use build::{build, worth_computing};
+pub(crate) use enumerate::{build, worth_computing};
 pub(crate) use form::Form;
 pub use graph::{Game, Graph};
 pub(crate) use nodes::TensorNodes;

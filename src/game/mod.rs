@@ -1,4 +1,4 @@
-//! The pebble game with partial computations: machine, moves, traces, the verifier and lower bounds.
+//! The pebble game with partial computations: the check of plans, traces, their verifier and lower bounds.
 
 pub(crate) mod bounds;
 pub(crate) mod check;

@@ -53,7 +53,9 @@ pub(crate) enum Event {
     Written(Origin),
     /// What a line of a row costs more if nothing has asked for it ahead.
     Sudden(Origin),
-    /// The same for a single element, of which a processor awaits many at once.
+    /// What is left of that if a prefetch has.
+    Asked(Origin),
+    /// The same as `Sudden` for a single element, of which a processor awaits many at once.
     Stray(Origin),
     /// A line from beyond a cache that is the only one.
     Transfer,
@@ -85,8 +87,12 @@ impl Tally {
 
     /// The events if the code asks for distant rows ahead, with so many `prefetches`.
     pub fn prefetching(&self, prefetches: f64) -> Self {
-        let is_hidden = |event: Event| matches!(event, Event::Sudden(Origin::Third | Origin::Memory));
-        let mut tally = Self(self.0.iter().copied().filter(|entry| !is_hidden(entry.0)).collect());
+        let asked = |(event, count)| match event {
+            Event::Sudden(origin) if origin != Origin::Second => (Event::Asked(origin), count),
+            _ => (event, count),
+        };
+        let mut tally = Self::default();
+        self.iter().map(asked).for_each(|(event, count)| tally.add(event, count));
         tally.add(Event::Prefetch, prefetches);
         tally
     }
@@ -98,6 +104,7 @@ impl Tally {
                 Event::Line(origin)
                 | Event::Written(origin)
                 | Event::Sudden(origin)
+                | Event::Asked(origin)
                 | Event::Stray(origin) => 1 + usize::from(origin != Origin::Second),
                 Event::Transfer => 2,
                 _ => 0,
@@ -137,7 +144,12 @@ mod tests {
         let plain = tally(&Origin::ALL.map(|origin| (Event::Sudden(origin), 10.0)));
         assert_eq!(
             plain.prefetching(3.0),
-            tally(&[(Event::Sudden(Origin::Second), 10.0), (Event::Prefetch, 3.0)])
+            tally(&[
+                (Event::Sudden(Origin::Second), 10.0),
+                (Event::Asked(Origin::Third), 10.0),
+                (Event::Asked(Origin::Memory), 10.0),
+                (Event::Prefetch, 3.0)
+            ])
         );
     }
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::fuse::{Fuser, store_idle};
 use super::victims::Victims;
-use crate::dag::{LineId, Tasks, TermId};
+use crate::dag::{LineId, Tasks};
 use crate::game::{Machine, Move, Moves};
 use crate::syntax::Role;
 
@@ -26,10 +26,7 @@ pub(crate) fn cost(tasks: &Tasks, order: &[u32], machine: Machine) -> u64 {
 pub(crate) fn moves(tasks: &Tasks, order: &[u32], machine: Machine) -> Moves {
     let sequence = UseSequence::new(tasks, order);
     let mut moves = Moves::default();
-    sequence.play(machine, sequence.best_bias(machine).1, |step| match step {
-        Move::Compute(task) => tasks.terms(task.raw()).for_each(|term| moves.push(Move::Compute(term))),
-        _ => moves.push(step),
-    });
+    sequence.play(machine, sequence.best_bias(machine).1, true, |step| moves.push(step));
     moves
 }
 
@@ -74,25 +71,26 @@ impl<'a> UseSequence<'a> {
     fn best_bias(&self, machine: Machine) -> (u64, usize) {
         let cost = |bias| {
             let mut cost = 0;
-            self.play(machine, bias, |step| cost += step.cost());
+            // An EXCHANGE depends on where the terms stand.
+            self.play(machine, bias, machine.fused, |step| cost += step.cost());
             (cost, bias)
         };
         let for_one_thread = if self.uses.len() < PARALLEL_USES { BIASES.len() } else { 1 };
         BIASES.into_par_iter().with_min_len(for_one_thread).map(cost).min().expect("there is a bias")
     }
 
-    /// Reports the moves, with tasks in place of terms.
-    fn play(&self, machine: Machine, bias: usize, emit: impl FnMut(Move)) {
+    /// Reports the moves; those that compute only `with_terms`.
+    fn play(&self, machine: Machine, bias: usize, with_terms: bool, emit: impl FnMut(Move)) {
         if machine.fused {
             let mut fuser = Fuser::new(self.tasks.roles.len(), machine.slots(), emit);
-            self.play_unfused(machine.slots(), bias, |step| fuser.push(step));
+            self.play_unfused(machine.slots(), bias, with_terms, |step| fuser.push(step));
             fuser.finish();
         } else {
-            self.play_unfused(machine.slots(), bias, emit);
+            self.play_unfused(machine.slots(), bias, with_terms, emit);
         }
     }
 
-    fn play_unfused(&self, slots: usize, bias: usize, mut emit: impl FnMut(Move)) {
+    fn play_unfused(&self, slots: usize, bias: usize, with_terms: bool, mut emit: impl FnMut(Move)) {
         self.unused.iter().copied().flat_map(store_idle).for_each(&mut emit);
         let roles = &self.tasks.roles;
         let start = |role: &Role| if role.is_fresh() { Presence::Unstarted } else { Presence::Absent };
@@ -118,7 +116,9 @@ impl<'a> UseSequence<'a> {
                 states[line.index()] =
                     if state == Presence::Absent { Presence::Clean } else { Presence::Modified };
             }
-            emit(Move::Compute(TermId::from_raw(task)));
+            if with_terms {
+                self.tasks.terms(task).map(Move::Compute).for_each(&mut emit);
+            }
             states[self.uses[now].0 as usize] = Presence::Modified;
             for &(line, next) in &self.uses[now..end] {
                 let is_temp = roles[line as usize] == Role::Temp;

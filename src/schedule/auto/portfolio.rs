@@ -40,6 +40,20 @@ enum Method {
     Frontier(TaskWeights),
 }
 
+/// Each method's place in the queue for the budget, from 1. Where tiles are likely to win, they go before all.
+struct Ranks {
+    /// Of the panels, or with subkernels of the ways to fuse them.
+    own: &'static [u8],
+    frontiers: [u8; frontier::WEIGHTS.len()],
+    plain: u8,
+    tiles: u8,
+}
+
+const RANKS_ALONE: Ranks = Ranks { own: &[1, 4, 7, 9], frontiers: [2, 6, 8], plain: 3, tiles: 5 };
+/// Here the frontier opens too many lines at once, and seldom wins.
+const RANKS_WITH_SUBKERNELS: Ranks =
+    Ranks { own: &[1, 2, 3, 6, 8, 10], frontiers: [4, 7, 9], plain: 11, tiles: 5 };
+
 /// A legal order of all tasks.
 pub(super) fn order(board: Board, progress: &Progress) -> Vec<u32> {
     let work = board.work;
@@ -82,24 +96,21 @@ fn race(board: Board, subkernels: &[Vec<u32>], methods: &[Method], progress: &Pr
 
 /// As many methods as the budget allows, the most promising first.
 fn methods(board: Board, subkernels: usize) -> Vec<Method> {
-    let mut methods: Vec<Method> = match subkernels {
-        0 => panels::sizes(board).into_iter().map(Method::Panels).collect(),
-        _ => [subkernels, 1, subkernels + subkernels / 2]
-            .into_iter()
-            .flat_map(|parts| [subkernels - 1, 0].map(|subkernel| Method::Fused { subkernel, parts }))
-            .collect(),
+    let fused = [subkernels, 1, subkernels + subkernels / 2]
+        .into_iter()
+        .flat_map(|parts| [subkernels - 1, 0].map(|subkernel| Method::Fused { subkernel, parts }));
+    let (ranks, own): (_, Vec<Method>) = match subkernels {
+        0 => (RANKS_ALONE, panels::sizes(board).into_iter().map(Method::Panels).collect()),
+        _ => (RANKS_WITH_SUBKERNELS, fused.collect()),
     };
-    let mut place = |place: usize, method| methods.insert(place.min(methods.len()), method);
-    // With subkernels, the frontier opens too many lines at once, and seldom wins.
-    let first_frontier = if subkernels == 0 { 1 } else { 3 };
-    (first_frontier..)
-        .step_by(2)
-        .zip(frontier::WEIGHTS)
-        .for_each(|(at, weights)| place(at, Method::Frontier(weights)));
-    place(if subkernels == 0 { 2 } else { usize::MAX }, Method::Plain);
     let is_regular = is_regular(board.work.dag);
     let is_crowded = subkernels == 0 && board.work.len() >= CROWDED * board.work.line_count();
-    place(if is_regular || is_crowded { 0 } else { 4 }, Method::IndexTiles);
+    let mut ranked = Vec::from_iter(ranks.own.iter().copied().zip(own));
+    ranked.extend(ranks.frontiers.into_iter().zip(frontier::WEIGHTS.map(Method::Frontier)));
+    ranked.push((ranks.plain, Method::Plain));
+    ranked.push((if is_regular || is_crowded { 0 } else { ranks.tiles }, Method::IndexTiles));
+    ranked.sort_by_key(|&(rank, _)| rank);
+    let mut methods = Vec::from_iter(ranked.into_iter().map(|(_, method)| method));
     let most = if is_regular && board.work.len() >= REGULAR_TASKS { 3 } else { methods.len() };
     let [least, most] =
         [[1, 3, 6], [1, most, methods.len()]].map(|counts| counts.map(|count| count * REPLAYS));

@@ -53,6 +53,11 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// The bytes of the smallest second cache among the units that are priced.
+    pub(super) fn second_cache(self) -> Option<u64> {
+        self.priced().iter().filter_map(|unit| Some(self.caches(unit).outer?[0])).min()
+    }
+
     /// The lanes that costs are modelled for.
     pub(super) fn width(self) -> u64 {
         if let Some(Width::Dynamic(_)) = self.dag.lanes { NOMINAL_WIDTH } else { self.dag.width() }

@@ -42,3 +42,25 @@ pub(super) fn panels(request: Request, count: usize, nets: &Lists, capacity: usi
     }
     groups(vec![1; count], nets, capacity, budget(request, nets))
 }
+
+/// Splits each of the `outer` groups into quick [`panels`]. `nets_of` lists the nets of each member.
+pub(super) fn within(request: Request, outer: &Lists, nets_of: &Lists, capacity: usize) -> Lists {
+    let split = |members: &[u32]| {
+        if request.scheduler == Scheduler::SourceOrder {
+            return runs(members.len(), capacity);
+        }
+        let pins_of =
+            |(&member, local): (&u32, u32)| nets_of[member as usize].iter().map(move |&net| (net, local));
+        let mut pins = Vec::from_iter(members.iter().zip(0..).flat_map(pins_of));
+        pins.sort_unstable();
+        let nets = pins.chunk_by(|a, b| a.0 == b.0).map(|same| same.iter().map(|pin| pin.1)).collect();
+        groups(vec![1; members.len()], &nets, capacity, QUICK)
+    };
+    let mut inner = Lists::default();
+    for members in outer.iter() {
+        split(members)
+            .iter()
+            .for_each(|group| inner.push(group.iter().map(|&local| members[local as usize])));
+    }
+    inner
+}

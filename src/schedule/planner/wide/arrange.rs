@@ -10,10 +10,17 @@ use crate::schedule::planner::sharing;
 
 /// Slices sort this many neighbouring rows by length.
 const SORTED_ROWS: usize = 256;
-/// A cluster's rows, their sources and the tables must fit in the cache together.
-const SLOTS_PER_CLUSTER_ROW: usize = 4;
-/// Smaller clusters have too few rows of one length, and serve the second cache badly.
+/// The share of the second cache that is given to the rows of a cluster or a band. Their sources and tables need the rest.
+const SLOTS_PER_OUTER_ROW: usize = 4;
+/// The same for a part of a cluster, and the first cache.
+const SLOTS_PER_INNER_ROW: usize = 8;
+/// Smaller clusters have too few rows of one length, and smaller parts share too little.
 const LEAST_CLUSTER: usize = 64;
+const LEAST_PART: usize = 8;
+/// Each band loads all tiles again, which is little beside the visits of this many rows.
+const LEAST_BAND: usize = 256;
+/// Beyond this many bytes in a row, a loop that ends unforeseen costs less than a leap to another row.
+const MOST_SORTED_BYTES: u64 = 256;
 /// Rows that are shorter on average gain nothing by being split among tiles or masks.
 const LONG_ROW: usize = 8;
 /// With this many entries for a row in any cacheful of sources, tiles need no search.
@@ -21,7 +28,7 @@ const DENSE_TILE_ROW: usize = 4;
 /// The share of the cache that a tile fills. Sources that lie together never fight for a set, so they may fill more.
 const CONTIGUOUS_FILL: f64 = 0.88;
 const SCATTERED_FILL: f64 = 0.6;
-/// Each band that a thread can take loads all tiles again.
+/// Threads get at least this many bands of tiles to share.
 const TILED_BANDS: usize = 4;
 /// The most lanes of a row that a cache is counted to hold. Wider rows are worked on in strips.
 const MOST_ROW_LANES: u64 = 256;
@@ -29,6 +36,15 @@ const MOST_ROW_LANES: u64 = 256;
 /// How many rows the first cache holds.
 fn slots(site: &Site) -> usize {
     (site.request.machine().memory / site.request.width().clamp(1, MOST_ROW_LANES)) as usize
+}
+
+/// How many rows the second cache holds, if there is one.
+fn outer_slots(site: &Site) -> Option<usize> {
+    Some((site.request.second_cache()? / site.request.row_bytes().max(1)) as usize)
+}
+
+fn sorts_by_length(site: &Site) -> bool {
+    site.request.row_bytes() <= MOST_SORTED_BYTES
 }
 
 /// The stage as a product, if it is worth the search that a shape needs, or if a shape is forced.
@@ -40,17 +56,19 @@ fn has_long_rows(product: &Product) -> bool {
     product.entries.items().len() >= LONG_ROW * product.rows()
 }
 
-/// Whole rows, group by group. Each group is sorted by length, so that a block's rows end together and the
-/// processor foresees when.
+/// Whole rows, group by group. Narrow ones are sorted by length in each group, so that a block's rows end together
+/// and the processor foresees when.
 fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &'static str) -> Offer<'a> {
     let company = Company::slices(site);
     let (mut panels, mut order) = (Panels::new(site, product, company), Vec::new());
     for (number, group) in groups.iter().enumerate() {
         let start = order.len();
         order.extend(group);
-        // Up and down in turn, so that lengths change little where two groups meet.
-        let direction = if number % 2 == 0 { 1 } else { -1 };
-        order[start..].sort_by_key(|&row| direction * product.entries[row as usize].len() as i64);
+        if sorts_by_length(site) {
+            // Up and down in turn, so that lengths change little where two groups meet.
+            let direction = if number % 2 == 0 { 1 } else { -1 };
+            order[start..].sort_by_key(|&row| direction * product.entries[row as usize].len() as i64);
+        }
         let left_over = if number + 1 < groups.len() { order.len() % company.height } else { 0 };
         panels.extend_whole(order.drain(..order.len() - left_over));
         panels.end_tile();
@@ -60,7 +78,7 @@ fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &
 
 /// `stream`: rows in source order, which the processor's own prefetcher follows best, and prefetches for the rest.
 pub(super) fn stream<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
-    let product = product_if(site, |_| site.scope.depth() > 0)?;
+    let product = product_if(site, |_| site.scope.depth() > 0 || !sorts_by_length(site))?;
     let mut panels = Panels::new(site, &product, Company { height: 1, ..Company::slices(site) });
     panels.extend_whole(0..product.rows() as u32);
     Some(panels.offer("stream"))
@@ -68,15 +86,19 @@ pub(super) fn stream<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
 
 /// `slices`: rows nearly in source order, side by side with others of their length.
 pub(super) fn slices<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
-    let product = product_if(site, |_| true)?;
+    let product = product_if(site, |_| sorts_by_length(site))?;
     Some(by_length(site, &product, &sharing::runs(product.rows(), SORTED_ROWS), "slices"))
 }
 
-/// `clusters`: slices in an order that brings rows with the same sources together.
+/// `clusters`: slices in an order that brings rows with the same sources together, at both levels of cache.
 pub(super) fn clusters<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let product = product_if(site, |product| product.sources_read > slots(site))?;
-    let capacity = (slots(site) / SLOTS_PER_CLUSTER_ROW).max(LEAST_CLUSTER);
-    let clusters = sharing::panels(site.request, product.rows(), &product.readers(), capacity);
+    let capacity = (outer_slots(site).unwrap_or(slots(site)) / SLOTS_PER_OUTER_ROW).max(LEAST_CLUSTER);
+    let mut clusters = sharing::panels(site.request, product.rows(), &product.readers(), capacity);
+    if outer_slots(site).is_some() {
+        let part = (slots(site) / SLOTS_PER_INNER_ROW).max(LEAST_PART);
+        clusters = sharing::within(site.request, &clusters, &product.sources_of(), part);
+    }
     Some(by_length(site, &product, &clusters, "clusters"))
 }
 
@@ -105,14 +127,24 @@ pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let tile_of = tiles.transposed(product.sources);
     let mut panels = Panels::new(site, &product, Company { revisits: true, ..Company::slices(site) });
     let band_rows = product.rows().div_ceil(if site.request.threads { TILED_BANDS } else { 1 });
-    for band in sharing::runs(product.rows(), band_rows).iter() {
-        add_band(&mut panels, &product, band, tile_of.items(), tiles.len());
+    // Where every tile visits most rows, those of a band stay in the second cache.
+    let kept_rows =
+        outer_slots(site).filter(|_| is_dense).map(|slots| (slots / SLOTS_PER_OUTER_ROW).max(LEAST_BAND));
+    for band in sharing::runs(product.rows(), band_rows.min(kept_rows.unwrap_or(usize::MAX))).iter() {
+        add_band(site, &mut panels, &product, band, tile_of.items(), tiles.len());
         panels.end_band();
     }
     Some(panels.offer("tiles"))
 }
 
-fn add_band(panels: &mut Panels, product: &Product, band: &[u32], tile_of: &[u32], tiles: usize) {
+fn add_band(
+    site: &Site,
+    panels: &mut Panels,
+    product: &Product,
+    band: &[u32],
+    tile_of: &[u32],
+    tiles: usize,
+) {
     let tile_of = |entry: &Entry| tile_of[entry.source as usize] as usize;
     let mut entries: Lists<Entry> =
         band.iter().map(|&row| product.entries[row as usize].iter().copied()).collect();
@@ -128,7 +160,9 @@ fn add_band(panels: &mut Panels, product: &Product, band: &[u32], tile_of: &[u32
         }
     }
     for visits in &mut visits {
-        visits.sort_by_key(|visit| Reverse(visit.entries.len()));
+        if sorts_by_length(site) {
+            visits.sort_by_key(|visit| Reverse(visit.entries.len()));
+        }
         panels.extend(visits);
         panels.end_tile();
     }

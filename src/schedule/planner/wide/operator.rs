@@ -38,7 +38,8 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     }
     let (readers, rest) = (readers(dag, stage), rows::blocks(stage));
     // A block has too many rows for the processor's own prefetcher.
-    let prefetches = request.prefetch.unwrap_or(site.scope.depth() > 1) && request.row_bytes() > PREFETCHED_SPAN_BYTES;
+    let prefetches =
+        request.prefetch.unwrap_or(site.scope.depth() > 1) && request.row_bytes() > PREFETCHED_SPAN_BYTES;
     let span = if prefetches { PREFETCHED_SPAN_BYTES } else { SPAN_BYTES } / dag.scalar.bytes() as u64;
     // Literals take half of the registers. Where one or two blocks hold all rows, that reads too many sources again.
     let is_tall = stage.rows.len() > 2 * request.units[0].registers;

@@ -178,7 +178,11 @@ impl<'a, 'b> Panels<'a, 'b> {
         if site.request.threads && !company.revisits {
             cuts.bands = Cuts::even_bands(&blocks);
         }
-        let prefetch = site.request.prefetch.unwrap_or(site.scope.depth() > 1).then(|| prefetch::of(site, product, &blocks));
+        let prefetch = site
+            .request
+            .prefetch
+            .unwrap_or(site.scope.depth() > 1)
+            .then(|| prefetch::of(site, product, &blocks));
         let (blocks, cuts) = (Arc::new(blocks), Arc::new(cuts));
         let offer = |prefetch: Option<Arc<Prefetch>>| {
             let (blocks, cuts) = (Arc::clone(&blocks), Arc::clone(&cuts));

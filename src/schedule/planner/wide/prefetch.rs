@@ -8,15 +8,17 @@ use crate::schedule::planner::offer::Site;
 
 /// How many blocks before its use a row is asked for: far enough for main memory.
 const AHEAD: usize = 4;
-/// A row is trusted to stay in the second cache while this many bytes come in.
-const TRUSTED_BYTES: u64 = 192 << 10;
 /// Every block asks for equally many sources, so that no branch depends on it. This many times the mean number
 /// of misses leaves room for bursts.
 const HEADROOM: f64 = 1.25;
 
 pub(super) fn of(site: &Site, product: &Product, blocks: &Blocks) -> Prefetch {
     let (dag, first) = (site.dag, site.dag.tensors[product.tensor].first);
-    let mut cache = Lru::new(product.sources, TRUSTED_BYTES / site.request.row_bytes().max(1));
+    let bytes =
+        site.request.second_cache().unwrap_or(site.request.machine().memory * dag.scalar.bytes() as u64);
+    // The targets take their share of the cache.
+    let trusted = bytes * 3 / 4;
+    let mut cache = Lru::new(product.sources, trusted / site.request.row_bytes().max(1));
     let mut misses: Vec<(usize, NodeId)> = Vec::new();
     for (number, block) in blocks.iter().enumerate() {
         let terms =
@@ -26,15 +28,14 @@ pub(super) fn of(site: &Site, product: &Product, blocks: &Blocks) -> Prefetch {
             sources.filter(|node| cache.misses(node.index() - first.index(), 1)).map(|node| (number, node)),
         );
     }
-    let ahead = AHEAD;
     let rate = (HEADROOM * misses.len() as f64 / blocks.len() as f64).ceil() as usize;
     // From the end backwards, each miss takes the latest place that is early enough. Spare places repeat.
     let (mut rows, mut row) = (vec![first; blocks.len() * rate], misses.last().map_or(first, |miss| miss.1));
     for (place, asked) in rows.iter_mut().enumerate().rev() {
-        if let Some((_, next)) = misses.pop_if(|(block, _)| place / rate + ahead <= *block) {
+        if let Some((_, next)) = misses.pop_if(|(block, _)| place / rate + AHEAD <= *block) {
             row = next;
         }
         *asked = row;
     }
-    Prefetch { ahead, tensor: product.tensor, rows }
+    Prefetch { ahead: AHEAD, tensor: product.tensor, rows }
 }
