@@ -22,14 +22,10 @@ from .options import cases_of, parser, setup_of
 from .results import OURS
 from .store import Failure
 
-UNHIDDEN = 0.3
-"""As in src/machine/cycles.rs."""
-PRIOR_WEIGHT = 0.25
+PRIOR_WEIGHT = 0.15
 """How firmly a price stays where it is, so that rare events keep a sensible one."""
 LEVEL_WEIGHT = 0.3
 """How much it counts that all shapes of a case are misjudged alike, which changes no choice."""
-SLOWEST = 2.0
-"""A shape that takes this many times as long as the best is not fitted."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +69,7 @@ def _trial(setup: Setup, case: Case, plans: dict[str, str], hertz: float, prices
 
 
 def modelled(trial: Trial, prices: dict[str, float]) -> Array:
-    def cycles(events: dict[str, float]) -> float:
-        parts = [0.0] * 3
-        for event, count in events.items():
-            parts[("(" in event) + ("Third" in event or "Memory" in event)] += count * prices[event]
-        return max(parts[:2]) + UNHIDDEN * min(parts[:2]) + parts[2]
-
-    return np.array([cycles(events) for events in trial.events])
+    return np.array([sum(count * prices[event] for event, count in own.items()) for own in trial.events])
 
 
 def fit(trials: list[Trial], prices: dict[str, float]) -> dict[str, float]:
@@ -92,12 +82,13 @@ def fit(trials: list[Trial], prices: dict[str, float]) -> dict[str, float]:
         parts, tried = [PRIOR_WEIGHT * logs], scaled(logs)
         for trial in trials:
             error = np.log(modelled(trial, tried) / trial.cycles)
-            near = trial.cycles < SLOWEST * trial.cycles.min()
-            error -= (1 - LEVEL_WEIGHT) * error[near].mean()
-            parts.append(np.where(near, error, np.minimum(error, 0) / SLOWEST))
+            # A slow shape matters little, as long as it looks slow.
+            closeness = trial.cycles.min() / trial.cycles
+            error -= (1 - LEVEL_WEIGHT) * np.average(error, weights=closeness**2)
+            parts.append(error * closeness ** np.where(error > 0, 2, 0.5))
         return np.concatenate(parts)
 
-    return scaled(least_squares(errors, np.zeros(len(prices)), loss="soft_l1", f_scale=0.2).x)
+    return scaled(least_squares(errors, np.zeros(len(prices)), loss="soft_l1", f_scale=0.15).x)
 
 
 def regret(trials: list[Trial], prices: dict[str, float]) -> float:

@@ -7,6 +7,9 @@ use super::profile::{LINE_BYTES, Profile};
 /// A processor foresees an item that follows one which was used this many uses ago, or fewer.
 const STREAM_WINDOW: u32 = 48;
 
+const EVENTS: [fn(Origin) -> Event; 6] =
+    [Event::Line, Event::Written, Event::Sudden, Event::Awaited, Event::Held, Event::Stray];
+
 /// The levels between the registers and slow memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Caches {
@@ -40,7 +43,8 @@ pub(crate) struct Use {
     pub lines: f64,
     pub room: u32,
     pub writes: bool,
-    pub is_row: bool,
+    /// Of a row: the lines that come before the processor has caught on, if it did not foresee the row.
+    pub sudden: Option<f64>,
     /// The item with the next number starts where this one ends.
     pub is_adjacent: bool,
 }
@@ -55,8 +59,8 @@ pub(crate) struct CacheModel {
     /// For each item, when the one before it was last used.
     heralded: Vec<u32>,
     now: u32,
-    /// For each origin: the lines, those written, those of sudden rows, and the stray ones.
-    counts: [[f64; 4]; 3],
+    /// For each origin: the count of each of [`EVENTS`].
+    counts: [[f64; 6]; 3],
 }
 
 impl CacheModel {
@@ -71,7 +75,7 @@ impl CacheModel {
             streamed: caches.exceeded(round).count(),
             heralded,
             now: STREAM_WINDOW,
-            counts: [[0.0; 4]; 3],
+            counts: [[0.0; 6]; 3],
         }
     }
 
@@ -80,7 +84,7 @@ impl CacheModel {
         self.levels.is_empty()
     }
 
-    pub fn touch(&mut self, Use { item, lines, room, writes, is_row, is_adjacent }: Use) {
+    pub fn touch(&mut self, Use { item, lines, room, writes, sudden, is_adjacent }: Use) {
         if self.is_idle() {
             return;
         }
@@ -90,10 +94,16 @@ impl CacheModel {
             if !level.misses(item, room) {
                 return;
             }
-            counts[0] += lines;
-            counts[1] += if writes { lines } else { 0.0 };
-            if !is_adjacent || self.now - self.heralded[item] > STREAM_WINDOW {
-                counts[if is_row { 2 } else { 3 }] += lines;
+            let [all, written, unforeseen, awaited, held, stray] = counts;
+            *all += lines;
+            *written += if writes { lines } else { 0.0 };
+            match sudden {
+                _ if is_adjacent && self.now - self.heralded[item] <= STREAM_WINDOW => {}
+                Some(lines) => {
+                    *unforeseen += lines;
+                    *if writes { held } else { awaited } += lines;
+                }
+                None => *stray += lines,
             }
         }
     }
@@ -114,8 +124,11 @@ impl CacheModel {
             return tally;
         }
         for (origin, counts) in Origin::ALL.into_iter().zip(self.counts) {
-            let events = [Event::Line, Event::Written, Event::Sudden, Event::Stray];
-            events.into_iter().zip(counts).for_each(|(event, count)| tally.add(event(origin), count));
+            let events = EVENTS.into_iter().map(|event| event(origin)).zip(counts);
+            // The core looks far enough ahead for the second cache.
+            let is_real =
+                |event| !matches!(event, Event::Awaited(Origin::Second) | Event::Held(Origin::Second));
+            events.filter(|&(event, _)| is_real(event)).for_each(|(event, count)| tally.add(event, count));
         }
         tally
     }
@@ -131,7 +144,14 @@ mod tests {
     fn rounds(caches: Caches, count: usize, step: usize) -> Tally {
         let mut model = CacheModel::new(caches, count, 64.0 * count as f64, 0.0);
         for item in (0..2 * count).map(|at| at * step % count) {
-            model.touch(Use { item, lines: 1.0, room: 64, writes: false, is_row: true, is_adjacent: true });
+            model.touch(Use {
+                item,
+                lines: 1.0,
+                room: 64,
+                writes: false,
+                sudden: Some(1.0),
+                is_adjacent: true,
+            });
         }
         model.tally()
     }

@@ -21,6 +21,8 @@ pub(crate) enum Event {
     Unrolled,
     /// What that costs more once the code has outgrown the cache of decoded instructions.
     Undecoded,
+    /// What a load of such code costs once for each span, to have its address or its constant ready.
+    Setup,
     /// One port's worth of a target that is loaded and stored.
     Target,
     /// A cycle in which a sum waits for its last update.
@@ -51,18 +53,25 @@ pub(crate) enum Event {
     Line(Origin),
     /// What a line costs more if it goes back.
     Written(Origin),
-    /// What a line of a row costs more if nothing has asked for it ahead.
+    /// What a line of a row costs more if the processor does not foresee it.
     Sudden(Origin),
-    /// What is left of that if a prefetch has.
-    Asked(Origin),
-    /// The same as `Sudden` for a single element, of which a processor awaits many at once.
+    /// What such a line of a source costs more again, unless a prefetch has asked for it.
+    Awaited(Origin),
+    /// The same for a target, whose sums cannot start without it.
+    Held(Origin),
+    /// What the line of a single element costs more if the processor does not foresee it.
     Stray(Origin),
     /// A line from beyond a cache that is the only one.
     Transfer,
 }
 
-/// The share of the lesser of the core's time and that of the second cache which does not hide behind the greater.
-const UNHIDDEN: f64 = 0.3;
+impl Event {
+    /// Whether it is a miss of the first cache.
+    fn is_stall(self) -> bool {
+        use Event::{Awaited, Held, Line, Stray, Sudden, Transfer, Written};
+        matches!(self, Line(_) | Written(_) | Sudden(_) | Awaited(_) | Held(_) | Stray(_) | Transfer)
+    }
+}
 
 /// How often each event happens.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -87,69 +96,37 @@ impl Tally {
 
     /// The events if the code asks for distant rows ahead, with so many `prefetches`.
     pub fn prefetching(&self, prefetches: f64) -> Self {
-        let asked = |(event, count)| match event {
-            Event::Sudden(origin) if origin != Origin::Second => (Event::Asked(origin), count),
-            _ => (event, count),
-        };
-        let mut tally = Self::default();
-        self.iter().map(asked).for_each(|(event, count)| tally.add(event, count));
+        let is_hidden = |event| matches!(event, Event::Awaited(_) | Event::Held(_));
+        let mut tally = Self(self.iter().filter(|&(event, _)| !is_hidden(event)).collect());
         tally.add(Event::Prefetch, prefetches);
         tally
     }
 
-    /// The cycles of the core, of the second cache, and of all beyond that.
-    fn parts(&self, price: fn(Event) -> f64) -> [f64; 3] {
-        self.0.iter().fold([0.0; 3], |mut parts, &(event, count)| {
-            let part = match event {
-                Event::Line(origin)
-                | Event::Written(origin)
-                | Event::Sudden(origin)
-                | Event::Asked(origin)
-                | Event::Stray(origin) => 1 + usize::from(origin != Origin::Second),
-                Event::Transfer => 2,
-                _ => 0,
-            };
-            parts[part] += count * price(event);
-            parts
-        })
-    }
-
     pub fn cycles(&self, price: fn(Event) -> f64) -> f64 {
-        let [core, near, far] = self.parts(price);
-        core.max(near) + UNHIDDEN * core.min(near) + far
+        self.iter().map(|(event, count)| count * price(event)).sum()
     }
 
-    /// The share of the cycles that would go if nothing missed the first cache.
-    pub fn stalled(&self, price: fn(Event) -> f64) -> f64 {
-        1.0 - self.parts(price)[0] / self.cycles(price).max(1.0)
+    /// The cycles that would go if nothing missed the first cache.
+    pub fn stalls(&self, price: fn(Event) -> f64) -> f64 {
+        self.iter().filter(|(event, _)| event.is_stall()).map(|(event, count)| count * price(event)).sum()
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::Origin::Third;
     use super::*;
 
-    fn tally(events: &[(Event, f64)]) -> Tally {
-        Tally(events.to_vec())
+    #[test]
+    fn only_misses_are_stalls() {
+        let tally = Tally(vec![(Event::Slot, 100.0), (Event::Line(Third), 50.0), (Event::Transfer, 1.0)]);
+        assert_eq!([tally.cycles(|_| 2.0), tally.stalls(|_| 2.0)], [302.0, 102.0]);
     }
 
     #[test]
-    fn the_second_cache_overlaps_with_the_core_and_the_third_does_not() {
-        let cycles = |origin| tally(&[(Event::Slot, 100.0), (Event::Line(origin), 50.0)]).cycles(|_| 1.0);
-        assert_eq!([cycles(Origin::Second), cycles(Origin::Third)], [100.0 + 50.0 * UNHIDDEN, 150.0]);
-    }
-
-    #[test]
-    fn prefetches_hide_only_distant_rows() {
-        let plain = tally(&Origin::ALL.map(|origin| (Event::Sudden(origin), 10.0)));
-        assert_eq!(
-            plain.prefetching(3.0),
-            tally(&[
-                (Event::Sudden(Origin::Second), 10.0),
-                (Event::Asked(Origin::Third), 10.0),
-                (Event::Asked(Origin::Memory), 10.0),
-                (Event::Prefetch, 3.0)
-            ])
-        );
+    fn prefetches_spare_the_wait_but_not_the_traffic() {
+        let plain =
+            Tally([Event::Line, Event::Awaited, Event::Held].map(|event| (event(Third), 10.0)).to_vec());
+        assert_eq!(plain.prefetching(3.0).0, [(Event::Line(Third), 10.0), (Event::Prefetch, 3.0)]);
     }
 }

@@ -87,13 +87,13 @@ fn an_order_steers_the_c() {
 
 #[test]
 fn effort_steers_the_c() {
-    let moved = |effort| {
+    let cycles = |effort| {
         let options = |options: COptions| {
             options.with_machine(Machine::new(256, 8)).with_shape("shared-4").with_effort(effort)
         };
-        emit(&on_matrix(SPMM), options).schedule().unwrap().cost()
+        emit(&on_matrix(SPMM), options).cost()
     };
-    assert!(moved(Effort::Normal) < moved(Effort::Fast));
+    assert!(cycles(Effort::Normal) < cycles(Effort::Fast));
 }
 
 #[test]
@@ -101,11 +101,11 @@ fn a_small_cache_gets_less_traffic_than_the_source_order() {
     let steps =
         "size n = 600; in u: dense[n]; temp a: dense[n]; temp b: dense[n]; temp c: dense[n]; out v: dense[n];
         a[i] = u[i] + u[i + 1]; b[i] = a[i] + a[i + 1]; c[i] = b[i] + b[i + 1]; v[i] = c[i] + c[i + 1];";
-    for (program, memory) in
-        [(on_matrix("in x: dense[n]; inout y: dense[n]; y += A * x;"), 64), (program(steps).unwrap(), 64)]
-    {
+    let graph = "size n = 2000; const A: sparse[n, n] = random(0.002, 1);
+        in x: dense[n]; inout y: dense[n]; y += A * x;";
+    for (kernel, machine) in [(graph, Machine::new(512, 8)), (steps, Machine::new(64, 1))] {
         let schedule =
-            emit(&program, |options| options.with_machine(Machine::new(memory, 1))).schedule().unwrap();
+            emit(&program(kernel).unwrap(), |options| options.with_machine(machine)).schedule().unwrap();
         assert!(schedule.cost() < schedule.stats().source_order.unwrap(), "{}", schedule.stats());
     }
 }
@@ -116,6 +116,18 @@ fn only_the_size_of_the_cache_makes_it_the_only_one() {
     let plan = |flags: &str| folder.ok(&format!("pebblec compile k.peb --emit plan {flags}"));
     assert_eq!([plan("--fused"), plan("-B 8")], [plan(""), plan("")]);
     assert!(plan("-M 4096").contains("Transfer") && !plan("").contains("Transfer"));
+}
+
+#[test]
+fn prefetches_follow_the_size_of_the_data_unless_they_are_forced() {
+    let prefetches = |rows: usize, flags: &str| {
+        let kernel =
+            format!("size n = {rows}; const A: sparse[n, n] = random({}, 1); {SPMM}", 4.0 / rows as f64);
+        let command = format!("pebblec compile k.peb -q --emit c --shape clusters {flags}");
+        Folder::new().with("k.peb", kernel).ok(&command).contains("prefetch(")
+    };
+    assert_eq!([prefetches(200, ""), prefetches(200, "--prefetch true")], [false, true]);
+    assert_eq!([prefetches(20_000, ""), prefetches(20_000, "--prefetch false")], [true, false]);
 }
 
 #[test]

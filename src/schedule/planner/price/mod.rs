@@ -12,6 +12,8 @@ use work::Work;
 
 /// Addresses that are this far apart fall in one set of a cache.
 const WAY_BYTES: u64 = 4096;
+/// Straight-line code passes along its rows, and a processor catches on after this many lines.
+const LINES_TO_CATCH_ON: f64 = 4.0;
 /// A block waits for what this many blocks before it have written.
 const CHAIN_REACH: u32 = 2;
 
@@ -42,7 +44,7 @@ pub(super) struct Scope<'a> {
     /// For each tensor, the number of its first item; and then that of all items.
     firsts: Vec<usize>,
     /// The rows that the terms touch, and the bytes of all else, tables included.
-    rows: u64,
+    pub rows: u64,
     other_bytes: u64,
 }
 
@@ -111,10 +113,18 @@ impl<'a> Scope<'a> {
             let events = self.events(unit, &node(unit), self.request.width().max(1), scale);
             let (cycles, share) = (events.cycles(unit.price), 1.0 / units.len() as f64);
             price.cycles += share * cycles;
-            price.stalls += share * cycles * events.stalled(unit.price);
+            price.stalls += share * events.stalls(unit.price);
             price.events.add_all(&events, share);
         }
         price
+    }
+
+    /// What a `plain` price becomes if the code asks for so many whole `rows` ahead.
+    pub fn prefetching(&self, plain: &Price, rows: u64) -> Price {
+        let unit = &self.request.priced()[0];
+        let lines = self.request.row_bytes().div_ceil(self.request.caches(unit).line_bytes);
+        let events = plain.events.prefetching(lines as f64 * rows as f64);
+        Price { cycles: events.cycles(unit.price), stalls: events.stalls(unit.price), events }
     }
 
     /// The first round of a loop stands for all.
@@ -186,11 +196,11 @@ impl<'a> Meter<'a> {
             lines: 1.0,
             room: size(caches.line_bytes),
             writes: false,
-            is_row: false,
+            sudden: None,
             is_adjacent: true,
         };
         let lines = bytes as f64 / caches.line_bytes as f64;
-        let row = Use { lines, room: size(room), is_row: true, is_adjacent: is_whole, ..line };
+        let row = Use { lines, room: size(room), sudden: Some(lines), is_adjacent: is_whole, ..line };
         let caches =
             CacheModel::new(caches, scope.items(), scope.footprint(request.width()), scope.footprint(lanes));
         let (work, numbers, events, written) = Default::default();
@@ -223,6 +233,8 @@ impl<'a> Meter<'a> {
         if self.last.replace(run).is_some_and(|last| !last.leads_to(run)) {
             self.events.add(Event::Dispatch, 1.0);
         }
+        let (lines, is_unrolled) = (self.uses[1].lines, matches!(series.code, Code::Unrolled { .. }));
+        self.uses[1].sudden = Some(if is_unrolled { lines.min(LINES_TO_CATCH_ON) } else { lines });
         let is_chained =
             series.steps.iter().any(|step| step.sources.contains(&Source::Element(series.target)));
         for block in blocks.clone().map(|block| series.blocks.get(block)) {
@@ -242,6 +254,10 @@ impl<'a> Meter<'a> {
                         self.touch(tensor, node, false);
                     }
                 }
+                // As in the game, the only fast memory holds a sum while it grows.
+                if !self.scope.request.has_outer_caches {
+                    self.touch(series.target, dag.target(term), true);
+                }
             }
             block.targets.iter().for_each(|&target| self.touch(series.target, target, true));
         }
@@ -260,21 +276,7 @@ impl<'a> Meter<'a> {
         let mut events = Tally::default();
         events.add_all(&self.events, scale);
         events.add_all(&self.caches.tally(), scale);
-        for work in &self.work {
-            events.add_all(&work.events(scale), 1.0);
-            let lines = scale * self.uses[1].lines.ceil();
-            match &work.series.code {
-                Code::Rows { height, prefetch: Some(prefetch), .. } => {
-                    events = events.prefetching(
-                        lines * (prefetch.rows.len() + height * work.series.blocks.len()) as f64,
-                    );
-                }
-                Code::Unrolled { prefetch: Some(_), .. } => {
-                    events = events.prefetching(lines * self.scope.rows as f64)
-                }
-                _ => {}
-            }
-        }
+        self.work.iter().for_each(|work| events.add_all(&work.events(scale), 1.0));
         events
     }
 }

@@ -80,7 +80,8 @@ impl<'a> Work<'a> {
                 events.add(Event::Dispatch, changes);
                 events.add(Event::Forgotten, (changes - self.unit.remembered_jumps).max(0.0));
             }
-            Code::Unrolled { .. } if self.dag.lanes.is_none() && self.unrolled > self.unit.decoded_loads => {
+            Code::Unrolled { .. } if self.dag.lanes.is_some() => events.add(Event::Setup, self.unrolled),
+            Code::Unrolled { .. } if self.unrolled > self.unit.decoded_loads => {
                 events.add(Event::Undecoded, self.unrolled);
             }
             Code::Unrolled { .. } => {}
@@ -165,7 +166,8 @@ impl<'a> Work<'a> {
         let loads = (rows.len() as f64 + 2.0 * targets) * self.slots + scalars;
         self.unrolled += loads;
         if dag.lanes.is_some() {
-            self.events.add(Event::Slot, (loads + targets * self.slots).max(terms * self.slots));
+            self.events.add(Event::Slot, (rows.len() as f64 + terms) * self.slots);
+            self.events.add(Event::Target, targets * self.slots);
         } else {
             self.events.add(Event::Unrolled, loads);
         }

@@ -38,13 +38,12 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     }
     let (readers, rest) = (readers(dag, stage), rows::blocks(stage));
     // A block has too many rows for the processor's own prefetcher.
-    let prefetches =
-        request.prefetch.unwrap_or(site.scope.depth() > 1) && request.row_bytes() > PREFETCHED_SPAN_BYTES;
+    let prefetches = request.prefetch.unwrap_or(site.scope.depth() > 1) && request.row_bytes() > SPAN_BYTES;
     let span = if prefetches { PREFETCHED_SPAN_BYTES } else { SPAN_BYTES } / dag.scalar.bytes() as u64;
     // Literals take half of the registers. Where one or two blocks hold all rows, that reads too many sources again.
     let is_tall = stage.rows.len() > 2 * request.units[0].registers;
     let literals = site.scope.depth() > 0 && is_tall && distinct_values(dag, stage) <= FEW_VALUES;
-    Some(Offer::new(&site.scope, move |unit: &Profile| {
+    let mut offer = Offer::new(&site.scope, move |unit: &Profile| {
         let (count, most) =
             (stage.rows.len(), (unit.registers - SPARE_REGISTERS) / if literals { 2 } else { 1 });
         let panels = sharing::panels(request, count, &readers, count.div_ceil(count.div_ceil(most)));
@@ -53,7 +52,11 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
             Box::new(Cuts::default().node(stage.series("operator", code, &blocks(dag, stage, &panels))));
         let rest = rows::node(site, unit, "operator", &rest, &Cuts::default(), true);
         Node::Sequence(vec![Node::Spans { span, parallel: request.threads, body }, rest])
-    }))
+    });
+    if prefetches {
+        offer.price = site.scope.prefetching(&offer.price, site.scope.rows);
+    }
+    Some(offer)
 }
 
 /// A term's wide operands, but for its target.

@@ -184,9 +184,9 @@ impl<'a, 'b> Panels<'a, 'b> {
             .unwrap_or(site.scope.depth() > 1)
             .then(|| prefetch::of(site, product, &blocks));
         let (blocks, cuts) = (Arc::new(blocks), Arc::new(cuts));
-        let offer = |prefetch: Option<Arc<Prefetch>>| {
+        let node = |prefetch: Option<Arc<Prefetch>>| {
             let (blocks, cuts) = (Arc::clone(&blocks), Arc::clone(&cuts));
-            Offer::new(&site.scope, move |unit: &Profile| {
+            move |unit: &Profile| {
                 let cut = rows::cut(unit, site.dag.scalar, company.height);
                 let prefetch = prefetch.clone().filter(|_| unit.vector_bytes > 0);
                 let mut node = cuts.node(site.stage.series(
@@ -200,12 +200,13 @@ impl<'a, 'b> Panels<'a, 'b> {
                 }
                 let is_filled = site.stage.fresh && company.revisits;
                 if is_filled { Node::Sequence(vec![Node::Fill(site.stage.target), node]) } else { node }
-            })
+            }
         };
-        match prefetch {
-            Some(prefetch) if site.request.prefetch.is_some() => offer(Some(Arc::new(prefetch))),
-            Some(prefetch) => offer(None).or(offer(Some(Arc::new(prefetch)))),
-            None => offer(None),
-        }
+        let plain = Offer::new(&site.scope, node(None));
+        let Some(prefetch) = prefetch else { return plain };
+        let asked = prefetch.rows.len() + company.height * blocks.len();
+        let price = site.scope.prefetching(&plain.price, asked as u64);
+        let prefetching = Offer { price, node: Box::new(node(Some(Arc::new(prefetch)))) };
+        if site.request.prefetch.is_some() { prefetching } else { plain.or(prefetching) }
     }
 }
