@@ -47,7 +47,7 @@ impl Source {
 }
 
 /// Terms of one form, in one place among those of their targets.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Step {
     /// A position in [`Dag::forms`].
     pub form: u32,

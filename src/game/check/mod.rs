@@ -8,6 +8,7 @@
 //! - Each block is what the code of its series takes it for: see [`form`].
 //! - A plan of moves is a legal game: see [`super::verify`].
 
+mod alike;
 mod fault;
 mod form;
 #[cfg(test)]
@@ -24,6 +25,7 @@ use crate::dag::{Dag, NodeId};
 use crate::error::Diagnostic;
 use crate::plan::{Addresses, Block, Code, Node, Plan, Run};
 use crate::syntax::Role;
+use alike::are_alike;
 use fault::Fault;
 use form::Forms;
 
@@ -38,12 +40,15 @@ impl Checked {
     /// Checks plans for one DAG, which must have the same placement.
     pub fn new(dag: &Arc<Dag>, plans: Vec<Plan>) -> Result<Self, Diagnostic> {
         let mut dependencies = None;
-        for plan in &plans {
+        for (number, plan) in plans.iter().enumerate() {
             if !Arc::ptr_eq(&plan.placement, &plans[0].placement) {
                 return Err(Diagnostic::internal("the plans differ in their placement"));
             }
             if matches!(plan.root, Node::Moves(..)) {
                 game(dag, plan.clone())?;
+                continue;
+            }
+            if plans[..number].iter().any(|earlier| are_alike(&earlier.root, &plan.root)) {
                 continue;
             }
             check(dag, plan, dependencies.get_or_insert_with(|| Dependencies::new(dag)))

@@ -22,6 +22,7 @@ const NODE: NodeId = NodeId::from_raw_unchecked(0);
 
 struct Sample {
     dag: Arc<Dag>,
+    sound: Plan,
     plan: Plan,
 }
 
@@ -65,7 +66,7 @@ impl Sample {
             shape: Some(shape),
         };
         let plan = planner::by_stage(request).unwrap().checked.plans()[0].clone();
-        Self { dag, plan }
+        Self { dag, sound: plan.clone(), plan }
     }
 
     fn stages(mut self, damage: impl FnOnce(&mut Vec<Node>)) -> Self {
@@ -116,7 +117,10 @@ impl Sample {
     fn is_refused_like(self, expected: Fault) {
         let fault = self.verdict().unwrap_err();
         assert_eq!(discriminant(&fault), discriminant(&expected), "{fault:?}");
-        assert!(Checked::new(&self.dag, vec![self.plan]).is_err());
+        assert!(
+            Checked::new(&self.dag, vec![self.sound, self.plan]).is_err(),
+            "it passed for the sound plan"
+        );
     }
 }
 
