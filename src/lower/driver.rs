@@ -23,7 +23,7 @@ pub(super) struct Setting<'a> {
 }
 
 enum Player<'a> {
-    Rows(RowLoops<'a>),
+    Rows(Box<RowLoops<'a>>),
     Tape(tape::Player<'a>),
     /// The code of each run.
     Unrolled(Vec<Vec<Stmt>>),
@@ -75,7 +75,7 @@ impl<'a> Driver<'a> {
         }
         let player = |Member { series, runs, cuts }: Member| match series.code {
             Code::Rows { height, cut, .. } => {
-                Player::Rows(RowLoops::new(builder, &series, height, cut, &runs))
+                Player::Rows(Box::new(RowLoops::new(builder, &series, height, cut, &runs)))
             }
             Code::Tape => Player::Tape(tape::Player::new(builder, setting.tapes, &series, cuts, &runs)),
             Code::Unrolled { .. } => {

@@ -91,8 +91,7 @@ impl<'a> Walk<'a> {
         let leads = self.kernel.tensors[target.tensor].masked
             || self.reaches_every_element()
             || !self.part.adds_entries;
-        let candidates =
-            lead.into_iter().chain(leads.then_some(target)).into_iter().chain(&self.part.accesses);
+        let candidates = lead.into_iter().chain(leads.then_some(target)).chain(&self.part.accesses);
         let sparse = candidates
             .filter(|access| self.entries[access.tensor].is_some() && Relation::is_possible(access));
         let (mut order, mut bound) = (Vec::new(), 0u64);

@@ -114,7 +114,7 @@ impl Sample {
     }
 
     #[track_caller]
-    fn is_refused_like(self, expected: Fault) {
+    fn assert_refused_like(self, expected: Fault) {
         let fault = self.verdict().unwrap_err();
         assert_eq!(discriminant(&fault), discriminant(&expected), "{fault:?}");
         assert!(
@@ -133,24 +133,26 @@ fn each_term_runs_once() {
         (FRESH, "gather"),
         (FRESH, "straight"),
     ] {
-        Sample::new(kernel, shape).run(|run, _| run.blocks.end -= 1).is_refused_like(Fault::TermLeft(TERM));
+        Sample::new(kernel, shape)
+            .run(|run, _| run.blocks.end -= 1)
+            .assert_refused_like(Fault::TermLeft(TERM));
     }
     Sample::new(PRODUCT, "slices")
         .stages(|stages| stages.push(stages[0].clone()))
-        .is_refused_like(Fault::TermRepeated(TERM));
+        .assert_refused_like(Fault::TermRepeated(TERM));
 }
 
 #[test]
 fn the_lanes_that_fill_no_vector_run_too() {
     let without_rest = |stages: &mut Vec<Node>| stages[0] = stages[0].children()[0].clone();
-    Sample::new(PRODUCT, "operator").stages(without_rest).is_refused_like(Fault::TermLeft(TERM));
+    Sample::new(PRODUCT, "operator").stages(without_rest).assert_refused_like(Fault::TermLeft(TERM));
 }
 
 #[test]
 fn dependencies_are_kept() {
     let early = Fault::TooEarly { term: TERM, earlier: TERM };
-    Sample::new(CHAIN, "gather").stages(|stages| stages.reverse()).is_refused_like(early);
-    Sample::new(SOLVE, "rows").blocks(|blocks| blocks.reverse()).is_refused_like(early);
+    Sample::new(CHAIN, "gather").stages(|stages| stages.reverse()).assert_refused_like(early);
+    Sample::new(SOLVE, "rows").blocks(|blocks| blocks.reverse()).assert_refused_like(early);
 }
 
 #[test]
@@ -162,7 +164,7 @@ fn a_block_reads_none_of_its_other_targets() {
         );
         (blocks[0].targets, blocks[0].terms) = (targets, terms);
     };
-    Sample::new(SOLVE, "straight").blocks(joined).is_refused_like(Fault::OutOfDate(NODE));
+    Sample::new(SOLVE, "straight").blocks(joined).assert_refused_like(Fault::OutOfDate(NODE));
 }
 
 #[test]
@@ -170,30 +172,30 @@ fn parallel_parts_are_independent() {
     let parallel = |halves: [Node; 2]| Node::Parallel(halves.into());
     assert_eq!(Sample::new(FRESH, "rows").halves(parallel).verdict(), Ok(()));
     assert_eq!(Sample::new(SOLVE, "rows").halves(|halves| Node::Sequence(halves.into())).verdict(), Ok(()));
-    Sample::new(SOLVE, "rows").halves(parallel).is_refused_like(Fault::Race(NODE));
+    Sample::new(SOLVE, "rows").halves(parallel).assert_refused_like(Fault::Race(NODE));
     let overwrite = "inout x: dense[n]; inout y: dense[n]; y += A * x; x[i] = 1;";
     let side_by_side = |stages: &mut Vec<Node>| *stages = vec![Node::Parallel(stages.clone())];
-    Sample::new(overwrite, "rows").stages(side_by_side).is_refused_like(Fault::Race(NODE));
+    Sample::new(overwrite, "rows").stages(side_by_side).assert_refused_like(Fault::Race(NODE));
 }
 
 #[test]
 fn values_are_neither_lost_nor_made_up() {
     let all =
         |fresh| move |blocks: &mut Vec<Owned>| blocks.iter_mut().for_each(|block| block.head.fresh = fresh);
-    Sample::new(PRODUCT, "rows").blocks(all(true)).is_refused_like(Fault::ValueLost(NODE));
-    Sample::new(FRESH, "rows").blocks(all(false)).is_refused_like(Fault::NoValue(NODE));
+    Sample::new(PRODUCT, "rows").blocks(all(true)).assert_refused_like(Fault::ValueLost(NODE));
+    Sample::new(FRESH, "rows").blocks(all(false)).assert_refused_like(Fault::NoValue(NODE));
     Sample::new(FRESH, "rows")
         .stages(|stages| stages.push(Node::Fill(2)))
-        .is_refused_like(Fault::ValueLost(NODE));
+        .assert_refused_like(Fault::ValueLost(NODE));
 }
 
 #[test]
 fn a_block_holds_the_targets_of_its_terms_once() {
     let swapped = |blocks: &mut Vec<Owned>| blocks[0].targets = blocks[1].targets.clone();
-    Sample::new(FRESH, "straight").blocks(swapped).is_refused_like(Fault::TargetNotHeld(TERM));
-    Sample::new(PRODUCT, "rows").blocks(swapped).is_refused_like(Fault::TermUnfit(TERM));
+    Sample::new(FRESH, "straight").blocks(swapped).assert_refused_like(Fault::TargetNotHeld(TERM));
+    Sample::new(PRODUCT, "rows").blocks(swapped).assert_refused_like(Fault::TermUnfit(TERM));
     let twice = |blocks: &mut Vec<Owned>| blocks[0].targets[1] = blocks[0].targets[0];
-    Sample::new(PRODUCT, "operator").blocks(twice).is_refused_like(Fault::HeldTwice(NODE));
+    Sample::new(PRODUCT, "operator").blocks(twice).assert_refused_like(Fault::HeldTwice(NODE));
 }
 
 #[test]
@@ -211,27 +213,29 @@ fn the_code_runs_the_very_terms() {
     };
     let wide_first =
         |blocks: &mut Vec<Owned>| blocks.sort_by_key(|block| std::cmp::Reverse(block.terms.len()));
-    Sample::new(FRESH, "gather").blocks(wide_first).blocks(passes(contiguous)).is_refused_like(unfit);
+    Sample::new(FRESH, "gather").blocks(wide_first).blocks(passes(contiguous)).assert_refused_like(unfit);
     let shared =
         |round: &mut Round| *round = if *round == Round::Each(3) { Round::Shared(3) } else { *round };
-    Sample::new(PRODUCT, "slices").blocks(wide_first).blocks(passes(shared)).is_refused_like(unfit);
+    Sample::new(PRODUCT, "slices").blocks(wide_first).blocks(passes(shared)).assert_refused_like(unfit);
     Sample::new(PRODUCT, "rows")
         .run(|_, series| series.steps[0].sources[0] = Source::Same(crate::tensor::Value(7)))
-        .is_refused_like(unfit);
+        .assert_refused_like(unfit);
     Sample::new(PRODUCT, "rows")
         .blocks(|blocks| blocks[0].passes[0].rounds += 1)
-        .is_refused_like(Fault::BlockUnfit);
+        .assert_refused_like(Fault::BlockUnfit);
 }
 
 #[test]
 fn a_streamed_tensor_lies_in_the_order_of_use() {
     let kernel = "in V: sparse[n, n] packed = banded(2); in x: dense[n]; inout y: dense[n]; y += V * x;";
-    Sample::new(kernel, "gather").blocks(|blocks| blocks.reverse()).is_refused_like(Fault::TermUnfit(TERM));
+    Sample::new(kernel, "gather")
+        .blocks(|blocks| blocks.reverse())
+        .assert_refused_like(Fault::TermUnfit(TERM));
 }
 
 #[test]
 fn straight_line_code_needs_its_loop() {
     Sample::new(PRODUCT, "operator")
         .halves(|halves| Node::Sequence(halves.into()))
-        .is_refused_like(Fault::Misplaced);
+        .assert_refused_like(Fault::Misplaced);
 }
