@@ -46,6 +46,14 @@ impl Support {
             Self::Any(parts) => parts.iter().any(|part| part.holds(has_entry)),
         }
     }
+
+    /// Whether the presence of an operand can matter. That of a divisor cannot.
+    pub fn depends_on(&self, operand: usize) -> bool {
+        match self {
+            Self::Operand(own) => *own == operand,
+            Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.depends_on(operand)),
+        }
+    }
 }
 
 /// Whether `min` or `max` of zero and `other` is sure to be zero, as in `min(A[i, j], 6)`.

@@ -24,7 +24,7 @@ pub(super) struct Setting<'a> {
 
 enum Player<'a> {
     Rows(Box<RowLoops<'a>>),
-    Tape(tape::Player<'a>),
+    Tape(Box<tape::Player<'a>>),
     /// The code of each run.
     Unrolled(Vec<Vec<Stmt>>),
 }
@@ -77,7 +77,9 @@ impl<'a> Driver<'a> {
             Code::Rows { height, cut, .. } => {
                 Player::Rows(Box::new(RowLoops::new(builder, &series, height, cut, &runs)))
             }
-            Code::Tape => Player::Tape(tape::Player::new(builder, setting.tapes, &series, cuts, &runs)),
+            Code::Tape => {
+                Player::Tape(Box::new(tape::Player::new(builder, setting.tapes, &series, cuts, &runs)))
+            }
             Code::Unrolled { .. } => {
                 Player::Unrolled(unrolled::calls(builder, &series, setting.span.as_ref(), &runs))
             }

@@ -103,7 +103,10 @@ impl CacheModel {
                     *unforeseen += lines;
                     *if writes { held } else { awaited } += lines;
                 }
-                None => *stray += lines,
+                None => {
+                    *stray += lines;
+                    *held += if writes { lines } else { 0.0 };
+                }
             }
         }
     }

@@ -57,7 +57,7 @@ pub(crate) enum Event {
     Sudden(Origin),
     /// What such a line of a source costs more again, unless a prefetch has asked for it.
     Awaited(Origin),
-    /// The same for a target, whose sums cannot start without it.
+    /// The same for a target, row or element, whose sums cannot start without it.
     Held(Origin),
     /// What the line of a single element costs more if the processor does not foresee it.
     Stray(Origin),

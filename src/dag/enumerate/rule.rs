@@ -43,9 +43,11 @@ impl<'a> Rule<'a> {
         let Walk { kernel, entries, part, .. } = walk;
         let support = Support::of_part(part, kernel.scalar);
         let mut rule = Self { walk, support, seen: Vec::new(), nests: Vec::new() };
-        for read in &part.accesses {
+        for (operand, read) in part.accesses.iter().enumerate() {
             // A new entry of the target leads through a read of the same element to that entry alone.
-            let listens = kernel.tensors[read.tensor].can_grow() && !read.same_as(&walk.statement().target);
+            let listens = kernel.tensors[read.tensor].can_grow()
+                && !read.same_as(&walk.statement().target)
+                && rule.support.depends_on(operand);
             let nest = listens.then(|| rule.nest(Some(read)));
             rule.nests.push(nest);
         }

@@ -12,7 +12,8 @@ use work::Work;
 
 /// Addresses that are this far apart fall in one set of a cache.
 const WAY_BYTES: u64 = 4096;
-/// Straight-line code passes along its rows, and a processor catches on after this many lines.
+/// Straight-line code passes along its rows, and a processor catches on after this many lines, unless
+/// the code asks for them itself.
 const LINES_TO_CATCH_ON: f64 = 4.0;
 /// A block waits for what this many blocks before it have written.
 const CHAIN_REACH: u32 = 2;
@@ -233,8 +234,11 @@ impl<'a> Meter<'a> {
         if self.last.replace(run).is_some_and(|last| !last.leads_to(run)) {
             self.events.add(Event::Dispatch, 1.0);
         }
-        let (lines, is_unrolled) = (self.uses[1].lines, matches!(series.code, Code::Unrolled { .. }));
-        self.uses[1].sudden = Some(if is_unrolled { lines.min(LINES_TO_CATCH_ON) } else { lines });
+        self.uses[1].sudden = Some(match series.code {
+            Code::Unrolled { prefetch: Some(_), .. } => 0.0,
+            Code::Unrolled { .. } => self.uses[1].lines.min(LINES_TO_CATCH_ON),
+            _ => self.uses[1].lines,
+        });
         let is_chained =
             series.steps.iter().any(|step| step.sources.contains(&Source::Element(series.target)));
         for block in blocks.clone().map(|block| series.blocks.get(block)) {
