@@ -38,6 +38,7 @@ def measure_all(options: argparse.Namespace) -> Run:
     baseline = options.baseline and options.baseline.resolve()
     setup = replace(setup_of(options, options.flags or [""]), without=options.without, baseline=baseline)
     cases = cases_of(options, setup)
+    print(f"building {len(cases)} cases in {setup.store.folder}", file=sys.stderr)
     return measure(setup, cases, options.workers, lambda result: print(case_line(result), file=sys.stderr))
 
 

@@ -71,7 +71,6 @@ def _processor() -> str:
 
 def measure(setup: Setup, cases: list[Case], workers: int, show: Callable[[Result], None]) -> Run:
     run = Run(_processor(), f"{version(COMPILER)}, {' '.join(OPTIMISE)}", setup.variants[0])
-    print(f"building {len(cases)} cases in {setup.store.folder}", file=sys.stderr)
     with ProcessPoolExecutor(workers) as pool:
         prepared = [pool.submit(_prepare, setup, case) for case in cases]
     for case, future in zip(cases, prepared, strict=True):

@@ -32,6 +32,8 @@ pub(crate) enum Event {
     /// A round of a loop.
     Round,
     Misprediction,
+    /// A change of length among the many loops of rows that share sources, which no predictor learns well.
+    Change,
     Prefetch,
     /// One lane of an operand whose lanes lie apart: its position, its load and its place in the vector.
     Gather,

@@ -45,7 +45,7 @@ pub(crate) struct Profile {
     pub port_bytes: usize,
     /// The cycles from one update of a sum to the next.
     pub latency: f64,
-    /// The rounds of a loop whose latency the core hides behind the work around it.
+    /// The rounds of a block whose latency the core hides behind the work around it.
     pub hidden_rounds: f64,
     /// With this many loops of changing length, the branch predictor learns half.
     pub learned_loops: f64,
@@ -66,7 +66,7 @@ const AVX2: Profile = Profile {
     vector_bytes: 32,
     feature: Some("__AVX__"),
     port_bytes: 32,
-    latency: 3.6,
+    latency: 4.0,
     hidden_rounds: 16.0,
     learned_loops: 8000.0,
     remembered_jumps: 600.0,
@@ -108,39 +108,40 @@ const GENERIC: Profile = Profile { name: "generic", vector_bytes: 0, ..NARROW };
 /// Fitted to measurements, as `docs/benchmarks/speed.md` tells.
 fn zen(event: Event) -> f64 {
     match event {
-        Event::Slot => 0.54,
-        Event::Unrolled => 0.45,
-        Event::Undecoded => 0.13,
-        Event::Setup => 0.79,
-        Event::Target => 0.25,
-        Event::Wait => 0.76,
-        Event::Loop => 4.1,
-        Event::Round => 0.21,
-        Event::Misprediction => 16.0,
-        Event::Prefetch => 0.78,
+        Event::Slot => 0.6,
+        Event::Unrolled => 0.47,
+        Event::Undecoded => 0.1,
+        Event::Setup => 0.57,
+        Event::Target => 0.21,
+        Event::Wait => 0.65,
+        Event::Loop => 2.9,
+        Event::Round => 0.18,
+        Event::Misprediction => 12.0,
+        Event::Change => 5.6,
+        Event::Prefetch => 0.83,
         Event::Gather => 1.0,
         Event::Scatter => 1.5,
-        Event::Lane => 0.064,
-        Event::Position => 0.32,
-        Event::Reduction => 2.5,
-        Event::Dispatch => 11.0,
-        Event::Forgotten => 12.0,
-        Event::Chain => 2.6,
+        Event::Lane => 0.069,
+        Event::Position => 0.33,
+        Event::Reduction => 2.6,
+        Event::Dispatch => 24.0,
+        Event::Forgotten => 15.0,
+        Event::Chain => 3.2,
         Event::Line(Second) => 1.1,
-        Event::Line(Third) => 0.5,
-        Event::Line(Memory) => 3.8,
-        Event::Written(Second) => 0.36,
+        Event::Line(Third) => 0.41,
+        Event::Line(Memory) => 5.1,
+        Event::Written(Second) => 0.23,
         Event::Written(Third) => 0.42,
-        Event::Written(Memory) => 1.8,
-        Event::Sudden(Second) => 0.37,
-        Event::Sudden(Third) => 1.8,
-        Event::Sudden(Memory) => 12.0,
-        Event::Awaited(Memory) => 6.0,
-        Event::Awaited(_) => 0.44,
-        Event::Held(Memory) => 29.0,
-        Event::Held(_) => 4.6,
-        Event::Stray(Second) => 0.1,
-        Event::Stray(Third) => 2.5,
+        Event::Written(Memory) => 1.9,
+        Event::Sudden(Second) => 0.34,
+        Event::Sudden(Third) => 2.2,
+        Event::Sudden(Memory) => 9.9,
+        Event::Awaited(Memory) => 6.5,
+        Event::Awaited(_) => 0.29,
+        Event::Held(Memory) => 33.0,
+        Event::Held(_) => 6.1,
+        Event::Stray(Second) => 0.096,
+        Event::Stray(Third) => 2.7,
         // No measured case has these two.
         Event::Stray(Memory) => 8.0,
         Event::Transfer => 12.0,
@@ -188,9 +189,10 @@ impl Profile {
         changes * changes / (changes + self.learned_loops)
     }
 
-    /// The cycles that a loop waits for its sums, if each of its `rounds` takes `slots`.
-    pub fn waits(&self, rounds: f64, slots: f64) -> f64 {
-        (rounds - self.hidden_rounds).max(0.0) * (self.latency - slots * (self.price)(Event::Slot)).max(0.0)
+    /// The cycles that a round of so many `slots` waits for its sums, in a block of `rounds` in all.
+    pub fn wait(&self, rounds: f64, slots: f64) -> f64 {
+        (1.0 - self.hidden_rounds / rounds).max(0.0)
+            * (self.latency - slots * (self.price)(Event::Slot)).max(0.0)
     }
 }
 
@@ -207,8 +209,8 @@ mod tests {
 
     #[test]
     fn only_long_thin_loops_wait_for_their_sums() {
-        assert_eq!([AVX2.waits(8.0, 2.0), AVX2.waits(100.0, 20.0)], [0.0; 2]);
-        assert!(AVX2.waits(100.0, 2.0) > NEON.waits(100.0, 2.0));
+        assert_eq!([AVX2.wait(8.0, 2.0), AVX2.wait(100.0, 20.0)], [0.0; 2]);
+        assert!(AVX2.wait(100.0, 2.0) > NEON.wait(100.0, 2.0));
     }
 
     #[test]

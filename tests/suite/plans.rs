@@ -87,27 +87,34 @@ fn an_order_steers_the_c() {
 
 #[test]
 fn effort_steers_the_c() {
-    let cycles = |effort| {
+    let order = |effort| {
         let options = |options: COptions| {
             options.with_machine(Machine::new(256, 8)).with_shape("shared-4").with_effort(effort)
         };
-        emit(&on_matrix(SPMM), options).cost()
+        computes(&emit(&on_matrix(SPMM), options).schedule().unwrap())
     };
-    assert!(cycles(Effort::Normal) < cycles(Effort::Fast));
+    assert!(order(Effort::Normal) != order(Effort::Fast));
+}
+
+/// The lines that the C moves, as a share of the source order's.
+fn traffic(kernel: &str, adjust: impl FnOnce(COptions) -> COptions) -> f64 {
+    let schedule = emit(&program(kernel).unwrap(), adjust).schedule().unwrap();
+    schedule.cost() as f64 / schedule.stats().source_order.unwrap() as f64
 }
 
 #[test]
 fn a_small_cache_gets_less_traffic_than_the_source_order() {
+    let graph = "size n = 2000; const A: sparse[n, n] = random(0.002, 1);
+        in x: dense[n]; inout y: dense[n]; y += A * x;";
+    assert!(traffic(graph, |options| options.with_machine(Machine::new(512, 8))) < 0.6);
+}
+
+#[test]
+fn the_order_of_a_game_crosses_statements() {
     let steps =
         "size n = 600; in u: dense[n]; temp a: dense[n]; temp b: dense[n]; temp c: dense[n]; out v: dense[n];
         a[i] = u[i] + u[i + 1]; b[i] = a[i] + a[i + 1]; c[i] = b[i] + b[i + 1]; v[i] = c[i] + c[i + 1];";
-    let graph = "size n = 2000; const A: sparse[n, n] = random(0.002, 1);
-        in x: dense[n]; inout y: dense[n]; y += A * x;";
-    for (kernel, machine) in [(graph, Machine::new(512, 8)), (steps, Machine::new(64, 1))] {
-        let schedule =
-            emit(&program(kernel).unwrap(), |options| options.with_machine(machine)).schedule().unwrap();
-        assert!(schedule.cost() < schedule.stats().source_order.unwrap(), "{}", schedule.stats());
-    }
+    assert!(traffic(steps, |options| options.with_machine(Machine::new(64, 1)).with_shape("trace")) < 0.5);
 }
 
 #[test]

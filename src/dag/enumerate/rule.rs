@@ -25,7 +25,7 @@ struct Seen {
 /// One order of the loops.
 struct Nest<'a> {
     loops: Vec<Loop<'a>>,
-    /// For each sparse operand, its position in [`Rule::seen`].
+    /// For each sparse operand that matters, its position in [`Rule::seen`].
     seen: Vec<Option<usize>>,
 }
 
@@ -62,6 +62,8 @@ impl<'a> Rule<'a> {
 
     fn nest(&mut self, lead: Option<&'a Access>) -> Nest<'a> {
         let (walk, loops) = (self.walk, self.walk.loops(lead));
+        let matters =
+            |operand, read: &Access| walk.entries[read.tensor].is_some() && self.support.depends_on(operand);
         let mut seen_by = |operand: usize, read: &Access| {
             let own = loops.iter().map(|level| level.0).filter(|index| read.indices() >> index & 1 == 1);
             let columns = Relation::is_possible(read).then(|| own.collect());
@@ -72,8 +74,7 @@ impl<'a> Rule<'a> {
             })
         };
         let reads = walk.part.accesses.iter().enumerate();
-        let seen =
-            reads.map(|(operand, read)| walk.entries[read.tensor].is_some().then(|| seen_by(operand, read)));
+        let seen = reads.map(|(operand, read)| matters(operand, read).then(|| seen_by(operand, read)));
         Nest { seen: seen.collect(), loops: Loop::nest(&loops, &walk.conditions()) }
     }
 

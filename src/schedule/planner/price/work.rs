@@ -2,7 +2,7 @@
 
 use crate::dag::{Dag, NodeId};
 use crate::machine::{Event, Profile, Tally};
-use crate::plan::{Access, Block, Code, Cut, Kind, Series, Source};
+use crate::plan::{Access, Block, Code, Cut, Kind, Round, Series, Source};
 use crate::schedule::planner::request::Request;
 
 /// The code of an unrolled load.
@@ -75,7 +75,12 @@ impl<'a> Work<'a> {
         let (mut events, changes) = (Tally::default(), scale * self.changes);
         events.add_all(&self.events, scale * self.strips);
         match self.series.code {
-            Code::Rows { .. } => events.add(Event::Misprediction, self.unit.mispredictions(changes)),
+            Code::Rows { .. } => {
+                events.add(Event::Misprediction, self.unit.mispredictions(changes));
+                if self.loops.iter().any(|(kind, _)| matches!(kind.round, Round::Shared(_))) {
+                    events.add(Event::Change, changes * self.strips);
+                }
+            }
             Code::Tape => {
                 events.add(Event::Dispatch, changes);
                 events.add(Event::Forgotten, (changes - self.unit.remembered_jumps).max(0.0));
@@ -102,6 +107,7 @@ impl<'a> Work<'a> {
         self.events.add(Event::Loop, self.loops.len() as f64);
         self.events.add(Event::Target, height as f64 * self.slots);
         let mut bytes = self.loops.len() + height * self.position_bytes(self.series.target);
+        let all_rounds = block.passes.iter().map(|pass| f64::from(pass.rounds)).sum();
         for pass in block.passes {
             let (terms, reads, mut loads, mut round_bytes) = (pass.kind.width(), pass.kind.reads(), 0.0, 0);
             for &source in &self.series.steps[pass.kind.step as usize].sources {
@@ -117,7 +123,7 @@ impl<'a> Work<'a> {
             let (rounds, slots) = (f64::from(pass.rounds), loads.max(terms as f64 * self.slots));
             self.events.add(Event::Round, rounds);
             self.events.add(Event::Slot, rounds * slots);
-            self.events.add(Event::Wait, self.unit.waits(rounds, slots));
+            self.events.add(Event::Wait, rounds * self.unit.wait(all_rounds, slots));
             bytes += pass.rounds as usize * round_bytes;
         }
         bytes
