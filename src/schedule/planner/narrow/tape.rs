@@ -18,6 +18,10 @@ use crate::schedule::planner::price::Price;
 /// The work in a tile. Small ones keep their operands in the cache; large ones have more rows of each length.
 /// A cache of fewer words adds its own size.
 const TILE_SIZES: [usize; 4] = [1 << 12, 1 << 14, 1 << 16, 1 << 18];
+/// What larger tiles and another order must gain. Both spread the positions of a batch, which then need longer
+/// tables, and the model does not see that.
+const LARGER_TILES_GAIN: f64 = 1.02;
+const REORDERING_GAIN: f64 = 1.1;
 /// A larger stage is priced on stretches that hold about this much work.
 const SAMPLED_WORK: usize = 1 << 18;
 const STRETCH: usize = 1 << 15;
@@ -55,10 +59,11 @@ pub(super) fn offer<'a>(
     let parallel = request.threads && !stage.chained && work >= LEAST_PARALLEL_WORK;
     let most_work = if parallel { work / LEAST_PARALLEL_TILES } else { 4 * work }.max(TILE_SIZES[0]);
     let small = Some(request.machine().memory as usize).filter(|&words| words < TILE_SIZES[0]);
-    let cheaper = |a: Tiling, b: Tiling| if b.price.cycles < a.price.cycles { b } else { a };
+    let cheaper =
+        |gain: f64| move |a: Tiling, b: Tiling| if gain * b.price.cycles < a.price.cycles { b } else { a };
     let best_cut = |order: &[u32]| {
         let sizes = small.into_iter().chain(TILE_SIZES).filter(|&size| size <= most_work);
-        sizes.map(|size| packer.sample(tiles::cut(stage, order, size))).reduce(cheaper)
+        sizes.map(|size| packer.sample(tiles::cut(stage, order, size))).reduce(cheaper(LARGER_TILES_GAIN))
     };
     let mut best = if stage.chained {
         packer.sample(tiles::levels(dag, stage))
@@ -69,7 +74,8 @@ pub(super) fn offer<'a>(
         return None;
     }
     if !stage.chained && request.scheduler != Scheduler::SourceOrder && best.price.is_stalled() {
-        best = cheaper(best, best_cut(site.clustered.get_or_init(|| tiles::clustered(site)))?);
+        best =
+            cheaper(REORDERING_GAIN)(best, best_cut(site.clustered.get_or_init(|| tiles::clustered(site)))?);
     }
     let (Tiling { sets, price, .. }, node) = (best, OnceCell::new());
     Some(Offer { price, node: Box::new(move |_| node.get_or_init(|| packer.whole(&sets, parallel)).clone()) })
