@@ -123,7 +123,7 @@ pub fn check(seed: u64) -> bool {
     let (want, machine) = (each(shape, [&before, &result], op), Machine::new(40, 2));
     let schedule = program.schedule(&Options::new(machine).with_effort(Effort::Fast)).unwrap();
     assert_gives(&schedule, &target, &want);
-    assert_gives(&read_back(&program, &schedule, seed % 2 == 0), &target, &want);
+    assert_gives(&read_back(&program, &schedule, seed.is_multiple_of(2)), &target, &want);
     let all = program.term_count().unwrap();
     assert_gives(
         &program.schedule_in_order(machine, &Vec::from_iter(0..all as usize)).unwrap(),
