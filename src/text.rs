@@ -114,3 +114,8 @@ pub(crate) fn quoted(text: &str) -> String {
     let shown: String = characters.by_ref().take(MOST_CHARACTERS).flat_map(char::escape_debug).collect();
     format!("`{shown}{}`", if characters.next().is_some() { "..." } else { "" })
 }
+
+/// A count with its noun, such as `1 line` or `2 lines`.
+pub(crate) fn counted<N: std::fmt::Display + PartialEq + From<u8>>(count: N, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == N::from(1) { "" } else { "s" })
+}

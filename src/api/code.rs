@@ -1,7 +1,7 @@
 //! A kernel as C, and the plan that it was made from.
 
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::planning::Planning;
 use super::{Program, Schedule};
@@ -25,6 +25,8 @@ pub struct CCode {
     planning: Planning,
     shape: String,
     files: Files,
+    /// Its game, once the summary or a caller has asked for it.
+    played: OnceLock<Result<Schedule>>,
 }
 
 impl Program {
@@ -39,7 +41,7 @@ impl Program {
             let shape = planning.shape();
             let line = format!("{shape}, modelled at {} {}", planning.cost(), planning.unit());
             let files = c::files(lower(planning.checked(), planning.units), form.text(), options, &line);
-            Ok(CCode { program: form.clone(), planning, shape, files })
+            Ok(CCode { program: form.clone(), planning, shape, files, played: OnceLock::new() })
         };
         // An order counts the terms with all brackets multiplied out.
         if options.order.is_some() { emit(self) } else { self.in_best_form(emit) }
@@ -113,6 +115,14 @@ impl CCode {
     ///
     /// If a size is dynamic, a term does not fit in the cache, or the terms of all lanes are too many for a trace.
     pub fn schedule(&self) -> Result<Schedule> {
+        self.played().clone()
+    }
+
+    fn played(&self) -> &Result<Schedule> {
+        self.played.get_or_init(|| self.play())
+    }
+
+    fn play(&self) -> Result<Schedule> {
         self.program.require_fixed_sizes()?;
         let outcome = match self.planning.game() {
             Some(outcome) => outcome.clone(),
@@ -138,7 +148,8 @@ impl CCode {
         let Machine { memory, line, .. } = machine;
         let size = ((dag.terms.len() + dag.variables) as u64).saturating_mul(dag.width());
         let is_small = dag.lanes.is_none() || size <= MOST_SUMMARISED || self.planning.game().is_some();
-        let (moved, source_order, bound, note) = match is_small.then(|| self.schedule().ok()).flatten() {
+        let (moved, source_order, bound, note) = match is_small.then(|| self.played().as_ref().ok()).flatten()
+        {
             Some(schedule) => (
                 schedule.cost().to_string(),
                 schedule.stats().source_order,

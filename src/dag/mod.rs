@@ -18,7 +18,7 @@ mod view;
 
 pub(crate) use crate::check::{Formula, Update};
 use crate::lists::Lists;
-use crate::tensor::{Scalar, Value};
+use crate::tensor::{Binary, Scalar, Value};
 pub(crate) use bipartite::Bipartite;
 pub(crate) use enumerate::{build, worth_computing};
 pub(crate) use form::Form;
@@ -103,6 +103,11 @@ impl Dag {
 
     pub fn form(&self, term: TermId) -> &Form {
         &self.forms[self.terms.forms[term.index()] as usize]
+    }
+
+    /// The reduction under which a term commutes with others, unless it also has its target as an operand.
+    pub fn commuting(&self, term: TermId) -> Option<Binary> {
+        self.form(term).family().filter(|_| !self.operands(term).contains(&self.target(term)))
     }
 
     pub fn operands(&self, term: TermId) -> &[NodeId] {

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use crate::dag::{Dag, Width};
 use crate::plan::{Code, Node, Plan, Run};
+use crate::text::counted;
 
 /// Of a longer list of nodes, so many are shown at its start.
 const SHOWN: usize = 6;
@@ -19,10 +20,6 @@ struct Writer<'a> {
     dag: &'a Dag,
     plan: &'a Plan,
     out: &'a mut dyn Write,
-}
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn terms(run: &Run) -> usize {
@@ -48,7 +45,7 @@ impl Writer<'_> {
             (Node::Parallel(_), _) => format!("parallel, in {}", counted(children.len(), "part")),
             (Node::Strips { rest: true, .. }, _) => "for the lanes that fill no vector".to_owned(),
             (Node::Strips { cut, .. }, _) => {
-                format!("for each strip of {}", counted(cut.full(width) as usize, "lane"))
+                format!("for each strip of {}", counted(cut.full(width), "lane"))
             }
             (Node::Spans { span, parallel, .. }, _) => {
                 format!("for each span of {span} lanes{}", if *parallel { ", in parallel" } else { "" })
@@ -91,7 +88,7 @@ impl Writer<'_> {
         let targets = blocks.clone().map(|block| series.blocks.get(block).targets.len()).max().unwrap_or(0);
         let (code, prefetches) = match &series.code {
             Code::Rows { cut, prefetch, .. } if self.dag.lanes.is_some() => {
-                (format!("loops on {}", counted(cut.full(width) as usize, "lane")), prefetch.is_some())
+                (format!("loops on {}", counted(cut.full(width), "lane")), prefetch.is_some())
             }
             Code::Rows { .. } => ("loops".to_owned(), false),
             Code::Tape => ("a tape".to_owned(), false),

@@ -113,12 +113,12 @@ impl Writer<'_, '_> {
             stores.push(Stmt::Set(place, sum.clone()));
             sums.insert(target, sum);
         }
-        let family = |term: TermId| {
-            dag.form(term).family().filter(|_| !dag.operands(term).contains(&dag.target(term)))
-        };
-        for terms in block.terms.chunk_by(|&a, &b| dag.target(a) == dag.target(b) && family(a) == family(b)) {
+        for terms in block
+            .terms
+            .chunk_by(|&a, &b| dag.target(a) == dag.target(b) && dag.commuting(a) == dag.commuting(b))
+        {
             let sum = &sums[&dag.target(terms[0])];
-            match family(terms[0]).filter(|_| self.span.is_none()) {
+            match dag.commuting(terms[0]).filter(|_| self.span.is_none()) {
                 Some(op) => self.in_parts(op, terms, sum),
                 None => terms.iter().for_each(|&term| self.term(term, sum)),
             }

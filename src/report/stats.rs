@@ -1,5 +1,6 @@
 //! The figures of a schedule.
 
+use crate::text::counted;
 use std::fmt;
 
 use serde::Serialize;
@@ -48,8 +49,8 @@ impl Stats {
 impl fmt::Display for Stats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { terms, cost, memory, line, lower_bound, lower_bound_name, .. } = *self;
-        let (plural, fused) = (if terms == 1 { "" } else { "s" }, if self.fused { " fused" } else { "" });
-        write!(f, "{terms} term{plural}, M={memory} B={line}{fused}: cost {cost}")?;
+        let (terms, fused) = (counted(terms, "term"), if self.fused { " fused" } else { "" });
+        write!(f, "{terms}, M={memory} B={line}{fused}: cost {cost}")?;
         if let Some(source_order) = self.source_order {
             write!(f, ", source order {source_order}")?;
         }

@@ -8,6 +8,7 @@ use crate::error::{Diagnostic, Result};
 use crate::game::bounds::has_fixed_lines;
 use crate::game::{Machine, Moves};
 use crate::syntax::Role;
+use crate::text::counted;
 
 /// A DAG and a machine that can run it.
 pub(crate) struct Problem<'a> {
@@ -101,8 +102,7 @@ pub(super) fn check_fit(dag: &Dag, tasks: &Tasks, machine: Machine) -> Result<()
     let needs =
         widest.map_or("the kernel".to_owned(), |term| format!("`{}`", dag.term_text(TermId::new(term), 0)));
     let (memory, line, slots) = (machine.memory, machine.line, machine.slots());
-    let plural = if needed == 1 { "" } else { "s" };
-    let message =
-        format!("{needs} needs {needed} line{plural} at once, and -M {memory} -B {line} holds {slots}");
+    let lines = counted(needed, "line");
+    let message = format!("{needs} needs {lines} at once, and -M {memory} -B {line} holds {slots}");
     Err(Diagnostic::new(format!("fast memory is too small: {message}")).needing_memory(needed as u64 * line))
 }

@@ -7,6 +7,7 @@ mod follow;
 mod narrow;
 mod offer;
 mod price;
+mod product;
 mod request;
 mod sharing;
 mod stage;

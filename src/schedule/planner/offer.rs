@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::price::{Price, Scope};
+use super::product::Product;
 use super::request::Request;
 use super::stage::Stage;
 use crate::dag::Dag;
@@ -29,6 +30,7 @@ pub(super) struct Site<'a> {
     /// For each tensor, whether an earlier stage reads it and so has settled its layout.
     pub is_read: &'a [bool],
     pub scope: Scope<'a>,
+    pub product: Option<Product>,
     /// The rows in an order for the cache, once a shape has asked for it.
     pub clustered: OnceLock<Vec<u32>>,
 }
@@ -41,7 +43,17 @@ impl<'a> Site<'a> {
         is_read: &'a [bool],
     ) -> Self {
         let scope = Scope::new(request, stage.terms.iter().flat_map(|terms| terms.items()).copied());
-        Self { request, dag: request.dag, stage, addresses, is_read, scope, clustered: OnceLock::new() }
+        let product = Product::of(request.dag, stage);
+        Self {
+            request,
+            dag: request.dag,
+            stage,
+            addresses,
+            is_read,
+            scope,
+            product,
+            clustered: OnceLock::new(),
+        }
     }
 }
 

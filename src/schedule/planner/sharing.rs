@@ -15,7 +15,7 @@ const REACH: usize = 64;
 pub(super) const QUICK: Budget = Budget { reach: 16, tries: 0 };
 
 /// What the request's effort grants.
-pub(super) fn budget(request: Request, nets: &Lists) -> Budget {
+fn budget(request: Request, nets: &Lists) -> Budget {
     let tries = ANNEALING_WORK[request.effort as usize] / nets.items().len().max(1);
     Budget { reach: REACH, tries: tries.min(MOST_TRIES) }
 }

@@ -12,7 +12,6 @@ use rustc_hash::FxHashMap;
 use crate::dag::{Dag, NodeId, TermId};
 use crate::lists::Lists;
 use crate::plan::{Blocks, Code, Place, Series, Step};
-use crate::tensor::Binary;
 
 #[derive(Clone, Debug)]
 pub(super) struct Stage {
@@ -86,10 +85,6 @@ pub(super) fn own_operands(dag: &Dag, term: TermId) -> impl Iterator<Item = usiz
     dag.operands(term).iter().enumerate().filter(move |(_, node)| **node == target).map(|(number, _)| number)
 }
 
-fn family(dag: &Dag, term: TermId) -> Option<Binary> {
-    dag.form(term).family().filter(|_| own_operands(dag, term).next().is_none())
-}
-
 /// Cuts the terms wherever regrouping could change the result.
 fn spans_of_stages(dag: &Dag) -> Vec<Range<usize>> {
     let mut runs: Vec<Range<usize>> = Vec::new();
@@ -97,7 +92,7 @@ fn spans_of_stages(dag: &Dag) -> Vec<Range<usize>> {
     let mut reached: FxHashMap<NodeId, Place> = FxHashMap::default();
     let (mut statement, mut run_family) = (None, None);
     for term in dag.term_ids() {
-        let (form, target, family) = (dag.form(term), dag.target(term), family(dag, term));
+        let (form, target, family) = (dag.form(term), dag.target(term), dag.commuting(term));
         let fits = statement == Some((form.statement, form.target))
             && (family.is_none() || run_family.is_none() || family == run_family)
             && reached.get(&target) != Some(&Place::Last);
@@ -166,7 +161,7 @@ impl<'a> Grouping<'a> {
 
     /// A row's only term could go first or last. It joins the others of its form.
     fn place(&self, term: TermId, closes_rows: &[bool]) -> Place {
-        if family(self.dag, term).is_some() {
+        if self.dag.commuting(term).is_some() {
             return Place::Middle;
         }
         let [first, last] = self.spans[&self.dag.target(term)];

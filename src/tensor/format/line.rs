@@ -3,6 +3,7 @@
 use crate::error::{Diagnostic, Label, Result};
 use crate::limits::{DIMENSION, RANK};
 use crate::tensor::{Scalar, Value, shape};
+use crate::text::counted;
 use crate::text::{Lines, quoted, unreadable};
 
 /// What a spreadsheet writes in the place of a number that it could not compute.
@@ -68,8 +69,8 @@ impl<'a> Line<'a> {
 
     #[cold]
     fn too_few(self, count: usize, expected: &str) -> Diagnostic {
-        let plural = if count == 1 { "" } else { "s" };
-        let fault = self.fault(format!("expected {expected}, but this line has {count} field{plural}"));
+        let fields = counted(count, "field");
+        let fault = self.fault(format!("expected {expected}, but this line has {fields}"));
         if self.text.contains([',', ';']) { fault.with_note("fields are separated by blanks") } else { fault }
     }
 

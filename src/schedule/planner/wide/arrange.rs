@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 
 use super::panels::{Company, Panels, Visit};
-use super::product::{Entry, Product};
 use crate::lists::Lists;
 use crate::schedule::planner::offer::{Offer, Site};
+use crate::schedule::planner::product::{Entry, Product};
 use crate::schedule::planner::sharing;
 
 /// Slices sort this many neighbouring rows by length.
@@ -48,8 +48,8 @@ fn sorts_by_length(site: &Site) -> bool {
 }
 
 /// The stage as a product, if it is worth the search that a shape needs, or if a shape is forced.
-fn product_if(site: &Site, is_worth: impl Fn(&Product) -> bool) -> Option<Product> {
-    Product::of(site.dag, site.stage).filter(|product| site.request.shape.is_some() || is_worth(product))
+fn product_if<'a>(site: &'a Site, is_worth: impl Fn(&Product) -> bool) -> Option<&'a Product> {
+    site.product.as_ref().filter(|product| site.request.shape.is_some() || is_worth(product))
 }
 
 fn has_long_rows(product: &Product) -> bool {
@@ -79,7 +79,7 @@ fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &
 /// `stream`: rows in source order, which the processor's own prefetcher follows best, and prefetches for the rest.
 pub(super) fn stream<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let product = product_if(site, |_| site.scope.depth() > 0 || !sorts_by_length(site))?;
-    let mut panels = Panels::new(site, &product, Company { height: 1, ..Company::slices(site) });
+    let mut panels = Panels::new(site, product, Company { height: 1, ..Company::slices(site) });
     panels.extend_whole(0..product.rows() as u32);
     Some(panels.offer("stream"))
 }
@@ -87,7 +87,7 @@ pub(super) fn stream<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
 /// `slices`: rows nearly in source order, side by side with others of their length.
 pub(super) fn slices<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let product = product_if(site, |_| sorts_by_length(site))?;
-    Some(by_length(site, &product, &sharing::runs(product.rows(), SORTED_ROWS), "slices"))
+    Some(by_length(site, product, &sharing::runs(product.rows(), SORTED_ROWS), "slices"))
 }
 
 /// `clusters`: slices in an order that brings rows with the same sources together, at both levels of cache.
@@ -99,13 +99,13 @@ pub(super) fn clusters<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
         let part = (slots(site) / SLOTS_PER_INNER_ROW).max(LEAST_PART);
         clusters = sharing::within(site.request, &clusters, &product.sources_of(), part);
     }
-    Some(by_length(site, &product, &clusters, "clusters"))
+    Some(by_length(site, product, &clusters, "clusters"))
 }
 
 /// `shared-N`: blocks of N rows, with a loop for each set of rows that share a source.
 pub(super) fn shared<'a>(site: &'a Site<'a>, shape: &'static str, height: usize) -> Option<Offer<'a>> {
     let product = product_if(site, has_long_rows)?;
-    let mut panels = Panels::new(site, &product, Company { height, shares: true, revisits: false });
+    let mut panels = Panels::new(site, product, Company { height, shares: true, revisits: false });
     for rows in sharing::panels(site.request, product.rows(), &product.readers(), height).iter() {
         panels.extend_whole(rows.iter().copied());
     }
@@ -125,13 +125,13 @@ pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
         sharing::panels(site.request, product.sources, &product.sources_of(), capacity(SCATTERED_FILL))
     };
     let tile_of = tiles.transposed(product.sources);
-    let mut panels = Panels::new(site, &product, Company { revisits: true, ..Company::slices(site) });
+    let mut panels = Panels::new(site, product, Company { revisits: true, ..Company::slices(site) });
     let band_rows = product.rows().div_ceil(if site.request.threads { TILED_BANDS } else { 1 });
     // Where every tile visits most rows, those of a band stay in the second cache.
     let kept_rows =
         outer_slots(site).filter(|_| is_dense).map(|slots| (slots / SLOTS_PER_OUTER_ROW).max(LEAST_BAND));
     for band in sharing::runs(product.rows(), band_rows.min(kept_rows.unwrap_or(usize::MAX))).iter() {
-        add_band(site, &mut panels, &product, band, tile_of.items(), tiles.len());
+        add_band(site, &mut panels, product, band, tile_of.items(), tiles.len());
         panels.end_band();
     }
     Some(panels.offer("tiles"))

@@ -4,7 +4,6 @@ mod arrange;
 mod operator;
 mod panels;
 mod prefetch;
-mod product;
 mod rows;
 
 use super::offer::Shape;

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::product::{Entry, Product};
 use super::{prefetch, rows};
 use crate::dag::{TermId, Width};
 use crate::machine::Profile;
 use crate::plan::{Blocks, Code, Head, Kind, Mask, Node, Place, Prefetch, Round, rows_of};
 use crate::schedule::planner::offer::{Cuts, Offer, Site};
+use crate::schedule::planner::product::{Entry, Product};
 
 /// The independent sums that keep the arithmetic units busy.
 const SUMS_IN_FLIGHT: usize = 4;

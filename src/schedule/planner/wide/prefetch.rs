@@ -1,10 +1,10 @@
 //! Turns the loads of the outer game into prefetches. Only rows that the model expects to miss are asked for.
 
-use super::product::Product;
 use crate::dag::NodeId;
 use crate::machine::Lru;
 use crate::plan::{Blocks, Prefetch};
 use crate::schedule::planner::offer::Site;
+use crate::schedule::planner::product::Product;
 
 /// How many blocks before its use a row is asked for: far enough for main memory.
 const AHEAD: usize = 4;

@@ -1,9 +1,9 @@
 //! A stage seen as a sparse matrix times a dense one.
 
+use super::stage::Stage;
 use crate::dag::{Dag, TermId};
 use crate::lists::Lists;
 use crate::plan::{Place, Source};
-use crate::schedule::planner::stage::Stage;
 
 /// A term, with the row that it reads by its number in that tensor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
