@@ -41,6 +41,8 @@ pub(crate) const ADDENDS: Limit = Limit { name: "addend", most: 10_000 };
 pub(crate) const FORMULA: Limit = Limit { name: "formula size", most: 1_000_000 };
 /// Distinct indices of one statement.
 pub(crate) const INDICES: Limit = Limit { name: "index", most: 64 };
+/// Statements of the loops that are written out.
+pub(crate) const STATEMENTS: Limit = Limit { name: "statement", most: 200_000 };
 /// Terms of a kernel. A symbolic index counts once.
 pub(crate) const TERMS: Limit = Limit { name: "term", most: 50_000_000 };
 /// Operands over all terms.

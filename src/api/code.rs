@@ -3,16 +3,18 @@
 use std::io::{self, Write};
 use std::sync::{Arc, OnceLock};
 
-use super::planning::Planning;
+use super::planning::{Found, Planning};
 use super::{Program, Schedule};
-use crate::dag::{Dag, Width};
+use crate::dag::{self, Dag, Width};
 use crate::emit::c::{self, COptions, Files};
-use crate::emit::plan;
+use crate::emit::{master_plan, plan};
 use crate::error::{Diagnostic, Result};
-use crate::lower::lower;
+use crate::game::check::CheckedMaster;
+use crate::lower::{lower, lower_master, order};
 use crate::machine::Machine;
 use crate::plan::Plan;
-use crate::schedule::planner::NOMINAL_WIDTH;
+use crate::schedule::planner::{NOMINAL_WIDTH, Planned};
+use crate::schedule::played::Recorder;
 use crate::schedule::{self, Effort, Options, Problem, played};
 
 /// Beyond this many terms and elements, a summary does not write the lanes out.
@@ -40,7 +42,16 @@ impl Program {
             let planning = Planning::new(form, options)?;
             let shape = planning.shape();
             let line = format!("{shape}, modelled at {} {}", planning.cost(), planning.unit());
-            let files = c::files(lower(planning.checked(), planning.units), form.text(), options, &line);
+            let lowered = match &planning.found {
+                Found::Master(mastered) => lower_master(&mastered.checked, planning.units),
+                Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _) => {
+                    let sizes = Vec::from_iter(
+                        form.kernel().into_iter().flat_map(|kernel| &kernel.parameters).cloned(),
+                    );
+                    lower(checked, &sizes, planning.units)
+                }
+            };
+            let files = c::files(lowered, form.text(), options, &line);
             Ok(CCode { program: form.clone(), planning, shape, files, played: OnceLock::new() })
         };
         // An order counts the terms with all brackets multiplied out.
@@ -75,9 +86,12 @@ impl CCode {
         &self.shape
     }
 
-    /// The terms that one call runs. A dynamic width counts as one.
+    /// The terms that one call runs. A dynamic size counts as one, and dense indices count over their whole ranges.
     pub fn terms(&self) -> u64 {
-        (self.dag().terms.len() as u64).saturating_mul(self.dag().width())
+        match self.plan() {
+            Ok((dag, _)) => (dag.terms.len() as u64).saturating_mul(dag.width()),
+            Err(master) => master.outline().terms(),
+        }
     }
 
     /// The modelled cost of one call, in the unit that [`Self::cost_unit`] names.
@@ -101,12 +115,14 @@ impl CCode {
         &self.planning.warnings
     }
 
-    fn dag(&self) -> &Arc<Dag> {
-        self.planning.checked().dag()
-    }
-
-    fn plan(&self) -> &Plan {
-        &self.planning.checked().plans()[0]
+    /// The plan for the widest unit with its DAG, or else the master plan.
+    fn plan(&self) -> Result<(&Arc<Dag>, &Plan), &CheckedMaster> {
+        match &self.planning.found {
+            Found::Master(mastered) => Err(&mastered.checked),
+            Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _) => {
+                Ok((checked.dag(), &checked.plans()[0]))
+            }
+        }
     }
 
     /// The game that the C plays on its cache or scratchpad. Of a file for several vector units, it is that of the widest.
@@ -124,9 +140,18 @@ impl CCode {
 
     fn play(&self) -> Result<Schedule> {
         self.program.require_fixed_sizes()?;
-        let outcome = match self.planning.game() {
-            Some(outcome) => outcome.clone(),
-            None => played::exactly(self.dag(), self.plan(), self.planning.machine)?,
+        let outcome = match (self.planning.game(), self.plan()) {
+            (Some(outcome), _) => outcome.clone(),
+            (None, Ok((dag, plan))) => played::exactly(dag, plan, self.planning.machine)?,
+            (None, Err(master)) => {
+                let (written, _) = self.program.written()?.expect("only a kernel has a master plan");
+                let dag = Arc::new(dag::build_labelled(written)?);
+                let mut recorder = Recorder::new(&dag);
+                order::visit_terms(master, self.planning.units, |statement, label| {
+                    recorder.add(statement, label)
+                })?;
+                recorder.finish(master, self.planning.machine)?
+            }
         };
         Ok(Schedule::new(self.program.clone(), outcome, self.planning.scheduler))
     }
@@ -144,10 +169,14 @@ impl CCode {
     }
 
     fn traffic(&self) -> Option<String> {
-        let (dag, machine) = (self.dag(), self.planning.machine);
-        let Machine { memory, line, .. } = machine;
-        let size = ((dag.terms.len() + dag.variables) as u64).saturating_mul(dag.width());
-        let is_small = dag.lanes.is_none() || size <= MOST_SUMMARISED || self.planning.game().is_some();
+        let Machine { memory, line, .. } = self.planning.machine;
+        let is_small = match self.plan() {
+            Ok((dag, _)) => {
+                let size = ((dag.terms.len() + dag.variables) as u64).saturating_mul(dag.width());
+                dag.lanes.is_none() || size <= MOST_SUMMARISED || self.planning.game().is_some()
+            }
+            Err(_) => self.terms() <= MOST_SUMMARISED,
+        };
         let (moved, source_order, bound, note) = match is_small.then(|| self.played().as_ref().ok()).flatten()
         {
             Some(schedule) => (
@@ -156,26 +185,25 @@ impl CCode {
                 schedule.stats().lower_bound,
                 String::new(),
             ),
-            None => {
-                let (mut dag, options, mut note) = (Dag::clone(dag), Options::new(machine), String::new());
-                if let Some(Width::Dynamic(name)) = &dag.lanes {
-                    note = format!(" {name}={NOMINAL_WIDTH}");
-                    dag.lanes = Some(Width::Fixed(NOMINAL_WIDTH));
-                }
-                let moved = played::roughly(&dag, self.plan(), machine, dag.width())?;
-                let problem = Problem::new(&dag, &options).ok()?;
-                let source_order =
-                    problem.source_order_cost(&problem.tasks()).saturating_mul(machine.strips(&dag));
-                (
-                    format!("about {moved}"),
-                    Some(source_order),
-                    schedule::lower_bound(&dag, machine, source_order, Effort::Fast).cost,
-                    note,
-                )
-            }
+            None => self.estimate()?,
         };
         let source_order = source_order.map_or(String::new(), |cost| format!(", source order {cost}"));
         Some(format!("M={memory} B={line}{note}: {moved} lines moved{source_order}, lower bound {bound}"))
+    }
+
+    /// From one strip: the lines moved, the source order's, the bound, and the size that was assumed.
+    fn estimate(&self) -> Option<(String, Option<u64>, u64, String)> {
+        let ((dag, plan), machine) = (self.plan().ok()?, self.planning.machine);
+        let (mut dag, options, mut note) = (Dag::clone(dag), Options::new(machine), String::new());
+        if let Some(Width::Dynamic(size)) = dag.lanes {
+            note = format!(" {}={NOMINAL_WIDTH}", self.program.kernel()?.parameters[size?].name);
+            dag.lanes = Some(Width::Fixed(NOMINAL_WIDTH));
+        }
+        let moved = played::roughly(&dag, plan, machine, dag.width())?;
+        let problem = Problem::new(&dag, &options).ok()?;
+        let source_order = problem.source_order_cost(&problem.tasks()).saturating_mul(machine.strips(&dag));
+        let bound = schedule::lower_bound(&dag, machine, source_order, Effort::Fast).cost;
+        Some((format!("about {moved}"), Some(source_order), bound, note))
     }
 
     /// Writes the plan as a tree for people, and what the model counts. The text is no stable format.
@@ -185,7 +213,10 @@ impl CCode {
     /// Those of `out`.
     pub fn write_plan(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "plan of {}() for {}", self.name(), self.planning.units[0].name)?;
-        plan::write(self.dag(), self.plan(), out)?;
+        match self.plan() {
+            Ok((dag, own)) => plan::write(dag, own, 0, out)?,
+            Err(master) => master_plan::write(master, out)?,
+        }
         writeln!(out, "\nmodelled at {} {}", self.cost(), self.cost_unit())?;
         let price = self.planning.units[0].price;
         self.planning

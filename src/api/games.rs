@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::program::{Program, Subject};
+use super::program::Program;
 use crate::dag::Dag;
 use crate::error::Result;
 use crate::machine::Machine;
@@ -18,8 +18,8 @@ impl Program {
     fn dags(&self, &Options { machine, scheduler, .. }: &Options) -> Result<Vec<Arc<Dag>>> {
         self.require_fixed_sizes()?;
         machine.check()?;
-        let strips_share = match self.subject() {
-            Subject::Kernel(kernel, Some(lanes))
+        let strips_share = match self.written()? {
+            Some((kernel, Some(lanes)))
                 if lanes.width.fixed().is_some_and(|width| width % machine.line == 0) =>
             {
                 lanes.share_memory(kernel)

@@ -7,7 +7,7 @@ use super::graph::{BoundGraph, require_paper_game};
 use super::program::Subject;
 use super::{Program, load};
 use crate::check::{self, Inputs, Supplied};
-use crate::dag::{Game, Graph};
+use crate::dag::{Game, Graph, outline};
 use crate::error::{Error, Result, Source};
 use crate::syntax::{self, ast::Item};
 use crate::tensor::{Scalar, Tensor, is_tensor_file};
@@ -133,7 +133,9 @@ impl Kernel {
             }
             Parsed::Items(source, items) => {
                 require_paper_game(self.game.unwrap_or_default())?;
-                Subject::kernel(check::check(source, items, &mut supplier)?)
+                let mut kernel = check::check(source, items, &mut supplier)?;
+                outline::settle_named_patterns(&mut kernel)?;
+                Subject::Kernel(kernel)
             }
         };
         let files = self.path.iter().cloned().chain(supplier.read.into_iter().map(|(path, _)| path));

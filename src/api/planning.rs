@@ -1,26 +1,61 @@
 //! Which plan the C is made from, as its options say.
 
+use std::sync::Arc;
+
 use super::Program;
+use crate::check::Axes;
+use crate::dag::Dag;
 use crate::emit::c::{COptions, Style};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::game::check::Checked;
 use crate::machine::{Event, Machine, Profile, Target};
 use crate::plan::Plan;
-use crate::schedule::planner::{self, Planned, Request, TRACE};
+use crate::schedule::planner::{self, Mastered, Planned, Price, Settings, TRACE};
 use crate::schedule::{self, Options, Outcome, Scheduler};
 
 /// For a cache that is the only one, `auto` also plays the game on up to this many terms.
 const MOST_PLAYED_TERMS: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
-enum Found {
+pub(super) enum Found {
+    Master(Mastered),
+    /// For the DAG of the whole kernel.
     Cache(Planned),
     Scratchpad(Checked, Box<Outcome>),
 }
 
+impl Found {
+    /// The price, and the ranking of the shapes.
+    fn priced(&self) -> Option<(&Price, &[(&'static str, f64)])> {
+        match self {
+            Self::Master(Mastered { price, ranking, .. }) | Self::Cache(Planned { price, ranking, .. }) => {
+                Some((price, ranking))
+            }
+            Self::Scratchpad(..) => None,
+        }
+    }
+
+    fn cycles(&self) -> f64 {
+        self.priced().map_or(0.0, |priced| priced.0.cycles)
+    }
+
+    fn ranking(&self) -> &[(&'static str, f64)] {
+        self.priced().map_or(&[], |priced| priced.1)
+    }
+
+    /// This plan, with the shapes of another among its alternatives.
+    fn beside(mut self, other: &Self) -> Self {
+        if let Self::Master(Mastered { ranking, .. }) | Self::Cache(Planned { ranking, .. }) = &mut self {
+            ranking.extend(other.ranking());
+            ranking.sort_by(|a, b| a.1.total_cmp(&b.1));
+        }
+        self
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Planning {
-    found: Found,
+    pub found: Found,
     pub units: &'static [Profile],
     pub machine: Machine,
     pub scheduler: &'static str,
@@ -35,17 +70,13 @@ impl Planning {
             Profile::of(if options.style == Style::Cache { options.target } else { Some(Target::Generic) });
         let mut planner = Planner { program, options, machine, warnings: Vec::new() };
         let found = if options.style == Style::Cache {
-            Found::Cache(planner.for_cache(units)?)
+            planner.for_cache(units)?
         } else {
             planner.for_scratchpad()?
         };
+        planner.warn_of_expansion(&found);
         let scheduler = if options.order.is_some() { "given" } else { options.scheduler.name() };
         Ok(Self { found, units, machine, scheduler, warnings: planner.warnings })
-    }
-
-    pub fn checked(&self) -> &Checked {
-        let (Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _)) = &self.found;
-        checked
     }
 
     /// The game, if the plan spells it out.
@@ -53,23 +84,17 @@ impl Planning {
         if let Found::Scratchpad(_, outcome) = &self.found { Some(outcome) } else { None }
     }
 
-    fn planned(&self) -> Option<&Planned> {
-        if let Found::Cache(planned) = &self.found { Some(planned) } else { None }
-    }
-
     pub fn shape(&self) -> String {
-        match self.checked().plans()[0].shapes().as_slice() {
-            _ if self.game().is_some() => "scratchpad".to_owned(),
-            [] => "empty".to_owned(),
-            shapes => shapes.join("+"),
-        }
+        let shapes = match &self.found {
+            Found::Scratchpad(..) => vec!["scratchpad"],
+            Found::Cache(planned) => planned.checked.plans()[0].shapes(),
+            Found::Master(mastered) => mastered.shapes(),
+        };
+        if shapes.is_empty() { "empty".to_owned() } else { shapes.join("+") }
     }
 
     pub fn cost(&self) -> u64 {
-        match &self.found {
-            Found::Cache(planned) => planned.price.cycles as u64,
-            Found::Scratchpad(_, outcome) => outcome.cost(),
-        }
+        self.game().map_or(self.found.cycles() as u64, Outcome::cost)
     }
 
     pub fn unit(&self) -> &'static str {
@@ -77,11 +102,11 @@ impl Planning {
     }
 
     pub fn ranking(&self) -> &[(&'static str, f64)] {
-        self.planned().map_or(&[], |planned| &planned.ranking)
+        self.found.ranking()
     }
 
     pub fn events(&self) -> impl Iterator<Item = (Event, f64)> {
-        self.planned().into_iter().flat_map(|planned| planned.price.events.iter())
+        self.found.priced().into_iter().flat_map(|priced| priced.0.events.iter())
     }
 }
 
@@ -115,7 +140,51 @@ impl Planner<'_> {
         Ok(Found::Scratchpad(Checked::new(&outcome.trace.dag, vec![plan])?, Box::new(outcome)))
     }
 
-    fn for_cache(&mut self, units: &'static [Profile]) -> Result<Planned> {
+    /// A game, and a shape for sparse statements that is forced on dense ones, need every term.
+    fn warn_of_expansion(&mut self, found: &Found) {
+        let (Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _)) = found else { return };
+        let Some(kernel) =
+            self.program.kernel().filter(|_| checked.dag().terms.len() as u64 > MOST_PLAYED_TERMS)
+        else {
+            return;
+        };
+        if let Some((span, what)) = Axes::of(kernel).first_symbolic(kernel, checked.dag().lanes.is_some()) {
+            let message = format!("{what} is expanded, since these options need the terms one by one");
+            let note = "it stays symbolic without --order, --shape, --style scratchpad, and the schedulers `exact` and `christofides`";
+            self.warnings.push(kernel.source.warning(span, message).with_note(note));
+        }
+    }
+
+    /// Without a game on the whole kernel.
+    fn by_shapes(&mut self, settings: Settings) -> Result<Found> {
+        let whole = || -> Result<Found> {
+            let planned = planner::by_stage(settings.of(&self.program.symbolic()?))?;
+            planner::require_shape(settings.shape, &planned.ranking)?;
+            Ok(Found::Cache(planned))
+        };
+        let Some(outline) = self.program.outline()? else { return whole() };
+        let mastered = planner::master(&outline, settings)?;
+        match planner::require_shape(settings.shape, &mastered.ranking) {
+            Ok(()) => {
+                self.warnings.extend(outline.warnings.iter().cloned());
+                Ok(Found::Master(mastered))
+            }
+            Err(fault) => whole()
+                .map_err(|error| if error.kind() == ErrorKind::Internal { error } else { fault.into() }),
+        }
+    }
+
+    /// Whether a game on the whole kernel is quick enough to be tried unasked.
+    fn is_small(&self) -> bool {
+        let outline = self.program.outline().ok().flatten();
+        let is_outline_small = outline.is_none_or(|outline| outline.terms() <= 2 * MOST_PLAYED_TERMS);
+        let fits = |dag: Arc<Dag>| {
+            (dag.terms.len() as u64).saturating_mul(dag.width().min(self.machine.line)) <= MOST_PLAYED_TERMS
+        };
+        is_outline_small && self.program.symbolic().is_ok_and(fits)
+    }
+
+    fn for_cache(&mut self, units: &'static [Profile]) -> Result<Found> {
         let COptions {
             machine: cache,
             outer_caches,
@@ -123,35 +192,42 @@ impl Planner<'_> {
             effort,
             threads,
             prefetch,
+            fuse,
             ref order,
             ref shape,
             ..
         } = *self.options;
-        let (dag, shape, has_outer_caches) =
-            (&self.program.symbolic()?, shape.as_deref(), outer_caches || cache.is_none());
-        let request =
-            Request { dag, cache, has_outer_caches, units, scheduler, effort, threads, shape, prefetch };
+        let (scalar, shape, has_outer_caches) =
+            (self.program.scalar(), shape.as_deref(), outer_caches || cache.is_none());
+        let settings = Settings {
+            scalar,
+            cache,
+            has_outer_caches,
+            units,
+            scheduler,
+            effort,
+            threads,
+            shape,
+            prefetch,
+            fuse,
+        };
         match shape {
             Some(shape) if order.is_some() && shape != TRACE => {
                 return Err(Error::new("--order leaves no choice of --shape"));
             }
-            _ if order.is_some() || shape == Some(TRACE) => return self.follow(request),
+            _ if order.is_some() || shape == Some(TRACE) => return self.follow(settings),
             _ => {}
         }
-        let by_stage = planner::by_stage(request)?;
+        let by_stage = self.by_shapes(settings)?;
         let is_asked = matches!(scheduler, Scheduler::Exact | Scheduler::Christofides);
-        let is_small =
-            (dag.terms.len() as u64).saturating_mul(dag.width().min(self.machine.line)) <= MOST_PLAYED_TERMS;
-        let may_gain = scheduler == Scheduler::Auto
-            && !has_outer_caches
-            && !threads
-            && is_small
-            && by_stage.price.is_stalled();
-        if shape.is_some() || !(is_asked || may_gain) {
+        let is_stalled = by_stage.priced().is_some_and(|priced| priced.0.is_stalled());
+        let may_gain =
+            scheduler == Scheduler::Auto && !has_outer_caches && !threads && fuse.is_none() && is_stalled;
+        if shape.is_some() || !(is_asked || may_gain && self.is_small()) {
             return Ok(by_stage);
         }
-        match self.follow(request) {
-            Ok(game) if is_asked || game.price.cycles < by_stage.price.cycles => Ok(game.beside(&by_stage)),
+        match self.follow(settings) {
+            Ok(game) if is_asked || game.cycles() < by_stage.cycles() => Ok(game.beside(&by_stage)),
             Ok(game) => Ok(by_stage.beside(&game)),
             Err(error) if error.kind() == ErrorKind::Internal => Err(error),
             Err(error) => {
@@ -169,7 +245,7 @@ impl Planner<'_> {
     }
 
     /// A cache evicts by recency and holds the tables too, so `auto` plays on half of it.
-    fn follow(&mut self, request: Request) -> Result<Planned> {
+    fn follow(&mut self, settings: Settings) -> Result<Found> {
         let half = Machine { memory: self.machine.memory / 2, ..self.machine };
         let is_auto = self.options.scheduler == Scheduler::Auto && self.options.order.is_none();
         let outcome = match is_auto.then(|| self.play(half)) {
@@ -177,12 +253,12 @@ impl Planner<'_> {
             Some(Err(error)) if error.kind() == ErrorKind::Internal => return Err(error),
             _ => self.play(self.machine)?,
         };
-        if request.threads {
+        if settings.threads {
             let warning =
                 Diagnostic::new("the terms run in the order of one game, so --threads has no effect");
             let note = "for threads, leave out --order and --scheduler, and name no --shape trace";
             self.warnings.push(warning.with_note(note).into_warning());
         }
-        planner::in_order_of(request, &outcome.trace)
+        planner::in_order_of(settings, &outcome.trace).map(Found::Cache)
     }
 }

@@ -7,12 +7,14 @@ use std::sync::{Arc, OnceLock};
 use super::graph::{BoundGraph, require_paper_game};
 use super::{Schedule, load};
 use crate::check::{self, Lanes};
+use crate::dag::outline::{self, Outline};
 use crate::dag::{self, Dag, Game, TermId};
 use crate::emit::json;
-use crate::error::{Diagnostic, ErrorKind, Result, Source};
+use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::game::{self, Machine};
+use crate::limits;
 use crate::schedule::{self, Options, Outcome};
-use crate::tensor::Scalar;
+use crate::tensor::{Scalar, Tensor};
 use crate::text;
 
 /// A JSON schedule is told from a trace by a `{` within this many bytes.
@@ -25,22 +27,19 @@ pub struct Program(Arc<Inner>);
 /// What is to be pebbled.
 #[derive(Debug)]
 pub(super) enum Subject {
-    /// With its symbolic index, if it has one.
-    Kernel(check::Kernel, Option<Lanes>),
+    Kernel(check::Kernel),
     Graph(BoundGraph),
 }
 
-impl Subject {
-    pub fn kernel(kernel: check::Kernel) -> Self {
-        let lanes = Lanes::of(&kernel);
-        Self::Kernel(kernel, lanes)
-    }
-}
+/// A kernel as games are played on it: without loops, and with its symbolic index if it has one.
+pub(super) type Written = (check::Kernel, Option<Lanes>);
 
 #[derive(Debug)]
 struct Inner {
     subject: Subject,
     files: Vec<PathBuf>,
+    written: OnceLock<Result<Option<Written>>>,
+    outline: OnceLock<Result<Option<Arc<Outline>>>>,
     /// The DAG with its lanes symbolic, and the one with all its terms, once they are needed.
     symbolic: OnceLock<Result<Arc<Dag>>>,
     expanded: OnceLock<Result<Arc<Dag>>>,
@@ -69,8 +68,9 @@ impl Term {
 
 impl Program {
     pub(super) fn new(subject: Subject, files: Vec<PathBuf>) -> Result<Self> {
-        let (symbolic, expanded, bracketed) = Default::default();
-        let program = Self(Arc::new(Inner { subject, files, symbolic, expanded, bracketed }));
+        let (written, outline, symbolic, expanded, bracketed) = Default::default();
+        let program =
+            Self(Arc::new(Inner { subject, files, written, outline, symbolic, expanded, bracketed }));
         // A graph's faults are all found at once.
         if program.kernel().is_none() {
             program.symbolic()?;
@@ -82,8 +82,8 @@ impl Program {
         &self.0.subject
     }
 
-    fn kernel(&self) -> Option<&check::Kernel> {
-        if let Subject::Kernel(kernel, _) = self.subject() { Some(kernel) } else { None }
+    pub(super) fn kernel(&self) -> Option<&check::Kernel> {
+        if let Subject::Kernel(kernel) = self.subject() { Some(kernel) } else { None }
     }
 
     /// This program with some of its brackets computed as written.
@@ -92,7 +92,7 @@ impl Program {
             return Ok(self.clone());
         }
         let kernel = self.kernel().ok_or_else(|| Diagnostic::new("a graph has no brackets"))?;
-        Self::new(Subject::kernel(kernel.with_brackets(numbers)?), self.0.files.clone())
+        Self::new(Subject::Kernel(kernel.with_brackets(numbers)?), self.0.files.clone())
     }
 
     /// Does `work` on the form of this program that has fewer terms. Where that is refused, as by a scheduler
@@ -141,9 +141,36 @@ impl Program {
         self.kernel().map_or(&[], |kernel| &kernel.warnings)
     }
 
+    /// `None` for a graph.
+    pub(super) fn written(&self) -> Result<Option<&Written>> {
+        let write = |kernel: &check::Kernel| {
+            let written = kernel.written_out()?;
+            let lanes = Lanes::of(&written);
+            Ok((written, lanes))
+        };
+        self.0
+            .written
+            .get_or_init(|| self.kernel().map(write).transpose())
+            .as_ref()
+            .map(Option::as_ref)
+            .map_err(Error::clone)
+    }
+
+    /// `None` for a graph, and for a kernel whose DAG says as much.
+    pub(super) fn outline(&self) -> Result<Option<Arc<Outline>>> {
+        let kernel = || self.kernel().filter(|kernel| !outline::is_plain(kernel));
+        self.0
+            .outline
+            .get_or_init(|| kernel().map(|kernel| Outline::of(kernel).map(Arc::new)).transpose())
+            .clone()
+    }
+
     pub(crate) fn symbolic(&self) -> Result<Arc<Dag>> {
         let build = || match self.subject() {
-            Subject::Kernel(kernel, lanes) => dag::build(kernel, lanes.as_ref()),
+            Subject::Kernel(_) => self
+                .written()?
+                .map(|(kernel, lanes)| dag::build(kernel, lanes.as_ref()))
+                .expect("it is a kernel"),
             Subject::Graph(graph) => graph.build(),
         };
         self.0.symbolic.get_or_init(|| build().map(Arc::new)).clone()
@@ -151,24 +178,31 @@ impl Program {
 
     pub(super) fn expanded(&self) -> Result<Arc<Dag>> {
         self.require_fixed_sizes()?;
-        let Subject::Kernel(kernel, Some(_)) = self.subject() else { return self.symbolic() };
+        let Some((kernel, Some(_))) = self.written()? else { return self.symbolic() };
         self.0.expanded.get_or_init(|| dag::build(kernel, None).map(Arc::new)).clone()
     }
 
     pub(super) fn require_fixed_sizes(&self) -> Result<()> {
         let Some(kernel) = self.kernel() else { return Ok(()) };
-        let Some((name, span)) = kernel.dynamic_sizes.first() else { return Ok(()) };
+        let Some(check::Parameter { name, span, .. }) = kernel.dynamic_sizes().next() else { return Ok(()) };
         let fault = kernel.source.error(span.clone(), "a kernel with a dynamic size has C, but no trace");
         Err(fault.with_note(format!("-D {name}=NUMBER fixes the size")).into())
     }
 
-    /// The number of [`terms`](Self::terms). A dynamic size counts as one.
+    /// The number of [`terms`](Self::terms). A dynamic size counts as one. For a kernel that has C but no trace,
+    /// it is counted from the ranges of the dense indices, and may be too high where those have conditions or offsets.
     ///
     /// # Errors
     ///
     /// With the faults that depend on the patterns, such as a cycle under `solve`. So do all other methods.
     pub fn term_count(&self) -> Result<u64> {
-        self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width())
+        let exact = || self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width());
+        match self.outline() {
+            Ok(Some(outline)) if outline.terms() > 4 * limits::TERMS.most => Ok(outline.terms()),
+            Ok(Some(outline)) => exact().or(Ok(outline.terms())),
+            Ok(None) => exact(),
+            Err(error) => Err(error),
+        }
     }
 
     /// The number of terms that a schedule or the C runs. That is less than [`term_count`](Self::term_count)
@@ -179,6 +213,28 @@ impl Program {
     /// As for that.
     pub fn computed_term_count(&self) -> Result<u64> {
         self.in_best_form(Self::term_count)
+    }
+
+    /// The final pattern of a sparse tensor, whether given or inferred, with a one at each entry. Its entries
+    /// are in the order in which the C takes their values. It needs no values, and no size to be fixed.
+    ///
+    /// # Errors
+    ///
+    /// If no sparse tensor has this name.
+    pub fn pattern(&self, name: &str) -> Result<Tensor> {
+        let kernel = self.kernel().ok_or_else(|| Diagnostic::new("a graph has no sparse tensor"))?;
+        let number = kernel.sparse_tensor(name)?;
+        let mut declared = kernel.tensors[number].clone();
+        let given =
+            declared.data.as_ref().and_then(|data| data.pattern.clone()).filter(|_| !declared.can_grow());
+        let inferred = || {
+            self.in_best_form(|form| {
+                Ok(outline::patterns(form.kernel().unwrap_or(kernel))?.swap_remove(number))
+            })
+        };
+        let pattern = if given.is_some() { given } else { inferred()? };
+        declared.take_pattern(pattern.expect("the tensor is sparse"), kernel.scalar);
+        Ok(declared.data.expect("it was just given"))
     }
 
     /// The terms in source order, with all brackets multiplied out.

@@ -1,30 +1,61 @@
-//! Subscripts: a constant plus multiples of indices.
+//! Subscripts and sizes: a constant plus multiples of indices and of parameters.
 
 use super::IndexSet;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// `(number, factor)` by increasing number. No factor is zero.
+type Multiples = Vec<(usize, i64)>;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Affine {
     pub constant: i64,
-    /// `(index, factor)` by increasing index. No factor is zero.
-    pub multiples: Vec<(usize, i64)>,
+    /// Of the statement's indices.
+    pub multiples: Multiples,
+    /// Of the kernel's [parameters](super::Parameter).
+    pub parameters: Multiples,
+}
+
+fn factor_in(multiples: &Multiples, number: usize) -> i64 {
+    multiples.iter().find(|multiple| multiple.0 == number).map_or(0, |multiple| multiple.1)
+}
+
+fn add(multiples: &mut Multiples, factor: i64, others: &Multiples) -> Option<()> {
+    for &(number, own) in others {
+        let sum = factor_in(multiples, number).checked_add(factor.checked_mul(own)?)?;
+        multiples.retain(|multiple| multiple.0 != number);
+        multiples.extend((sum != 0).then_some((number, sum)));
+    }
+    multiples.sort_unstable();
+    Some(())
 }
 
 impl Affine {
     pub fn constant(constant: i64) -> Self {
-        Self { constant, multiples: Vec::new() }
+        Self { constant, ..Self::default() }
     }
 
     pub fn index(index: usize) -> Self {
-        Self { constant: 0, multiples: vec![(index, 1)] }
+        Self { multiples: vec![(index, 1)], ..Self::default() }
+    }
+
+    pub fn parameter(parameter: usize) -> Self {
+        Self { parameters: vec![(parameter, 1)], ..Self::default() }
     }
 
     pub fn as_constant(&self) -> Option<i64> {
-        self.multiples.is_empty().then_some(self.constant)
+        (self.multiples.is_empty() && self.parameters.is_empty()).then_some(self.constant)
     }
 
     /// The index, if it stands alone.
     pub fn as_index(&self) -> Option<usize> {
-        if let (0, [(index, 1)]) = (self.constant, self.multiples.as_slice()) { Some(*index) } else { None }
+        self.as_shifted_index().filter(|&(_, shift)| shift == 0).map(|(index, _)| index)
+    }
+
+    /// The index and the constant, if it is their sum.
+    pub fn as_shifted_index(&self) -> Option<(usize, i64)> {
+        match (self.multiples.as_slice(), self.parameters.as_slice()) {
+            ([(index, 1)], []) => Some((*index, self.constant)),
+            _ => None,
+        }
     }
 
     pub fn indices(&self) -> IndexSet {
@@ -32,22 +63,32 @@ impl Affine {
     }
 
     pub fn factor(&self, index: usize) -> i64 {
-        self.multiples.iter().find(|multiple| multiple.0 == index).map_or(0, |multiple| multiple.1)
+        factor_in(&self.multiples, index)
     }
 
     /// `self + factor * other`, or `None` on overflow.
     pub fn plus(mut self, factor: i64, other: &Self) -> Option<Self> {
         self.constant = self.constant.checked_add(factor.checked_mul(other.constant)?)?;
-        for &(index, own) in &other.multiples {
-            let sum = self.factor(index).checked_add(factor.checked_mul(own)?)?;
-            self.multiples.retain(|multiple| multiple.0 != index);
-            self.multiples.extend((sum != 0).then_some((index, sum)));
-        }
-        self.multiples.sort_unstable();
+        add(&mut self.multiples, factor, &other.multiples)?;
+        add(&mut self.parameters, factor, &other.parameters)?;
         Some(self)
     }
 
-    /// The value where the indices are `at`.
+    /// With `value` in place of a parameter, or `None` on overflow.
+    pub fn with_parameter(&self, parameter: usize, value: &Self) -> Option<Self> {
+        let mut rest = self.clone();
+        rest.parameters.retain(|multiple| multiple.0 != parameter);
+        rest.plus(factor_in(&self.parameters, parameter), value)
+    }
+
+    /// The value where the parameters have `values`, and the indices are zero.
+    pub fn with_values(&self, values: &[i64]) -> i64 {
+        let multiples =
+            self.parameters.iter().map(|&(parameter, factor)| factor.saturating_mul(values[parameter]));
+        multiples.fold(self.constant, i64::saturating_add)
+    }
+
+    /// The value where the indices are `at`. It must have no parameter.
     pub fn value(&self, at: &[u32]) -> i128 {
         let multiple = |&(index, factor): &(usize, i64)| i128::from(factor) * i128::from(at[index]);
         i128::from(self.constant) + self.multiples.iter().map(multiple).sum::<i128>()

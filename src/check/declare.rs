@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::named::Links;
 use super::{Declared, Extent, Faults, Inputs, Sizes, Supplied, literal, twice};
 use crate::error::{Diagnostic, Error, Result, Source};
 use crate::limits;
@@ -14,13 +15,14 @@ pub(super) fn tensors<'a>(
     source: &Source,
     items: &'a [Item],
     scalar: Scalar,
-    sizes: &mut Sizes,
+    sizes: &mut Sizes<'a>,
     inputs: &mut dyn Inputs,
     faults: &mut Faults,
     warnings: &mut Vec<Diagnostic>,
 ) -> (Vec<Declared>, FxHashSet<&'a str>) {
     let declarations = distinct(source, items, &inputs.bound_names(), faults);
-    let reader = Reader { source, scalar };
+    let links = Links::new(source, &declarations, &inputs.bound_names(), faults);
+    let reader = Reader { source, scalar, links: &links };
     let mut unusable = FxHashSet::default();
     let mut loaded = Vec::new();
     for declaration in declarations {
@@ -42,15 +44,19 @@ pub(super) fn tensors<'a>(
     warnings
         .extend(doubtful.map(|(declaration, _)| super::lints::frostt_or_edges(source, &declaration.name)));
     for (declaration, (data, _)) in open.filter(|(_, (data, _))| data.open_shape) {
-        for (word, &length) in declaration.shape.iter().zip(&data.shape) {
+        for (word, &length) in
+            declaration.shape.iter().zip(&data.shape).filter_map(|(at, length)| Some((at.as_name()?, length)))
+        {
             least.entry(&word.text).and_modify(|most| *most = length.max(*most)).or_insert(length);
         }
     }
-    for word in loaded.iter().flat_map(|(declaration, _)| &declaration.shape) {
-        if let (Ok(None), Some(&length)) = (sizes.dimension(word), least.get(word.text.as_str())) {
-            faults.keep(sizes.learn(word, length, true, "the largest subscript among the entries"));
+    for dimension in loaded.iter().flat_map(|(declaration, _)| &declaration.shape) {
+        let length = dimension.as_name().and_then(|word| least.get(word.text.as_str()));
+        if let (Ok(None), Some(&length)) = (sizes.dimension(dimension), length) {
+            faults.keep(sizes.learn(dimension, length, true, "the largest subscript among the entries"));
         }
     }
+    links.learn_shapes(source, sizes, faults);
     let sizes_may_be_missing = !unusable.is_empty();
     let mut tensors = Vec::new();
     for (declaration, data) in loaded {
@@ -65,6 +71,9 @@ pub(super) fn tensors<'a>(
             Some(tensor) => tensors.push(tensor),
             None => _ = unusable.insert(declaration.name.text.as_str()),
         }
+    }
+    if faults.0.is_empty() {
+        links.copy_patterns(&mut tensors, scalar);
     }
     (tensors, unusable)
 }
@@ -96,6 +105,7 @@ fn distinct<'a>(
 struct Reader<'a> {
     source: &'a Source,
     scalar: Scalar,
+    links: &'a Links<'a>,
 }
 
 impl Reader<'_> {
@@ -110,10 +120,10 @@ impl Reader<'_> {
     }
 
     /// The data that needs no size to be known, whose shape then gives sizes.
-    fn load(
+    fn load<'a>(
         &self,
-        declaration: &Declaration,
-        sizes: &mut Sizes,
+        declaration: &'a Declaration,
+        sizes: &mut Sizes<'a>,
         inputs: &mut dyn Inputs,
     ) -> Result<Option<Supplied>> {
         let (source, name, rank) = (self.source, &declaration.name.text, declaration.shape.len());
@@ -175,7 +185,7 @@ impl Reader<'_> {
 
     /// A generator's arguments: numbers, or sizes by name.
     fn arguments(&self, words: &[Word], sizes: &Sizes) -> Result<Vec<f64>, Diagnostic> {
-        let value = |word: &Word| match sizes.get(&word.text).and_then(Extent::fixed) {
+        let value = |word: &Word| match sizes.get(&word.text).and_then(|size| size.as_constant()) {
             Some(size) => Ok(size as f64),
             None => Ok(Scalar::F64.to_f64(literal::number(self.source, Scalar::F64, word)?)),
         };
@@ -201,28 +211,16 @@ impl Reader<'_> {
             .map_err(|cause| self.placed(declaration, Diagnostic::new(cause)))
     }
 
-    fn shape(&self, declaration: &Declaration, sizes: &Sizes) -> Result<Vec<Extent>, Diagnostic> {
-        let extent = |word: &Word| {
-            sizes.dimension(word)?.ok_or_else(|| {
-                let name = &word.text;
-                self.source
-                    .error(word.span.clone(), format!("nothing gives the size `{name}` a value"))
-                    .suggesting(name, sizes.names().filter(|other| other.len() > 1))
-                    .with_note(format!("declare `size {name} = NUMBER;`, or pass -D {name}=NUMBER"))
-            })
-        };
-        declaration.shape.iter().map(extent).collect()
-    }
-
     /// Completes a declaration once all sizes are known.
-    fn finish(
+    fn finish<'a>(
         &self,
-        declaration: &Declaration,
+        declaration: &'a Declaration,
         loaded: Option<Supplied>,
-        sizes: &mut Sizes,
+        sizes: &mut Sizes<'a>,
     ) -> Result<Declared, Diagnostic> {
         let Declaration { role, sparse, name: Word { text: name, span }, .. } = declaration;
-        let shape = self.shape(declaration, sizes)?;
+        let shape =
+            declaration.shape.iter().map(|length| sizes.extent(length)).collect::<Result<Vec<_>, _>>()?;
         if let Some(masked) =
             declaration.masked.clone().filter(|_| !sparse || matches!(role, Role::Const | Role::In))
         {
@@ -246,6 +244,9 @@ impl Reader<'_> {
             None if *sparse || *role == Role::Const => {
                 return Err(self.fault(declaration, "a sparse or const tensor cannot have a dynamic size"));
             }
+            None if role.is_argument() && declaration.packed.is_some() => {
+                return Err(self.fault(declaration, "a `packed` argument cannot have a dynamic size"));
+            }
             None => None,
         };
         Ok(Declared {
@@ -258,15 +259,16 @@ impl Reader<'_> {
             hidden: false,
             shape,
             data: data.map(|data| if *sparse { data.to_sparse() } else { data }),
+            like: None,
         })
     }
 
-    fn data(
+    fn data<'a>(
         &self,
-        declaration: &Declaration,
+        declaration: &'a Declaration,
         loaded: Option<Supplied>,
         shape: Vec<u64>,
-        sizes: &mut Sizes,
+        sizes: &mut Sizes<'a>,
     ) -> Result<Option<Tensor>, Diagnostic> {
         Ok(Some(match (loaded, &declaration.initialiser) {
             (Some((data, origin)), _) => {
@@ -276,12 +278,12 @@ impl Reader<'_> {
             (None, Some((Initialiser::Generator { name, arguments }, _))) => {
                 self.generate(declaration, name, arguments, &shape, sizes)?
             }
-            (None, Some((Initialiser::Values(Nested::Number(word)), _))) => {
+            (None, Some((Initialiser::Values(Nested::Number(word)), _))) if !self.links.has(declaration) => {
+                let value = literal::number(self.source, self.scalar, word)?;
                 let count = shape.iter().fold(1u64, |count, &length| count.saturating_mul(length));
                 limits::ENTRIES
                     .check(count, "this tensor")
                     .map_err(|fault| self.placed(declaration, fault))?;
-                let value = literal::number(self.source, self.scalar, word)?;
                 Tensor::from_elements(self.scalar, shape, vec![value; count as usize])
             }
             (None, _) => return Ok(None),
@@ -289,11 +291,11 @@ impl Reader<'_> {
     }
 }
 
-fn learn_shape(
-    declaration: &Declaration,
+fn learn_shape<'a>(
+    declaration: &'a Declaration,
     data: &Tensor,
     origin: &str,
-    sizes: &mut Sizes,
+    sizes: &mut Sizes<'a>,
 ) -> Result<(), Diagnostic> {
     let lengths: Vec<String> = data.shape.iter().map(u64::to_string).collect();
     let origin = format!("{origin} ({})", lengths.join(" x "));

@@ -14,11 +14,13 @@ pub(super) struct Draft {
     /// `None` for `=`.
     pub reduction: Option<Binary>,
     pub extents: Vec<Extent>,
+    pub names: Vec<String>,
     pub value: Tree,
     pub conditions: Vec<Condition>,
     pub then: Option<Tree>,
     /// The value is a finished matrix product, so an absent entry is a zero under any reduction.
     pub is_summed_first: bool,
+    pub loops: Vec<usize>,
 }
 
 impl Draft {
@@ -29,6 +31,7 @@ impl Draft {
     pub fn finish(self, source: &Source) -> Result<Statement, Diagnostic> {
         let mut parts = self.value_parts(source)?;
         parts.extend(self.then.iter().map(|then| self.part(Turn::Then, Update::Assign, then, 0)));
+        parts.iter_mut().zip(0..).for_each(|(part, number)| part.number = number);
         Ok(Statement {
             solve: self.solve,
             target: self.target.clone(),
@@ -36,6 +39,7 @@ impl Draft {
             extents: self.extents.clone(),
             conditions: self.conditions.clone(),
             parts,
+            loops: self.loops.clone(),
             draft: Arc::new(self),
         })
     }
@@ -49,7 +53,17 @@ impl Draft {
             _ => Reach::EveryElement,
         };
         let adds_entries = turn == Turn::Reduce || turn == Turn::First && !accesses.is_empty();
-        Part { turn, update, formula, accesses, summed, reach, adds_entries, span: tree.span.clone() }
+        Part {
+            number: 0,
+            turn,
+            update,
+            formula,
+            accesses,
+            summed,
+            reach,
+            adds_entries,
+            span: tree.span.clone(),
+        }
     }
 
     /// The parts of the right side: first what reads the target, or the reset of `=`, and then each other addend.

@@ -1,5 +1,6 @@
 //! Arithmetic over numbered operands.
 
+use super::Affine;
 use crate::tensor::{Binary, Scalar, Unary, Value};
 
 /// How a term changes its target.
@@ -27,6 +28,8 @@ pub(crate) enum Formula {
     /// Operands are numbered from left to right, and each number occurs once.
     Operand(usize),
     Literal(Value),
+    /// A sum of parameters and a constant, as a value. No kernel that is written out has one.
+    Number(Affine),
     Unary(Unary, Box<Formula>),
     /// Never `Add` or `Sub`.
     Binary(Binary, Box<Formula>, Box<Formula>),
@@ -46,18 +49,61 @@ impl Formula {
 
     /// Visits the operands' numbers from left to right.
     pub fn visit_operands(&mut self, visit: &mut impl FnMut(&mut usize)) {
+        self.visit_leaves(&mut |leaf| {
+            if let Self::Operand(number) = leaf {
+                visit(number);
+            }
+        });
+    }
+
+    /// Visits the operands, literals and numbers from left to right.
+    pub fn visit_leaves(&mut self, visit: &mut impl FnMut(&mut Self)) {
         match self {
-            Self::Operand(number) => visit(number),
-            Self::Literal(_) => {}
-            Self::Unary(_, inner) => inner.visit_operands(visit),
+            Self::Operand(_) | Self::Literal(_) | Self::Number(_) => visit(self),
+            Self::Unary(_, inner) => inner.visit_leaves(visit),
             Self::Binary(_, left, right) => {
-                [left, right].into_iter().for_each(|side| side.visit_operands(visit))
+                [left, right].into_iter().for_each(|side| side.visit_leaves(visit))
             }
             Self::Sum(first, rest) => {
-                first.visit_operands(visit);
-                rest.iter_mut().for_each(|(_, addend)| addend.visit_operands(visit));
+                first.visit_leaves(visit);
+                rest.iter_mut().for_each(|(_, addend)| addend.visit_leaves(visit));
             }
         }
+    }
+
+    /// The parameters that it uses as values.
+    pub fn parameters(&self) -> Vec<usize> {
+        let mut parameters = Vec::new();
+        self.clone().visit_leaves(&mut |leaf| {
+            if let Self::Number(number) = leaf {
+                parameters.extend(number.parameters.iter().map(|multiple| multiple.0));
+            }
+        });
+        parameters
+    }
+
+    /// The operands that stand in some divisor.
+    pub fn divisors(&self) -> Vec<usize> {
+        match self {
+            Self::Operand(_) | Self::Literal(_) | Self::Number(_) => Vec::new(),
+            Self::Unary(_, inner) => inner.divisors(),
+            Self::Binary(Binary::Div, above, below) => {
+                let mut divisors = above.divisors();
+                below.clone().visit_operands(&mut |operand| divisors.push(*operand));
+                divisors
+            }
+            Self::Binary(_, left, right) => [left.divisors(), right.divisors()].concat(),
+            Self::Sum(first, rest) => {
+                rest.iter().flat_map(|(_, addend)| addend.divisors()).chain(first.divisors()).collect()
+            }
+        }
+    }
+
+    /// Numbers the operands from zero, and gives the number that each had.
+    pub fn renumber(&mut self) -> Vec<usize> {
+        let mut kept = Vec::new();
+        self.visit_operands(&mut |operand| kept.push(std::mem::replace(operand, kept.len())));
+        kept
     }
 
     pub fn evaluate(&self, scalar: Scalar, operand: &impl Fn(usize) -> Value) -> Value {
@@ -65,6 +111,7 @@ impl Formula {
         match self {
             Self::Operand(number) => operand(*number),
             Self::Literal(literal) => *literal,
+            Self::Number(_) => unreachable!("only C has parameters"),
             Self::Unary(op, inner) => scalar.unary(*op, value(inner)),
             Self::Binary(op, left, right) => scalar.binary(*op, value(left), value(right)),
             Self::Sum(first, rest) => {
@@ -92,6 +139,7 @@ impl Formula {
         match self {
             Self::Operand(_) => out.push('\0'),
             Self::Literal(value) => out.push_str(&scalar.format(*value)),
+            Self::Number(_) => out.push('?'),
             Self::Unary(Unary::Neg, inner) => {
                 out.push('-');
                 inner.write(scalar, 2, out);

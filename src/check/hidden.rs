@@ -46,6 +46,7 @@ impl<'a> Temps<'a> {
             hidden: true,
             shape: indices.iter().map(|&index| draft.extents[index]).collect(),
             data: None,
+            like: None,
         });
         let read = Tree::new(Node::Access(target.clone()), span);
         let mut value = value;
@@ -138,8 +139,8 @@ impl<'a> Temps<'a> {
     }
 }
 
-/// The indices of a temp. The target's last one stays last, so that it can stay symbolic; one of dynamic size
-/// must, and so it is there even if the value lacks it.
+/// The indices of a temp. The target's last one stays last, so that one strip can stand for all. One of dynamic
+/// size is there even if the value lacks it, since a scratchpad has no other way.
 fn subscripts(draft: &Draft, indices: IndexSet) -> Vec<usize> {
     let last = draft.target.subscripts.last().and_then(Affine::as_index);
     let has = |&index: &usize| indices >> index & 1 == 1;
@@ -147,11 +148,15 @@ fn subscripts(draft: &Draft, indices: IndexSet) -> Vec<usize> {
     others.chain(last.filter(|index| has(index) || draft.extents[*index].fixed().is_none())).collect()
 }
 
-/// Whether a bracket holds a sum of its own, which needs nothing from the rest of the statement.
+/// Whether a bracket holds a sum of its own, which needs nothing from the rest of the statement. In a loop, one
+/// temp serves all rounds, so no counter may change its pattern.
 fn stands_alone(draft: &Draft, tree: &Tree, bound: IndexSet) -> bool {
     let summed = tree.indices & !bound;
     let conditions = draft.conditions.iter().map(|condition| condition.difference.indices());
+    let may_count = |affine: &Affine| !draft.loops.is_empty() && !affine.parameters.is_empty();
     summed != 0
+        && tree.find_access(&|read| read.subscripts.iter().any(may_count)).is_none()
+        && !draft.conditions.iter().any(|condition| may_count(&condition.difference))
         && u64::from((tree.indices & bound).count_ones()) < limits::RANK.most
         && tree.find_access(&|read| read.tensor == draft.target.tensor).is_none()
         && conditions.into_iter().all(|indices| indices & summed == 0 || indices & !tree.indices == 0)

@@ -18,23 +18,109 @@ pub(crate) struct Kernel {
     pub scalar: Scalar,
     pub tensors: Vec<Declared>,
     pub statements: Vec<Statement>,
-    /// The name of each size that is given at run time, and where it is declared.
-    pub dynamic_sizes: Vec<(String, Span)>,
+    /// The dynamic sizes come first, in declaration order. Each parameter depends on earlier ones alone.
+    pub parameters: Vec<Parameter>,
     /// The brackets that are computed as written, by their numbers. All others are multiplied out.
     pub brackets: Vec<u32>,
     pub warnings: Vec<Diagnostic>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A whole number that is known only at run time.
+#[derive(Clone, Debug)]
+pub(crate) struct Parameter {
+    pub name: String,
+    pub span: Span,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Origin {
+    /// A dynamic size, which the caller gives.
+    Given,
+    /// This, or zero if it is negative.
+    Length(Affine),
+    Product(Affine, Affine),
+    /// Rounded down. The divisor is positive.
+    Quotient(Affine, i64),
+    /// It counts the rounds of a loop, of which there are so many.
+    Counter(Affine),
+}
+
+impl Parameter {
+    /// The value of each, if all dynamic sizes are `given` and all counters zero.
+    pub fn values(all: &[Self], given: u64) -> Vec<i64> {
+        let mut values = Vec::new();
+        for parameter in all {
+            values.push(match &parameter.origin {
+                Origin::Given => given as i64,
+                Origin::Length(value) => value.with_values(&values).max(0),
+                Origin::Product(left, right) => {
+                    left.with_values(&values).saturating_mul(right.with_values(&values))
+                }
+                Origin::Quotient(value, divisor) => value.with_values(&values).div_euclid(*divisor),
+                Origin::Counter(_) => 0,
+            });
+        }
+        values
+    }
+}
+
+impl Kernel {
+    pub fn dynamic_sizes(&self) -> impl Iterator<Item = &Parameter> {
+        self.parameters.iter().take_while(|parameter| parameter.origin == Origin::Given)
+    }
+
+    /// The number of a sparse tensor that is declared.
+    pub fn sparse_tensor(&self, name: &str) -> Result<usize, Diagnostic> {
+        let sparse = self.tensors.iter().enumerate().filter(|(_, tensor)| tensor.sparse && !tensor.hidden);
+        let unknown = || {
+            Diagnostic::new(format!("{} has no sparse tensor named `{name}`", self.source.name))
+                .suggesting(name, sparse.clone().map(|(_, tensor)| tensor.name.as_str()))
+        };
+        sparse.clone().find(|(_, tensor)| tensor.name == name).map(|(number, _)| number).ok_or_else(unknown)
+    }
+
+    /// Refuses the dynamic size that a parameter goes back to.
+    pub fn not_dynamic(&self, parameter: usize, why: &str) -> Diagnostic {
+        let mut sources = vec![parameter];
+        while let Some(Parameter { name, span, origin }) = sources.pop().map(|at| &self.parameters[at]) {
+            let parts = match origin {
+                Origin::Given => {
+                    let fault =
+                        self.source.error(span.clone(), format!("`{name}` cannot be dynamic, since {why}"));
+                    return fault.with_note(format!("-D {name}=NUMBER fixes the size"));
+                }
+                Origin::Length(value) | Origin::Quotient(value, _) | Origin::Counter(value) => [value, value],
+                Origin::Product(left, right) => [left, right],
+            };
+            sources.extend(parts.iter().flat_map(|part| &part.parameters).map(|multiple| multiple.0));
+        }
+        Diagnostic::internal("a parameter that is left depends on no dynamic size")
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Extent {
     Fixed(u64),
-    /// A position in [`Kernel::dynamic_sizes`].
+    /// A position in [`Kernel::parameters`].
     Dynamic(usize),
 }
 
 impl Extent {
     pub fn fixed(self) -> Option<u64> {
         if let Self::Fixed(length) = self { Some(length) } else { None }
+    }
+
+    /// Its length, if the parameters have these values.
+    pub fn with_values(self, values: &[i64]) -> u64 {
+        self.affine().with_values(values).max(0) as u64
+    }
+
+    pub fn affine(self) -> Affine {
+        match self {
+            Self::Fixed(length) => Affine::constant(length as i64),
+            Self::Dynamic(parameter) => Affine::parameter(parameter),
+        }
     }
 }
 
@@ -52,6 +138,8 @@ pub(crate) struct Declared {
     pub shape: Vec<Extent>,
     /// The given pattern and values. A dense tensor's may be stored either way.
     pub data: Option<Tensor>,
+    /// The tensor whose pattern it is given.
+    pub like: Option<usize>,
 }
 
 impl Declared {
@@ -80,14 +168,14 @@ impl Access {
 }
 
 /// `difference comparison 0`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Condition {
     pub difference: Affine,
     pub comparison: Comparison,
 }
 
 /// When a part runs, among the terms of one element.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Turn {
     /// The reset of `=`, and the addends that read the target.
     First,
@@ -96,7 +184,7 @@ pub(crate) enum Turn {
 }
 
 /// Where a part has a term.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Reach {
     /// Wherever absent entries do not make its value zero.
     Nonzero,
@@ -109,6 +197,8 @@ pub(crate) enum Reach {
 /// A family of terms: one for each value of the left side's indices and the summed ones.
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
+    /// Its place among those of the statement as written.
+    pub number: usize,
     pub turn: Turn,
     pub update: Update,
     pub formula: Formula,
@@ -119,6 +209,13 @@ pub(crate) struct Part {
     /// A sparse target gains the entries that its terms reach.
     pub adds_entries: bool,
     pub span: Span,
+}
+
+impl Part {
+    /// Whether it does nothing but set the target to zero.
+    pub fn is_reset(&self) -> bool {
+        self.turn == Turn::First && self.accesses.is_empty()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -133,6 +230,8 @@ pub(crate) struct Statement {
     pub conditions: Vec<Condition>,
     /// In the order of their turns.
     pub parts: Vec<Part>,
+    /// The counters of the loops around it, outermost first. Neighbours that share one are in the same loop.
+    pub loops: Vec<usize>,
     /// What it was made from.
     pub(super) draft: Arc<Draft>,
 }
@@ -140,5 +239,25 @@ pub(crate) struct Statement {
 impl Statement {
     pub fn reads(&self) -> impl Iterator<Item = &Access> {
         self.parts.iter().flat_map(|part| &part.accesses)
+    }
+
+    /// What a message calls an index. Those of shorthand go by their primed letter.
+    pub fn index_name(&self, index: usize) -> &str {
+        &self.draft.names[index]
+    }
+
+    /// The reads, and last the target.
+    pub fn accesses(&self) -> impl Iterator<Item = &Access> {
+        self.reads().chain([&self.target])
+    }
+
+    /// Every subscript and condition.
+    pub fn affines(&self) -> impl Iterator<Item = &Affine> {
+        let subscripts = self.accesses().flat_map(|access| &access.subscripts);
+        subscripts.chain(self.conditions.iter().map(|condition| &condition.difference))
+    }
+
+    pub fn accesses_mut(&mut self) -> impl Iterator<Item = &mut Access> {
+        self.parts.iter_mut().flat_map(|part| &mut part.accesses).chain([&mut self.target])
     }
 }

@@ -16,10 +16,6 @@ fn last_index(access: &Access) -> Option<usize> {
     access.subscripts.last().and_then(Affine::as_index)
 }
 
-fn accesses(statement: &Statement) -> impl Iterator<Item = &Access> {
-    statement.reads().chain([&statement.target])
-}
-
 impl Lanes {
     /// The lanes of a kernel in which each statement's target ends in an index that stands last and alone
     /// wherever it is used.
@@ -30,7 +26,7 @@ impl Lanes {
             kernel.tensors.iter().map(|tensor| ends_in_dynamic(&tensor.shape)).collect();
         for statement in &kernel.statements {
             let lane = last_index(&statement.target)?;
-            accesses(statement).for_each(|access| wide[access.tensor] |= last_index(access) == Some(lane));
+            statement.accesses().for_each(|access| wide[access.tensor] |= last_index(access) == Some(lane));
         }
         // A hidden temp is made from dense rows, so its pattern is the same in every copy.
         let tensors_fit = kernel.tensors.iter().zip(&wide).all(|(tensor, &wide)| match wide {
@@ -44,23 +40,20 @@ impl Lanes {
         });
         let statements_fit = kernel.statements.iter().all(|statement| {
             let lane = last_index(&statement.target);
-            let is_free = |affine: &Affine| lane.is_some_and(|lane| affine.factor(lane) == 0);
+            let is_free = |affine: &Affine| {
+                lane.is_some_and(|lane| affine.factor(lane) == 0) && affine.parameters.is_empty()
+            };
             let fits = |access: &Access| match access.subscripts.split_last() {
                 Some((_, others)) if wide[access.tensor] => {
                     last_index(access) == lane && others.iter().all(is_free)
                 }
                 _ => access.subscripts.iter().all(is_free),
             };
-            accesses(statement).all(fits)
+            statement.accesses().all(fits)
                 && statement.conditions.iter().all(|condition| is_free(&condition.difference))
         });
         (tensors_fit && statements_fit && width.fixed().is_none_or(|width| width > 1))
             .then_some(Self { width, wide })
-    }
-
-    /// The number of copies. A dynamic width counts as one.
-    pub fn count(&self) -> u64 {
-        self.width.fixed().unwrap_or(1)
     }
 
     /// One copy: the kernel without the last dimension of its wide tensors.
@@ -70,8 +63,7 @@ impl Lanes {
             tensor.shape.pop();
         }
         for statement in &mut kernel.statements {
-            let reads = statement.parts.iter_mut().flat_map(|part| &mut part.accesses);
-            for access in reads.chain([&mut statement.target]).filter(|access| self.wide[access.tensor]) {
+            for access in statement.accesses_mut().filter(|access| self.wide[access.tensor]) {
                 access.subscripts.pop();
             }
         }

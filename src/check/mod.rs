@@ -1,14 +1,18 @@
 //! Names, shapes and roles: from a syntax tree and its inputs to a typed kernel.
 
 mod affine;
+mod axes;
 mod declare;
 mod draft;
 mod formula;
+mod guards;
 mod hidden;
 mod kernel;
 mod lanes;
 mod lints;
 mod literal;
+mod loops;
+mod named;
 mod resolve;
 mod shorthand;
 mod sizes;
@@ -19,18 +23,21 @@ mod zeros;
 use std::cell::Cell;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source};
 use crate::syntax::Role;
-use crate::syntax::ast::{Item, Word};
+use crate::syntax::ast::{Expr, Item, Repeat, Word};
 use crate::tensor::{Scalar, Tensor};
 pub(crate) use affine::Affine;
+pub(crate) use axes::{Axes, Split, are_apart, members};
 pub(crate) use formula::{Formula, Update};
+pub(crate) use guards::{Guard, Guards, Interval, PartGuards};
 pub(crate) use kernel::{
-    Access, Condition, Declared, Extent, IndexSet, Kernel, Part, Reach, Statement, Turn,
+    Access, Condition, Declared, Extent, IndexSet, Kernel, Origin, Parameter, Part, Reach, Statement, Turn,
 };
 pub(crate) use lanes::Lanes;
+pub(crate) use loops::{Unrolling, blocks};
 use sizes::Sizes;
 pub(crate) use zeros::{Support, without_absent};
 
@@ -71,7 +78,7 @@ impl Faults {
 struct Scope<'a> {
     source: &'a Source,
     scalar: Scalar,
-    sizes: &'a Sizes<'a>,
+    sizes: Sizes<'a>,
     tensors: &'a [Declared],
     numbers: FxHashMap<&'a str, usize>,
     /// The parentheses in the right sides so far.
@@ -82,6 +89,11 @@ impl Scope<'_> {
     fn next_bracket(&self) -> u32 {
         self.brackets.set(self.brackets.get() + 1);
         self.brackets.get()
+    }
+
+    /// The name of the index, if one stands alone in this subscript.
+    fn index<'e>(&self, subscript: &'e Expr) -> Option<&'e Word> {
+        subscript.as_name().filter(|name| self.sizes.counter(&name.text).is_none())
     }
 
     fn tensor(&self, name: &Word) -> Result<usize, Diagnostic> {
@@ -97,29 +109,24 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
     let mut faults = Faults::default();
     let scalar = element_type(source, items, &mut faults);
     let mut sizes = Sizes::new(source, items, inputs.defines(), &mut faults);
-    let (mut statements, mut warnings) = (Vec::new(), Vec::new());
+    let mut warnings = Vec::new();
     let (tensors, unusable) =
         declare::tensors(source, items, scalar, &mut sizes, inputs, &mut faults, &mut warnings);
-    let numbers = tensors.iter().enumerate().map(|(number, tensor)| (tensor.name.as_str(), number)).collect();
-    let scope = Scope { source, scalar, sizes: &sizes, tensors: &tensors, numbers, brackets: Cell::new(0) };
-    let mut temps = hidden::Temps::new(source, &tensors);
-    for item in items {
-        // A tensor whose declaration failed would only cause more messages about the same fault.
-        if let Item::Statement(statement) = item
-            && !faults.is_full()
-            && !statement.accesses().iter().any(|access| unusable.contains(access.name.text.as_str()))
-        {
-            let checked = statement::check(&scope, statement, &mut temps, &mut warnings);
-            statements.extend(faults.keep(checked).into_iter().flatten());
-        }
+    if let Some(fault) = sizes.unsettled().filter(|_| faults.0.is_empty()) {
+        faults.push(fault);
     }
-    let (hidden, dynamic_sizes) = (temps.made, sizes.into_dynamic());
-    let tensors = tensors.into_iter().chain(hidden).collect();
+    let numbers = tensors.iter().enumerate().map(|(number, tensor)| (tensor.name.as_str(), number)).collect();
+    let scope = Scope { source, scalar, sizes, tensors: &tensors, numbers, brackets: Cell::new(0) };
+    let temps = hidden::Temps::new(source, &tensors);
+    let mut body = Body { scope, temps, unusable, statements: Vec::new(), faults, warnings };
+    body.items(items);
+    let Body { scope, temps, statements, mut faults, mut warnings, .. } = body;
+    let (parameters, tensors) = (scope.sizes.parameters, tensors.iter().cloned().chain(temps.made).collect());
     let mut kernel = Kernel {
         scalar,
         tensors,
         statements,
-        dynamic_sizes,
+        parameters,
         source: Arc::clone(source),
         brackets: Vec::new(),
         warnings: Vec::new(),
@@ -128,7 +135,10 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         check_use(&kernel, &mut faults);
     }
     Error::unless_empty(faults.0)?;
-    spare_zeros(&mut kernel);
+    let never_runs =
+        |&counter: &usize| kernel.parameters[counter].origin == Origin::Counter(Affine::constant(0));
+    kernel.statements.retain(|statement| !statement.loops.iter().any(never_runs));
+    zeros::spare(&mut kernel);
     warnings
         .extend(kernel.statements.iter().filter_map(|statement| lints::filled_target(&kernel, statement)));
     warnings.sort_by_key(|warning| warning.labels[0].line);
@@ -136,18 +146,53 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
     Ok(Kernel { warnings, ..kernel })
 }
 
-/// A reduction that cannot change a zero adds no entry, unless the entries start at its own identity.
-fn spare_zeros(kernel: &mut Kernel) {
-    let mut first_reduction = vec![None; kernel.tensors.len()];
-    for statement in &mut kernel.statements {
-        let target = statement.target.tensor;
-        let first = *first_reduction[target].get_or_insert(statement.reduction);
-        if !kernel.tensors[target].role.is_fresh() || first != statement.reduction {
-            statement
-                .parts
-                .iter_mut()
-                .for_each(|part| part.adds_entries &= !zeros::leaves_zero(part, kernel.scalar));
+/// The statements so far.
+struct Body<'a> {
+    scope: Scope<'a>,
+    temps: hidden::Temps<'a>,
+    /// A tensor whose declaration failed would only cause more messages about the same fault.
+    unusable: FxHashSet<&'a str>,
+    statements: Vec<Statement>,
+    faults: Faults,
+    warnings: Vec<Diagnostic>,
+}
+
+impl<'a> Body<'a> {
+    fn items(&mut self, items: &'a [Item]) {
+        for item in items {
+            match item {
+                _ if self.faults.is_full() => {}
+                Item::Statement(statement)
+                    if !statement
+                        .accesses()
+                        .iter()
+                        .any(|access| self.unusable.contains(access.name.text.as_str())) =>
+                {
+                    let checked =
+                        statement::check(&self.scope, statement, &mut self.temps, &mut self.warnings);
+                    self.statements.extend(self.faults.keep(checked).into_iter().flatten());
+                }
+                Item::Repeat(repeat) => self.repeat(repeat),
+                _ => {}
+            }
         }
+    }
+
+    fn repeat(&mut self, Repeat { span, counter, count, body }: &'a Repeat) {
+        let Scope { source, sizes, numbers, .. } = &mut self.scope;
+        let is_taken =
+            |name: &&Word| sizes.get(&name.text).is_some() || numbers.contains_key(name.text.as_str());
+        if let Some(Word { text, span }) = counter.as_ref().filter(is_taken) {
+            self.faults.push(
+                source.error(span.clone(), format!("the name `{text}` is taken, so no counter can have it")),
+            );
+        }
+        let (name, place) = (counter.as_ref().map(|name| name.text.as_str()), span.start..count.span.end);
+        let count = self.faults.keep(sizes.require(count, "count")).unwrap_or_default();
+        let parameter = sizes.add(name.unwrap_or("round"), &place, Origin::Counter(count));
+        sizes.counters.push((name, parameter));
+        self.items(body);
+        self.scope.sizes.counters.pop();
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::split::{Node, Tree};
 use super::{Access, Affine, Condition, Extent, Scope, literal};
-use crate::error::{Diagnostic, Span};
+use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::ast::{self, Expr, ExprKind, Word};
 use crate::tensor::{Binary, Unary};
@@ -17,6 +17,19 @@ pub(super) struct Resolver<'a> {
     indices: Vec<Index<'a>>,
 }
 
+/// Refuses a subscript without indices if its `range` is known, and does not lie in the dimension.
+pub(super) fn check_range(
+    source: &Source,
+    range: Option<[i128; 2]>,
+    extent: Extent,
+    span: &Span,
+) -> Result<(), Diagnostic> {
+    let Some((range, length)) = range.zip(extent.fixed()) else { return Ok(()) };
+    let Some(at) = range.into_iter().find(|at| !(0..length.into()).contains(at)) else { return Ok(()) };
+    let message = format!("{at} is out of range for a dimension of {length}");
+    Err(source.error(span.clone(), message).with_note("subscripts count from 0"))
+}
+
 impl<'a> Resolver<'a> {
     /// Finds the statement's indices: the names that stand alone in a subscript.
     pub fn new(scope: &'a Scope<'a>, statement: &'a ast::Statement) -> Result<Self, Diagnostic> {
@@ -25,7 +38,7 @@ impl<'a> Resolver<'a> {
             let Some(subscripts) = &access.subscripts else { continue };
             let shape = &scope.tensors[resolver.tensor(access)?].shape;
             for (subscript, &extent) in subscripts.iter().zip(shape) {
-                subscript.as_name().map_or(Ok(()), |name| resolver.add_index(Index { name, extent }))?;
+                scope.index(subscript).map_or(Ok(()), |name| resolver.add_index(Index { name, extent }))?;
             }
         }
         Ok(resolver)
@@ -93,12 +106,7 @@ impl<'a> Resolver<'a> {
         let mut subscripts = Vec::new();
         for (expr, extent) in access.subscripts.iter().flatten().zip(&self.scope.tensors[tensor].shape) {
             let subscript = self.affine(expr)?;
-            if let (Some(at), Some(length)) = (subscript.as_constant(), extent.fixed())
-                && !(0..length as i64).contains(&at)
-            {
-                let message = format!("{at} is out of range for a dimension of {length}");
-                return Err(self.fault(&expr.span, message).with_note("subscripts count from 0"));
-            }
+            check_range(self.scope.source, self.scope.sizes.range(&subscript), *extent, &expr.span)?;
             subscripts.push(subscript);
         }
         Ok(Access { tensor, subscripts, span: access.span.clone() })
@@ -122,7 +130,7 @@ impl<'a> Resolver<'a> {
         if let Some(name) = expr.as_name() {
             return match self.indices.iter().position(|index| index.name.text == name.text) {
                 Some(index) => Ok(Affine::index(index)),
-                None => Ok(Affine::constant(self.size(name)? as i64)),
+                None => self.size(name),
             };
         }
         let value = match &expr.kind {
@@ -149,13 +157,10 @@ impl<'a> Resolver<'a> {
         value.ok_or_else(|| self.overflow(expr))
     }
 
-    fn size(&self, name: &Word) -> Result<u64, Diagnostic> {
+    fn size(&self, name: &Word) -> Result<Affine, Diagnostic> {
         let text = &name.text;
         match self.scope.sizes.get(text) {
-            Some(Extent::Fixed(size)) => Ok(size),
-            Some(Extent::Dynamic(_)) => {
-                Err(self.fault(&name.span, format!("the dynamic size `{text}` can only be a dimension")))
-            }
+            Some(size) => Ok(size),
             None => Err(self
                 .fault(&name.span, format!("`{text}` is neither an index nor a size"))
                 .with_note(
@@ -181,7 +186,11 @@ impl<'a> Resolver<'a> {
                         .fault(&name.span, format!("the index `{}` cannot be used as a value", name.text)));
                 }
                 Some(name) if self.scope.sizes.get(&name.text).is_some() => {
-                    Node::Literal(number(self.size(name)?.to_string())?)
+                    let size = self.size(name)?;
+                    match size.as_constant() {
+                        Some(known) => Node::Literal(number(known.to_string())?),
+                        None => Node::Number(size),
+                    }
                 }
                 _ => Node::Access(self.access(access)?),
             },

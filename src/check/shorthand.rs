@@ -17,7 +17,7 @@ fn describe(kind: Kind) -> &'static str {
 /// The statement with subscripts, if its target or an operand of rank one or more goes without them.
 pub(super) fn expand(scope: &Scope, statement: &Statement) -> Result<Option<Statement>, Diagnostic> {
     let accesses = statement.accesses();
-    let has_index = |access: &&Access| access.subscripts.iter().flatten().any(|at| at.as_name().is_some());
+    let has_index = |access: &&Access| access.subscripts.iter().flatten().any(|at| scope.index(at).is_some());
     let mut writer = Writer { scope, inner_indices: 0 };
     if accesses.iter().any(has_index)
         || accesses.iter().all(|access| matches!(writer.of_access(access), Ok(SCALAR)))

@@ -3,7 +3,7 @@
 //! Sums at the top come apart. A sum under a product stays whole unless some index is used inside it alone, in
 //! which case the product is multiplied out. Stored traces depend on these rules.
 
-use super::{Access, Formula, IndexSet};
+use super::{Access, Affine, Formula, IndexSet};
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::tensor::{Binary, Unary, Value};
@@ -25,6 +25,7 @@ pub(super) struct Tree {
 pub(super) enum Node {
     Access(Access),
     Literal(Value),
+    Number(Affine),
     Unary(Unary, Box<Tree>),
     Binary(Binary, Box<Tree>, Box<Tree>),
     /// Addends, each with whether it is subtracted.
@@ -34,7 +35,7 @@ pub(super) enum Node {
 impl Node {
     pub fn children(&self) -> Vec<&Tree> {
         match self {
-            Self::Access(_) | Self::Literal(_) => Vec::new(),
+            Self::Access(_) | Self::Literal(_) | Self::Number(_) => Vec::new(),
             Self::Unary(_, inner) => vec![inner],
             Self::Binary(_, left, right) => vec![left, right],
             Self::Sum(addends) => addends.iter().map(|(_, addend)| addend).collect(),
@@ -55,7 +56,7 @@ impl Tree {
     /// The same operation on other operands.
     pub fn map_children<E>(&self, mut map: impl FnMut(&Self) -> Result<Self, E>) -> Result<Self, E> {
         let node = match &self.node {
-            Node::Access(_) | Node::Literal(_) => self.node.clone(),
+            Node::Access(_) | Node::Literal(_) | Node::Number(_) => self.node.clone(),
             Node::Unary(op, inner) => Node::Unary(*op, map(inner)?.into()),
             Node::Binary(op, left, right) => Node::Binary(*op, map(left)?.into(), map(right)?.into()),
             Node::Sum(addends) => Node::Sum(
@@ -97,6 +98,7 @@ impl Tree {
                 Formula::Operand(operands.len() - 1)
             }
             Node::Literal(value) => Formula::Literal(*value),
+            Node::Number(number) => Formula::Number(number.clone()),
             Node::Unary(op, inner) => Formula::Unary(*op, inner.formula(operands).into()),
             Node::Binary(op, left, right) => {
                 Formula::Binary(*op, left.formula(operands).into(), right.formula(operands).into())

@@ -26,6 +26,7 @@ pub(super) fn check(
         target: target.clone(),
         reduction: written.reduction,
         extents: resolver.extents(),
+        names: resolver.index_words().map(|word| word.text.clone()).collect(),
         value: resolver.tree(&written.value)?,
         then: written.then.as_ref().map(|then| resolver.tree(then)).transpose()?,
         conditions: written
@@ -34,6 +35,7 @@ pub(super) fn check(
             .map(|each| resolver.condition(each))
             .collect::<Result<_, _>>()?,
         is_summed_first: false,
+        loops: scope.sizes.counters.iter().map(|counter| counter.1).collect(),
     };
     let reduced = |access: &Access| access.indices() & !target.indices();
     if let Some(access) = draft.then.as_ref().and_then(|then| then.find_access(&|read| reduced(read) != 0)) {

@@ -1,6 +1,6 @@
 //! What absent entries do to a formula: where it can be nonzero, and what is left of it.
 
-use super::{Formula, Part, Reach, Update};
+use super::{Formula, Kernel, Part, Reach, Update};
 use crate::tensor::{Binary, Scalar, Unary, Value};
 
 /// A condition on which operands have an entry.
@@ -23,11 +23,11 @@ impl Support {
     }
 
     /// Holds wherever [`without_absent`] leaves something of the formula.
-    fn of(formula: &Formula, scalar: Scalar) -> Self {
+    pub fn of(formula: &Formula, scalar: Scalar) -> Self {
         let of = |inner| Self::of(inner, scalar);
         match formula {
             Formula::Operand(number) => Self::Operand(*number),
-            Formula::Literal(_) | Formula::Unary(Unary::Exp, _) => Self::ALWAYS,
+            Formula::Literal(_) | Formula::Number(_) | Formula::Unary(Unary::Exp, _) => Self::ALWAYS,
             Formula::Unary(_, inner) | Formula::Binary(Binary::Div, inner, _) => of(inner),
             Formula::Binary(Binary::Mul, left, right) => Self::All(vec![of(left), of(right)]),
             Formula::Binary(op, left, right) if keeps_zero(*op, left, scalar) => of(right),
@@ -61,8 +61,23 @@ fn keeps_zero(op: Binary, other: &Formula, scalar: Scalar) -> bool {
     matches!(other, Formula::Literal(bound) if scalar.binary(op, Value::ZERO, *bound) == Value::ZERO)
 }
 
+/// A reduction that cannot change a zero adds no entry, unless the entries start at its own identity.
+pub(super) fn spare(kernel: &mut Kernel) {
+    let mut first_reduction = vec![None; kernel.tensors.len()];
+    for statement in &mut kernel.statements {
+        let target = statement.target.tensor;
+        let first = *first_reduction[target].get_or_insert(statement.reduction);
+        if !kernel.tensors[target].role.is_fresh() || first != statement.reduction {
+            statement
+                .parts
+                .iter_mut()
+                .for_each(|part| part.adds_entries &= !leaves_zero(part, kernel.scalar));
+        }
+    }
+}
+
 /// Whether the part's terms are sure to leave a target at zero, as under `*=`.
-pub(super) fn leaves_zero(part: &Part, scalar: Scalar) -> bool {
+fn leaves_zero(part: &Part, scalar: Scalar) -> bool {
     let is_never_negative = matches!(part.formula, Formula::Unary(Unary::Abs | Unary::Sqrt | Unary::Exp, _));
     match part.update {
         Update::Reduce(Binary::Mul | Binary::And) => true,
@@ -84,7 +99,7 @@ pub(crate) fn without_absent(
     let or_zero = |inner: Option<Formula>| Box::new(inner.unwrap_or(Formula::Literal(Value::ZERO)));
     Ok(match formula {
         Formula::Operand(number) if absent[*number] => None,
-        Formula::Operand(_) | Formula::Literal(_) => Some(formula.clone()),
+        Formula::Operand(_) | Formula::Literal(_) | Formula::Number(_) => Some(formula.clone()),
         Formula::Unary(Unary::Exp, inner) => Some(Formula::Unary(Unary::Exp, or_zero(left_of(inner)?))),
         Formula::Unary(op, inner) => left_of(inner)?.map(|inner| Formula::Unary(*op, inner.into())),
         Formula::Binary(op, left, right) => match (*op, left_of(left), left_of(right)) {

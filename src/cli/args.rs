@@ -199,6 +199,9 @@ pub struct CFlags {
     /// Whether to prefetch rows [default: the cost model decides]
     #[arg(long, value_name = "BOOL")]
     pub prefetch: Option<bool>,
+    /// Whether tiles cross statements [default: the cost model decides]
+    #[arg(long, value_name = "BOOL")]
+    pub fuse: Option<bool>,
     /// Compile and time the likeliest shapes with $CC and $CFLAGS, and take the fastest
     #[arg(long, conflicts_with_all = ["shape", "order"])]
     pub tune: bool,

@@ -90,6 +90,7 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
         .with_target(args.c.target)
         .with_style(args.c.style)
         .with_prefetch(args.c.prefetch)
+        .with_fuse(args.c.fuse)
         .with_threads(args.c.threads)
         .with_fma(!args.c.no_fma);
     options.shape.clone_from(&args.c.shape);

@@ -40,8 +40,12 @@ impl Dag {
         };
         let count = self.terms.len() * width as usize;
         let operands = Lists::with_capacity(count, (operands * width) as usize);
-        let mut terms =
-            Terms { targets: Vec::with_capacity(count), forms: Vec::with_capacity(count), operands };
+        let mut terms = Terms {
+            targets: Vec::with_capacity(count),
+            forms: Vec::with_capacity(count),
+            operands,
+            labels: Vec::new(),
+        };
         for (term, lane) in self.term_ids().flat_map(|term| (0..width as usize).map(move |lane| (term, lane)))
         {
             let form = self.form(term);
@@ -49,9 +53,8 @@ impl Dag {
                 form.operands.iter().zip(self.operands(term)).map(|(&tensor, &own)| node(tensor, own, lane));
             terms.push(node(form.target, self.target(term), lane), self.terms.forms[term.index()], operands);
         }
-        let (forms, dynamic_sizes, brackets) =
-            (self.forms.clone(), self.dynamic_sizes.clone(), self.brackets.clone());
-        Ok(Self { tensors, forms, terms, variables, lanes: None, dynamic_sizes, brackets, ..*self })
+        let (forms, brackets) = (self.forms.clone(), self.brackets.clone());
+        Ok(Self { tensors, forms, terms, variables, lanes: None, brackets, ..*self })
     }
 
     /// A lane of a term, as a term of the [expanded](Self::expanded) DAG.

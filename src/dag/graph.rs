@@ -154,7 +154,6 @@ impl Graph {
             terms,
             variables,
             lanes: None,
-            dynamic_sizes: Vec::new(),
             brackets: Vec::new(),
             game,
         })

@@ -9,7 +9,9 @@ mod enumerate;
 mod expand;
 mod form;
 mod graph;
+mod label;
 mod nodes;
+pub(crate) mod outline;
 mod placement;
 mod precedence;
 mod tasks;
@@ -20,9 +22,10 @@ pub(crate) use crate::check::{Formula, Update};
 use crate::lists::Lists;
 use crate::tensor::{Binary, Scalar, Value};
 pub(crate) use bipartite::Bipartite;
-pub(crate) use enumerate::{build, worth_computing};
+pub(crate) use enumerate::{build, build_labelled, worth_computing};
 pub(crate) use form::Form;
 pub use graph::{Game, Graph};
+pub(crate) use label::Label;
 pub(crate) use nodes::TensorNodes;
 pub(crate) use placement::Placement;
 pub(crate) use precedence::{Precedence, Readiness};
@@ -43,21 +46,23 @@ index_vec::define_index_type! {
 }
 
 /// The length of a symbolic index.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Width {
     Fixed(u64),
-    /// The name of a size that is given at run time.
-    Dynamic(String),
+    /// It is known at run time: as this parameter of the kernel, or else as an argument of the routine.
+    Dynamic(Option<usize>),
 }
 
 /// Terms in flat arrays.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Terms {
     pub targets: Vec<NodeId>,
     /// Positions in [`Dag::forms`].
     pub forms: Vec<u32>,
     /// In the order of the form's formula, consts and repeats included.
     pub operands: Lists<NodeId>,
+    /// Empty unless they were asked for.
+    pub labels: Vec<Label>,
 }
 
 impl Terms {
@@ -82,10 +87,9 @@ pub(crate) struct Dag {
     /// Nodes below this number live in memory; the rest belong to consts.
     pub variables: usize,
     /// The length of the symbolic index, if there is one. It is the last subscript of every `wide` tensor,
-    /// all targets are wide, and each term stands for one copy of itself for each value of the index: a lane.
+    /// and each term stands for one copy of itself for each value of the index: a lane. All targets are wide, but
+    /// for a [routine](outline::Routine) that reduces its lanes.
     pub lanes: Option<Width>,
-    /// The sizes that are given at run time, in declaration order. At most one is used: as the width.
-    pub dynamic_sizes: Vec<String>,
     /// Only a plain DAG may have another than the paper's.
     pub game: Game,
     /// The kernel's brackets that are computed as written, by their numbers.
@@ -127,6 +131,11 @@ impl Dag {
     /// The value of a const operand of a term.
     pub fn constant(&self, term: TermId, operand: usize) -> Value {
         self.tensors[self.form(term).operands[operand]].initial(self.operands(term)[operand], 0)
+    }
+
+    /// Whether the lanes of a term all update one element.
+    pub fn reduces_lanes(&self) -> bool {
+        self.lanes.is_some() && self.forms.iter().any(|form| !self.tensors[form.target].wide)
     }
 
     /// How many lanes each term stands for. A dynamic width counts as one.

@@ -9,11 +9,11 @@ use crate::text::counted;
 /// Of a longer list of nodes, so many are shown at its start.
 const SHOWN: usize = 6;
 
-pub(crate) fn write(dag: &Dag, plan: &Plan, out: &mut dyn Write) -> io::Result<()> {
+pub(crate) fn write(dag: &Dag, plan: &Plan, depth: usize, out: &mut dyn Write) -> io::Result<()> {
     for (tensor, _) in dag.tensors.iter().zip(&plan.placement.moved).filter(|(_, moved)| **moved) {
-        writeln!(out, "layout of its own for {}", tensor.name)?;
+        writeln!(out, "{}layout of its own for {}", "  ".repeat(depth), tensor.name)?;
     }
-    Writer { dag, plan, out }.node(&plan.root, 0)
+    Writer { dag, plan, out }.node(&plan.root, depth)
 }
 
 struct Writer<'a> {

@@ -1,7 +1,10 @@
 //! Turns pieces of the DAG into IR: tables, operands and terms. Every kind of code builds on this.
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
 
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::axes;
 use super::ir::{Expr, Function, Loop, Program, Shared, Stmt, Table};
 use crate::dag::{Dag, Form, Formula, NodeId, TermId, Update, Width};
 use crate::machine::Profile;
@@ -16,6 +19,17 @@ impl Tables {
     pub fn add(&mut self, table: Table) -> Expr {
         let next = self.0.len();
         Expr::Table(*self.0.entry(table).or_insert(next))
+    }
+
+    pub(super) fn indices(&mut self, indices: impl IntoIterator<Item = u64>) -> Indices {
+        let indices: Vec<u64> = indices.into_iter().collect();
+        let first = indices.first().copied().unwrap_or(0);
+        let step = indices.get(1).map_or(0, |second| second.saturating_sub(first));
+        if indices.windows(2).all(|pair| pair[0] + step == pair[1]) {
+            Indices::Even { first, step }
+        } else {
+            Indices::Table(self.add(Table::Indices(indices)))
+        }
     }
 
     /// The tables by number.
@@ -67,51 +81,83 @@ impl Column {
     }
 }
 
-/// Builds the program for one vector unit.
-pub(super) struct Builder<'a> {
-    pub dag: &'a Dag,
-    pub addresses: &'a Addresses<'a>,
-    pub unit: &'a Profile,
-    pub tables: &'a mut Tables,
-    functions: Vec<Function>,
+/// The functions for one vector unit so far. Equal ones are stored once.
+#[derive(Default)]
+pub(super) struct Functions {
+    list: Vec<Function>,
+    /// By their hashes.
+    numbers: FxHashMap<u64, usize>,
 }
 
-impl<'a> Builder<'a> {
-    pub fn new(addresses: &'a Addresses<'a>, unit: &'a Profile, tables: &'a mut Tables) -> Self {
-        Self { dag: addresses.dag, addresses, unit, tables, functions: Vec::new() }
+impl Functions {
+    /// Adds a function, and gives its number for [`Stmt::Call`].
+    pub fn add(&mut self, label: &'static str, parameters: Vec<Expr>, body: Vec<Stmt>) -> usize {
+        let function = Function { label, parameters, body };
+        let known = self.numbers.entry(FxBuildHasher.hash_one(&function)).or_insert(self.list.len());
+        if self.list.get(*known) != Some(&function) {
+            *known = self.list.len();
+            self.list.push(function);
+        }
+        *known
     }
 
     pub fn finish(self, body: Vec<Stmt>) -> Program {
-        Program { functions: self.functions, body }
+        Program { functions: self.list, body }
     }
+}
 
+/// How the code of a DAG finds its tensors.
+#[derive(Clone, Debug)]
+pub(super) struct Binding {
+    /// For each tensor, its start and the elements from one of its positions to the next.
+    pub tensors: Vec<[Expr; 2]>,
     /// The length of the symbolic index, or one.
+    pub width: Expr,
+    /// The locals among those, which every function is handed.
+    pub formals: Vec<Expr>,
+}
+
+impl Binding {
+    /// For a whole kernel.
+    pub fn shared(dag: &Dag) -> Self {
+        let width = match dag.lanes {
+            Some(Width::Dynamic(Some(size))) => Expr::Shared(Shared::Size(size)),
+            _ => Expr::Int(dag.width()),
+        };
+        let stride = |tensor: usize| if dag.tensors[tensor].wide { width.clone() } else { Expr::Int(1) };
+        let tensors =
+            (0..dag.tensors.len()).map(|tensor| [Expr::Shared(Shared::Tensor(tensor)), stride(tensor)]);
+        Self { tensors: tensors.collect(), width, formals: Vec::new() }
+    }
+}
+
+/// Builds the code of one DAG for one vector unit.
+pub(super) struct Builder<'a> {
+    pub dag: &'a Dag,
+    pub addresses: &'a Addresses<'a>,
+    pub binding: &'a Binding,
+    pub unit: &'a Profile,
+    pub tables: &'a mut Tables,
+    pub functions: &'a mut Functions,
+}
+
+impl Builder<'_> {
     pub fn width(&self) -> Expr {
-        let Some(Width::Dynamic(name)) = &self.dag.lanes else { return Expr::Int(self.dag.width()) };
-        let size = self.dag.dynamic_sizes.iter().position(|size| size == name);
-        Expr::Shared(Shared::Size(size.expect("the width is a declared size")))
+        self.binding.width.clone()
     }
 
-    /// The elements from one position of a tensor to the next.
-    fn stride(&self, tensor: usize) -> Expr {
-        if self.dag.tensors[tensor].wide { self.width() } else { Expr::Int(1) }
+    pub fn pointer(&self, tensor: usize) -> Expr {
+        self.binding.tensors[tensor][0].clone()
     }
 
-    /// Adds a function, and gives its number for [`Stmt::Call`].
-    pub fn function(&mut self, label: &'static str, parameters: Vec<Expr>, body: Vec<Stmt>) -> usize {
-        self.functions.push(Function { label, parameters, body });
-        self.functions.len() - 1
+    pub fn stride(&self, tensor: usize) -> Expr {
+        self.binding.tensors[tensor][1].clone()
     }
 
-    pub fn indices(&mut self, indices: impl IntoIterator<Item = u64>) -> Indices {
-        let indices: Vec<u64> = indices.into_iter().collect();
-        let first = indices.first().copied().unwrap_or(0);
-        let step = indices.get(1).map_or(0, |second| second.saturating_sub(first));
-        if indices.windows(2).all(|pair| pair[0] + step == pair[1]) {
-            Indices::Even { first, step }
-        } else {
-            Indices::Table(self.tables.add(Table::Indices(indices)))
-        }
+    /// Makes a function that takes some locals, and gives its call.
+    pub fn call(&mut self, label: &'static str, mut locals: Vec<Expr>, body: Vec<Stmt>) -> Stmt {
+        locals.extend(self.binding.formals.iter().cloned());
+        Stmt::Call(self.functions.add(label, locals.clone(), body), locals)
     }
 
     /// Operand number `operand` of `terms`, unless it is their target.
@@ -127,15 +173,15 @@ impl<'a> Builder<'a> {
             ),
             Source::Row(tensor) => self.rows(tensor, nodes),
             Source::Element(tensor) | Source::Streamed(tensor) => Column::Narrow {
-                base: Expr::tensor(tensor),
-                positions: self.indices(nodes.map(|node| addresses.position(tensor, node))),
+                base: self.pointer(tensor),
+                positions: self.tables.indices(nodes.map(|node| addresses.position(tensor, node))),
             },
         })
     }
 
     /// Pointers to nodes of a tensor.
     pub fn rows(&mut self, tensor: usize, nodes: impl Iterator<Item = NodeId>) -> Column {
-        let (base, mut stride) = (Expr::tensor(tensor), self.stride(tensor));
+        let (base, mut stride) = (self.pointer(tensor), self.stride(tensor));
         let mut positions: Vec<u64> = nodes.map(|node| self.addresses.position(tensor, node)).collect();
         // Offsets in place of positions save a multiplication, and are taken if the table stays as narrow.
         let bits = |most: u64| (u64::BITS - most.leading_zeros()).next_power_of_two().max(u16::BITS);
@@ -146,36 +192,56 @@ impl<'a> Builder<'a> {
             positions.iter_mut().for_each(|position| *position *= width);
             stride = Expr::Int(1);
         }
-        Column::Wide { base, positions: self.indices(positions), stride }
+        Column::Wide { base, positions: self.tables.indices(positions), stride }
     }
 
     /// Sets a whole tensor to its identity.
     pub fn fill(&self, tensor: usize) -> Stmt {
-        let at = Expr::index("at");
-        let identity = Expr::Literal(self.dag.tensors[tensor].identity);
-        Loop::upto(&at, self.stride(tensor) * self.addresses.length(tensor))
-            .body(vec![Stmt::Set(Expr::tensor(tensor).at(&at), identity)])
+        let (nodes, rows, stride) =
+            (&self.dag.tensors[tensor], self.addresses.length(tensor), self.stride(tensor));
+        if !nodes.wide || stride == self.width() {
+            return fill(self.pointer(tensor), stride * rows, nodes.identity);
+        }
+        let row = Expr::index("row");
+        Loop::upto(&row, rows).body(vec![fill(
+            self.pointer(tensor) + stride * &row,
+            self.width(),
+            nodes.identity,
+        )])
     }
+}
+
+pub(super) fn fill(start: Expr, length: Expr, value: Value) -> Stmt {
+    let at = Expr::index("at");
+    Loop::upto(&at, length).body(vec![Stmt::Set(start.at(&at), Expr::Literal(value))])
 }
 
 /// Runs one term of `form` on `target`, a local or a place in memory.
 pub(super) fn update(form: &Form, target: &Expr, operand: &impl Fn(usize) -> Expr) -> Stmt {
-    let value = match (form.update, value(&form.formula, operand)) {
-        (Update::Assign, value) => value,
-        (Update::Reduce(op), value) => Expr::binary(op, target.clone(), value),
-    };
-    Stmt::Set(target.clone(), value)
+    apply(form.update, target, value(&form.formula, operand, &|_, whole| whole))
 }
 
-/// A formula over the given operands.
-pub(super) fn value(formula: &Formula, operand: &impl Fn(usize) -> Expr) -> Expr {
-    match formula {
+pub(super) fn apply(update: Update, target: &Expr, value: Expr) -> Stmt {
+    let Update::Reduce(op) = update else { return Stmt::Set(target.clone(), value) };
+    Stmt::Set(target.clone(), Expr::binary(op, target.clone(), value))
+}
+
+/// A formula over the given operands. The value of each piece goes through `finish`.
+pub(super) fn value(
+    formula: &Formula,
+    operand: &impl Fn(usize) -> Expr,
+    finish: &impl Fn(&Formula, Expr) -> Expr,
+) -> Expr {
+    let value = |inner: &Formula| value(inner, operand, finish);
+    let whole = match formula {
         Formula::Operand(number) => operand(*number),
         Formula::Literal(literal) => Expr::Literal(*literal),
-        Formula::Unary(op, inner) => Expr::Unary(*op, Box::new(value(inner, operand))),
-        Formula::Binary(op, left, right) => Expr::binary(*op, value(left, operand), value(right, operand)),
-        Formula::Sum(first, rest) => rest
-            .iter()
-            .fold(value(first, operand), |sum, (op, next)| Expr::binary(*op, sum, value(next, operand))),
-    }
+        Formula::Number(number) => Expr::Number(Box::new(axes::affine(number, &[]))),
+        Formula::Unary(op, inner) => Expr::Unary(*op, Box::new(value(inner))),
+        Formula::Binary(op, left, right) => Expr::binary(*op, value(left), value(right)),
+        Formula::Sum(first, rest) => {
+            rest.iter().fold(value(first), |sum, (op, next)| Expr::binary(*op, sum, value(next)))
+        }
+    };
+    finish(formula, whole)
 }

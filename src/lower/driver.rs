@@ -85,32 +85,33 @@ impl<'a> Driver<'a> {
             }
         };
         let players = members.into_iter().map(player).collect();
-        let [player_of, run_of] = [0, 1].map(|field| builder.indices(turns.iter().map(|turn| turn[field])));
+        let [player_of, run_of] =
+            [0, 1].map(|field| builder.tables.indices(turns.iter().map(|turn| turn[field])));
         Self {
             players,
             player_of,
             run_of,
-            starts: builder.indices(starts),
+            starts: builder.tables.indices(starts),
             parts: parallel.then_some(parts.len()),
         }
     }
 
     /// With a `strip`, only on its lanes.
     pub fn code(&self, strip: Option<&Strip>) -> Vec<Stmt> {
-        let part = if self.parts.is_some() { Expr::index("part") } else { Expr::Int(0) };
-        let code = if let Indices::Even { step: 1, .. } = self.starts {
-            self.turn(&part, strip)
-        } else {
-            let turn = Expr::index("turn");
-            vec![
-                Loop::new(&turn, self.starts.get(&part), self.starts.get(part.clone() + 1u64))
-                    .body(self.turn(&turn, strip)),
-            ]
-        };
-        match self.parts {
-            Some(parts) => vec![Loop::upto(&part, parts).parallel(true).body(code)],
-            None => code,
+        let Some(parts) = self.parts else { return self.part(&Expr::Int(0), strip) };
+        let part = Expr::index("part");
+        vec![Loop::upto(&part, parts).parallel(true).body(self.part(&part, strip))]
+    }
+
+    pub fn part(&self, part: &Expr, strip: Option<&Strip>) -> Vec<Stmt> {
+        if let Indices::Even { step: 1, .. } = self.starts {
+            return self.turn(part, strip);
         }
+        let turn = Expr::index("turn");
+        vec![
+            Loop::new(&turn, self.starts.get(part), self.starts.get(part.clone() + 1u64))
+                .body(self.turn(&turn, strip)),
+        ]
     }
 
     fn turn(&self, turn: &Expr, strip: Option<&Strip>) -> Vec<Stmt> {
@@ -124,6 +125,6 @@ impl<'a> Driver<'a> {
     }
 }
 
-fn choose(number: Expr, mut cases: Vec<Vec<Stmt>>) -> Vec<Stmt> {
+pub(super) fn choose(number: Expr, mut cases: Vec<Vec<Stmt>>) -> Vec<Stmt> {
     if cases.len() > 1 { vec![Stmt::Switch(number, cases)] } else { cases.pop().unwrap_or_default() }
 }

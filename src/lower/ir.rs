@@ -7,10 +7,12 @@ use std::ops::{Add, Mul, Sub};
 
 use crate::tensor::{Binary, Unary, Value};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {
     /// `size_t`.
     Index,
+    /// `ptrdiff_t`. Arithmetic on axes and parameters is signed.
+    Signed,
     /// A value of this many lanes, a power of two.
     Value(usize),
     /// A pointer to elements that are only read.
@@ -19,19 +21,23 @@ pub(crate) enum Type {
     Sink,
     /// A [`Self::Source`] that the C compiler cannot see through, so it loads constants where they are used.
     Opaque,
+    /// A parameter that is the only way to the elements that its function reaches through it.
+    Array { is_written: bool },
 }
 
 /// What comes from the caller or lies in the workspace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Shared {
     /// The pointer to a tensor that is no const.
     Tensor(usize),
-    /// A dynamic size, by its number.
+    /// A parameter of the kernel, by its number. A dynamic size is an [`Type::Index`], and any other is signed.
     Size(usize),
+    /// A part of the workspace.
+    Buffer(usize),
     Scratchpad,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Expr {
     Int(u64),
     Literal(Value),
@@ -43,6 +49,12 @@ pub(crate) enum Expr {
     Table(usize),
     /// A C operator on indices or pointers.
     Index(&'static str, Box<Expr>, Box<Expr>),
+    /// An index as a [`Type::Signed`].
+    Signed(Box<Expr>),
+    /// An index as an element.
+    Number(Box<Expr>),
+    /// The second if the first holds, and else the third. The other is not evaluated.
+    Select(Box<[Expr; 3]>),
     /// An entry of a table of indices.
     Entry(Box<Expr>, Box<Expr>),
     /// The value of this many lanes at an offset from a pointer. It may be assigned to.
@@ -61,10 +73,6 @@ pub(crate) enum Expr {
 impl Expr {
     pub fn local(name: impl Into<String>, kind: Type) -> Self {
         Self::Local(name.into(), kind)
-    }
-
-    pub fn tensor(tensor: usize) -> Self {
-        Self::Shared(Shared::Tensor(tensor))
     }
 
     pub fn index(name: impl Into<String>) -> Self {
@@ -91,6 +99,22 @@ impl Expr {
         Self::Index(operator, Box::new(self), Box::new(right.into()))
     }
 
+    pub fn signed(self) -> Self {
+        if matches!(self, Self::Int(_) | Self::Local(_, Type::Signed) | Self::Signed(_)) {
+            self
+        } else {
+            Self::Signed(self.into())
+        }
+    }
+
+    pub fn select(condition: Self, then: Self, otherwise: Self) -> Self {
+        match condition {
+            Self::Int(0) => otherwise,
+            Self::Int(_) => then,
+            _ => Self::Select(Box::new([condition, then, otherwise])),
+        }
+    }
+
     pub fn binary(op: Binary, left: Self, right: Self) -> Self {
         match (op, left) {
             (Binary::Add | Binary::Sub, Self::Sum(first, mut rest)) => {
@@ -108,6 +132,7 @@ impl Expr {
             Self::Local(_, Type::Value(lanes)) | Self::Memory(lanes, ..) => *lanes,
             Self::Vector(elements) => elements.len(),
             Self::Unary(_, inner) => inner.lanes(),
+            Self::Select(parts) => parts[1].lanes().max(parts[2].lanes()),
             Self::Binary(_, left, right) => left.lanes().max(right.lanes()),
             Self::Sum(first, rest) => {
                 rest.iter().map(|(_, next)| next.lanes()).fold(first.lanes(), usize::max)
@@ -157,7 +182,7 @@ impl<R: Into<Expr>> Sub<R> for Expr {
 
     fn sub(self, right: R) -> Expr {
         match (self, right.into()) {
-            (Self::Int(a), Self::Int(b)) => Self::Int(a - b),
+            (Self::Int(a), Self::Int(b)) if a >= b => Self::Int(a - b),
             (left, Self::Int(0)) => left,
             (left, right) => left.op("-", right),
         }
@@ -177,7 +202,7 @@ impl<R: Into<Expr>> Mul<R> for Expr {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Stmt {
     /// Declares a [`Expr::Local`] with its first value.
     Let(Expr, Expr),
@@ -185,6 +210,8 @@ pub(crate) enum Stmt {
     Set(Expr, Expr),
     For(Box<Loop>),
     If(Expr, Vec<Stmt>),
+    /// Runs the first if the condition holds, and else the second.
+    Either(Expr, [Vec<Stmt>; 2]),
     /// Runs the case with this number.
     Switch(Expr, Vec<Vec<Stmt>>),
     /// A scope of its own for locals.
@@ -197,13 +224,28 @@ pub(crate) enum Stmt {
     Override(Expr, &'static str),
     /// Asks for the line at an address, with a locality from 0 to 3. Left out in plain C.
     Prefetch(Expr, u8),
+    /// Says what the code around it runs. It is left out of the C.
+    Mark(Box<Mark>),
+}
+
+/// Axes by their numbers in a statement, with their values.
+pub(crate) type Point = Vec<(usize, Expr)>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Mark {
+    /// What follows belongs to this step of the outline.
+    Step(usize),
+    /// Terms of a part of a nest: one, or one for each of so many values of an axis from that point on.
+    Terms { part: usize, at: Point, along: Option<(usize, usize)> },
+    /// The routine with this plan, or one tile of it, on `width` lanes from that point on.
+    Routine { plan: usize, tile: Option<Expr>, at: Point, width: Expr },
 }
 
 /// The locality of a [`Stmt::Prefetch`] that brings a line no nearer than the second cache.
 pub(crate) const SECOND_CACHE: u8 = 2;
 
 /// `for (counter = from; counter < to; counter += step)`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Loop {
     pub counter: Expr,
     pub from: Expr,
@@ -238,8 +280,8 @@ impl Loop {
     }
 }
 
-/// A `static void` function. Beside its parameters it takes each [`Expr::Shared`] that it uses.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// A `static void` function. Of its parameters, and of all that is [`Shared`], it takes what it uses.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Function {
     /// Its name, without the prefix and the number that the printer adds.
     pub label: &'static str,

@@ -11,7 +11,7 @@ use super::strips::{self, Strip};
 use crate::dag::{Form, TermId};
 use crate::machine::LINE_BYTES;
 use crate::plan::{Block, Code, Cut, Kind, Round, Series, Source, rows_of};
-use crate::tensor::Value;
+use crate::tensor::{Binary, Value};
 
 /// A counter, and where it stands at the start of each run.
 struct Cursor {
@@ -45,12 +45,18 @@ pub(super) struct RowLoops<'a> {
     targets: Column,
     /// What a target starts from, if not from memory.
     identity: Option<Value>,
+    /// If the lanes are reduced into the targets: the operator, and its identity.
+    reduction: Option<(Binary, Value)>,
     /// Each kind, with its reads if all blocks agree on them.
     loops: Vec<(Kind, Option<u64>)>,
     /// For each block, the reads of the other loops.
     counts: Indices,
     steps: Vec<StepTables<'a>>,
     prefetches: Option<Prefetches>,
+}
+
+fn total(row: usize) -> Expr {
+    Expr::local(format!("total{row}"), Type::Value(1))
 }
 
 fn reads_of(block: Block, kind: Kind) -> u64 {
@@ -73,7 +79,7 @@ impl<'a> StepTables<'a> {
         );
         let cursor = |(name, field): (&&str, usize)| Cursor {
             name: format!("{name}{number}"),
-            starts: builder.indices(runs.iter().map(|run| starts[run.start][field])),
+            starts: builder.tables.indices(runs.iter().map(|run| starts[run.start][field])),
         };
         let cursors = names.iter().zip(0..).map(cursor).collect();
         let column = |(operand, &source): (usize, &Source)| {
@@ -178,7 +184,7 @@ impl<'a> RowLoops<'a> {
         };
         let loops = Vec::from_iter(blocks.kinds().into_iter().map(|kind| (kind, common(kind))));
         let varying = loops.iter().filter(|(_, reads)| reads.is_none());
-        let counts = builder.indices(
+        let counts = builder.tables.indices(
             blocks.iter().flat_map(|block| varying.clone().map(move |&(kind, _)| reads_of(block, kind))),
         );
         let prefetches = match &series.code {
@@ -196,10 +202,16 @@ impl<'a> RowLoops<'a> {
             width: builder.width(),
             blocks: blocks.len(),
             bounds: [0, 1]
-                .map(|end| builder.indices(runs.iter().map(|run| [run.start, run.end][end] as u64))),
+                .map(|end| builder.tables.indices(runs.iter().map(|run| [run.start, run.end][end] as u64))),
             targets: builder.rows(series.target, filled),
             identity: blocks.get(0).head.fresh.then_some(dag.tensors[series.target].identity),
             steps: (0..series.steps.len()).map(|step| StepTables::new(builder, series, step, runs)).collect(),
+            reduction: series
+                .steps
+                .first()
+                .and_then(|step| step.form(dag).family())
+                .filter(|_| dag.reduces_lanes())
+                .map(|op| (op, dag.scalar.identity(op))),
             loops,
             counts,
             prefetches,
@@ -224,7 +236,13 @@ impl<'a> RowLoops<'a> {
                 if strips.is_empty() {
                     return strips;
                 }
-                marks.map(|[mark, cursor]| Stmt::Let(mark, cursor)).chain(strips).collect()
+                let [open, close] = self.totals();
+                marks
+                    .map(|[mark, cursor]| Stmt::Let(mark, cursor))
+                    .chain(open)
+                    .chain(strips)
+                    .chain(close)
+                    .collect()
             }
         };
         code.push(
@@ -233,17 +251,33 @@ impl<'a> RowLoops<'a> {
         code
     }
 
+    fn target(&self, row: usize) -> Expr {
+        self.targets.get(Expr::index("block") * self.height + row)
+    }
+
+    /// If the lanes are reduced: what starts the total of each target before the strips, and what stores it after.
+    fn totals(&self) -> [Vec<Stmt>; 2] {
+        let rows = (0..self.height).filter(|_| self.reduction.is_some());
+        let place = |row: usize| self.target(row).at(0u64);
+        let open =
+            rows.clone().map(|row| Stmt::Let(total(row), self.identity.map_or(place(row), Expr::Literal)));
+        [open.collect(), rows.rev().map(|row| Stmt::Set(place(row), total(row))).collect()]
+    }
+
     /// One strip of one block.
     fn block(&self, strip: &Strip) -> Vec<Stmt> {
         let block = Expr::index("block");
         let sums = Vec::from_iter((0..self.height).map(|row| strip.locals(&format!("sum{row}_"))));
         let (mut code, mut stores) = (Vec::new(), Vec::new());
         for (row, sums) in sums.iter().enumerate() {
+            if let Some((op, identity)) = self.reduction {
+                code.extend(sums.iter().map(|sum| Stmt::Let(sum.clone(), Expr::Literal(identity))));
+                let reduced = strips::reduce(op, sums, &mut stores);
+                stores.push(Stmt::Set(total(row), Expr::binary(op, total(row), reduced)));
+                continue;
+            }
             let pointer = Expr::local(format!("out{row}"), Type::Sink);
-            code.push(Stmt::Let(
-                pointer.clone(),
-                self.targets.get(block.clone() * self.height + row) + &strip.start,
-            ));
+            code.push(Stmt::Let(pointer.clone(), self.target(row) + &strip.start));
             let pieces = Vec::from_iter(sums.iter().cloned().zip(strip.places(&pointer)));
             code.extend(
                 pieces
@@ -274,10 +308,8 @@ impl<'a> RowLoops<'a> {
             Loop::upto(&at, count).body(body)
         };
         let (block, later) = (Expr::index("block"), Expr::index("block") + prefetches.ahead);
-        let code = vec![
-            each(&self.targets, later.clone(), self.height),
-            each(&prefetches.rows, block, prefetches.rate),
-        ];
+        let targets = self.reduction.is_none().then(|| each(&self.targets, later.clone(), self.height));
+        let code = targets.into_iter().chain([each(&prefetches.rows, block, prefetches.rate)]).collect();
         Stmt::If(later.op("<", self.blocks), code)
     }
 }

@@ -209,7 +209,7 @@ impl Case<'_, '_> {
 
     /// Where a line lies in slow memory, and its words.
     fn line(&mut self, tensor: usize) -> [Expr; 2] {
-        let (position, words, base) = (self.argument(), self.argument(), Expr::tensor(tensor));
+        let (position, words, base) = (self.argument(), self.argument(), self.builder.pointer(tensor));
         if self.builder.dag.tensors[tensor].wide {
             [base + position * self.builder.width() + Expr::index("strip"), Expr::index("lanes")]
         } else {

@@ -2,6 +2,7 @@
 
 use super::ir::{Expr, Loop, Stmt, Type};
 use crate::plan::{Cut, Piece};
+use crate::tensor::Binary;
 
 /// A run of lanes that is worked on at once.
 #[derive(Clone, Debug)]
@@ -70,4 +71,26 @@ pub(super) fn round_down(width: &Expr, unit: u64) -> Expr {
         _ if unit == 1 => width.clone(),
         _ => width.clone().op("/", unit) * unit,
     }
+}
+
+/// Adds code that reduces the lanes of `values`, which are locals by falling width, to one element.
+pub(super) fn reduce(op: Binary, values: &[Expr], code: &mut Vec<Stmt>) -> Expr {
+    let mut values = values.to_vec();
+    while values.len() > 1 || values[0].lanes() > 1 {
+        let lanes = values[0].lanes();
+        let (left, right) = if values.get(1).is_some_and(|next| next.lanes() == lanes) {
+            (values.remove(0), values.remove(0))
+        } else {
+            let whole = values.remove(0);
+            let half = |first: usize| match lanes / 2 {
+                1 => whole.lane(first),
+                half => Expr::Vector((first..first + half).map(|lane| whole.lane(lane)).collect()),
+            };
+            (half(0), half(lanes / 2))
+        };
+        let joined = Expr::local(format!("joined{}", code.len()), Type::Value(left.lanes()));
+        code.push(Stmt::Let(joined.clone(), Expr::binary(op, left, right)));
+        values.insert(values.partition_point(|other| other.lanes() >= joined.lanes()), joined);
+    }
+    values.remove(0)
 }

@@ -47,10 +47,20 @@ pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -
             _ => driver(builder, &mut setting, leaves).code(None),
         };
         if !code.is_empty() {
-            body.push(Stmt::Call(builder.function("stage", Vec::new(), code), Vec::new()));
+            body.push(builder.call("stage", Vec::new(), code));
         }
     }
     body
+}
+
+/// The code of one tile of a plan that has a frame.
+pub(super) fn tile(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan, tile: &Expr) -> Vec<Stmt> {
+    let parts = plan.root.children().iter().map(|tile| runs(&leaves(tile))).collect();
+    Driver::new(builder, &mut Setting { tapes, span: None }, parts, false).part(tile, None)
+}
+
+fn runs(leaves: &[&Node]) -> Vec<Run> {
+    leaves.iter().filter_map(|leaf| as_run(leaf).cloned()).collect()
 }
 
 /// What a node does in turn, with sequences and tiles opened up.
@@ -79,7 +89,6 @@ fn groups<'a, 'b>(leaves: &'a [&'b Node]) -> Vec<&'a [&'b Node]> {
 
 /// For a group that is runs, or one parallel node.
 fn driver<'a>(builder: &mut Builder<'a>, setting: &mut Setting, group: &[&Node]) -> Driver<'a> {
-    let runs = |leaves: &[&Node]| Vec::from_iter(leaves.iter().filter_map(|leaf| as_run(leaf).cloned()));
     match group {
         [Node::Parallel(parts)] => {
             Driver::new(builder, setting, parts.iter().map(|part| runs(&leaves(part))).collect(), true)

@@ -73,7 +73,8 @@ impl Writer<'_, '_> {
         let constants = std::mem::take(&mut self.constants);
         let table = (!constants.is_empty())
             .then(|| ("constants".to_owned(), self.builder.tables.add(Table::Values(constants))));
-        let narrow = self.narrow.drain(..).map(|tensor| (format!("narrow{tensor}"), Expr::tensor(tensor)));
+        let narrow =
+            self.narrow.drain(..).map(|tensor| (format!("narrow{tensor}"), self.builder.pointer(tensor)));
         let (mut body, mut inside, mut parameters) = (Vec::new(), Vec::new(), Vec::new());
         for (name, pointer) in table.into_iter().chain(narrow) {
             let opaque = Expr::local(format!("opaque_{name}"), Type::Opaque);
@@ -89,7 +90,7 @@ impl Writer<'_, '_> {
             ];
         }
         body.extend(inside);
-        Stmt::Call(self.builder.function("block", parameters.clone(), body), parameters)
+        self.builder.call("block", parameters, body)
     }
 
     /// A new local with its first value.
@@ -160,9 +161,9 @@ impl Writer<'_, '_> {
 
     /// Where a target lies, or the current vector of a row.
     fn place(&mut self, tensor: usize, node: NodeId) -> Expr {
-        let (base, position) = (Expr::tensor(tensor), self.builder.addresses.position(tensor, node));
+        let (base, position) = (self.builder.pointer(tensor), self.builder.addresses.position(tensor, node));
         let Some(span) = self.span else { return base.at(position) };
-        let offset = Expr::index("lane") + self.builder.width() * position;
+        let offset = Expr::index("lane") + self.builder.stride(tensor) * position;
         if let Some(ahead) = self.prefetch.filter(|_| self.prefetched.insert(node)) {
             self.code.push(Stmt::Prefetch(base.clone() + (offset.clone() + ahead), SECOND_CACHE));
         }

@@ -26,6 +26,12 @@ impl Caches {
         Self { line_bytes: LINE_BYTES, first, outer: Some([second, third]) }
     }
 
+    /// Each capacity, with what a line costs that comes from beyond it.
+    pub fn levels(self) -> Vec<(u64, Event)> {
+        let Some([second, third]) = self.outer else { return vec![(self.first, Event::Transfer)] };
+        [self.first, second, third].into_iter().zip(Origin::ALL.map(Event::Line)).collect()
+    }
+
     /// The capacities that `bytes` exceed, from the first cache on.
     pub fn exceeded(self, bytes: f64) -> impl Iterator<Item = u64> {
         [self.first]

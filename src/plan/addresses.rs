@@ -1,5 +1,6 @@
 //! Where a placement puts each element in the memory of a program.
 
+use super::chain::Framing;
 use crate::dag::{Dag, NodeId, Placement};
 use crate::syntax::Role;
 
@@ -12,7 +13,7 @@ pub(crate) struct Addresses<'a> {
 }
 
 impl<'a> Addresses<'a> {
-    pub fn new(dag: &'a Dag, placement: &Placement) -> Self {
+    pub fn new(dag: &'a Dag, placement: &Placement, framing: Option<&Framing>) -> Self {
         let positions = |tensor: usize| {
             let nodes = &dag.tensors[tensor];
             let mut positions = vec![0; nodes.count()];
@@ -23,12 +24,13 @@ impl<'a> Addresses<'a> {
             }
             (positions, placement.lines_of[tensor].len() as u64 * placement.line_size)
         };
-        Self {
-            dag,
-            moved: (0..dag.tensors.len())
-                .map(|tensor| placement.moved[tensor].then(|| positions(tensor)))
-                .collect(),
-        }
+        let own = |tensor: usize| match framing.filter(|framing| framing.formals[tensor]) {
+            Some(Framing { frame, .. }) => {
+                Some(((0..frame.order.len()).map(|row| frame.position(row)).collect(), frame.length()))
+            }
+            None => placement.moved[tensor].then(|| positions(tensor)),
+        };
+        Self { dag, moved: (0..dag.tensors.len()).map(own).collect() }
     }
 
     /// The positions of a tensor's nodes, if it has a layout of its own.

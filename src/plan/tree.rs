@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::chain::Framing;
 use super::moves::Moves;
 use super::series::{Code, Series};
 use super::strips::{Cut, spans};
@@ -54,6 +55,8 @@ pub(crate) struct Plan {
     pub placement: Arc<Placement>,
     /// The lanes of a vector in straight-line code.
     pub vector: u64,
+    /// With a frame, the root has one child for each of its tiles.
+    pub framing: Option<Framing>,
     pub root: Node,
 }
 
@@ -115,7 +118,7 @@ impl Node {
 impl Plan {
     /// The plan of one level: a game on a fast memory.
     pub fn of_moves(machine: Machine, placement: Placement, moves: Moves) -> Self {
-        Self { placement: Arc::new(placement), vector: 1, root: Node::Moves(machine, moves) }
+        Self { placement: Arc::new(placement), vector: 1, framing: None, root: Node::Moves(machine, moves) }
     }
 
     /// The shapes of its series, in the order in which they first run.
@@ -133,7 +136,7 @@ impl Plan {
         self.visit_node(&self.root, 0..width, visit);
     }
 
-    fn visit_node(&self, node: &Node, lanes: Range<u64>, visit: &mut impl FnMut(TermId, Range<u64>)) {
+    pub fn visit_node(&self, node: &Node, lanes: Range<u64>, visit: &mut impl FnMut(TermId, Range<u64>)) {
         match node {
             Node::Run(Run { series, blocks }) => {
                 let length = match series.code {

@@ -51,13 +51,24 @@ pub(crate) struct Word {
 #[derive(Clone, Debug)]
 pub(crate) enum Item {
     Type(Word),
-    /// The value is a number or the word `dynamic`.
+    /// The value may be the word `dynamic`.
     Size {
         name: Word,
-        value: Word,
+        value: Expr,
     },
     Tensor(Declaration),
     Statement(Statement),
+    Repeat(Repeat),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Repeat {
+    /// That of the word `repeat`.
+    pub span: Span,
+    pub counter: Option<Word>,
+    pub count: Expr,
+    /// Statements and loops.
+    pub body: Vec<Item>,
 }
 
 #[derive(Clone, Debug)]
@@ -65,8 +76,7 @@ pub(crate) struct Declaration {
     pub role: Role,
     pub name: Word,
     pub sparse: bool,
-    /// Numbers and names.
-    pub shape: Vec<Word>,
+    pub shape: Vec<Expr>,
     pub masked: Option<Span>,
     pub packed: Option<Span>,
     pub initialiser: Option<(Initialiser, Span)>,
@@ -115,7 +125,7 @@ pub(crate) struct Access {
     pub span: Span,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Comparison {
     Less,
     LessOrEqual,
@@ -123,6 +133,20 @@ pub(crate) enum Comparison {
     GreaterOrEqual,
     Equal,
     NotEqual,
+}
+
+impl Comparison {
+    /// Each `(sign, gap)` asks for `sign * (left - right) + gap <= 0`. That says all, but for `!=`.
+    pub fn sides(self) -> &'static [(i64, i64)] {
+        match self {
+            Self::Less => &[(1, 1)],
+            Self::LessOrEqual => &[(1, 0)],
+            Self::Greater => &[(-1, 1)],
+            Self::GreaterOrEqual => &[(-1, 0)],
+            Self::Equal => &[(1, 0), (-1, 0)],
+            Self::NotEqual => &[],
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -175,6 +199,13 @@ impl Expr {
             ExprKind::Access(Access { name, subscripts: None, transposed: false, .. }) => Some(name),
             _ => None,
         }
+    }
+
+    /// The names that stand without subscripts, from left to right.
+    pub fn names(&self) -> Vec<&Word> {
+        let mut names = Vec::new();
+        self.visit_accesses(&mut |access| names.extend(access.subscripts.is_none().then_some(&access.name)));
+        names
     }
 
     /// Visits the accesses from left to right, but not those inside subscripts.

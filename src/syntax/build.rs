@@ -2,7 +2,7 @@
 
 use lalrpop_util::ParseError;
 
-use super::ast::{Expr, ExprKind, Nested, Word};
+use super::ast::{Expr, ExprKind, Nested, Repeat, Word};
 use super::token::Token;
 use crate::error::{Diagnostic, Span};
 use crate::limits;
@@ -44,4 +44,16 @@ pub(super) fn named_reduction<'text>(word: Word) -> Built<'text, Option<Binary>>
             .with_note("the reductions are `=`, `+=`, `-=`, `*=`, `min=`, `max=`, `&=`, `|=` and `^=`")
     };
     refuse(known.map(Some).ok_or_else(unknown), &word.span)
+}
+
+/// The head of a loop: `repeat COUNT` or `repeat COUNTER < COUNT`.
+pub(super) fn repeat<'text>(word: Word, first: Expr, second: Option<Expr>) -> Built<'text, Repeat> {
+    let (counter, count) = match second {
+        None => (None, first),
+        Some(count) => {
+            let name = first.as_name().cloned().ok_or_else(|| Diagnostic::new("expected a counter's name"));
+            (Some(refuse(name, &first.span)?), count)
+        }
+    };
+    Ok(Repeat { span: word.span, counter, count, body: Vec::new() })
 }

@@ -3,10 +3,11 @@
 use lalrpop_util::{ParseError, lalrpop_mod};
 use logos::Logos;
 
-use super::ast::Item;
+use super::ast::{Item, Repeat};
 use super::build::Refusal;
 use super::token::Token;
-use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source};
+use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source, Span};
+use crate::limits;
 
 lalrpop_mod!(
     #[allow(clippy::type_complexity, reason = "generated code")]
@@ -14,32 +15,94 @@ lalrpop_mod!(
     "/kernel.rs"
 );
 
-const ITEM_WORDS: [&str; 8] = ["type", "size", "const", "in", "inout", "out", "temp", "solve"];
+const DECLARING_WORDS: [&str; 7] = ["type", "size", "const", "in", "inout", "out", "temp"];
+const REPEAT: &str = "repeat";
+
+type Placed<'text> = (usize, Token<'text>, usize);
+
+/// The items so far.
+struct Nest<'a> {
+    source: &'a Source,
+    outermost: Vec<Item>,
+    /// The loops that are open, each with the place of its `{`. One whose head is at fault is `None`.
+    open: Vec<(Option<Repeat>, Span)>,
+    faults: Vec<Diagnostic>,
+}
 
 pub(crate) fn parse(source: &Source) -> Result<Vec<Item>> {
     let lexer = Token::lexer(&source.text).spanned();
     let mut tokens = lexer.map(|(token, at)| (at.start, token.unwrap_or(Token::Invalid), at.end)).peekable();
-    let (mut items, mut faults) = (Vec::new(), Vec::new());
-    while tokens.peek().is_some() && faults.len() < MOST_DIAGNOSTICS {
-        let mut item = Vec::new();
-        while item.last().is_none_or(|&(_, token, _)| token != Token::Symbol(";")) {
-            let Some(token) = tokens.next() else { break };
+    let mut nest = Nest { source, outermost: Vec::new(), open: Vec::new(), faults: Vec::new() };
+    while let Some(first) = tokens.next().filter(|_| nest.faults.len() < MOST_DIAGNOSTICS) {
+        // Braces end any other item, but a declaration has them around its entries.
+        let declares = matches!(first.1, Token::Reserved(word) if DECLARING_WORDS.contains(&word));
+        let is_last = |token: Token| match token {
+            Token::Symbol("{" | "}") => !declares,
+            token => token == Token::Symbol(";"),
+        };
+        let mut item = vec![first];
+        while let Some(token) = tokens.next_if(|_| !is_last(item[item.len() - 1].1)) {
             item.push(token);
         }
-        match grammar::ItemParser::new().parse(item.iter().copied()) {
-            Ok(item) => items.push(item),
-            Err(error) => faults.push(explain(source, error, &item)),
+        if item[item.len() - 1].1 == Token::Symbol("}") {
+            tokens.next_if(|token| token.1 == Token::Symbol(";"));
         }
+        nest.take(&item, declares);
     }
-    Error::unless_empty(faults)?;
-    Ok(items)
+    if let Some((_, brace)) = nest.open.pop().filter(|_| nest.faults.is_empty()) {
+        nest.faults.push(source.error(brace, "this `{` has no closing `}`"));
+    }
+    Error::unless_empty(nest.faults)?;
+    Ok(nest.outermost)
 }
 
-fn explain(
-    source: &Source,
-    error: ParseError<usize, Token, Refusal>,
-    item: &[(usize, Token, usize)],
-) -> Diagnostic {
+impl Nest<'_> {
+    fn take(&mut self, tokens: &[Placed], declares: bool) {
+        let (first, (start, last, end)) = (tokens[0], tokens[tokens.len() - 1]);
+        if first.1 == Token::Name(REPEAT) && last == Token::Symbol("{") {
+            let head = self.keep(grammar::HeadParser::new().parse(tokens.iter().copied()), tokens);
+            self.open.push((head, start..end));
+            if let Err(fault) = limits::NESTING.check(self.open.len() as u64, "this loop") {
+                self.faults.push(fault.with_label(self.source.label(first.0..first.2, "")));
+            }
+            return;
+        }
+        let closes = last == Token::Symbol("}") && !declares && !self.open.is_empty();
+        if tokens.len() > 1 || !closes {
+            let item = self.keep(grammar::ItemParser::new().parse(tokens.iter().copied()), tokens);
+            if declares && !self.open.is_empty() {
+                self.faults
+                    .push(self.source.error(first.0..first.2, "a declaration cannot stand inside a loop"));
+            }
+            self.add(item);
+        }
+        if closes {
+            let closed = self.open.pop().and_then(|open| open.0);
+            self.add(closed.map(Item::Repeat));
+        } else if last == Token::Symbol("{") {
+            self.open.push((None, start..end));
+        }
+    }
+
+    fn keep<T>(
+        &mut self,
+        parsed: Result<T, ParseError<usize, Token, Refusal>>,
+        tokens: &[Placed],
+    ) -> Option<T> {
+        parsed.map_err(|error| self.faults.push(explain(self.source, error, tokens))).ok()
+    }
+
+    /// After a fault no tree is built, since it might be too deep.
+    fn add(&mut self, item: Option<Item>) {
+        let items = match self.open.last_mut() {
+            Some((Some(repeat), _)) => &mut repeat.body,
+            _ => &mut self.outermost,
+        };
+        items.extend(item.filter(|_| self.faults.is_empty()));
+    }
+}
+
+fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Placed]) -> Diagnostic {
     let (start, token, end, expected) = match error {
         ParseError::User { error: (diagnostic, span) } => {
             return diagnostic.with_label(source.label(span, ""));
@@ -74,12 +137,21 @@ fn explain(
         (Token::Reserved(word), _) if wants("name") => {
             source.error(start..end, format!("`{word}` is reserved, and cannot stand here"))
         }
+        (_, [(_, Token::Name(REPEAT), _), (_, Token::Name(_) | Token::Number(_), _), .., (_, last, _)])
+            if *last != Token::Symbol("{")
+                && start <= item[2].0
+                && !matches!(item[1].1, Token::Name("min" | "max")) =>
+        {
+            source
+                .error(item[0].0..item[0].2, "this loop has no `{`")
+                .with_note("write `repeat COUNT { ... }`")
+        }
         (_, [(from, Token::Name(word), to), (_, Token::Name(second), _), ..])
-            if !matches!(*second, "min" | "max") =>
+            if !matches!(*second, "min" | "max") && *word != REPEAT =>
         {
             source
                 .error(*from..*to, format!("no declaration starts with `{word}`"))
-                .suggesting(word, ITEM_WORDS)
+                .suggesting(word, DECLARING_WORDS.into_iter().chain(["solve", REPEAT]))
         }
         _ => source
             .error(start..end, format!("expected {}, but found `{found:.40}`", alternatives(&expected)))

@@ -5,35 +5,39 @@
 
 use super::budget::Budget;
 use super::entries::Entries;
-use super::{count, patterns, refuse_dynamic, walks};
-use crate::check::{Kernel, Lanes};
+use super::{count, patterns, walks};
+use crate::check::{Axes, Kernel, Split, Statement, members};
 use crate::limits;
-use crate::syntax::Role;
 
 /// The first count stops at this many terms, and each further one at [`GROWTH`] times more.
 const FIRST_CAP: u64 = 1 << 14;
 const GROWTH: u64 = 4;
+/// What a dynamic size counts as.
+const DYNAMIC_SIZE: u64 = 32;
 
 /// The numbers of the brackets.
 pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
     let candidates: Vec<Vec<u32>> = kernel.statements.iter().map(|each| kernel.brackets_of(each)).collect();
     let judged = candidates.iter().rposition(|brackets| !brackets.is_empty()).map_or(0, |last| last + 1);
+    if judged == 0 {
+        return Vec::new();
+    }
     let mut alone = Kernel { statements: Vec::new(), ..kernel.clone() };
-    let has_lanes = Lanes::of(kernel).is_some();
-    for tensor in &mut alone.tensors {
-        // Neither the outputs of other statements nor their temps may keep an index from staying symbolic.
-        tensor.role = if tensor.role == Role::Out { Role::Temp } else { tensor.role };
-        tensor.sparse &= !(std::mem::take(&mut tensor.hidden) && has_lanes);
+    for (tensor, sparse) in alone.tensors.iter_mut().zip(Axes::of(kernel).sparse) {
+        // The temp of another statement must not keep an index from staying symbolic.
+        tensor.sparse = sparse.is_some_and(|set| set.count_ones() as usize == tensor.shape.len());
+        tensor.hidden = false;
     }
     let mut entries: Vec<Option<Entries>> = alone.tensors.iter().map(Entries::given).collect();
     let mut chosen = Vec::new();
     for (statement, candidates) in kernel.statements.iter().zip(&candidates).take(judged) {
         alone.statements = vec![statement.clone()];
-        let width = Lanes::of(&alone).map_or(1, |lanes| lanes.count());
+        let width = copies(statement, &Axes::of(&alone).splits[0], u64::MAX);
         let best = choose(candidates, width, |brackets, most| terms(&alone, &entries, brackets, most));
         let target = statement.target.tensor;
         if alone.tensors[target].can_grow()
             && let Ok(variant) = alone.with_brackets(&best)
+            && let variant = Axes::of(&variant).skeleton(&variant)
             && let Ok(mut grown) =
                 patterns::infer(&variant, given(&variant, &entries), &mut Budget::default())
         {
@@ -46,8 +50,9 @@ pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
 
 /// Starts from the better of all and none, and then tries each bracket the other way. A tie multiplies out.
 fn choose(candidates: &[u32], width: u64, terms: impl Fn(&[u32], u64) -> Option<u64>) -> Vec<u32> {
-    let last_cap = limits::TERMS.most * width;
-    let caps = std::iter::successors(Some(FIRST_CAP), |&cap| (cap < last_cap).then(|| cap * GROWTH));
+    let last_cap = limits::TERMS.most.saturating_mul(width);
+    let caps =
+        std::iter::successors(Some(FIRST_CAP), |&cap| (cap < last_cap).then(|| cap.saturating_mul(GROWTH)));
     let mut starts = caps.take_while(|_| !candidates.is_empty()).map(|cap| {
         let all = terms(candidates, cap);
         let none = terms(&[], all.unwrap_or(cap));
@@ -70,15 +75,25 @@ fn given(variant: &Kernel, entries: &[Option<Entries>]) -> Vec<Option<Entries>> 
     entries.iter().cloned().chain(variant.tensors[entries.len()..].iter().map(Entries::given)).collect()
 }
 
-/// The number of terms with `brackets` computed, unless it is above `most` or that kernel is refused. A symbolic
-/// index counts in full.
+/// The values that the axes among `indices` take together.
+fn copies(statement: &Statement, split: &Split, indices: u64) -> u64 {
+    let extents = members(indices & !split.enumerated).filter_map(|axis| statement.extents.get(axis));
+    extents.fold(1, |copies: u64, extent| copies.saturating_mul(extent.fixed().unwrap_or(DYNAMIC_SIZE)))
+}
+
+/// The number of terms with `brackets` computed, unless it is above `most` or that kernel is refused. An axis
+/// counts in full.
 fn terms(kernel: &Kernel, entries: &[Option<Entries>], brackets: &[u32], most: u64) -> Option<u64> {
     let variant = kernel.with_brackets(brackets).ok()?;
-    let lanes = Lanes::of(&variant);
-    let width = lanes.as_ref().map_or(1, Lanes::count);
-    let variant = lanes.map(|lanes| lanes.one_of(&variant)).unwrap_or(variant);
-    refuse_dynamic(&variant).ok()?;
-    let mut budget = Budget::up_to(most / width);
-    let entries = patterns::infer(&variant, given(&variant, entries), &mut budget).ok()?;
-    Some(count(&walks(&variant, &entries), &mut budget).ok()?.0 as u64 * width)
+    let axes = Axes::of(&variant);
+    let skeleton = axes.skeleton(&variant);
+    let entries = patterns::infer(&skeleton, given(&skeleton, entries), &mut Budget::up_to(most)).ok()?;
+    let mut total = 0;
+    for walk in walks(&skeleton, &entries).into_iter().flatten() {
+        let statement = &variant.statements[walk.statement];
+        let indices = statement.target.indices() | statement.parts[walk.part.number].summed;
+        let copies = copies(statement, &axes.splits[walk.statement], indices);
+        total += count(&[vec![walk]], &mut Budget::up_to((most - total) / copies)).ok()?.0 as u64 * copies;
+    }
+    Some(total)
 }

@@ -7,13 +7,13 @@ use crate::error::{Diagnostic, ErrorKind};
 use crate::syntax::Role;
 use crate::tensor::Pattern;
 
-#[derive(Clone)]
-pub(super) struct Entries {
+#[derive(Clone, Debug)]
+pub(in crate::dag) struct Entries {
     pub pattern: Arc<Pattern>,
     /// For each entry, the first statement in which it exists. Empty if that is the first for all.
     born: Vec<u32>,
     /// The last statement that adds an entry.
-    last_birth: usize,
+    pub last_birth: usize,
     /// The statement that adds the most entries, and how many.
     pub largest_growth: Option<(usize, usize)>,
 }
@@ -38,6 +38,21 @@ impl Entries {
     pub fn hidden_from(&self, statement: usize) -> Option<impl Fn(usize) -> bool> {
         (self.last_birth > statement)
             .then_some(move |position: usize| self.born[position] as usize > statement)
+    }
+
+    /// The statements that add entries, unless that is the first for all.
+    pub fn births(&self) -> impl Iterator<Item = usize> {
+        self.born.iter().map(|&statement| statement as usize)
+    }
+
+    /// For a kernel that starts at statement `first` of this one's.
+    pub fn seen_from(&self, first: usize) -> Self {
+        let born = self
+            .born
+            .iter()
+            .filter(|_| self.last_birth > first)
+            .map(|born| born.saturating_sub(first as u32));
+        Self::new(Arc::clone(&self.pattern), born.collect(), None)
     }
 
     /// Takes `pattern`, which holds all entries so far. The new ones come from `statement`, and exist from `birth`.

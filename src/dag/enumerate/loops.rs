@@ -54,16 +54,8 @@ impl<'a> Loop<'a> {
         for condition in &self.conditions {
             let (factor, rest) =
                 (i128::from(condition.difference.factor(self.index)), condition.difference.value(at));
-            // Each `(sign, gap)` asks for `sign * difference + gap <= 0`.
-            let sides: &[(i128, i128)] = match condition.comparison {
-                Comparison::Less => &[(1, 1)],
-                Comparison::LessOrEqual => &[(1, 0)],
-                Comparison::Greater => &[(-1, 1)],
-                Comparison::GreaterOrEqual => &[(-1, 0)],
-                Comparison::Equal => &[(1, 0), (-1, 0)],
-                Comparison::NotEqual => &[],
-            };
-            for (sign, gap) in sides {
+            for &(sign, gap) in condition.comparison.sides() {
+                let (sign, gap) = (i128::from(sign), i128::from(gap));
                 let quotient = (-sign * rest - gap).div_euclid(factor.abs());
                 if sign * factor > 0 { high = high.min(quotient + 1) } else { low = low.max(-quotient) }
             }

@@ -16,65 +16,94 @@ mod trie;
 mod walk;
 
 use super::{Dag, NodeId, TermId, Terms, Width};
-use crate::check::{Extent, Kernel, Lanes, Turn};
+use crate::check::{Extent, Kernel, Lanes, Statement};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::lists::Lists;
 use crate::syntax::Role;
 pub(crate) use brackets::worth_computing;
 use budget::Budget;
-use entries::Entries;
+pub(super) use entries::Entries;
 use terms::Builder;
 use walk::Walk;
 
-/// The kernel's DAG. With `lanes`, their index stays symbolic.
+/// The DAG of a kernel without loops. With `lanes`, their index stays symbolic.
 pub(crate) fn build(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
-    let one_lane = lanes.map(|lanes| lanes.one_of(kernel));
-    let kernel = one_lane.as_ref().unwrap_or(kernel);
-    refuse_dynamic(kernel)?;
-    let mut budget = Budget::default();
-    let entries = patterns::infer(kernel, kernel.tensors.iter().map(Entries::given).collect(), &mut budget)?;
-    let walks = walks(kernel, &entries);
-    let (terms, operands) = count(&walks, &mut budget)?;
-    let wide = lanes.map_or_else(|| vec![false; kernel.tensors.len()], |lanes| lanes.wide.clone());
-    let mut builder = Builder {
-        tensors: numbering::start(kernel, &entries, &wide, (terms + operands) as u64)?,
-        forms: Vec::new(),
-        terms: Terms {
-            targets: Vec::with_capacity(terms),
-            forms: Vec::with_capacity(terms),
-            operands: Lists::with_capacity(terms, operands),
-        },
-    };
-    let (mut ranges, mut budget) = (Vec::new(), Budget::default());
-    for statement in &walks {
-        let first = builder.terms.len();
-        statement.iter().try_for_each(|walk| builder.add(walk, &mut budget))?;
-        ranges.push(first..builder.terms.len());
-    }
-    let mut dag = assemble(kernel, builder)?;
-    dag.lanes = lanes.map(|lanes| match lanes.width {
-        Extent::Fixed(width) => Width::Fixed(width),
-        Extent::Dynamic(size) => Width::Dynamic(kernel.dynamic_sizes[size].0.clone()),
-    });
-    order::sort(&mut dag, kernel, &ranges)?;
-    Ok(dag)
+    Recipe::of(kernel, lanes)?.build(false)
 }
 
-fn refuse_dynamic(kernel: &Kernel) -> Result<(), Diagnostic> {
-    for tensor in &kernel.tensors {
-        if let Some(Extent::Dynamic(size)) = tensor.shape.iter().find(|extent| extent.fixed().is_none()) {
-            let (name, span) = &kernel.dynamic_sizes[*size];
-            return Err(kernel
-                .source
-                .error(span.clone(), format!("`{name}` cannot be dynamic in this kernel"))
-                .with_label(kernel.source.label(tensor.span.clone(), "a dimension of this"))
-                .with_note("a dynamic size is the last dimension of every target, and of dense tensors that are not `packed` only")
-                .with_note("its index stands last and alone wherever it is used, and in no condition")
-                .with_note(format!("-D {name}=NUMBER fixes the size")));
-        }
+/// The same without lanes, and with the [label](super::Label) of each term.
+pub(crate) fn build_labelled(kernel: &Kernel) -> Result<Dag> {
+    Recipe::of(kernel, None)?.build(true)
+}
+
+/// The final pattern of each sparse tensor, in a kernel that has no parameters.
+pub(super) fn infer(kernel: &Kernel) -> Result<Vec<Option<Entries>>, Diagnostic> {
+    patterns::infer(kernel, kernel.tensors.iter().map(Entries::given).collect(), &mut Budget::default())
+}
+
+/// All that a DAG is made from.
+#[derive(Clone, Debug)]
+pub(super) struct Recipe {
+    /// Without the index that stays symbolic.
+    pub kernel: Kernel,
+    pub entries: Vec<Option<Entries>>,
+    /// For each tensor, whether it has that index.
+    pub wide: Vec<bool>,
+    pub lanes: Option<Width>,
+}
+
+impl Recipe {
+    fn of(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Self> {
+        let kernel = lanes.map_or_else(|| kernel.clone(), |lanes| lanes.one_of(kernel));
+        refuse_dynamic(&kernel)?;
+        let wide = lanes.map_or_else(|| vec![false; kernel.tensors.len()], |lanes| lanes.wide.clone());
+        let lanes = lanes.map(|lanes| match lanes.width {
+            Extent::Fixed(width) => Width::Fixed(width),
+            Extent::Dynamic(size) => Width::Dynamic(Some(size)),
+        });
+        Ok(Self { entries: infer(&kernel)?, kernel, wide, lanes })
     }
-    Ok(())
+
+    pub fn build(&self, labelled: bool) -> Result<Dag> {
+        let Self { kernel, entries, wide, lanes } = self;
+        let mut budget = Budget::default();
+        let walks = walks(kernel, entries);
+        let (terms, operands) = count(&walks, &mut budget)?;
+        let mut builder = Builder {
+            tensors: numbering::start(kernel, entries, wide, (terms + operands) as u64)?,
+            forms: Vec::new(),
+            terms: Terms {
+                targets: Vec::with_capacity(terms),
+                forms: Vec::with_capacity(terms),
+                operands: Lists::with_capacity(terms, operands),
+                labels: Vec::new(),
+            },
+            labelled,
+        };
+        let (mut ranges, mut budget) = (Vec::new(), Budget::default());
+        for statement in &walks {
+            let first = builder.terms.len();
+            statement.iter().try_for_each(|walk| builder.add(walk, &mut budget))?;
+            ranges.push(first..builder.terms.len());
+        }
+        let mut dag = assemble(kernel, builder)?;
+        dag.lanes = *lanes;
+        order::sort(&mut dag, kernel, &ranges)?;
+        Ok(dag)
+    }
+}
+
+/// A game is played on elements, or on the rows of one symbolic index.
+fn refuse_dynamic(kernel: &Kernel) -> Result<(), Diagnostic> {
+    let extents = kernel.tensors.iter().flat_map(|tensor| &tensor.shape).map(|extent| extent.affine());
+    let affines = extents.chain(kernel.statements.iter().flat_map(Statement::affines).cloned());
+    let in_affines = affines.filter_map(|affine| Some(affine.parameters.first()?.0));
+    let mut used = in_affines.chain(kernel.statements.iter().filter_map(|each| each.loops.first().copied()));
+    let Some(parameter) = used.next() else { return Ok(()) };
+    Err(kernel
+        .not_dynamic(parameter, "its terms are to run in the order of a game")
+        .with_note("a game serves one dynamic size: the last dimension of every target, whose index stands last and alone"))
 }
 
 /// For each statement, its parts. The reset of an `out` or `temp` tensor that nothing has written is left out.
@@ -82,10 +111,7 @@ fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> Vec<Vec<Walk
     let mut is_new: Vec<bool> = kernel.tensors.iter().map(|tensor| tensor.role.is_fresh()).collect();
     let walks = kernel.statements.iter().enumerate().map(|(number, statement)| {
         let is_new = std::mem::take(&mut is_new[statement.target.tensor]);
-        let parts = statement
-            .parts
-            .iter()
-            .filter(|part| !(is_new && part.turn == Turn::First && part.accesses.is_empty()));
+        let parts = statement.parts.iter().filter(|part| !(is_new && part.is_reset()));
         parts.map(|part| Walk { kernel, entries, statement: number, part, inferring: false }).collect()
     });
     walks.collect()
@@ -121,7 +147,7 @@ fn count(walks: &[Vec<Walk>], budget: &mut Budget) -> Result<(usize, usize), Dia
 
 /// Gives each tensor its run of nodes, those of consts last, and replaces the local numbers.
 fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
-    let Builder { tensors, forms, mut terms } = builder;
+    let Builder { tensors, forms, mut terms, .. } = builder;
     let (mut tensors, places): (Vec<_>, Vec<_>) =
         tensors.into_iter().map(numbering::Numbering::finish).unzip();
     let (mut next, mut variables) = (0, 0);
@@ -147,7 +173,6 @@ fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
             *operand = node(tensor, *operand);
         }
     }
-    let dynamic_sizes = kernel.dynamic_sizes.iter().map(|(name, _)| name.clone()).collect();
     Ok(Dag {
         scalar: kernel.scalar,
         tensors,
@@ -155,7 +180,6 @@ fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
         terms,
         variables,
         lanes: None,
-        dynamic_sizes,
         game: super::Game::Paper,
         brackets: kernel.brackets.clone(),
     })

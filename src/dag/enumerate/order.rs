@@ -31,6 +31,7 @@ pub(super) fn sort(dag: &mut Dag, kernel: &Kernel, ranges: &[Range<usize>]) -> R
             targets: Vec::with_capacity(order.len()),
             forms: Vec::with_capacity(order.len()),
             operands,
+            labels: order.iter().filter_map(|term| dag.terms.labels.get(term.index()).copied()).collect(),
         };
         for term in order {
             terms.push(dag.target(term), dag.terms.forms[term.index()], dag.operands(term).iter().copied());

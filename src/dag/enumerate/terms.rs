@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::budget::Budget;
 use super::numbering::Numbering;
 use super::walk::{Term, Variant, Walk};
-use crate::check::{Access, Formula, Turn};
-use crate::dag::{Form, NodeId, Terms};
+use crate::check::{Access, Formula, Turn, members};
+use crate::dag::{Form, Label, NodeId, Terms};
 use crate::error::Diagnostic;
 use crate::tensor::Value;
 
@@ -14,6 +14,7 @@ pub(super) struct Builder {
     pub tensors: Vec<Numbering>,
     pub forms: Vec<Form>,
     pub terms: Terms,
+    pub labelled: bool,
 }
 
 /// Whether two values of the left side's indices might name one element, as in `y[i + j]`.
@@ -53,6 +54,10 @@ impl Builder {
             });
             operands.extend(kept.iter().map(|&read| self.tensors[part.accesses[read].tensor].local(term.offsets[read])));
             self.terms.push(self.tensors[target.tensor].write(term.target()), form, operands.drain(..));
+            if self.labelled {
+                let indices = members(target.indices() | part.summed);
+                self.terms.labels.push(Label::new(part.number, indices.map(|index| (index, term.at[index].into()))));
+            }
             Ok(())
         })
     }

@@ -186,8 +186,7 @@ impl<'a> Walk<'a> {
         })?;
         let formula = left.or_else(|| self.reaches_every_element().then_some(Formula::Literal(Value::ZERO)));
         Ok(formula.map(|mut formula| {
-            let mut kept = Vec::new();
-            formula.visit_operands(&mut |operand| kept.push(std::mem::replace(operand, kept.len())));
+            let kept = formula.renumber();
             Variant { number, formula, kept }
         }))
     }

@@ -2,6 +2,8 @@
 
 use super::interface::Interface;
 use super::options::COptions;
+use crate::check::{Affine, Extent, Origin};
+use crate::plan::Length;
 
 /// A longer kernel is cut, since literals can make it as long as a matrix.
 const MOST_LINES: usize = 60;
@@ -42,24 +44,45 @@ fn flags(options: &COptions) -> String {
     flags.extend(options.target.map(|target| format!("--target {}", target.name())));
     flags.extend(options.shape.as_ref().map(|shape| format!("--shape {}", inert(shape))));
     flags.extend(options.prefetch.map(|prefetch| format!("--prefetch {prefetch}")));
+    flags.extend(options.fuse.map(|fuse| format!("--fuse {fuse}")));
     flags.extend(options.threads.then(|| "--threads".to_owned()));
     flags.extend((!options.fma).then(|| "--no-fma".to_owned()));
     flags.join(" ")
 }
 
+/// A parameter, in terms of the dynamic sizes.
+fn size(interface: &Interface, parameter: usize) -> String {
+    let sum = |value: &Affine| Interface::sum(value, |inner| size(interface, inner));
+    let factor = |value: &Affine| {
+        if value.parameters.len() == 1 && value.constant == 0 {
+            sum(value)
+        } else {
+            format!("({})", sum(value))
+        }
+    };
+    match &interface.kernel.parameters[parameter].origin {
+        Origin::Given | Origin::Counter(_) => interface.size(parameter).to_owned(),
+        Origin::Length(value) => factor(value),
+        Origin::Product(left, right) => format!("{} * {}", factor(left), factor(right)),
+        Origin::Quotient(value, divisor) => format!("({} / {divisor})", factor(value)),
+    }
+}
+
 fn layout(interface: &Interface, tensor: usize) -> String {
-    let (nodes, name) = (&interface.addresses.dag.tensors[tensor], interface.spelling.name);
-    let width =
-        nodes.wide.then(|| interface.dynamic_width().map_or(interface.elements(1, true), str::to_owned));
-    let shape: Vec<String> = nodes.shape.iter().map(u64::to_string).chain(width).collect();
-    let (kind, unit) = if nodes.pattern.is_some() { ("sparse", "entries") } else { ("dense", "elements") };
-    let order = if nodes.packed {
-        format!("as {name}_pack_{} lays them", nodes.name)
+    let (listed, name) = (&interface.kernel.tensors[tensor], interface.spelling.name);
+    let extent = |extent: &Extent| Interface::sum(&extent.affine(), |parameter| size(interface, parameter));
+    let shape: Vec<String> = listed.shape.iter().map(extent).collect();
+    let (kind, unit) = if listed.is_sparse { ("sparse", "entries") } else { ("dense", "elements") };
+    let order = if listed.packed {
+        format!("as {name}_pack_{} lays them", listed.name)
     } else {
         "row-major".to_owned()
     };
-    let count = interface.elements(nodes.length(), nodes.wide);
-    format!("{} {kind}[{}], {count} {unit}, {order}", nodes.role.name(), shape.join(", "))
+    let Length { factor, sizes } = &listed.plain;
+    let factors = (*factor != 1 || sizes.is_empty()).then(|| factor.to_string());
+    let count =
+        Vec::from_iter(factors.into_iter().chain(sizes.iter().map(|&parameter| size(interface, parameter))));
+    format!("{} {kind}[{}], {} {unit}, {order}", listed.role.name(), shape.join(", "), count.join(" * "))
 }
 
 /// One line of a user's text, such that it cannot end or nest a comment, form a trigraph, join the next line or

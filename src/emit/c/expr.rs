@@ -3,13 +3,13 @@
 use super::helpers::{Constant, Helper};
 use super::print::Printer;
 use super::tables::{has_literal, literal};
-use crate::lower::ir::Expr;
+use crate::lower::ir::{Expr, Type};
 use crate::tensor::{Binary, Scalar, Unary, Value};
 
 /// How tightly a piece of C binds.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Strength {
-    /// Comparisons and bit operations. Their operands always get parentheses, as compilers ask.
+    /// Comparisons, logic and bit operations. The operands of the last two always get parentheses, as compilers ask.
     Loose,
     Sum,
     Product,
@@ -22,6 +22,7 @@ impl Strength {
     fn of(operator: &str) -> [Self; 3] {
         match operator {
             "+" | "-" => [Self::Sum, Self::Sum, Self::Product],
+            "<" | ">=" | "!=" => [Self::Loose, Self::Sum, Self::Sum],
             "*" | "/" | "%" => [Self::Product, Self::Product, Self::Prefix],
             _ => [Self::Loose, Self::Prefix, Self::Prefix],
         }
@@ -50,7 +51,7 @@ impl Printer<'_> {
     /// An index, cast to a signed type.
     pub fn signed(&mut self, index: &Expr) -> String {
         match index {
-            Expr::Int(number) => number.to_string(),
+            Expr::Int(_) | Expr::Local(_, Type::Signed) => self.expr(index),
             _ => format!("(ptrdiff_t){}", self.bound(index, Strength::Prefix)),
         }
     }
@@ -124,6 +125,17 @@ impl Printer<'_> {
             Expr::Shared(shared) => self.mention(self.interface.name(*shared)),
             Expr::Table(number) => self.table(*number),
             Expr::Index(operator, left, right) => return self.infix(operator, left, right),
+            Expr::Signed(index) => return (self.signed(index), Strength::Prefix),
+            Expr::Number(index) => {
+                return (
+                    format!("({}){}", self.spelling.element(), self.bound(index, Strength::Prefix)),
+                    Strength::Prefix,
+                );
+            }
+            Expr::Select(parts) => {
+                let [then, otherwise] = [&parts[1], &parts[2]].map(|side| self.widened(side, expr.lanes()));
+                format!("({} ? {then} : {otherwise})", self.expr(&parts[0]))
+            }
             Expr::Entry(table, at) => {
                 return (format!("(size_t){}", self.subscripted(table, at)), Strength::Prefix);
             }

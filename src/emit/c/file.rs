@@ -9,8 +9,8 @@ use super::options::COptions;
 use super::print::{Printed, Printer};
 use super::spelling::{EXTENSIONS, Spelling};
 use super::{comment, names, tables, timer};
-use crate::lower::Lowered;
-use crate::lower::ir::{Expr, Table};
+use crate::lower::ir::{Expr, Shared, Table};
+use crate::lower::{Listed, Lowered};
 use crate::machine::{Profile, Target};
 
 const TRANSFER_MACROS: &str = "\
@@ -42,15 +42,19 @@ pub(crate) struct Files {
 
 /// The kernel's text and a line about its `shape` go into the head comment.
 pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, shape: &str) -> Files {
-    let Lowered { addresses, mut tables, programs, scratchpad } = lowered;
+    let Lowered { signature, mut tables, programs } = lowered;
     let name = names::function(&options.name);
-    let spelling = Spelling { name: &name, scalar: addresses.dag.scalar };
-    let interface = Interface::new(&addresses, scratchpad, spelling);
+    let spelling = Spelling { name: &name, scalar: signature.scalar };
+    let interface = Interface::new(&signature, spelling);
     let head = comment::head(&interface, kernel_text, options, shape);
-    let layout = |tensor: usize| Some(tables.add(Table::Indices(addresses.layout(tensor)?.to_vec())));
-    let positions: Vec<Option<Expr>> = (0..addresses.dag.tensors.len()).map(layout).collect();
+    let layout = |tensor: &Listed| Some(tables.add(Table::Indices(tensor.layout.clone()?)));
+    let positions: Vec<Option<Expr>> = signature.tensors.iter().map(layout).collect();
     let tables = tables::Set::new(tables.into_vec(), spelling, options.target != Some(Target::Generic));
-    let macros = if scratchpad.is_some() { TRANSFER_MACROS } else { "" };
+    let macros = if signature.buffers.iter().any(|buffer| buffer.0 == Shared::Scratchpad) {
+        TRANSFER_MACROS
+    } else {
+        ""
+    };
 
     let mut branches: Vec<(&Profile, Printed)> = Vec::new();
     for (unit, program) in &programs {

@@ -1,4 +1,4 @@
-//! The public functions: their signatures, the workspace, and packing.
+//! The public functions: their signatures, and packing.
 
 use std::collections::BTreeSet;
 
@@ -6,122 +6,96 @@ use super::dialect::NO_MALLOC;
 use super::names;
 use super::spelling::Spelling;
 use super::tables;
-use crate::dag::Width;
+use crate::check::Origin;
+use crate::lower::Signature;
 use crate::lower::ir::{Expr, Shared};
-use crate::machine::LINE_BYTES;
-use crate::plan::Addresses;
 use crate::syntax::Role;
-
-/// A larger workspace comes from `malloc`. Threads often have stacks of only 128 KB.
-const MOST_STACK_BYTES: u64 = 32 << 10;
 
 /// A size, tensor or buffer as the file's own functions take it.
 pub(super) struct Parameter {
     pub name: String,
     pub declaration: String,
-}
-
-/// A part of the workspace.
-struct Buffer {
-    shared: Shared,
-    length: u64,
-    /// Whether `length` counts rows of the symbolic width, and not elements.
-    wide: bool,
+    /// `NAME_run` declares it, and takes all the others.
+    pub is_counter: bool,
 }
 
 /// A tensor that the caller passes.
 pub(super) struct Argument {
     pub tensor: usize,
     pub name: String,
-    qualifier: &'static str,
+    pub qualifier: &'static str,
 }
 
 pub(super) struct Interface<'a> {
-    pub addresses: &'a Addresses<'a>,
+    pub kernel: &'a Signature,
     pub spelling: Spelling<'a>,
-    /// For each tensor and then each dynamic size, its name inside the file's own functions.
+    /// For each tensor, each parameter and each buffer, its name inside the file's own functions.
     inner: Vec<String>,
     /// The dynamic sizes, as the public functions call them.
     pub sizes: Vec<String>,
     pub arguments: Vec<Argument>,
-    buffers: Vec<Buffer>,
-    /// What `NAME_run` takes: sizes, arguments and buffers.
+    /// Parameters, arguments and buffers.
     pub shared: Vec<Parameter>,
 }
 
 impl<'a> Interface<'a> {
-    /// The workspace holds the temps, and a `scratchpad` of so many words.
-    pub fn new(addresses: &'a Addresses<'a>, scratchpad: Option<u64>, spelling: Spelling<'a>) -> Self {
-        let (dag, element) = (addresses.dag, spelling.element());
-        let given = Vec::from_iter(
-            dag.tensors
-                .iter()
-                .map(|tensor| tensor.name.as_str())
-                .chain(dag.dynamic_sizes.iter().map(String::as_str)),
-        );
+    pub fn new(kernel: &'a Signature, spelling: Spelling<'a>) -> Self {
+        let Signature { tensors, parameters, buffers, .. } = kernel;
+        let buffer_names = Vec::from_iter((0..buffers.len()).map(|number| format!("temp{number}")));
+        let given = tensors
+            .iter()
+            .map(|tensor| &tensor.name)
+            .chain(parameters.iter().map(|parameter| &parameter.name));
+        let given = Vec::from_iter(given.chain(&buffer_names).map(String::as_str));
         let inner = names::inner(given.iter().copied());
         let public =
             |number: usize| names::parameter(given[number], &inner[number], spelling.name).to_owned();
-        let sizes = (dag.tensors.len()..given.len()).map(public).collect();
-        let (mut arguments, mut buffers) = (Vec::new(), Vec::new());
-        for (tensor, nodes) in dag.tensors.iter().enumerate() {
-            if nodes.role.is_argument() {
-                arguments.push(Argument {
-                    tensor,
-                    name: public(tensor),
-                    qualifier: if nodes.role == Role::In { "const " } else { "" },
-                });
-            } else if nodes.role == Role::Temp {
-                buffers.push(Buffer {
-                    shared: Shared::Tensor(tensor),
-                    length: addresses.length(tensor),
-                    wide: nodes.wide,
-                });
-            }
-        }
-        buffers.extend(scratchpad.map(|length| Buffer { shared: Shared::Scratchpad, length, wide: false }));
-        let pointer = |qualifier: &str| format!("{qualifier}{element} *restrict");
-        let shared: Vec<(Shared, String)> = ((0..dag.dynamic_sizes.len())
-            .map(|size| (Shared::Size(size), "size_t".to_owned())))
-        .chain(
-            arguments.iter().map(|argument| (Shared::Tensor(argument.tensor), pointer(argument.qualifier))),
-        )
-        .chain(buffers.iter().map(|buffer| (buffer.shared, pointer(""))))
-        .collect();
-        let interface = Self { addresses, spelling, inner, sizes, arguments, buffers, shared: Vec::new() };
-        let parameter = |(shared, kind): (Shared, String)| {
+        let dynamic = parameters.iter().take_while(|parameter| parameter.origin == Origin::Given);
+        let sizes = dynamic.zip(tensors.len()..).map(|(_, number)| public(number)).collect();
+        let passed = tensors.iter().enumerate().filter(|(_, listed)| listed.role.is_argument());
+        let arguments = Vec::from_iter(passed.map(|(tensor, listed)| Argument {
+            tensor,
+            name: public(tensor),
+            qualifier: if listed.role == Role::In { "const " } else { "" },
+        }));
+        let interface = Self { kernel, spelling, inner, sizes, arguments, shared: Vec::new() };
+        let parameter = |shared: Shared, kind: &str, is_counter: bool| {
             let name = interface.name(shared).to_owned();
-            Parameter { declaration: format!("{kind} {name}"), name }
+            Parameter { declaration: format!("{kind} {name}"), name, is_counter }
         };
-        Self { shared: shared.into_iter().map(parameter).collect(), ..interface }
+        let pointer = |shared, qualifier| {
+            parameter(shared, &format!("{qualifier}{} *restrict", spelling.element()), false)
+        };
+        let size = |(number, origin): (usize, &Origin)| {
+            let kind = if *origin == Origin::Given { "size_t" } else { "ptrdiff_t" };
+            parameter(Shared::Size(number), kind, matches!(origin, Origin::Counter(_)))
+        };
+        let shared = (parameters.iter().map(|parameter| &parameter.origin).enumerate().map(size))
+            .chain(
+                interface
+                    .arguments
+                    .iter()
+                    .map(|argument| pointer(Shared::Tensor(argument.tensor), argument.qualifier)),
+            )
+            .chain(buffers.iter().map(|buffer| pointer(buffer.0, "")))
+            .collect();
+        Self { shared, ..interface }
     }
 
     /// The name inside the file's own functions.
     pub fn name(&self, shared: Shared) -> &str {
+        let (tensors, parameters) = (self.kernel.tensors.len(), self.kernel.parameters.len());
         match shared {
             Shared::Tensor(tensor) => &self.inner[tensor],
-            Shared::Size(size) => &self.inner[self.addresses.dag.tensors.len() + size],
+            Shared::Size(size) => &self.inner[tensors + size],
+            Shared::Buffer(buffer) => &self.inner[tensors + parameters + buffer],
             Shared::Scratchpad => "scratchpad",
         }
     }
 
-    /// The dynamic size that is the width.
-    pub fn dynamic_width(&self) -> Option<&str> {
-        let Some(Width::Dynamic(width)) = &self.addresses.dag.lanes else { return None };
-        self.addresses
-            .dag
-            .dynamic_sizes
-            .iter()
-            .position(|size| size == width)
-            .map(|size| self.sizes[size].as_str())
-    }
-
-    /// The elements of `length` positions of a tensor, as C.
-    pub fn elements(&self, length: u64, wide: bool) -> String {
-        match self.dynamic_width() {
-            Some(width) if wide => format!("{length} * {width}"),
-            _ => length.saturating_mul(if wide { self.addresses.dag.width() } else { 1 }).to_string(),
-        }
+    /// The name of a parameter inside the public functions.
+    pub fn size(&self, parameter: usize) -> &str {
+        self.sizes.get(parameter).map_or(self.name(Shared::Size(parameter)), String::as_str)
     }
 
     fn signature(&self, result: &str, suffix: &str, parameters: impl Iterator<Item = String>) -> String {
@@ -151,12 +125,12 @@ impl<'a> Interface<'a> {
         self.arguments
             .iter()
             .map(|argument| argument.tensor)
-            .filter(|&tensor| self.addresses.dag.tensors[tensor].packed)
+            .filter(|&tensor| self.kernel.tensors[tensor].packed)
     }
 
     /// Of `NAME_length_T`, `NAME_pack_T` and `NAME_unpack_T`.
     fn packing_signatures(&self, tensor: usize, restrict: &str) -> [String; 3] {
-        let (nodes, element) = (&self.addresses.dag.tensors[tensor], self.spelling.public());
+        let (nodes, element) = (&self.kernel.tensors[tensor], self.spelling.public());
         let pointers = [format!("{element} *{restrict}to"), format!("const {element} *{restrict}from")];
         let copy =
             |verb| self.signature("void", &format!("_{verb}_{}", nodes.name), pointers.iter().cloned());
@@ -195,101 +169,9 @@ impl<'a> Interface<'a> {
         (text, used)
     }
 
-    /// Whether `NAME` takes its workspace from `malloc`.
-    pub fn allocates(&self) -> bool {
-        !matches!(self.workspace_bytes(), (..=MOST_STACK_BYTES, 0))
-    }
-
-    /// Where each buffer starts, and where the last ends: as elements, and as rows of a dynamic width.
-    /// Those of a fixed length start on a cache line. An empty one takes a line too, since gcc warns about
-    /// `restrict` pointers that are equal.
-    fn buffer_starts(&self) -> Vec<(u64, u64)> {
-        let line = LINE_BYTES / self.spelling.scalar.bytes() as u64;
-        let mut starts = vec![(0u64, 0u64)];
-        for Buffer { length, wide, .. } in &self.buffers {
-            let (elements, rows) = starts[starts.len() - 1];
-            starts.push(if *wide && self.dynamic_width().is_some() && *length > 0 {
-                (elements, rows + length)
-            } else {
-                let width = if *wide { self.addresses.dag.width() } else { 1 };
-                (elements + (length * width).max(1).next_multiple_of(line), rows)
-            });
-        }
-        starts
-    }
-
-    /// The workspace's bytes, with room to align it: a fixed part, and a part for each lane of a dynamic width.
-    fn workspace_bytes(&self) -> (u64, u64) {
-        let (elements, rows) = self.buffer_starts()[self.buffers.len()];
-        let size = self.spelling.scalar.bytes() as u64;
-        if self.buffers.is_empty() { (0, 0) } else { (elements * size + LINE_BYTES, rows * size) }
-    }
-
-    fn workspace_body(&self) -> Vec<String> {
-        let (fixed, per_lane) = self.workspace_bytes();
-        let width = self.dynamic_width().filter(|_| per_lane > 0);
-        let unused = self
-            .sizes
-            .iter()
-            .filter(|size| Some(size.as_str()) != width)
-            .map(|size| format!("(void){size};"));
-        let result = match width {
-            Some(k) => format!(
-                "return {k} > (SIZE_MAX - {fixed}) / {per_lane} ? SIZE_MAX : {fixed} + {per_lane} * {k};"
-            ),
-            None => format!("return {fixed};"),
-        };
-        unused.chain([result]).collect()
-    }
-
-    fn with_body(&self) -> Vec<String> {
-        let element = self.spelling.element();
-        let cast = |Argument { name, qualifier, .. }: &Argument| {
-            if element == self.spelling.public() {
-                name.clone()
-            } else {
-                format!("({qualifier}{element} *){name}")
-            }
-        };
-        let buffer = |&(elements, rows): &(u64, u64)| match rows {
-            0 => format!("at + {elements}"),
-            _ => format!("at + {elements} + {}", self.elements(rows, true)),
-        };
-        let list: Vec<String> = (self.sizes.iter().cloned())
-            .chain(self.arguments.iter().map(cast))
-            .chain(self.buffer_starts()[..self.buffers.len()].iter().map(buffer))
-            .collect();
-        let first = if self.buffers.is_empty() {
-            "(void)work;".to_owned()
-        } else {
-            format!("{element} *at = (void *)((char *)work + (0 - (uintptr_t)work) % {LINE_BYTES});")
-        };
-        vec![first, format!("{}_run({});", self.spelling.name, list.join(", "))]
-    }
-
-    fn entry_body(&self) -> Vec<String> {
-        let (name, element) = (self.spelling.name, self.spelling.element());
-        let call = |work| {
-            let arguments = self.arguments.iter().map(|argument| argument.name.as_str());
-            let list: Vec<&str> =
-                [work].into_iter().chain(self.sizes.iter().map(String::as_str)).chain(arguments).collect();
-            format!("{name}_with({});", list.join(", "))
-        };
-        match self.workspace_bytes().0 / self.spelling.scalar.bytes() as u64 {
-            _ if self.allocates() => vec![
-                format!("void *work = malloc({name}_workspace({}));", self.sizes.join(", ")),
-                "if (!work) abort();".to_owned(),
-                call("work"),
-                "free(work);".to_owned(),
-            ],
-            0 => vec![call("NULL")],
-            elements => vec![format!("{element} work[{elements}];"), call("work")],
-        }
-    }
-
     fn packing_bodies(&self, tensor: usize, positions: Option<String>) -> [Vec<String>; 3] {
-        let nodes = &self.addresses.dag.tensors[tensor];
-        let (length, plain) = (self.addresses.length(tensor), nodes.length());
+        let listed = &self.kernel.tensors[tensor];
+        let (length, plain) = (listed.length.factor, listed.plain.factor);
         let each = |count: u64, statement: String| match count {
             0 => "(void)to, (void)from;".to_owned(),
             _ => format!("for (size_t at = 0; at < {count}; at++) {statement}"),

@@ -12,6 +12,7 @@ mod print;
 mod spelling;
 mod tables;
 mod timer;
+mod workspace;
 
 pub(crate) use file::{Files, files};
 pub use options::{COptions, Style};

@@ -54,6 +54,8 @@ pub struct COptions {
     pub shape: Option<String>,
     /// Whether the shapes that can prefetch rows do. With `None`, the cost model decides.
     pub prefetch: Option<bool>,
+    /// Whether tiles cross statements wherever they can. With `None`, the cost model decides.
+    pub fuse: Option<bool>,
 }
 
 impl COptions {
@@ -72,6 +74,7 @@ impl COptions {
             fma: true,
             shape: None,
             prefetch: None,
+            fuse: None,
         }
     }
 
@@ -143,6 +146,12 @@ impl COptions {
     #[must_use]
     pub fn with_prefetch(self, prefetch: impl Into<Option<bool>>) -> Self {
         Self { prefetch: prefetch.into(), ..self }
+    }
+
+    /// Turns tiles across statements on or off.
+    #[must_use]
+    pub fn with_fuse(self, fuse: impl Into<Option<bool>>) -> Self {
+        Self { fuse: fuse.into(), ..self }
     }
 
     /// Forces a code shape.

@@ -21,6 +21,8 @@ pub(super) struct Printed {
 /// A function that has been printed.
 struct Callee<'a> {
     name: String,
+    /// For each of its parameters, whether it takes that.
+    takes: Vec<bool>,
     shared: Vec<&'a Parameter>,
 }
 
@@ -66,7 +68,8 @@ impl<'a> Printer<'a> {
             self.block(body);
             let is_used = |shared: &&Parameter| self.mentioned.contains(&shared.name);
             let shared = self.interface.shared.iter().filter(is_used).collect();
-            let callee = Callee { name: format!("{}_{label}{number}", self.spelling.name), shared };
+            let takes = parameters.iter().map(|local| self.is_mentioned(local)).collect();
+            let callee = Callee { name: format!("{}_{label}{number}", self.spelling.name), takes, shared };
             let _ = write!(functions, "\n{}_NOINLINE ", self.spelling.name);
             self.define(&callee, parameters, &mut functions);
             self.callees.push(callee);
@@ -75,7 +78,8 @@ impl<'a> Printer<'a> {
         functions.push('\n');
         let run = Callee {
             name: format!("{}_run", self.spelling.name),
-            shared: self.interface.shared.iter().collect(),
+            takes: Vec::new(),
+            shared: self.interface.shared.iter().filter(|shared| !shared.is_counter).collect(),
         };
         self.define(&run, &[], &mut functions);
         let mut text = String::new();
@@ -85,19 +89,24 @@ impl<'a> Printer<'a> {
 
     /// Writes the statements that were printed last as a function.
     fn define(&mut self, callee: &Callee, parameters: &[Expr], out: &mut String) {
-        let mut all: Vec<(String, &str)> = parameters.iter().map(|local| self.declaration(local)).collect();
-        all.extend(callee.shared.iter().map(|shared| (shared.declaration.clone(), shared.name.as_str())));
+        let taken = parameters.iter().zip(&callee.takes).filter(|(_, takes)| **takes);
+        let mut all: Vec<(String, String)> = taken.map(|(local, _)| self.declaration(local)).collect();
+        all.extend(callee.shared.iter().map(|shared| (shared.declaration.clone(), shared.name.clone())));
         let list: Vec<&str> = all.iter().map(|(declaration, _)| declaration.as_str()).collect();
         let list = if list.is_empty() { "void".to_owned() } else { list.join(", ") };
         let _ = writeln!(out, "static void {}({list}) {{", callee.name);
         if self.spelling.scalar.is_float() {
             let _ = writeln!(out, "    {}", dialect::rounding(self.spelling));
         }
-        for (_, unused) in all.iter().filter(|(_, name)| !self.mentioned.contains(*name)) {
+        for (_, unused) in all.iter().filter(|(_, name)| !self.mentioned.contains(name)) {
             let _ = writeln!(out, "    (void){unused};");
         }
         out.extend([&std::mem::take(&mut self.body), "}\n"]);
         self.mentioned.clear();
+    }
+
+    fn is_mentioned(&self, local: &Expr) -> bool {
+        matches!(local, Expr::Local(name, _) if self.mentioned.contains(name))
     }
 
     pub fn mention(&mut self, name: &str) -> String {
@@ -113,17 +122,25 @@ impl<'a> Printer<'a> {
     }
 
     /// A local's type with its name, and its name.
-    fn declaration<'e>(&mut self, local: &'e Expr) -> (String, &'e str) {
-        let Expr::Local(name, kind) = local else { unreachable!("only locals are declared") };
+    fn declaration(&mut self, local: &Expr) -> (String, String) {
+        let (name, kind) = match local {
+            Expr::Local(name, kind) => (name.as_str(), kind),
+            Expr::Shared(counter) => (self.interface.name(*counter), &Type::Signed),
+            _ => unreachable!("only locals and counters are declared"),
+        };
         let element = self.spelling.element();
         let text = match kind {
             Type::Index => format!("size_t {name}"),
+            Type::Signed => format!("ptrdiff_t {name}"),
+            Type::Array { is_written } => {
+                format!("{}{element} *restrict {name}", if *is_written { "" } else { "const " })
+            }
             Type::Value(lanes) => format!("{} {name}", self.helpers.value(self.spelling, *lanes)),
             Type::Source => format!("const {element} *{name}"),
             Type::Sink => format!("{element} *{name}"),
             Type::Opaque => format!("const {element} *volatile {name}"),
         };
-        (text, name)
+        (text, name.to_owned())
     }
 
     fn line(&mut self, text: &str) {
@@ -133,6 +150,13 @@ impl<'a> Printer<'a> {
     fn block(&mut self, statements: &[Stmt]) {
         self.depth += 1;
         statements.iter().for_each(|statement| self.statement(statement));
+        for statement in statements {
+            if let Stmt::Let(local @ Expr::Local(name, Type::Index | Type::Signed), _) = statement
+                && !self.is_mentioned(local)
+            {
+                self.line(&format!("(void){name};"));
+            }
+        }
         self.depth -= 1;
     }
 
@@ -156,6 +180,12 @@ impl<'a> Printer<'a> {
                 let head = format!("if ({}) ", self.expr(condition));
                 return self.braced(&head, body);
             }
+            Stmt::Either(condition, [then, otherwise]) => {
+                let head = format!("if ({}) {{", self.expr(condition));
+                self.line(&head);
+                self.block(then);
+                return self.braced("} else ", otherwise);
+            }
             Stmt::Switch(number, cases) => return self.switch(number, cases),
             Stmt::Macro(name, arguments) => {
                 let list: Vec<String> = arguments.iter().map(|argument| self.expr(argument)).collect();
@@ -166,9 +196,16 @@ impl<'a> Printer<'a> {
                 let text = format!("{} = (void *)({name});\n#endif", self.expr(local));
                 return self.line(&text);
             }
+            Stmt::Mark(_) => return,
+            Stmt::Block(body) if body.is_empty() => return,
+            Stmt::Block(body) if !body.iter().any(|inner| matches!(inner, Stmt::Let(..))) => {
+                return body.iter().for_each(|inner| self.statement(inner));
+            }
             Stmt::Block(body) => return self.braced("", body),
             Stmt::Call(function, arguments) => {
-                let mut list: Vec<String> = arguments.iter().map(|argument| self.expr(argument)).collect();
+                let taken =
+                    arguments.iter().zip(self.callees[*function].takes.clone()).filter(|(_, takes)| *takes);
+                let mut list: Vec<String> = taken.map(|(argument, _)| self.expr(argument)).collect();
                 let shared = self.callees[*function].shared.clone();
                 list.extend(shared.iter().map(|shared| self.mention(&shared.name)));
                 format!("{}({});", self.callees[*function].name, list.join(", "))
@@ -201,7 +238,7 @@ impl<'a> Printer<'a> {
             return self.parallel(each);
         }
         let (declaration, counter) = self.declaration(&each.counter);
-        let advance = advance(counter, each.step);
+        let advance = advance(&counter, each.step);
         let (from, to) = (self.expr(&each.from), self.expr(&each.counter.clone().op("<", &each.to)));
         self.braced(&format!("for ({declaration} = {from}; {to}; {advance}) "), &each.body);
     }
@@ -216,7 +253,8 @@ impl<'a> Printer<'a> {
         self.line(&format!("ptrdiff_t {signed};"));
         self.body.push_str("#ifdef _OPENMP\n#pragma omp parallel for schedule(static)\n#endif\n");
         self.line(&format!("for ({signed} = {from}; {signed} < {to}; {}) {{", advance(&signed, each.step)));
-        self.line(&format!("    {declaration} = (size_t){signed};"));
+        let cast = if matches!(each.counter, Expr::Local(_, Type::Index)) { "(size_t)" } else { "" };
+        self.line(&format!("    {declaration} = {cast}{signed};"));
         self.line(&format!("    (void){counter};"));
         self.block(&each.body);
         self.line("}");

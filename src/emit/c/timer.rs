@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use super::interface::Interface;
+use crate::check::Parameter;
 
 /// What each dynamic size is while it is timed.
 const DYNAMIC_SIZE: u64 = 256;
@@ -48,13 +49,15 @@ ARRAYS    double NAME_least = 1e30, NAME_spent = 0;
 "#;
 
 pub(super) fn program(interface: &Interface) -> String {
-    let (addresses, scalar) = (interface.addresses, interface.spelling.scalar);
-    let width = if interface.dynamic_width().is_some() { DYNAMIC_SIZE } else { addresses.dag.width() };
+    let (values, scalar) =
+        (Parameter::values(&interface.kernel.parameters, DYNAMIC_SIZE), interface.spelling.scalar);
     let mut arguments = vec![DYNAMIC_SIZE.to_string(); interface.sizes.len()];
     let mut arrays = String::new();
     for tensor in interface.arguments.iter().map(|argument| argument.tensor) {
-        let lanes = if addresses.dag.tensors[tensor].wide { width } else { 1 };
-        let bytes = addresses.length(tensor).saturating_mul(lanes).saturating_mul(scalar.bytes() as u64);
+        let bytes = interface.kernel.tensors[tensor]
+            .length
+            .with_values(&values)
+            .saturating_mul(scalar.bytes() as u64);
         let _ = writeln!(arrays, "    void *NAME_array{tensor} = NAME_zeros({bytes}u);");
         arguments.push(format!("NAME_array{tensor}"));
     }

@@ -29,3 +29,20 @@ pub(super) enum Fault {
     /// The code of its pass would run something else than this term.
     TermUnfit(TermId),
 }
+
+/// One rule that a group of a master plan breaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum GroupFault {
+    /// The group does not run just its steps, each on each of its rows and axes once.
+    Coverage,
+    /// Its code would run something else than its steps.
+    Unfit,
+    /// A row of this place is read while it holds another value than the one that is meant.
+    WrongValue(usize),
+    /// Two parallel parts touch a row of this place, and one writes it.
+    Race(usize),
+    /// The value of this array is dropped, though it may be read later.
+    ValueLost(usize),
+    /// This place has no buffer, too short a one, or one that another needs at the same time.
+    NoRoom(usize),
+}

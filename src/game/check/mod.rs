@@ -7,12 +7,18 @@
 //! - No element that a parallel part writes is touched by another.
 //! - Each block is what the code of its series takes it for: see [`form`].
 //! - A plan of moves is a legal game: see [`super::verify`].
+//!
+//! A master plan has a check of its own, in [`master`].
 
 mod alike;
+mod chain;
 mod fault;
 mod form;
+mod master;
 #[cfg(test)]
 mod tests;
+mod versions;
+mod wave;
 
 use std::sync::Arc;
 
@@ -28,6 +34,7 @@ use crate::syntax::Role;
 use alike::are_alike;
 use fault::Fault;
 use form::Forms;
+pub(crate) use master::CheckedMaster;
 
 /// Plans that have passed the check. Code is made from nothing else.
 #[derive(Clone, Debug)]
@@ -81,7 +88,7 @@ pub(crate) fn game(dag: &Arc<Dag>, plan: Plan) -> Result<(Trace, Counts), Diagno
 
 /// Lanes do not meet, and each is in a whole vector or among the rest. So one of each kind stands for all.
 fn check(dag: &Dag, plan: &Plan, dependencies: &Dependencies) -> Result<(), Fault> {
-    let addresses = Addresses::new(dag, &plan.placement);
+    let addresses = Addresses::new(dag, &plan.placement, plan.framing.as_ref());
     let mut parts_lanes = false;
     for is_rest in [false, true] {
         let mut elements: IndexVec<NodeId, Element> = vec![Element::default(); dag.variables].into();
@@ -156,11 +163,13 @@ impl Checker<'_> {
                 self.parallel = None;
                 Ok(())
             }
-            Node::Strips { rest, body, .. } if is_outermost => {
+            Node::Strips { rest, body, .. } if is_outermost && !self.dag.reduces_lanes() => {
                 *self.parts_lanes |= rest;
                 if *rest && !self.is_rest { Ok(()) } else { self.node(body, Within::Strips) }
             }
-            Node::Spans { body, .. } if is_outermost && self.dag.lanes.is_some() => {
+            Node::Spans { body, .. }
+                if is_outermost && self.dag.lanes.is_some() && !self.dag.reduces_lanes() =>
+            {
                 *self.parts_lanes = true;
                 if self.is_rest { Ok(()) } else { self.node(body, Within::Spans) }
             }

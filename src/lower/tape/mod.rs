@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::builder::{self, Builder, Indices};
+use super::builder::{self, Binding, Builder, Indices};
 use super::ir::{Expr, Loop, Stmt, Type};
 use crate::dag::Dag;
 use crate::plan::{Access, Kind, Place, Series, Source};
@@ -32,6 +32,7 @@ pub(super) type Made = FxHashMap<(*const Series, Vec<usize>), Rc<Tape>>;
 
 pub(super) struct Player<'a> {
     dag: &'a Dag,
+    binding: &'a Binding,
     series: Arc<Series>,
     tape: Rc<Tape>,
     lanes: usize,
@@ -81,12 +82,20 @@ impl<'a> Player<'a> {
             .or_insert_with_key(|(_, cuts)| Rc::new(Tape::new(builder, series, cuts)));
         let fields: [fn(Mark) -> usize; 4] =
             [|mark| mark.header, |mark| mark.word, |mark| mark.value, |mark| mark.streamed];
-        let starts =
-            fields.map(|field| builder.indices(runs.iter().map(|run| field(tape.mark(run.start)) as u64)));
-        let ends = builder.indices(runs.iter().map(|run| tape.mark(run.end).header as u64));
+        let starts = fields
+            .map(|field| builder.tables.indices(runs.iter().map(|run| field(tape.mark(run.start)) as u64)));
+        let ends = builder.tables.indices(runs.iter().map(|run| tape.mark(run.end).header as u64));
         let lanes =
             builder.unit.lanes(builder.dag.scalar).min(MOST_VECTOR_BYTES / builder.dag.scalar.bytes());
-        Self { dag: builder.dag, series: Arc::clone(series), tape: Rc::clone(tape), lanes, starts, ends }
+        Self {
+            dag: builder.dag,
+            binding: builder.binding,
+            series: Arc::clone(series),
+            tape: Rc::clone(tape),
+            lanes,
+            starts,
+            ends,
+        }
     }
 
     /// The code of run number `run`.
@@ -95,11 +104,15 @@ impl<'a> Player<'a> {
         let mut body = vec![Stmt::Let(word_cursor(), word)];
         body.extend(self.tape.values.clone().map(|values| Stmt::Let(value_cursor(), values + value)));
         body.extend(
-            self.series.streamed().map(|tensor| Stmt::Let(stream_cursor(), Expr::tensor(tensor) + streamed)),
+            self.series.streamed().map(|tensor| Stmt::Let(stream_cursor(), self.pointer(tensor) + streamed)),
         );
         let each = Loop::new(&Expr::index("batch"), header, self.ends.get(run));
         body.push(each.step(self.tape.header_length as u64).body(self.batch()));
         body
+    }
+
+    fn pointer(&self, tensor: usize) -> Expr {
+        self.binding.tensors[tensor][0].clone()
     }
 
     fn header(&self, field: usize) -> Expr {
@@ -112,13 +125,13 @@ impl<'a> Player<'a> {
             let kind = if tensor == self.series.target { Type::Sink } else { Type::Source };
             Expr::local(format!("base{tensor}"), kind)
         } else {
-            Expr::tensor(tensor)
+            self.pointer(tensor)
         }
     }
 
     fn batch(&self) -> Vec<Stmt> {
         let base = |(at, &tensor): (usize, &usize)| {
-            Stmt::Let(self.base(tensor), Expr::tensor(tensor) + self.header(2 + at))
+            Stmt::Let(self.base(tensor), self.pointer(tensor) + self.header(2 + at))
         };
         let mut body: Vec<Stmt> = self.tape.based.iter().enumerate().map(base).collect();
         let blocks = |nest| vec![Loop::upto(&Expr::index("block"), self.header(1)).body(self.block(nest))];

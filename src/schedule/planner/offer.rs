@@ -9,8 +9,9 @@ use super::product::Product;
 use super::request::Request;
 use super::stage::Stage;
 use crate::dag::Dag;
+use crate::lists::Lists;
 use crate::machine::Profile;
-use crate::plan::{Addresses, Blocks, Node, Series};
+use crate::plan::{Addresses, Blocks, Framing, Node, Series};
 
 /// With threads, work is cut into this many bands of equal weight: enough to share among many.
 const BANDS: usize = 256;
@@ -33,6 +34,8 @@ pub(super) struct Site<'a> {
     pub product: Option<Product>,
     /// The rows in an order for the cache, once a shape has asked for it.
     pub clustered: OnceLock<Vec<u32>>,
+    /// With a frame, the rows of each tile in its order. No block may hold rows of two.
+    pub tiles: Option<Lists>,
 }
 
 impl<'a> Site<'a> {
@@ -44,8 +47,16 @@ impl<'a> Site<'a> {
     ) -> Self {
         let scope = Scope::new(request, stage.terms.iter().flat_map(|terms| terms.items()).copied());
         let product = Product::of(request.dag, stage);
+        let tiles = request.framing.map(|Framing { frame, .. }| {
+            let offset =
+                |row: u32| request.dag.tensors[stage.target].offset(stage.rows[row as usize]) as usize;
+            let mut rows = Vec::from_iter(0..stage.rows.len() as u32);
+            rows.sort_unstable_by_key(|&row| frame.ranks[offset(row)]);
+            Lists::grouped(frame.slots.len(), rows.iter().map(|&row| (frame.tile(offset(row)), row)))
+        });
         Self {
             request,
+            tiles,
             dag: request.dag,
             stage,
             addresses,

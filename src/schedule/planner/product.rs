@@ -12,13 +12,15 @@ pub(super) struct Entry {
     pub term: TermId,
 }
 
-/// A stage with lanes whose rows are independent, and whose largest step reads one wide *source* in each term.
+/// A stage with lanes whose rows are independent, and whose largest step reads a wide *source* in each term.
 pub(super) struct Product {
     /// The position of that step among the stage's.
     pub main: usize,
-    /// The number of its wide operand, and that tensor.
+    /// The number of the wide operand that changes most often, and that tensor.
     pub operand: usize,
     pub tensor: usize,
+    /// The numbers of any other wide operands.
+    pub others: Vec<usize>,
     /// For each row, that step's terms by increasing source. No source repeats in a row.
     pub entries: Lists<Entry>,
     /// The rows of the tensor, and how many of them are read.
@@ -32,9 +34,17 @@ impl Product {
             |&step: &usize| (stage.steps[step].place == Place::Middle, stage.terms[step].items().len());
         let main = (0..stage.steps.len()).max_by_key(size)?;
         let step = &stage.steps[main];
-        let mut rows = step.sources.iter().enumerate().filter(|(_, source)| matches!(source, Source::Row(_)));
-        let operand = rows.next()?.0;
-        if rows.next().is_some() || stage.chained || step.place != Place::Middle {
+        let rows = step.sources.iter().enumerate().filter(|(_, source)| matches!(source, Source::Row(_)));
+        let mut others = Vec::from_iter(rows.map(|(operand, _)| operand));
+        let changes = |&operand: &usize| {
+            stage.terms[main]
+                .items()
+                .chunk_by(|&a, &b| dag.operands(a)[operand] == dag.operands(b)[operand])
+                .count()
+        };
+        others.sort_by_cached_key(changes);
+        let operand = others.pop()?;
+        if stage.chained || step.place != Place::Middle {
             return None;
         }
         let tensor = step.form(dag).operands[operand];
@@ -54,7 +64,7 @@ impl Product {
             entries.push(row.drain(..));
         }
         let sources_read = is_read.into_iter().filter(|&is_read| is_read).count();
-        Some(Self { main, operand, tensor, entries, sources, sources_read })
+        Some(Self { main, operand, tensor, others, entries, sources, sources_read })
     }
 
     pub fn rows(&self) -> usize {

@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use crate::dag::{Dag, Width};
 use crate::machine::{Caches, Machine, Profile};
+use crate::plan::Framing;
 use crate::schedule::options::{Effort, Scheduler};
+use crate::tensor::Scalar;
 
 /// What a dynamic width is taken to be.
 pub(crate) const NOMINAL_WIDTH: u64 = 32;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
-    pub dag: &'a Arc<Dag>,
+pub(crate) struct Settings<'a> {
+    pub scalar: Scalar,
     /// The first cache, if it is not the processor's own.
     pub cache: Option<Machine>,
     /// The processor's second and third caches lie behind it.
@@ -23,28 +25,44 @@ pub(crate) struct Request<'a> {
     pub threads: bool,
     /// The shape to take wherever it fits.
     pub shape: Option<&'a str>,
-    /// Whether to prefetch, if that is not left to the prices.
+    /// Whether to prefetch and whether to fuse, if that is not left to the prices.
     pub prefetch: Option<bool>,
+    pub fuse: Option<bool>,
 }
 
-impl<'a> Request<'a> {
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub dag: &'a Arc<Dag>,
+    pub settings: Settings<'a>,
+    /// The tiles that the blocks must keep to.
+    pub framing: Option<&'a Framing>,
+}
+
+impl<'a> Settings<'a> {
+    pub fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
+        Request { dag, settings: self, framing: None }
+    }
+
     pub fn machine(self) -> Machine {
-        self.cache.unwrap_or_else(|| Machine::first_cache(self.dag.scalar))
+        self.cache.unwrap_or_else(|| Machine::first_cache(self.scalar))
     }
 
     pub(super) fn preferred(self) -> Option<&'a str> {
         self.shape.or((self.scheduler == Scheduler::SourceOrder).then_some("rows"))
     }
 
-    /// The units whose mean time decides. Of a file with several, those are the two widest. Code without lanes
-    /// is the same on both.
-    pub(super) fn priced(self) -> &'static [Profile] {
-        let widest = &self.units[..self.units.len().min(2)];
-        if self.dag.lanes.is_some() { widest } else { &widest[widest.len() - 1..] }
+    /// Whether tiles cross statements, if that is not left to the prices.
+    pub(super) fn fuses(self) -> Option<bool> {
+        self.fuse.or((self.scheduler == Scheduler::SourceOrder).then_some(false))
+    }
+
+    /// The unit that decides where only one is priced: of a file with several, the second widest.
+    pub(super) fn unit(self) -> &'static Profile {
+        &self.units[self.units.len().min(2) - 1]
     }
 
     pub(super) fn caches(self, unit: &Profile) -> Caches {
-        let (own, word) = (Caches::of(unit), self.dag.scalar.bytes() as u64);
+        let (own, word) = (Caches::of(unit), self.scalar.bytes() as u64);
         let Some(Machine { memory, line, .. }) = self.cache else { return own };
         Caches {
             line_bytes: line * word,
@@ -52,10 +70,19 @@ impl<'a> Request<'a> {
             outer: own.outer.filter(|_| self.has_outer_caches),
         }
     }
+}
+
+impl Request<'_> {
+    /// The units whose mean time decides. Of a file with several, those are the two widest. Code without lanes
+    /// is the same on both.
+    pub(super) fn priced(self) -> &'static [Profile] {
+        let widest = &self.settings.units[..self.settings.units.len().min(2)];
+        if self.dag.lanes.is_some() { widest } else { &widest[widest.len() - 1..] }
+    }
 
     /// The bytes of the smallest second cache among the units that are priced.
     pub(super) fn second_cache(self) -> Option<u64> {
-        self.priced().iter().filter_map(|unit| Some(self.caches(unit).outer?[0])).min()
+        self.priced().iter().filter_map(|unit| Some(self.settings.caches(unit).outer?[0])).min()
     }
 
     /// The lanes that costs are modelled for.

@@ -16,7 +16,7 @@ pub(super) const QUICK: Budget = Budget { reach: 16, tries: 0 };
 
 /// What the request's effort grants.
 fn budget(request: Request, nets: &Lists) -> Budget {
-    let tries = ANNEALING_WORK[request.effort as usize] / nets.items().len().max(1);
+    let tries = ANNEALING_WORK[request.settings.effort as usize] / nets.items().len().max(1);
     Budget { reach: REACH, tries: tries.min(MOST_TRIES) }
 }
 
@@ -37,7 +37,7 @@ pub(super) fn groups(weights: Vec<u32>, nets: &Lists, capacity: usize, budget: B
 
 /// [`groups`] of `count` members that weigh one each, unless the request keeps the source order.
 pub(super) fn panels(request: Request, count: usize, nets: &Lists, capacity: usize) -> Lists {
-    if request.scheduler == Scheduler::SourceOrder || capacity >= count {
+    if request.settings.scheduler == Scheduler::SourceOrder || capacity >= count {
         return runs(count, capacity);
     }
     groups(vec![1; count], nets, capacity, budget(request, nets))
@@ -46,7 +46,7 @@ pub(super) fn panels(request: Request, count: usize, nets: &Lists, capacity: usi
 /// Splits each of the `outer` groups into quick [`panels`]. `nets_of` lists the nets of each member.
 pub(super) fn within(request: Request, outer: &Lists, nets_of: &Lists, capacity: usize) -> Lists {
     let split = |members: &[u32]| {
-        if request.scheduler == Scheduler::SourceOrder {
+        if request.settings.scheduler == Scheduler::SourceOrder {
             return runs(members.len(), capacity);
         }
         let pins_of =

@@ -62,7 +62,14 @@ impl Operands<'_> {
 
     /// The kind that suits any tuple.
     pub fn scattered(&self, step: u32, width: usize) -> Kind {
-        self.kind_with(step, width, std::iter::empty())
+        let is_scalar = |tensor: usize| self.dag.tensors[tensor].count() == 1 && width > 1;
+        let access = |(_, tensor)| if is_scalar(tensor) { Access::Broadcast } else { Access::Scattered };
+        self.kind_with(step, width, self.indexed(step).map(access))
+    }
+
+    /// How a slice finds its targets. Only a frame makes neighbours of enough rows of one length.
+    pub fn head(&self, slice: &[Part]) -> Access {
+        access_to(slice.iter().filter(|_| self.is_framed).map(|part| self.target_position(part.target)))
     }
 
     /// The cheapest kind for a tuple.

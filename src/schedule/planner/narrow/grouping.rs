@@ -78,7 +78,7 @@ pub(super) fn by_length(operands: &Operands, mut parts: Vec<Part>) -> Vec<Draft>
             let whole = alike.chunks_exact(width);
             alike = whole.remainder();
             let kind = |step: u32, _: &[TermId]| operands.scattered(step, width);
-            drafts.extend(whole.map(|slice| side_by_side(slice, Access::Scattered, kind)));
+            drafts.extend(whole.map(|slice| side_by_side(slice, operands.head(slice), kind)));
         }
         let left_over = |part| regular_dot(operands, part).unwrap_or_else(|| dot(operands, part, false));
         drafts.extend(alike.iter().map(left_over));

@@ -10,6 +10,7 @@ pub(super) struct Operands<'a> {
     pub dag: &'a Dag,
     pub stage: &'a Stage,
     addresses: &'a Addresses<'a>,
+    pub is_framed: bool,
     /// The stage's, but a `packed` input of which no element is read twice is streamed.
     pub steps: Vec<Step>,
 }
@@ -26,7 +27,7 @@ impl<'a> Operands<'a> {
                 .filter(|source| **source == Source::Element(tensor))
                 .for_each(|source| *source = Source::Streamed(tensor));
         }
-        Self { dag, stage, addresses, steps }
+        Self { dag, stage, addresses, is_framed: site.tiles.is_some(), steps }
     }
 
     /// The number and the tensor of each operand of a step that needs a position.

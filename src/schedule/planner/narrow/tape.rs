@@ -56,16 +56,18 @@ pub(super) fn offer<'a>(
         return None;
     }
     let (packer, work) = (Packer { site, shape, operands: Operands::new(site), rule }, stage.work());
-    let parallel = request.threads && !stage.chained && work >= LEAST_PARALLEL_WORK;
+    let parallel = request.settings.threads && !stage.chained && work >= LEAST_PARALLEL_WORK;
     let most_work = if parallel { work / LEAST_PARALLEL_TILES } else { 4 * work }.max(TILE_SIZES[0]);
-    let small = Some(request.machine().memory as usize).filter(|&words| words < TILE_SIZES[0]);
+    let small = Some(request.settings.machine().memory as usize).filter(|&words| words < TILE_SIZES[0]);
     let cheaper =
         |gain: f64| move |a: Tiling, b: Tiling| if gain * b.price.cycles < a.price.cycles { b } else { a };
     let best_cut = |order: &[u32]| {
         let sizes = small.into_iter().chain(TILE_SIZES).filter(|&size| size <= most_work);
         sizes.map(|size| packer.sample(tiles::cut(stage, order, size))).reduce(cheaper(LARGER_TILES_GAIN))
     };
-    let mut best = if stage.chained {
+    let mut best = if let Some(tiles) = &site.tiles {
+        packer.sample(tiles.clone())
+    } else if stage.chained {
         packer.sample(tiles::levels(dag, stage))
     } else {
         best_cut(&Vec::from_iter(0..stage.rows.len() as u32))?
@@ -73,7 +75,11 @@ pub(super) fn offer<'a>(
     if best.regularity < least_regular {
         return None;
     }
-    if !stage.chained && request.scheduler != Scheduler::SourceOrder && best.price.is_stalled() {
+    if !stage.chained
+        && site.tiles.is_none()
+        && request.settings.scheduler != Scheduler::SourceOrder
+        && best.price.is_stalled()
+    {
         best =
             cheaper(REORDERING_GAIN)(best, best_cut(site.clustered.get_or_init(|| tiles::clustered(site)))?);
     }

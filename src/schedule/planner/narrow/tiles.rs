@@ -29,7 +29,7 @@ pub(super) fn cut(stage: &Stage, order: &[u32], size: usize) -> Lists {
 /// The cache level of the game: independent rows in an order in which those that read the same elements are close.
 /// The entries of one row of a sparse target stay together.
 pub(super) fn clustered(site: &Site) -> Vec<u32> {
-    let (dag, stage, machine) = (site.dag, site.stage, site.request.machine());
+    let (dag, stage, machine) = (site.dag, site.stage, site.request.settings.machine());
     let target = &dag.tensors[stage.target];
     let leading = |row: u32| {
         target

@@ -28,9 +28,14 @@ pub(crate) struct Price {
 }
 
 impl Price {
-    pub(super) fn add(&mut self, other: &Self) {
-        (self.cycles, self.stalls) = (self.cycles + other.cycles, self.stalls + other.stalls);
-        self.events.add_all(&other.events, 1.0);
+    pub(super) fn of(events: Tally, unit: &Profile) -> Self {
+        Self { cycles: events.cycles(unit.price), stalls: events.stalls(unit.price), events }
+    }
+
+    /// Adds another, so many `times`.
+    pub(super) fn add(&mut self, other: &Self, times: f64) {
+        (self.cycles, self.stalls) = (self.cycles + times * other.cycles, self.stalls + times * other.stalls);
+        self.events.add_all(&other.events, times);
     }
 
     /// Whether another order could gain enough to be worth a search.
@@ -51,7 +56,7 @@ pub(super) struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     pub fn new(request: Request<'a>, terms: impl Iterator<Item = TermId>) -> Self {
-        let (dag, line) = (request.dag, request.machine().line as usize);
+        let (dag, line) = (request.dag, request.settings.machine().line as usize);
         let mut firsts = vec![0];
         for tensor in &dag.tensors {
             let items = if dag.is_const(tensor.first) {
@@ -87,9 +92,11 @@ impl<'a> Scope<'a> {
 
     fn item(&self, tensor: usize, node: NodeId) -> usize {
         let nodes = &self.request.dag.tensors[tensor];
-        let local = (node.index() - nodes.first.index()) as u32;
+        let local = node.index() - nodes.first.index();
+        let framing = self.request.framing.filter(|framing| framing.formals[tensor]);
+        let local = framing.map_or(local as u32, |framing| framing.frame.ranks[local]);
         self.firsts[tensor]
-            + if nodes.wide { local } else { local / self.request.machine().line as u32 } as usize
+            + if nodes.wide { local } else { local / self.request.settings.machine().line as u32 } as usize
     }
 
     /// The bytes that are touched on so many lanes.
@@ -100,7 +107,7 @@ impl<'a> Scope<'a> {
     /// How many caches the data overflow.
     pub fn depth(&self) -> usize {
         let unit = &self.request.priced()[self.request.priced().len() - 1];
-        self.request.caches(unit).exceeded(self.footprint(self.request.width())).count()
+        self.request.settings.caches(unit).exceeded(self.footprint(self.request.width())).count()
     }
 
     pub fn price(&self, node: impl Fn(&Profile) -> Node) -> Price {
@@ -112,10 +119,7 @@ impl<'a> Scope<'a> {
         let (mut price, units) = (Price::default(), self.request.priced());
         for unit in units {
             let events = self.events(unit, &node(unit), self.request.width().max(1), scale);
-            let (cycles, share) = (events.cycles(unit.price), 1.0 / units.len() as f64);
-            price.cycles += share * cycles;
-            price.stalls += share * events.stalls(unit.price);
-            price.events.add_all(&events, share);
+            price.add(&Price::of(events, unit), 1.0 / units.len() as f64);
         }
         price
     }
@@ -123,9 +127,8 @@ impl<'a> Scope<'a> {
     /// What a `plain` price becomes if the code asks for so many whole `rows` ahead.
     pub fn prefetching(&self, plain: &Price, rows: u64) -> Price {
         let unit = &self.request.priced()[0];
-        let lines = self.request.row_bytes().div_ceil(self.request.caches(unit).line_bytes);
-        let events = plain.events.prefetching(lines as f64 * rows as f64);
-        Price { cycles: events.cycles(unit.price), stalls: events.stalls(unit.price), events }
+        let lines = self.request.row_bytes().div_ceil(self.request.settings.caches(unit).line_bytes);
+        Price::of(plain.events.prefetching(lines as f64 * rows as f64), unit)
     }
 
     /// The first round of a loop stands for all.
@@ -185,7 +188,7 @@ struct Meter<'a> {
 
 impl<'a> Meter<'a> {
     fn new(scope: &'a Scope<'a>, unit: &'a Profile, lanes: u64) -> Self {
-        let (request, caches) = (scope.request, scope.request.caches(unit));
+        let (request, caches) = (scope.request, scope.request.settings.caches(unit));
         let (bytes, row_bytes) =
             (lanes.saturating_mul(request.dag.scalar.bytes() as u64), request.row_bytes().max(1));
         let is_whole = bytes >= row_bytes;
@@ -259,7 +262,7 @@ impl<'a> Meter<'a> {
                     }
                 }
                 // As in the game, the only fast memory holds a sum while it grows.
-                if !self.scope.request.has_outer_caches {
+                if !self.scope.request.settings.has_outer_caches {
                     self.touch(series.target, dag.target(term), true);
                 }
             }

@@ -35,7 +35,7 @@ const MOST_ROW_LANES: u64 = 256;
 
 /// How many rows the first cache holds.
 fn slots(site: &Site) -> usize {
-    (site.request.machine().memory / site.request.width().clamp(1, MOST_ROW_LANES)) as usize
+    (site.request.settings.machine().memory / site.request.width().clamp(1, MOST_ROW_LANES)) as usize
 }
 
 /// How many rows the second cache holds, if there is one.
@@ -49,7 +49,7 @@ fn sorts_by_length(site: &Site) -> bool {
 
 /// The stage as a product, if it is worth the search that a shape needs, or if a shape is forced.
 fn product_if<'a>(site: &'a Site, is_worth: impl Fn(&Product) -> bool) -> Option<&'a Product> {
-    site.product.as_ref().filter(|product| site.request.shape.is_some() || is_worth(product))
+    site.product.as_ref().filter(|product| site.request.settings.shape.is_some() || is_worth(product))
 }
 
 fn has_long_rows(product: &Product) -> bool {
@@ -69,7 +69,8 @@ fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &
             let direction = if number % 2 == 0 { 1 } else { -1 };
             order[start..].sort_by_key(|&row| direction * product.entries[row as usize].len() as i64);
         }
-        let left_over = if number + 1 < groups.len() { order.len() % company.height } else { 0 };
+        let left_over =
+            if number + 1 < groups.len() && site.tiles.is_none() { order.len() % company.height } else { 0 };
         panels.extend_whole(order.drain(..order.len() - left_over));
         panels.end_tile();
     }
@@ -80,19 +81,24 @@ fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &
 pub(super) fn stream<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let product = product_if(site, |_| site.scope.depth() > 0 || !sorts_by_length(site))?;
     let mut panels = Panels::new(site, product, Company { height: 1, ..Company::slices(site) });
-    panels.extend_whole(0..product.rows() as u32);
+    match &site.tiles {
+        Some(tiles) => panels.extend_whole(tiles.items().iter().copied()),
+        None => panels.extend_whole(0..product.rows() as u32),
+    }
     Some(panels.offer("stream"))
 }
 
 /// `slices`: rows nearly in source order, side by side with others of their length.
 pub(super) fn slices<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let product = product_if(site, |_| sorts_by_length(site))?;
-    Some(by_length(site, product, &sharing::runs(product.rows(), SORTED_ROWS), "slices"))
+    let groups = site.tiles.clone().unwrap_or_else(|| sharing::runs(product.rows(), SORTED_ROWS));
+    Some(by_length(site, product, &groups, "slices"))
 }
 
 /// `clusters`: slices in an order that brings rows with the same sources together, at both levels of cache.
 pub(super) fn clusters<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
-    let product = product_if(site, |product| product.sources_read > slots(site))?;
+    let product =
+        product_if(site, |product| product.sources_read > slots(site)).filter(|_| site.tiles.is_none())?;
     let capacity = (outer_slots(site).unwrap_or(slots(site)) / SLOTS_PER_OUTER_ROW).max(LEAST_CLUSTER);
     let mut clusters = sharing::panels(site.request, product.rows(), &product.readers(), capacity);
     if outer_slots(site).is_some() {
@@ -104,9 +110,13 @@ pub(super) fn clusters<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
 
 /// `shared-N`: blocks of N rows, with a loop for each set of rows that share a source.
 pub(super) fn shared<'a>(site: &'a Site<'a>, shape: &'static str, height: usize) -> Option<Offer<'a>> {
-    let product = product_if(site, has_long_rows)?;
+    let product = product_if(site, has_long_rows).filter(|product| product.others.is_empty())?;
     let mut panels = Panels::new(site, product, Company { height, shares: true, revisits: false });
-    for rows in sharing::panels(site.request, product.rows(), &product.readers(), height).iter() {
+    let blocks = match &site.tiles {
+        Some(tiles) => sharing::within(site.request, tiles, &product.sources_of(), height),
+        None => sharing::panels(site.request, product.rows(), &product.readers(), height),
+    };
+    for rows in blocks.iter() {
         panels.extend_whole(rows.iter().copied());
     }
     Some(panels.offer(shape))
@@ -115,7 +125,8 @@ pub(super) fn shared<'a>(site: &'a Site<'a>, shape: &'static str, height: usize)
 /// `tiles`: each cacheful of sources stays while the parts of rows that lie in it pass by, in slices.
 pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let slots = slots(site);
-    let product = product_if(site, |product| has_long_rows(product) && product.sources_read > slots)?;
+    let product = product_if(site, |product| has_long_rows(product) && product.sources_read > slots)
+        .filter(|_| site.tiles.is_none())?;
     let capacity = |share: f64| ((slots as f64 * share) as usize).max(1);
     let is_dense = product.entries.items().len().saturating_mul(slots)
         >= DENSE_TILE_ROW * product.rows() * product.sources;
@@ -126,7 +137,7 @@ pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     };
     let tile_of = tiles.transposed(product.sources);
     let mut panels = Panels::new(site, product, Company { revisits: true, ..Company::slices(site) });
-    let band_rows = product.rows().div_ceil(if site.request.threads { TILED_BANDS } else { 1 });
+    let band_rows = product.rows().div_ceil(if site.request.settings.threads { TILED_BANDS } else { 1 });
     // Where every tile visits most rows, those of a band stay in the second cache.
     let kept_rows =
         outer_slots(site).filter(|_| is_dense).map(|slots| (slots / SLOTS_PER_OUTER_ROW).max(LEAST_BAND));

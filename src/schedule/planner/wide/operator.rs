@@ -30,18 +30,21 @@ const PREFETCHED_SPAN_BYTES: u64 = 512;
 pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let (request, dag, stage) = (site.request, site.dag, site.stage);
     if dag.lanes.is_none()
+        || dag.reduces_lanes()
+        || site.tiles.is_some()
         || dag.width() == 0
         || stage.chained
         || dag.terms.len() + stage.rows.len() > MOST_STATEMENTS
     {
         return None;
     }
-    let (readers, rest) = (readers(dag, stage), rows::blocks(stage));
+    let (readers, rest) = (readers(dag, stage), rows::blocks(site));
     // A block has too many rows for the processor's own prefetcher.
-    let prefetches = request.prefetch.unwrap_or(site.scope.depth() > 1) && request.row_bytes() > SPAN_BYTES;
+    let prefetches =
+        request.settings.prefetch.unwrap_or(site.scope.depth() > 1) && request.row_bytes() > SPAN_BYTES;
     let span = if prefetches { PREFETCHED_SPAN_BYTES } else { SPAN_BYTES } / dag.scalar.bytes() as u64;
     // Literals take half of the registers. Where one or two blocks hold all rows, that reads too many sources again.
-    let is_tall = stage.rows.len() > 2 * request.units[0].registers;
+    let is_tall = stage.rows.len() > 2 * request.settings.units[0].registers;
     let literals = site.scope.depth() > 0 && is_tall && distinct_values(dag, stage) <= FEW_VALUES;
     let mut offer = Offer::new(&site.scope, move |unit: &Profile| {
         let (count, most) =
@@ -51,7 +54,7 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
         let body =
             Box::new(Cuts::default().node(stage.series("operator", code, &blocks(dag, stage, &panels))));
         let rest = rows::node(site, unit, "operator", &rest, &Cuts::default(), true);
-        Node::Sequence(vec![Node::Spans { span, parallel: request.threads, body }, rest])
+        Node::Sequence(vec![Node::Spans { span, parallel: request.settings.threads, body }, rest])
     });
     if prefetches {
         offer.price = site.scope.prefetching(&offer.price, site.scope.rows);

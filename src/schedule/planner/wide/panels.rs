@@ -44,7 +44,8 @@ impl Company {
 
 /// The registers of the widest unit that a row takes.
 fn vectors(site: &Site) -> usize {
-    site.request.width().div_ceil(site.request.units[0].lanes(site.dag.scalar) as u64).max(1) as usize
+    site.request.width().div_ceil(site.request.settings.units[0].lanes(site.dag.scalar) as u64).max(1)
+        as usize
 }
 
 /// Blocks in the making.
@@ -165,7 +166,7 @@ impl<'a, 'b> Panels<'a, 'b> {
 
     /// The blocks since the last call share no row with any others.
     pub fn end_band(&mut self) {
-        if self.site.request.threads {
+        if self.site.request.settings.threads {
             self.cuts
                 .bands
                 .extend(self.cuts.bands.is_empty().then_some(0).into_iter().chain([self.blocks.len()]));
@@ -175,11 +176,12 @@ impl<'a, 'b> Panels<'a, 'b> {
     /// The cheaper of these blocks with and without prefetches.
     pub fn offer(self, shape: &'static str) -> Offer<'a> {
         let Self { site, product, company, blocks, mut cuts, .. } = self;
-        if site.request.threads && !company.revisits {
+        if site.request.settings.threads && !company.revisits {
             cuts.bands = Cuts::even_bands(&blocks);
         }
         let prefetch = site
             .request
+            .settings
             .prefetch
             .unwrap_or(site.scope.depth() > 1)
             .then(|| prefetch::of(site, product, &blocks));
@@ -194,7 +196,9 @@ impl<'a, 'b> Panels<'a, 'b> {
                     Code::Rows { height: company.height, cut, prefetch },
                     &blocks,
                 ));
-                if !matches!(site.dag.lanes, Some(Width::Fixed(lanes)) if lanes <= MOST_INNER_REGISTERS * cut.lanes as u64)
+                if !site.dag.reduces_lanes()
+                    && site.tiles.is_none()
+                    && !matches!(site.dag.lanes, Some(Width::Fixed(lanes)) if lanes <= MOST_INNER_REGISTERS * cut.lanes as u64)
                 {
                     node = Node::Strips { cut, rest: false, body: Box::new(node) };
                 }
@@ -207,6 +211,6 @@ impl<'a, 'b> Panels<'a, 'b> {
         let asked = prefetch.rows.len() + company.height * blocks.len();
         let price = site.scope.prefetching(&plain.price, asked as u64);
         let prefetching = Offer { price, node: Box::new(node(Some(Arc::new(prefetch)))) };
-        if site.request.prefetch.is_some() { prefetching } else { plain.or(prefetching) }
+        if site.request.settings.prefetch.is_some() { prefetching } else { plain.or(prefetching) }
     }
 }

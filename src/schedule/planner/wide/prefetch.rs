@@ -14,8 +14,10 @@ const HEADROOM: f64 = 1.25;
 
 pub(super) fn of(site: &Site, product: &Product, blocks: &Blocks) -> Prefetch {
     let (dag, first) = (site.dag, site.dag.tensors[product.tensor].first);
-    let bytes =
-        site.request.second_cache().unwrap_or(site.request.machine().memory * dag.scalar.bytes() as u64);
+    let bytes = site
+        .request
+        .second_cache()
+        .unwrap_or(site.request.settings.machine().memory * dag.scalar.bytes() as u64);
     // The targets take their share of the cache.
     let trusted = bytes * 3 / 4;
     let mut cache = Lru::new(product.sources, trusted / site.request.row_bytes().max(1));

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use crate::machine::Profile;
 use crate::plan::{Blocks, Code, Cut, Head, Kind, Node, Round};
 use crate::schedule::planner::offer::{Cuts, Offer, Site};
-use crate::schedule::planner::stage::Stage;
 use crate::tensor::Scalar;
 
 /// Beside its sums, a block needs a register for each row's coefficient and one for a source.
@@ -14,14 +13,14 @@ pub(super) fn cut(unit: &Profile, scalar: Scalar, height: usize) -> Cut {
     Cut { registers, lanes: unit.lanes(scalar) }
 }
 
-pub(super) fn blocks(stage: &Stage) -> Arc<Blocks> {
+pub(super) fn blocks(Site { stage, tiles, .. }: &Site) -> Arc<Blocks> {
     let kind = |(step, number): (&crate::plan::Step, u32)| {
         (Kind { place: step.place, round: Round::Each(1), step: number }, Vec::new())
     };
     let (mut blocks, mut loops) = (Blocks::default(), Vec::from_iter(stage.steps.iter().zip(0..).map(kind)));
-    for (row, &target) in stage.rows.iter().enumerate() {
+    for row in (0..stage.rows.len()).map(|at| tiles.as_ref().map_or(at, |tiles| tiles.items()[at] as usize)) {
         loops.iter_mut().zip(&stage.terms).for_each(|((_, own), terms)| terms[row].clone_into(own));
-        blocks.push_loops(Head::scattered(stage.fresh), [target], &loops);
+        blocks.push_loops(Head::scattered(stage.fresh), [stage.rows[row]], &loops);
     }
     Arc::new(blocks)
 }
@@ -37,12 +36,16 @@ pub(super) fn node(
 ) -> Node {
     let cut = cut(unit, site.dag.scalar, 1);
     let body = cuts.node(site.stage.series(shape, Code::Rows { height: 1, cut, prefetch: None }, blocks));
-    if site.dag.lanes.is_some() { Node::Strips { cut, rest, body: Box::new(body) } } else { body }
+    if site.dag.lanes.is_some() && !site.dag.reduces_lanes() {
+        Node::Strips { cut, rest, body: Box::new(body) }
+    } else {
+        body
+    }
 }
 
 pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
-    let (blocks, mut cuts) = (blocks(site.stage), Cuts::default());
-    if site.request.threads && !site.stage.chained {
+    let (blocks, mut cuts) = (blocks(site), Cuts::default());
+    if site.request.settings.threads && !site.stage.chained {
         cuts.bands = Cuts::even_bands(&blocks);
     }
     Some(Offer::new(&site.scope, move |unit| node(site, unit, "rows", &blocks, &cuts, false)))

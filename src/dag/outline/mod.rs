@@ -1,0 +1,282 @@
+//! A kernel with its axes and its loops symbolic, which is what C is planned on.
+//!
+//! Each statement becomes *steps*. One without a sparse tensor is a *nest* of loops. Any other is *calls* of
+//! *routines*: DAGs over formal tensors, with one axis as their lanes. A call binds each formal to a *view* of an
+//! array, and loops over the other axes. Statements that differ only in their dense tensors share a routine.
+
+mod calls;
+mod liveness;
+mod rounds;
+mod routines;
+mod steps;
+
+use std::sync::Arc;
+
+use super::enumerate::Recipe;
+use super::{Dag, Label};
+use crate::check::{
+    Access, Affine, Extent, Guards, IndexSet, Interval, Kernel, Parameter, Part, Statement, are_apart,
+    members,
+};
+use crate::error::{Diagnostic, Result};
+use crate::syntax::Role;
+use crate::tensor::{Pattern, Tensor, Value};
+pub(crate) use liveness::Liveness;
+pub(crate) use rounds::{patterns, settle_named_patterns};
+pub(crate) use steps::is_plain;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Outline {
+    /// With its loops unrolled as far as they are to be.
+    pub kernel: Kernel,
+    /// For each tensor.
+    pub arrays: Vec<Array>,
+    pub routines: Vec<Routine>,
+    pub steps: Vec<Step>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// A tensor as it lies in memory.
+#[derive(Clone, Debug)]
+pub(crate) struct Array {
+    pub role: Role,
+    pub pattern: Option<Arc<Pattern>>,
+    /// Row-major. The entries of a pattern are the first.
+    pub dimensions: Vec<Extent>,
+    /// What an `out` or `temp` starts from.
+    pub identity: Value,
+    pub data: Option<Tensor>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Step {
+    /// The counters of the loops around it.
+    pub loops: Vec<usize>,
+    /// The first statement that it comes from.
+    pub statement: usize,
+    pub work: Work,
+    /// It gives each element of its target a value that does not depend on the array's earlier ones.
+    pub overwrites: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Work {
+    /// Sets an array to its identity.
+    Fill(usize),
+    Nest(Box<Nest>),
+    Call(Call),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Nest {
+    pub statement: Statement,
+    pub guards: Guards,
+    /// What each element that the left side names starts from, if not from its earlier value.
+    pub start: Option<Value>,
+}
+
+/// Its first tensor is the target. If that is `out`, it starts from the identity.
+#[derive(Clone, Debug)]
+pub(crate) struct Routine {
+    pub dag: Arc<Dag>,
+    recipe: Recipe,
+}
+
+/// Its axes are numbered from zero: those of the outer loops, and then those whose values together are the lanes.
+#[derive(Clone, Debug)]
+pub(crate) struct Call {
+    pub routine: usize,
+    /// For each formal that is no const.
+    pub views: Vec<Option<View>>,
+    /// For each axis, its range and its number in the statement.
+    pub extents: Vec<Extent>,
+    pub indices: Vec<usize>,
+    pub outer: usize,
+    /// It runs where none of these is negative. If there are several axes of lanes, none has them.
+    pub bounds: Vec<Affine>,
+}
+
+/// The part of an array that a formal stands for.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct View {
+    pub array: usize,
+    /// For each dimension, a subscript in the call's axes, or `None` if the formal has that dimension.
+    pub subscripts: Vec<Option<Affine>>,
+}
+
+impl Outline {
+    /// The terms that one call runs, as the ranges of the axes tell. A dynamic size counts as one.
+    pub fn terms(&self) -> u64 {
+        let values = Parameter::values(&self.kernel.parameters, 1);
+        let volume = |extents: &mut dyn Iterator<Item = Extent>| {
+            extents.map(|extent| extent.with_values(&values)).fold(1, u64::saturating_mul)
+        };
+        let of_step = |step: &Step| {
+            let once = match &step.work {
+                Work::Fill(_) => 0,
+                Work::Call(call) => volume(&mut call.extents.iter().copied())
+                    .saturating_mul(self.routines[call.routine].dag.terms.len() as u64),
+                Work::Nest(nest) => {
+                    let parts = nest
+                        .statement
+                        .parts
+                        .iter()
+                        .filter(|part| !part.is_reset() || nest.statement.parts.len() == 1);
+                    let of_part = |part: &Part| {
+                        volume(
+                            &mut members(nest.free() | part.summed).map(|axis| nest.statement.extents[axis]),
+                        )
+                    };
+                    parts.map(of_part).fold(0, u64::saturating_add)
+                }
+            };
+            step.loops
+                .iter()
+                .map(|&counter| self.kernel.count(counter).with_values(&values).max(1) as u64)
+                .fold(once, u64::saturating_mul)
+        };
+        self.steps.iter().map(of_step).fold(0, u64::saturating_add)
+    }
+
+    /// The rows of a view: the elements that its formal has.
+    pub fn rows(&self, view: &View) -> u64 {
+        let listed =
+            view.subscripts.iter().zip(&self.arrays[view.array].dimensions).filter(|(at, _)| at.is_none());
+        listed.filter_map(|(_, extent)| extent.fixed()).product()
+    }
+}
+
+impl Array {
+    /// Whether the next value of an axis makes an access name the next element.
+    pub fn is_contiguous(&self, access: &Access, axis: usize) -> bool {
+        let mut moving = access.subscripts.iter().enumerate().filter(|(_, at)| at.factor(axis) != 0);
+        let is_last = |dimension: usize| {
+            self.dimensions[dimension + 1..].iter().all(|&later| later == Extent::Fixed(1))
+        };
+        moving.next().is_some_and(|(dimension, at)| at.factor(axis) == 1 && is_last(dimension))
+            && moving.next().is_none()
+    }
+}
+
+impl Routine {
+    /// Whether its rows may read each other.
+    pub fn is_chained(&self) -> bool {
+        self.recipe.kernel.statements[0].solve
+    }
+
+    pub fn labels(&self) -> Result<Vec<Label>> {
+        Ok(self.recipe.build(true)?.terms.labels)
+    }
+}
+
+impl Step {
+    pub fn target(&self) -> usize {
+        match &self.work {
+            Work::Fill(array) => *array,
+            Work::Nest(nest) => nest.statement.target.tensor,
+            Work::Call(call) => call.target().array,
+        }
+    }
+
+    /// Each array that it touches, perhaps more than once.
+    pub fn arrays(&self) -> Vec<usize> {
+        match &self.work {
+            Work::Fill(array) => vec![*array],
+            Work::Nest(nest) => nest.statement.accesses().map(|access| access.tensor).collect(),
+            Work::Call(call) => call.views.iter().flatten().map(|view| view.array).collect(),
+        }
+    }
+
+    pub fn nest(&self) -> Option<&Nest> {
+        if let Work::Nest(nest) = &self.work { Some(nest) } else { None }
+    }
+
+    pub fn call(&self) -> Option<&Call> {
+        if let Work::Call(call) = &self.work { Some(call) } else { None }
+    }
+}
+
+impl Nest {
+    pub fn free(&self) -> IndexSet {
+        self.statement.target.indices()
+    }
+
+    pub fn summed(&self) -> IndexSet {
+        self.statement.parts.iter().fold(0, |set, part| set | part.summed)
+    }
+
+    /// The axis along which the target's first dimension runs, in single steps.
+    pub fn lead(&self) -> Option<usize> {
+        Some(self.statement.target.subscripts.first()?.as_shifted_index()?.0)
+    }
+
+    /// For each access, its array and how far its first subscript is ahead of the [lead](Self::lead), if it is
+    /// a fixed distance.
+    pub fn reaches(&self) -> impl Iterator<Item = (usize, Option<i64>)> {
+        self.statement.accesses().map(|access| {
+            let first = access.subscripts.first().and_then(Affine::as_shifted_index);
+            (access.tensor, first.filter(|first| Some(first.0) == self.lead()).map(|first| first.1))
+        })
+    }
+}
+
+impl Call {
+    pub fn target(&self) -> &View {
+        self.views[0].as_ref().expect("a target is no const")
+    }
+
+    /// The last axis of the lanes.
+    pub fn lane(&self) -> Option<usize> {
+        (self.outer..self.extents.len()).last()
+    }
+
+    /// The values of an axis, given those of the earlier ones.
+    pub fn interval(&self, axis: usize) -> Interval {
+        Interval::of(
+            axis,
+            self.extents[axis],
+            self.bounds.iter().filter(|bound| bound.indices() >> axis == 1),
+        )
+    }
+
+    /// The number of lanes, if it is fixed.
+    pub fn width(&self) -> Option<u64> {
+        (self.outer..self.extents.len()).map(|axis| self.interval(axis).fixed()).product()
+    }
+
+    /// Whether a view lies as a routine wants it: in evenly spaced rows of adjacent lanes, or if it has no lanes
+    /// as adjacent elements.
+    pub fn is_direct(&self, view: &View, array: &Array) -> bool {
+        let factor =
+            |at: &Option<Affine>| at.as_ref().zip(self.lane()).map_or(0, |(at, lane)| at.factor(lane));
+        let spread = |dimension: &usize| array.dimensions[*dimension] != Extent::Fixed(1);
+        let dimensions = Vec::from_iter(
+            (0..view.subscripts.len()).filter(|at| spread(at) || factor(&view.subscripts[*at]) != 0),
+        );
+        let from_first = dimensions.iter().map(|&at| &view.subscripts[at]).skip_while(|at| at.is_some());
+        let mut after = from_first.skip_while(|at| at.is_none());
+        match dimensions.iter().filter(|&&at| factor(&view.subscripts[at]) != 0).collect::<Vec<_>>()[..] {
+            [] => after.next().is_none(),
+            [&only] => {
+                Some(&only) == dimensions.last()
+                    && factor(&view.subscripts[only]) == 1
+                    && after.all(|at| at.is_some())
+            }
+            _ => false,
+        }
+    }
+}
+
+impl View {
+    /// Whether it is its whole array, in the array's own order.
+    pub fn is_whole(&self) -> bool {
+        self.subscripts.iter().all(Option::is_none)
+    }
+
+    /// Whether the two have no element in common.
+    pub fn is_apart_from(&self, other: &Self) -> bool {
+        let pairs =
+            self.subscripts.iter().zip(&other.subscripts).filter_map(|(a, b)| a.as_ref().zip(b.as_ref()));
+        self.array != other.array || are_apart(pairs)
+    }
+}

@@ -1,0 +1,123 @@
+//! A master plan as an indented list, for people.
+
+use std::io::{self, Write};
+
+use super::plan;
+use crate::check::Extent;
+use crate::dag::outline::{Outline, Step};
+use crate::game::check::CheckedMaster;
+use crate::plan::{Action, Chain, Group, Member, Order, Wave};
+use crate::text::counted;
+
+pub(crate) fn write(master: &CheckedMaster, out: &mut dyn Write) -> io::Result<()> {
+    let (outline, mut open) = (master.outline(), &[][..]);
+    for Group { steps, order } in &master.plan().groups {
+        let steps = &outline.steps[steps.clone()];
+        let (loops, before) = (&steps[0].loops, std::mem::replace(&mut open, &steps[0].loops));
+        for (depth, &counter) in
+            loops.iter().enumerate().skip_while(|(depth, counter)| before.get(*depth) == Some(counter))
+        {
+            let count = outline.kernel.count(counter).as_constant();
+            writeln!(
+                out,
+                "{}repeat {}",
+                "  ".repeat(depth),
+                count.map_or("a number of times".to_owned(), |count| counted(count as u64, "time"))
+            )?;
+        }
+        let lines = match order {
+            Order::Fill => vec![format!("fill {}", name(outline, steps[0].target()))],
+            Order::Wave(own) => wave(outline, steps, own),
+            Order::Chain(own) => chain(outline, steps, own),
+        };
+        lines.iter().try_for_each(|line| writeln!(out, "{}{line}", "  ".repeat(loops.len())))?;
+    }
+    for (number, routine) in master.routines().iter().enumerate() {
+        writeln!(out, "\nroutine {number}")?;
+        plan::write(routine.dag(), &routine.plans()[0], 1, out)?;
+    }
+    Ok(())
+}
+
+fn name(outline: &Outline, array: usize) -> &str {
+    &outline.kernel.tensors[array].name
+}
+
+/// A head with the lines below it, or those alone if it says nothing.
+fn under(head: Vec<String>, lines: impl Iterator<Item = String>) -> Vec<String> {
+    let head = Some(head.join("; ")).filter(|head| !head.is_empty());
+    let indent = if head.is_some() { "  " } else { "" };
+    head.into_iter().chain(lines.map(|line| format!("{indent}{line}"))).collect()
+}
+
+fn wave(outline: &Outline, steps: &[Step], wave: &Wave) -> Vec<String> {
+    let mut head =
+        Vec::from_iter(wave.height.map(|height| format!("wave, {} at a time", counted(height, "row"))));
+    head.extend(wave.band.map(|band| format!("in parallel bands of {}", counted(band, "row"))));
+    head.extend(
+        wave.rings
+            .iter()
+            .map(|ring| format!("{} is a ring of {}", name(outline, ring.array), counted(ring.rows, "row"))),
+    );
+    let member = |(step, Member { tiling, lag, .. }): (&Step, &Member)| {
+        let (statement, (height, cut)) = (&outline.kernel.statements[step.statement], tiling.registers[0]);
+        let index = |axis: usize| statement.index_name(axis);
+        let mut parts = vec![format!("{}: loops", name(outline, step.target()))];
+        parts.extend(tiling.vector.map(|axis| {
+            format!(
+                "strips of {} along {}",
+                counted(cut.full(Extent::fixed(statement.extents[axis])), "lane"),
+                index(axis)
+            )
+        }));
+        parts.extend(
+            tiling.rows.map(|axis| format!("tiles of {} along {}", counted(height, "row"), index(axis))),
+        );
+        if let Some(panel) = &tiling.panel {
+            parts.push(format!("panels {} deep along {}", panel.depth, index(panel.axis)));
+            let packed = |operand: usize| name(outline, statement.parts[panel.part].accesses[operand].tensor);
+            parts.extend(
+                panel
+                    .pack
+                    .as_ref()
+                    .map(|pack| format!("{} packed {} wide", packed(pack.operand), pack.width)),
+            );
+            parts.extend(panel.band.map(|band| format!("in parallel bands of {}", counted(band, "row"))));
+        }
+        parts.extend((*lag > 0).then(|| format!("{} behind", counted(*lag, "row"))));
+        parts.join(", ")
+    };
+    under(head, steps.iter().zip(&wave.members).map(member))
+}
+
+fn chain(outline: &Outline, steps: &[Step], chain: &Chain) -> Vec<String> {
+    let (call, statement) =
+        (steps[0].call().expect("a chain has calls"), &outline.kernel.statements[steps[0].statement]);
+    let mut head = Vec::from_iter(
+        call.indices[..call.outer].iter().map(|&axis| format!("for each {}", statement.index_name(axis))),
+    );
+    head.extend(chain.strip.map(|strip| format!("for each strip of {}", counted(strip, "lane"))));
+    if let Some(frame) = &chain.frame {
+        head.push(format!(
+            "chain over {} of {}",
+            counted(frame.slots.len(), "tile"),
+            counted(frame.height, "row")
+        ));
+        head.extend(
+            (!frame.is_plain())
+                .then(|| format!("renumbered, in places of {}", counted(frame.length(), "row"))),
+        );
+        let parts: usize = chain.phases.iter().map(|parts| parts.len()).sum();
+        head.extend((parts > 1).then(|| {
+            format!("{} in {}", counted(parts, "parallel part"), counted(chain.phases.len(), "phase"))
+        }));
+    }
+    let action = |action: &Action| match action {
+        Action::Load(staging) => format!("copy {} in", name(outline, chain.stagings[*staging].view.array)),
+        Action::Store(staging) => format!("copy {} out", name(outline, chain.stagings[*staging].view.array)),
+        Action::Run { step, plan, .. } => {
+            format!("{}: routine {plan}", name(outline, outline.steps[*step].target()))
+        }
+    };
+    under(head, chain.actions.iter().map(action))
+}

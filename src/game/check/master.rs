@@ -1,0 +1,116 @@
+//! Checks a master plan, at the grain of rows and tiles.
+//!
+//! - The groups run each step once, in order, and each [`wave`] and [`chain`] keeps the values that its steps mean.
+//! - No group drops a value that is still needed.
+//! - Each temp and each scratch has room, which nothing else takes while it is in use.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::fault::GroupFault;
+use super::{Checked, chain, wave};
+use crate::dag::outline::{Liveness, Outline};
+use crate::error::Diagnostic;
+use crate::plan::{Group, MasterPlan, Order};
+use crate::syntax::Role;
+
+/// A master plan that has passed the check, with the plans of its routines.
+#[derive(Clone, Debug)]
+pub(crate) struct CheckedMaster {
+    outline: Arc<Outline>,
+    plan: MasterPlan,
+    routines: Vec<Checked>,
+}
+
+impl CheckedMaster {
+    pub fn new(outline: &Arc<Outline>, plan: MasterPlan, routines: Vec<Checked>) -> Result<Self, Diagnostic> {
+        check(outline, &plan, &routines).map_err(|(step, fault)| {
+            Diagnostic::internal(format_args!("the plan is illegal from step {step}: {fault:?}"))
+        })?;
+        Ok(Self { outline: Arc::clone(outline), plan, routines })
+    }
+
+    pub fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    pub fn plan(&self) -> &MasterPlan {
+        &self.plan
+    }
+
+    pub fn routines(&self) -> &[Checked] {
+        &self.routines
+    }
+
+    /// Each array that lies as a routine wants it, with that routine and the array's formal.
+    pub fn layouts(&self) -> impl Iterator<Item = (usize, &Checked, usize)> {
+        self.plan.groups.iter().flat_map(Group::runs).flat_map(|(_, step, plan, _)| {
+            let (routine, views) =
+                (&self.routines[plan], self.outline.steps[step].call().map_or(&[][..], |call| &call.views));
+            let moved =
+                views.iter().enumerate().filter(|(formal, _)| routine.plans()[0].placement.moved[*formal]);
+            moved.filter_map(move |(formal, view)| Some((view.as_ref()?.array, routine, formal)))
+        })
+    }
+}
+
+pub(super) fn check(
+    outline: &Outline,
+    plan: &MasterPlan,
+    routines: &[Checked],
+) -> Result<(), (usize, GroupFault)> {
+    let (liveness, mut next) = (Liveness::new(outline), 0);
+    // For each place, the steps during which it must keep its contents.
+    let mut spans: Vec<Option<Range<usize>>> = vec![None; plan.homes.len()];
+    for group in &plan.groups {
+        let fail = |fault| (group.steps.start, fault);
+        if std::mem::replace(&mut next, group.steps.end) != group.steps.start {
+            return Err(fail(GroupFault::Coverage));
+        }
+        order(outline, &liveness, group, routines).map_err(fail)?;
+        for (place, length) in group.places(outline) {
+            let is_array = place < outline.arrays.len();
+            if is_array && outline.arrays[place].role != Role::Temp {
+                continue;
+            }
+            let room = plan.homes[place].map(|buffer| &plan.buffers[buffer]);
+            if !room.is_some_and(|room| room.sizes == length.sizes && room.factor >= length.factor) {
+                return Err(fail(GroupFault::NoRoom(place)));
+            }
+            let own = if is_array { liveness.outermost(group.steps.start) } else { group.steps.clone() };
+            spans[place].get_or_insert(own.clone()).end = own.end.max(group.steps.end);
+        }
+    }
+    let mut uses = Vec::from_iter(
+        spans.iter().enumerate().filter_map(|(place, span)| Some((plan.homes[place], span.clone()?, place))),
+    );
+    uses.sort_by_key(|(buffer, span, _)| (*buffer, span.start));
+    match uses.windows(2).find(|pair| pair[0].0 == pair[1].0 && pair[0].1.end > pair[1].1.start) {
+        Some(pair) => Err((pair[1].1.start, GroupFault::NoRoom(pair[1].2))),
+        None if next == outline.steps.len() => Ok(()),
+        None => Err((next, GroupFault::Coverage)),
+    }
+}
+
+fn order(
+    outline: &Outline,
+    liveness: &Liveness,
+    group: &Group,
+    routines: &[Checked],
+) -> Result<(), GroupFault> {
+    let steps = outline.steps.get(group.steps.clone()).unwrap_or_default();
+    if steps.is_empty() || steps.iter().any(|step| step.loops != steps[0].loops) {
+        return Err(GroupFault::Coverage);
+    }
+    match &group.order {
+        Order::Fill if steps.len() == 1 && steps[0].nest().is_none() && steps[0].call().is_none() => Ok(()),
+        Order::Fill => Err(GroupFault::Coverage),
+        Order::Chain(own) => chain::check(outline, liveness, group.steps.clone(), own, routines),
+        Order::Wave(own) => {
+            match own.rings.iter().find(|ring| liveness.is_needed_after(group.steps.end - 1, ring.array)) {
+                Some(ring) => Err(GroupFault::ValueLost(ring.array)),
+                None => wave::check(steps, own),
+            }
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! The code of a [`Chain`]: loops over the outer axes and the strips, and in those the tasks.
+
+use super::axes::{self, Names};
+use super::builder::Indices;
+use super::driver::choose;
+use super::ir::{Expr, Loop, Mark, Stmt, Type};
+use super::master::Lowering;
+use crate::check::Guard;
+use crate::dag::outline::{Call, View};
+use crate::lists::Lists;
+use crate::plan::{Action, Chain, Task};
+
+/// Where the loops around a chain stand.
+pub(super) struct Stand {
+    /// The value of each axis; of the lanes, the first.
+    pub at: Vec<Expr>,
+    pub width: Expr,
+}
+
+impl Lowering<'_> {
+    pub(super) fn chain(&mut self, first: usize, chain: &Chain) -> Vec<Stmt> {
+        let call = self.outline.steps[first].call().expect("the check allows no other");
+        let without_axes = call.bounds.iter().filter(|bound| bound.indices() == 0);
+        let condition =
+            axes::join(without_axes.map(|bound| axes::holds(&Guard::NotNegative(bound.clone()), &[])), false);
+        vec![axes::only_if(condition, self.around(call, chain, Vec::new(), &mut Names::default()))]
+    }
+
+    /// The loops over the axes that have no value in `at`.
+    fn around(&mut self, call: &Call, chain: &Chain, mut at: Vec<Expr>, names: &mut Names) -> Vec<Stmt> {
+        let (axis, mut code) = (at.len(), Vec::new());
+        if axis == call.extents.len() {
+            return self.tasks(call, chain, &Stand { at, width: Expr::Int(1) });
+        }
+        let interval = call.interval(axis);
+        let [from, mut to] = names.ends(&interval, &at, None, &mut code);
+        let counter = names.fresh("i", Type::Signed);
+        if axis < call.outer {
+            at.push(counter.clone());
+            code.push(Loop::new(&counter, from, to).body(self.around(call, chain, at, names)));
+            return code;
+        }
+        if axis + 1 < call.extents.len() {
+            to = Expr::Int(call.width().expect("axes are joined only if they are fixed"));
+            at.resize(call.extents.len() - 1, Expr::Int(0));
+        }
+        let Some(strip) = chain.strip else {
+            // A reduction over no lanes still starts its targets.
+            let has_lanes =
+                if interval.is_whole() { Expr::Int(1) } else { axes::less(from.clone(), to.clone()) };
+            at.push(from.clone());
+            code.push(axes::only_if(has_lanes, self.tasks(call, chain, &Stand { at, width: to - from })));
+            return code;
+        };
+        let (is_even, mut body) = (call.width().is_some_and(|width| width % strip == 0), Vec::new());
+        let width = if is_even {
+            Expr::Int(strip)
+        } else {
+            names.bind("width", axes::min(to.clone() - &counter, Expr::Int(strip)), &mut body)
+        };
+        at.push(counter.clone());
+        body.extend(self.tasks(call, chain, &Stand { at, width }));
+        code.push(Loop::new(&counter, from, to).step(strip).body(body));
+        code
+    }
+
+    fn tasks(&mut self, call: &Call, chain: &Chain, stand: &Stand) -> Vec<Stmt> {
+        if chain.frame.is_none() {
+            return chain
+                .actions
+                .iter()
+                .flat_map(|action| self.action(call, chain, action, stand, None))
+                .collect();
+        }
+        let [turn, part, tile] = ["turn", "part", "tile"].map(Expr::index);
+        let tasks =
+            Lists::from_iter(chain.phases.iter().flat_map(Lists::iter).map(|tasks| tasks.iter().copied()));
+        let mut column = |field: fn(&Task) -> u32| {
+            self.tables.indices(tasks.items().iter().map(|task| field(task).into()))
+        };
+        let (actions, tiles) = (column(|task| task.action), column(|task| task.tile));
+        let ends = (0..tasks.len()).map(|part| tasks.range(part).end as u64);
+        let starts: Indices = self.tables.indices([0].into_iter().chain(ends));
+        let cases =
+            chain.actions.iter().map(|action| self.action(call, chain, action, stand, Some(&tile))).collect();
+        let body = [Stmt::Let(tile.clone(), tiles.get(&turn))]
+            .into_iter()
+            .chain(choose(actions.get(&turn), cases))
+            .collect();
+        let run = |part: Expr| Loop::new(&turn, starts.get(&part), starts.get(part + 1u64)).body(body);
+        if tasks.len() == 1 {
+            return vec![run(Expr::Int(0))];
+        }
+        let firsts = chain
+            .phases
+            .iter()
+            .scan(0, |first, parts| Some(std::mem::replace(first, *first + parts.len() as u64)));
+        let (firsts, phase) = (self.tables.indices(firsts.chain([tasks.len() as u64])), Expr::index("phase"));
+        let parts = Loop::new(&part, firsts.get(&phase), firsts.get(phase.clone() + 1u64))
+            .parallel(true)
+            .body(vec![run(part.clone())]);
+        vec![Loop::upto(&phase, chain.phases.len()).body(vec![parts])]
+    }
+
+    /// The address of a view's first element.
+    pub(super) fn start(&mut self, view: &View, at: &[Expr]) -> Expr {
+        let subscripts = view
+            .subscripts
+            .iter()
+            .map(|subscript| subscript.as_ref().map_or(Expr::Int(0), |own| axes::affine(own, at)));
+        self.place(view.array) + axes::offset(subscripts, &self.outline.arrays[view.array].dimensions)
+    }
+
+    /// For each formal of a call, the elements from one of its rows to the next.
+    pub(super) fn strides(&self, call: &Call, chain: &Chain, stagings: &[Option<usize>]) -> Vec<Expr> {
+        let tensors = &self.outline.routines[call.routine].dag.tensors;
+        let stride =
+            |(formal, view): (usize, &Option<View>)| match view.as_ref().filter(|_| tensors[formal].wide) {
+                None => Expr::Int(1),
+                Some(_) if stagings[formal].is_some() => Expr::Int(chain.stride(Some(call))),
+                Some(view) => {
+                    let last = view.subscripts.iter().rposition(Option::is_none);
+                    last.map_or(Expr::Int(0), |last| {
+                        axes::stride(&self.outline.arrays[view.array].dimensions[last + 1..])
+                    })
+                }
+            };
+        call.views.iter().enumerate().map(stride).collect()
+    }
+
+    fn action(
+        &mut self,
+        first: &Call,
+        chain: &Chain,
+        action: &Action,
+        stand: &Stand,
+        tile: Option<&Expr>,
+    ) -> Vec<Stmt> {
+        let (step, plan, stagings) = match action {
+            Action::Load(staging) | Action::Store(staging) => {
+                return vec![self.copy(
+                    first,
+                    chain,
+                    &chain.stagings[*staging],
+                    matches!(action, Action::Load(_)),
+                    stand,
+                    tile,
+                )];
+            }
+            Action::Run { step, plan, stagings } => (*step, *plan, stagings),
+        };
+        let call = self.outline.steps[step].call().expect("the check allows no other");
+        let mut arguments = vec![tile.cloned().unwrap_or(Expr::Int(0)), stand.width.clone()];
+        for ((view, staging), stride) in
+            call.views.iter().zip(stagings).zip(self.strides(call, chain, stagings))
+        {
+            let start = match (view, staging) {
+                (_, Some(staging)) => self.place(chain.stagings[*staging].place),
+                (Some(view), None) => self.start(view, &stand.at),
+                (None, None) => Expr::Int(0),
+            };
+            arguments.extend([start, stride]);
+        }
+        let at = call.indices.iter().copied().zip(stand.at.iter().cloned()).collect();
+        let marks =
+            [Mark::Step(step), Mark::Routine { plan, tile: tile.cloned(), at, width: stand.width.clone() }];
+        marks
+            .map(|mark| Stmt::Mark(mark.into()))
+            .into_iter()
+            .chain([Stmt::Call(self.routines[plan], arguments)])
+            .collect()
+    }
+}

@@ -1,0 +1,345 @@
+//! The loops of a nest, as its [`Tiling`] says.
+//!
+//! Guards cost nothing where they are sure to hold. The vectors cover the stretch of their axis in which all do, and
+//! single elements test them on each side of it. Rows near an edge test theirs once for each vector.
+
+mod block;
+
+use super::axes::{self, Names};
+use super::ir::{Expr, Loop, Stmt, Type};
+use super::strips::{self, Strip};
+use crate::check::{Access, Affine, Guard, Interval, PartGuards};
+use crate::dag::outline::{Nest, Outline};
+use crate::plan::{Cut, Panel, Piece, Tiling};
+
+/// A stretch of this many vectors is worth starting at a multiple of their lanes.
+const LEAST_ALIGNED_VECTORS: u64 = 16;
+
+/// Where the elements of an array lie: its start, and the place of a row by its first subscript.
+pub(super) type Locate<'a> = &'a dyn Fn(usize, Expr) -> [Expr; 2];
+
+/// Which guards of the parts a block must test.
+#[derive(Clone, Copy, PartialEq)]
+enum Testing {
+    /// Those that bound a reduced axis or have holes.
+    Least,
+    /// All that are the same in each lane.
+    Uniform,
+    All,
+}
+
+/// The stretch of a panel that is being worked on.
+#[derive(Clone)]
+struct Stretch {
+    depth: [Expr; 2],
+    /// The first lane, and the lanes of a full strip.
+    lanes: (Expr, u64),
+}
+
+pub(super) struct Writer<'a> {
+    outline: &'a Outline,
+    nest: &'a Nest,
+    tiling: &'a Tiling,
+    height: usize,
+    cut: Cut,
+    locate: Locate<'a>,
+    /// The range of each axis, where that is only a part of it.
+    ranges: Vec<Option<[Expr; 2]>>,
+    /// The value of each axis so far.
+    at: Vec<Expr>,
+    stretch: Option<Stretch>,
+    names: Names,
+}
+
+pub(super) fn pack_pointer() -> Expr {
+    Expr::local("pack", Type::Array { is_written: true })
+}
+
+/// The code of a nest for the unit of this number; with `rows`, for that range of its lead alone.
+pub(super) fn code(
+    outline: &Outline,
+    nest: &Nest,
+    tiling: &Tiling,
+    unit: usize,
+    locate: Locate,
+    rows: Option<[Expr; 2]>,
+) -> Vec<Stmt> {
+    let (count, (height, cut)) = (nest.statement.extents.len(), tiling.registers[unit]);
+    let ranges = (0..count).map(|axis| rows.clone().filter(|_| nest.lead() == Some(axis))).collect();
+    let (at, names) = (vec![Expr::Int(0); count], Names::default());
+    let mut writer = Writer { outline, nest, tiling, height, cut, locate, ranges, at, stretch: None, names };
+    let without_axes = nest.guards.named.iter().filter(|guard| guard.value().indices() == 0);
+    let condition = axes::join(without_axes.map(|guard| axes::holds(guard, &[])), false);
+    let code = writer.outer(0);
+    if condition == Expr::Int(1) { code } else { vec![axes::only_if(condition, code)] }
+}
+
+impl<'a> Writer<'a> {
+    fn is_free(&self, axis: usize) -> bool {
+        self.nest.free() >> axis & 1 == 1
+    }
+
+    fn interval<'b>(&self, axis: usize, bounds: impl IntoIterator<Item = &'b Affine>) -> Interval {
+        Interval::of(axis, self.nest.statement.extents[axis], bounds)
+    }
+
+    /// The range of an axis of the target, in which the left side names elements.
+    fn named(&mut self, axis: usize, code: &mut Vec<Stmt>) -> [Expr; 2] {
+        let Tiling { outer, rows, vector, .. } = self.tiling;
+        let inner = outer.iter().chain(rows).chain(vector).skip_while(|&&other| other != axis).skip(1);
+        let inner = inner.fold(0, |set, other| set | 1 << other);
+        let bounds = self
+            .nest
+            .guards
+            .named
+            .iter()
+            .filter_map(Guard::bound)
+            .filter(|bound| bound.indices() & inner == 0);
+        let interval = self.interval(axis, bounds);
+        self.names.ends(&interval, &self.at, self.ranges[axis].as_ref(), code)
+    }
+
+    /// A loop over an axis, one value at a time.
+    fn each(
+        &mut self,
+        axis: usize,
+        [from, to]: [Expr; 2],
+        body: impl FnOnce(&mut Self) -> Vec<Stmt>,
+    ) -> Stmt {
+        if axes::less(from.clone(), to.clone()) == Expr::Int(0) {
+            return Stmt::Block(Vec::new());
+        }
+        let counter = self.names.fresh("i", Type::Signed);
+        self.at[axis] = counter.clone();
+        Loop::new(&counter, from, to).body(body(self))
+    }
+
+    /// A loop over an axis in runs of `length`, to each of which `body` is narrowed.
+    fn runs(
+        &mut self,
+        axis: usize,
+        length: u64,
+        parallel: bool,
+        body: impl FnOnce(&mut Self) -> Vec<Stmt>,
+    ) -> Vec<Stmt> {
+        let extent = self.nest.statement.extents[axis];
+        if extent.fixed().is_some_and(|extent| extent <= length) {
+            return body(self);
+        }
+        let (first, end, mut code) =
+            (self.names.fresh("first", Type::Signed), axes::extent(extent), Vec::new());
+        let last = self.names.bind("end", axes::min(first.clone() + length, end.clone()), &mut code);
+        self.ranges[axis] = Some([first.clone(), last]);
+        code.extend(body(self));
+        self.ranges[axis] = None;
+        // A reduction over nothing must still start and finish its targets.
+        let end = if self.is_free(axis) { end } else { axes::max(end, Expr::Int(1)) };
+        vec![Loop::upto(&first, end).step(length).parallel(parallel).body(code)]
+    }
+
+    fn range(&self, axis: usize) -> [Expr; 2] {
+        self.ranges[axis].clone().unwrap_or([Expr::Int(0), axes::extent(self.nest.statement.extents[axis])])
+    }
+
+    fn outer(&mut self, depth: usize) -> Vec<Stmt> {
+        let Some(&axis) = self.tiling.outer.get(depth) else {
+            let holes = self.nest.guards.named.iter().filter(|guard| guard.bound().is_none());
+            let condition = axes::join(holes.map(|guard| axes::holds(guard, &self.at)), false);
+            let code = if let Some(panel) = &self.tiling.panel { self.panels(panel) } else { self.rows() };
+            return if condition == Expr::Int(1) { code } else { vec![axes::only_if(condition, code)] };
+        };
+        let mut code = Vec::new();
+        let range = self.named(axis, &mut code);
+        code.push(self.each(axis, range, |this| this.outer(depth + 1)));
+        code
+    }
+
+    fn panels(&mut self, panel: &'a Panel) -> Vec<Stmt> {
+        let vector = self.tiling.vector.expect("a panel has vectors");
+        let one = |this: &mut Self| {
+            let ([from, to], mut code) = (this.range(vector), Vec::new());
+            let fixed = if let Expr::Int(width) = to.clone() - &from { Some(width) } else { None };
+            this.stretch =
+                Some(Stretch { depth: this.range(panel.axis), lanes: (from.clone(), this.cut.full(fixed)) });
+            if let Some(pack) = &panel.pack {
+                let access = &this.nest.statement.parts[panel.part].accesses[pack.operand];
+                code = this.cover(vector, [from, to], |this, pieces| vec![this.pack(panel, access, pieces)]);
+            }
+            code.extend(match this.tiling.rows.zip(panel.band) {
+                Some((rows, band)) => this.runs(rows, band, true, Self::rows),
+                None => this.rows(),
+            });
+            code
+        };
+        let all = |this: &mut Self| this.runs(panel.axis, panel.depth, false, one);
+        match &panel.pack {
+            Some(pack) => self.runs(vector, pack.width, false, all),
+            None => all(self),
+        }
+    }
+
+    /// Copies one strip of the operand that is packed.
+    fn pack(&mut self, panel: &Panel, access: &Access, pieces: &[Piece]) -> Stmt {
+        self.each(panel.axis, self.range(panel.axis), |this| {
+            let copy = |&piece: &Piece| {
+                Stmt::Set(this.packed(piece), this.element(access, &this.point(0, piece), piece.lanes))
+            };
+            pieces.iter().map(copy).collect()
+        })
+    }
+
+    /// The place of a piece of the strip at hand in the pack.
+    fn packed(&self, piece: Piece) -> Expr {
+        let (panel, vector) = self.tiling.panel.as_ref().zip(self.tiling.vector).expect("only a panel packs");
+        let Stretch { depth, lanes: (first, full) } = self.stretch.as_ref().expect("a panel is open");
+        let (lane, along) = (self.at[vector].clone() - first, self.at[panel.axis].clone() - &depth[0]);
+        let strip = lane.clone().op("/", *full) * (full * panel.depth) + lane.op("%", *full);
+        pack_pointer().vector_at(strip + along * *full + piece.offset, piece.lanes)
+    }
+
+    /// The guards of the parts that are the same in each lane, and that a block with the least testing takes for granted.
+    fn granted(&self) -> Vec<Guard> {
+        let is_uniform = |guard: &&Guard| self.tiling.vector.is_none_or(|vector| !guard.has(vector));
+        let of_part = |guards: &'a PartGuards| {
+            let required =
+                guards.required.iter().filter(|guard| guard.value().indices() & self.nest.summed() == 0);
+            required.chain(guards.operands.iter().flatten()).filter(is_uniform).filter_map(Guard::bound)
+        };
+        let bounds = self.nest.guards.parts.iter().flat_map(of_part);
+        bounds
+            .map(|bound| Guard::NotNegative(bound.least(self.nest.summed(), &self.nest.statement.extents)))
+            .collect()
+    }
+
+    /// The tiles of rows, and single rows where a tile does not fit or a guard may fail.
+    fn rows(&mut self) -> Vec<Stmt> {
+        let (granted, mut code) = (self.granted(), Vec::new());
+        let Some(axis) = self.tiling.rows else {
+            let is_sure = axes::join(granted.iter().map(|guard| axes::holds(guard, &self.at)), false);
+            return match is_sure {
+                Expr::Int(sure) => self.lanes(1, if sure == 1 { Testing::Least } else { Testing::Uniform }),
+                _ => vec![Stmt::Either(
+                    is_sure,
+                    [self.lanes(1, Testing::Least), self.lanes(1, Testing::Uniform)],
+                )],
+            };
+        };
+        let [from, to] = self.named(axis, &mut code);
+        let row = self.names.fresh("i", Type::Signed);
+        let mut conditions = vec![axes::less(row.clone() + (self.height - 1), to.clone())];
+        for end in [self.height - 1, 0] {
+            self.at[axis] = row.clone() + end;
+            conditions.extend(granted.iter().map(|guard| axes::holds(guard, &self.at)));
+        }
+        let mut tile = self.lanes(self.height, Testing::Least);
+        tile.push(Stmt::Set(row.clone(), row.clone() + (self.height - 1)));
+        let is_even = matches!(to.clone() - &from, Expr::Int(rows) if rows % self.height as u64 == 0);
+        let body = match axes::join(conditions, false) {
+            _ if is_even && granted.is_empty() => tile,
+            Expr::Int(_) => self.lanes(1, Testing::Uniform),
+            fits => vec![Stmt::Either(fits, [tile, self.lanes(1, Testing::Uniform)])],
+        };
+        code.push(Loop::new(&row, from, to).body(body));
+        code
+    }
+
+    /// All blocks of so many rows.
+    fn lanes(&mut self, height: usize, testing: Testing) -> Vec<Stmt> {
+        let Some(axis) = self.tiling.vector.filter(|&axis| self.is_free(axis)) else {
+            return self.block(height, &block::SINGLE, testing);
+        };
+        let mut code = Vec::new();
+        let range = self.named(axis, &mut code);
+        let bounds = self.nest.guards.parts.iter().flat_map(|part| part.all()).filter_map(Guard::bound);
+        let bounds =
+            Vec::from_iter(bounds.map(|bound| bound.least(self.nest.summed(), &self.nest.statement.extents)));
+        code.extend(self.sweep(axis, range, &bounds, |this, pieces, is_inside| {
+            this.block(height, pieces, if is_inside { testing } else { Testing::All })
+        }));
+        code
+    }
+
+    /// Runs `body` on strips where none of `bounds` is negative, and on the other values of the range one by one.
+    fn sweep(
+        &mut self,
+        axis: usize,
+        range: [Expr; 2],
+        bounds: &[Affine],
+        mut body: impl FnMut(&mut Self, &[Piece], bool) -> Vec<Stmt>,
+    ) -> Vec<Stmt> {
+        let (inside, mut code) = (self.interval(axis, bounds), Vec::new());
+        let ([first, last], [from, to]) =
+            (self.names.ends(&inside, &self.at, Some(&range), &mut code), range);
+        code.push(self.each(axis, [from, first.clone()], |this| body(this, &block::SINGLE, false)));
+        code.extend(self.cover(axis, [first, last.clone()], |this, pieces| body(this, pieces, true)));
+        code.push(self.each(axis, [last, to], |this| body(this, &block::SINGLE, false)));
+        code
+    }
+
+    fn cover(
+        &mut self,
+        axis: usize,
+        [from, to]: [Expr; 2],
+        mut body: impl FnMut(&mut Self, &[Piece]) -> Vec<Stmt>,
+    ) -> Vec<Stmt> {
+        let (lanes, mut code) = (self.cut.lanes as u64, Vec::new());
+        let stretches = match (&from, &to) {
+            (&Expr::Int(start), &Expr::Int(end))
+                if start % lanes != 0 && end >= start + LEAST_ALIGNED_VECTORS * lanes =>
+            {
+                vec![
+                    [start, start.next_multiple_of(lanes)].map(Expr::Int),
+                    [start.next_multiple_of(lanes), end].map(Expr::Int),
+                ]
+            }
+            _ => vec![[from, to]],
+        };
+        for [from, to] in stretches {
+            let mut width = to - &from;
+            if !matches!(width, Expr::Int(_)) {
+                let local = self.names.fresh("width", Type::Index);
+                code.push(Stmt::Let(local.clone(), std::mem::replace(&mut width, local)));
+            }
+            code.push(Stmt::Block(strips::cover(self.cut, &width, |Strip { start, pieces }: &Strip| {
+                self.at[axis] = from.clone() + start.clone().signed();
+                body(self, pieces)
+            })));
+        }
+        code
+    }
+
+    /// The values of the axes at a row and a piece of the block at hand.
+    fn point(&self, row: usize, piece: Piece) -> Vec<Expr> {
+        let mut at = self.at.clone();
+        for (axis, ahead) in [(self.tiling.rows, row), (self.tiling.vector, piece.offset)] {
+            axis.into_iter().for_each(|axis| at[axis] = at[axis].clone() + ahead);
+        }
+        at
+    }
+
+    /// What an access names at a point, and at the next values of the axis of the vectors.
+    fn element(&self, access: &Access, at: &[Expr], lanes: usize) -> Expr {
+        let place = |at: &[Expr]| {
+            let mut subscripts =
+                Vec::from_iter(access.subscripts.iter().map(|subscript| axes::affine(subscript, at)));
+            let [start, row] =
+                (self.locate)(access.tensor, subscripts.first().cloned().unwrap_or(Expr::Int(0)));
+            subscripts.iter_mut().take(1).for_each(|first| *first = row.clone());
+            (start, axes::offset(subscripts, &self.outline.arrays[access.tensor].dimensions))
+        };
+        let (start, offset) = place(at);
+        let Some(axis) = self.tiling.vector.filter(|&axis| lanes > 1 && access.indices() >> axis & 1 == 1)
+        else {
+            return start.at(offset);
+        };
+        if self.outline.arrays[access.tensor].is_contiguous(access, axis) {
+            return start.vector_at(offset, lanes);
+        }
+        let lane = |lane: usize| {
+            let mut at = at.to_vec();
+            at[axis] = at[axis].clone() + lane;
+            start.at(place(&at).1)
+        };
+        Expr::Vector((0..lanes).map(lane).collect())
+    }
+}

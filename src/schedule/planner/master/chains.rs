@@ -1,0 +1,247 @@
+//! Joins calls into chains over strips of their lanes, and stages the views that lie badly.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{MOST_MEMBERS, Planner, Priced};
+use crate::dag::outline::{Call, Step, View};
+use crate::dag::{Dag, Width};
+use crate::error::Result;
+use crate::machine::{Event, Tally};
+use crate::plan::{Action, Chain, Group, Order, Staging, Task};
+use crate::schedule::planner::{NOMINAL_WIDTH, Price, by_stage};
+use crate::syntax::Role;
+
+/// Temps that are wider than this are worth cutting into strips, even where nothing needs a copy.
+const MOST_WHOLE_LANES: u64 = 256;
+
+/// Which rows of a chain have a frame, and whether that makes copies of them.
+#[derive(Clone, Copy)]
+pub(super) struct Rows {
+    pub count: u64,
+    pub are_staged: bool,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn call(&self, step: usize) -> &'a Call {
+        self.outline.steps[step].call().expect("the step is a call")
+    }
+
+    pub(super) fn dag(&self, call: &Call) -> &'a Arc<Dag> {
+        &self.outline.routines[call.routine].dag
+    }
+
+    pub(super) fn is_direct(&self, call: &Call, view: &View) -> bool {
+        call.is_direct(view, &self.outline.arrays[view.array])
+    }
+
+    /// Whether a formal is a vector of so many rows.
+    pub(super) fn has_rows(&self, call: &Call, formal: usize, rows: u64) -> bool {
+        let tensor = &self.dag(call).tensors[formal];
+        call.views[formal].is_some() && tensor.pattern.is_none() && tensor.shape == [rows]
+    }
+
+    /// The groups of all calls.
+    pub(super) fn calls(&mut self) -> Result<Vec<Priced>> {
+        let joins = |a: &Step, b: &Step| {
+            let is_plain =
+                |call: &Call| call.outer == 0 && call.bounds.is_empty() && !self.dag(call).reduces_lanes();
+            a.call().zip(b.call()).is_some_and(|(a, b)| is_plain(a) && is_plain(b) && a.extents == b.extents)
+        };
+        let runs = self
+            .runs(0..self.outline.steps.len(), joins)
+            .into_iter()
+            .filter(|run| self.outline.steps[run.start].call().is_some());
+        let runs = Vec::from_iter(runs.flat_map(|run| self.without_overlaps(run)));
+        let mut groups = if self.settings.fuses() == Some(false) { Vec::new() } else { self.framed(&runs)? };
+        let framed = Vec::from_iter(groups.iter().map(|priced| priced.group.steps.clone()));
+        for run in runs {
+            let left = Vec::from_iter(run.filter(|step| !framed.iter().any(|steps| steps.contains(step))));
+            for steps in left.chunk_by(|a, b| a + 1 == *b) {
+                groups.extend(self.unframed(steps[0]..steps[0] + steps.len())?);
+            }
+        }
+        Ok(groups)
+    }
+
+    /// Cuts a run where one call would touch what another writes, other than by the same view.
+    fn without_overlaps(&self, steps: Range<usize>) -> Vec<Range<usize>> {
+        let overlaps = |writer: usize, other: usize| {
+            let target = self.call(writer).target();
+            self.call(other).views.iter().flatten().any(|view| view != target && !view.is_apart_from(target))
+        };
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for step in steps {
+            let fits = |run: &Range<usize>| {
+                run.len() < 2 * MOST_MEMBERS
+                    && run.clone().all(|other| !overlaps(other, step) && !overlaps(step, other))
+            };
+            match runs.last_mut().filter(|run| fits(run)) {
+                Some(run) => run.end += 1,
+                None => runs.push(step..step + 1),
+            }
+        }
+        runs
+    }
+
+    /// Whether a temp's value is made by these steps, and needed by no later one.
+    fn is_local(&self, steps: &Range<usize>, view: &View) -> bool {
+        let first = steps
+            .clone()
+            .map(|step| self.call(step))
+            .find(|call| call.views.iter().flatten().any(|own| own == view));
+        self.outline.arrays[view.array].role == Role::Temp
+            && first.is_some_and(|call| call.target() == view && self.dag(call).tensors[0].role == Role::Out)
+            && !self.liveness.is_needed_after(steps.end - 1, view.array)
+    }
+
+    fn needs_copy(&self, call: &Call) -> bool {
+        call.views.iter().flatten().any(|view| !self.is_direct(call, view))
+    }
+
+    /// One chain if its calls can share copies or narrow their temps, and else one for each.
+    pub(super) fn unframed(&mut self, steps: Range<usize>) -> Result<Vec<Priced>> {
+        let first = self.call(steps.start);
+        let is_wide =
+            first.width().is_none_or(|width| width > MOST_WHOLE_LANES) || self.settings.fuse == Some(true);
+        let gains = |step: usize| {
+            self.needs_copy(self.call(step)) || is_wide && self.is_local(&steps, self.call(step).target())
+        };
+        let is_joined =
+            first.lane().is_some() && self.settings.fuses() != Some(false) && steps.clone().any(gains);
+        let runs = if is_joined { vec![steps] } else { steps.map(|step| step..step + 1).collect() };
+        runs.into_iter().map(|steps| self.in_strips(steps)).collect()
+    }
+
+    fn in_strips(&mut self, steps: Range<usize>) -> Result<Priced> {
+        let first = self.call(steps.start);
+        let starts_total = self.dag(first).reduces_lanes() && self.dag(first).tensors[0].role == Role::Out;
+        let is_cut = (steps.len() > 1 || self.needs_copy(first))
+            && !starts_total
+            && first.width().is_none_or(|width| width > NOMINAL_WIDTH);
+        let mut chain = self.chain(steps.clone(), is_cut.then_some(NOMINAL_WIDTH), None);
+        for action in &mut chain.actions {
+            let Action::Run { step, plan, .. } = action else { continue };
+            let key = (self.call(*step).routine, self.lanes(self.call(*step), chain.strip));
+            if !self.numbers.contains_key(&key) {
+                self.routines
+                    .push(by_stage(self.settings.of(&self.narrowed(self.call(*step), chain.strip)))?);
+                self.numbers.insert(key, self.routines.len() - 1);
+            }
+            *plan = self.numbers[&key];
+        }
+        chain.phases = vec![
+            [(0..chain.actions.len() as u32).map(|action| Task { action, tile: 0 })].into_iter().collect(),
+        ];
+        Ok(self.priced(steps, chain))
+    }
+
+    fn lanes(&self, call: &Call, strip: Option<u64>) -> Option<Width> {
+        let Some(strip) = strip else { return self.dag(call).lanes };
+        Some(if call.width().is_some_and(|width| width % strip == 0) {
+            Width::Fixed(strip)
+        } else {
+            Width::Dynamic(None)
+        })
+    }
+
+    /// The DAG of a call on one strip.
+    pub(super) fn narrowed(&self, call: &Call, strip: Option<u64>) -> Arc<Dag> {
+        let (dag, lanes) = (self.dag(call), self.lanes(call, strip));
+        if dag.lanes == lanes { Arc::clone(dag) } else { Arc::new(Dag { lanes, ..Dag::clone(dag) }) }
+    }
+
+    /// How often a call runs its routine.
+    pub(super) fn passes(&self, step: usize, strip: Option<u64>) -> f64 {
+        let call = self.call(step);
+        let strips = strip.zip(call.width()).map_or(1, |(strip, width)| width.div_ceil(strip));
+        call.extents[..call.outer].iter().map(|&extent| self.length(extent)).product::<f64>() * strips as f64
+    }
+
+    /// The actions and the stagings, with no plans and no tasks yet. A staging takes the place of one that is
+    /// no longer needed.
+    pub(super) fn chain(&mut self, steps: Range<usize>, strip: Option<u64>, rows: Option<Rows>) -> Chain {
+        let mut chain =
+            Chain { strip, stagings: Vec::new(), actions: Vec::new(), frame: None, phases: Vec::new() };
+        let mut spare: Vec<Staging> = Vec::new();
+        for step in steps.clone() {
+            let (call, mut stagings) = (self.call(step), Vec::new());
+            for (formal, (view, tensor)) in call.views.iter().zip(&self.dag(call).tensors).enumerate() {
+                let (is_wide, is_framed) =
+                    (tensor.wide, rows.is_some_and(|rows| self.has_rows(call, formal, rows.count)));
+                let is_moved = rows.map_or(
+                    strip.is_some()
+                        && is_wide
+                        && view.as_ref().is_some_and(|view| self.is_local(&steps, view)),
+                    |rows| is_framed && rows.are_staged,
+                );
+                let Some(view) = view.as_ref().filter(|view| is_moved || !self.is_direct(call, view)) else {
+                    stagings.push(None);
+                    continue;
+                };
+                let number = chain
+                    .stagings
+                    .iter()
+                    .position(|staging| staging.view == *view)
+                    .unwrap_or(chain.stagings.len());
+                if number == chain.stagings.len() {
+                    let like = spare
+                        .iter()
+                        .rposition(|other| (other.is_wide, other.is_framed) == (is_wide, is_framed));
+                    let place = like.map_or_else(|| self.new_place(), |at| spare.remove(at).place);
+                    chain.stagings.push(Staging { view: view.clone(), place, is_wide, is_framed });
+                    chain.actions.extend((tensor.role != Role::Out).then_some(Action::Load(number)));
+                }
+                stagings.push(Some(number));
+            }
+            let later = || (step + 1..steps.end).map(|later| self.call(later));
+            let is_final = later().all(|other| other.target() != call.target());
+            let store = stagings[0]
+                .filter(|_| is_final && self.liveness.is_needed_after(steps.end - 1, call.target().array));
+            let used = stagings.iter().flatten().map(|&staging| &chain.stagings[staging]);
+            spare.extend(
+                used.filter(|staging| {
+                    !later().any(|other| other.views.iter().flatten().any(|view| *view == staging.view))
+                })
+                .cloned(),
+            );
+            chain.actions.extend(
+                [Action::Run { step, plan: 0, stagings }].into_iter().chain(store.map(Action::Store)),
+            );
+        }
+        chain
+    }
+
+    /// Each routine as if it ran alone, and the copies.
+    pub(super) fn priced(&self, steps: Range<usize>, chain: Chain) -> Priced {
+        let (mut price, first) = (Price::default(), self.call(steps.start));
+        for action in &chain.actions {
+            let own = match action {
+                Action::Run { plan, .. } => self.routines[*plan].price.clone(),
+                Action::Load(staging) | Action::Store(staging) => {
+                    self.copy(first, &chain, &chain.stagings[*staging])
+                }
+            };
+            price.add(&own, self.passes(steps.start, chain.strip));
+        }
+        Priced { group: Group { steps, order: Order::Chain(chain) }, price }
+    }
+
+    fn copy(&self, call: &Call, chain: &Chain, staging: &Staging) -> Price {
+        let (rows, mut events) = (self.outline.rows(&staging.view) as f64, Tally::default());
+        let lanes = if staging.is_wide { chain.stride(Some(call)) } else { 1 } as usize;
+        let slots = if self.is_direct(call, &staging.view) {
+            self.settings.unit().slots(lanes, self.settings.scalar)
+        } else {
+            lanes as f64
+        };
+        events.add(Event::Slot, rows * (2.0 * slots + 1.0));
+        let bytes = rows * (lanes * self.settings.scalar.bytes()) as f64;
+        self.traffic(
+            &mut events,
+            2.0 * bytes,
+            self.bytes(&self.outline.arrays[staging.view.array].dimensions),
+        );
+        self.price(events)
+    }
+}

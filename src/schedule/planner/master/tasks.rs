@@ -1,0 +1,180 @@
+//! The game in the cache for a chain, whose tasks are tiles: a tile of the last action pulls those that it needs.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use crate::lists::Lists;
+use crate::plan::Task;
+
+/// The parts that threads share, where they must wait for each other only at the seams.
+const PARTS: usize = 16;
+/// Where no task waits for one of its own phase, there can be many more.
+const LOOSE_PARTS: usize = 256;
+
+/// What an action does to *stores*: the places, and the views that stay in their arrays.
+pub(super) struct Touch<'a> {
+    pub writes: usize,
+    /// Each store, with the tiles of it that each tile reads if that is not just its own.
+    pub reads: Vec<(usize, Option<&'a Lists>)>,
+}
+
+impl Touch<'_> {
+    /// The stores and tiles that one tile of it reads.
+    pub fn read(&self, tile: u32) -> impl Iterator<Item = (usize, u32)> {
+        self.reads.iter().flat_map(move |&(store, tiles)| {
+            let others = tiles.into_iter().flat_map(move |tiles| &tiles[tile as usize]).copied();
+            others.chain(tiles.is_none().then_some(tile)).map(move |tile| (store, tile))
+        })
+    }
+}
+
+/// The tasks of a chain, numbered action by action.
+pub(super) struct Tasks {
+    tiles: usize,
+    /// For each, those that must come before it.
+    before: Lists,
+}
+
+impl Tasks {
+    pub fn new(touches: &[Touch], stores: usize, tiles: usize) -> Self {
+        // For each tile of each store: its last writer, and its readers since.
+        let (mut cells, mut before) = (vec![(None, Vec::new()); stores * tiles], Lists::default());
+        for (touch, tile) in touches.iter().flat_map(|touch| (0..tiles).map(move |tile| (touch, tile))) {
+            let (task, mut own) = (before.len() as u32, Vec::new());
+            for (store, tile) in touch.read(tile as u32) {
+                let (writer, readers) = &mut cells[store * tiles + tile as usize];
+                own.extend(*writer);
+                readers.push(task);
+            }
+            let (writer, readers) =
+                std::mem::replace(&mut cells[touch.writes * tiles + tile], (Some(task), Vec::new()));
+            own.extend(readers.into_iter().chain(writer).filter(|&other| other != task));
+            own.sort_unstable();
+            own.dedup();
+            before.push(own);
+        }
+        Self { tiles, before }
+    }
+
+    /// The phases that run each of `rounds`, a range of actions, before the next.
+    pub fn phases(&self, rounds: &[Range<usize>], threads: bool) -> Vec<Lists<Task>> {
+        let (mut is_done, mut phases) = (vec![false; self.before.len()], Vec::new());
+        for actions in rounds {
+            let mut order = Vec::new();
+            for (tile, action) in
+                (0..self.tiles).flat_map(|tile| actions.clone().rev().map(move |action| (tile, action)))
+            {
+                self.pull((action * self.tiles + tile) as u32, &mut is_done, &mut order);
+            }
+            if threads {
+                phases.extend(self.in_parts(actions, &order));
+            } else {
+                phases.push(Lists::from_iter([order.iter().map(|&task| self.task(task))]));
+            }
+        }
+        if threads { phases } else { vec![Lists::from_iter([phases.iter().flat_map(Lists::items).copied()])] }
+    }
+
+    fn task(&self, number: u32) -> Task {
+        Task { action: number / self.tiles as u32, tile: number % self.tiles as u32 }
+    }
+
+    fn pull(&self, task: u32, is_done: &mut [bool], order: &mut Vec<u32>) {
+        if !std::mem::replace(&mut is_done[task as usize], true) {
+            self.before[task as usize].iter().for_each(|&earlier| self.pull(earlier, is_done, order));
+            order.push(task);
+        }
+    }
+
+    /// First each part does what needs no other. Then come the seams between parts, and last what is left.
+    fn in_parts(&self, actions: &Range<usize>, order: &[u32]) -> Vec<Lists<Task>> {
+        let first = (actions.start * self.tiles) as u32;
+        let is_loose = order.iter().all(|&task| {
+            self.before[task as usize]
+                .iter()
+                .all(|&other| other < first || self.task(other).tile == self.task(task).tile)
+        });
+        let parts = if is_loose { LOOSE_PARTS } else { PARTS };
+        let part = |task: u32, phase: usize| match phase {
+            2 => 0,
+            _ => (self.task(task).tile as usize * parts + phase * self.tiles / 2) / self.tiles,
+        };
+        let mut phase_of = vec![0; order.len()];
+        for &task in order {
+            let earlier = self.before[task as usize]
+                .iter()
+                .filter(|&&other| other >= first)
+                .map(|&other| (other, phase_of[(other - first) as usize]));
+            let fits = |&phase: &usize| {
+                earlier.clone().all(|(other, own)| {
+                    own < phase || own == phase && part(other, phase) == part(task, phase)
+                })
+            };
+            phase_of[(task - first) as usize] = (0..2).find(fits).unwrap_or(2);
+        }
+        let of_phase = |phase: usize| {
+            let own = order.iter().filter(|&&task| phase_of[(task - first) as usize] == phase);
+            let all = Lists::grouped(parts + 1, own.map(|&task| (part(task, phase), self.task(task))));
+            Lists::from_iter(all.iter().filter(|part| !part.is_empty()).map(|part| part.iter().copied()))
+        };
+        (0..3).map(of_phase).filter(|parts| parts.len() > 0).collect()
+    }
+}
+
+/// When a tile is first and last touched in any place, and by which part if that is always the same.
+#[derive(Clone, Copy)]
+pub(super) struct Life {
+    first: usize,
+    last: usize,
+    part: Option<usize>,
+}
+
+/// For each tile. `is_placed` tells the stores that are places.
+pub(super) fn lives(
+    touches: &[Touch],
+    phases: &[Lists<Task>],
+    tiles: usize,
+    is_placed: impl Fn(usize) -> bool,
+) -> Vec<Life> {
+    let mut lives: Vec<Option<Life>> = vec![None; tiles];
+    let tasks = phases
+        .iter()
+        .flat_map(Lists::iter)
+        .enumerate()
+        .flat_map(|(part, tasks)| tasks.iter().map(move |task| (part, task)));
+    for (now, (part, &Task { action, tile })) in tasks.enumerate() {
+        let touch = &touches[action as usize];
+        for (_, tile) in touch.read(tile).chain([(touch.writes, tile)]).filter(|(store, _)| is_placed(*store))
+        {
+            let life = lives[tile as usize].get_or_insert(Life { first: now, last: now, part: Some(part) });
+            (life.last, life.part) = (now, life.part.filter(|&own| own == part));
+        }
+    }
+    lives.into_iter().map(|life| life.unwrap_or(Life { first: 0, last: 0, part: None })).collect()
+}
+
+/// Gives each tile the slot that was freed last, among those that are free in every chain.
+pub(super) fn slots(chains: &[Vec<Life>]) -> Vec<u32> {
+    const MOST_TRIES: usize = 8;
+    let follows = |earlier: usize, later: usize| {
+        chains.iter().all(|lives| {
+            lives[earlier].part.is_some()
+                && lives[earlier].part == lives[later].part
+                && lives[earlier].last < lives[later].first
+        })
+    };
+    let (mut slots, mut count) = (Vec::<u32>::new(), 0);
+    let (mut alive, mut dead) = (BinaryHeap::<Reverse<(usize, usize)>>::new(), Vec::new());
+    for (tile, life) in chains[0].iter().enumerate() {
+        while let Some(&Reverse((_, ended))) = alive.peek().filter(|ending| ending.0.0 < life.first) {
+            dead.push(ended);
+            alive.pop();
+        }
+        let free = (0..dead.len()).rev().take(MOST_TRIES).find(|&at| follows(dead[at], tile));
+        slots.push(free.map_or(count, |at| slots[dead.remove(at)]));
+        count += u32::from(free.is_none());
+        alive.extend(life.part.map(|_| Reverse((life.last, tile))));
+    }
+    slots
+}
