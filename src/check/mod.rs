@@ -27,7 +27,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source};
 use crate::syntax::Role;
-use crate::syntax::ast::{Expr, Item, Repeat, Word};
+use crate::syntax::ast::{self, Expr, Item, Repeat, Word};
 use crate::tensor::{Scalar, Tensor};
 pub(crate) use affine::Affine;
 pub(crate) use axes::{Axes, Split, are_apart, members};
@@ -94,6 +94,16 @@ impl Scope<'_> {
     /// The name of the index, if one stands alone in this subscript.
     fn index<'e>(&self, subscript: &'e Expr) -> Option<&'e Word> {
         subscript.as_name().filter(|name| self.sizes.counter(&name.text).is_none())
+    }
+
+    /// Whether the access is the value `inf`, which a tensor or a size of that name hides.
+    fn is_infinity(&self, access: &ast::Access) -> bool {
+        let name = access.name.text.as_str();
+        name == "inf"
+            && access.subscripts.is_none()
+            && !access.transposed
+            && !self.numbers.contains_key(name)
+            && self.sizes.get(name).is_none()
     }
 
     fn tensor(&self, name: &Word) -> Result<usize, Diagnostic> {

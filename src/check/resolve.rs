@@ -192,11 +192,19 @@ impl<'a> Resolver<'a> {
                         None => Node::Number(size),
                     }
                 }
+                Some(name) if self.scope.is_infinity(access) => {
+                    self.require_floats(true, &name.text, &name.span)?;
+                    Node::Literal(scalar.float(f64::INFINITY))
+                }
                 _ => Node::Access(self.access(access)?),
             },
             ExprKind::Unary(op, inner) => match &inner.kind {
                 // The least integer has no positive twin to negate.
                 ExprKind::Number(text) if scalar.is_signed() => Node::Literal(number(format!("-{text}"))?),
+                // `-inf` is a number too, for the rules about absent entries.
+                ExprKind::Access(access) if self.scope.is_infinity(access) => {
+                    self.tree(inner).map(|_| Node::Literal(scalar.float(f64::NEG_INFINITY)))?
+                }
                 _ => Node::Unary(*op, boxed(inner)?),
             },
             ExprKind::Binary(op, left, right) => {
@@ -215,8 +223,8 @@ impl<'a> Resolver<'a> {
     }
 
     fn call(&self, name: &Word, arguments: &[Expr]) -> Result<Node, Diagnostic> {
-        let unary = [Unary::Abs, Unary::Sqrt, Unary::Exp].into_iter().find(|op| op.symbol() == name.text);
-        let binary = [Binary::Min, Binary::Max].into_iter().find(|op| op.symbol() == name.text);
+        let unary = Unary::FUNCTIONS.into_iter().find(|op| op.symbol() == name.text);
+        let binary = Binary::FUNCTIONS.into_iter().find(|op| op.symbol() == name.text);
         let boxed = |inner| self.tree(inner).map(Box::new);
         let text = &name.text;
         match (unary, binary, arguments) {
@@ -224,14 +232,18 @@ impl<'a> Resolver<'a> {
                 self.require_floats(op != Unary::Abs, text, &name.span)?;
                 Ok(Node::Unary(op, boxed(inner)?))
             }
-            (_, Some(op), [left, right]) => Ok(Node::Binary(op, boxed(left)?, boxed(right)?)),
+            (_, Some(op), [left, right]) => {
+                self.require_floats(op == Binary::Pow, text, &name.span)?;
+                Ok(Node::Binary(op, boxed(left)?, boxed(right)?))
+            }
             (Some(_), ..) => Err(self.fault(&name.span, format!("`{text}` takes one argument"))),
             (_, Some(_), _) => Err(self.fault(&name.span, format!("`{text}` takes two arguments"))),
             _ if self.scope.tensor(name).is_ok() => Err(self
                 .fault(&name.span, format!("`{text}` is a tensor, whose subscripts go in square brackets"))),
-            _ => Err(self
-                .fault(&name.span, format!("no function is named `{text}`"))
-                .suggesting(text, ["min", "max", "abs", "sqrt", "exp"])),
+            _ => Err(self.fault(&name.span, format!("no function is named `{text}`")).suggesting(
+                text,
+                Binary::FUNCTIONS.map(Binary::symbol).into_iter().chain(Unary::FUNCTIONS.map(Unary::symbol)),
+            )),
         }
     }
 

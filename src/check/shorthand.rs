@@ -58,7 +58,7 @@ impl Writer<'_> {
     fn of_access(&self, access: &Access) -> Result<Kind, Diagnostic> {
         let is_size = self.scope.sizes.get(&access.name.text).is_some();
         let rank = match self.scope.tensor(&access.name) {
-            Err(_) if is_size => 0,
+            Err(_) if is_size || self.scope.is_infinity(access) => 0,
             number => self.scope.tensors[number?].shape.len(),
         };
         match rank {

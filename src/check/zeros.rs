@@ -27,7 +27,11 @@ impl Support {
         let of = |inner| Self::of(inner, scalar);
         match formula {
             Formula::Operand(number) => Self::Operand(*number),
-            Formula::Literal(_) | Formula::Number(_) | Formula::Unary(Unary::Exp, _) => Self::ALWAYS,
+            Formula::Literal(_) | Formula::Number(_) | Formula::Unary(Unary::Exp | Unary::Log, _) => {
+                Self::ALWAYS
+            }
+            Formula::Binary(Binary::Pow, _, power) if !keeps_zero(Binary::Pow, power, scalar) => Self::ALWAYS,
+            Formula::Binary(Binary::Pow, base, _) => of(base),
             Formula::Unary(_, inner) | Formula::Binary(Binary::Div, inner, _) => of(inner),
             Formula::Binary(Binary::Mul, left, right) => Self::All(vec![of(left), of(right)]),
             Formula::Binary(op, left, right) if keeps_zero(*op, left, scalar) => of(right),
@@ -56,7 +60,7 @@ impl Support {
     }
 }
 
-/// Whether `min` or `max` of zero and `other` is sure to be zero, as in `min(A[i, j], 6)`.
+/// Whether `min`, `max` or `pow` of zero and `other` is sure to be zero, as in `min(A[i, j], 6)`.
 fn keeps_zero(op: Binary, other: &Formula, scalar: Scalar) -> bool {
     matches!(other, Formula::Literal(bound) if scalar.binary(op, Value::ZERO, *bound) == Value::ZERO)
 }
@@ -100,7 +104,15 @@ pub(crate) fn without_absent(
     Ok(match formula {
         Formula::Operand(number) if absent[*number] => None,
         Formula::Operand(_) | Formula::Literal(_) | Formula::Number(_) => Some(formula.clone()),
-        Formula::Unary(Unary::Exp, inner) => Some(Formula::Unary(Unary::Exp, or_zero(left_of(inner)?))),
+        Formula::Unary(op @ (Unary::Exp | Unary::Log), inner) => {
+            Some(Formula::Unary(*op, or_zero(left_of(inner)?)))
+        }
+        Formula::Binary(Binary::Pow, base, power) if !keeps_zero(Binary::Pow, power, scalar) => {
+            Some(Formula::Binary(Binary::Pow, or_zero(left_of(base)?), or_zero(left_of(power)?)))
+        }
+        Formula::Binary(Binary::Pow, base, power) => {
+            left_of(base)?.map(|base| Formula::Binary(Binary::Pow, base.into(), power.clone()))
+        }
         Formula::Unary(op, inner) => left_of(inner)?.map(|inner| Formula::Unary(*op, inner.into())),
         Formula::Binary(op, left, right) => match (*op, left_of(left), left_of(right)) {
             (Binary::Mul | Binary::Div, Ok(None), _) | (Binary::Mul, _, Ok(None)) => None,

@@ -35,6 +35,9 @@ pub(crate) enum Unary {
     Abs,
     Sqrt,
     Exp,
+    Log,
+    Tanh,
+    Erf,
 }
 
 /// An operation on two values. On floats, `Min` and `Max` give NaN if either value is NaN.
@@ -46,23 +49,33 @@ pub(crate) enum Binary {
     Div,
     Min,
     Max,
+    Pow,
     And,
     Or,
     Xor,
 }
 
 impl Unary {
+    /// Those that are written as calls.
+    pub const FUNCTIONS: [Self; 6] = [Self::Abs, Self::Sqrt, Self::Exp, Self::Log, Self::Tanh, Self::Erf];
+
     pub fn symbol(self) -> &'static str {
         match self {
             Self::Neg => "-",
             Self::Abs => "abs",
             Self::Sqrt => "sqrt",
             Self::Exp => "exp",
+            Self::Log => "log",
+            Self::Tanh => "tanh",
+            Self::Erf => "erf",
         }
     }
 }
 
 impl Binary {
+    /// Those that are written as calls.
+    pub const FUNCTIONS: [Self; 3] = [Self::Min, Self::Max, Self::Pow];
+
     pub fn symbol(self) -> &'static str {
         match self {
             Self::Add => "+",
@@ -71,6 +84,7 @@ impl Binary {
             Self::Div => "/",
             Self::Min => "min",
             Self::Max => "max",
+            Self::Pow => "pow",
             Self::And => "&",
             Self::Or => "|",
             Self::Xor => "^",
@@ -138,7 +152,7 @@ impl Scalar {
         let magnitude = 8 * self.bytes() - usize::from(self.is_signed());
         match op {
             Binary::Add | Binary::Sub | Binary::Or | Binary::Xor => Value::ZERO,
-            Binary::Mul | Binary::Div => self.integer(1),
+            Binary::Mul | Binary::Div | Binary::Pow => self.integer(1),
             Binary::And => self.integer(-1),
             Binary::Min if self.is_float() => self.float(f64::INFINITY),
             Binary::Max if self.is_float() => self.float(f64::NEG_INFINITY),
@@ -156,6 +170,9 @@ impl Scalar {
             Unary::Abs => self.integer(self.to_integer(value).abs()),
             Unary::Sqrt => self.float(float.sqrt()),
             Unary::Exp => self.float(float.exp()),
+            Unary::Log => self.float(libm::log(float)),
+            Unary::Tanh => self.float(libm::tanh(float)),
+            Unary::Erf => self.float(libm::erf(float)),
         }
     }
 
@@ -170,6 +187,7 @@ impl Scalar {
                 Binary::Min if a < b || a.is_nan() => a,
                 Binary::Max if a > b || a.is_nan() => a,
                 Binary::Min | Binary::Max => b,
+                Binary::Pow => libm::pow(a, b),
                 Binary::And | Binary::Or | Binary::Xor => unreachable!("checked: integers only"),
             });
         }
@@ -183,7 +201,7 @@ impl Scalar {
             Binary::And => a & b,
             Binary::Or => a | b,
             Binary::Xor => a ^ b,
-            Binary::Div => unreachable!("checked: floats only"),
+            Binary::Div | Binary::Pow => unreachable!("checked: floats only"),
         })
     }
 }

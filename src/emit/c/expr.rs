@@ -96,6 +96,12 @@ impl Printer<'_> {
         self.helpers.call(self.spelling, helper, lanes, arguments)
     }
 
+    fn on_pair(&mut self, helper: Helper, left: &Expr, right: &Expr) -> String {
+        let lanes = left.lanes().max(right.lanes());
+        let arguments = [left, right].map(|side| self.widened(side, lanes));
+        self.call(helper, lanes, &arguments)
+    }
+
     fn infix(&mut self, operator: &str, left: &Expr, right: &Expr) -> (String, Strength) {
         let [own, on_left, on_right] = Strength::of(operator);
         (format!("{} {operator} {}", self.bound(left, on_left), self.bound(right, on_right)), own)
@@ -149,11 +155,9 @@ impl Printer<'_> {
             }
             Expr::Lane(vector, lane) => self.subscripted(vector, &Expr::from(*lane)),
             Expr::Unary(op, inner) => return self.unary(*op, inner),
-            Expr::Binary(op @ (Binary::Min | Binary::Max), left, right) => {
-                let lanes = expr.lanes();
-                let arguments = [left, right].map(|side| self.widened(side, lanes));
-                self.call(if *op == Binary::Min { Helper::Min } else { Helper::Max }, lanes, &arguments)
-            }
+            Expr::Binary(Binary::Min, left, right) => self.on_pair(Helper::Min, left, right),
+            Expr::Binary(Binary::Max, left, right) => self.on_pair(Helper::Max, left, right),
+            Expr::Binary(Binary::Pow, left, right) => self.on_pair(Helper::Pow, left, right),
             Expr::Binary(Binary::Div, left, right) => return self.quotient(left, right),
             Expr::Binary(op, left, right) => return self.infix(op.symbol(), left, right),
             Expr::Sum(first, rest) => {
@@ -177,6 +181,9 @@ impl Printer<'_> {
             Unary::Abs => Helper::Abs,
             Unary::Sqrt => Helper::Sqrt,
             Unary::Exp => Helper::Exp,
+            Unary::Log => Helper::Log,
+            Unary::Tanh => Helper::Tanh,
+            Unary::Erf => Helper::Erf,
         };
         let argument = self.expr(inner);
         (self.call(helper, inner.lanes(), &[argument]), Strength::Atom)

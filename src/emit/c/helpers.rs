@@ -20,6 +20,16 @@ pub(super) enum Helper {
     Abs,
     Sqrt,
     Exp,
+    Log,
+    Tanh,
+    Erf,
+    Pow,
+}
+
+impl Helper {
+    fn word(self) -> &'static str {
+        ["splat", "min", "max", "abs", "sqrt", "exp", "log", "tanh", "erf", "pow"][self as usize]
+    }
 }
 
 /// A float that the C takes from its bits.
@@ -84,7 +94,9 @@ impl Helpers {
 
     /// Whether a helper needs `math.h`.
     pub fn call_math(&self) -> bool {
-        self.functions.iter().any(|(helper, _)| matches!(helper, Helper::Sqrt | Helper::Exp))
+        self.functions
+            .iter()
+            .any(|(helper, _)| !matches!(helper, Helper::Splat | Helper::Min | Helper::Max | Helper::Abs))
     }
 
     pub fn write(&self, spelling: Spelling, out: &mut String) {
@@ -104,7 +116,7 @@ impl Helpers {
             let value = boxed(spelling, lanes);
             let parameters = match helper {
                 Helper::Splat => format!("{element} a"),
-                Helper::Min | Helper::Max => format!("{value} a, {value} b"),
+                Helper::Min | Helper::Max | Helper::Pow => format!("{value} a, {value} b"),
                 _ => format!("{value} a"),
             };
             let body =
@@ -121,16 +133,12 @@ fn boxed(spelling: Spelling, lanes: usize) -> String {
 }
 
 fn name(spelling: Spelling, helper: Helper, lanes: usize) -> String {
-    format!("{}_{}{lanes}", spelling.name, ["splat", "min", "max", "abs", "sqrt", "exp"][helper as usize])
+    format!("{}_{}{lanes}", spelling.name, helper.word())
 }
 
 /// The function of `math.h` for a helper on floats.
 fn math(scalar: Scalar, helper: Helper) -> String {
-    let function = match helper {
-        Helper::Abs => "fabs",
-        Helper::Sqrt => "sqrt",
-        _ => "exp",
-    };
+    let function = if helper == Helper::Abs { "fabs" } else { helper.word() };
     format!("{function}{}", if scalar == Scalar::F32 { "f" } else { "" })
 }
 
@@ -144,6 +152,7 @@ fn on_element(spelling: Spelling, helper: Helper) -> String {
         Helper::Min | Helper::Max if scalar.is_float() => format!("return a {compare} b || a != a ? a : b;"),
         Helper::Min | Helper::Max => format!("return ({public})a {compare} ({public})b ? a : b;"),
         Helper::Abs if scalar.is_float() => magnitude(spelling),
+        Helper::Pow => format!("return {}(a, b);", math(scalar, helper)),
         _ if scalar.is_float() => format!("return {}(a);", math(scalar, helper)),
         _ if scalar.is_signed() => format!("return ({public})a < 0 ? 0 - a : a;"),
         _ => "return a;".to_owned(),
@@ -173,6 +182,12 @@ fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
             "{mask}mask keep = (mask)({keep});\n    a.v = ({vector})(((mask)a.v & keep) | ((mask){other} & ~keep));"
         )
     };
+    let by_lane = |arguments: &str| {
+        format!(
+            "for (int lane = 0; lane < {lanes}; lane++) a.v[lane] = {}({arguments});",
+            math(scalar, helper)
+        )
+    };
     let change = match helper {
         Helper::Splat => {
             return format!("return ({}){{{{{}}}}};", boxed(spelling, lanes), vec!["a"; lanes].join(", "));
@@ -187,12 +202,8 @@ fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
         Helper::Abs if scalar.is_float() => format!("{mask}a.v = ({vector})((mask)a.v & INT{bits}_MAX);"),
         Helper::Abs if scalar.is_signed() => select("(mask)a.v >= 0", "-a.v"),
         Helper::Abs => return "return a;".to_owned(),
-        Helper::Sqrt | Helper::Exp => {
-            format!(
-                "for (int lane = 0; lane < {lanes}; lane++) a.v[lane] = {}(a.v[lane]);",
-                math(scalar, helper)
-            )
-        }
+        Helper::Sqrt | Helper::Exp | Helper::Log | Helper::Tanh | Helper::Erf => by_lane("a.v[lane]"),
+        Helper::Pow => by_lane("a.v[lane], b.v[lane]"),
     };
     change + "\n    return a;"
 }
