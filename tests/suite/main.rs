@@ -8,6 +8,7 @@ mod docs;
 mod drawings;
 mod edge_lists;
 mod files;
+mod functions;
 mod language;
 mod library;
 mod limits;
