@@ -56,6 +56,8 @@ pub struct Case {
     text: String,
     pub program: Program,
     arguments: Vec<Argument>,
+    /// The relative error that the outputs may have.
+    tolerance: f64,
 }
 
 impl Case {
@@ -79,7 +81,15 @@ impl Case {
                 };
             Some(Argument { name: name.to_owned(), packed: declaration.contains("packed"), given, expected })
         };
-        Self { text: text.to_owned(), arguments: text.split(';').filter_map(argument).collect(), program }
+        let is_inexact = ["exp(", "log(", "tanh(", "erf(", "pow("].iter().any(|call| text.contains(call));
+        let epsilon = if program.scalar().name() == "f32" { f32::EPSILON.into() } else { f64::EPSILON };
+        let tolerance = if is_inexact { 8.0 * epsilon } else { 0.0 };
+        Self {
+            text: text.to_owned(),
+            arguments: text.split(';').filter_map(argument).collect(),
+            program,
+            tolerance,
+        }
     }
 
     /// C that calls `function` with `sizes` before its arrays, and prints the outputs on one line.
@@ -121,7 +131,7 @@ pub struct Batch {
     sources: String,
     calls: String,
     inputs: String,
-    expected: Vec<(String, Vec<f64>)>,
+    expected: Vec<(String, Vec<f64>, f64)>,
 }
 
 impl Batch {
@@ -145,8 +155,11 @@ impl Batch {
         self.calls += &(case.call(code.name(), sizes) + self.report);
         self.inputs.extend(case.arguments.iter().flat_map(|it| &it.given).map(|value| format!("{value} ")));
         let outputs = case.arguments.iter().filter_map(|it| it.expected.clone()).flatten();
-        self.expected
-            .push((format!("{} as {}: {}", code.name(), code.shape(), case.text), outputs.collect()));
+        self.expected.push((
+            format!("{} as {}: {}", code.name(), code.shape(), case.text),
+            outputs.collect(),
+            case.tolerance,
+        ));
     }
 
     /// Builds and runs all, checks the outputs, and returns the line that `report` printed for each.
@@ -161,13 +174,15 @@ impl Batch {
         let printed =
             toolchain.run(&[("main.c", &program), ("inputs", &self.inputs)], &[flags, &["main.c"]].concat());
         let (mut lines, mut reports) = (printed.lines(), Vec::new());
-        for (about, expected) in &self.expected {
+        for (about, expected, tolerance) in &self.expected {
             let got: Vec<f64> =
                 lines.next().unwrap().split_whitespace().map(|word| word.parse().unwrap()).collect();
             assert_eq!(got.len(), expected.len(), "{about}");
             for (at, (got, expected)) in got.iter().zip(expected).enumerate() {
                 assert!(
-                    got == expected || got.is_nan() && expected.is_nan(),
+                    got == expected
+                        || (got / expected - 1.0).abs() < *tolerance
+                        || got.is_nan() && expected.is_nan(),
                     "{got} for {expected} at {at}; {about}"
                 );
             }

@@ -3,13 +3,17 @@
 //! Functions pass a vector inside a struct, its *box*. A bare one that is wider than the processor's gets a warning
 //! about the ABI, which gcc gives after the last pragma has ended.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
+use super::math::Body;
 use super::spelling::EXTENSIONS;
 use super::spelling::Spelling;
 use super::tables;
 use crate::tensor::Scalar;
+
+/// With more calls than this, as in straight-line code, a long function stays out of line to keep the compiler quick.
+const MOST_INLINED: usize = 128;
 
 /// An operation for which C has no operator. Each may use only earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,6 +33,11 @@ pub(super) enum Helper {
 impl Helper {
     fn word(self) -> &'static str {
         ["splat", "min", "max", "abs", "sqrt", "exp", "log", "tanh", "erf", "pow"][self as usize]
+    }
+
+    /// Whether it is a long function on values of `lanes`, which the file computes by polynomials.
+    fn is_fitted(self, lanes: usize) -> bool {
+        lanes > 1 && matches!(self, Self::Exp | Self::Tanh | Self::Erf)
     }
 }
 
@@ -58,7 +67,8 @@ impl Constant {
 pub(super) struct Helpers {
     vectors: BTreeSet<usize>,
     constants: BTreeSet<Constant>,
-    functions: BTreeSet<(Helper, usize)>,
+    /// The calls of each helper, by its lanes.
+    functions: BTreeMap<(Helper, usize), usize>,
 }
 
 impl Helpers {
@@ -77,7 +87,7 @@ impl Helpers {
     /// The C expression that applies a helper on values of `lanes`.
     pub fn call(&mut self, spelling: Spelling, helper: Helper, lanes: usize, arguments: &[String]) -> String {
         self.value(spelling, lanes);
-        self.functions.insert((helper, lanes));
+        *self.functions.entry((helper, lanes)).or_default() += 1;
         let pass = |argument: &String| match helper {
             _ if lanes == 1 => argument.clone(),
             Helper::Splat => argument.clone(),
@@ -94,9 +104,10 @@ impl Helpers {
 
     /// Whether a helper needs `math.h`.
     pub fn call_math(&self) -> bool {
-        self.functions
-            .iter()
-            .any(|(helper, _)| !matches!(helper, Helper::Splat | Helper::Min | Helper::Max | Helper::Abs))
+        self.functions.keys().any(|&(helper, lanes)| match helper {
+            Helper::Splat | Helper::Min | Helper::Max | Helper::Abs => false,
+            _ => !helper.is_fitted(lanes),
+        })
     }
 
     pub fn write(&self, spelling: Spelling, out: &mut String) {
@@ -107,12 +118,12 @@ impl Helpers {
                 out,
                 "typedef {element} {vector} __attribute__((vector_size({bytes}), aligned({size}), may_alias));"
             );
-            if self.functions.iter().any(|function| function.1 == lanes) {
+            if self.functions.keys().any(|function| function.1 == lanes) {
                 let _ = writeln!(out, "typedef struct {{ {vector} v; }} {};", boxed(spelling, lanes));
             }
         }
         out.extend(self.constants.iter().map(|constant| constant.definition(spelling)));
-        for &(helper, lanes) in &self.functions {
+        for (&(helper, lanes), &calls) in &self.functions {
             let value = boxed(spelling, lanes);
             let parameters = match helper {
                 Helper::Splat => format!("{element} a"),
@@ -122,7 +133,12 @@ impl Helpers {
             let body =
                 if lanes == 1 { on_element(spelling, helper) } else { on_vector(spelling, helper, lanes) };
             let name = name(spelling, helper, lanes);
-            let _ = writeln!(out, "\nstatic inline {value} {name}({parameters}) {{\n    {body}\n}}");
+            let storage = match helper.is_fitted(lanes) {
+                true if calls > MOST_INLINED => "__attribute__((noinline)) static",
+                true => "__attribute__((always_inline)) static inline",
+                false => "static inline",
+            };
+            let _ = writeln!(out, "\n{storage} {value} {name}({parameters}) {{\n    {body}\n}}");
         }
     }
 }
@@ -202,7 +218,10 @@ fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
         Helper::Abs if scalar.is_float() => format!("{mask}a.v = ({vector})((mask)a.v & INT{bits}_MAX);"),
         Helper::Abs if scalar.is_signed() => select("(mask)a.v >= 0", "-a.v"),
         Helper::Abs => return "return a;".to_owned(),
-        Helper::Sqrt | Helper::Exp | Helper::Log | Helper::Tanh | Helper::Erf => by_lane("a.v[lane]"),
+        Helper::Exp => return Body::new(spelling, lanes).exp(),
+        Helper::Tanh => return Body::new(spelling, lanes).tanh(),
+        Helper::Erf => return Body::new(spelling, lanes).erf(),
+        Helper::Sqrt | Helper::Log => by_lane("a.v[lane]"),
         Helper::Pow => by_lane("a.v[lane], b.v[lane]"),
     };
     change + "\n    return a;"

@@ -6,6 +6,7 @@ mod expr;
 mod file;
 mod helpers;
 mod interface;
+mod math;
 mod names;
 mod options;
 mod print;
