@@ -2,6 +2,7 @@
 
 mod harness;
 mod interface;
+mod math;
 mod narrow;
 mod portable;
 mod scratchpad;
