@@ -86,11 +86,15 @@ impl CCode {
         &self.shape
     }
 
-    /// The terms that one call runs. A dynamic size counts as one, and dense indices count over their whole ranges.
+    /// The terms that one call runs. A dynamic size counts as one. Beyond a million, they may be counted from the
+    /// ranges of the dense indices.
     pub fn terms(&self) -> u64 {
         match self.plan() {
             Ok((dag, _)) => (dag.terms.len() as u64).saturating_mul(dag.width()),
-            Err(master) => master.outline().terms(),
+            Err(master) => match master.outline().terms() {
+                few @ ..=MOST_SUMMARISED => self.program.term_count().unwrap_or(few),
+                many => many,
+            },
         }
     }
 

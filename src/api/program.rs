@@ -157,7 +157,7 @@ impl Program {
     }
 
     /// `None` for a graph, and for a kernel whose DAG says as much.
-    pub(super) fn outline(&self) -> Result<Option<Arc<Outline>>> {
+    pub(crate) fn outline(&self) -> Result<Option<Arc<Outline>>> {
         let kernel = || self.kernel().filter(|kernel| !outline::is_plain(kernel));
         self.0
             .outline
@@ -197,8 +197,11 @@ impl Program {
     /// With the faults that depend on the patterns, such as a cycle under `solve`. So do all other methods.
     pub fn term_count(&self) -> Result<u64> {
         let exact = || self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width());
+        let has_lanes = || matches!(self.written(), Ok(Some((_, Some(_)))));
         match self.outline() {
-            Ok(Some(outline)) if outline.terms() > 4 * limits::TERMS.most => Ok(outline.terms()),
+            Ok(Some(outline)) if outline.terms() > 4 * limits::TERMS.most && !has_lanes() => {
+                Ok(outline.terms())
+            }
             Ok(Some(outline)) => exact().or(Ok(outline.terms())),
             Ok(None) => exact(),
             Err(error) => Err(error),

@@ -90,5 +90,5 @@ fn the_header_works_from_cpp() {
 fn a_shape_that_fits_nowhere_is_refused() {
     let program = Kernel::parse("k.peb", "in x: dense[]; out y: dense[]; y = x;").unwrap().check().unwrap();
     let error = program.emit_c(&COptions::new("f").with_shape("tiles")).unwrap_err().to_string();
-    assert!(error.contains("`tiles` fits no statement") && error.contains("rows"), "{error}");
+    assert!(error.contains("`tiles` fits no statement") && error.contains("loops"), "{error}");
 }

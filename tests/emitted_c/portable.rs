@@ -168,7 +168,7 @@ fn plain_c_has_no_constant_that_msvc_refuses() {
 #[test]
 fn plain_c_negates_no_unsigned_value() {
     let code = emit("type i32; in x: dense[]; out y: dense[]; y = max(-x, 1);", &COptions::new("f"));
-    assert!(code.source().contains("(0 - x_[0], 1u)"), "{}", code.source());
+    assert!(code.source().contains("(0 - array1[0], 1u)"), "{}", code.source());
 }
 
 #[cfg(target_arch = "x86_64")]

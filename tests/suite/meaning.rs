@@ -152,7 +152,7 @@ fn the_command_warns_and_succeeds() {
 
 #[test]
 fn a_limit_names_the_statement_that_grew() {
-    let refusal = |text: &str| program(text).unwrap().term_count().unwrap_err();
+    let refusal = |text: &str| program(text).unwrap().schedule(&pebblec::Options::default()).unwrap_err();
     let errors = [
         refusal(
             "in S: sparse[300, 300] = banded(0); temp E: sparse[300, 300]; in X: dense[600, 300]; out Y: dense[600, 300];

@@ -140,7 +140,8 @@ impl Printer<'_> {
             }
             Expr::Select(parts) => {
                 let [then, otherwise] = [&parts[1], &parts[2]].map(|side| self.widened(side, expr.lanes()));
-                format!("({} ? {then} : {otherwise})", self.expr(&parts[0]))
+                let condition = self.expr(&parts[0]);
+                self.helpers.select(self.spelling, expr.lanes(), &condition, [then, otherwise])
             }
             Expr::Entry(table, at) => {
                 return (format!("(size_t){}", self.subscripted(table, at)), Strength::Prefix);

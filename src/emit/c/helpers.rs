@@ -66,6 +66,7 @@ impl Constant {
 #[derive(Debug, Default)]
 pub(super) struct Helpers {
     vectors: BTreeSet<usize>,
+    boxes: BTreeSet<usize>,
     constants: BTreeSet<Constant>,
     /// The calls of each helper, by its lanes.
     functions: BTreeMap<(Helper, usize), usize>,
@@ -87,6 +88,7 @@ impl Helpers {
     /// The C expression that applies a helper on values of `lanes`.
     pub fn call(&mut self, spelling: Spelling, helper: Helper, lanes: usize, arguments: &[String]) -> String {
         self.value(spelling, lanes);
+        self.boxes.insert(lanes);
         *self.functions.entry((helper, lanes)).or_default() += 1;
         let pass = |argument: &String| match helper {
             _ if lanes == 1 => argument.clone(),
@@ -100,6 +102,23 @@ impl Helpers {
             list.join(", "),
             if lanes == 1 { "" } else { ".v" }
         )
+    }
+
+    /// The C expression that picks one of two values of `lanes`. gcc 12 refuses bare vectors there, if only one
+    /// has kept the alignment of its type.
+    pub fn select(
+        &mut self,
+        spelling: Spelling,
+        lanes: usize,
+        condition: &str,
+        [then, otherwise]: [String; 2],
+    ) -> String {
+        if lanes == 1 {
+            return format!("({condition} ? {then} : {otherwise})");
+        }
+        self.boxes.insert(lanes);
+        let boxed = boxed(spelling, lanes);
+        format!("({condition} ? ({boxed}){{{then}}} : ({boxed}){{{otherwise}}}).v")
     }
 
     /// Whether a helper needs `math.h`.
@@ -118,7 +137,7 @@ impl Helpers {
                 out,
                 "typedef {element} {vector} __attribute__((vector_size({bytes}), aligned({size}), may_alias));"
             );
-            if self.functions.keys().any(|function| function.1 == lanes) {
+            if self.boxes.contains(&lanes) {
                 let _ = writeln!(out, "typedef struct {{ {vector} v; }} {};", boxed(spelling, lanes));
             }
         }

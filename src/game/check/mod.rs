@@ -16,6 +16,8 @@ mod fault;
 mod form;
 mod master;
 #[cfg(test)]
+mod master_tests;
+#[cfg(test)]
 mod tests;
 mod versions;
 mod wave;

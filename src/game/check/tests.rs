@@ -8,8 +8,8 @@ use super::{Checked, Dependencies, check};
 use crate::dag::{Dag, NodeId, TermId};
 use crate::machine::{Profile, Target};
 use crate::plan::{Access, Block, Blocks, Head, Node, Pass, Plan, Round, Run, Series, Source};
-use crate::schedule::planner::{self, Request};
-use crate::{Effort, Kernel, Scheduler};
+use crate::schedule::planner::{self, Settings};
+use crate::{Effort, Kernel, Scalar, Scheduler};
 
 const MATRIX: &str = "size n = 24; const A: sparse[n, n] = random(0.3, 1);";
 const PRODUCT: &str = "in B: dense[n, 6]; inout C: dense[n, 6]; C += A * B;";
@@ -34,6 +34,21 @@ struct Owned {
     terms: Vec<TermId>,
 }
 
+pub(super) fn settings() -> Settings<'static> {
+    Settings {
+        scalar: Scalar::F64,
+        cache: None,
+        has_outer_caches: true,
+        units: Profile::of(Some(Target::Avx2)),
+        scheduler: Scheduler::Auto,
+        effort: Effort::Fast,
+        threads: false,
+        shape: None,
+        prefetch: None,
+        fuse: None,
+    }
+}
+
 fn runs(node: &mut Node) -> Vec<&mut Run> {
     match node {
         Node::Sequence(nodes) | Node::Tile(nodes) | Node::Parallel(nodes) => {
@@ -53,18 +68,7 @@ impl Sample {
             .unwrap()
             .symbolic()
             .unwrap();
-        let (units, scheduler, effort) = (Profile::of(Some(Target::Avx2)), Scheduler::Auto, Effort::Fast);
-        let request = Request {
-            prefetch: None,
-            dag: &dag,
-            cache: None,
-            has_outer_caches: true,
-            units,
-            scheduler,
-            effort,
-            threads: false,
-            shape: Some(shape),
-        };
+        let request = Settings { shape: Some(shape), ..settings() }.of(&dag);
         let plan = planner::by_stage(request).unwrap().checked.plans()[0].clone();
         Self { dag, sound: plan.clone(), plan }
     }

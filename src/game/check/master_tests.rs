@@ -1,0 +1,118 @@
+//! Sound master plans from the planner, damaged in one way each.
+
+use std::mem::discriminant;
+use std::sync::Arc;
+
+use super::fault::GroupFault::{self, Coverage, NoRoom, Race, Unfit, ValueLost, WrongValue};
+use super::master::check;
+use super::tests::settings;
+use crate::Kernel;
+use crate::lists::Lists;
+use crate::machine::Machine;
+use crate::plan::{Action, Chain, Frame, MasterPlan, Order, Ring, Task, Wave};
+use crate::schedule::planner::{self, Settings};
+
+const STENCIL: &str = "inout u: dense[400, 16]; temp t: dense[400, 16];
+    t[i, j] = u[i - 1, j] + u[i + 1, j]; u[i, j] = t[i - 2, j] + t[i + 1, j];";
+const POWERS: &str = "const A: sparse[600, 600] = banded(3); in x: dense[600]; temp t: dense[600];
+    temp u: dense[600]; out y: dense[600]; t = A * x; u = A * t; t = A * u; y = A * t;";
+const BATCH_FIRST: &str = "const A: sparse[7, 9] = banded(1); in X: dense[40, 9]; temp H: dense[40, 7];
+    out Y: dense[40, 9]; H[c, i] = A[i, j] * X[c, j]; Y[c, j] = A[i, j] * H[c, i];";
+const APART: &str = "in x: dense[9]; temp a: dense[9]; temp b: dense[9]; temp s: dense[]; out y: dense[9];
+    a[i] = x[i] + 1; s = a[i]; b[i] = s * x[8 - i]; y[i] = a[8 - i] + b[8 - i];";
+
+#[track_caller]
+fn assert_fault(kernel: &str, threads: bool, wanted: GroupFault, damage: impl FnOnce(&mut MasterPlan)) {
+    let outline = Kernel::parse("k.peb", kernel).unwrap().check().unwrap().outline().unwrap().unwrap();
+    let settings = Settings { threads, fuse: Some(true), cache: Some(Machine::new(256, 8)), ..settings() };
+    let sound = planner::master(&outline, settings).unwrap().checked;
+    let mut plan = sound.plan().clone();
+    damage(&mut plan);
+    let (_, fault) = check(&outline, &plan, sound.routines()).expect_err("the damage goes unseen");
+    assert_eq!(discriminant(&fault), discriminant(&wanted), "{fault:?}");
+}
+
+fn wave(plan: &mut MasterPlan) -> &mut Wave {
+    let Order::Wave(wave) = &mut plan.groups[0].order else { panic!("it starts with no wave") };
+    wave
+}
+
+fn chain(plan: &mut MasterPlan) -> &mut Chain {
+    let Order::Chain(chain) = &mut plan.groups[0].order else { panic!("it starts with no chain") };
+    chain
+}
+
+fn change_tasks(plan: &mut MasterPlan, change: impl FnOnce(&mut Vec<Task>)) {
+    let mut tasks = chain(plan).phases[0].items().to_vec();
+    change(&mut tasks);
+    chain(plan).phases = vec![Lists::from_iter([tasks])];
+}
+
+#[test]
+fn each_step_runs_once() {
+    assert_fault(APART, false, Coverage, |plan| _ = plan.groups.pop());
+    assert_fault(APART, false, Coverage, |plan| plan.groups.swap(0, 1));
+    assert_fault(STENCIL, false, Coverage, |plan| wave(plan).members[0].tiling.outer.clear());
+    assert_fault(POWERS, false, Coverage, |plan| change_tasks(plan, |tasks| _ = tasks.pop()));
+}
+
+#[test]
+fn a_wave_waits_for_its_rows_and_keeps_them_long_enough() {
+    assert_fault(STENCIL, false, WrongValue(0), |plan| wave(plan).members[1].lag -= 1);
+    assert_fault(STENCIL, false, WrongValue(0), |plan| wave(plan).rings[0].rows -= 1);
+    assert_fault(STENCIL, false, ValueLost(0), |plan| {
+        wave(plan).rings.push(Ring { array: 0, rows: 99, place: 1 })
+    });
+}
+
+#[test]
+fn bands_keep_away_from_their_seams() {
+    assert_fault(STENCIL, true, Race(0), |plan| wave(plan).members[1].margin -= 1);
+    assert_fault(STENCIL, true, WrongValue(0), |plan| wave(plan).edge = 0);
+}
+
+#[test]
+fn a_tile_comes_after_those_that_it_reads() {
+    assert_fault(POWERS, false, WrongValue(0), |plan| {
+        change_tasks(plan, |tasks| tasks.sort_by_key(|task| task.tile))
+    });
+    assert_fault(POWERS, true, Race(0), |plan| {
+        let phases = &mut chain(plan).phases;
+        *phases = vec![phases.iter().flat_map(Lists::iter).map(<[Task]>::to_vec).collect()];
+    });
+}
+
+#[test]
+fn routines_lie_in_the_frame_of_their_chain() {
+    assert_fault(POWERS, false, Unfit, |plan| {
+        let frame = chain(plan).frame.as_mut().unwrap();
+        *frame = Arc::new(Frame { slots: vec![0; frame.slots.len()], ..Frame::clone(frame) });
+    });
+}
+
+#[test]
+fn a_view_that_lies_badly_is_copied_in_and_out() {
+    let drop_action = |plan: &mut MasterPlan, is_dropped: fn(&Action) -> bool| {
+        chain(plan).actions.retain(|action| !is_dropped(action));
+        let left = chain(plan).actions.len();
+        change_tasks(plan, |tasks| tasks.truncate(left));
+    };
+    assert_fault(BATCH_FIRST, false, WrongValue(0), |plan| {
+        drop_action(plan, |it| matches!(it, Action::Load(_)))
+    });
+    assert_fault(BATCH_FIRST, false, ValueLost(0), |plan| {
+        drop_action(plan, |it| matches!(it, Action::Store(_)))
+    });
+    assert_fault(BATCH_FIRST, false, WrongValue(0), |plan| {
+        let stagings = &mut chain(plan).stagings;
+        let first = stagings[0].place;
+        stagings.iter_mut().for_each(|staging| staging.place = first);
+    });
+}
+
+#[test]
+fn temps_that_are_needed_together_have_room_of_their_own() {
+    assert_fault(APART, false, NoRoom(0), |plan| plan.homes[2] = plan.homes[1]);
+    assert_fault(APART, false, NoRoom(0), |plan| plan.homes[1] = None);
+    assert_fault(APART, false, NoRoom(0), |plan| plan.buffers[0].factor -= 1);
+}
