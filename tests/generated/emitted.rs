@@ -6,11 +6,13 @@ use std::ops::Range;
 use std::path::Path;
 use std::process::Command;
 
-use pebblec::{COptions, Effort, Scheduler, Style, Target};
+use pebblec::{COptions, Effort, Machine, Program, Scheduler, Style, Target};
+use rayon::prelude::*;
 
-use crate::model::{Kernel, LANE, points};
+use crate::generate::Scale;
+use crate::model::{Dice, Kernel, points};
 use crate::reference::{Number, Reference};
-use crate::schedules::{assert_right, case, elements, float, machine, read_back};
+use crate::schedules::{Tally, assert_right, case, elements, float, machine, read_back};
 use crate::{Context, text};
 
 /// Kernels that are linked into one program.
@@ -26,6 +28,22 @@ const FLAGS: [&str; 8] = [
     "-fno-sanitize-recover=all",
 ];
 
+/// Words of a plan, each of which a long run must meet.
+const FEATURES: [&str; 12] = [
+    "wave,",
+    "is a ring",
+    "in parallel bands",
+    "tiles of",
+    "panels",
+    "packed",
+    "chain over",
+    "renumbered",
+    "parallel part",
+    "copy",
+    "for each i",
+    "repeat",
+];
+
 struct Case {
     kernel: Kernel,
     about: String,
@@ -35,37 +53,71 @@ struct Case {
     call: String,
 }
 
-fn prepare(seed: u64, folder: &Path) -> Case {
-    let (kernel, program, mut dice) = case(seed);
-    let name = format!("kernel{seed}");
-    let target = dice.pick(&[None, None, None, Some(Target::Generic), Some(Target::Avx2)]);
-    let mut options = COptions::new(&name)
-        .with_threads(dice.chance(15))
-        .with_target(target.filter(|_| cfg!(target_arch = "x86_64")));
-    if !kernel.dynamic && dice.chance(20) {
-        options =
-            COptions::new(&name).with_style(Style::Scratchpad).with_machine(machine(&program, &mut dice));
-    } else if dice.chance(50) {
-        let scheduler =
-            dice.pick(&[Scheduler::Auto, Scheduler::Auto, Scheduler::Exact, Scheduler::SourceOrder]);
-        options = options
-            .with_machine(machine(&program, &mut dice))
-            .with_scheduler(scheduler)
-            .with_effort(Effort::Fast);
+fn options(name: &str, program: &Program, scale: Scale, dice: &mut Dice) -> COptions {
+    let target = dice.pick(&[
+        None,
+        Some(Target::Generic),
+        Some(Target::Avx2),
+        Some(Target::Avx2),
+        Some(Target::Avx512),
+    ]);
+    let options = COptions::new(name)
+        .with_threads(dice.chance(35))
+        .with_target(target)
+        .with_fuse(dice.pick(&[None, Some(true), Some(true), Some(false)]));
+    match scale {
+        Scale::Small if dice.chance(20) => {
+            COptions::new(name).with_style(Style::Scratchpad).with_machine(machine(program, dice))
+        }
+        Scale::Small if dice.chance(50) => {
+            let scheduler =
+                dice.pick(&[Scheduler::Auto, Scheduler::Auto, Scheduler::Exact, Scheduler::SourceOrder]);
+            options.with_machine(machine(program, dice)).with_scheduler(scheduler).with_effort(Effort::Fast)
+        }
+        // In small caches, these sizes are enough for waves, panels and rings.
+        Scale::Large if dice.chance(70) => options
+            .with_machine(Machine::new(dice.pick(&[64, 256, 1024]), 4))
+            .with_outer_caches(dice.chance(30))
+            .with_effort(Effort::Fast),
+        _ => options,
     }
+}
+
+fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
+    let scale = if seed.is_multiple_of(3) { Scale::Small } else { Scale::Large };
+    let (mut kernel, program, mut dice) = case(seed, scale);
+    let name = format!("kernel{seed}");
+    let mut options = options(&name, &program, scale, &mut dice);
     let mut context = Context(format!("seed {seed}: {options:?}\n{}", text::source(&kernel)));
-    let dynamic = text::bound(&kernel).check().unwrap();
-    let mut code = dynamic.emit_c(&options).unwrap();
-    let shapes: Vec<&str> = code.alternatives().map(|(shape, _)| shape).collect();
-    if options.style == Style::Cache && !shapes.is_empty() && dice.chance(60) {
+    let mut dynamic = text::bound(&kernel).check().unwrap();
+    let mut code = dynamic.emit_c(&options).unwrap_or_else(|error| {
+        assert!(error.to_string().contains("cannot be dynamic"), "{error}");
+        (kernel, dynamic) = (kernel.fixed(), program.clone());
+        dynamic.emit_c(&options).unwrap()
+    });
+    let shapes = Vec::from_iter(
+        code.alternatives()
+            .map(|(shape, _)| shape)
+            .filter(|&shape| scale == Scale::Small || shape != "trace"),
+    );
+    if options.style == Style::Cache && !shapes.is_empty() && dice.chance(50) {
         options = options.with_shape(dice.pick(&shapes));
         code = dynamic.emit_c(&options).unwrap();
     }
-    context.0 += &format!("shape {}", code.shape());
+    let mut plan = Vec::new();
+    code.write_plan(&mut plan).unwrap();
+    let plan = String::from_utf8(plan).unwrap();
+    FEATURES
+        .into_iter()
+        .filter(|feature| plan.contains(feature))
+        .for_each(|feature| *tally.entry(feature).or_default() += 1);
+    *tally.entry("several dynamic sizes").or_default() += u64::from(kernel.arguments().len() > 1);
+    context.0 += &format!("shape {:?}\n{plan}", options.shape);
     std::fs::write(folder.join(format!("{name}.c")), code.source()).unwrap();
     std::fs::write(folder.join(format!("{name}.h")), code.header()).unwrap();
-    assert!(code.summary().contains(code.shape()));
-    let fixed = if kernel.dynamic { program.emit_c(&options).unwrap() } else { code };
+    assert!(scale == Scale::Large || code.summary().contains(code.shape()));
+    options.shape.take_if(|_| !kernel.arguments().is_empty());
+    let fixed = if kernel.arguments().is_empty() { code } else { program.emit_c(&options).unwrap() };
     let results = read_back(&program, &fixed.schedule().unwrap(), false).run().unwrap();
     assert_right(&kernel, &Reference::of(&kernel).unwrap(), &results);
     let output = |number| Some((number, elements(&results.get(&text::name(number)).ok()?)));
@@ -84,8 +136,8 @@ fn call(kernel: &Kernel, name: &str, outputs: &[(usize, Vec<Vec<i64>>)], with_wo
         "u32" => ("uint32_t", "%llu", "unsigned long long"),
         _ => ("uint64_t", "%llu", "unsigned long long"),
     };
-    let width = if kernel.dynamic { kernel.sizes[LANE].to_string() } else { String::new() };
-    let mut arguments = Vec::from_iter(kernel.dynamic.then(|| width.clone()));
+    let mut arguments = Vec::from_iter(kernel.arguments().iter().map(|size| size.1.to_string()));
+    let width = arguments.join(", ");
     let (mut before, mut after) = (String::new(), String::new());
     for (number, tensor) in
         kernel.tensors.iter().enumerate().filter(|(_, tensor)| !matches!(tensor.role, "const" | "temp"))
@@ -137,9 +189,11 @@ fn succeed(command: &mut Command) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-fn check_batch(seeds: &[u64], compilers: &[&str]) {
+/// gcc has OpenMP, and its program must print the same on one thread and on two.
+fn check_batch(seeds: &[u64], compilers: &[&str]) -> Tally {
+    let mut tally = Tally::new();
     let folder = tempfile::tempdir().unwrap();
-    let cases: Vec<Case> = seeds.iter().map(|&seed| prepare(seed, folder.path())).collect();
+    let cases: Vec<Case> = seeds.iter().map(|&seed| prepare(seed, folder.path(), &mut tally)).collect();
     let mut main = "#include <stdint.h>\n#include <stdio.h>\n#include <stdlib.h>\n".to_owned();
     main.extend(cases.iter().map(|case| case.call.as_str()));
     main += &format!(
@@ -160,8 +214,20 @@ fn check_batch(seeds: &[u64], compilers: &[&str]) {
     let files: Vec<String> =
         seeds.iter().map(|seed| format!("kernel{seed}.c")).chain(["main.o".to_owned()]).collect();
     for compiler in compilers {
-        run(compiler, &FLAGS, &files);
-        let printed = succeed(&mut Command::new(folder.path().join("a.out")));
+        run(
+            compiler,
+            &Vec::from_iter(FLAGS.into_iter().chain((*compiler == "gcc").then_some("-fopenmp"))),
+            &files,
+        );
+        let on = |threads| {
+            succeed(
+                Command::new(folder.path().join("a.out"))
+                    .env("OMP_NUM_THREADS", threads)
+                    .env("OMP_WAIT_POLICY", "passive"),
+            )
+        };
+        let printed = on("2");
+        assert!(printed == on("1"), "the threads change the result of some seed in {seeds:?}");
         let mut lines = printed.lines();
         for Case { kernel, about, outputs, .. } in &cases {
             let (_context, reference) =
@@ -181,6 +247,7 @@ fn check_batch(seeds: &[u64], compilers: &[&str]) {
             }
         }
     }
+    tally
 }
 
 pub fn check(seeds: Range<u64>) {
@@ -190,6 +257,17 @@ pub fn check(seeds: Range<u64>) {
         compilers.len() > usize::from(std::env::var_os("CI").is_some()),
         "needs gcc or clang, and in CI both"
     );
-    Vec::from_iter(seeds.clone()).chunks(BATCH).for_each(|batch| check_batch(batch, &compilers));
-    println!("{} kernels through {compilers:?}", seeds.count());
+    let (all, mut tally) = (Vec::from_iter(seeds), Tally::new());
+    // In a long run, the compilers take turns.
+    let turn = |number: usize| {
+        if all.len() > BATCH { &compilers[number % compilers.len()..][..1] } else { &compilers[..] }
+    };
+    let tallies: Vec<Tally> =
+        all.par_chunks(BATCH).enumerate().map(|(number, batch)| check_batch(batch, turn(number))).collect();
+    tallies.into_iter().flatten().for_each(|(feature, count)| *tally.entry(feature).or_default() += count);
+    println!("{} kernels through {compilers:?}: {tally:?}", all.len());
+    assert!(
+        all.len() < 10 * BATCH || FEATURES.iter().all(|feature| tally.contains_key(feature)),
+        "{tally:?}"
+    );
 }

@@ -1,14 +1,19 @@
 //! Makes random kernels that the language accepts.
 
 use crate::model::{
-    Access, Affine, Condition, Dice, Expr, INDICES, Kernel, LANE, SIZES, Source, Statement, Tensor, points,
+    Access, Affine, Condition, Count, Dice, Expr, INDICES, Kernel, LANE, SIZES, Source, Statement, Tensor,
+    points,
 };
 use crate::text::name;
 
-struct Generator<'a> {
-    dice: &'a mut Dice,
-    kernel: Kernel,
+pub struct Generator<'a> {
+    pub dice: &'a mut Dice,
+    pub kernel: Kernel,
     has_lanes: bool,
+    /// The share of the tensors that are sparse, in percent.
+    sparse: usize,
+    /// The loops around the statement.
+    pub open: Vec<usize>,
     /// The statement's target, its left indices, and those that stand alone somewhere in it so far.
     target: usize,
     left: Vec<usize>,
@@ -17,32 +22,52 @@ struct Generator<'a> {
     is_sum: bool,
 }
 
-pub fn kernel(dice: &mut Dice) -> Kernel {
-    let scalar = dice.pick(&["f64", "f64", "f64", "f32", "i32", "i64", "u32", "u64"]);
-    let mut sizes = [0; SIZES].map(|_| dice.pick(&[1, 2, 2, 3, 3, 3, 4, 4, 5]));
-    sizes[LANE] = dice.pick(&[2, 2, 3, 4, 4, 6, 9, 17]);
-    let has_lanes = dice.chance(25);
-    let kernel = Kernel {
-        scalar,
-        sizes,
-        dynamic: has_lanes && dice.chance(40),
-        tensors: Vec::new(),
-        statements: Vec::new(),
-    };
+/// How large a kernel's sizes are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scale {
+    Small,
+    /// Enough for vectors and tiles.
+    Large,
+}
+
+pub fn kernel(dice: &mut Dice, scale: Scale) -> Kernel {
+    let scalar = dice.pick(&["f64", "f64", "f64", "f32", "f32", "i32", "i64", "u32", "u64"]);
+    let mut sizes = [0; SIZES].map(|_| match scale {
+        Scale::Small => dice.pick(&[1, 2, 2, 3, 3, 3, 4, 4, 5]),
+        Scale::Large => dice.pick(&[1, 2, 3, 5, 7, 8, 13, 16, 19, 24, 33, 50, 70]),
+    });
+    sizes[LANE] = dice.pick(&[2, 2, 3, 4, 4, 6, 9, 17])
+        * if scale == Scale::Large { dice.pick(&[1, 1, 2, 4]) } else { 1 };
+    let [a, b, ..] = sizes;
+    let expressions =
+        [("n0 + 1", a + 1), ("2 * n0 - 1", 2 * a - 1), ("(n0 + n1) / 2", (a + b) / 2), ("n0 * n1", a * b)];
+    let derived = Some(dice.pick(&expressions)).filter(|derived| derived.1 <= 100 && dice.chance(25));
+    sizes[2] = derived.map_or(sizes[2], |derived| derived.1);
+    let (dynamic, derived) = ([false; SIZES], derived.map(|derived| (2, derived.0)));
+    let (loops, nesting, tensors, statements) = Default::default();
+    let kernel = Kernel { scalar, sizes, dynamic, derived, loops, nesting, tensors, statements };
+    let (has_lanes, sparse, (open, left, alone)) =
+        (dice.chance(25), dice.pick(&[0, 25, 55, 55]), Default::default());
     let mut generator =
-        Generator { dice, kernel, has_lanes, target: 0, left: Vec::new(), alone: Vec::new(), is_sum: true };
-    for remaining in (0..generator.dice.pick(&[1, 1, 2, 2, 3])).rev() {
-        let statement = match generator.dice.below(10) {
-            0 => generator.solve(),
-            1 if !has_lanes => generator.shorthand(),
-            _ => generator.statement(remaining == 0),
-        };
-        generator.kernel.statements.push(statement);
+        Generator { dice, kernel, has_lanes, sparse, open, target: 0, left, alone, is_sum: true };
+    if scale == Scale::Large && generator.dice.chance(55) {
+        generator.program();
+    } else {
+        for remaining in (0..generator.dice.pick(&[1, 1, 2, 2, 3])).rev() {
+            generator.change_loops();
+            let statement = match generator.dice.below(10) {
+                0 => generator.solve(),
+                1 if !has_lanes => generator.shorthand(),
+                _ => generator.statement(remaining == 0),
+            };
+            generator.add(statement);
+        }
     }
+    generator.make_dynamic();
     generator.kernel
 }
 
-fn plain(tensor: usize, indices: &[usize]) -> Access {
+pub fn plain(tensor: usize, indices: &[usize]) -> Access {
     Access { tensor, subscripts: indices.iter().copied().map(Affine::index).collect() }
 }
 
@@ -51,7 +76,46 @@ fn sizes_of(indices: &[usize]) -> Vec<usize> {
 }
 
 impl Generator<'_> {
-    fn number(&mut self) -> i64 {
+    pub fn add(&mut self, statement: Statement) {
+        self.kernel.statements.push(statement);
+        self.kernel.nesting.push(self.open.clone());
+    }
+
+    pub fn change_loops(&mut self) {
+        if self.dice.chance(30) {
+            self.open.pop();
+        }
+        while self.open.len() < 2 && self.dice.chance(18) {
+            let count = self.dice.pick(&[0, 1, 2, 3, 3, 5, 18, 19, 33]);
+            self.kernel.loops.push(match self.open.last() {
+                Some(&outer) if self.dice.chance(30) => Count::Counter(outer),
+                _ if self.dice.chance(25) => Count::Dynamic(count.max(1)),
+                _ => Count::Fixed(count),
+            });
+            self.open.push(self.kernel.loops.len() - 1);
+        }
+    }
+
+    /// The counter of an open loop, now and then.
+    pub fn counter(&mut self, percent: usize) -> Option<usize> {
+        (!self.open.is_empty() && self.dice.chance(percent)).then(|| self.dice.pick(&self.open.clone()))
+    }
+
+    /// Any size that only plain dense arguments and temps have.
+    fn make_dynamic(&mut self) {
+        let is_fixed = |tensor: &&Tensor| tensor.sparse || tensor.packed || tensor.role == "const";
+        let fixed = Vec::from_iter(
+            self.kernel.tensors.iter().filter(is_fixed).flat_map(|tensor| tensor.shape.clone()),
+        );
+        let (derived, is_wanted) = (self.kernel.derived.map(|derived| derived.0), self.dice.chance(45));
+        for size in (0..SIZES).filter(|size| is_wanted && !fixed.contains(size) && Some(*size) != derived) {
+            self.kernel.dynamic[size] = (size == LANE
+                || derived.is_none_or(|derived| !fixed.contains(&derived)))
+                && self.dice.chance(70);
+        }
+    }
+
+    pub fn number(&mut self) -> i64 {
         match self.kernel.scalar {
             "u32" | "u64" => self.dice.pick(&[0, 1, 2, 3, 5, 70_000, 4_000_000_000]),
             "i32" | "i64" => self.dice.pick(&[0, 1, -1, 2, -3, 70_000, -2_147_483_648]),
@@ -59,19 +123,25 @@ impl Generator<'_> {
         }
     }
 
-    fn declare(&mut self, role: &'static str, sparse: bool, shape: Vec<usize>) -> usize {
+    pub fn declare(&mut self, role: &'static str, sparse: bool, shape: Vec<usize>) -> usize {
         let is_written = !matches!(role, "const" | "in");
         let masked = sparse && is_written && self.dice.chance(40);
+        let is_like = |other: &Tensor| other.sparse && !other.is_inferred() && other.shape == shape;
+        let like = self.kernel.tensors.iter().position(is_like).filter(|_| sparse && self.dice.chance(25));
         let source = match role {
             "out" | "temp" if !sparse => Source::None,
             _ if is_written && !masked && self.dice.chance(30) => Source::None,
+            _ if like.is_some() => Source::Like(like.unwrap_or(0)),
             _ if sparse && shape.len() == 2 && self.dice.chance(15) => Source::Banded,
             _ => self.dice.pick(&[Source::Literal, Source::Bound]),
         };
-        let density = if sparse { self.dice.pick(&[0, 30, 50, 50, 70, 90]) } else { 100 };
+        let density = if sparse { self.dice.pick(&[0, 10, 30, 50, 50, 70, 90]) } else { 100 };
         let mut values = std::collections::BTreeMap::new();
         for at in points(&self.kernel.extents(&shape)) {
             match source {
+                Source::Like(other) if self.kernel.tensors[other].values.contains_key(&at) => {
+                    _ = values.insert(at, 1)
+                }
                 Source::Banded if (at[0] - at[1]).abs() <= 1 => _ = values.insert(at, 1),
                 Source::Literal | Source::Bound if self.dice.chance(density) => {
                     _ = values.insert(at, self.number())
@@ -98,17 +168,26 @@ impl Generator<'_> {
         let known: Vec<usize> =
             self.alone.iter().copied().filter(|index| allowed.contains(index) && *index != LANE).collect();
         if known.is_empty() || self.dice.chance(25) {
-            return Affine::constant(self.dice.below(self.kernel.sizes[size] as usize) as i64);
+            let length = self.kernel.sizes[size];
+            let fits = |count: Count| matches!(count, Count::Fixed(count) | Count::Dynamic(count) if count <= length);
+            return match self.counter(60).filter(|&counter| fits(self.kernel.loops[counter])) {
+                None => Affine::constant(self.dice.below(length as usize) as i64),
+                counter => Affine { counter, ..Affine::constant(0) },
+            };
         }
         let (first, second) = (self.dice.pick(&known), self.dice.pick(&known));
         match self.dice.below(6) {
-            0 => Affine { multiples: vec![(-1, first)], constant: -1, size: Some(size) },
+            0 => Affine { multiples: vec![(-1, first)], size: Some(size), ..Affine::constant(-1) },
             1 => Affine { multiples: vec![(2, first)], ..Affine::constant(self.dice.pick(&[0, -1])) },
             2 if first != second => Affine {
                 multiples: vec![(1, first), (self.dice.pick(&[1, -1]), second)],
                 ..Affine::constant(0)
             },
-            _ => Affine { constant: self.dice.pick(&[1, -1, 2]), ..Affine::index(first) },
+            _ => Affine {
+                constant: self.dice.pick(&[1, -1, 2]),
+                counter: self.counter(25),
+                ..Affine::index(first)
+            },
         }
     }
 
@@ -146,7 +225,7 @@ impl Generator<'_> {
             let shape = [sizes_of(&self.indices(&[0, 1, 1, 1, 2])), vec![LANE]].concat();
             return self.declare("in", false, shape);
         }
-        let (role, sparse) = (self.dice.pick(&["const", "in"]), self.dice.chance(55));
+        let (role, sparse) = (self.dice.pick(&["const", "in", "in"]), self.dice.chance(self.sparse));
         let shape = sizes_of(&self.indices(&[0, 1, 1, 2, 2, 2, 2, 3]));
         self.declare(role, sparse, shape)
     }
@@ -156,6 +235,14 @@ impl Generator<'_> {
         let inner = |this: &mut Self, in_function| this.expr(depth - 1, left_only, in_function);
         let abs = |value| Expr::Call("abs", vec![value]);
         match if depth == 0 { self.dice.below(8) } else { self.dice.below(32) } {
+            0 if self.dice.chance(25) => {
+                let counter = self.counter(70);
+                Expr::Named(Affine {
+                    counter,
+                    size: counter.is_none().then(|| self.dice.below(SIZES)),
+                    ..Affine::constant(0)
+                })
+            }
             0 => Expr::Number(self.number()),
             1..=10 => self.read(left_only),
             11..=21 => Expr::infix(
@@ -175,13 +262,23 @@ impl Generator<'_> {
                 inner(self, in_function),
                 Expr::infix('+', abs(self.read(true)), Expr::Number(2)),
             ),
-            30 if self.kernel.is_float() && self.dice.chance(50) => {
-                Expr::Call("exp", vec![Expr::Negative(abs(inner(self, true)).into())])
-            }
-            30 if self.kernel.is_float() => {
-                Expr::Call("sqrt", vec![Expr::infix('+', abs(inner(self, true)), Expr::Number(1))])
+            30 | 31 if self.kernel.is_float() => {
+                let argument = inner(self, true);
+                self.function(argument)
             }
             _ => abs(inner(self, true)),
+        }
+    }
+
+    /// A function of floats, made safe for any argument.
+    pub fn function(&mut self, argument: Expr) -> Expr {
+        let magnitude = Expr::Call("abs", vec![argument.clone()]);
+        match self.dice.pick(&["exp", "sqrt", "log", "tanh", "erf", "pow", "min", "abs"]) {
+            "exp" => Expr::Call("exp", vec![Expr::Negative(magnitude.into())]),
+            name @ ("sqrt" | "log") => Expr::Call(name, vec![Expr::infix('+', magnitude, Expr::Number(1))]),
+            "pow" => Expr::Call("pow", vec![argument, Expr::Number(2)]),
+            "min" => Expr::Call("min", vec![argument, Expr::Infinity]),
+            name => Expr::Call(name, vec![argument]),
         }
     }
 
@@ -209,7 +306,7 @@ impl Generator<'_> {
             self.left.extend(self.has_lanes.then_some(LANE));
             let role =
                 self.dice.pick(if is_last { &["inout", "out"] } else { &["inout", "out", "temp", "temp"] });
-            let sparse = !self.has_lanes && self.dice.chance(35);
+            let sparse = !self.has_lanes && self.dice.chance(2 * self.sparse / 3);
             self.target = self.declare(role, sparse, sizes_of(&self.left));
         }
         self.alone = self.left.clone();
@@ -243,15 +340,7 @@ impl Generator<'_> {
             let anchor = self.declare("in", false, sizes_of(&narrow));
             let value =
                 Expr::infix(combine, self.expr(depth, false, false), Expr::Read(plain(anchor, &narrow)));
-            return Statement {
-                target,
-                op,
-                value,
-                conditions: Vec::new(),
-                then: None,
-                solve: None,
-                shorthand: None,
-            };
+            return Statement::new(target, op, value);
         }
         let (own, mut value) = (Expr::Read(target.clone()), self.expr(depth, false, false));
         if self.dice.chance(20) && (self.is_sum || !tensor.sparse) {
@@ -319,7 +408,7 @@ impl Generator<'_> {
         let (column, is_transposed) =
             (Vec::from_iter(self.dice.chance(50).then_some(2)), self.dice.chance(40));
         let operand = |this: &mut Self, roles: &[&'static str], indices: &[usize]| {
-            let (role, sparse) = (this.dice.pick(roles), this.dice.chance(50));
+            let (role, sparse) = (this.dice.pick(roles), this.dice.chance(this.sparse));
             plain(this.declare(role, sparse, sizes_of(indices)), indices)
         };
         let target = operand(self, &["inout", "out"], &[&[0], column.as_slice()].concat());
@@ -331,13 +420,8 @@ impl Generator<'_> {
         let value =
             factors.map(Expr::Read).into_iter().reduce(|left, right| Expr::infix('*', left, right)).unwrap();
         Statement {
-            target,
-            op: self.dice.pick(&["", "+", "-"]),
-            value,
-            conditions: Vec::new(),
-            then: None,
-            solve: None,
             shorthand: Some(shorthand),
+            ..Statement::new(target, self.dice.pick(&["", "+", "-"]), value)
         }
     }
 }

@@ -8,6 +8,7 @@ mod emitted;
 mod generate;
 mod model;
 mod patterns;
+mod programs;
 mod reference;
 mod schedules;
 mod text;
@@ -41,7 +42,7 @@ fn every_scheduler_gives_the_dense_result() {
 
 #[test]
 fn emitted_c_gives_the_dense_result() {
-    emitted::check(seeds("PEBBLEC_C_KERNELS", 30));
+    emitted::check(seeds("PEBBLEC_C_KERNELS", 40));
 }
 
 #[test]

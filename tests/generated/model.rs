@@ -13,15 +13,17 @@ pub struct Affine {
     pub constant: i64,
     /// Adds a size.
     pub size: Option<usize>,
+    /// Adds the counter of a loop.
+    pub counter: Option<usize>,
 }
 
 impl Affine {
     pub fn index(index: usize) -> Self {
-        Self { multiples: vec![(1, index)], constant: 0, size: None }
+        Self { multiples: vec![(1, index)], ..Self::constant(0) }
     }
 
     pub fn constant(constant: i64) -> Self {
-        Self { multiples: Vec::new(), constant, size: None }
+        Self { multiples: Vec::new(), constant, size: None, counter: None }
     }
 
     pub fn indices(&self) -> impl Iterator<Item = usize> {
@@ -39,6 +41,9 @@ pub struct Access {
 pub enum Expr {
     Read(Access),
     Number(i64),
+    Infinity,
+    /// A size or a counter.
+    Named(Affine),
     Negative(Box<Expr>),
     /// `+`, `-`, `*` or `/`.
     Infix(char, Box<Expr>, Box<Expr>),
@@ -53,7 +58,7 @@ impl Expr {
     pub fn reads(&self) -> Vec<&Access> {
         match self {
             Self::Read(access) => vec![access],
-            Self::Number(_) => Vec::new(),
+            Self::Number(_) | Self::Infinity | Self::Named(_) => Vec::new(),
             Self::Negative(inner) => inner.reads(),
             Self::Infix(_, left, right) => [left.reads(), right.reads()].concat(),
             Self::Call(_, arguments) => arguments.iter().flat_map(Self::reads).collect(),
@@ -93,6 +98,8 @@ pub enum Source {
     Literal,
     Bound,
     Banded,
+    /// The name of this tensor.
+    Like(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -113,12 +120,32 @@ impl Tensor {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Count {
+    Fixed(i64),
+    /// A dynamic size of its own, with this value.
+    Dynamic(i64),
+    /// The counter of an outer loop.
+    Counter(usize),
+}
+
+impl Statement {
+    pub fn new(target: Access, op: &'static str, value: Expr) -> Self {
+        Self { target, op, value, conditions: Vec::new(), then: None, solve: None, shorthand: None }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Kernel {
     pub scalar: &'static str,
     pub sizes: [i64; SIZES],
-    /// The width is declared `dynamic`.
-    pub dynamic: bool,
+    /// Those that are declared `dynamic`.
+    pub dynamic: [bool; SIZES],
+    /// A size that is declared as an expression in others.
+    pub derived: Option<(usize, &'static str)>,
+    pub loops: Vec<Count>,
+    /// For each statement, the loops around it.
+    pub nesting: Vec<Vec<usize>>,
     pub tensors: Vec<Tensor>,
     pub statements: Vec<Statement>,
 }
@@ -126,6 +153,68 @@ pub struct Kernel {
 impl Kernel {
     pub fn is_float(&self) -> bool {
         self.scalar.starts_with('f')
+    }
+
+    /// The name and the value of each dynamic size, in declaration order.
+    pub fn arguments(&self) -> Vec<(String, i64)> {
+        let sizes =
+            (0..SIZES).filter(|&size| self.dynamic[size]).map(|size| (format!("n{size}"), self.sizes[size]));
+        let count = |(number, count): (usize, &Count)| {
+            if let Count::Dynamic(count) = count { Some((format!("r{number}"), *count)) } else { None }
+        };
+        sizes.chain(self.loops.iter().enumerate().filter_map(count)).collect()
+    }
+
+    /// The same with every size fixed.
+    pub fn fixed(&self) -> Self {
+        let fixed =
+            |&count: &Count| if let Count::Dynamic(count) = count { Count::Fixed(count) } else { count };
+        Self { dynamic: [false; SIZES], loops: self.loops.iter().map(fixed).collect(), ..self.clone() }
+    }
+
+    /// Each statement that runs, in order, with the counter of each loop.
+    pub fn rounds(&self) -> Vec<(&Statement, Vec<i64>)> {
+        let mut rounds = Vec::new();
+        self.add_rounds(
+            &Vec::from_iter(0..self.statements.len()),
+            0,
+            &mut vec![0; self.loops.len()],
+            &mut rounds,
+        );
+        rounds
+    }
+
+    fn add_rounds<'a>(
+        &'a self,
+        numbers: &[usize],
+        depth: usize,
+        counters: &mut [i64],
+        rounds: &mut Vec<(&'a Statement, Vec<i64>)>,
+    ) {
+        for run in numbers.chunk_by(|&a, &b| self.nesting[a].get(depth) == self.nesting[b].get(depth)) {
+            let Some(&own) = self.nesting[run[0]].get(depth) else {
+                rounds.extend(run.iter().map(|&number| (&self.statements[number], counters.to_vec())));
+                continue;
+            };
+            let count = match self.loops[own] {
+                Count::Fixed(count) | Count::Dynamic(count) => count,
+                Count::Counter(outer) => counters[outer],
+            };
+            for round in 0..count {
+                counters[own] = round;
+                self.add_rounds(run, depth + 1, counters, rounds);
+            }
+        }
+    }
+
+    /// The points that dense loops over all indices pass.
+    pub fn volume(&self) -> i64 {
+        let of = |(statement, _): (&Statement, _)| -> i64 {
+            let used =
+                (0..INDICES).filter(|&index| statement.target.uses(index) || statement.value.uses(index));
+            used.map(|index| self.sizes[index % SIZES]).product()
+        };
+        self.rounds().into_iter().map(of).sum()
     }
 
     pub fn extents(&self, shape: &[usize]) -> Vec<i64> {

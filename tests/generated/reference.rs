@@ -27,6 +27,7 @@ pub struct Reference<'a> {
     values: Vec<BTreeMap<Vec<i64>, Number>>,
     /// For each tensor, the elements that some term has reached.
     reached: Vec<BTreeSet<Vec<i64>>>,
+    counters: Vec<i64>,
     /// A float was read that is infinite or huge, so that the order of operations would matter.
     is_unstable: Cell<bool>,
 }
@@ -35,11 +36,13 @@ impl<'a> Reference<'a> {
     /// `None` if the result depends on the order of operations.
     pub fn of(kernel: &'a Kernel) -> Option<Self> {
         let reached = vec![BTreeSet::new(); kernel.tensors.len()];
-        let mut this = Self { kernel, values: Vec::new(), reached, is_unstable: Cell::new(false) };
+        let mut this =
+            Self { kernel, values: Vec::new(), reached, counters: Vec::new(), is_unstable: Cell::new(false) };
+        let rounds = kernel.rounds();
         for (number, tensor) in kernel.tensors.iter().enumerate() {
-            let first = kernel.statements.iter().find(|statement| statement.target.tensor == number);
+            let first = rounds.iter().find(|(statement, _)| statement.target.tensor == number);
             let start = |at: &Vec<i64>| match tensor.role {
-                "out" | "temp" => this.identity(first.unwrap().op),
+                "out" | "temp" => this.identity(first.map_or("", |first| first.0.op)),
                 _ => Number::of(tensor.values.get(at).copied().unwrap_or(0).into()),
             };
             let exists =
@@ -51,7 +54,10 @@ impl<'a> Reference<'a> {
                 .collect();
             this.values.push(values);
         }
-        kernel.statements.iter().for_each(|statement| this.run(statement));
+        for (statement, counters) in rounds {
+            this.counters = counters;
+            this.run(statement);
+        }
         (!this.is_unstable.get()).then_some(this)
     }
 
@@ -122,6 +128,10 @@ impl<'a> Reference<'a> {
             "abs" => (a.integer.abs(), a.float.abs(), a.scale),
             "sqrt" => (0, a.float.sqrt(), a.scale),
             "exp" => (0, a.float.exp(), a.scale + 1.0),
+            "log" => (0, a.float.ln(), a.scale + 1.0),
+            "tanh" => (0, a.float.tanh(), a.scale),
+            "erf" => (0, libm::erf(a.float), 2.0 * a.scale),
+            "pow" => (0, a.float.powf(b.float), b.float * a.scale.powf(b.float)),
             _ => panic!("no operation {op}"),
         };
         let is_wild = scale > 1e30 || float.is_nan() || !matches!(op, "min" | "max") && float.is_infinite();
@@ -130,7 +140,9 @@ impl<'a> Reference<'a> {
     }
 
     fn affine(&self, affine: &Affine, at: &Indices) -> Option<i64> {
-        let start = affine.constant + affine.size.map_or(0, |size| self.kernel.sizes[size]);
+        let start = affine.constant
+            + affine.size.map_or(0, |size| self.kernel.sizes[size])
+            + affine.counter.map_or(0, |counter| self.counters[counter]);
         affine.multiples.iter().try_fold(start, |sum, &(factor, index)| Some(sum + factor * at[index]?))
     }
 
@@ -171,6 +183,8 @@ impl<'a> Reference<'a> {
         match expr {
             Expr::Read(access) => self.read(access, at).unwrap_or(Number::of(0)),
             Expr::Number(number) => Number::of((*number).into()),
+            Expr::Infinity => self.identity("min"),
+            Expr::Named(name) => Number::of(self.affine(name, at).unwrap().into()),
             Expr::Negative(inner) => self.apply("-", Number::of(0), self.value(inner, at)),
             Expr::Infix(op, left, right) => {
                 self.apply(&op.to_string(), self.value(left, at), self.value(right, at))

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use pebblec::{Effort, Machine, Options, Outputs, Program, Schedule, Scheduler, Tensor};
 
+use crate::generate::Scale;
 use crate::model::{Dice, Kernel, points};
 use crate::reference::{Number, Reference};
 use crate::{Context, generate, text};
@@ -11,19 +12,23 @@ use crate::{Context, generate, text};
 /// How often each scheduler ran, and each reason for a skip.
 pub type Tally = BTreeMap<&'static str, u64>;
 
-/// Larger kernels add time and nothing else.
-const MOST_TERMS: u64 = 600;
+/// For each scale, and for the loops of the reference. Larger kernels add time and nothing else.
+const MOST_TERMS: [u64; 2] = [600, 60_000];
+const MOST_POINTS: i64 = 200_000;
 /// Exact search spends its whole budget on most kernels above this size, so it sees only some of them.
 const QUICK_EXACT_TERMS: u64 = 16;
 
-/// A kernel, its program, and the dice that made it. It is small, and its result does not hang on rounding.
-pub fn case(seed: u64) -> (Kernel, Program, Dice) {
+/// A kernel, its program, and the dice that made it. Its result does not hang on rounding.
+pub fn case(seed: u64, scale: Scale) -> (Kernel, Program, Dice) {
     let mut dice = Dice::new(seed);
     loop {
-        let kernel = generate::kernel(&mut dice);
+        let kernel = generate::kernel(&mut dice, scale);
+        if kernel.volume() > MOST_POINTS {
+            continue;
+        }
         let _context = Context(format!("seed {seed}:\n{}", text::source(&kernel)));
         let program = text::fixed(&kernel);
-        if program.term_count().unwrap() <= MOST_TERMS && Reference::of(&kernel).is_some() {
+        if program.term_count().unwrap() <= MOST_TERMS[scale as usize] && Reference::of(&kernel).is_some() {
             return (kernel, program, dice);
         }
     }
@@ -83,7 +88,7 @@ pub fn read_back(program: &Program, schedule: &Schedule, as_json: bool) -> Sched
 }
 
 pub fn check(seed: u64, tally: &mut Tally) {
-    let (kernel, program, mut dice) = case(seed);
+    let (kernel, program, mut dice) = case(seed, Scale::Small);
     let mut context = Context(format!("seed {seed}:\n{}", text::source(&kernel)));
     let (reference, machine) = (Reference::of(&kernel).unwrap(), machine(&program, &mut dice));
     let mut all = Vec::new();

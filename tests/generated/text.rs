@@ -1,6 +1,6 @@
 //! Writes a generated kernel in the language, and hands it to the compiler.
 
-use crate::model::{Access, Affine, Expr, Kernel, LANE, Source, Statement, Tensor};
+use crate::model::{Access, Affine, Count, Expr, Kernel, Source, Statement, Tensor};
 
 /// The first few are words that C or its library has a use for.
 pub fn name(tensor: usize) -> String {
@@ -19,6 +19,7 @@ fn affine(affine: &Affine) -> String {
     };
     let mut parts: Vec<String> = affine.multiples.iter().map(multiple).collect();
     parts.extend(affine.size.map(|size| format!("n{size}")));
+    parts.extend(affine.counter.map(|counter| format!("s{counter}")));
     parts.extend((affine.constant != 0 || parts.is_empty()).then(|| affine.constant.to_string()));
     parts.join(" + ")
 }
@@ -35,6 +36,8 @@ fn expr(value: &Expr, least: u8) -> String {
     match value {
         Expr::Read(read) => access(read),
         Expr::Number(number) => number.to_string(),
+        Expr::Infinity => "inf".to_owned(),
+        Expr::Named(name) => affine(name),
         Expr::Negative(inner) => format!("-{}", expr(inner, 2)),
         Expr::Call(function, arguments) => {
             format!("{function}({})", list(arguments.iter().map(|inner| expr(inner, 0))))
@@ -82,6 +85,7 @@ fn declaration(kernel: &Kernel, number: usize, tensor: &Tensor) -> String {
         |(at, value): (&Vec<i64>, &i64)| format!("({}): {value}", list(at.iter().map(i64::to_string)));
     let initialiser = match tensor.source {
         Source::None | Source::Bound => String::new(),
+        Source::Like(other) => format!(" = {}", name(other)),
         Source::Banded => " = banded(1)".to_owned(),
         Source::Literal if tensor.sparse => format!(" = {{ {} }}", list(tensor.values.iter().map(entry))),
         Source::Literal => format!(
@@ -103,16 +107,36 @@ fn declaration(kernel: &Kernel, number: usize, tensor: &Tensor) -> String {
 pub fn source(kernel: &Kernel) -> String {
     let mut text = format!("type {};\n", kernel.scalar);
     for (size, value) in kernel.sizes.iter().enumerate() {
-        text += &format!(
-            "size n{size} = {};\n",
-            if size == LANE && kernel.dynamic { "dynamic".to_owned() } else { value.to_string() }
-        );
+        let value = match kernel.derived {
+            Some((own, value)) if own == size => value.to_owned(),
+            _ if kernel.dynamic[size] => "dynamic".to_owned(),
+            _ => value.to_string(),
+        };
+        text += &format!("size n{size} = {value};\n");
     }
+    text.extend(
+        kernel
+            .arguments()
+            .iter()
+            .filter(|size| size.0.starts_with('r'))
+            .map(|(name, _)| format!("size {name} = dynamic;\n")),
+    );
     text.extend(
         kernel.tensors.iter().enumerate().map(|(number, tensor)| declaration(kernel, number, tensor)),
     );
-    text.extend(kernel.statements.iter().map(statement));
-    text
+    let mut open: &[usize] = &[];
+    for (each, loops) in kernel.statements.iter().zip(&kernel.nesting) {
+        let shared = open.iter().zip(loops).take_while(|(a, b)| a == b).count();
+        text += &"}\n".repeat(open.len() - shared);
+        text.extend(loops[shared..].iter().map(|&own| match kernel.loops[own] {
+            Count::Fixed(count) => format!("repeat s{own} < {count} {{\n"),
+            Count::Dynamic(_) => format!("repeat s{own} < r{own} {{\n"),
+            Count::Counter(outer) => format!("repeat s{own} < s{outer} {{\n"),
+        }));
+        text += &statement(each);
+        open = loops;
+    }
+    text + &"}\n".repeat(open.len())
 }
 
 /// The parsed kernel with its tensors bound.
@@ -133,7 +157,12 @@ pub fn bound(kernel: &Kernel) -> pebblec::Kernel {
     parsed
 }
 
-/// The program, with a dynamic size fixed.
+/// The program, with its dynamic sizes fixed.
 pub fn fixed(kernel: &Kernel) -> pebblec::Program {
-    bound(kernel).define(&format!("n{LANE}"), kernel.sizes[LANE] as u64).check().unwrap()
+    kernel
+        .arguments()
+        .iter()
+        .fold(bound(kernel), |bound, (name, value)| bound.define(name, *value as u64))
+        .check()
+        .unwrap()
 }
