@@ -28,6 +28,8 @@ const DEPTHS: [usize; 5] = [1, 2, 4, 8, 32];
 const KINDS_PER_TILE: usize = 12;
 /// The bytes that a table has for each term.
 const TABLE_BYTES: u64 = 2;
+/// The share of the cycles that tiles in the given order must promise to spare.
+const LEAST_GAIN: f64 = 0.02;
 /// The share of a cache that can be counted on.
 const TRUSTED: f64 = 0.9;
 
@@ -181,28 +183,32 @@ impl Planner<'_> {
             read.iter().flat_map(move |&other| [(row as usize, other), (other as usize, row)])
         });
         let by_levels = numbering::by_levels(&Lists::grouped(space.rows as usize, edges));
-        let (mut best, mut least) = (Vec::new(), f64::INFINITY);
-        if self.settings.fuse.is_none() {
-            least = space
-                .runs
-                .iter()
-                .map(|run| self.unframed(run.clone()).map(|groups| self.total(&groups)))
-                .sum::<Result<f64>>()?;
+        let is_forced = self.settings.fuse.is_some();
+        let mut unframed = Vec::new();
+        for run in space.runs.iter().filter(|_| !is_forced || self.settings.shape.is_some()).collect::<Vec<_>>() {
+            unframed.extend(self.unframed(run.clone())?);
         }
+        let (mut best, mut least) = (Vec::new(), (self.lacks_shape(&unframed), if is_forced { f64::INFINITY } else { self.total(&unframed) }));
         for (order, are_staged) in [(Vec::from_iter(0..space.rows as u32), false), (by_levels, true)] {
             let trial = self.best_trial(space, &order, Rows { count: space.rows, are_staged });
             // In the given order, a frame changes nothing but the misses.
             let gain = self.price(trial.alone.clone()).cycles - self.price(trial.events.clone()).cycles;
-            if !are_staged && self.settings.fuse.is_none() && gain < least / 50.0 {
+            if !are_staged && !is_forced && self.settings.shape.is_none() && gain < LEAST_GAIN * least.1 {
                 continue;
             }
-            if let Some(groups) =
-                self.adopt(space, order, are_staged, trial)?.filter(|groups| self.total(groups) < least)
-            {
-                (least, best) = (self.total(&groups), groups);
+            let Some(groups) = self.adopt(space, order, are_staged, trial)? else { continue };
+            let cost = (self.lacks_shape(&groups), self.total(&groups));
+            if cost < least {
+                (least, best) = (cost, groups);
             }
         }
         Ok(best)
+    }
+
+    /// Whether a shape is forced, and fits none of the routines.
+    fn lacks_shape(&self, groups: &[Priced]) -> bool {
+        let mut offers = groups.iter().flat_map(|priced| priced.group.runs()).flat_map(|run| &self.routines[run.2].ranking);
+        self.settings.shape.is_some_and(|shape| offers.all(|offer| offer.0 != shape))
     }
 
     /// All lanes at once if that can be, and then ever narrower strips of whole lines.
