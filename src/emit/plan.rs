@@ -91,6 +91,7 @@ impl Writer<'_> {
                 (format!("loops on {}", counted(cut.full(width), "lane")), prefetch.is_some())
             }
             Code::Rows { .. } => ("loops".to_owned(), false),
+            Code::Mirror => ("loops that also update other targets".to_owned(), false),
             Code::Tape => ("a tape".to_owned(), false),
             Code::Unrolled { prefetch, .. } => ("straight-line code".to_owned(), prefetch.is_some()),
         };

@@ -65,6 +65,8 @@ pub(super) enum Column {
     Values(Expr),
     /// Elements in memory.
     Narrow { base: Expr, positions: Indices },
+    /// The same, where each block has its own in one run: its position, and the number of the block's first term.
+    Runs { base: Expr, starts: Indices, first: Expr },
     /// Rows in memory.
     Wide { base: Expr, positions: Indices, stride: Expr },
 }
@@ -76,6 +78,9 @@ impl Column {
             Self::Same(value) => Expr::Literal(*value),
             Self::Values(table) => table.at(at),
             Self::Narrow { base, positions } => base.at(positions.get(at)),
+            Self::Runs { base, starts, first } => {
+                base.at(starts.get(Expr::index("block")) + (at.into() - first))
+            }
             Self::Wide { base, positions, stride } => base.clone() + positions.get(at) * stride,
         }
     }

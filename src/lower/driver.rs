@@ -12,8 +12,8 @@ use super::builder::{Builder, Indices};
 use super::ir::{Expr, Loop, Stmt};
 use super::rows::RowLoops;
 use super::strips::Strip;
-use super::tape;
 use super::unrolled::{self, Span};
+use super::{mirror, tape};
 use crate::plan::{Code, Run, Series};
 
 /// What surrounds the runs.
@@ -26,7 +26,7 @@ enum Player<'a> {
     Rows(Box<RowLoops<'a>>),
     Tape(Box<tape::Player<'a>>),
     /// The code of each run.
-    Unrolled(Vec<Vec<Stmt>>),
+    Each(Vec<Vec<Stmt>>),
 }
 
 /// A series with its runs, of which those that adjoin are joined, and the blocks at which any of them started.
@@ -80,8 +80,11 @@ impl<'a> Driver<'a> {
             Code::Tape => {
                 Player::Tape(Box::new(tape::Player::new(builder, setting.tapes, &series, cuts, &runs)))
             }
+            Code::Mirror => {
+                Player::Each(runs.into_iter().map(|run| mirror::code(builder, &series, run)).collect())
+            }
             Code::Unrolled { .. } => {
-                Player::Unrolled(unrolled::calls(builder, &series, setting.span.as_ref(), &runs))
+                Player::Each(unrolled::calls(builder, &series, setting.span.as_ref(), &runs))
             }
         };
         let players = members.into_iter().map(player).collect();
@@ -119,7 +122,7 @@ impl<'a> Driver<'a> {
         let code = |player: &Player| match player {
             Player::Rows(loops) => loops.code(&run, strip),
             Player::Tape(player) => player.code(&run),
-            Player::Unrolled(runs) => choose(run.clone(), runs.clone()),
+            Player::Each(runs) => choose(run.clone(), runs.clone()),
         };
         choose(self.player_of.get(turn), self.players.iter().map(code).collect())
     }

@@ -7,6 +7,7 @@ mod copies;
 mod driver;
 pub(crate) mod ir;
 mod master;
+mod mirror;
 mod nest;
 pub(crate) mod order;
 mod rows;

@@ -13,6 +13,9 @@ use crate::machine::LINE_BYTES;
 use crate::plan::{Block, Code, Cut, Kind, Round, Series, Source, rows_of};
 use crate::tensor::{Binary, Value};
 
+/// In shorter runs, a position for each term takes hardly more room than one for each block.
+const LEAST_MEAN_RUN: usize = 2;
+
 /// A counter, and where it stands at the start of each run.
 struct Cursor {
     name: String,
@@ -55,6 +58,21 @@ pub(super) struct RowLoops<'a> {
     prefetches: Option<Prefetches>,
 }
 
+/// Where an operand starts in each block, if it goes on from there in single steps.
+fn run_starts<'t>(
+    builder: &Builder,
+    tensor: usize,
+    operand: usize,
+    blocks: impl Iterator<Item = &'t [TermId]>,
+) -> Option<Vec<u64>> {
+    let position = |&term: &TermId| builder.addresses.position(tensor, builder.dag.operands(term)[operand]);
+    let start = |terms: &[TermId]| {
+        let first = terms.first().map_or(0, position);
+        terms.iter().map(position).eq(first..first + terms.len() as u64).then_some(first)
+    };
+    blocks.map(start).collect()
+}
+
 fn total(row: usize) -> Expr {
     Expr::local(format!("total{row}"), Type::Value(1))
 }
@@ -82,7 +100,23 @@ impl<'a> StepTables<'a> {
             starts: builder.tables.indices(runs.iter().map(|run| starts[run.start][field])),
         };
         let cursors = names.iter().zip(0..).map(cursor).collect();
+        let is_one_loop = series
+            .blocks
+            .kinds()
+            .iter()
+            .filter(|kind| kind.step as usize == number)
+            .map(|kind| kind.width())
+            .eq([1]);
         let column = |(operand, &source): (usize, &Source)| {
+            let own = starts.windows(2).map(|pair| &terms[pair[0][1] as usize..pair[1][1] as usize]);
+            if let Source::Element(tensor) = source
+                && is_one_loop
+                && terms.len() > LEAST_MEAN_RUN * series.blocks.len()
+                && let Some(firsts) = run_starts(builder, tensor, operand, own)
+            {
+                let (base, first) = (builder.pointer(tensor), Expr::index(format!("read{number}")));
+                return Some(Column::Runs { base, starts: builder.tables.indices(firsts), first });
+            }
             builder.column(source, operand, if matches!(source, Source::Row(_)) { &reads } else { &terms })
         };
         let columns = step.sources.iter().enumerate().map(column).collect();

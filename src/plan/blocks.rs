@@ -49,6 +49,8 @@ pub(crate) enum Round {
     Each(Mask),
     /// The same, and they all read the same rows.
     Shared(Mask),
+    /// One for the block's target, and then one of this step whose target is updated in memory.
+    Mirrored(u32),
     /// One for each lane of a vector. With one target, the lanes are reduced into it; otherwise each has its own.
     /// The accesses are those of the first operands that have a position. Any further ones are scattered.
     Lanes { width: Reverse<u8>, accesses: [Access; 4] },
@@ -68,6 +70,7 @@ impl Kind {
     pub fn width(self) -> usize {
         match self.round {
             Round::Each(mask) | Round::Shared(mask) => mask.count_ones() as usize,
+            Round::Mirrored(_) => 2,
             Round::Lanes { width, .. } => width.0.into(),
         }
     }
@@ -122,6 +125,12 @@ impl<'a> Block<'a> {
             (terms, *rest) = rest.split_at_checked(pass.rounds as usize * pass.kind.width())?;
             Some((pass.kind, terms))
         })
+    }
+
+    /// The terms whose targets it does not hold.
+    pub fn mirrored(self) -> impl Iterator<Item = TermId> {
+        let passes = self.loops().filter(|(kind, _)| matches!(kind.round, Round::Mirrored(_)));
+        passes.flat_map(|(_, terms)| terms.iter().skip(1).step_by(2).copied())
     }
 
     pub fn rounds(self, kind: Kind) -> usize {

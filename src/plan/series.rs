@@ -102,6 +102,8 @@ pub(crate) enum Code {
     Rows { height: usize, cut: Cut, prefetch: Option<Arc<Prefetch>> },
     /// Loops over tables, with different terms in the lanes of a vector.
     Tape,
+    /// Loops over tables on one element at a time, unrolled for the common counts. Its rounds may be mirrored.
+    Mirror,
     /// A statement for each term, on one vector after another. Consts are `literals`, or come from a table. Each
     /// row may be prefetched so many lanes ahead.
     Unrolled { literals: bool, prefetch: Option<u64> },

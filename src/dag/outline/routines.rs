@@ -99,7 +99,8 @@ impl<'a> Routines<'a> {
         self.list
     }
 
-    /// Whether statement `next` only adds to the sums of `first`, so that one routine can do both in one pass.
+    /// Whether statement `next` only adds to the sums of `first`, and from the same sparse tensor, so that one routine
+    /// can do both in one pass over that.
     pub fn joins(&self, first: usize, next: usize) -> bool {
         let [a, b] = [first, next].map(|number| &self.kernel.statements[number]);
         let fits = |number: usize| {
@@ -117,12 +118,15 @@ impl<'a> Routines<'a> {
                 && Guards::of(self.kernel, statement, split.enumerated).all().next().is_none()
         };
         let is_sum = |statement: &Statement| matches!(statement.reduction, Binary::Add | Binary::Sub);
-        a.target.tensor == b.target.tensor
-            && a.loops == b.loops
-            && is_sum(a)
-            && is_sum(b)
-            && fits(first)
-            && fits(next)
+        let is_shared = |read: &Access| {
+            self.axes.sparse[read.tensor].is_some() && b.reads().any(|other| other.tensor == read.tensor)
+        };
+        // Another round of a loop is better off with the same routine.
+        let is_written_next = self.kernel.statements[next - 1].target.span.start < b.target.span.start;
+        (a.target.tensor, &a.loops) == (b.target.tensor, &b.loops)
+            && is_written_next
+            && a.reads().any(is_shared)
+            && [first, next].into_iter().all(|number| is_sum(&self.kernel.statements[number]) && fits(number))
     }
 
     pub fn call(&mut self, piece: &Piece) -> Result<Call> {

@@ -45,6 +45,7 @@ impl<'a> Forms<'a> {
             Code::Rows { height, .. } => {
                 block.targets.len() <= height && block.head == series.blocks.get(0).head
             }
+            Code::Mirror => block.targets.len() == 1 && !block.head.fresh,
             Code::Tape => {
                 let positions =
                     block.targets.iter().map(|&node| self.addresses.position(series.target, node));
@@ -55,13 +56,21 @@ impl<'a> Forms<'a> {
         if !suits_code || counted != block.terms.len() || !block.passes.is_sorted_by(|a, b| a.kind < b.kind) {
             return Err(Fault::BlockUnfit);
         }
-        for (kind, terms) in block.loops() {
-            for round in terms.chunks(kind.width()) {
-                if !self.has_targets(series, block.targets, kind, round)
-                    || !self.has_operands(series, kind, round)
-                {
-                    return Err(Fault::TermUnfit(round[0]));
+        for (kind, round) in
+            block.loops().flat_map(|(kind, terms)| terms.chunks(kind.width()).map(move |round| (kind, round)))
+        {
+            let single = Kind { round: Round::Each(1), ..kind };
+            let (kind, own, other) = match (kind.round, &series.code) {
+                (Round::Mirrored(step), Code::Mirror) => {
+                    (single, &round[..1], Some((Kind { step, ..single }, &round[1..])))
                 }
+                _ => (kind, round, None),
+            };
+            let mut parts = [(kind, own)].into_iter().chain(other);
+            if !self.has_targets(series, block.targets, kind, own)
+                || !parts.all(|(kind, terms)| self.has_operands(series, kind, terms))
+            {
+                return Err(Fault::TermUnfit(round[0]));
             }
         }
         Ok(())
@@ -74,7 +83,7 @@ impl<'a> Forms<'a> {
         let step = &series.steps[kind.step as usize];
         let commutes = step.form(dag).family().is_some() && !step.sources.contains(&Source::Own);
         match (kind.round, &series.code, targets) {
-            (Round::Each(mask) | Round::Shared(mask), Code::Rows { .. }, _) => {
+            (Round::Each(mask) | Round::Shared(mask), Code::Rows { .. } | Code::Mirror, _) => {
                 updated.eq(rows_of(mask).map(|row| targets.get(row).copied()))
             }
             // Only in the middle does the code split a sum, or reduce lanes.

@@ -1,7 +1,7 @@
 //! Checks a plan. It knows the DAG and the plan, and shares nothing with the schedulers.
 //!
 //! - Each lane runs each term once, after all that it depends on.
-//! - A block's terms update its own targets. They read no other of those, whose values in memory are out of date.
+//! - A block's terms update its own targets, unless they are mirrored. They read no other of those, whose values in memory are out of date.
 //! - A block or a fill starts only `out` and `temp` elements, and only before anything has written them. Nothing
 //!   else is read before it has a value, and every `out` element gets one.
 //! - No element that a parallel part writes is touched by another.
@@ -196,6 +196,7 @@ impl Checker<'_> {
         let is_placed = match series.code {
             Code::Rows { .. } => within != Within::Spans,
             Code::Tape => !has_lanes && within == Within::Nothing,
+            Code::Mirror => !has_lanes && within == Within::Nothing && self.parallel.is_none(),
             Code::Unrolled { .. } => {
                 self.parallel.is_none() && within == if has_lanes { Within::Spans } else { Within::Nothing }
             }
@@ -227,6 +228,14 @@ impl Checker<'_> {
                 return Err(Fault::NoValue(target));
             } else if self.is_earlier_part(written_by) || self.is_earlier_part(read_by) {
                 return Err(Fault::Race(target));
+            }
+            self.elements[target].written_by = self.clock;
+        }
+        for target in block.mirrored().map(|term| self.dag.target(term)) {
+            if block.targets.contains(&target) {
+                return Err(Fault::OutOfDate(target));
+            } else if !self.elements[target].has_value {
+                return Err(Fault::NoValue(target));
             }
             self.elements[target].written_by = self.clock;
         }

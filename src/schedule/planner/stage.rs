@@ -1,6 +1,6 @@
 //! The terms regrouped by target, so that each target can stay in a register for all of its terms.
 //!
-//! A *stage* is a run of terms in source order, as a rule one statement. Its *rows* are its targets. A row runs
+//! A *stage* is a run of terms in source order, with targets in one tensor. Its *rows* are its targets. A row runs
 //! at most one term that commutes with nothing, then terms that commute with each other, then at most one more.
 //! Terms of one form in one of these three places are a *step*.
 
@@ -90,16 +90,16 @@ fn spans_of_stages(dag: &Dag) -> Vec<Range<usize>> {
     let mut runs: Vec<Range<usize>> = Vec::new();
     // How far each row of the current run has come. A node that has been read takes no more terms.
     let mut reached: FxHashMap<NodeId, Place> = FxHashMap::default();
-    let (mut statement, mut run_family) = (None, None);
+    let (mut tensor, mut run_family) = (None, None);
     for term in dag.term_ids() {
         let (form, target, family) = (dag.form(term), dag.target(term), dag.commuting(term));
-        let fits = statement == Some((form.statement, form.target))
+        let fits = tensor == Some(form.target)
             && (family.is_none() || run_family.is_none() || family == run_family)
             && reached.get(&target) != Some(&Place::Last);
         if !fits {
             runs.push(term.index()..term.index());
             reached = FxHashMap::default();
-            (statement, run_family) = (Some((form.statement, form.target)), None);
+            (tensor, run_family) = (Some(form.target), None);
         }
         run_family = run_family.or(family);
         let place = reached.entry(target).and_modify(|place| *place = Place::Last).or_insert(Place::First);

@@ -185,10 +185,15 @@ impl Planner<'_> {
         let by_levels = numbering::by_levels(&Lists::grouped(space.rows as usize, edges));
         let is_forced = self.settings.fuse.is_some();
         let mut unframed = Vec::new();
-        for run in space.runs.iter().filter(|_| !is_forced || self.settings.shape.is_some()).collect::<Vec<_>>() {
+        for run in
+            space.runs.iter().filter(|_| !is_forced || self.settings.shape.is_some()).collect::<Vec<_>>()
+        {
             unframed.extend(self.unframed(run.clone())?);
         }
-        let (mut best, mut least) = (Vec::new(), (self.lacks_shape(&unframed), if is_forced { f64::INFINITY } else { self.total(&unframed) }));
+        let (mut best, mut least) = (
+            Vec::new(),
+            (self.lacks_shape(&unframed), if is_forced { f64::INFINITY } else { self.total(&unframed) }),
+        );
         for (order, are_staged) in [(Vec::from_iter(0..space.rows as u32), false), (by_levels, true)] {
             let trial = self.best_trial(space, &order, Rows { count: space.rows, are_staged });
             // In the given order, a frame changes nothing but the misses.
@@ -207,7 +212,10 @@ impl Planner<'_> {
 
     /// Whether a shape is forced, and fits none of the routines.
     fn lacks_shape(&self, groups: &[Priced]) -> bool {
-        let mut offers = groups.iter().flat_map(|priced| priced.group.runs()).flat_map(|run| &self.routines[run.2].ranking);
+        let mut offers = groups
+            .iter()
+            .flat_map(|priced| priced.group.runs())
+            .flat_map(|run| &self.routines[run.2].ranking);
         self.settings.shape.is_some_and(|shape| offers.all(|offer| offer.0 != shape))
     }
 

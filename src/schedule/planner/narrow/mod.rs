@@ -1,12 +1,13 @@
 //! Shapes for kernels without a symbolic index, whose vectors must be made of different terms.
 //!
-//! All but [`straight`] share one pipeline, in [`tape`]. [`tiles`] cuts a stage's rows into sets that may run in any
+//! All but [`mirror`] and [`straight`] share one pipeline, in [`tape`]. [`tiles`] cuts a stage's rows into sets that may run in any
 //! order. A shape's rule in [`grouping`], [`blocks`] or [`scatter`] packs each set's terms into the vectors of a
 //! [`draft`] of a block. No vector is padded, so each lane is a term of the kernel.
 
 mod blocks;
 mod draft;
 mod grouping;
+mod mirror;
 mod operands;
 mod scatter;
 mod straight;
@@ -25,5 +26,6 @@ pub(super) const SHAPES: &[Shape] = &[
     Shape { name: "dots", offer: |site| tape::offer(site, "dots", grouping::dots, REGULAR) },
     Shape { name: "blocks", offer: |site| tape::offer(site, "blocks", blocks::blocks, REGULAR) },
     Shape { name: "scatter", offer: |site| tape::offer(site, "scatter", scatter::scatter, REGULAR) },
+    Shape { name: "mirror", offer: mirror::offer },
     Shape { name: "straight", offer: straight::offer },
 ];

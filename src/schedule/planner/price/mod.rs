@@ -266,7 +266,8 @@ impl<'a> Meter<'a> {
                     self.touch(series.target, dag.target(term), true);
                 }
             }
-            block.targets.iter().for_each(|&target| self.touch(series.target, target, true));
+            let targets = block.mirrored().map(|term| dag.target(term)).chain(block.targets.iter().copied());
+            targets.for_each(|target| self.touch(series.target, target, true));
         }
     }
 

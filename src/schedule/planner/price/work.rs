@@ -65,6 +65,7 @@ impl<'a> Work<'a> {
         let bytes = match self.series.code {
             Code::Rows { height, .. } => self.rows(block, height),
             Code::Tape => self.tape(block),
+            Code::Mirror => self.mirror(block),
             Code::Unrolled { .. } => self.unrolled(block),
         };
         bytes.min(u32::MAX as usize) as u32
@@ -81,7 +82,7 @@ impl<'a> Work<'a> {
                     events.add(Event::Change, changes * self.strips);
                 }
             }
-            Code::Tape => {
+            Code::Tape | Code::Mirror => {
                 events.add(Event::Dispatch, changes);
                 events.add(Event::Forgotten, (changes - self.unit.remembered_jumps).max(0.0));
             }
@@ -157,6 +158,24 @@ impl<'a> Work<'a> {
             bytes += pass.rounds as usize * round_bytes;
         }
         bytes
+    }
+
+    /// A round takes one gather, as the shared operand lies in a run; a mirrored one also takes a scatter.
+    fn mirror(&mut self, block: Block<'a>) -> usize {
+        self.changes += f64::from(self.before.replace(block).is_none_or(|before| !before.is_like(block)));
+        let (rounds, mirrored) =
+            (block.passes.iter().map(|pass| pass.rounds as usize).sum::<usize>(), block.mirrored().count());
+        self.events.add(Event::Loop, 1.0);
+        self.events.add(Event::Gather, rounds as f64);
+        self.events.add(Event::Scatter, (1 + mirrored) as f64);
+        let values = self
+            .series
+            .steps
+            .iter()
+            .map(|step| step.count(|source| *source == Source::Table))
+            .max()
+            .unwrap_or(0);
+        (rounds + 2) * self.position_bytes(self.series.target) + rounds * values * self.dag.scalar.bytes()
     }
 
     fn unrolled(&mut self, block: Block) -> usize {
