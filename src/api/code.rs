@@ -1,5 +1,6 @@
 //! A kernel as C, and the plan that it was made from.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::sync::{Arc, OnceLock};
 
@@ -38,11 +39,12 @@ impl Program {
     ///
     /// If the options do not suit the kernel.
     pub fn emit_c(&self, options: &COptions) -> Result<CCode> {
+        let patterns = self.listed_patterns(options)?;
         let emit = |form: &Self| {
             let planning = Planning::new(form, options)?;
             let shape = planning.shape();
             let line = format!("{shape}, modelled at {} {}", planning.cost(), planning.unit());
-            let lowered = match &planning.found {
+            let mut lowered = match &planning.found {
                 Found::Master(mastered) => lower_master(&mastered.checked, planning.units),
                 Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _) => {
                     let sizes = Vec::from_iter(
@@ -51,11 +53,20 @@ impl Program {
                     lower(checked, &sizes, planning.units)
                 }
             };
+            patterns.iter().for_each(|&tensor| lowered.list_pattern(tensor));
             let files = c::files(lowered, form.text(), options, &line);
             Ok(CCode { program: form.clone(), planning, shape, files, played: OnceLock::new() })
         };
         // An order counts the terms with all brackets multiplied out.
         if options.order.is_some() { emit(self) } else { self.in_best_form(emit) }
+    }
+
+    /// The tensors whose coordinates the C lists: the arguments whose patterns are inferred, and those asked for.
+    fn listed_patterns(&self, options: &COptions) -> Result<BTreeSet<usize>> {
+        let tensors = self.kernel().into_iter().flat_map(|kernel| &kernel.tensors).enumerate();
+        let inferred = tensors.filter(|(_, tensor)| tensor.role.is_argument() && tensor.can_grow());
+        let named = options.patterns.iter().map(|name| Ok(self.sparse_tensor(name)?.1));
+        inferred.map(|(number, _)| Ok(number)).chain(named).collect()
     }
 }
 

@@ -225,8 +225,7 @@ impl Program {
     ///
     /// If no sparse tensor has this name.
     pub fn pattern(&self, name: &str) -> Result<Tensor> {
-        let kernel = self.kernel().ok_or_else(|| Diagnostic::new("a graph has no sparse tensor"))?;
-        let number = kernel.sparse_tensor(name)?;
+        let (kernel, number) = self.sparse_tensor(name)?;
         let mut declared = kernel.tensors[number].clone();
         let given =
             declared.data.as_ref().and_then(|data| data.pattern.clone()).filter(|_| !declared.can_grow());
@@ -238,6 +237,12 @@ impl Program {
         let pattern = if given.is_some() { given } else { inferred()? };
         declared.take_pattern(pattern.expect("the tensor is sparse"), kernel.scalar);
         Ok(declared.data.expect("it was just given"))
+    }
+
+    /// The kernel, and the number of one of its sparse tensors.
+    pub(super) fn sparse_tensor(&self, name: &str) -> Result<(&check::Kernel, usize)> {
+        let kernel = self.kernel().ok_or_else(|| Diagnostic::new("a graph has no sparse tensor"))?;
+        Ok((kernel, kernel.sparse_tensor(name)?))
     }
 
     /// The terms in source order, with all brackets multiplied out.

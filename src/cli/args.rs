@@ -53,6 +53,9 @@ Examples:
     /// Schedule a kernel, and execute the trace
     #[command(after_help = "Example:\n  pebblec run spmv.peb --bind x=x.mtx --save y=y.mtx")]
     Run(Run),
+    /// Write the pattern of a sparse tensor, given or inferred
+    #[command(after_help = "Example:\n  pebblec pattern spgemm.peb C --bind A=A.mtx -o C.mtx")]
+    Pattern(Pattern),
     /// Show where a schedule's cost comes from, in the terminal or on a page
     #[command(after_help = "\
 Examples:
@@ -202,6 +205,9 @@ pub struct CFlags {
     /// Whether tiles cross statements [default: the cost model decides]
     #[arg(long, value_name = "BOOL")]
     pub fuse: Option<bool>,
+    /// Add a function that lists this sparse tensor's entries [default: for inferred arguments]
+    #[arg(long, value_name = "NAME")]
+    pub pattern: Vec<String>,
     /// Compile and time the likeliest shapes with $CC and $CFLAGS, and take the fastest
     #[arg(long, conflicts_with_all = ["shape", "order"])]
     pub tune: bool,
@@ -225,6 +231,17 @@ pub struct Run {
     /// Write an output to a .mtx, .tns or .npy file [default: print all outputs]
     #[arg(long, value_name = "NAME=FILE", value_parser = named::<PathBuf>)]
     pub save: Vec<(String, PathBuf)>,
+}
+
+#[derive(Args)]
+pub struct Pattern {
+    #[command(flatten)]
+    pub input: Input,
+    /// The sparse tensor
+    pub name: String,
+    /// A .mtx, .tns or .npy file, or - to print a matrix as .mtx and any other rank as .tns
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    pub output: PathBuf,
 }
 
 #[derive(Args)]

@@ -94,6 +94,7 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
         .with_threads(args.c.threads)
         .with_fma(!args.c.no_fma);
     options.shape.clone_from(&args.c.shape);
+    options.patterns.clone_from(&args.c.pattern);
     let code = if args.c.tune { tune(program, &options, console)? } else { program.emit_c(&options)? };
     console.warnings(code.warnings());
     let played =

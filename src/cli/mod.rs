@@ -7,6 +7,7 @@ mod console;
 mod depfile;
 mod manual;
 mod output;
+mod pattern;
 mod run;
 mod scratch;
 mod staged;
@@ -56,6 +57,7 @@ fn dispatch(command: &Command, console: &Console) -> Result<()> {
             Ok(())
         }
         Command::Run(args) => run::run(args, console),
+        Command::Pattern(args) => pattern::pattern(args, console),
         Command::Inspect(args) => view::inspect(args, console),
         Command::Compare(args) => view::compare(args, console),
         Command::Completions { shell } => output::print(|out| manual::completions(*shell, out)),

@@ -17,8 +17,12 @@ pub(crate) struct Tables(FxHashMap<Table, usize>);
 
 impl Tables {
     pub fn add(&mut self, table: Table) -> Expr {
+        Expr::Table(self.number(table))
+    }
+
+    pub(super) fn number(&mut self, table: Table) -> usize {
         let next = self.0.len();
-        Expr::Table(*self.0.entry(table).or_insert(next))
+        *self.0.entry(table).or_insert(next)
     }
 
     pub(super) fn indices(&mut self, indices: impl IntoIterator<Item = u64>) -> Indices {

@@ -298,6 +298,11 @@ pub(crate) enum Table {
     Values(Vec<Value>),
 }
 
+/// The bytes of each entry in a table of indices up to `most`.
+pub(crate) fn index_bytes(most: u64) -> u64 {
+    u64::from((u64::BITS - most.leading_zeros()).div_ceil(u8::BITS).next_power_of_two())
+}
+
 /// A kernel's code for one vector unit.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Program {

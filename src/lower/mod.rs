@@ -10,6 +10,7 @@ mod master;
 mod mirror;
 mod nest;
 pub(crate) mod order;
+mod patterns;
 mod rows;
 mod scratchpad;
 mod signature;
@@ -26,6 +27,7 @@ use crate::plan::{Addresses, Length, Node};
 pub(crate) use builder::Tables;
 use builder::{Binding, Builder, Functions};
 use ir::{Program, Shared};
+pub(crate) use patterns::Coordinates;
 pub(crate) use signature::{Listed, Signature};
 
 /// A kernel that is ready to be printed.
@@ -34,6 +36,15 @@ pub(crate) struct Lowered {
     pub tables: Tables,
     /// In the order of the units.
     pub programs: Vec<(&'static Profile, Program)>,
+}
+
+impl Lowered {
+    /// Makes the tables from which a caller gets the pattern of a sparse tensor.
+    pub fn list_pattern(&mut self, tensor: usize) {
+        let listed = &mut self.signature.tensors[tensor];
+        listed.coordinates =
+            listed.pattern.as_ref().map(|pattern| Coordinates::new(pattern, &mut self.tables));
+    }
 }
 
 /// There must be one unit for each plan.

@@ -1,12 +1,15 @@
 //! What the public functions take, and what lies in the workspace.
 
+use std::sync::Arc;
+
+use super::Coordinates;
 use super::ir::Shared;
 use crate::check::{Extent, Parameter};
 use crate::dag::Width;
 use crate::game::check::CheckedMaster;
 use crate::plan::{Addresses, Length};
 use crate::syntax::Role;
-use crate::tensor::Scalar;
+use crate::tensor::{Pattern, Scalar};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Signature {
@@ -22,7 +25,9 @@ pub(crate) struct Listed {
     pub name: String,
     pub role: Role,
     pub packed: bool,
-    pub is_sparse: bool,
+    pub pattern: Option<Arc<Pattern>>,
+    /// If the caller can ask for the pattern, its tables.
+    pub coordinates: Option<Coordinates>,
     pub shape: Vec<Extent>,
     /// The elements of the plain layout, and of the one that the code uses.
     pub plain: Length,
@@ -47,7 +52,8 @@ impl Signature {
                 name: nodes.name.clone(),
                 role: nodes.role,
                 packed: nodes.packed,
-                is_sparse: nodes.pattern.is_some(),
+                pattern: nodes.pattern.clone(),
+                coordinates: None,
                 shape: nodes.shape.iter().copied().map(Extent::Fixed).chain(lanes).collect(),
                 plain,
                 length,
@@ -64,9 +70,17 @@ impl Signature {
         let mut tensors =
             Vec::from_iter(outline.kernel.tensors.iter().zip(&outline.arrays).map(|(declared, array)| {
                 let plain = Length::of(array.dimensions.iter().copied());
-                let (name, shape) = (declared.name.clone(), declared.shape.clone());
-                let (role, packed, is_sparse) = (declared.role, declared.packed, array.pattern.is_some());
-                Listed { name, role, packed, is_sparse, shape, length: plain.clone(), plain, layout: None }
+                Listed {
+                    name: declared.name.clone(),
+                    role: declared.role,
+                    packed: declared.packed,
+                    pattern: array.pattern.clone(),
+                    coordinates: None,
+                    shape: declared.shape.clone(),
+                    length: plain.clone(),
+                    plain,
+                    layout: None,
+                }
             }));
         for (array, routine, formal) in master.layouts() {
             let addresses = Addresses::new(routine.dag(), &routine.plans()[0].placement, None);

@@ -4,6 +4,7 @@ mod harness;
 mod interface;
 mod math;
 mod narrow;
+mod patterns;
 mod portable;
 mod scratchpad;
 mod toolchain;

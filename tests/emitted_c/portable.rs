@@ -43,6 +43,8 @@ fn kernels_build_without_a_library_and_call_none() {
         emit(nearest, &scratchpad),
         emit(nearest, &options),
         emit(cleared, &options),
+        emit(cleared, &options.clone().with_pattern("a")),
+        emit(nearest, &options.clone().with_pattern("A")),
     ];
     for toolchain in compilers() {
         for code in &codes {

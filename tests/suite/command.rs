@@ -70,6 +70,7 @@ fn a_failure_leaves_every_output_as_it_was() {
         1,
         "cannot write old.trace",
     );
+    folder.fails("pebblec pattern spmv.peb A -o old.trace", 1, "must end in .mtx");
     assert_eq!(folder.read("old.trace"), "old");
     assert_eq!(files_under(&folder.path(""), "").len(), 3);
 }
@@ -83,6 +84,7 @@ fn an_input_is_never_an_output() {
         "compile spmv.peb --bind A=A.mtx -o link.mtx",
         "compile spmv.peb -o x.trace --depfile spmv.peb",
         "run spmv.peb --bind A=link.mtx --save y=A.mtx",
+        "pattern spmv.peb A --bind A=link.mtx -o A.mtx",
         "inspect spmv.peb game.trace --html game.trace",
         "compare A.mtx -o A.mtx",
         "compile - -o spmv.peb < spmv.peb",
@@ -149,7 +151,7 @@ fn the_result_does_not_depend_on_the_thread_count() {
 fn the_manual_covers_each_command() {
     let folder = Folder::new();
     let (page, script) = (folder.ok("pebblec man"), folder.ok("pebblec completions bash"));
-    for command in ["check", "compile", "verify", "run", "inspect", "compare"] {
+    for command in ["check", "compile", "verify", "run", "pattern", "inspect", "compare"] {
         assert!(page.contains(&format!("PEBBLEC {}", command.to_uppercase())) && script.contains(command));
         assert!(folder.ok(&format!("pebblec {command} --help")).contains(&format!("pebblec {command} ")));
     }

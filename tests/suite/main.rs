@@ -14,6 +14,7 @@ mod library;
 mod limits;
 mod meaning;
 mod outputs;
+mod patterns;
 mod plans;
 mod reports;
 mod stored;

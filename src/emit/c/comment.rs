@@ -47,6 +47,7 @@ fn flags(options: &COptions) -> String {
     flags.extend(options.fuse.map(|fuse| format!("--fuse {fuse}")));
     flags.extend(options.threads.then(|| "--threads".to_owned()));
     flags.extend((!options.fma).then(|| "--no-fma".to_owned()));
+    flags.extend(options.patterns.iter().map(|name| format!("--pattern {}", inert(name))));
     flags.join(" ")
 }
 
@@ -72,7 +73,7 @@ fn layout(interface: &Interface, tensor: usize) -> String {
     let (listed, name) = (&interface.kernel.tensors[tensor], interface.spelling.name);
     let extent = |extent: &Extent| Interface::sum(&extent.affine(), |parameter| size(interface, parameter));
     let shape: Vec<String> = listed.shape.iter().map(extent).collect();
-    let (kind, unit) = if listed.is_sparse { ("sparse", "entries") } else { ("dense", "elements") };
+    let (kind, unit) = if listed.pattern.is_some() { ("sparse", "entries") } else { ("dense", "elements") };
     let order = if listed.packed {
         format!("as {name}_pack_{} lays them", listed.name)
     } else {

@@ -98,7 +98,7 @@ impl<'a> Interface<'a> {
         self.sizes.get(parameter).map_or(self.name(Shared::Size(parameter)), String::as_str)
     }
 
-    fn signature(&self, result: &str, suffix: &str, parameters: impl Iterator<Item = String>) -> String {
+    pub fn signature(&self, result: &str, suffix: &str, parameters: impl Iterator<Item = String>) -> String {
         let list: Vec<String> = parameters.collect();
         let list = if list.is_empty() { "void".to_owned() } else { list.join(", ") };
         format!("{result} {}{suffix}({list})", self.spelling.name)
@@ -148,6 +148,7 @@ impl<'a> Interface<'a> {
             .into_iter()
             .rev()
             .chain(packing)
+            .chain(self.pattern_declarations())
             .map(|signature| signature + ";\n")
             .collect()
     }
@@ -166,6 +167,7 @@ impl<'a> Interface<'a> {
             let signatures = self.packing_signatures(tensor, "restrict ");
             text.extend(signatures.iter().zip(bodies).map(|(signature, body)| define(signature, &body)));
         }
+        text += &self.pattern_definitions(tables, &mut used);
         (text, used)
     }
 
@@ -186,6 +188,6 @@ impl<'a> Interface<'a> {
     }
 }
 
-fn define(signature: &str, lines: &[String]) -> String {
+pub(super) fn define(signature: &str, lines: &[String]) -> String {
     format!("\n{signature} {{\n    {}\n}}\n", lines.join("\n    "))
 }

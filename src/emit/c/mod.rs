@@ -9,6 +9,7 @@ mod interface;
 mod math;
 mod names;
 mod options;
+mod patterns;
 mod print;
 mod spelling;
 mod tables;

@@ -56,6 +56,8 @@ pub struct COptions {
     pub prefetch: Option<bool>,
     /// Whether tiles cross statements wherever they can. With `None`, the cost model decides.
     pub fuse: Option<bool>,
+    /// The sparse tensors whose coordinates the C lists, beside the arguments whose patterns are inferred.
+    pub patterns: Vec<String>,
 }
 
 impl COptions {
@@ -75,6 +77,7 @@ impl COptions {
             shape: None,
             prefetch: None,
             fuse: None,
+            patterns: Vec::new(),
         }
     }
 
@@ -152,6 +155,13 @@ impl COptions {
     #[must_use]
     pub fn with_fuse(self, fuse: impl Into<Option<bool>>) -> Self {
         Self { fuse: fuse.into(), ..self }
+    }
+
+    /// Adds the functions that tell the pattern of one more sparse tensor.
+    #[must_use]
+    pub fn with_pattern(mut self, tensor: impl Into<String>) -> Self {
+        self.patterns.push(tensor.into());
+        self
     }
 
     /// Forces a code shape.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use super::spelling::Spelling;
-use crate::lower::ir::Table;
+use crate::lower::ir::{Table, index_bytes};
 use crate::tensor::{Scalar, Value};
 
 /// Longer tables are written as strings of bytes, which C compilers read about eight times as fast.
@@ -64,9 +64,8 @@ impl<'a> Set<'a> {
         let table = &self.tables[number];
         let (kind, size) = match table {
             Table::Indices(indices) => {
-                let bits = indices.iter().max().map_or(0, |most| u64::BITS - most.leading_zeros());
-                let bits = bits.next_power_of_two().max(8) as usize;
-                (format!("uint{bits}_t"), bits / 8)
+                let bytes = index_bytes(indices.iter().copied().max().unwrap_or(0)) as usize;
+                (format!("uint{}_t", 8 * bytes), bytes)
             }
             Table::Values(_) => (self.spelling.element().to_owned(), scalar.bytes()),
         };
