@@ -2,7 +2,7 @@
 
 use pebblec::{Game, Graph, Kernel, Machine, Options, Scheduler};
 
-use crate::support::{files_under, in_source_order, project, written};
+use crate::support::{example, files_under, in_source_order, project, written};
 
 const IN_PLACE: &str = "inout x: dense[]; inout y: dense[]; temp t: dense[];
 t = 2; y += x * t; x += y; t = x; y = y * t; y *= 3;";
@@ -19,7 +19,7 @@ fn an_element_that_changes_after_a_read_gets_another_node() {
 #[test]
 fn the_drawing_of_a_kernel_reads_back() {
     let files = [files_under(&project("examples"), ".peb"), files_under(&project("tests/fixtures"), ".peb")];
-    let kernels = files.concat().into_iter().map(|path| Kernel::open(path).unwrap());
+    let kernels = files.concat().into_iter().map(|path| example(&path));
     for kernel in kernels.chain([Kernel::parse("k.peb", IN_PLACE).unwrap()]) {
         let schedule = kernel.check().unwrap().schedule(&in_order(64, 2)).unwrap();
         let dot = written(|out| schedule.write_dot(out));

@@ -2,7 +2,7 @@
 
 use pebblec::{Machine, Options};
 
-use crate::support::{SPMV, assert_gives, files_under, in_source_order, program, project, written};
+use crate::support::{SPMV, assert_gives, example, files_under, in_source_order, program, project, written};
 
 #[test]
 fn shorthand_has_inner_and_outer_products() {
@@ -95,7 +95,7 @@ fn examples_run_as_they_stand() {
         .iter()
         .filter(|path| path.parent() == Some(&project("examples")))
     {
-        let program = pebblec::Kernel::open(path).unwrap().check().unwrap();
+        let program = example(path).check().unwrap();
         let schedule = program.schedule(&Options::default().with_effort(pebblec::Effort::Fast)).unwrap();
         let outputs = schedule.run().unwrap();
         let values = outputs.get(outputs.names().last().unwrap()).unwrap().values::<f64>().unwrap();

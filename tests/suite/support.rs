@@ -27,6 +27,13 @@ pub fn files_under(folder: &Path, suffix: &str) -> Vec<PathBuf> {
     paths.into_iter().flat_map(within).collect()
 }
 
+/// A kernel file as it stands, but with a batch of 4 if that is dynamic.
+pub fn example(path: &Path) -> Kernel {
+    let kernel = Kernel::open(path).unwrap();
+    let is_dynamic = std::fs::read_to_string(path).is_ok_and(|text| text.contains("size batch = dynamic;"));
+    if is_dynamic { kernel.define("batch", 4) } else { kernel }
+}
+
 pub fn program(text: &str) -> Result<Program> {
     Kernel::parse("kernel.peb", text)?.check()
 }
