@@ -1,12 +1,14 @@
 """The command: python3 -m benches.speed PEBBLEC --matrices FOLDER --operators FOLDER."""
 
 import argparse
+import os
 import sys
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 from .install import install
-from .options import cases_of, parser, setup_of
+from .options import NO_CASES, cases_of, parser, programs_of, setup_of
 from .report import case_line, markdown, update_page
 from .results import Run
 
@@ -25,19 +27,22 @@ def parse() -> argparse.Namespace:
     add("--without", nargs="+", default=[], metavar="PEER", help="peers to leave out")
     add("--install", action="store_true", help="first install the peers with pip and apt-get")
     add("--save", type=Path, metavar="JSON", help="write the results")
-    add("--load", type=Path, metavar="JSON", help="report saved results, and measure nothing")
+    add("--load", nargs="+", type=Path, metavar="JSON", help="merge saved results, and measure nothing")
     add("--chart", type=Path, metavar="SVG", help="write the chart")
     add("--page", type=Path, metavar="MARKDOWN", help="put the tables in this page, and the chart beside it")
     return arguments.parse_args()
 
 
 def measure_all(options: argparse.Namespace) -> Run:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # NumPy reads it when it is imported.
     # This needs the packages that --install brings.
     from .measure import measure
 
     baseline = options.baseline and options.baseline.resolve()
     setup = replace(setup_of(options, options.flags or [""]), without=options.without, baseline=baseline)
-    cases = cases_of(options, setup)
+    cases = cases_of(options, setup) + programs_of(options)
+    if not cases:
+        raise SystemExit(NO_CASES)
     print(f"building {len(cases)} cases in {setup.store.folder}", file=sys.stderr)
     return measure(setup, cases, options.workers, lambda result: print(case_line(result), file=sys.stderr))
 
@@ -46,7 +51,7 @@ def main() -> int:
     options = parse()
     if options.install:
         install()
-    run = Run.load(options.load) if options.load else measure_all(options)
+    run = reduce(Run.merged, map(Run.load, options.load)) if options.load else measure_all(options)
     print(markdown(run))
     if options.save:
         run.save(options.save)

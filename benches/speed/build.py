@@ -31,17 +31,25 @@ class Setup:
     """Another pebblec, such as the last release."""
 
 
+def emit_kernel(setup: Setup, kernel: Path, options: Sequence[str], output: str = "c") -> Built:
+    command: list[str | Path] = [setup.pebblec, "compile", kernel, "--emit", output, *options]
+    return setup.store.make(command, f".{output}", lambda path: run([*command, "-o", path]))
+
+
+def compile_emitted(store: Store, source: Built, threads: bool) -> Built:
+    return store.compile(source.path, OPTIMISE + ["-fopenmp"] * threads + ["-lm"])
+
+
 def emit(setup: Setup, case: Case, flags: Sequence[str], output: str = "c") -> Built:
     """pebblec's C for a case, or another of its outputs."""
-    command: list[str | Path] = [setup.pebblec, "compile", KERNELS / case.job.kernel, "--emit", output]
-    command += ["--name", case.job.function, *case.bindings(setup.store), *flags]
-    return setup.store.make(command, f".{output}", lambda path: run([*command, "-o", path]))
+    options = ["--name", case.job.function, *case.bindings(setup.store), *flags]
+    return emit_kernel(setup, KERNELS / case.job.kernel, options, output)
 
 
 def emitted_library(setup: Setup, case: Case, variant: str, threads: bool = False) -> tuple[Built, Built]:
     """pebblec's C and the library made of it."""
     source = emit(setup, case, shlex.split(variant) + ["--threads"] * threads)
-    return source, setup.store.compile(source.path, OPTIMISE + ["-fopenmp"] * threads + ["-lm"])
+    return source, compile_emitted(setup.store, source, threads)
 
 
 def clock_library(store: Store) -> Path:
@@ -89,8 +97,16 @@ def _recipe(store: Store, case: Case, peer: str) -> tuple[Path, list[str]]:
     return NATIVE / "csr.c", csr_flags() + [f"-DWIDTH={case.width}"] * (peer == CONSTANT_CSR)
 
 
+def _peer_flags(single_precision: bool) -> list[str]:
+    return [*OPTIMISE, *WIDE_VECTORS, "-DREAL=float" if single_precision else "-DREAL=double"]
+
+
+def program_peers(store: Store, single_precision: bool) -> Path:
+    return store.compile(NATIVE / "programs.c", [*_peer_flags(single_precision), *csr_flags(), "-lm"]).path
+
+
 def peer_libraries(setup: Setup, case: Case) -> dict[str, Path]:
-    common = [*OPTIMISE, *WIDE_VECTORS, "-DREAL=float" if case.job.single_precision else "-DREAL=double"]
+    common = _peer_flags(case.job.single_precision)
     libraries = {}
     for peer in case.job.peers:
         if peer not in setup.without:

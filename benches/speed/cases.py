@@ -11,6 +11,7 @@ from scipy import io, sparse
 from scipy.sparse import linalg
 
 from .jobs import JOBS, Job, Kind
+from .results import case_label
 from .store import Store
 
 Array: TypeAlias = NDArray[Any]
@@ -44,6 +45,11 @@ def _read(file: Path) -> Matrix:
     return matrix
 
 
+def read_matrix(store: Store, file: Path) -> Matrix:
+    saved = store.make([file], ".npz", lambda path: sparse.save_npz(path, _read(file), False))
+    return sparse.csr_array(sparse.load_npz(saved.path))
+
+
 def _row_sums(matrix: Matrix) -> Array:
     return np.asarray(abs(matrix).sum(axis=1), np.float64)
 
@@ -63,13 +69,16 @@ class Case:
         return self.file.name.removesuffix(".gz").removesuffix(".mtx")
 
     @property
+    def label(self) -> str:
+        return case_label(self.job_name, self.matrix_name, self.width)
+
+    @property
     def dtype(self) -> type:
         return np.float32 if self.job.single_precision else np.float64
 
     def matrices(self, store: Store) -> list[Matrix]:
         """A, and for SpGEMM also B: A again if it is square, and else its transpose."""
-        saved = store.make([self.file], ".npz", lambda path: sparse.save_npz(path, _read(self.file), False))
-        a = sparse.csr_array(sparse.load_npz(saved.path), dtype=self.dtype)
+        a = sparse.csr_array(read_matrix(store, self.file), dtype=self.dtype)
         if self.job.kind == Kind.SPGEMM:
             a.data = np.random.default_rng(2).uniform(0.5, 1.5, a.nnz)
             return [a, a.copy() if a.shape[0] == a.shape[1] else a.T.tocsr()]
@@ -98,9 +107,12 @@ class Case:
     def bindings(self, store: Store) -> list[str]:
         """The options that give pebblec this case."""
         options = ["-D", f"k={self.width}"] if self.job.kind == Kind.SPMM else []
-        for name, matrix in zip("AB", self.matrices(store), strict=False):
-            options += ["--bind", f"{name}={_written(store, matrix)}"]
-        return options
+        return options + bound(store, dict(zip("AB", self.matrices(store), strict=False)))
+
+
+def bound(store: Store, matrices: dict[str, Matrix]) -> list[str]:
+    """The options that give pebblec these matrices."""
+    return [f"--bind={name}={_written(store, matrix)}" for name, matrix in matrices.items()]
 
 
 def _written(store: Store, matrix: Matrix) -> Path:

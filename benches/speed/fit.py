@@ -18,7 +18,7 @@ from scipy.optimize import least_squares
 from .build import Setup, emit, emitted_library
 from .cases import Array, Case
 from .measure import measure
-from .options import cases_of, parser, setup_of
+from .options import NO_CASES, cases_of, parser, setup_of
 from .results import OURS
 from .store import Failure
 
@@ -106,6 +106,8 @@ def main() -> None:
     setup = setup_of(options, [f"--target {options.target}"])
     prices: dict[str, float] = {}
     cases = [case for case in cases_of(options, setup) if case.job.peers]
+    if not cases:
+        sys.exit(NO_CASES)
     try:
         with ProcessPoolExecutor(options.workers) as pool:
             plans = list(pool.map(partial(_plans, setup), cases))

@@ -43,3 +43,7 @@ JOBS = {
     "threads": Job("SpMM f64 on two threads", Kind.SPMM, (), (32,)),
     "cache": Job("SpMM f64 under cachegrind", Kind.SPMM, (), (8,)),
 }
+
+PROGRAMS, THREADED_PROGRAMS = "programs", "program-threads"
+"""The jobs whose cases are whole programs."""
+JOB_NAMES = (*JOBS, PROGRAMS, THREADED_PROGRAMS)

@@ -3,7 +3,8 @@
 import os
 import re
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
@@ -12,15 +13,29 @@ from pathlib import Path
 from .build import OPTIMISE, Setup, clock_library, emitted_library, peer_libraries
 from .cases import Case, Operands
 from .misses import count_misses
-from .results import ARITHMETIC, BANDWIDTH, BASELINE, OURS, TWO_THREADS, Result, Run
+from .program_race import build_program, time_program
+from .programs import ProgramCase
+from .results import (
+    ARITHMETIC,
+    BANDWIDTH,
+    BASELINE,
+    OURS,
+    TWO_THREADS,
+    ProgramResult,
+    Result,
+    Run,
+)
 from .store import COMPILER, Failure, version
 from .timing import Race
 
-Prepared = tuple[Result, dict[str, Path]]
+AnyCase = Case | ProgramCase
+Prepared = tuple[Result | ProgramResult, dict[str, Path]]
 
 
-def _prepare(setup: Setup, case: Case) -> Prepared:
+def _prepare(setup: Setup, case: AnyCase) -> Prepared:
     """The result but for its timings, and the libraries to time."""
+    if isinstance(case, ProgramCase):
+        return build_program(setup, case)
     result = Result(case.job_name, case.matrix_name, case.width, case.matrices(setup.store)[0].nnz)
     if case.job_name == "cache":
         result.costs = count_misses(setup, case)
@@ -40,12 +55,15 @@ def _prepare(setup: Setup, case: Case) -> Prepared:
     return result, libraries
 
 
-def _time(setup: Setup, case: Case, libraries: dict[str, Path]) -> dict[str, float]:
+def _time(setup: Setup, case: AnyCase, libraries: dict[str, Path]) -> dict[str, float]:
     threaded = TWO_THREADS in libraries
     os.environ.update(OMP_NUM_THREADS="2", OMP_PROC_BIND="true")
     if not threaded:
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    race = Race(case, Operands(case, setup.store), clock_library(setup.store), wall_clock=threaded)
+    clock = time.CLOCK_MONOTONIC if threaded else time.CLOCK_THREAD_CPUTIME_ID
+    if isinstance(case, ProgramCase):
+        return time_program(case.work(setup.store), libraries, clock)
+    race = Race(case, Operands(case, setup.store), clock_library(setup.store), clock)
     for name, path in libraries.items():
         race.enter(name, path)
     if not threaded:
@@ -53,7 +71,7 @@ def _time(setup: Setup, case: Case, libraries: dict[str, Path]) -> dict[str, flo
     return race.run()
 
 
-def _finish(setup: Setup, case: Case, prepared: Future[Prepared]) -> Result:
+def _finish(setup: Setup, case: AnyCase, prepared: Future[Prepared]) -> Result | ProgramResult:
     result, libraries = prepared.result()
     if libraries:
         with ProcessPoolExecutor(1) as process:
@@ -69,15 +87,21 @@ def _processor() -> str:
     return f"{fields['model name']} (family {fields['cpu family']}, model {fields['model']})"
 
 
-def measure(setup: Setup, cases: list[Case], workers: int, show: Callable[[Result], None]) -> Run:
+def measure(
+    setup: Setup, cases: Sequence[AnyCase], workers: int, show: Callable[[Result | ProgramResult], None]
+) -> Run:
     run = Run(_processor(), f"{version(COMPILER)}, {' '.join(OPTIMISE)}", setup.variants[0])
     with ProcessPoolExecutor(workers) as pool:
         prepared = [pool.submit(_prepare, setup, case) for case in cases]
     for case, future in zip(cases, prepared, strict=True):
         try:
-            run.results.append(_finish(setup, case, future))
-            show(run.results[-1])
+            result = _finish(setup, case, future)
+            if isinstance(result, ProgramResult):
+                run.programs.append(result)
+            else:
+                run.results.append(result)
+            show(result)
         except (Failure, BrokenProcessPool) as error:
-            run.failures.append(f"{case.job_name} on {case.matrix_name}, k = {case.width}: {error}")
+            run.failures.append(f"{case.label}: {error}")
             print(run.failures[-1], file=sys.stderr)
     return run

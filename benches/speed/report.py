@@ -5,24 +5,37 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import geometric_mean, mode
 
-from .jobs import CONSTANT_CSR
-from .results import BASELINE, OURS, TWO_THREADS, Result, Run
+from .jobs import CONSTANT_CSR, PROGRAMS, THREADED_PROGRAMS
+from .results import (
+    BASELINE,
+    ONE_THREAD,
+    OURS,
+    PEER,
+    TWO_THREADS,
+    UNFUSED,
+    ProgramResult,
+    Result,
+    Run,
+)
 
 START, END = "<!-- results -->", "<!-- end of results -->"
 SPREAD_HEADS = ("Job", "Cases", "Geometric mean", "Least", "Most")
 ENTRY_CLASSES = (100_000, 2_000_000)
 
 
-def case_line(result: Result) -> str:
+def case_line(result: Result | ProgramResult) -> str:
     """One case in full: the cost of pebblec, and that of each other contender as a multiple of it."""
-    others = ", ".join(f"{name} {result.speed_over(name):.2f}" for name in result.costs if name != OURS)
+    own = result.costs[OURS]
+    others = ", ".join(f"{name} {cost / own:.2f}" for name, cost in result.costs.items() if name != OURS)
+    shape = re.search(r"shape ([^\s,;]+)", result.summary)
+    timed = f"{own * 1e6:10.2f} us {shape[1] if shape else ''} cc {result.compile_seconds:.1f} s | {others}"
+    if isinstance(result, ProgramResult):
+        return f"{result.program:36} {result.input_name:15} {timed}"
     head = f"{result.row:22} {result.matrix:22}"
     if result.job == "cache":
-        return f"{head} {result.costs[OURS]:.0f} misses | {others}"
+        return f"{head} {own:.0f} misses | {others}"
     speed = f"{result.speed:5.2f}x" if result.peers else ""
-    shape = re.search(r"shape ([^\s,;]+)", result.summary)
-    built = f"{shape[1] if shape else ''} cc {result.compile_seconds:.1f} s"
-    return f"{head} {speed} {result.costs[OURS] * 1e6:10.2f} us {built} | {others}"
+    return f"{head} {speed} {timed}"
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -92,6 +105,35 @@ def _ratios(run: Run, job: str, heading: str, above: str, below: str) -> list[st
     return [heading, _table(SPREAD_HEADS, rows)] if rows else []
 
 
+def _program_row(result: ProgramResult) -> list[str]:
+    size = result.source_bytes
+    return [
+        result.program,
+        result.input_name,
+        result.peer,
+        f"**{result.speed(OURS, PEER):.2f}**",
+        f"{result.speed(UNFUSED, PEER):.2f}",
+        f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.0f} KB",
+        f"{result.emit_seconds:.1f} + {result.compile_seconds:.1f}",
+    ]
+
+
+def _programs(run: Run) -> list[str]:
+    heads = ["Program", "Input", "Peer", "Over the peer", "With `--fuse false`", "Size of the C"]
+    rows = [_program_row(result) for result in run.programs if result.job == PROGRAMS]
+    return ["### Whole programs", _table([*heads, "Seconds in pebblec + cc"], rows)] if rows else []
+
+
+def _threaded_programs(run: Run) -> list[str]:
+    heads = ["Program", "Input", "Over the same file on one thread", "Over the file without `--threads`"]
+    rows = [
+        [r.program, r.input_name, *(f"{r.speed(TWO_THREADS, over):.2f}" for over in (ONE_THREAD, OURS))]
+        for r in run.programs
+        if r.job == THREADED_PROGRAMS
+    ]
+    return ["### Whole programs on two threads", _table(heads, rows)] if rows else []
+
+
 def markdown(run: Run) -> str:
     flags = f" pebblec ran with `{run.flags}`." if run.flags else ""
     parts = [f"Processor: {run.processor}. Compiler: {run.compiler}.{flags}"]
@@ -99,6 +141,7 @@ def markdown(run: Run) -> str:
         parts += _speeds(run) + _losses(run) + _baseline(run) + _compile_times(run)
     parts += _ratios(run, "threads", "### Speed of two threads over one", OURS, TWO_THREADS)
     parts += _ratios(run, "cache", "### Read misses on B and C as a share of CSR's", OURS, "CSR")
+    parts += _programs(run) + _threaded_programs(run)
     if run.failures:
         parts += ["### Failures", "\n".join(f"- {failure.splitlines()[0]}" for failure in run.failures)]
     return "\n\n".join(parts)

@@ -29,20 +29,21 @@ class Problem(ctypes.Structure):
     _fields_ = (("job", ctypes.c_int), ("width", ctypes.c_int), ("a", Csr), ("b", Csr), ("c", Csr))
 
 
-def _csr(matrix: Matrix) -> Csr:
-    matrix.indptr, matrix.indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+def compressed_rows(matrix: Matrix) -> Csr:
+    """It points into the matrix, also after a further call."""
+    matrix.indptr, matrix.indices = (np.asarray(part, np.int32) for part in (matrix.indptr, matrix.indices))
     return Csr(*matrix.shape, *(part.ctypes.data for part in (matrix.indptr, matrix.indices, matrix.data)))
 
 
 class Race:
     """The contenders of one case, on the same arrays."""
 
-    def __init__(self, case: Case, operands: Operands, clock_library: Path, wall_clock: bool) -> None:
+    def __init__(self, case: Case, operands: Operands, clock_library: Path, clock: int) -> None:
         self._case, self._operands = case, operands
-        self._problem = Problem(case.job.kind, case.width, *map(_csr, operands.matrices))
+        self._problem = Problem(case.job.kind, case.width, *map(compressed_rows, operands.matrices))
         self._native = ctypes.CDLL(str(clock_library))
         self._native.time_calls.restype = ctypes.c_double
-        self._clock = time.CLOCK_MONOTONIC if wall_clock else time.CLOCK_THREAD_CPUTIME_ID
+        self._clock = clock
         self._timers: dict[str, Callable[[int], float]] = {}
 
     def _add(self, name: str, function: Any, arrays: Sequence[Array]) -> None:
@@ -83,14 +84,18 @@ class Race:
         self._add(bandwidth, self._native.probe_bandwidth, [sizes, memory])
 
     def run(self) -> dict[str, float]:
-        """The least seconds a call of each contender, over rounds in which they take turns."""
-        best = {name: timer(1) for name, timer in self._timers.items()}
-        deadline, rounds = time.process_time() + SECONDS_EACH * len(best), 0
-        while rounds < LEAST_ROUNDS or time.process_time() < deadline:
-            for name, timer in self._timers.items():
-                calls = int(BATCH_SECONDS / max(best[name], 1e-8)) + 1
-                if best[name] < SECONDS_EACH / LEAST_ROUNDS:
-                    timer(1)  # Brings the contender's tables back into the cache.
-                best[name] = min(best[name], timer(calls))
-            rounds += 1
-        return best
+        return take_turns(self._timers, SECONDS_EACH)
+
+
+def take_turns(timers: dict[str, Callable[[int], float]], seconds_each: float) -> dict[str, float]:
+    """The least seconds a call of each contender, over rounds in which they take turns."""
+    best = {name: timer(1) for name, timer in timers.items()}
+    deadline, rounds = time.process_time() + seconds_each * len(best), 0
+    while rounds < LEAST_ROUNDS or time.process_time() < deadline:
+        for name, timer in timers.items():
+            calls = int(BATCH_SECONDS / max(best[name], 1e-8)) + 1
+            if best[name] < seconds_each / LEAST_ROUNDS:
+                timer(1)  # Brings the contender's tables back into the cache.
+            best[name] = min(best[name], timer(calls))
+        rounds += 1
+    return best
