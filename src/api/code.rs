@@ -21,6 +21,9 @@ use crate::schedule::{self, Effort, Options, Problem, played};
 /// Beyond this many terms and elements, a summary does not write the lanes out.
 const MOST_SUMMARISED: u64 = 1 << 20;
 
+/// Nor does it follow a master plan term by term beyond this many.
+const MOST_FOLLOWED: u64 = 1 << 18;
+
 /// A kernel as C, with what the cost model says about it.
 #[derive(Clone, Debug)]
 pub struct CCode {
@@ -97,13 +100,13 @@ impl CCode {
         &self.shape
     }
 
-    /// The terms that one call runs. A dynamic size counts as one. Beyond a million, they may be counted from the
+    /// The terms that one call runs. A dynamic size counts as one. If they are many, they may be counted from the
     /// ranges of the dense indices.
     pub fn terms(&self) -> u64 {
         match self.plan() {
             Ok((dag, _)) => (dag.terms.len() as u64).saturating_mul(dag.width()),
             Err(master) => match master.outline().terms() {
-                few @ ..=MOST_SUMMARISED => self.program.term_count().unwrap_or(few),
+                few @ ..=MOST_FOLLOWED => self.program.term_count().unwrap_or(few),
                 many => many,
             },
         }
@@ -190,7 +193,7 @@ impl CCode {
                 let size = ((dag.terms.len() + dag.variables) as u64).saturating_mul(dag.width());
                 dag.lanes.is_none() || size <= MOST_SUMMARISED || self.planning.game().is_some()
             }
-            Err(_) => self.terms() <= MOST_SUMMARISED,
+            Err(master) => master.outline().terms() <= MOST_FOLLOWED,
         };
         let (moved, source_order, bound, note) = match is_small.then(|| self.played().as_ref().ok()).flatten()
         {

@@ -92,7 +92,7 @@ impl Writer<'_> {
             }
             Code::Rows { .. } => ("loops".to_owned(), false),
             Code::Mirror => ("loops that also update other targets".to_owned(), false),
-            Code::Tape => ("a tape".to_owned(), false),
+            Code::Tape { prefetch } => ("a tape".to_owned(), *prefetch),
             Code::Unrolled { prefetch, .. } => ("straight-line code".to_owned(), prefetch.is_some()),
         };
         format!(

@@ -77,7 +77,7 @@ impl<'a> Driver<'a> {
             Code::Rows { height, cut, .. } => {
                 Player::Rows(Box::new(RowLoops::new(builder, &series, height, cut, &runs)))
             }
-            Code::Tape => {
+            Code::Tape { .. } => {
                 Player::Tape(Box::new(tape::Player::new(builder, setting.tapes, &series, cuts, &runs)))
             }
             Code::Mirror => {

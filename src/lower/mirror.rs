@@ -7,11 +7,12 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::builder::{Builder, Column, Indices, update};
+use super::builder::{Builder, Column, Indices, apply, update};
 use super::driver::choose;
 use super::ir::{Expr, Loop, Stmt, Type};
-use crate::dag::{Form, NodeId, TermId};
+use crate::dag::{Form, NodeId, TermId, Update};
 use crate::plan::{Block, Kind, Round, Series, Source};
+use crate::tensor::Scalar;
 
 const MOST_UNROLLED_ROUNDS: usize = 24;
 const MOST_UNROLLED_BLOCKS: usize = 24;
@@ -129,10 +130,12 @@ pub(super) fn code(builder: &mut Builder, series: &Series, run: Range<usize>) ->
     );
     let place = builder.pointer(series.target).at(builder.tables.indices(targets).get(&block));
     let each = |counts: Vec<Expr>| {
-        vec![
-            Loop::new(&block, starts.get(&batch), starts.get(batch.clone() + 1u64))
-                .body(one(&sides, &counts, &place)),
-        ]
+        vec![Loop::new(&block, starts.get(&batch), starts.get(batch.clone() + 1u64)).body(one(
+            &sides,
+            &counts,
+            &place,
+            builder.dag.scalar,
+        ))]
     };
     let fixed = unrolled.iter().map(|counts| counts.iter().map(|&count| count.into()).collect());
     let all = fixed
@@ -147,10 +150,12 @@ fn cursor(kind: usize) -> Expr {
     Expr::index(format!("term{kind}"))
 }
 
-/// One block, with so many rounds of each kind.
-fn one(kinds: &[Vec<Side>], counts: &[Expr], place: &Expr) -> Vec<Stmt> {
+/// One block, with so many rounds of each kind. It waits for its target only at the end, since the blocks before
+/// may still be updating that.
+fn one(kinds: &[Vec<Side>], counts: &[Expr], place: &Expr, scalar: Scalar) -> Vec<Stmt> {
     let sum = Expr::local("sum", Type::Value(1));
-    let mut code = vec![Stmt::Let(sum.clone(), place.clone())];
+    let op = kinds[0][0].form.family().expect("the check allows only terms that commute");
+    let mut code = vec![Stmt::Let(sum.clone(), Expr::Literal(scalar.identity(op)))];
     for ((sides, count), cursor) in kinds.iter().zip(counts).zip((0..).map(cursor)) {
         let round = |round: Expr| {
             let term = |side: &Side| {
@@ -167,6 +172,6 @@ fn one(kinds: &[Vec<Side>], counts: &[Expr], place: &Expr) -> Vec<Stmt> {
         }
         code.push(Stmt::Set(cursor.clone(), cursor + count));
     }
-    code.push(Stmt::Set(place.clone(), sum));
+    code.push(apply(Update::Reduce(op), place, sum));
     code
 }

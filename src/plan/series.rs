@@ -100,8 +100,8 @@ pub(crate) enum Code {
     /// Loops over tables, on up to `height` targets that each have their own registers. Unless a loop around it
     /// gives it a strip, a block runs on one strip of `cut` after another. All blocks are fresh, or none.
     Rows { height: usize, cut: Cut, prefetch: Option<Arc<Prefetch>> },
-    /// Loops over tables, with different terms in the lanes of a vector.
-    Tape,
+    /// Loops over tables, with different terms in the lanes of a vector. It may ask for its values ahead.
+    Tape { prefetch: bool },
     /// Loops over tables on one element at a time, unrolled for the common counts. Its rounds may be mirrored.
     Mirror,
     /// A statement for each term, on one vector after another. Consts are `literals`, or come from a table. Each

@@ -141,7 +141,7 @@ impl Plan {
             Node::Run(Run { series, blocks }) => {
                 let length = match series.code {
                     Code::Rows { cut, .. } => cut.full(Some(lanes.end - lanes.start)),
-                    Code::Tape | Code::Mirror | Code::Unrolled { .. } => self.vector,
+                    Code::Tape { .. } | Code::Mirror | Code::Unrolled { .. } => self.vector,
                 };
                 for block in blocks.clone().map(|block| series.blocks.get(block)) {
                     for strip in spans(lanes.clone(), length) {

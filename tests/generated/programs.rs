@@ -73,10 +73,12 @@ impl Generator<'_> {
         let step = self.dice.pick(&[1, 1, 11]);
         let pairs =
             Vec::from_iter((0..rows).flat_map(|row| (row - 2..row + 3).map(move |column| [row, column])));
-        let entries = pairs.into_iter().filter(|at| (0..rows).contains(&at[1])).filter_map(|at| {
-            self.dice.chance(70).then(|| (at.map(|at| at * step % rows).to_vec(), self.number().clamp(-2, 2)))
-        });
-        let values = entries.collect();
+        let mut values = std::collections::BTreeMap::new();
+        for at in pairs.into_iter().filter(|at| (0..rows).contains(&at[1])) {
+            if self.dice.chance(70) {
+                values.insert(at.map(|at| at * step % rows).to_vec(), self.number().clamp(-2, 2));
+            }
+        }
         let tensor = &mut self.kernel.tensors[matrix];
         (tensor.source, tensor.values) = (Source::Bound, values);
         matrix

@@ -25,7 +25,7 @@ pub(super) fn are_alike(a: &Node, b: &Node) -> bool {
 fn are_series_alike(Series { shape: _, target, steps, code, blocks }: &Series, other: &Series) -> bool {
     let is_code_alike = match (code, &other.code) {
         (Code::Rows { height: a, .. }, Code::Rows { height: b, .. }) => a == b,
-        (Code::Tape, Code::Tape)
+        (Code::Tape { .. }, Code::Tape { .. })
         | (Code::Mirror, Code::Mirror)
         | (Code::Unrolled { .. }, Code::Unrolled { .. }) => true,
         _ => false,

@@ -29,7 +29,7 @@ impl<'a> Forms<'a> {
 
     /// Begins a run at block number `first`. A stream starts with its series.
     pub fn open(&mut self, series: &Series, first: usize) {
-        if first == 0 && matches!(series.code, Code::Tape) {
+        if first == 0 && matches!(series.code, Code::Tape { .. }) {
             self.streamed = 0;
         }
     }
@@ -45,8 +45,12 @@ impl<'a> Forms<'a> {
             Code::Rows { height, .. } => {
                 block.targets.len() <= height && block.head == series.blocks.get(0).head
             }
-            Code::Mirror => block.targets.len() == 1 && !block.head.fresh,
-            Code::Tape => {
+            Code::Mirror => {
+                let families = series.steps.iter().map(|step| step.form(self.addresses.dag).family());
+                let all_commute = families.reduce(|all, own| all.filter(|_| all == own)).flatten().is_some();
+                block.targets.len() == 1 && !block.head.fresh && all_commute
+            }
+            Code::Tape { .. } => {
                 let positions =
                     block.targets.iter().map(|&node| self.addresses.position(series.target, node));
                 block.targets.len().is_power_of_two() && lie(block.head.access, positions)
@@ -87,11 +91,11 @@ impl<'a> Forms<'a> {
                 updated.eq(rows_of(mask).map(|row| targets.get(row).copied()))
             }
             // Only in the middle does the code split a sum, or reduce lanes.
-            (Round::Lanes { .. }, Code::Tape, _) if commutes != (kind.place == Place::Middle) => false,
-            (Round::Lanes { .. }, Code::Tape, &[only]) => {
+            (Round::Lanes { .. }, Code::Tape { .. }, _) if commutes != (kind.place == Place::Middle) => false,
+            (Round::Lanes { .. }, Code::Tape { .. }, &[only]) => {
                 (commutes || round.len() == 1) && updated.eq(round.iter().map(|_| Some(only)))
             }
-            (Round::Lanes { .. }, Code::Tape, _) => updated.eq(targets.iter().copied().map(Some)),
+            (Round::Lanes { .. }, Code::Tape { .. }, _) => updated.eq(targets.iter().copied().map(Some)),
             _ => false,
         }
     }
@@ -122,7 +126,7 @@ impl<'a> Forms<'a> {
                         let first = self.streamed;
                         self.streamed += round.len() as u64;
                         own == tensor
-                            && matches!(series.code, Code::Tape)
+                            && matches!(series.code, Code::Tape { .. })
                             && positions.eq(first..self.streamed)
                     }
                     Source::Element(own) => {

@@ -195,7 +195,7 @@ impl Checker<'_> {
         let has_lanes = self.dag.lanes.is_some();
         let is_placed = match series.code {
             Code::Rows { .. } => within != Within::Spans,
-            Code::Tape => !has_lanes && within == Within::Nothing,
+            Code::Tape { .. } => !has_lanes && within == Within::Nothing,
             Code::Mirror => !has_lanes && within == Within::Nothing && self.parallel.is_none(),
             Code::Unrolled { .. } => {
                 self.parallel.is_none() && within == if has_lanes { Within::Spans } else { Within::Nothing }

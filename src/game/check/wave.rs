@@ -82,7 +82,7 @@ fn play(steps: &[Step], nests: &[&Nest], wave: &Wave, height: u64) -> Result<(),
         accesses.iter().enumerate().flat_map(|(member, own)| own.iter().map(move |it| (member, it)))
     {
         let is_in_step = |rows: u64| {
-            rows % height == 0 && (wave.members[member].lag as i64, wave.edge % height) == (reach, 0)
+            rows.is_multiple_of(height) && (wave.members[member].lag as i64, wave.edge % height) == (reach, 0)
         };
         // No vector may go round the end of a ring.
         if ring_of(array)

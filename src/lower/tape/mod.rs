@@ -1,4 +1,4 @@
-//! The loops of [`Code::Tape`](crate::plan::Code::Tape).
+//! The loops of [`Code::Tape`].
 //!
 //! The outer loop reads the header of one batch after another, and cursors walk through the other [`tables`].
 
@@ -13,9 +13,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::builder::{self, Binding, Builder, Indices};
-use super::ir::{Expr, Loop, Stmt, Type};
+use super::ir::{Expr, Loop, SECOND_CACHE, Stmt, Type};
 use crate::dag::Dag;
-use crate::plan::{Access, Kind, Place, Series, Source};
+use crate::machine::LINE_BYTES;
+use crate::plan::{Access, Code, Kind, Place, Series, Source};
 use crate::tensor::Binary;
 use batches::{SHORT_BITS, Slot};
 use nests::Nest;
@@ -26,6 +27,9 @@ const MOST_VECTOR_BYTES: usize = 32;
 /// Rounds of this width are one vector, so each would wait for the one before; a few do not matter.
 const CHAIN_WIDTH: usize = 4;
 const SHORT_CHAIN: u64 = 6;
+
+/// A round that takes a line of values asks for the one this far ahead.
+const AHEAD_BYTES: usize = 2048;
 
 /// The tapes so far, by their series and cuts. The plans for several units tend to share them.
 pub(super) type Made = FxHashMap<(*const Series, Vec<usize>), Rc<Tape>>;
@@ -260,6 +264,14 @@ impl<'a> Player<'a> {
             };
             body.push(builder::update(step.form(self.dag), sum, &operand));
         }
+        let takes_line = |cursor: &Expr| {
+            taken(cursor, step.sources.len()) * self.dag.scalar.bytes() >= LINE_BYTES as usize
+        };
+        let ahead = [value_cursor(), stream_cursor()].into_iter().filter(takes_line);
+        let ahead = ahead.filter(|_| matches!(self.series.code, Code::Tape { prefetch: true }));
+        body.extend(
+            ahead.map(|cursor| Stmt::Prefetch(cursor + AHEAD_BYTES / self.dag.scalar.bytes(), SECOND_CACHE)),
+        );
         body.extend(
             [value_cursor(), stream_cursor()]
                 .map(|cursor| advance(cursor.clone(), taken(&cursor, step.sources.len()))),

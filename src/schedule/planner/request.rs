@@ -36,11 +36,13 @@ pub(crate) struct Request<'a> {
     pub settings: Settings<'a>,
     /// The tiles that the blocks must keep to.
     pub framing: Option<&'a Framing>,
+    /// The terms that would be straight-line code if this DAG's were: its own, and those of any smaller routines.
+    pub unrolled: usize,
 }
 
 impl<'a> Settings<'a> {
     pub fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
-        Request { dag, settings: self, framing: None }
+        Request { dag, settings: self, framing: None, unrolled: dag.terms.len() }
     }
 
     pub fn machine(self) -> Machine {

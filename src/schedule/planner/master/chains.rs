@@ -9,7 +9,7 @@ use crate::dag::{Dag, Width};
 use crate::error::Result;
 use crate::machine::{Event, Tally};
 use crate::plan::{Action, Chain, Group, Order, Staging, Task};
-use crate::schedule::planner::{NOMINAL_WIDTH, Price, by_stage};
+use crate::schedule::planner::{NOMINAL_WIDTH, Price, Request, by_stage};
 use crate::syntax::Role;
 
 /// Temps that are wider than this are worth cutting into strips, even where nothing needs a copy.
@@ -124,8 +124,10 @@ impl<'a> Planner<'a> {
             let Action::Run { step, plan, .. } = action else { continue };
             let key = (self.call(*step).routine, self.lanes(self.call(*step), chain.strip));
             if !self.numbers.contains_key(&key) {
-                self.routines
-                    .push(by_stage(self.settings.of(&self.narrowed(self.call(*step), chain.strip)))?);
+                let dag = self.narrowed(self.call(*step), chain.strip);
+                let sizes = self.outline.routines.iter().map(|routine| routine.dag.terms.len());
+                let unrolled = sizes.filter(|&terms| terms <= dag.terms.len()).sum();
+                self.routines.push(by_stage(Request { unrolled, ..self.settings.of(&dag) })?);
                 self.numbers.insert(key, self.routines.len() - 1);
             }
             *plan = self.numbers[&key];

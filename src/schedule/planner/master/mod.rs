@@ -6,6 +6,7 @@ mod numbering;
 mod storage;
 mod tasks;
 mod tiling;
+mod trials;
 mod waves;
 
 use std::ops::Range;

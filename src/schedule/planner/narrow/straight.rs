@@ -11,7 +11,7 @@ const MOST_WORK: usize = 9000;
 
 pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let (dag, stage) = (site.dag, site.stage);
-    if dag.lanes.is_some() || site.tiles.is_some() || dag.terms.len() + stage.rows.len() > MOST_WORK {
+    if dag.lanes.is_some() || site.tiles.is_some() || site.request.unrolled + stage.rows.len() > MOST_WORK {
         return None;
     }
     let mut blocks = Blocks::default();

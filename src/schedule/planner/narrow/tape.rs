@@ -111,9 +111,10 @@ impl Packer<'_> {
         }
         tiles.push(blocks.len());
         tiles.dedup();
+        let prefetch = self.site.request.settings.prefetch.unwrap_or(self.site.scope.depth() > 1);
         let series = Series {
             steps: self.operands.steps.clone(),
-            ..stage.series(self.shape, Code::Tape, &Arc::new(blocks))
+            ..stage.series(self.shape, Code::Tape { prefetch }, &Arc::new(blocks))
         };
         Cuts { bands: if parallel { tiles.clone() } else { Vec::new() }, tiles }.node(series)
     }

@@ -64,7 +64,7 @@ impl<'a> Work<'a> {
     pub fn add(&mut self, block: Block<'a>) -> u32 {
         let bytes = match self.series.code {
             Code::Rows { height, .. } => self.rows(block, height),
-            Code::Tape => self.tape(block),
+            Code::Tape { .. } => self.tape(block),
             Code::Mirror => self.mirror(block),
             Code::Unrolled { .. } => self.unrolled(block),
         };
@@ -82,7 +82,7 @@ impl<'a> Work<'a> {
                     events.add(Event::Change, changes * self.strips);
                 }
             }
-            Code::Tape | Code::Mirror => {
+            Code::Tape { .. } | Code::Mirror => {
                 events.add(Event::Dispatch, changes);
                 events.add(Event::Forgotten, (changes - self.unit.remembered_jumps).max(0.0));
             }
