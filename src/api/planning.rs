@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Program;
 use crate::check::Axes;
 use crate::dag::Dag;
+use crate::dag::outline::Outline;
 use crate::emit::c::{COptions, Style};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::game::check::Checked;
@@ -162,15 +163,22 @@ impl Planner<'_> {
             planner::require_shape(settings.shape, &planned.ranking)?;
             Ok(Found::Cache(planned))
         };
-        let Some(outline) = self.program.outline()? else { return whole() };
-        let mastered = planner::master(&outline, settings)?;
-        match planner::require_shape(settings.shape, &mastered.ranking) {
-            Ok(()) => {
-                self.warnings.extend(outline.warnings.iter().cloned());
+        let by_outline = |outline: Arc<Outline>| -> Result<(Mastered, Vec<Diagnostic>)> {
+            let mastered = planner::master(&outline, settings)?;
+            planner::require_shape(settings.shape, &mastered.ranking)?;
+            Ok((mastered, outline.warnings.clone()))
+        };
+        match self.program.outline().transpose().map(|outline| by_outline(outline?)) {
+            None => whole(),
+            Some(Ok((mastered, warnings))) => {
+                self.warnings.extend(warnings);
                 Ok(Found::Master(mastered))
             }
-            Err(fault) => whole()
-                .map_err(|error| if error.kind() == ErrorKind::Internal { error } else { fault.into() }),
+            Some(Err(error)) if error.kind() == ErrorKind::Internal => Err(error),
+            // The terms one by one may still fit the limits, or the shape.
+            Some(Err(error)) => {
+                whole().map_err(|other| if other.kind() == ErrorKind::Internal { other } else { error })
+            }
         }
     }
 

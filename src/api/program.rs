@@ -20,6 +20,8 @@ use crate::text;
 /// A JSON schedule is told from a trace by a `{` within this many bytes.
 const SNIFFED_BYTES: u64 = 4096;
 
+const MOST_MADE_TO_COUNT: u64 = 1 << 22;
+
 /// A kernel whose names, shapes and patterns are all known. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Program(Arc<Inner>);
@@ -156,9 +158,9 @@ impl Program {
             .map_err(Error::clone)
     }
 
-    /// `None` for a graph, and for a kernel whose DAG says as much.
+    /// `None` for a graph, and for a kernel whose own DAG serves as well.
     pub(crate) fn outline(&self) -> Result<Option<Arc<Outline>>> {
-        let kernel = || self.kernel().filter(|kernel| !outline::is_plain(kernel));
+        let kernel = || self.kernel().filter(|kernel| !outline::is_needless(kernel));
         self.0
             .outline
             .get_or_init(|| kernel().map(|kernel| Outline::of(kernel).map(Arc::new)).transpose())
@@ -196,26 +198,30 @@ impl Program {
     ///
     /// With the faults that depend on the patterns, such as a cycle under `solve`. So do all other methods.
     pub fn term_count(&self) -> Result<u64> {
-        let exact = || self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width());
-        let has_lanes = || matches!(self.written(), Ok(Some((_, Some(_)))));
-        match self.outline() {
-            Ok(Some(outline)) if outline.terms() > 4 * limits::TERMS.most && !has_lanes() => {
-                Ok(outline.terms())
-            }
-            Ok(Some(outline)) => exact().or(Ok(outline.terms())),
-            Ok(None) => exact(),
-            Err(error) => Err(error),
-        }
+        self.count_terms(4 * limits::TERMS.most)
     }
 
     /// The number of terms that a schedule or the C runs. That is less than [`term_count`](Self::term_count)
-    /// where brackets are computed as written.
+    /// where brackets are computed as written. To stay quick, it counts millions of terms from the ranges of
+    /// the dense indices, where that one would make them all.
     ///
     /// # Errors
     ///
     /// As for that.
     pub fn computed_term_count(&self) -> Result<u64> {
-        self.in_best_form(Self::term_count)
+        self.in_best_form(|form| form.count_terms(MOST_MADE_TO_COUNT))
+    }
+
+    /// Exactly, unless that is sure to take more than `most` terms to be made.
+    fn count_terms(&self, most: u64) -> Result<u64> {
+        let exact = || self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width());
+        let estimate = match self.outline() {
+            Ok(Some(outline)) => outline.terms(),
+            Ok(None) => return exact(),
+            Err(error) => return exact().map_err(|_| error),
+        };
+        let lanes = self.written().ok().flatten().and_then(|written| written.1.as_ref()?.width.fixed());
+        if estimate / lanes.unwrap_or(1) > most { Ok(estimate) } else { exact().or(Ok(estimate)) }
     }
 
     /// The final pattern of a sparse tensor, whether given or inferred, with a one at each entry. Its entries

@@ -279,7 +279,14 @@ impl Reader<'_> {
                 self.generate(declaration, name, arguments, &shape, sizes)?
             }
             (None, Some((Initialiser::Values(Nested::Number(word)), _))) if !self.links.has(declaration) => {
-                let value = literal::number(self.source, self.scalar, word)?;
+                let value = literal::number(self.source, self.scalar, word).map_err(|fault| {
+                    let may_be_name = declaration.sparse && word.text.starts_with(char::is_alphabetic);
+                    if may_be_name {
+                        fault.with_note("nor is it the name of a tensor, whose pattern it would give")
+                    } else {
+                        fault
+                    }
+                })?;
                 let count = shape.iter().fold(1u64, |count, &length| count.saturating_mul(length));
                 limits::ENTRIES
                     .check(count, "this tensor")

@@ -81,11 +81,11 @@ pub(crate) struct Turn {
 }
 
 impl Pack {
-    /// The last strip may be counted wider than it is, by up to this many lanes.
-    const SLACK: u64 = 256;
+    /// The most lanes in a strip. The last one takes the room of a full one.
+    pub const MOST_STRIP: u64 = 64;
 
     pub fn length(&self, depth: u64) -> Length {
-        Length::of([Extent::Fixed(depth), Extent::Fixed(self.width + Self::SLACK)])
+        Length::of([Extent::Fixed(depth), Extent::Fixed(self.width + Self::MOST_STRIP)])
     }
 }
 

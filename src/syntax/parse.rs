@@ -146,7 +146,7 @@ fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Pl
                 .error(item[0].0..item[0].2, "this loop has no `{`")
                 .with_note("write `repeat COUNT { ... }`")
         }
-        (_, [(from, Token::Name(word), to), (_, Token::Name(second), _), ..])
+        (_, [(from, Token::Name(word), to), (_, Token::Name(second) | Token::Number(second), _), ..])
             if !matches!(*second, "min" | "max") && *word != REPEAT =>
         {
             source

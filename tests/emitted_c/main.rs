@@ -7,6 +7,7 @@ mod math;
 mod narrow;
 mod patterns;
 mod portable;
+mod programs;
 mod scratchpad;
 mod toolchain;
 #[cfg(feature = "cli")]

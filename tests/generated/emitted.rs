@@ -29,7 +29,8 @@ const FLAGS: [&str; 8] = [
 ];
 
 /// Words of a plan, each of which a long run must meet.
-const FEATURES: [&str; 12] = [
+const FEATURES: [&str; 13] = [
+    "shape mirror",
     "wave,",
     "is a ring",
     "in parallel bands",

@@ -61,22 +61,42 @@ impl Generator<'_> {
                 }
             };
             let statement = self.step(&state, plain(target, &state.indices), source);
-            self.add(statement);
+            let mirrored = self.mirrored(&statement, &state, source);
+            [statement].into_iter().chain(mirrored).for_each(|statement| self.add(statement));
             state.tensors.push(target);
         }
+    }
+
+    /// Now and then, a product with the transpose that adds to the same target.
+    fn mirrored(&mut self, first: &Statement, state: &State, source: usize) -> Option<Statement> {
+        let matrix = first.value.reads().into_iter().find(|read| state.matrices.contains(&read.tensor))?;
+        let value = Expr::infix('*', Expr::Read(matrix.clone()), Expr::Read(plain(source, &state.indices)));
+        let conditions =
+            vec![(Affine::index(COLUMN), self.dice.pick(&["<", "!=", "<="]), Affine::index(ROW))];
+        let statement = Statement::new(
+            state.access(first.target.tensor, ROW, COLUMN),
+            self.dice.pick(&["+", "-"]),
+            value,
+        );
+        self.dice
+            .chance(if state.indices.len() == 1 { 40 } else { 5 })
+            .then_some(Statement { conditions, ..statement })
     }
 
     /// A band with gaps, whose rows may be shuffled.
     fn matrix(&mut self) -> usize {
         let (role, rows) = (self.dice.pick(&["const", "const", "in"]), self.kernel.sizes[ROW]);
         let matrix = self.declare(role, true, vec![ROW, ROW]);
-        let step = self.dice.pick(&[1, 1, 11]);
+        let mut order = Vec::from_iter(0..rows);
+        if self.dice.chance(60) {
+            order.sort_by_cached_key(|_| self.dice.below(1000));
+        }
         let pairs =
             Vec::from_iter((0..rows).flat_map(|row| (row - 2..row + 3).map(move |column| [row, column])));
         let mut values = std::collections::BTreeMap::new();
         for at in pairs.into_iter().filter(|at| (0..rows).contains(&at[1])) {
             if self.dice.chance(70) {
-                values.insert(at.map(|at| at * step % rows).to_vec(), self.number().clamp(-2, 2));
+                values.insert(at.map(|at| order[at as usize]).to_vec(), self.number().clamp(-2, 2));
             }
         }
         let tensor = &mut self.kernel.tensors[matrix];

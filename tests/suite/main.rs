@@ -16,6 +16,7 @@ mod meaning;
 mod outputs;
 mod patterns;
 mod plans;
+mod programs;
 mod reports;
 mod stored;
 mod support;

@@ -23,7 +23,7 @@ use crate::syntax::Role;
 use crate::tensor::{Pattern, Tensor, Value};
 pub(crate) use liveness::Liveness;
 pub(crate) use rounds::{patterns, settle_named_patterns};
-pub(crate) use steps::is_plain;
+pub(crate) use steps::is_needless;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Outline {

@@ -8,10 +8,37 @@ use crate::check::{
     Access, Affine, Axes, Extent, Guards, IndexSet, Kernel, Lanes, Split, Statement, members,
 };
 use crate::error::Result;
+use crate::limits;
+use crate::syntax::Role;
 use crate::tensor::Value;
 
-/// Whether a kernel is one sparse statement with no axis but its lanes. Its own DAG then says all that an outline would.
-pub(crate) fn is_plain(kernel: &Kernel) -> bool {
+/// A temp is mostly idle if it has more rows than this, and than so many for each entry that the kernel is given.
+const MOST_WHOLE_ROWS: u64 = 1 << 20;
+const ROWS_PER_ENTRY: u64 = 16;
+
+/// Whether the DAG of the whole kernel serves as well as an outline would.
+pub(crate) fn is_needless(kernel: &Kernel) -> bool {
+    is_plain(kernel) || has_idle_temp(kernel)
+}
+
+/// Whether sparse statements touch little of a long temp. An outline would hold all of it.
+fn has_idle_temp(kernel: &Kernel) -> bool {
+    let patterns = kernel.tensors.iter().filter_map(|tensor| tensor.data.as_ref()?.pattern.as_ref());
+    let most =
+        MOST_WHOLE_ROWS.max(ROWS_PER_ENTRY * patterns.map(|pattern| pattern.len() as u64).sum::<u64>());
+    let is_idle = |(statement, split): (&Statement, Split)| {
+        let is_long = |index: usize| statement.extents[index].fixed().is_some_and(|length| length > most);
+        kernel.tensors[statement.target.tensor].role == Role::Temp
+            && members(statement.target.indices() & split.enumerated).any(is_long)
+    };
+    let is_flat = kernel.parameters.is_empty()
+        || kernel.parameters.len() == 1
+            && Lanes::of(kernel).is_some_and(|lanes| lanes.width.fixed().is_none());
+    is_flat && kernel.statements.iter().zip(Axes::of(kernel).splits).any(is_idle)
+}
+
+/// Whether a kernel is one sparse statement with no axis but its lanes.
+fn is_plain(kernel: &Kernel) -> bool {
     let [statement] = kernel.statements.as_slice() else { return false };
     let (axes, lanes) = (Axes::of(kernel), Lanes::of(kernel));
     let lane = lanes.as_ref().and(statement.target.subscripts.last()).map_or(0, Affine::indices);
@@ -92,8 +119,24 @@ impl Outline {
         }
         let routines = routines.finish();
         let mut outline = Self { kernel, arrays, routines, steps, warnings };
+        outline.check_tables()?;
         outline.add_fills();
         Ok(outline)
+    }
+
+    /// A const that a step reads in place is a table of all its elements.
+    fn check_tables(&self) -> Result<()> {
+        for array in
+            self.steps.iter().flat_map(Step::arrays).filter(|&array| self.arrays[array].role == Role::Const)
+        {
+            let (declared, extents) = (&self.kernel.tensors[array], self.arrays[array].dimensions.iter());
+            let checked = limits::ENTRIES.check(
+                extents.filter_map(|extent| extent.fixed()).product(),
+                format_args!("as a table, `{}`", declared.name),
+            );
+            checked.map_err(|fault| fault.with_label(self.kernel.source.label(declared.span.clone(), "")))?;
+        }
+        Ok(())
     }
 
     fn add_fills(&mut self) {

@@ -219,8 +219,11 @@ impl<'a> Checker<'a> {
             let (action, tile, target) = (action as usize, tile as usize, written[action as usize]);
             versions.now = now;
             for (spot, tile) in self.operands(action, tile, target, &reads)? {
-                // What has no tiles must not change meanwhile.
-                if tile == usize::MAX && written.contains(&spot) {
+                let place = self.cell(spot, 0).0;
+                // A task writes as it reads, and what has no tiles must not change meanwhile.
+                if spot != target && place == self.cell(target, 0).0 {
+                    return Err(GroupFault::WrongValue(place));
+                } else if tile == usize::MAX && written.contains(&spot) {
                     return Err(GroupFault::Unfit);
                 } else if tile != usize::MAX {
                     let (place, slot) = self.cell(spot, tile);

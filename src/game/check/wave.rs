@@ -4,7 +4,7 @@ use super::fault::GroupFault;
 use super::versions::{Version, Versions};
 use crate::check::{IndexSet, members};
 use crate::dag::outline::{Nest, Step};
-use crate::plan::{Tiling, Wave};
+use crate::plan::{Pack, Tiling, Wave};
 
 /// The bands, or the lengths of the whole wave, that are played.
 const PERIODS: u64 = 3;
@@ -37,7 +37,7 @@ pub(super) fn check(steps: &[Step], wave: &Wave) -> Result<(), GroupFault> {
     }
 }
 
-fn tiling(nest: &Nest, Tiling { outer, rows, vector, panel, .. }: &Tiling) -> Result<(), GroupFault> {
+fn tiling(nest: &Nest, Tiling { outer, rows, vector, panel, registers }: &Tiling) -> Result<(), GroupFault> {
     let is_free = |axis: &usize| nest.free() >> axis & 1 == 1;
     let mut loops = Vec::from_iter(outer.iter().copied().chain(*rows).chain(vector.filter(is_free)));
     loops.sort_unstable();
@@ -61,7 +61,10 @@ fn tiling(nest: &Nest, Tiling { outer, rows, vector, panel, .. }: &Tiling) -> Re
                 .iter()
                 .enumerate()
                 .all(|(number, part)| part.summed == if number == panel.part { 1 << panel.axis } else { 0 })
-            && panel.pack.as_ref().is_none_or(|pack| is_shared(pack.operand))
+            && panel.pack.as_ref().is_none_or(|pack| {
+                is_shared(pack.operand)
+                    && registers.iter().all(|(_, cut)| (cut.registers * cut.lanes) as u64 <= Pack::MOST_STRIP)
+            })
     });
     if guards_fit && panel_fits { Ok(()) } else { Err(GroupFault::Unfit) }
 }

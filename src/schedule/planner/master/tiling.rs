@@ -90,7 +90,12 @@ impl Tiler<'_> {
 
     /// The rows of a tile share their loops, and vectors have no holes.
     fn is_possible(&self, (vector, rows): Choice) -> bool {
-        let tiles = vector.is_some() && vector != rows && self.nest.summed() != 0;
+        let transposes = |access: &Access| {
+            has(access.indices(), vector) && rows.is_some_and(|rows| self.is_contiguous(access, rows))
+        };
+        let tiles = vector.is_some()
+            && vector != rows
+            && (self.nest.summed() != 0 || self.nest.statement.accesses().any(transposes));
         (rows.is_none() || tiles)
             && self.nest.guards.all().all(|guard| {
                 let indices = guard.value().indices();
@@ -107,6 +112,7 @@ impl Tiler<'_> {
         let work: usize = self.nest.statement.parts.iter().map(|part| operations(&part.formula)).sum();
         let (is_free, room) = (has(self.nest.free(), vector), (MOST_OPERATIONS / work.max(1)).max(1));
         let registers = match rows {
+            Some(_) if self.nest.summed() == 0 => 1,
             Some(_) if is_free => unit.registers / 8,
             Some(_) => 2,
             None if is_free && self.nest.summed() != 0 => SUMS_IN_FLIGHT,
@@ -195,8 +201,11 @@ impl Tiler<'_> {
         let (lanes, registers, height) =
             (length as f64 / vectors, vectors.min(cut.registers as f64), height as f64);
         let gathered = |access: &Access| match vector.filter(|_| has(access.indices(), vector)) {
-            Some(axis) if !self.is_contiguous(access, axis) => GATHER_SLOTS * lanes,
-            _ => 1.0,
+            Some(axis) if self.is_contiguous(access, axis) => 1.0,
+            Some(_) if rows.is_some_and(|rows| self.is_contiguous(access, rows)) => GATHER_SLOTS * lanes,
+            // Each lane then takes a line of its own.
+            Some(_) => 2.0 * GATHER_SLOTS * lanes,
+            None => 1.0,
         };
         let of_part = |part: &Part| {
             let (lanes, registers) =

@@ -1,0 +1,118 @@
+//! Whole programs, each with the plan that it is meant to try.
+
+use pebblec::{CCode, COptions, Kernel, Machine, Program, Target, Tensor};
+
+use crate::harness::{Batch, Case, SIDE, dense, digit, mixed, sparse};
+
+/// In a small cache, and with every tile across statements that can be.
+fn fused(program: &Program, options: COptions, wanted: &[&str]) -> CCode {
+    let code = program.emit_c(&options.with_fuse(true).with_machine(Machine::new(512, 8))).unwrap();
+    let mut plan = Vec::new();
+    code.write_plan(&mut plan).unwrap();
+    let plan = String::from_utf8(plan).unwrap();
+    assert!(wanted.iter().all(|word| plan.contains(word)), "{wanted:?} in\n{plan}");
+    code
+}
+
+fn on_one_thread_and_several(cases: &[(Case, &[&str])]) {
+    let mut batch = Batch::default();
+    for (case, wanted) in cases {
+        for (threads, target) in [(false, None), (false, Some(Target::Generic)), (true, Some(Target::Neon))] {
+            let options = COptions::new(batch.name()).with_threads(threads).with_target(target);
+            let wanted = [*wanted, if threads { &["parallel"] } else { &[] }].concat();
+            let code = fused(&case.program, options, &wanted);
+            code.schedule().unwrap();
+            batch.add(case, &code, "");
+        }
+    }
+    batch.check(&["-fopenmp"]);
+}
+
+#[test]
+fn products_on_a_shuffled_band_are_renumbered() {
+    let mut rows = Vec::from_iter(0..700u32);
+    rows.sort_by_key(|row| row.pow(3).wrapping_mul(2_654_435_761));
+    let band = rows
+        .windows(3)
+        .flat_map(|near| [[near[1], near[0]], [near[1], near[1]], [near[1], near[2]], [near[2], near[0]]]);
+    let (a, narrow, wide) = (sparse(700, band), dense(&[700]), dense(&[700, 12]));
+    let powers = |shape: &str, x: &Tensor| {
+        let text = format!(
+            "const A: sparse[n, n]; in x: dense[{shape}]; temp t: dense[{shape}]; temp u: dense[{shape}]; out y: dense[{shape}];
+            t = A * x; u = A * t - x; t = 2 * u; y = A * t;"
+        );
+        Case::new(&text, &[("A", &a), ("x", x)])
+    };
+    on_one_thread_and_several(&[
+        (powers("n", &narrow), &["renumbered"]),
+        (powers("n, 12", &wide), &["renumbered"]),
+    ]);
+}
+
+const STENCIL: &str = "in w: dense[]; inout u: dense[m, n]; temp t: dense[m, n]; repeat 2 {
+    t[i, j] = w * u[i - 1, j] + w * u[i + 1, j + 1] - u[i, j - 2]; u[i, j] = t[i, j] - t[i + 2, j - 1]; }";
+
+fn stencil(shape: [u64; 2], w: f64) -> Case {
+    Case::new(STENCIL, &[("u", &dense(&shape)), ("w", &Tensor::dense(&[], &[w]).unwrap())])
+}
+
+#[test]
+fn a_stencil_runs_as_a_wave() {
+    on_one_thread_and_several(&[(stencil([150, 37], 2.0), &["wave", "t is a ring"])]);
+}
+
+#[test]
+fn an_infinity_goes_nowhere_beside_what_is_out_of_range() {
+    let text =
+        "in w: dense[]; in x: dense[3, 19]; out y: dense[3, 19]; y[i, j] = 2 * (1 + w * x[i - 1, j + 1]);";
+    let case =
+        Case::new(text, &[("x", &dense(&[3, 19])), ("w", &Tensor::dense(&[], &[f64::INFINITY]).unwrap())]);
+    let mut batch = Batch::default();
+    batch.add(&case, &case.program.emit_c(&COptions::new(batch.name())).unwrap(), "");
+    batch.check(&[]);
+}
+
+#[test]
+fn several_dynamic_sizes_take_any_values() {
+    let dynamic = |text: &str| {
+        Kernel::parse("k.peb", &format!("size m = dynamic; size n = dynamic; {text}"))
+            .unwrap()
+            .check()
+            .unwrap()
+    };
+    let product = "in A: dense[m, n]; temp T: dense[m, m]; out y: dense[m + 1]; T = A * A' then T + 1; y[i] = T[i - 1, j] + n;";
+    let mut batch = Batch::default();
+    let wave = fused(&dynamic(STENCIL), COptions::new(batch.name()).with_threads(true), &["wave"]);
+    batch.add(&stencil([90, 21], 3.0), &wave, "90, 21, ");
+    let panels = fused(&dynamic(product), COptions::new(batch.name()), &["packed"]);
+    batch.add(&Case::new(product, &[("A", &dense(&[41, 29]))]), &panels, "41, 29, ");
+    for [m, n] in [[1, 1], [2, 70], [0, 3], [7, 0]] {
+        batch.call(&stencil([m, n], 3.0), &wave, &format!("{m}, {n}, "));
+        batch.call(&Case::new(product, &[("A", &dense(&[m, n]))]), &panels, &format!("{m}, {n}, "));
+    }
+    // The harness has no values to give an empty array.
+    batch.check(&[
+        "-fopenmp",
+        "-Wno-uninitialized",
+        "-Wno-maybe-uninitialized",
+        "-Wno-unknown-warning-option",
+    ]);
+}
+
+#[test]
+fn a_triangle_is_read_once_for_both_sides() {
+    let x = Tensor::dense(&[SIDE.into()], &Vec::from_iter((0..SIDE).map(digit))).unwrap();
+    let mut batch = Batch::default();
+    for role in ["in", "const"] {
+        let text = format!(
+            "{role} L: sparse[n, n]; in x: dense[n]; out y: dense[n]; y[i] = L[i, j] * x[j]; y[j] -= L[i, j] * x[i] where j != i;"
+        );
+        let case = Case::new(&text, &[("L", &mixed()), ("x", &x)]);
+        batch.add(
+            &case,
+            &case.program.emit_c(&COptions::new(batch.name()).with_shape("mirror")).unwrap(),
+            "",
+        );
+    }
+    batch.check(&[]);
+}
