@@ -10,6 +10,8 @@ use crate::tensor::{Binary, Unary};
 struct Index<'a> {
     name: &'a Word,
     extent: Extent,
+    /// The statement also reads this dimension at an offset from the index, so it may be longer than the range.
+    has_room: bool,
 }
 
 pub(super) struct Resolver<'a> {
@@ -34,11 +36,23 @@ impl<'a> Resolver<'a> {
     /// Finds the statement's indices: the names that stand alone in a subscript.
     pub fn new(scope: &'a Scope<'a>, statement: &'a ast::Statement) -> Result<Self, Diagnostic> {
         let mut resolver = Self { scope, indices: Vec::new() };
-        for access in statement.accesses() {
+        let accesses = statement.accesses();
+        for access in &accesses {
             let Some(subscripts) = &access.subscripts else { continue };
             let shape = &scope.tensors[resolver.tensor(access)?].shape;
-            for (subscript, &extent) in subscripts.iter().zip(shape) {
-                scope.index(subscript).map_or(Ok(()), |name| resolver.add_index(Index { name, extent }))?;
+            for (dimension, (subscript, &extent)) in subscripts.iter().zip(shape).enumerate() {
+                let Some(name) = scope.index(subscript) else { continue };
+                let is_read = |other: &&&ast::Access| {
+                    other.name.text == access.name.text && other.name.text != statement.target.name.text
+                };
+                let mut others = accesses
+                    .iter()
+                    .filter(is_read)
+                    .filter_map(|other| other.subscripts.as_ref()?.get(dimension));
+                let has_room = others.any(|other| {
+                    other.as_name().is_none() && other.names().iter().any(|own| own.text == name.text)
+                });
+                resolver.add_index(Index { name, extent, has_room })?;
             }
         }
         Ok(resolver)
@@ -46,13 +60,23 @@ impl<'a> Resolver<'a> {
 
     fn add_index(&mut self, index: Index<'a>) -> Result<(), Diagnostic> {
         let source = self.scope.source;
-        let Some(first) = self.indices.iter().find(|known| known.name.text == index.name.text) else {
+        let Some(first) = self.indices.iter_mut().find(|known| known.name.text == index.name.text) else {
             let place = |fault: Diagnostic| fault.with_label(source.label(index.name.span.clone(), ""));
             limits::INDICES.check(self.indices.len() as u64 + 1, "this statement").map_err(place)?;
             self.indices.push(index);
             return Ok(());
         };
+        let yields = |own: &Index, other: &Index| {
+            own.has_room
+                && own.extent.fixed().zip(other.extent.fixed()).is_none_or(|(own, other)| own > other)
+        };
         if first.extent == index.extent {
+            first.has_room &= index.has_room;
+            return Ok(());
+        } else if yields(&index, first) {
+            return Ok(());
+        } else if yields(first, &index) {
+            *first = index;
             return Ok(());
         }
         let label = |index: &Index| {

@@ -61,6 +61,14 @@ fn sizes_are_computed_in_any_order() {
 }
 
 #[test]
+fn a_dimension_that_is_read_at_an_offset_may_be_longer() {
+    let d = "size n = 3; in d: dense[n + 1] = [1, 4, 9, 16]; in w: dense[n] = 2;";
+    assert_gives(&format!("{d} out y: dense[n]; y[i] = d[i + 1] - d[i];"), "y = [3, 5, 7]");
+    assert_gives(&format!("{d} out y: dense[]; y = (d[i + 1] - d[i]) * w[i];"), "y = 30");
+    assert!(program(&format!("{d} out y: dense[n + 2]; y[i] = d[i + 1] - d[i];")).is_err());
+}
+
+#[test]
 fn a_name_gives_the_final_pattern() {
     let ones = "y = {(0, 0): 1, (0, 2): 1, (1, 0): 1, (2, 1): 1}";
     assert_gives(&format!("{A} const P: sparse[p, q] = A; out y: sparse[p, q]; y = P;"), ones);

@@ -134,7 +134,14 @@ fn choose_lanes(
     let precedes = |axis: usize, next: usize| {
         let is_pair = |pair: &[Affine]| pair[0].as_index() == Some(axis) && pair[1].as_index() == Some(next);
         let fits = |access: &&Access| match [axis, next].map(|each| uses(access, each)) {
-            [1, 1] => access.subscripts.windows(2).any(is_pair),
+            [1, 1] => {
+                let inner = &routines.kernel.tensors[access.tensor].shape[1..];
+                access
+                    .subscripts
+                    .windows(2)
+                    .zip(inner)
+                    .any(|(pair, &length)| is_pair(pair) && length == statement.extents[next])
+            }
             counts => counts == [0, 0],
         };
         is_whole(axis) && is_whole(next) && accesses.iter().all(fits)

@@ -251,9 +251,8 @@ impl Planner<'_> {
         let ((touches, stores), tiles) = (self.touches(chain, tiled), slots.len());
         let (caches, word) =
             (self.settings.caches(self.settings.unit()), self.settings.scalar.bytes() as u64);
-        let bytes = |store: usize| {
-            height as u64 * word * if stores[store].1 { chain.stride(Some(self.call(first))) } else { 1 }
-        };
+        let stride = chain.stride(Some(self.call(first)));
+        let bytes = |store: usize| height as u64 * word * if stores[store].1 { stride } else { 1 };
         let mut events = Tally::default();
         for (capacity, event) in caches.levels().into_iter().skip(usize::from(caches.outer.is_some())) {
             let mut cache =
