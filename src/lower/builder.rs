@@ -225,6 +225,11 @@ pub(super) fn fill(start: Expr, length: Expr, value: Value) -> Stmt {
     Loop::upto(&at, length).body(vec![Stmt::Set(start.at(&at), Expr::Literal(value))])
 }
 
+/// Runs the case with this number.
+pub(super) fn choose(number: Expr, mut cases: Vec<Vec<Stmt>>) -> Vec<Stmt> {
+    if cases.len() > 1 { vec![Stmt::Switch(number, cases)] } else { cases.pop().unwrap_or_default() }
+}
+
 /// Runs one term of `form` on `target`, a local or a place in memory.
 pub(super) fn update(form: &Form, target: &Expr, operand: &impl Fn(usize) -> Expr) -> Stmt {
     apply(form.update, target, value(&form.formula, operand, &|_, whole| whole))

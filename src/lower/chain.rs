@@ -1,8 +1,7 @@
 //! The code of a [`Chain`]: loops over the outer axes and the strips, and in those the tasks.
 
 use super::axes::{self, Names};
-use super::builder::Indices;
-use super::driver::choose;
+use super::builder::{Indices, choose};
 use super::ir::{Expr, Loop, Mark, Stmt, Type};
 use super::master::Lowering;
 use crate::check::Guard;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::builder::{Builder, Indices};
+use super::builder::{Builder, Indices, choose};
 use super::ir::{Expr, Loop, Stmt};
 use super::rows::RowLoops;
 use super::strips::Strip;
@@ -126,8 +126,4 @@ impl<'a> Driver<'a> {
         };
         choose(self.player_of.get(turn), self.players.iter().map(code).collect())
     }
-}
-
-pub(super) fn choose(number: Expr, mut cases: Vec<Vec<Stmt>>) -> Vec<Stmt> {
-    if cases.len() > 1 { vec![Stmt::Switch(number, cases)] } else { cases.pop().unwrap_or_default() }
 }

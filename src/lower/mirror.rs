@@ -7,8 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::builder::{Builder, Column, Indices, apply, update};
-use super::driver::choose;
+use super::builder::{Builder, Column, Indices, apply, choose, update};
 use super::ir::{Expr, Loop, Stmt, Type};
 use crate::dag::{Form, NodeId, TermId, Update};
 use crate::plan::{Block, Kind, Round, Series, Source};
