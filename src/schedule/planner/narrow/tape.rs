@@ -111,7 +111,9 @@ impl Packer<'_> {
         }
         tiles.push(blocks.len());
         tiles.dedup();
-        let prefetch = self.site.request.settings.prefetch.unwrap_or(self.site.scope.depth() > 1);
+        // Only in a frame are the operands so near that the table is what the core waits for.
+        let is_far = self.site.tiles.is_some() && self.site.scope.depth() > 1;
+        let prefetch = self.site.request.settings.prefetch.unwrap_or(is_far);
         let series = Series {
             steps: self.operands.steps.clone(),
             ..stage.series(self.shape, Code::Tape { prefetch }, &Arc::new(blocks))
