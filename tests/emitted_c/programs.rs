@@ -116,3 +116,13 @@ fn a_triangle_is_read_once_for_both_sides() {
     }
     batch.check(&[]);
 }
+
+#[test]
+fn a_last_dimension_of_length_one_leaves_the_rows_apart() {
+    let text = "const A: sparse[n, n]; inout x: dense[n, 13, 1]; temp t: dense[n, 13, 1];
+        t[i, k, l] = A[i, j] * x[j, k, l]; x[i, k, l] += A[i, j] * t[j, k, l];";
+    let x = Tensor::dense(&[SIDE.into(), 13, 1], &Vec::from_iter((0..SIDE * 13).map(digit))).unwrap();
+    let (case, mut batch) = (Case::new(text, &[("A", &mixed()), ("x", &x)]), Batch::default());
+    batch.add(&case, &case.program.emit_c(&COptions::new(batch.name()).with_fuse(false)).unwrap(), "");
+    batch.check(&[]);
+}
