@@ -66,6 +66,17 @@ impl Affine {
         factor_in(&self.multiples, index)
     }
 
+    /// The sum of the `value`s of addends, each with whether it is subtracted. `None` on overflow.
+    pub fn sum<'a, A, E>(
+        addends: &'a [(bool, A)],
+        mut value: impl FnMut(&'a A) -> Result<Self, E>,
+    ) -> Result<Option<Self>, E> {
+        addends.iter().try_fold(Some(Self::default()), |sum, (minus, addend)| {
+            let addend = value(addend)?;
+            Ok(sum.and_then(|sum| sum.plus(if *minus { -1 } else { 1 }, &addend)))
+        })
+    }
+
     /// `self + factor * other`, or `None` on overflow.
     pub fn plus(mut self, factor: i64, other: &Self) -> Option<Self> {
         self.constant = self.constant.checked_add(factor.checked_mul(other.constant)?)?;

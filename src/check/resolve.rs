@@ -160,14 +160,7 @@ impl<'a> Resolver<'a> {
         let value = match &expr.kind {
             ExprKind::Number(text) => text.parse().ok().map(Affine::constant),
             ExprKind::Unary(_, inner) => Affine::default().plus(-1, &self.affine(inner)?),
-            ExprKind::Sum(addends) => {
-                let mut sum = Some(Affine::default());
-                for (minus, addend) in addends {
-                    let addend = self.affine(addend)?;
-                    sum = sum.and_then(|sum| sum.plus(if *minus { -1 } else { 1 }, &addend));
-                }
-                sum
-            }
+            ExprKind::Sum(addends) => Affine::sum(addends, |addend| self.affine(addend))?,
             ExprKind::Binary(Binary::Mul, left, right) => {
                 let (left, right) = (self.affine(left)?, self.affine(right)?);
                 match (left.as_constant(), right.as_constant()) {

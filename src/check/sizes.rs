@@ -175,14 +175,7 @@ impl<'a> Sizes<'a> {
                 Some(Affine::constant(whole_number(source, &word)? as i64))
             }
             ExprKind::Unary(_, inner) => Affine::default().plus(-1, &self.evaluate(inner)?),
-            ExprKind::Sum(addends) => {
-                let mut sum = Some(Affine::default());
-                for (minus, addend) in addends {
-                    let addend = self.evaluate(addend)?;
-                    sum = sum.and_then(|sum| sum.plus(if *minus { -1 } else { 1 }, &addend));
-                }
-                sum
-            }
+            ExprKind::Sum(addends) => Affine::sum(addends, |addend| self.evaluate(addend))?,
             ExprKind::Binary(op, left, right) => {
                 let operands = [self.evaluate(left)?, self.evaluate(right)?];
                 self.combine(*op, operands, &expr.span).map_err(fault)?

@@ -118,11 +118,9 @@ impl Lowering<'_> {
                 None => Expr::Int(1),
                 Some(_) if stagings[formal].is_some() => Expr::Int(chain.stride(Some(call))),
                 Some(view) => {
-                    // A listed dimension of length one may lie after the lanes, and parts no rows.
-                    let dimensions = &self.outline.arrays[view.array].dimensions;
-                    let listed = (0..dimensions.len()).filter(|&at| view.subscripts[at].is_none());
-                    let last = listed.max_by_key(|&at| dimensions[at].fixed() != Some(1));
-                    last.map_or(Expr::Int(0), |last| axes::stride(&dimensions[last + 1..]))
+                    let array = &self.outline.arrays[view.array];
+                    let last = view.listed().max_by_key(|&at| array.spreads(at));
+                    last.map_or(Expr::Int(0), |last| axes::stride(&array.dimensions[last + 1..]))
                 }
             };
         call.views.iter().enumerate().map(stride).collect()

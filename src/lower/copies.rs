@@ -18,7 +18,7 @@ impl Lowering<'_> {
     /// Where a row of a view starts, counted from the view's first element.
     fn row_offset(&self, view: &View, row: &Expr) -> Expr {
         let dimensions = &self.outline.arrays[view.array].dimensions;
-        let listed = Vec::from_iter((0..dimensions.len()).filter(|&at| view.subscripts[at].is_none()));
+        let listed = Vec::from_iter(view.listed());
         let (mut offset, mut rest) = (Expr::Int(0), row.clone());
         for &dimension in listed.iter().rev() {
             let length = dimensions[dimension].fixed().unwrap_or(1).max(1);

@@ -36,8 +36,9 @@ pub(super) fn programs(master: &CheckedMaster, units: &[Profile], tables: &mut T
         let (functions, routines) = Default::default();
         let mut lowering =
             Lowering { outline, plan, unit, unit_number, tables, functions, routines, consts: &mut consts };
-        for (routine, addresses) in master.routines().iter().zip(&addresses) {
-            lowering.add_routine(routine, addresses, &mut tapes);
+        let strides = lowering.fixed_strides(addresses.len());
+        for ((routine, addresses), strides) in master.routines().iter().zip(&addresses).zip(strides) {
+            lowering.add_routine(routine, addresses, strides.unwrap_or_default(), &mut tapes);
         }
         let body = lowering.groups(&plan.groups, 0);
         lowering.functions.finish(body)
@@ -64,26 +65,27 @@ impl Lowering<'_> {
         }
     }
 
-    /// For each formal of the routine with this plan, its stride if that is the same number in every call.
-    fn fixed_strides(&self, number: usize) -> Vec<Option<Expr>> {
-        let runs = self.plan.groups.iter().flat_map(Group::runs).filter(|run| run.2 == number);
-        let strides = runs.filter_map(|(chain, step, _, stagings)| {
-            Some(self.strides(self.outline.steps[step].call()?, chain, stagings))
-        });
-        let fixed = strides.map(|own| {
-            Vec::from_iter(own.into_iter().map(|stride| matches!(stride, Expr::Int(_)).then_some(stride)))
-        });
+    /// For each plan of a routine and each formal, its stride if that is the same number in every call.
+    fn fixed_strides(&self, plans: usize) -> Vec<Option<Vec<Option<Expr>>>> {
+        let mut fixed = vec![None; plans];
+        for (chain, step, plan, stagings) in self.plan.groups.iter().flat_map(Group::runs) {
+            let call = self.outline.steps[step].call().expect("the check allows no other");
+            let strides = self.strides(call, chain, stagings);
+            let all = fixed[plan].get_or_insert_with(|| Vec::from_iter(strides.iter().cloned().map(Some)));
+            for (all, own) in all.iter_mut().zip(strides) {
+                all.take_if(|all| *all != own || !matches!(own, Expr::Int(_)));
+            }
+        }
         fixed
-            .reduce(|all, own| {
-                all.into_iter()
-                    .zip(own)
-                    .map(|(all, own)| all.filter(|all| Some(all) == own.as_ref()))
-                    .collect()
-            })
-            .unwrap_or_default()
     }
 
-    fn add_routine(&mut self, routine: &Checked, addresses: &Addresses, tapes: &mut tape::Made) {
+    fn add_routine(
+        &mut self,
+        routine: &Checked,
+        addresses: &Addresses,
+        fixed_strides: Vec<Option<Expr>>,
+        tapes: &mut tape::Made,
+    ) {
         let (dag, plan) = (&**routine.dag(), &routine.plans()[self.unit_number]);
         let [tile, given_width] = ["tile", "width"].map(Expr::index);
         let width = if let Some(Width::Dynamic(_)) = dag.lanes {
@@ -92,7 +94,7 @@ impl Lowering<'_> {
             Expr::Int(dag.width())
         };
         let mut binding = Binding { tensors: Vec::new(), width, formals: vec![given_width] };
-        for (formal, fixed) in self.fixed_strides(self.routines.len()).into_iter().enumerate() {
+        for (formal, fixed) in fixed_strides.into_iter().enumerate() {
             let start = Expr::local(format!("array{formal}"), Type::Array { is_written: formal == 0 });
             let stride = Expr::index(format!("stride{formal}"));
             binding.formals.extend([start.clone(), stride.clone()]);

@@ -140,19 +140,20 @@ impl Outline {
 
     /// The rows of a view: the elements that its formal has.
     pub fn rows(&self, view: &View) -> u64 {
-        let listed =
-            view.subscripts.iter().zip(&self.arrays[view.array].dimensions).filter(|(at, _)| at.is_none());
-        listed.filter_map(|(_, extent)| extent.fixed()).product()
+        view.listed().filter_map(|at| self.arrays[view.array].dimensions[at].fixed()).product()
     }
 }
 
 impl Array {
+    /// Whether a dimension can part two elements. One of length one has no say in how the array lies.
+    pub fn spreads(&self, dimension: usize) -> bool {
+        self.dimensions[dimension] != Extent::Fixed(1)
+    }
+
     /// Whether the next value of an axis makes an access name the next element.
     pub fn is_contiguous(&self, access: &Access, axis: usize) -> bool {
         let mut moving = access.subscripts.iter().enumerate().filter(|(_, at)| at.factor(axis) != 0);
-        let is_last = |dimension: usize| {
-            self.dimensions[dimension + 1..].iter().all(|&later| later == Extent::Fixed(1))
-        };
+        let is_last = |dimension: usize| !(dimension + 1..self.dimensions.len()).any(|at| self.spreads(at));
         moving.next().is_some_and(|(dimension, at)| at.factor(axis) == 1 && is_last(dimension))
             && moving.next().is_none()
     }
@@ -249,9 +250,8 @@ impl Call {
     pub fn is_direct(&self, view: &View, array: &Array) -> bool {
         let factor =
             |at: &Option<Affine>| at.as_ref().zip(self.lane()).map_or(0, |(at, lane)| at.factor(lane));
-        let spread = |dimension: &usize| array.dimensions[*dimension] != Extent::Fixed(1);
         let dimensions = Vec::from_iter(
-            (0..view.subscripts.len()).filter(|at| spread(at) || factor(&view.subscripts[*at]) != 0),
+            (0..view.subscripts.len()).filter(|&at| array.spreads(at) || factor(&view.subscripts[at]) != 0),
         );
         let from_first = dimensions.iter().map(|&at| &view.subscripts[at]).skip_while(|at| at.is_some());
         let mut after = from_first.skip_while(|at| at.is_none());
@@ -268,6 +268,11 @@ impl Call {
 }
 
 impl View {
+    /// The dimensions of its array that the formal has.
+    pub fn listed(&self) -> impl DoubleEndedIterator<Item = usize> {
+        (0..self.subscripts.len()).filter(|&at| self.subscripts[at].is_none())
+    }
+
     /// Whether it is its whole array, in the array's own order.
     pub fn is_whole(&self) -> bool {
         self.subscripts.iter().all(Option::is_none)
