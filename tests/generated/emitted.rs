@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use crate::generate::Scale;
 use crate::model::{Dice, Kernel, points};
 use crate::reference::{Number, Reference};
-use crate::schedules::{Tally, assert_right, case, elements, float, machine, read_back};
+use crate::schedules::{Tally, assert_right, case, elements, float, least_memory, machine, read_back};
 use crate::{Context, text};
 
 /// Kernels that are linked into one program.
@@ -96,6 +96,13 @@ fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
         (kernel, dynamic) = (kernel.fixed(), program.clone());
         dynamic.emit_c(&options).unwrap()
     });
+    // C runs on any cache, but its trace needs room for a term, and the form that C takes may have wider terms.
+    if let Some(machine) = options.machine.as_mut().filter(|_| scale == Scale::Small)
+        && let Err(error) = program.emit_c(&COptions::new(&name).with_machine(*machine)).unwrap().schedule()
+    {
+        machine.memory = least_memory(&error);
+        code = dynamic.emit_c(&options).unwrap();
+    }
     let shapes = Vec::from_iter(
         code.alternatives()
             .map(|(shape, _)| shape)

@@ -34,18 +34,18 @@ pub fn case(seed: u64, scale: Scale) -> (Kernel, Program, Dice) {
     }
 }
 
+/// The `-M` that an error asks for.
+pub fn least_memory(error: &pebblec::Error) -> u64 {
+    error.diagnostics()[0].notes[0].rsplit_once("-M ").expect("the least M").1.parse().unwrap()
+}
+
 /// A machine at or a little above the least that the compiler says will work.
 pub fn machine(program: &Program, dice: &mut Dice) -> Machine {
     let line = dice.pick(&[1, 1, 1, 2, 2, 3, 4]);
     let schedule = |memory| {
         program.schedule(&Options::new(Machine::new(memory, line)).with_scheduler(Scheduler::SourceOrder))
     };
-    let least = match schedule(1) {
-        Ok(_) => 1,
-        Err(error) => {
-            error.diagnostics()[0].notes[0].rsplit_once("-M ").expect("the least M").1.parse().unwrap()
-        }
-    };
+    let least = schedule(1).map_or_else(|error| least_memory(&error), |_| 1);
     assert!(schedule(least - 1).is_err(), "-M {least} is not the least");
     Machine::new(least + dice.pick(&[0, 0, 0, 1, line, 2 * line, 5 * line]), line).with_fused(dice.chance(25))
 }
