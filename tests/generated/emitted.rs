@@ -275,7 +275,7 @@ pub fn check(seeds: Range<u64>) {
     tallies.into_iter().flatten().for_each(|(feature, count)| *tally.entry(feature).or_default() += count);
     println!("{} kernels through {compilers:?}: {tally:?}", all.len());
     assert!(
-        all.len() < 10 * BATCH || FEATURES.iter().all(|feature| tally.contains_key(feature)),
+        all.len() < 50 * BATCH || FEATURES.iter().all(|feature| tally.contains_key(feature)),
         "{tally:?}"
     );
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
+use std::mem::take;
 
 use rustc_hash::FxHashSet;
 
@@ -19,6 +20,7 @@ pub(super) struct Printed {
 }
 
 /// A function that has been printed.
+#[derive(Clone)]
 struct Callee<'a> {
     name: String,
     /// For each of its parameters, whether it takes that.
@@ -34,7 +36,10 @@ pub(super) struct Printer<'a> {
     /// Whether the text may use the extensions of gcc and clang.
     extensions: bool,
     used_tables: BTreeSet<usize>,
-    callees: Vec<Callee<'a>>,
+    functions: &'a [Function],
+    /// For each of those, how it is called, once it is printed. One that nothing calls is left out.
+    callees: Vec<Option<Callee<'a>>>,
+    definitions: String,
     /// The variables that the current function names.
     mentioned: FxHashSet<String>,
     body: String,
@@ -55,45 +60,60 @@ impl<'a> Printer<'a> {
             interface,
             extensions,
             used_tables: BTreeSet::new(),
+            functions: &[],
             callees: Vec::new(),
+            definitions: String::new(),
             mentioned: FxHashSet::default(),
             body: String::new(),
             depth: 0,
         }
     }
 
-    pub fn program(mut self, program: &Program) -> Printed {
-        let mut functions = String::new();
-        for (number, Function { label, parameters, body }) in program.functions.iter().enumerate() {
-            self.block(body);
-            let is_used = |shared: &&Parameter| self.mentioned.contains(&shared.name);
-            let shared = self.interface.shared.iter().filter(is_used).collect();
-            let takes = parameters.iter().map(|local| self.is_mentioned(local)).collect();
-            let callee = Callee { name: format!("{}_{label}{number}", self.spelling.name), takes, shared };
-            let _ = write!(functions, "\n{}_NOINLINE ", self.spelling.name);
-            self.define(&callee, parameters, &mut functions);
-            self.callees.push(callee);
-        }
+    pub fn program(mut self, program: &'a Program) -> Printed {
+        (self.functions, self.callees) = (&program.functions, vec![None; program.functions.len()]);
         self.block(&program.body);
-        functions.push('\n');
+        self.definitions.push('\n');
         let run = Callee {
             name: format!("{}_run", self.spelling.name),
             takes: Vec::new(),
             shared: self.interface.shared.iter().filter(|shared| !shared.is_counter).collect(),
         };
-        self.define(&run, &[], &mut functions);
+        self.define(&run, &[]);
         let mut text = String::new();
         self.helpers.write(self.spelling, &mut text);
-        Printed { text: text + &functions, tables: self.used_tables, calls_math: self.helpers.call_math() }
+        Printed {
+            text: text + &self.definitions,
+            tables: self.used_tables,
+            calls_math: self.helpers.call_math(),
+        }
+    }
+
+    /// Prints a function, unless it has been called before.
+    fn callee(&mut self, number: usize) -> Callee<'a> {
+        if let Some(known) = &self.callees[number] {
+            return known.clone();
+        }
+        let Function { label, parameters, body } = &self.functions[number];
+        let caller = (take(&mut self.body), take(&mut self.mentioned), take(&mut self.depth));
+        self.block(body);
+        let is_used = |shared: &&Parameter| self.mentioned.contains(&shared.name);
+        let shared = self.interface.shared.iter().filter(is_used).collect();
+        let takes = parameters.iter().map(|local| self.is_mentioned(local)).collect();
+        let callee = Callee { name: format!("{}_{label}{number}", self.spelling.name), takes, shared };
+        let _ = write!(self.definitions, "\n{}_NOINLINE ", self.spelling.name);
+        self.define(&callee, parameters);
+        (self.body, self.mentioned, self.depth) = caller;
+        self.callees[number].insert(callee).clone()
     }
 
     /// Writes the statements that were printed last as a function.
-    fn define(&mut self, callee: &Callee, parameters: &[Expr], out: &mut String) {
+    fn define(&mut self, callee: &Callee, parameters: &[Expr]) {
         let taken = parameters.iter().zip(&callee.takes).filter(|(_, takes)| **takes);
         let mut all: Vec<(String, String)> = taken.map(|(local, _)| self.declaration(local)).collect();
         all.extend(callee.shared.iter().map(|shared| (shared.declaration.clone(), shared.name.clone())));
         let list: Vec<&str> = all.iter().map(|(declaration, _)| declaration.as_str()).collect();
         let list = if list.is_empty() { "void".to_owned() } else { list.join(", ") };
+        let out = &mut self.definitions;
         let _ = writeln!(out, "static void {}({list}) {{", callee.name);
         if self.spelling.scalar.is_float() {
             let _ = writeln!(out, "    {}", dialect::rounding(self.spelling));
@@ -101,7 +121,7 @@ impl<'a> Printer<'a> {
         for (_, unused) in all.iter().filter(|(_, name)| !self.mentioned.contains(name)) {
             let _ = writeln!(out, "    (void){unused};");
         }
-        out.extend([&std::mem::take(&mut self.body), "}\n"]);
+        out.extend([&take(&mut self.body), "}\n"]);
         self.mentioned.clear();
     }
 
@@ -203,12 +223,11 @@ impl<'a> Printer<'a> {
             }
             Stmt::Block(body) => return self.braced("", body),
             Stmt::Call(function, arguments) => {
-                let taken =
-                    arguments.iter().zip(self.callees[*function].takes.clone()).filter(|(_, takes)| *takes);
+                let Callee { name, takes, shared } = self.callee(*function);
+                let taken = arguments.iter().zip(takes).filter(|(_, takes)| *takes);
                 let mut list: Vec<String> = taken.map(|(argument, _)| self.expr(argument)).collect();
-                let shared = self.callees[*function].shared.clone();
                 list.extend(shared.iter().map(|shared| self.mention(&shared.name)));
-                format!("{}({});", self.callees[*function].name, list.join(", "))
+                format!("{name}({});", list.join(", "))
             }
             Stmt::Prefetch(..) if !self.extensions => return,
             Stmt::Prefetch(address, locality) => {
