@@ -124,6 +124,11 @@ impl Dag {
         self.operands(term).iter().copied().filter(move |&node| !self.is_const(node) && node != target)
     }
 
+    /// Whether no tensor has a subscript, as in a [`Graph`]. Only its edges then tell of its structure.
+    pub fn is_plain(&self) -> bool {
+        self.tensors.iter().all(|tensor| tensor.shape.is_empty())
+    }
+
     pub fn is_const(&self, node: NodeId) -> bool {
         node.index() >= self.variables
     }

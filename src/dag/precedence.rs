@@ -1,6 +1,6 @@
 //! Which terms must wait for which.
 
-use super::{Dag, NodeId};
+use super::Dag;
 use crate::lists::Lists;
 use crate::tensor::Binary;
 
@@ -25,15 +25,17 @@ enum Access {
     Write(Option<Binary>),
 }
 
+type Visit<'a> = &'a mut dyn FnMut(usize, usize, bool);
+
 /// Calls `visit(term, node, opens a phase)` for each node that each term touches, once, in source order.
-fn accesses(dag: &Dag, mut visit: impl FnMut(usize, NodeId, bool)) {
+fn accesses(dag: &Dag, visit: Visit) {
     let mut last = vec![(Access::None, u32::MAX); dag.variables];
     for term in dag.term_ids() {
         let write = (dag.target(term), Access::Write(dag.form(term).family()));
         for (node, access) in dag.reads(term).map(|node| (node, Access::Read)).chain([write]) {
             let (before, by) = std::mem::replace(&mut last[node.index()], (access, term.raw()));
             if by != term.raw() {
-                visit(term.index(), node, before != access || access == Access::Write(None));
+                visit(term.index(), node.index(), before != access || access == Access::Write(None));
             }
         }
     }
@@ -42,10 +44,15 @@ fn accesses(dag: &Dag, mut visit: impl FnMut(usize, NodeId, bool)) {
 impl Precedence {
     /// `None` if the terms may run in any order.
     pub fn of(dag: &Dag) -> Option<Self> {
-        let mut counts = vec![0u32; dag.variables];
-        accesses(dag, |_, node, opens| counts[node.index()] += u32::from(opens));
+        Self::of_accesses(dag.variables, dag.terms.len(), |visit| accesses(dag, visit))
+    }
+
+    /// The same for any terms and nodes. `accesses` visits them as [`accesses`] does, and each term has one.
+    pub fn of_accesses(nodes: usize, terms: usize, accesses: impl Fn(Visit)) -> Option<Self> {
+        let mut counts = vec![0u32; nodes];
+        accesses(&mut |_, node, opens| counts[node] += u32::from(opens));
         let mut follows = Vec::new();
-        let mut next_phase = vec![u32::MAX; dag.variables];
+        let mut next_phase = vec![u32::MAX; nodes];
         for (node, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 1) {
             next_phase[node] = follows.len() as u32;
             follows.extend((0..count).map(|phase| phase > 0));
@@ -53,13 +60,13 @@ impl Precedence {
         if follows.is_empty() {
             return None;
         }
-        let mut phases_of = Lists::with_capacity(dag.terms.len(), 0);
+        let mut phases_of = Lists::with_capacity(terms, 0);
         let mut own = Vec::new();
-        accesses(dag, |term, node, opens| {
+        accesses(&mut |term, node, opens| {
             if term > phases_of.len() {
                 phases_of.push(own.drain(..));
             }
-            let next = &mut next_phase[node.index()];
+            let next = &mut next_phase[node];
             if *next != u32::MAX {
                 *next += u32::from(opens);
                 own.push(*next - 1);
@@ -67,6 +74,20 @@ impl Precedence {
         });
         phases_of.push(own);
         Some(Self { terms_of: phases_of.transposed(follows.len()), phases_of, follows })
+    }
+
+    /// The phases that must be over before a term runs.
+    pub fn awaited(&self, term: u32) -> impl Iterator<Item = u32> {
+        self.phases_of[term as usize]
+            .iter()
+            .filter(|&&phase| self.follows[phase as usize])
+            .map(|phase| phase - 1)
+    }
+
+    /// The phases of a term that hold others up.
+    pub fn holding(&self, term: u32) -> impl Iterator<Item = u32> {
+        let is_followed = |&phase: &u32| self.follows.get(phase as usize + 1) == Some(&true);
+        self.phases_of[term as usize].iter().copied().filter(is_followed)
     }
 }
 
@@ -93,6 +114,10 @@ impl<'a> Readiness<'a> {
 
     pub fn is_ready(&self, term: u32) -> bool {
         self.waits[term as usize] == 0
+    }
+
+    pub fn is_over(&self, phase: u32) -> bool {
+        self.left[phase as usize] == 0
     }
 
     /// Marks a ready term as done, and reports each term that this makes ready.

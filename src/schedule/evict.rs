@@ -30,6 +30,15 @@ pub(crate) fn moves(tasks: &Tasks, order: &[u32], machine: Machine) -> Moves {
     moves
 }
 
+/// The [`cost`] on an unfused machine, and for each use of a line, in order, whether the line arrives for it.
+pub(crate) fn arrivals(tasks: &Tasks, order: &[u32], slots: usize) -> (u64, Vec<bool>) {
+    let sequence = UseSequence::new(tasks, order);
+    let (cost, bias) = sequence.best_bias(Machine::new(slots as u64, 1));
+    let mut arrives = vec![false; sequence.uses.len()];
+    sequence.play_unfused(slots, bias, false, |_| (), |position| arrives[position] = true);
+    (cost, arrives)
+}
+
 /// An order, as the sequence of the lines that it uses.
 struct UseSequence<'a> {
     tasks: &'a Tasks<'a>,
@@ -83,14 +92,21 @@ impl<'a> UseSequence<'a> {
     fn play(&self, machine: Machine, bias: usize, with_terms: bool, emit: impl FnMut(Move)) {
         if machine.fused {
             let mut fuser = Fuser::new(self.tasks.roles.len(), machine.slots(), emit);
-            self.play_unfused(machine.slots(), bias, with_terms, |step| fuser.push(step));
+            self.play_unfused(machine.slots(), bias, with_terms, |step| fuser.push(step), |_| ());
             fuser.finish();
         } else {
-            self.play_unfused(machine.slots(), bias, with_terms, emit);
+            self.play_unfused(machine.slots(), bias, with_terms, emit, |_| ());
         }
     }
 
-    fn play_unfused(&self, slots: usize, bias: usize, with_terms: bool, mut emit: impl FnMut(Move)) {
+    fn play_unfused(
+        &self,
+        slots: usize,
+        bias: usize,
+        with_terms: bool,
+        mut emit: impl FnMut(Move),
+        mut arrive: impl FnMut(usize),
+    ) {
         self.unused.iter().copied().flat_map(store_idle).for_each(&mut emit);
         let roles = &self.tasks.roles;
         let start = |role: &Role| if role.is_fresh() { Presence::Unstarted } else { Presence::Absent };
@@ -112,6 +128,7 @@ impl<'a> UseSequence<'a> {
                 } else {
                     free -= 1;
                 }
+                arrive(position);
                 emit(if state == Presence::Absent { Move::Load(line) } else { Move::Init(line) });
                 states[line.index()] =
                     if state == Presence::Absent { Presence::Clean } else { Presence::Modified };

@@ -1,5 +1,6 @@
 //! The schedulers. Each finds an order of the terms, and one eviction pass turns an order into moves.
 
+mod anneal;
 mod auto;
 mod bit_tree;
 pub(crate) mod evict;

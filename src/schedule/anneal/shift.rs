@@ -1,12 +1,13 @@
-//! The annealer's move: the edges at one end of a visit go to another moment.
+//! The annealer's move: the tasks at one end of a visit go to another moment, with those that they would pass and may not.
 //!
-//! Both ends of each edge then stretch a visit to reach it, or start a new one. So this one move slides a load,
-//! hands an edge to another visit of its line, and splits, joins or dissolves visits.
+//! Each of their lines then stretches a visit to reach it, or starts a new one. So this one move slides a load,
+//! hands a task to another visit of its line, and splits, joins or dissolves visits.
 
-use super::timeline::{Timeline, UseId};
+use super::timeline::Timeline;
+use super::{Annealable, UseId};
 use crate::rng::Rng;
 
-/// The most edges that move together.
+/// The most tasks that move together.
 const LARGEST_GROUP: usize = 16;
 /// The farthest that the new moment is sought along a list, as a power of two.
 const FARTHEST_PILOT: u32 = 4;
@@ -15,8 +16,8 @@ const HOLE_SEARCH: usize = 4;
 
 /// Tries a move at each end of each visit. A move that raises the energy by `temperature` passes half the time.
 /// Stops early once the timeline has taken `work` steps.
-pub(super) fn shake(timeline: &mut Timeline, temperature: f32, work: u64, rng: &mut Rng) {
-    let mut group = Vec::with_capacity(LARGEST_GROUP);
+pub(super) fn shake(timeline: &mut Timeline<impl Annealable>, temperature: f32, work: u64, rng: &mut Rng) {
+    let (mut group, mut dragged) = (Vec::with_capacity(LARGEST_GROUP), Vec::new());
     for id in timeline.ids() {
         let forward = match [true, false].map(|forward| timeline.continues(id, forward)) {
             [true, true] => continue,
@@ -27,7 +28,10 @@ pub(super) fn shake(timeline: &mut Timeline, temperature: f32, work: u64, rng: &
         }
         gather(timeline, id, forward, &mut group, rng);
         let Some(moment) = destination(timeline, &group, rng) else { continue };
-        match shift(timeline, &group, moment, temperature * rng.surprise()) {
+        if drag(timeline, &group, moment, &mut dragged).is_none() {
+            continue;
+        }
+        match shift(timeline, &group, &dragged, moment, temperature * rng.surprise()) {
             Some(()) => timeline.commit(),
             None => timeline.roll_back(),
         }
@@ -35,7 +39,13 @@ pub(super) fn shake(timeline: &mut Timeline, temperature: f32, work: u64, rng: &
 }
 
 /// Chooses the uses to move, from `first` into its visit: itself, a few, those at its moment, or all.
-fn gather(timeline: &Timeline, first: UseId, forward: bool, group: &mut Vec<UseId>, rng: &mut Rng) {
+fn gather(
+    timeline: &Timeline<impl Annealable>,
+    first: UseId,
+    forward: bool,
+    group: &mut Vec<UseId>,
+    rng: &mut Rng,
+) {
     let (most, one_moment) = match rng.below(4) {
         0 => (1, false),
         1 => (2 + rng.below(4), false),
@@ -48,10 +58,14 @@ fn gather(timeline: &Timeline, first: UseId, forward: bool, group: &mut Vec<UseI
 }
 
 /// A moment at or beside a nearby use of one of the lines concerned.
-fn destination(timeline: &Timeline, group: &[UseId], rng: &mut Rng) -> Option<u32> {
+fn destination(timeline: &Timeline<impl Annealable>, group: &[UseId], rng: &mut Rng) -> Option<u32> {
     let choices = rng.bits();
     let [own_line, forward, later, exact] = [0, 1, 2, 3].map(|bit| choices >> bit & 1 == 1);
-    let mut pilot = group[rng.below(group.len())] ^ u32::from(!own_line);
+    let mut pilot = group[rng.below(group.len())];
+    if !own_line {
+        let choice = (choices >> 32) as usize % timeline.siblings(pilot).count().max(1);
+        pilot = timeline.siblings(pilot).nth(choice).unwrap_or(pilot);
+    }
     let reach = 1 << (choices >> 8).trailing_zeros().min(FARTHEST_PILOT);
     for _ in 0..=rng.below(reach + 1) {
         pilot = timeline.neighbour(pilot, forward).unwrap_or(pilot);
@@ -67,16 +81,58 @@ fn destination(timeline: &Timeline, group: &[UseId], rng: &mut Rng) -> Option<u3
     nearby.clone().find(|&moment| !timeline.occupancy.is_full(moment)).or_else(|| nearby.next())
 }
 
-/// Moves the edges of `group` to `moment`. Gives up as soon as the energy has risen by more than `allowed`.
-fn shift(timeline: &mut Timeline, group: &[UseId], moment: u32, mut allowed: f32) -> Option<()> {
-    for &id in group {
-        allowed += timeline.remove(id) + timeline.remove(id ^ 1);
+/// Finds the tasks that must go along with `group` to `moment`. `None` if there are too many.
+fn drag(
+    timeline: &Timeline<impl Annealable>,
+    group: &[UseId],
+    moment: u32,
+    dragged: &mut Vec<usize>,
+) -> Option<()> {
+    let order = timeline.order;
+    let mut chosen = group.iter().map(|&id| order.position(id));
+    let mut next = 0;
+    dragged.clear();
+    while let Some(position) = chosen.next().or_else(|| dragged.get(next).copied().inspect(|_| next += 1)) {
+        let later = moment > timeline.moment(position);
+        let passes = |other: u32| if later { moment > other } else { moment < other };
+        if order.limit(position, later).is_some_and(|limit| passes(timeline.first_moments[limit])) {
+            return None;
+        }
+        for other in order.neighbours(position, later).filter(|&other| passes(timeline.moment(other))) {
+            if !dragged.contains(&other) && !group.iter().any(|&id| order.position(id) == other) {
+                (dragged.len() < LARGEST_GROUP).then(|| dragged.push(other))?;
+            }
+        }
     }
-    let mut near = timeline.get(group[group.len() - 1]).previous;
+    Some(())
+}
+
+/// Moves the tasks of `group`, and the `dragged` ones, to `moment`. Gives up as soon as the energy has risen by more
+/// than `allowed`.
+fn shift(
+    timeline: &mut Timeline<impl Annealable>,
+    group: &[UseId],
+    dragged: &[usize],
+    moment: u32,
+    mut allowed: f32,
+) -> Option<()> {
+    let order = timeline.order;
+    let along = || dragged.iter().flat_map(|&position| order.uses(position));
+    for &id in group {
+        let own = timeline.remove(id);
+        allowed += timeline.siblings(id).fold(own, |freed, other| freed + timeline.remove(other));
+    }
+    along().for_each(|id| allowed += timeline.remove(id));
+    let mut near = timeline.before(group[group.len() - 1]);
     for &id in group {
         allowed -= timeline.insert(id, moment, near, allowed)?;
-        allowed -= timeline.insert(id ^ 1, moment, timeline.get(id ^ 1).previous, allowed)?;
+        for other in timeline.siblings(id) {
+            allowed -= timeline.insert(other, moment, timeline.before(other), allowed)?;
+        }
         near = id;
+    }
+    for id in along() {
+        allowed -= timeline.insert(id, moment, timeline.before(id), allowed)?;
     }
     Some(())
 }

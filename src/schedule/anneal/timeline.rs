@@ -1,22 +1,19 @@
-//! A schedule that can be edited one edge at a time.
+//! A schedule that can be edited one task at a time.
 //!
-//! Each edge runs at a *moment*, and several may share one. Each line has a list of its *uses* in order of time.
+//! Each task runs at a *moment*, and several may share one. Each line has a list of its *uses* in order of time.
 //! Between two uses it is either kept, and pays rent, or leaves and is paid for again. A run of uses with the line
 //! kept between them is a *visit*. The energy is the price of all visits plus all rent.
 
 use std::ops::Range;
 
 use super::occupancy::Occupancy;
+use super::{Annealable, UseId};
 use crate::lists::Lists;
-use crate::schedule::single_level::board::{EdgeBoard, PRICES, Play};
 
 /// How far along a line's list a use may travel in one move.
 const LONGEST_WALK: usize = 48;
 
-/// One end of an edge: twice the edge's position in the play, plus the side. Each list starts and ends with a
-/// sentinel, and those have the higher numbers.
-pub(super) type UseId = u32;
-
+/// Each list starts and ends with a sentinel, and those have the highest numbers.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Use {
     pub moment: u32,
@@ -24,6 +21,8 @@ pub(super) struct Use {
     pub next: UseId,
     /// Whether the line stays resident until `next`.
     pub kept: bool,
+    /// Whether it is out of its list, on its way to another moment.
+    is_out: bool,
 }
 
 /// How to undo one edit.
@@ -31,49 +30,70 @@ enum Undo {
     Restore(UseId, Use),
     Enter(Range<u32>),
     Leave(Range<u32>),
+    Visits(usize, u32),
 }
 
-pub(super) struct Timeline {
+pub(super) struct Timeline<'a, O> {
+    pub order: &'a O,
     uses: Vec<Use>,
     /// The number of uses that are no sentinels.
     real: u32,
+    /// For each task, the moment that it had at first.
+    pub first_moments: Vec<u32>,
+    /// For each line, their number, if the order [counts](Annealable::COUNTS_VISITS) them.
+    visits: Vec<u32>,
     pub occupancy: Occupancy,
     journal: Vec<Undo>,
     edits: u64,
 }
 
-impl Timeline {
-    /// Lays out a play. An empty moment lies between each departure and the next load, so that a line can be
+impl<'a, O: Annealable> Timeline<'a, O> {
+    /// Lays out an order. An empty moment lies between each departure and the next load, so that a line can be
     /// streamed anywhere.
-    pub fn new(board: &EdgeBoard, play: &Play, rent: f32) -> Self {
-        let real = 2 * play.order.len() as u32;
-        let mut uses = vec![Use::default(); real as usize + 2 * board.lines()];
-        let mut latest: Vec<UseId> = (real..).step_by(2).take(board.lines()).collect();
+    pub fn new(order: &'a O, slots: usize, rent: f32) -> Self {
+        let (real, lines) =
+            (order.len().checked_sub(1).map_or(0, |last| order.uses(last).end), order.line_count());
+        let (mut uses, mut visits) = (vec![Use::default(); real as usize + 2 * lines], vec![0; lines]);
+        let mut latest: Vec<UseId> = (real..).step_by(2).take(lines).collect();
         let mut append = |line: usize, id: UseId, kept: bool| {
             let previous = std::mem::replace(&mut latest[line], id);
             uses[id as usize].previous = previous;
             (uses[previous as usize].next, uses[previous as usize].kept) = (id, kept);
         };
-        for ((&edge, loads), id) in play.order.iter().zip(&play.loads).zip((0..).step_by(2)) {
-            (0..2).for_each(|side| append(board.ends(edge)[side], id + side as u32, !loads[side]));
+        for id in 0..real {
+            append(order.line(id), id, !order.arrives(id));
+            visits[order.line(id)] += u32::from(order.arrives(id));
         }
-        (0..board.lines()).for_each(|line| append(line, real + 2 * line as u32 + 1, false));
+        (0..lines).for_each(|line| append(line, real + 2 * line as u32 + 1, false));
         uses[real as usize..].iter_mut().skip(1).step_by(2).for_each(|last| last.moment = u32::MAX);
-        let residents = set_moments(&mut uses, &play.loads);
-        Self {
-            uses,
-            real,
-            occupancy: Occupancy::new(residents, board.slots as u16, rent),
-            journal: Vec::new(),
-            edits: 0,
-        }
+        let occupancy = Occupancy::new(set_moments(&mut uses, order), slots as u16, rent);
+        let first_moments =
+            (0..order.len()).map(|position| uses[order.uses(position).start as usize].moment).collect();
+        Self { order, uses, real, first_moments, visits, occupancy, journal: Vec::new(), edits: 0 }
     }
 
-    /// The edges of the play that this was made from, from the last moment to the first.
-    pub fn reversed_order(&self, play: &Play) -> Vec<u32> {
-        let timed =
-            self.uses.iter().step_by(2).zip(&play.order).map(|(at, &edge)| (at.moment as usize, edge));
-        Lists::grouped(self.occupancy.moments() as usize, timed).items().iter().rev().copied().collect()
+    /// The tasks by their moments. Those of one moment keep their order, so each stays after those that it needs.
+    pub fn positions(&self) -> Vec<u32> {
+        let timed = (0..self.order.len()).map(|position| (self.moment(position) as usize, position as u32));
+        Lists::grouped(self.occupancy.moments() as usize, timed).items().to_vec()
+    }
+
+    pub fn moment(&self, position: usize) -> u32 {
+        self.get(self.order.uses(position).start).moment
+    }
+
+    /// The other uses of the same task.
+    pub fn siblings(&self, id: UseId) -> impl Iterator<Item = UseId> + use<O> {
+        self.order.uses(self.order.position(id)).filter(move |&other| other != id)
+    }
+
+    /// The last use before one that is out, of those that are in its list.
+    pub fn before(&self, id: UseId) -> UseId {
+        let mut previous = self.get(id).previous;
+        while self.get(previous).is_out {
+            previous = self.get(previous).previous;
+        }
+        previous
     }
 
     /// The work done so far, in steps of about equal time.
@@ -101,16 +121,20 @@ impl Timeline {
 
     /// Takes a use out of its list, and returns the energy that this frees. The use keeps its own links.
     pub fn remove(&mut self, id: UseId) -> f32 {
-        let Use { moment, previous, next, kept } = self.get(id);
+        let Use { moment, previous, next, kept, .. } = self.get(id);
         let before = self.get(previous);
         self.edits += 1;
+        self.set(id, Use { is_out: true, ..self.get(id) });
         self.set(previous, Use { next, kept: before.kept && kept, ..before });
         self.set(next, Use { previous, ..self.get(next) });
         let (span, price) = match (before.kept, kept) {
             (true, true) => return 0.0,
             (true, false) => (before.moment + 1..moment + 1, 0.0),
             (false, true) => (moment..self.get(next).moment, 0.0),
-            (false, false) => (moment..moment + 1, price(id)),
+            (false, false) => {
+                self.count_visits(id, -1);
+                (moment..moment + 1, self.order.price(id, self.visits_of(id)))
+            }
         };
         if span.is_empty() {
             return price;
@@ -125,7 +149,7 @@ impl Timeline {
     pub fn insert(&mut self, id: UseId, moment: u32, near: UseId, most: f32) -> Option<f32> {
         let previous = self.last_until(moment, near)?;
         let before = self.get(previous);
-        let (energy, joins) = self.cheapest_joins(previous, moment, price(id), most);
+        let (energy, joins) = self.cheapest_joins(id, previous, moment, most);
         if energy > most {
             return None;
         }
@@ -139,7 +163,10 @@ impl Timeline {
             self.occupancy.enter(span.clone());
             self.journal.push(Undo::Leave(span));
         }
-        self.set(id, Use { moment, previous, next: before.next, kept: joins[1] });
+        if !before.kept {
+            self.count_visits(id, 1 - i32::from(joins[0]) - i32::from(joins[1]));
+        }
+        self.set(id, Use { moment, previous, next: before.next, kept: joins[1], is_out: false });
         self.set(previous, Use { next: id, kept: joins[0], ..before });
         self.set(before.next, Use { previous: id, ..after });
         Some(energy)
@@ -157,7 +184,20 @@ impl Timeline {
                 Undo::Restore(id, old) => self.uses[id as usize] = old,
                 Undo::Enter(span) => self.occupancy.enter(span),
                 Undo::Leave(span) => self.occupancy.leave(span),
+                Undo::Visits(line, old) => self.visits[line] = old,
             }
+        }
+    }
+
+    fn visits_of(&self, id: UseId) -> u32 {
+        if O::COUNTS_VISITS { self.visits[self.order.line(id)] } else { 0 }
+    }
+
+    fn count_visits(&mut self, id: UseId, change: i32) {
+        if O::COUNTS_VISITS {
+            let line = self.order.line(id);
+            self.journal.push(Undo::Visits(line, self.visits[line]));
+            self.visits[line] = self.visits[line].wrapping_add_signed(change);
         }
     }
 
@@ -180,40 +220,39 @@ impl Timeline {
 
     /// The least energy of a new use that follows `previous`, and whether it then joins the visit before it and the
     /// one after it.
-    fn cheapest_joins(&mut self, previous: UseId, moment: u32, price: f32, most: f32) -> (f32, [bool; 2]) {
+    fn cheapest_joins(&mut self, id: UseId, previous: UseId, moment: u32, most: f32) -> (f32, [bool; 2]) {
         let before = self.get(previous);
         if before.kept || before.moment == moment {
             return (0.0, [true, before.kept]);
         }
-        let mut energy = price + self.occupancy.quote(moment..moment + 1, most);
+        let mut others = self.visits_of(id);
+        let mut energy = self.order.price(id, others) + self.occupancy.quote(moment..moment + 1, most);
         let gaps =
             [(previous, before.moment + 1..moment), (before.next, moment + 1..self.get(before.next).moment)];
         let joins = gaps.map(|(other, gap)| {
+            let price = self.order.price(id, others);
             let rent = if other < self.real { self.occupancy.quote(gap, price) } else { price };
             energy -= (price - rent).max(0.0);
+            others = others.saturating_sub(u32::from(rent < price));
             rent < price
         });
         (energy, joins)
     }
 }
 
-fn price(id: UseId) -> f32 {
-    PRICES[id as usize % 2] as f32
-}
-
 /// Gives each use its moment, and counts the lines that are resident at each. Moment 0 is the first sentinels'.
-fn set_moments(uses: &mut [Use], loads: &[[bool; 2]]) -> Vec<u16> {
+fn set_moments(uses: &mut [Use], order: &impl Annealable) -> Vec<u16> {
     let mut residents = vec![0];
     let (mut staying, mut some_left) = (0, true);
-    for (ends, loads) in uses.chunks_exact_mut(2).zip(loads) {
-        let loaded = loads.iter().filter(|&&loaded| loaded).count() as u16;
+    for ids in (0..order.len()).map(|position| order.uses(position)) {
+        let loaded = ids.clone().filter(|&id| order.arrives(id)).count() as u16;
         if loaded > 0 && std::mem::take(&mut some_left) {
             residents.extend([staying; 2]);
         }
         let moment = residents.len() - 1;
         residents[moment] += loaded;
         staying += loaded;
-        for end in ends {
+        for end in &mut uses[ids.start as usize..ids.end as usize] {
             end.moment = moment as u32;
             staying -= u16::from(!end.kept);
             some_left |= !end.kept;

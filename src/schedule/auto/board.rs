@@ -2,6 +2,7 @@
 
 use crate::dag::{Dag, Form, Tasks, TermId};
 use crate::game::Machine;
+use crate::lists::Lists;
 use crate::schedule::{Effort, evict};
 use crate::syntax::Role;
 
@@ -39,8 +40,30 @@ impl<'a> Workload<'a> {
         &self.tasks.lines[task as usize]
     }
 
+    /// The lines of all tasks, added up.
+    pub fn uses(&self) -> usize {
+        self.tasks.lines.items().len()
+    }
+
     pub fn line_count(&self) -> usize {
         self.tasks.roles.len()
+    }
+
+    /// For each line, the tasks that write it.
+    pub fn by_target(&self) -> Lists {
+        let targets = self.tasks.lines.iter().zip(0..).map(|(lines, task)| (lines[0] as usize, task));
+        Lists::grouped(self.line_count(), targets)
+    }
+
+    /// The lines of each task of an order, and for each of those uses the position of its task.
+    pub fn by_position(&self, order: &[u32]) -> (Lists, Vec<u32>) {
+        let uses = self.uses();
+        let (mut lines, mut positions) = (Lists::with_capacity(order.len(), uses), Vec::with_capacity(uses));
+        for (&task, position) in order.iter().zip(0..) {
+            lines.push(self.lines(task).iter().copied());
+            positions.extend(std::iter::repeat_n(position, self.lines(task).len()));
+        }
+        (lines, positions)
     }
 
     pub fn form(&self, task: u32) -> &'a Form {
@@ -128,7 +151,7 @@ impl Board<'_> {
     /// How many times a search may replay all tasks, within limits for each effort.
     pub fn replays(self, least: [usize; 3], most: [usize; 3]) -> usize {
         let effort = self.effort as usize;
-        let uses = self.work.tasks.lines.items().len();
+        let uses = self.work.uses();
         let worthwhile = if self.effort == Effort::Max { usize::MAX } else { uses / USES_PER_REPLAY };
         (REPLAYED_USES[effort] / uses.max(1)).min(worthwhile).max(least[effort]).min(most[effort])
     }

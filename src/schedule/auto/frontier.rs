@@ -37,7 +37,7 @@ pub(super) const WEIGHTS: [TaskWeights; 3] = [
 /// A legal order, or `None` if finding it takes too long.
 pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
     let mut search = TaskFrontier::new(board, weights);
-    let uses = board.work.tasks.lines.items().len();
+    let uses = board.work.uses();
     let mut oldest = 0;
     while search.order.len() < board.work.len() {
         while search.tasks[oldest].done {

@@ -4,7 +4,7 @@
 //! new lines get an order of their own. The best first order usually comes from a *loose* game, in which each
 //! movable element is a line to itself.
 
-use super::board::{Board, Scored, Workload};
+use super::board::{Board, Scored};
 use super::streams::{Proposal, Streams};
 use super::{portfolio, sweep};
 use crate::dag::{Dag, NodeId, Placement, TermId};
@@ -32,12 +32,12 @@ fn has_choice(problem: &Problem, tensor: usize) -> bool {
 }
 
 /// The best proposal for the lines that are not set aside.
-pub(super) fn search<'a>(streams: &Streams<'a>) -> Proposal<'a> {
+pub(super) fn search<'a>(streams: &Streams<'a>, progress: &Progress) -> Proposal<'a> {
     let Problem { dag, options, .. } = streams.problem;
     let is_movable = |tensor: usize| has_choice(streams.problem, tensor) && !streams.aside[tensor];
     let search = LayoutSearch { streams, movable: (0..dag.tensors.len()).map(is_movable).collect() };
     if !search.movable.contains(&true) {
-        return search.plain(&options.progress);
+        return search.plain(progress);
     }
     // A temp mostly follows the tensors that it is made from, so the plain layout suits it well enough.
     let has_packed =
@@ -48,13 +48,13 @@ pub(super) fn search<'a>(streams: &Streams<'a>) -> Proposal<'a> {
     let mut best: Option<(u64, Proposal)> = None;
     for (number, &share) in shares.iter().enumerate() {
         let done = |number: usize| number as f64 / shares.len() as f64;
-        let progress = options.progress.part(done(number), done(number + 1));
+        let progress = progress.part(done(number), done(number + 1));
         let found = match share {
             Some(share) => search.rearranged(share, &progress),
             None => Some(search.scored(search.plain(&progress))),
         };
         best = best.into_iter().chain(found).min_by_key(|&(cost, _)| cost);
-        if best.as_ref().is_some_and(|(cost, proposal)| *cost <= search.board(&proposal.work).enough()) {
+        if best.as_ref().is_some_and(|(cost, proposal)| *cost <= streams.board(&proposal.work).enough()) {
             break;
         }
     }
@@ -68,18 +68,14 @@ struct LayoutSearch<'s, 'a> {
 }
 
 impl<'a> LayoutSearch<'_, 'a> {
-    fn board<'w>(&self, work: &'w Workload) -> Board<'w> {
-        Board { work, slots: self.streams.slots, effort: self.streams.problem.options.effort }
-    }
-
     fn plain(&self, progress: &Progress) -> Proposal<'a> {
         let placement = self.streams.problem.plain.clone();
         let work = self.streams.workload(&placement);
-        Proposal { order: portfolio::order(self.board(&work), progress), placement, work }
+        Proposal { order: portfolio::order(self.streams.board(&work), progress), placement, work }
     }
 
     fn scored(&self, proposal: Proposal<'a>) -> (u64, Proposal<'a>) {
-        let Scored { cost, order } = self.board(&proposal.work).score(proposal.order);
+        let Scored { cost, order } = self.streams.board(&proposal.work).score(proposal.order);
         (cost, Proposal { order, ..proposal })
     }
 
@@ -91,7 +87,7 @@ impl<'a> LayoutSearch<'_, 'a> {
         if work.widest > self.streams.slots {
             return None;
         }
-        let board = self.board(&work);
+        let board = self.streams.board(&work);
         let kept = board.score(sweep::once(board, &work.order_like(&terms)));
         let mut best = sweep::improve(board, kept, &Progress::default());
         if best.cost > board.enough() && (board.effort > Effort::Fast || work.len() < terms.len() / 2) {
@@ -112,7 +108,7 @@ impl<'a> LayoutSearch<'_, 'a> {
         };
         let work = self.streams.workload(&loose);
         let slots = (self.streams.slots as f64 * share * lines(&loose) / lines(plain)) as usize;
-        let board = Board { slots: slots.max(work.widest), ..self.board(&work) };
+        let board = Board { slots: slots.max(work.widest), ..self.streams.board(&work) };
         work.terms(&portfolio::order(board, progress)).collect()
     }
 

@@ -9,25 +9,14 @@ use crate::lists::Lists;
 
 const UNSET: u32 = u32::MAX;
 
-/// What gives way where the guide has a task before one that it must follow.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Conflict {
-    /// The task that is needed runs early.
-    Pull,
-    /// The task that needs it runs late.
-    Delay,
-}
-
-pub(super) fn complete(work: &Workload, guide: Vec<u32>, conflict: Conflict) -> Vec<u32> {
+/// Where the guide has a task before one that it needs, the one that is needed runs early.
+pub(super) fn complete(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     let precedence = work.tasks.precedence;
     if precedence.is_none() && guide.len() == work.len() {
         return guide;
     }
     let mut times = times_of(work, &guide);
     if let Some(precedence) = precedence {
-        if conflict == Conflict::Delay {
-            delay(precedence, &mut times);
-        }
         pull(precedence, &mut times);
         if times.contains(&UNSET) {
             delay(precedence, &mut times);
@@ -38,7 +27,7 @@ pub(super) fn complete(work: &Workload, guide: Vec<u32>, conflict: Conflict) -> 
         join_targets(work, &mut times, guide.len() as u32);
         precedence.inspect(|precedence| delay(precedence, &mut times));
     }
-    by_time(&times, guide.len() + 1)
+    by_time(&times, guide.len() + 1).items().to_vec()
 }
 
 /// The tasks of the guide and those that they need, in a legal order.
@@ -48,7 +37,13 @@ pub(super) fn needed(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     // A task needs only tasks that come before it in source order.
     times.truncate(guide.iter().max().map_or(0, |&last| last as usize + 1));
     pull(precedence, &mut times);
-    by_time(&times, guide.len())
+    by_time(&times, guide.len()).items().to_vec()
+}
+
+/// The tasks by their `times`, which are below `end`, but none before one that it needs.
+pub(super) fn delayed(work: &Workload, mut times: Vec<u32>, end: usize) -> Lists {
+    work.tasks.precedence.inspect(|precedence| delay(precedence, &mut times));
+    by_time(&times, end)
 }
 
 fn times_of(work: &Workload, guide: &[u32]) -> Vec<u32> {
@@ -57,9 +52,9 @@ fn times_of(work: &Workload, guide: &[u32]) -> Vec<u32> {
     times
 }
 
-fn by_time(times: &[u32], end: usize) -> Vec<u32> {
+fn by_time(times: &[u32], end: usize) -> Lists {
     let timed = times.iter().zip(0..).filter(|&(&time, _)| time != UNSET);
-    Lists::grouped(end, timed.map(|(&time, task)| (time as usize, task))).items().to_vec()
+    Lists::grouped(end, timed.map(|(&time, task)| (time as usize, task)))
 }
 
 /// Makes no task later than one that needs it.

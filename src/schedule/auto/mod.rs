@@ -4,22 +4,31 @@
 //! and `temp` ones, and `portfolio` orders the tasks of one placement. Every search plays on the unfused machine,
 //! and only the last eviction pass fuses, so EXCHANGE can never make the result dearer.
 
+mod anneal;
 mod board;
+mod depth_first;
+mod fold;
 mod frontier;
 mod indices;
 mod layout;
 mod legal;
 mod panels;
+mod part;
 mod portfolio;
 mod streams;
+mod strips;
 mod subkernels;
 mod sweep;
 #[cfg(test)]
 mod tests;
 mod tiles;
+mod walk;
 
 use super::{Problem, Solution, evict};
-use streams::Streams;
+use streams::{Proposal, Streams};
+
+/// Where the searches end on the progress bar. Annealing takes the rest.
+const SEARCH_DONE: f64 = 0.85;
 
 pub(super) fn search(problem: &Problem) -> Solution {
     let machine = problem.options.machine;
@@ -35,7 +44,10 @@ pub(super) fn search(problem: &Problem) -> Solution {
     };
     let found = (!nothing_to_gain).then(|| {
         let streams = Streams::of(problem);
-        streams.solve(layout::search(&streams))
+        let progress = &problem.options.progress;
+        let Proposal { placement, work, order } = layout::search(&streams, &progress.part(0.0, SEARCH_DONE));
+        let order = portfolio::polish(streams.board(&work), order, &progress.part(SEARCH_DONE, 1.0));
+        streams.solve(Proposal { placement, work, order })
     });
     problem.options.progress.report(1.0);
     found.filter(|found| found.moves.cost() < source_cost).unwrap_or_else(|| problem.source_order())

@@ -1,20 +1,22 @@
 //! Panels: keep some target lines resident, and stream past them everything that they read.
 //!
 //! A panel grows from a seed, each time by the target that has the largest share of its operands in common with
-//! the panel. A target that reads other targets, as in a triangular solve, joins only after them.
-
-use std::collections::VecDeque;
-
-use petgraph::unionfind::UnionFind;
+//! the panel. Of equals it takes one that the last target attracted, so that in a product it gains a row and a
+//! column by turns, and ends as a square. Then it takes one whose operands earlier panels had, so that the squares
+//! line up. A target that reads other targets, as in a triangular solve, joins only after them.
 
 use super::board::{Board, Workload};
+use super::legal;
+use super::part::Route;
+use super::walk::{self, Start};
 use crate::lists::Lists;
+use crate::schedule::ranking::Ranking;
 
-/// The share of operands in common is rounded to this many levels, so that the queue takes constant time.
+/// The share of operands in common is rounded to this many levels.
 const LEVELS: usize = 64;
-/// How many readers of its operands a search may look at for each operand of a target that it places. Past that
-/// a new operand attracts nobody, which keeps the search linear on dense rows.
-const LOOKS_PER_OPERAND: usize = 16;
+/// For each effort, how many readers of its operands a search may look at for each operand of a target that it
+/// places. Past that a new operand attracts nobody, which keeps the search linear on dense rows.
+const LOOKS_PER_OPERAND: [usize; 3] = [16, 64, 256];
 
 /// The panel sizes worth trying, the most promising first. They differ in the room that they leave for the stream.
 pub(super) fn sizes(board: Board) -> Vec<usize> {
@@ -27,146 +29,126 @@ pub(super) fn sizes(board: Board) -> Vec<usize> {
 }
 
 /// All tasks, panel by panel.
-pub(super) fn guide(work: &Workload, size: usize) -> Vec<u32> {
-    let by_target = work.tasks.lines.iter().zip(0..).map(|(lines, task)| (lines[0] as usize, task));
-    let tasks_of = Lists::grouped(work.line_count(), by_target);
-    let targets = Growth::new(work, &tasks_of).run(size);
-    let mut streamer = Streamer { work, numbers: vec![u32::MAX; work.line_count()] };
-    let mut guide = Vec::with_capacity(work.len());
-    for panel in targets.chunks(size) {
-        let start = guide.len();
-        guide.extend(panel.iter().flat_map(|&target| &tasks_of[target as usize]));
-        streamer.sort(panel, &mut guide[start..]);
+pub(super) fn order(board: Board, size: usize) -> Vec<u32> {
+    let work = board.work;
+    let tasks_of = work.by_target();
+    let panels = Growth::new(work, &tasks_of, LOOKS_PER_OPERAND[board.effort as usize]).run(size);
+    let mut times = vec![0; work.len()];
+    for (panel, time) in panels.iter().zip(0..) {
+        let tasks = panel.iter().flat_map(|&target| &tasks_of[target as usize]);
+        tasks.for_each(|&task| times[task as usize] = time);
     }
-    guide
-}
-
-/// Orders the tasks of one panel.
-struct Streamer<'a> {
-    work: &'a Workload<'a>,
-    /// For each line of the panel and its stream, a small number. The targets come first.
-    numbers: Vec<u32>,
-}
-
-impl Streamer<'_> {
-    /// Streamed lines that meet in a task form a group, such as column k of A with row k of B. The groups run one
-    /// after another, and tasks that stream nothing run last.
-    fn sort(&mut self, panel: &[u32], tasks: &mut [u32]) {
-        let mut lines = panel.to_vec();
-        panel.iter().zip(0..).for_each(|(&target, number)| self.numbers[target as usize] = number);
-        for &line in tasks.iter().flat_map(|&task| self.work.lines(task)) {
-            if self.numbers[line as usize] == u32::MAX {
-                self.numbers[line as usize] = lines.len() as u32;
-                lines.push(line);
-            }
-        }
-        let streamed = |task: u32| {
-            let numbers = self.work.lines(task).iter().map(|&line| self.numbers[line as usize]);
-            numbers.filter(|&number| number as usize >= panel.len())
-        };
-        let mut groups = UnionFind::new(lines.len());
-        for &task in &*tasks {
-            streamed(task).zip(streamed(task).skip(1)).for_each(|(a, b)| _ = groups.union(a, b));
-        }
-        let groups = groups.into_labeling();
-        let mut least = vec![u32::MAX; lines.len()];
-        lines
-            .iter()
-            .zip(&groups)
-            .for_each(|(&line, &group)| least[group as usize] = least[group as usize].min(line));
-        tasks.sort_by_cached_key(|&task| {
-            let lead = streamed(task).next_back();
-            lead.map_or((u32::MAX, task), |lead| {
-                (least[groups[lead as usize] as usize], lines[lead as usize])
-            })
-        });
-        lines.iter().for_each(|&line| self.numbers[line as usize] = u32::MAX);
-    }
+    let groups = legal::delayed(work, times, panels.len());
+    let mut route = Route::new(&work.tasks, work.tasks.precedence, groups.items().to_vec());
+    let streamed = |panel: usize| {
+        let part = route.part(groups.range(panel));
+        part.in_whole(walk::order(&part, Start::First))
+    };
+    (0..groups.len()).flat_map(streamed).collect()
 }
 
 #[derive(Clone, Copy, Default)]
 struct Candidate {
-    /// Where its first term stands in source order.
+    /// Where its last term stands in source order.
     rank: u32,
     /// The earlier targets that it reads and that are not yet placed.
     waits: u32,
-    /// Its operands that the growing panel has.
+    /// Its operands that the growing panel has, and when it gained the last.
     common: u32,
+    gained: u32,
+    /// How often any panel has had one of its operands.
+    worn: u32,
     placed: bool,
 }
 
-/// Orders the targets so that each run of them is a good panel.
+/// A count as a share of some operands, in [`LEVELS`].
+fn share(count: u32, operands: &[u32]) -> u32 {
+    (count as usize * LEVELS).div_ceil(operands.len().max(1)) as u32
+}
+
+/// Gathers the targets in panels.
 struct Growth {
     /// For each line, the distinct lines that its tasks read, and the targets that read it.
     operands: Lists,
     readers: Lists,
     targets: Vec<Candidate>,
-    /// The targets in source order, from the last. The first that is left never waits.
-    unplaced: Vec<u32>,
-    /// For each level, the targets that have reached it, in that order.
-    queues: Vec<VecDeque<u32>>,
+    ranking: Ranking<[u32; 4]>,
     /// For each line, the last panel that had it, counted from 1.
     had_by: Vec<u32>,
     /// The targets with `common > 0`.
     attracted: Vec<u32>,
-    looks_left: isize,
+    placed: u32,
+    looks_per_operand: usize,
+    looks_left: usize,
 }
 
 impl Growth {
-    fn new(work: &Workload, tasks_of: &Lists) -> Self {
+    fn new(work: &Workload, tasks_of: &Lists, looks_per_operand: usize) -> Self {
         let count = work.line_count();
         let (mut operands, mut targets) = (Lists::default(), vec![Candidate::default(); count]);
-        let mut read_by = vec![usize::MAX; count];
+        let (mut read_by, mut ranking) = (vec![usize::MAX; count], Ranking::new(count));
         for (line, tasks) in tasks_of.iter().enumerate() {
             let reads = tasks.iter().flat_map(|&task| &work.lines(task)[1..]).copied();
             operands.push(reads.filter(|&read| std::mem::replace(&mut read_by[read as usize], line) != line));
-            targets[line].rank = tasks.first().map_or(u32::MAX, |&task| work.leaders[task as usize].raw());
+            targets[line].rank = tasks.last().map_or(u32::MAX, |&task| work.leaders[task as usize].raw());
+            targets[line].placed = tasks.is_empty();
+            ranking.touch(line);
         }
         for (line, reads) in operands.iter().enumerate() {
             let earlier = reads.iter().filter(|&&read| targets[read as usize].rank < targets[line].rank);
             targets[line].waits = earlier.count() as u32;
         }
-        let mut unplaced =
-            Vec::from_iter((0..count as u32).filter(|&line| !tasks_of[line as usize].is_empty()));
-        unplaced.sort_by_key(|&line| std::cmp::Reverse(targets[line as usize].rank));
         Self {
             readers: operands.transposed(count),
-            looks_left: operands.items().len() as isize,
+            looks_left: operands.items().len(),
             operands,
             targets,
-            unplaced,
-            queues: vec![VecDeque::new(); LEVELS + 1],
+            ranking,
             had_by: vec![0; count],
             attracted: Vec::new(),
+            placed: 0,
+            looks_per_operand,
         }
     }
 
-    fn run(mut self, panel_size: usize) -> Vec<u32> {
-        let mut order = Vec::with_capacity(self.unplaced.len());
+    fn run(mut self, size: usize) -> Lists {
+        let (mut panels, mut panel) = (Lists::default(), Vec::new());
+        // A row is a target that brings new operands, and those that then bring none.
+        let mut row = 0;
         while let Some(target) = self.next_target() {
-            if order.len() % panel_size == 0 {
-                self.queues.iter_mut().for_each(VecDeque::clear);
-                self.attracted.drain(..).for_each(|other| self.targets[other as usize].common = 0);
+            let starts_row = share(self.targets[target].common, &self.operands[target]) < LEVELS as u32;
+            if !panel.is_empty() && panel.len() + if starts_row { row } else { 1 } > size {
+                panels.push(panel.drain(..));
+                self.ranking.touch(target);
+                for other in self.attracted.drain(..) {
+                    let candidate = &mut self.targets[other as usize];
+                    (candidate.common, candidate.gained) = (0, 0);
+                    self.ranking.touch(other as usize);
+                }
+                row = 0;
+                continue;
             }
-            self.place(target as usize, (order.len() / panel_size) as u32 + 1);
-            order.push(target);
+            row = if starts_row { 1 } else { row + 1 };
+            self.place(target, panels.len() as u32 + 1);
+            panel.push(target as u32);
         }
-        order
+        panels.push(panel);
+        panels
     }
 
-    fn next_target(&mut self) -> Option<u32> {
-        let queued = self.queues.iter_mut().rev().flat_map(|queue| std::iter::from_fn(|| queue.pop_front()));
-        let mut candidates = queued.chain(std::iter::from_fn(|| self.unplaced.pop()));
-        candidates.find(|&target| !self.targets[target as usize].placed)
-    }
-
-    fn level(&self, target: usize) -> usize {
-        (self.targets[target].common as usize * LEVELS).div_ceil(self.operands[target].len())
+    fn next_target(&mut self) -> Option<usize> {
+        let Self { targets, operands, ranking, .. } = self;
+        ranking.pop(|target| {
+            let Candidate { rank, waits, common, gained, worn, placed } = targets[target];
+            let share = |count: u32| share(count, &operands[target]);
+            (waits == 0 && !placed).then(|| [share(common), gained, share(worn), u32::MAX - rank])
+        })
     }
 
     fn place(&mut self, target: usize, panel: u32) {
         self.targets[target].placed = true;
-        self.looks_left += (LOOKS_PER_OPERAND * self.operands[target].len()) as isize;
+        self.placed += 1;
+        self.looks_left += self.looks_per_operand * self.operands[target].len();
         self.attract(target, panel);
         for at in self.operands.range(target) {
             self.attract(self.operands.items()[at] as usize, panel);
@@ -174,33 +156,25 @@ impl Growth {
         for &reader in &self.readers[target] {
             if self.targets[target].rank < self.targets[reader as usize].rank {
                 self.targets[reader as usize].waits -= 1;
-                if self.targets[reader as usize].waits == 0 {
-                    let level = self.level(reader as usize);
-                    self.queues[level].push_back(reader);
-                }
+                self.ranking.touch(reader as usize);
             }
         }
     }
 
     /// Tells the readers of a line that the panel has it.
     fn attract(&mut self, line: usize, panel: u32) {
-        let looks = self.readers[line].len() as isize;
+        let looks = self.readers[line].len();
         if std::mem::replace(&mut self.had_by[line], panel) == panel || looks > self.looks_left {
             return;
         }
         self.looks_left -= looks;
         for &reader in &self.readers[line] {
-            if self.targets[reader as usize].placed {
-                continue;
-            }
-            let before = self.level(reader as usize);
-            if before == 0 {
-                self.attracted.push(reader);
-            }
-            self.targets[reader as usize].common += 1;
-            let level = self.level(reader as usize);
-            if level > before && self.targets[reader as usize].waits == 0 {
-                self.queues[level].push_back(reader);
+            let candidate = &mut self.targets[reader as usize];
+            if !candidate.placed {
+                self.attracted.extend((candidate.common == 0).then_some(reader));
+                (candidate.common, candidate.worn) = (candidate.common + 1, candidate.worn + 1);
+                candidate.gained = self.placed;
+                self.ranking.touch(reader as usize);
             }
         }
     }

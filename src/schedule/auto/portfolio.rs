@@ -1,10 +1,11 @@
 //! Orders the tasks of one placement: races the methods that suit them, and improves the winner.
 
 use super::board::{Board, Scored};
+use super::fold::Folded;
 use super::frontier::{self, TaskWeights};
-use super::legal::{self, Conflict};
+use super::legal;
 use super::subkernels::{self, Subkernel};
-use super::{panels, sweep, tiles};
+use super::{anneal, depth_first, panels, strips, sweep, tiles};
 use crate::dag::Dag;
 use crate::schedule::options::Progress;
 use crate::schedule::race::Race;
@@ -21,8 +22,11 @@ const TASKS_AT_ONCE: usize = 6_000_000;
 const REPLAYS: usize = 4;
 /// With this many tasks for each line, any tile finds lines to reuse, whatever the pattern.
 const CROWDED: usize = 16;
-/// On a regular kernel of this many tasks, tiles nearly always win, and by default few methods run beside them.
+/// On a regular kernel or a deep DAG of this many tasks, tiles nearly always win, and few methods run beside them.
 const REGULAR_TASKS: usize = 20_000;
+/// For each effort, the uses of lines that the searches for strips may have between them: in a kernel, and in a plain
+/// DAG, which has no subscripts to find tiles by.
+const STRIPPED_USES: [[usize; 3]; 2] = [[0, 250_000, 10_000_000], [0, 2_500_000, 30_000_000]];
 
 #[derive(Clone, Copy, Debug)]
 enum Method {
@@ -38,6 +42,11 @@ enum Method {
     /// Panels of so many target lines.
     Panels(usize),
     Frontier(TaskWeights),
+    DepthFirst,
+    /// Strips of bands that are first turned so often.
+    Strips(usize),
+    /// The best order of what is left once the values with one reader are folded away.
+    Folded,
 }
 
 /// Each method's place in the queue for the budget, from 1. Where tiles are likely to win, they go before all.
@@ -79,6 +88,16 @@ pub(super) fn order(board: Board, progress: &Progress) -> Vec<u32> {
     sweep::improve(board, best, &progress.part(APART_DONE, 1.0)).order
 }
 
+/// Anneals an [`order`], unless the search for a single level has done so.
+pub(super) fn polish(board: Board, order: Vec<u32>, progress: &Progress) -> Vec<u32> {
+    let is_single_level =
+        || board.work.tasks.bipartite().is_some() || subkernels::split(board.work).len() == 1;
+    if anneal::steps(board) == 0 || is_single_level() {
+        return order;
+    }
+    anneal::improve(board, board.score(order), progress).order
+}
+
 /// The best that `methods` find. A leading subkernel is searched for quickly, and in earnest only if it wins.
 fn race(board: Board, subkernels: &[Vec<u32>], methods: &[Method], progress: &Progress) -> Scored {
     let run = |method: Method, effort| Some(settle(board, attempt(board, subkernels, method, effort)?));
@@ -104,7 +123,9 @@ fn methods(board: Board, subkernels: usize) -> Vec<Method> {
         _ => (RANKS_WITH_SUBKERNELS, fused.collect()),
     };
     let is_regular = is_regular(board.work.dag);
-    let is_crowded = subkernels == 0 && board.work.len() >= CROWDED * board.work.line_count();
+    let is_crowded = subkernels == 0
+        && !board.work.dag.is_plain()
+        && board.work.len() >= CROWDED * board.work.line_count();
     let mut ranked = Vec::from_iter(ranks.own.iter().copied().zip(own));
     ranked.extend(ranks.frontiers.into_iter().zip(frontier::WEIGHTS.map(Method::Frontier)));
     ranked.push((ranks.plain, Method::Plain));
@@ -115,15 +136,36 @@ fn methods(board: Board, subkernels: usize) -> Vec<Method> {
     let [least, most] =
         [[1, 3, 6], [1, most, methods.len()]].map(|counts| counts.map(|count| count * REPLAYS));
     methods.truncate(board.replays(least, most) / REPLAYS);
+    if board.work.dag.is_plain() {
+        // It has no subscripts, and the deep methods do better than its own order and than a frontier.
+        let keeps_all = board.work.tasks.precedence.is_none() || board.work.len() < REGULAR_TASKS;
+        methods.retain(|method| {
+            matches!(method, Method::Panels(_)) || keeps_all && !matches!(method, Method::IndexTiles)
+        });
+    }
+    methods.extend(deep_methods(board));
     methods
+}
+
+/// The methods for tasks that wait for others, as far as the budget allows. A plain DAG always gets one of each.
+fn deep_methods(board: Board) -> Vec<Method> {
+    let is_plain = board.work.dag.is_plain();
+    let affordable = STRIPPED_USES[usize::from(is_plain)][board.effort as usize] / board.work.uses().max(1);
+    let strips = affordable.max(usize::from(is_plain));
+    if board.work.tasks.precedence.is_none() || strips == 0 {
+        return Vec::new();
+    }
+    let strips = strips::TURNS.into_iter().take(strips).map(Method::Strips);
+    [Method::DepthFirst, Method::Folded].into_iter().chain(strips).collect()
 }
 
 /// Whether the subscripts say all about which tasks share lines, since no tensor has a thin pattern.
 fn is_regular(dag: &Dag) -> bool {
-    dag.tensors.iter().all(|tensor| {
-        let elements: f64 = tensor.shape.iter().map(|&length| length as f64).product();
-        2.0 * tensor.length() as f64 >= elements
-    })
+    !dag.is_plain()
+        && dag.tensors.iter().all(|tensor| {
+            let elements: f64 = tensor.shape.iter().map(|&length| length as f64).product();
+            2.0 * tensor.length() as f64 >= elements
+        })
 }
 
 /// `leader_effort` is for the search of a leading subkernel.
@@ -133,11 +175,17 @@ fn attempt(board: Board, subkernels: &[Vec<u32>], method: Method, leader_effort:
         Method::Plain => Some(work.plain_order()),
         Method::IndexTiles => tiles::order(board),
         Method::Frontier(weights) => frontier::order(board, weights),
-        Method::Panels(size) => Some(legal::complete(work, panels::guide(work, size), Conflict::Delay)),
+        Method::Panels(size) => Some(panels::order(board, size)),
+        Method::DepthFirst => Some(depth_first::order(work)),
+        Method::Strips(turns) => Some(strips::order(board, turns)),
+        Method::Folded => {
+            let silent = &Progress::default();
+            Some(Folded::of(work)?.order(board, |folded| polish(folded, order(folded, silent), silent)))
+        }
         Method::Fused { subkernel, parts } => {
             let share = Board { slots: board.slots / parts, effort: leader_effort, ..board };
             let guide = order_alone(share, &subkernels[subkernel], &Progress::default());
-            Some(legal::complete(work, guide, Conflict::Pull))
+            Some(legal::complete(work, guide))
         }
     }
 }
@@ -148,7 +196,7 @@ fn apart(board: Board, subkernels: &[Vec<u32>], progress: &Progress) -> Vec<u32>
     let guides = subkernels.iter().enumerate().flat_map(|(subkernel, members)| {
         order_alone(board, members, &progress.part(share(subkernel), share(subkernel + 1)))
     });
-    legal::complete(board.work, guides.collect(), Conflict::Pull)
+    legal::complete(board.work, guides.collect())
 }
 
 /// A good order of the `members` on their own, in the board's slots or as many more as they need.

@@ -32,7 +32,8 @@ impl<'a> Streams<'a> {
     pub fn of(problem: &'a Problem<'a>) -> Self {
         let (dag, slots) = (problem.dag, problem.options.machine.slots());
         let mut aside = vec![false; dag.tensors.len()];
-        for form in &dag.forms {
+        // In a plain DAG every source is a scalar, and few are wanted throughout.
+        for form in if dag.is_plain() { &[] } else { &dag.forms[..] } {
             // A term of two lines is an edge as it stands, but the scalar of `y = beta * y` is wanted throughout.
             let is_edge = in_memory(dag, form).count() - usize::from(form.reads_target) < 2;
             for tensor in in_memory(dag, form).filter(|&tensor| dag.tensors[tensor].role == Role::In) {
@@ -54,6 +55,10 @@ impl<'a> Streams<'a> {
             return Self { problem, aside: vec![false; dag.tensors.len()], slots };
         }
         Self { problem, aside, slots: slots - reserved }
+    }
+
+    pub fn board<'w>(&self, work: &'w Workload) -> Board<'w> {
+        Board { work, slots: self.slots, effort: self.problem.options.effort }
     }
 
     /// The tasks of a placement, without the streams.

@@ -26,7 +26,7 @@ pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
     }
     let subkernels = members.chunk_by(|&a, &b| work.form(a).statement == work.form(b).statement);
     let solves = |&task: &u32| work.form(task).operands.contains(&work.form(task).target);
-    if subkernels.clone().count() > MOST_SUBKERNELS || members.iter().any(solves) {
+    if work.dag.is_plain() || subkernels.clone().count() > MOST_SUBKERNELS || members.iter().any(solves) {
         return Vec::new();
     }
     subkernels.map(<[u32]>::to_vec).collect()

@@ -20,12 +20,11 @@ pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Score
     if rounds == 0 || start.cost <= board.enough() {
         return start;
     }
-    let backward = board.work.tasks.precedence.map(reversed);
-    let (mut rng, mut order, mut best, mut best_round) = (Rng::new(1), start.order.clone(), start, 0);
+    let (mut sweeper, mut order, mut best, mut best_round) =
+        (Sweeper::new(board), start.order.clone(), start, 0);
     for round in 1..=rounds {
-        for precedence in [backward.as_ref(), board.work.tasks.precedence] {
-            order.reverse();
-            order = swept(board, precedence, &order, 1 + round % 2, &mut rng);
+        for backward in [true, false] {
+            order = sweeper.sweep(order, backward, 1 + round % 2);
         }
         let scored = board.score(order);
         if scored.cost < best.cost {
@@ -43,6 +42,30 @@ pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Score
 /// The order after one forward sweep.
 pub(super) fn once(board: Board, order: &[u32]) -> Vec<u32> {
     swept(board, board.work.tasks.precedence, order, 2, &mut Rng::new(0))
+}
+
+/// Sweeps in either direction.
+pub(super) struct Sweeper<'a> {
+    board: Board<'a>,
+    backward: Option<Precedence>,
+    rng: Rng,
+}
+
+impl<'a> Sweeper<'a> {
+    pub fn new(board: Board<'a>) -> Self {
+        Self { board, backward: board.work.tasks.precedence.map(reversed), rng: Rng::new(1) }
+    }
+
+    /// Takes and gives a legal order.
+    pub fn sweep(&mut self, mut order: Vec<u32>, backward: bool, bias: usize) -> Vec<u32> {
+        if !backward {
+            return swept(self.board, self.board.work.tasks.precedence, &order, bias, &mut self.rng);
+        }
+        order.reverse();
+        order = swept(self.board, self.backward.as_ref(), &order, bias, &mut self.rng);
+        order.reverse();
+        order
+    }
 }
 
 /// The precedence of the same tasks in backward time.
@@ -64,13 +87,7 @@ fn swept(
     bias: usize,
     rng: &mut Rng,
 ) -> Vec<u32> {
-    let uses = board.work.tasks.lines.items().len();
-    let (mut lines, mut position_of_use) =
-        (Lists::with_capacity(order.len(), uses), Vec::with_capacity(uses));
-    for (&task, position) in order.iter().zip(0..) {
-        lines.push(board.work.lines(task).iter().copied());
-        position_of_use.extend(std::iter::repeat_n(position, board.work.lines(task).len()));
-    }
+    let (lines, position_of_use) = board.work.by_position(order);
     let readiness = precedence.map(|precedence| {
         let mut position_of = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&task, position)| position_of[task as usize] = position);

@@ -6,7 +6,7 @@
 
 use super::board::{Board, Scored, Workload};
 use super::indices::Points;
-use super::legal::{self, Conflict};
+use super::legal;
 use crate::dag::Dag;
 
 /// A chain of up to this many statements is one band.
@@ -183,7 +183,7 @@ impl<'a> IndexTiler<'a> {
     }
 
     fn order(&self, tiling: &IndexTiling) -> Vec<u32> {
-        legal::complete(self.board.work, self.guide(tiling, 0..self.bands.len()), Conflict::Pull)
+        legal::complete(self.board.work, self.guide(tiling, 0..self.bands.len()))
     }
 
     /// Whether the first tile runs without an eviction, with all that it pulls in. A middle tile must too, since

@@ -1,0 +1,153 @@
+//! [Anneals](crate::schedule::anneal) any legal order, and keeps it legal.
+
+use std::ops::Range;
+
+use super::board::{Board, Scored, Workload};
+use super::sweep::Sweeper;
+use crate::lists::Lists;
+use crate::rng::Rng;
+use crate::schedule::anneal::{Annealable, COOL, Climate, Cooling, MOST_SLOTS, UseId, WARM};
+use crate::schedule::evict;
+use crate::schedule::options::Progress;
+use crate::schedule::race::Race;
+use crate::syntax::Role;
+
+/// For each effort, the steps of one search for each use of a line: in a kernel, and in a plain DAG, whose first order
+/// is further from the best.
+const STEPS_PER_USE: [[u64; 3]; 2] = [[0, 150, 3_000], [0, 800, 10_000]];
+/// For each effort, the most steps in all.
+const STEPS: [u64; 3] = [0, 40_000_000, 500_000_000];
+/// With fewer steps than this for each use, the few epochs would not pay.
+const LEAST_STEPS_PER_USE: u64 = 60;
+/// Below this many uses there is little to find, and the steps for each fall with their number.
+const TINY: u64 = 300;
+/// After this share of its steps, a search gives up if it has gained nothing and has strayed by this factor.
+const PATIENCE: f32 = 0.2;
+const ASTRAY: f32 = 1.05;
+/// Between two phases of which one has more tasks than this, the border stays where it is for an epoch.
+const LARGEST_PHASE: usize = 32;
+/// In a sweep, a line that is only read counts as this many times as far away.
+const BIAS: usize = 2;
+
+/// The steps that a search gets.
+pub(super) fn steps(board: Board) -> u64 {
+    let (uses, effort) = (board.work.uses() as u64, board.effort as usize);
+    let per_use = STEPS_PER_USE[usize::from(board.work.dag.is_plain())][effort] * uses.min(TINY) / TINY;
+    let steps = (per_use * uses).min(STEPS[effort]);
+    if steps < LEAST_STEPS_PER_USE * uses || board.slots > MOST_SLOTS { 0 } else { steps }
+}
+
+/// The best order that a cool and a warm search find from `start`.
+pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Scored {
+    let silent = &Progress::default();
+    let race = Race { at_once: 2, enough: board.enough(), progress: silent };
+    let search = |&(climate, progress): &(Climate, &Progress)| Some(anneal(board, climate, &start, progress));
+    race.best(&[(COOL, progress), (WARM, silent)], search, |found| found.cost).unwrap_or(start)
+}
+
+fn anneal(board: Board, climate: Climate, start: &Scored, progress: &Progress) -> Scored {
+    let (mut cooling, mut sweeper) = (Cooling::new(climate, steps(board)), Sweeper::new(board));
+    let (mut order, mut best, mut rng) = (start.order.clone(), start.clone(), Rng::new(0));
+    for is_even in [true, false].into_iter().cycle() {
+        let (cost, arrives) = evict::arrivals(&board.work.tasks, &order, board.slots);
+        if cost < best.cost {
+            best = Scored { cost, order: order.clone() };
+        }
+        let has_hope = best.cost < start.cost || (cost as f32) < ASTRAY * start.cost as f32;
+        let is_worthwhile = |&share: &f32| best.cost > board.enough() && (share < PATIENCE || has_hope);
+        let Some(share) = cooling.share().filter(is_worthwhile) else { break };
+        progress.report(share.into());
+        let positions =
+            cooling.epoch(&PlayedTasks::new(board.work, &order, arrives, is_even), board.slots, &mut rng);
+        order = sweeper.sweep(positions.into_iter().map(|at| order[at as usize]).collect(), is_even, BIAS);
+    }
+    best
+}
+
+struct PlayedTasks<'a> {
+    work: &'a Workload<'a>,
+    order: &'a [u32],
+    /// By position.
+    lines: Lists,
+    arrives: Vec<bool>,
+    position_of_use: Vec<u32>,
+    position_of_task: Vec<u32>,
+    /// For each phase that is large or has a large one after it, the position of a task at the border between them.
+    borders: Vec<Option<u32>>,
+}
+
+impl<'a> PlayedTasks<'a> {
+    /// The borders are as `early` as they can be, or else as late.
+    fn new(work: &'a Workload, order: &'a [u32], arrives: Vec<bool>, early: bool) -> Self {
+        let (lines, position_of_use) = work.by_position(order);
+        let mut position_of_task = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&task, position)| position_of_task[task as usize] = position);
+        let border = |(before, after): (&[u32], &[u32])| {
+            let position = |&task: &u32| position_of_task[task as usize];
+            let end =
+                || if early { before.iter().map(position).max() } else { after.iter().map(position).min() };
+            (before.len().max(after.len()) > LARGEST_PHASE).then(end).flatten()
+        };
+        let phases = work.tasks.precedence.iter().flat_map(|precedence| precedence.terms_of.iter());
+        let borders = phases.clone().zip(phases.skip(1)).map(border).collect();
+        Self { work, order, lines, arrives, position_of_use, position_of_task, borders }
+    }
+
+    /// The earlier phase of each two whose border lies next to a task, on its `later` side or the other.
+    fn borders_at(&self, position: usize, later: bool) -> impl Iterator<Item = usize> {
+        let task = self.order[position];
+        self.work.tasks.precedence.into_iter().flat_map(move |precedence| {
+            let phases = precedence.phases_of[task as usize].iter().map(|&phase| phase as usize);
+            let following = phases.map(move |phase| phase + usize::from(later));
+            following.filter(|&phase| precedence.follows.get(phase) == Some(&true)).map(|phase| phase - 1)
+        })
+    }
+}
+
+impl Annealable for PlayedTasks<'_> {
+    const COUNTS_VISITS: bool = true;
+
+    fn len(&self) -> usize {
+        self.order.len()
+    }
+
+    fn line_count(&self) -> usize {
+        self.work.line_count()
+    }
+
+    fn uses(&self, position: usize) -> Range<UseId> {
+        let uses = self.lines.range(position);
+        uses.start as u32..uses.end as u32
+    }
+
+    fn position(&self, id: UseId) -> usize {
+        self.position_of_use[id as usize] as usize
+    }
+
+    fn line(&self, id: UseId) -> usize {
+        self.lines.items()[id as usize] as usize
+    }
+
+    fn arrives(&self, id: UseId) -> bool {
+        self.arrives[id as usize]
+    }
+
+    /// A visit that writes adds a STORE, and so does a temp's second.
+    fn price(&self, id: UseId, others: u32) -> f32 {
+        let writes = self.uses(self.position(id)).start == id;
+        if writes || others <= 1 && self.work.tasks.roles[self.line(id)] == Role::Temp { 2.0 } else { 1.0 }
+    }
+
+    fn neighbours(&self, position: usize, later: bool) -> impl Iterator<Item = usize> {
+        let open = self.borders_at(position, later).filter(|&phase| self.borders[phase].is_none());
+        let tasks = open
+            .filter_map(move |phase| Some(&self.work.tasks.precedence?.terms_of[phase + usize::from(later)]));
+        tasks.flatten().map(|&task| self.position_of_task[task as usize] as usize)
+    }
+
+    fn limit(&self, position: usize, later: bool) -> Option<usize> {
+        let borders =
+            self.borders_at(position, later).filter_map(|phase| Some(self.borders[phase]? as usize));
+        if later { borders.min() } else { borders.max() }
+    }
+}

@@ -1,0 +1,133 @@
+//! A stretch of a legal order, as a small problem of its own.
+
+use std::ops::Range;
+
+use crate::dag::{Precedence, Tasks};
+use crate::game::Machine;
+use crate::lists::Lists;
+use crate::schedule::evict;
+use crate::syntax::Role;
+
+const UNSET: u32 = u32::MAX;
+
+/// Tasks that run together, numbered as they stood in the order. Their lines and phases are numbered afresh, so
+/// work on a part takes time in proportion to the part.
+pub(super) struct Part {
+    /// A line that is needed later counts as an output.
+    pub tasks: Tasks<'static>,
+    /// Its phases come in pairs, of which the second follows the first.
+    pub precedence: Precedence,
+    /// For each task, its number in the whole.
+    pub members: Vec<u32>,
+}
+
+impl Part {
+    pub fn len(&self) -> usize {
+        self.members.len()
+    }
+
+    /// What an order of it costs, from an empty fast memory to an empty one.
+    pub fn cost(&self, order: &[u32], slots: usize) -> u64 {
+        evict::cost(&self.tasks, order, Machine::new(slots as u64, 1))
+    }
+
+    pub fn route(&self, order: Vec<u32>) -> Route<'_> {
+        Route::new(&self.tasks, Some(&self.precedence), order)
+    }
+
+    /// An order of its own tasks, as tasks of the whole.
+    pub fn in_whole(&self, mut order: Vec<u32>) -> Vec<u32> {
+        order.iter_mut().for_each(|task| *task = self.members[*task as usize]);
+        order
+    }
+}
+
+/// A legal order of all tasks, from which parts are cut.
+pub(super) struct Route<'a> {
+    tasks: &'a Tasks<'a>,
+    precedence: Option<&'a Precedence>,
+    order: Vec<u32>,
+    /// For each line, the positions of its first and last task.
+    spans: Vec<[u32; 2]>,
+    lines: Numbering,
+    phases: Numbering,
+}
+
+impl<'a> Route<'a> {
+    pub fn new(tasks: &'a Tasks<'a>, precedence: Option<&'a Precedence>, order: Vec<u32>) -> Self {
+        let mut spans = vec![[UNSET, 0]; tasks.roles.len()];
+        for (&task, position) in order.iter().zip(0..) {
+            for &line in &tasks.lines[task as usize] {
+                spans[line as usize] = [spans[line as usize][0].min(position), position];
+            }
+        }
+        let phases = Numbering::new(precedence.map_or(0, |precedence| precedence.follows.len()));
+        Self { tasks, precedence, order, lines: Numbering::new(spans.len()), spans, phases }
+    }
+
+    pub fn len(&self) -> usize {
+        self.order.len()
+    }
+
+    pub fn part(&mut self, positions: Range<usize>) -> Part {
+        let members = self.order[positions.clone()].to_vec();
+        let mut lines = Lists::with_capacity(members.len(), 2 * members.len());
+        let mut phases_of = Lists::with_capacity(members.len(), 2 * members.len());
+        let mut own = Vec::new();
+        for &task in &members {
+            lines.push(self.tasks.lines[task as usize].iter().map(|&line| self.lines.give(line)));
+            if let Some(precedence) = self.precedence {
+                // A phase that lies wholly before the part has no number, and holds nothing up.
+                own.extend(
+                    precedence.awaited(task).filter_map(|phase| Some(2 * self.phases.get(phase)? + 1)),
+                );
+                own.extend(precedence.holding(task).map(|phase| 2 * self.phases.give(phase)));
+            }
+            phases_of.push(own.drain(..));
+        }
+        let role = |line: u32| {
+            let (role, [first, last]) = (self.tasks.roles[line as usize], self.spans[line as usize]);
+            let is_fresh = role.is_fresh() && first as usize >= positions.start;
+            match (is_fresh, role.is_output() || last as usize >= positions.end) {
+                (true, true) => Role::Out,
+                (true, false) => Role::Temp,
+                (false, true) => Role::Inout,
+                (false, false) => Role::In,
+            }
+        };
+        let roles = self.lines.clear().into_iter().map(role).collect();
+        let follows = [false, true].repeat(self.phases.clear().len());
+        let precedence = Precedence { terms_of: phases_of.transposed(follows.len()), phases_of, follows };
+        Part { tasks: Tasks::unordered(roles, lines), precedence, members }
+    }
+}
+
+/// Small numbers for some of many items.
+struct Numbering {
+    numbers: Vec<u32>,
+    items: Vec<u32>,
+}
+
+impl Numbering {
+    fn new(items: usize) -> Self {
+        Self { numbers: vec![UNSET; items], items: Vec::new() }
+    }
+
+    fn get(&self, item: u32) -> Option<u32> {
+        Some(self.numbers[item as usize]).filter(|&number| number != UNSET)
+    }
+
+    fn give(&mut self, item: u32) -> u32 {
+        if self.get(item).is_none() {
+            self.numbers[item as usize] = self.items.len() as u32;
+            self.items.push(item);
+        }
+        self.numbers[item as usize]
+    }
+
+    /// Takes all numbers back, and gives the items that had them.
+    fn clear(&mut self) -> Vec<u32> {
+        self.items.iter().for_each(|&item| self.numbers[item as usize] = UNSET);
+        std::mem::take(&mut self.items)
+    }
+}

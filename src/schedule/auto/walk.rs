@@ -1,0 +1,148 @@
+//! Orders a part so that few lines are *live* at a time, that is, between their first and last use.
+//!
+//! A walk finishes the live line that has the fewest tasks left, and makes what those need depth first. In between
+//! it runs every *free* task, which is one that ends as many lives as it begins.
+//!
+//! Of two things that a task needs, it makes first the one that the part has later. So a walk goes across the order
+//! that it is given: a table that comes by rows leaves by columns. Walks of walks hug the border of a DAG, however
+//! the first order strayed.
+
+use std::cmp::Reverse;
+
+use super::part::Part;
+use crate::dag::Readiness;
+use crate::lists::Lists;
+use crate::schedule::ranking::Ranking;
+
+/// Which of the part's pending tasks a walk goes for when no line is live.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Start {
+    First,
+    Last,
+}
+
+pub(super) fn order(part: &Part, start: Start) -> Vec<u32> {
+    let mut walk = Walk::new(part);
+    for number in 0..part.len() as u32 {
+        walk.pull(if start == Start::First { number } else { part.len() as u32 - 1 - number });
+        while let Some(task) = walk.next_goal() {
+            walk.pull(task);
+        }
+    }
+    walk.order
+}
+
+#[derive(Clone, Copy, Default)]
+struct Life {
+    /// Its pending tasks: how many, and their exclusive or, which names the last.
+    left: u32,
+    mixed: u32,
+    /// Where the first of them is among its tasks, at the earliest.
+    first: u32,
+    /// When it was first used, counted from 1.
+    born: u32,
+}
+
+struct Walk<'a> {
+    part: &'a Part,
+    /// For each line, its tasks.
+    users: Lists,
+    lives: Vec<Life>,
+    live: Ranking<Reverse<u64>>,
+    readiness: Readiness<'a>,
+    done: Vec<bool>,
+    /// For each task, one more than the last task that it needs.
+    depths: Vec<u32>,
+    goals: Vec<u32>,
+    /// Tasks that may have become free.
+    hopeful: Vec<u32>,
+    order: Vec<u32>,
+}
+
+impl<'a> Walk<'a> {
+    fn new(part: &'a Part) -> Self {
+        let (users, precedence) = (part.tasks.lines.transposed(part.tasks.roles.len()), &part.precedence);
+        let life = |tasks: &[u32]| Life {
+            left: tasks.len() as u32,
+            mixed: tasks.iter().fold(0, |mixed, task| mixed ^ task),
+            ..Life::default()
+        };
+        let end = |phase: u32| precedence.terms_of[phase as usize].last().map_or(0, |last| last + 1);
+        Self {
+            part,
+            lives: users.iter().map(life).collect(),
+            live: Ranking::new(users.len()),
+            users,
+            readiness: Readiness::new(precedence),
+            done: vec![false; part.len()],
+            depths: (0..part.len() as u32)
+                .map(|task| precedence.awaited(task).map(end).max().unwrap_or(0))
+                .collect(),
+            goals: Vec::new(),
+            hopeful: Vec::new(),
+            order: Vec::with_capacity(part.len()),
+        }
+    }
+
+    /// The first pending task of the live line that has the fewest, and of equals the oldest.
+    fn next_goal(&mut self) -> Option<u32> {
+        let line = self.live.pop(|line| {
+            let Life { left, born, .. } = self.lives[line];
+            (left > 0).then_some(Reverse(u64::from(left) << 32 | u64::from(born)))
+        })?;
+        let (tasks, first) = (&self.users[line], &mut self.lives[line].first);
+        while self.done[tasks[*first as usize] as usize] {
+            *first += 1;
+        }
+        Some(tasks[*first as usize])
+    }
+
+    /// Runs a task after all that it needs.
+    fn pull(&mut self, goal: u32) {
+        self.goals.push(goal);
+        while let Some(&task) = self.goals.last() {
+            if self.done[task as usize] {
+                self.goals.pop();
+            } else if self.readiness.is_ready(task) {
+                self.run(task);
+                while let Some(task) = self.hopeful.pop() {
+                    if self.is_free(task) {
+                        self.run(task);
+                    }
+                }
+            } else {
+                let (precedence, before) = (&self.part.precedence, self.goals.len());
+                let phases = precedence.awaited(task).filter(|&phase| !self.readiness.is_over(phase));
+                self.goals.extend(phases.flat_map(|phase| &precedence.terms_of[phase as usize]));
+                self.goals[before..].sort_unstable_by_key(|&task| (self.depths[task as usize], task));
+            }
+        }
+    }
+
+    fn is_free(&self, task: u32) -> bool {
+        let growth = |&line: &u32| {
+            let life = self.lives[line as usize];
+            i32::from(life.born == 0) - i32::from(life.left == 1)
+        };
+        !self.done[task as usize]
+            && self.readiness.is_ready(task)
+            && self.part.tasks.lines[task as usize].iter().map(growth).sum::<i32>() <= 0
+    }
+
+    fn run(&mut self, task: u32) {
+        self.done[task as usize] = true;
+        self.order.push(task);
+        self.readiness.finish(task, |next| self.hopeful.push(next));
+        for &line in &self.part.tasks.lines[task as usize] {
+            let life = &mut self.lives[line as usize];
+            (life.left, life.mixed) = (life.left - 1, life.mixed ^ task);
+            if life.born == 0 {
+                life.born = self.order.len() as u32;
+                self.hopeful.extend(self.users[line as usize].iter().rev());
+            } else if life.left == 1 {
+                self.hopeful.push(life.mixed);
+            }
+            self.live.touch(line as usize);
+        }
+    }
+}
