@@ -9,6 +9,7 @@ mod hong_kung;
 mod meetings;
 pub(crate) mod trail_ends;
 pub(crate) mod two_slot;
+pub(crate) mod wavefront;
 
 use super::Machine;
 use crate::dag::{Dag, Placement, TensorNodes};
@@ -31,8 +32,8 @@ impl Bound {
     }
 }
 
-/// The largest of the bounds. All take a few passes over the terms, but for the minor bound, which stops after
-/// `work` steps. None is tried once `reached`, the cost of a known trace, is proven.
+/// The largest of the bounds. All take a few passes over the terms, but for the minor and wavefront bounds, which
+/// each stop after `work` steps. None is tried once `reached`, the cost of a known trace, is proven.
 pub(crate) fn best(dag: &Dag, machine: Machine, reached: u64, work: u64) -> Bound {
     let placement = Placement::plain(dag, machine.line);
     let compulsory = Compulsory::of(dag, &placement, machine);
@@ -42,6 +43,11 @@ pub(crate) fn best(dag: &Dag, machine: Machine, reached: u64, work: u64) -> Boun
     }
     let hong_kung = hong_kung::reloads(dag, &placement, machine, &compulsory);
     bound.raise(compulsory.cost_with(hong_kung), "hong-kung");
+    let spills = wavefront::spills(dag, machine, work);
+    bound.raise(
+        compulsory.cost_with(spills.loads + if machine.fused { 0 } else { spills.stores }),
+        "wavefront",
+    );
     let Some(graph) = Meetings::of(dag, &placement, machine) else { return bound };
     let cost_with = |extra: u64| compulsory.cost_with(extra * graph.copies);
     if graph.others == 1 && graph.is_bipartite {
