@@ -3,6 +3,7 @@
 mod chart;
 mod compare;
 pub(crate) mod html;
+mod levels;
 mod stats;
 mod table;
 pub(crate) mod terminal;

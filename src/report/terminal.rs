@@ -17,7 +17,7 @@ const SHOWN_LINES: usize = 8;
 /// The figures, the traffic, and the moves in `window`, which count from 0.
 pub(crate) fn write(trace: &Trace, stats: &Stats, window: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
     let traffic = Traffic::of(trace);
-    writeln!(out, "{stats}\n\n{}", traffic.by_tensor())?;
+    writeln!(out, "{stats}\n\n{}", traffic.summary())?;
     let reloads = traffic.reloads();
     if reloads.is_empty() {
         writeln!(out, "No line is loaded twice.\n")?

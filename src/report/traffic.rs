@@ -4,13 +4,15 @@ use std::cmp::Reverse;
 
 use index_vec::IndexVec;
 
-use super::grouped;
 use super::table::Table;
+use super::{grouped, levels};
 use crate::dag::LineId;
 use crate::game::{Move, Trace};
 
 /// How many of the lines that are loaded most often are listed.
 const LISTED_LINES: usize = 8;
+/// Neighbouring levels share a row, so that there are no more rows than this.
+const LEVEL_ROWS: usize = 20;
 
 /// The loads and the stores of each line in one strip.
 pub(super) struct Traffic<'a> {
@@ -32,7 +34,37 @@ impl<'a> Traffic<'a> {
         Self { trace, lines }
     }
 
-    pub fn by_tensor(&self) -> Table {
+    /// Whether a line is loaded after it has been resident.
+    pub fn comes_back(&self, line: LineId) -> bool {
+        let role = self.trace.dag.tensors[self.trace.placement.tensor_of[line] as usize].role;
+        self.lines[line][0] > u64::from(!role.is_fresh())
+    }
+
+    /// The traffic by tensor, or for a large plain DAG by level.
+    pub fn summary(&self) -> Table {
+        if levels::is_summed_up(&self.trace.dag) { self.by_level() } else { self.by_tensor() }
+    }
+
+    fn by_level(&self) -> Table {
+        let levels = levels::of_nodes(&self.trace.dag);
+        let deepest = levels.iter().copied().max().unwrap_or(0);
+        // The sources have a row to themselves.
+        let per_row = deepest.div_ceil(LEVEL_ROWS - 1).max(1);
+        let mut sums = vec![[0; 3]; deepest.div_ceil(per_row) + 1];
+        for (&line, level) in self.trace.placement.line_of.iter().zip(levels) {
+            let (sum, [loads, stores]) = (&mut sums[level.div_ceil(per_row)], self.lines[line]);
+            *sum = [sum[0] + 1, sum[1] + loads, sum[2] + stores];
+        }
+        let row = |(row, sum): (usize, [u64; 3])| {
+            let ends = [(row * per_row).saturating_sub(per_row - 1), (row * per_row).min(deepest)];
+            let [first, last] = ends.map(|level| grouped(level as u64));
+            let name = if first == last { first } else { format!("{first} to {last}") };
+            [name].into_iter().chain(sum.map(grouped)).collect()
+        };
+        Table::new(&["level", "nodes", "loads", "stores"], 1..4, sums.into_iter().enumerate().map(row))
+    }
+
+    fn by_tensor(&self) -> Table {
         let Trace { dag, placement, .. } = self.trace;
         let mut sums = vec![[0; 3]; dag.tensors.len()];
         for (&[loads, stores], &tensor) in self.lines.iter().zip(&placement.tensor_of) {

@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::dag::NodeId;
 use crate::game::text::Speller;
 use crate::game::{Move, Trace};
-use crate::report::{chart, escape};
+use crate::report::{chart, escape, levels};
 
 pub(super) const CAPTION: &str = "Step with <kbd>←</kbd> and <kbd>→</kbd>; <kbd>Home</kbd> and <kbd>End</kbd> jump. \
     A <span class=\"pebble clean\"></span> red pebble marks a resident line, and a <span class=\"pebble modified\"></span> \
@@ -24,11 +24,7 @@ const RADIUS: f64 = 13.0;
 /// The centre of each node, with each below those that it reads, and the picture's size.
 fn layout(trace: &Trace) -> (Vec<[f64; 2]>, [f64; 2]) {
     let dag = &trace.dag;
-    let mut levels = vec![0; dag.variables];
-    for term in dag.term_ids() {
-        let below = dag.reads(term).map(|node| levels[node.index()] + 1).max().unwrap_or(0);
-        levels[dag.target(term).index()] = below.max(levels[dag.target(term).index()]);
-    }
+    let levels = levels::of_nodes(dag);
     let mut nodes: Vec<NodeId> = trace.placement.members.items().to_vec();
     nodes.sort_by_key(|node| levels[node.index()]);
     let rows: Vec<&[NodeId]> = nodes.chunk_by(|a, b| levels[a.index()] == levels[b.index()]).collect();

@@ -2,12 +2,13 @@
 
 mod board;
 mod pattern;
+mod tiles;
 mod timeline;
 
 use std::io::{self, Write};
 
 use super::traffic::Traffic;
-use super::{Stats, escape, grouped};
+use super::{Stats, escape, grouped, levels};
 use crate::game::{Moves, Trace};
 
 fn section(heading: &str, caption: &str, content: &str) -> String {
@@ -45,17 +46,23 @@ pub(crate) fn write(
         strips => format!(" The pictures show the first of {} strips, which are all alike.", grouped(strips)),
     };
     let traffic = Traffic::of(trace);
-    let tables = [traffic.by_tensor(), traffic.reloads()].into_iter().filter(|table| !table.is_empty());
+    let tables = [traffic.summary(), traffic.reloads()].into_iter().filter(|table| !table.is_empty());
     let tables =
         format!("<div class=\"row\">{}</div>", tables.map(|table| table.to_html()).collect::<String>());
+    let by_level = levels::is_summed_up(&trace.dag);
+    let groups = if by_level { "level" } else { "tensor" };
     let sections = [
         board::draw(trace).map(|board| section("The game", board::CAPTION, &board)),
-        Some(section("When each term runs", pattern::CAPTION, &pattern::draw(trace))),
+        Some(if by_level {
+            section("When each node is finished", tiles::CAPTION, &tiles::draw(trace, &traffic))
+        } else {
+            section("When each term runs", pattern::CAPTION, &pattern::draw(trace))
+        }),
         Some(section("Cost over time", "Lines moved so far.", &timeline::cost(trace, stats, source_order))),
         Some(section("Residency", timeline::RESIDENCY_CAPTION, &timeline::residency(trace))),
         Some(section(
             "Traffic",
-            "Loads and stores by tensor, and the lines that come back most often.",
+            &format!("Loads and stores by {groups}, and the lines that come back most often."),
             &tables,
         )),
     ];

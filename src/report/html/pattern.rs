@@ -84,10 +84,8 @@ impl Picture {
     }
 
     fn draw(&self, terms: u64, palette: &[String]) -> String {
-        let colour = |&(sum, count): &(u64, u64)| {
-            Some(((2 * sum + count).checked_div(count)? * COLOURS as u64 / (2 * terms)) as usize)
-        };
-        let grid = Grid { columns: self.cells[1] as usize, cells: self.times.iter().map(colour).collect() };
+        let cells = self.times.iter().map(|&times| colour(times, terms)).collect();
+        let grid = Grid { columns: self.cells[1] as usize, cells };
         let cell = (SIDE / self.cells[0].max(self.cells[1]) as f64).floor().min(40.0);
         let size = [self.cells[1], self.cells[0]].map(|cells| cells as f64 * cell);
         let svg = chart::picture(&self.title, size, &grid.draw(palette, [0.0; 2], size));
@@ -109,17 +107,25 @@ pub(super) fn draw(trace: &Trace) -> String {
     if pictures.len() > 1 {
         pictures.remove(&Plane::Lines);
     }
-    let palette = chart::ramp(&EARLY_TO_LATE, COLOURS);
-    let key = Grid { columns: COLOURS, cells: (0..COLOURS).map(Some).collect() }.draw(
-        &palette,
-        [36.0, 3.0],
-        [192.0, 14.0],
-    );
-    let key = key + &chart::text(0.0, 15.0, "start", "first") + &chart::text(236.0, 15.0, "start", "last");
+    let palette = palette();
     let pictures: String =
         pictures.values().map(|picture| picture.draw(trace.dag.terms.len() as u64, &palette)).collect();
-    format!(
-        "{}<div class=\"row\">{pictures}</div>",
-        chart::picture("The colours, from first to last", [270.0, 20.0], &key)
-    )
+    format!("{}<div class=\"row\">{pictures}</div>", key())
+}
+
+/// The [`COLOURS`] of times, from first to last.
+pub(super) fn palette() -> Vec<String> {
+    chart::ramp(&EARLY_TO_LATE, COLOURS)
+}
+
+pub(super) fn key() -> String {
+    let ramp = Grid { columns: COLOURS, cells: (0..COLOURS).map(Some).collect() };
+    let key = ramp.draw(&palette(), [36.0, 3.0], [192.0, 14.0]);
+    let key = key + &chart::text(0.0, 15.0, "start", "first") + &chart::text(236.0, 15.0, "start", "last");
+    chart::picture("The colours, from first to last", [270.0, 20.0], &key)
+}
+
+/// The colour of the mean of `count` times that add up to `sum`, out of so many `terms`.
+pub(super) fn colour((sum, count): (u64, u64), terms: u64) -> Option<usize> {
+    Some(((2 * sum + count).checked_div(count)? * COLOURS as u64 / (2 * terms)) as usize)
 }
