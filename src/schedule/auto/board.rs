@@ -136,7 +136,7 @@ pub(super) struct Board<'a> {
 }
 
 /// For each effort, the uses of lines that one search may replay: about a second's worth by default.
-const REPLAYED_USES: [usize; 3] = [0, 12_000_000, 100_000_000];
+const REPLAYED_USES: [usize; 3] = [0, 20_000_000, 100_000_000];
 /// A tiny kernel has few good orders to find, so by default it gets one replay for so many uses.
 const USES_PER_REPLAY: usize = 8;
 /// From this many tasks on, a search stops short of the compulsory traffic by these percentages.
