@@ -45,6 +45,8 @@ pub(crate) const INDICES: Limit = Limit { name: "index", most: 64 };
 pub(crate) const STATEMENTS: Limit = Limit { name: "statement", most: 200_000 };
 /// Terms of a kernel. A symbolic index counts once.
 pub(crate) const TERMS: Limit = Limit { name: "term", most: 50_000_000 };
+/// Terms that add to the fill of statements which are solved together.
+pub(crate) const FACTOR: Limit = Limit { name: "factor", most: 8_000_000 };
 /// Operands over all terms.
 pub(crate) const OPERANDS: Limit = Limit { name: "operand", most: 200_000_000 };
 /// Elements in the DAG.

@@ -10,7 +10,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::game::{Move, Trace};
 use crate::limits;
 use crate::syntax::Role;
-use crate::tensor::{Tensor, Value};
+use crate::tensor::{Pattern, Tensor, Value};
 
 /// The `out` and `inout` tensors after a run.
 #[derive(Clone, Debug)]
@@ -108,8 +108,9 @@ impl Outputs {
             values[(tensor.offset(node) * width) as usize..][..row.len()].copy_from_slice(row);
         }
         let shape = tensor.shape.iter().copied().chain(tensor.wide.then_some(width)).collect();
+        let whole = |rows: Arc<Pattern>| if tensor.wide { rows.with_blocks(&[width]).into() } else { rows };
         Ok(Tensor {
-            pattern: tensor.pattern.clone(),
+            pattern: tensor.pattern.clone().map(whole),
             ..Tensor::from_elements(self.dag.scalar, shape, values)
         })
     }

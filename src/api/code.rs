@@ -56,6 +56,7 @@ impl Program {
                     lower(checked, &sizes, planning.units)
                 }
             };
+            form.kernel().inspect(|kernel| lowered.signature.describe(kernel));
             patterns.iter().for_each(|&tensor| lowered.list_pattern(tensor));
             let files = c::files(lowered, form.text(), options, &line);
             Ok(CCode { program: form.clone(), planning, shape, files, played: OnceLock::new() })

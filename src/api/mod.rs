@@ -8,9 +8,11 @@ mod kernel;
 mod load;
 mod planning;
 mod program;
+mod ready_made;
 mod schedule;
 
 pub use code::CCode;
 pub use kernel::Kernel;
 pub use program::{Program, Term};
+pub use ready_made::ReadyMade;
 pub use schedule::{Move, Schedule};

@@ -136,6 +136,9 @@ impl Planner<'_> {
                 "a scratchpad plays one trace, so it takes neither --threads nor --shape",
             ));
         }
+        if self.program.kernel().is_some_and(|kernel| kernel.phases.len() > 1) {
+            return Err(Error::new("a scratchpad plays one trace, so its kernel cannot have several phases"));
+        }
         let outcome = self.play(self.machine)?;
         let plan = Plan::of_moves(self.machine, outcome.trace.placement.clone(), outcome.trace.moves.clone());
         Ok(Found::Scratchpad(Checked::new(&outcome.trace.dag, vec![plan])?, Box::new(outcome)))

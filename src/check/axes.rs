@@ -4,7 +4,9 @@
 //! cannot serve it. It is then *expanded*: enumerated after all.
 
 use super::guards::MOST_MAGNITUDE;
-use super::{Access, Affine, Extent, Guard, Guards, IndexSet, Kernel, Part, Statement, without_absent};
+use super::{
+    Access, Affine, Declared, Extent, Guard, Guards, IndexSet, Kernel, Part, Statement, without_absent,
+};
 use crate::error::{Diagnostic, Span};
 
 /// Beside a sparse tensor, each way in which such guards can fail gets code of its own.
@@ -29,7 +31,7 @@ pub(crate) struct Split {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Axes {
-    /// For each tensor that has a pattern, the dimensions that this covers. The others of a hidden temp are dense.
+    /// For each tensor that has a pattern, the dimensions that this covers. Its others are dense.
     pub sparse: Vec<Option<DimensionSet>>,
     pub splits: Vec<Split>,
 }
@@ -53,7 +55,7 @@ impl Axes {
         let given = kernel
             .tensors
             .iter()
-            .map(|tensor| (tensor.sparse && !tensor.hidden).then(|| all(tensor.shape.len())));
+            .map(|tensor| (tensor.sparse && !tensor.hidden).then(|| all(tensor.sparse_rank())));
         let mut axes = Self { sparse: given.collect(), splits: Vec::new() };
         loop {
             let before = axes.sparse.clone();
@@ -61,7 +63,7 @@ impl Axes {
             for statement in &kernel.statements {
                 let split =
                     Splitter { kernel, statement, sparse: &axes.sparse, split: Split::default() }.run();
-                axes.settle_hidden(kernel, statement, &split);
+                axes.settle_patterns(kernel, statement, &split);
                 axes.splits.push(split);
             }
             if axes.sparse == before {
@@ -71,12 +73,17 @@ impl Axes {
     }
 
     /// A hidden temp is dense if its sum has a term everywhere. Otherwise its pattern covers each dimension that
-    /// some statement enumerates.
-    fn settle_hidden(&mut self, kernel: &Kernel, statement: &Statement, split: &Split) {
+    /// some statement enumerates. If one enumerates a dimension of a block, the pattern covers all of that tensor.
+    fn settle_patterns(&mut self, kernel: &Kernel, statement: &Statement, split: &Split) {
         let target = statement.target.tensor;
         if kernel.tensors[target].hidden && self.sparse[target].is_none() {
             let is_full = !split.is_sparse && Guards::of(kernel, statement, 0).all().next().is_none();
             self.sparse[target] = (!is_full).then_some(0);
+        }
+        for Access { tensor, subscripts, .. } in statement.accesses() {
+            if indices_of(&subscripts[kernel.tensors[*tensor].sparse_rank()..]) & split.enumerated != 0 {
+                self.sparse[*tensor] = Some((1 << subscripts.len()) - 1);
+            }
         }
         for access in statement.accesses().filter(|access| kernel.tensors[access.tensor].hidden) {
             let listed =
@@ -94,7 +101,7 @@ impl Axes {
             })
     }
 
-    /// The kernel with each axis at one value, and the dense dimensions of hidden temps left out. Its patterns
+    /// The kernel with each axis at one value, and the dense dimensions of sparse tensors left out. Its patterns
     /// are those of the whole.
     pub fn skeleton(&self, kernel: &Kernel) -> Kernel {
         let mut kernel = kernel.clone();
@@ -102,7 +109,9 @@ impl Axes {
             |tensor: usize, dimension: usize| self.sparse[tensor].is_none_or(|set| set >> dimension & 1 == 1);
         for (number, tensor) in kernel.tensors.iter_mut().enumerate() {
             let kept = tensor.shape.iter().enumerate().filter(|(dimension, _)| is_kept(number, *dimension));
-            tensor.shape = kept.map(|(_, extent)| Extent::Fixed(extent.fixed().unwrap_or(1))).collect();
+            let shape = Vec::from_iter(kept.map(|(_, extent)| Extent::Fixed(extent.fixed().unwrap_or(1))));
+            tensor.block_rank = if shape.len() < tensor.shape.len() { 0 } else { tensor.block_rank };
+            tensor.shape = shape;
             tensor.sparse = self.sparse[number].is_some();
         }
         for (statement, split) in kernel.statements.iter_mut().zip(&self.splits) {
@@ -325,6 +334,10 @@ impl<'a> Splitter<'a> {
             );
         }
         for access in statement.accesses() {
+            let Declared { shape, block_rank, .. } = &kernel.tensors[access.tensor];
+            for dimension in members(self.sparse[access.tensor].filter(|_| *block_rank > 0).unwrap_or(0)) {
+                add(&shape[dimension].affine(), "an enumerated index runs along its block");
+            }
             for (at, extent) in access.subscripts.iter().zip(&kernel.tensors[access.tensor].shape) {
                 let why = self.split.expanded.iter().find(|expanded| expanded.0 & at.indices() != 0);
                 if at.indices() & enumerated != 0 {

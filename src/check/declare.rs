@@ -3,12 +3,12 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::named::Links;
-use super::{Declared, Extent, Faults, Inputs, Sizes, Supplied, literal, twice};
+use super::{Declared, Extent, Faults, Inputs, Sizes, Supplied, literal, orders, twice};
 use crate::error::{Diagnostic, Error, Result, Source};
 use crate::limits;
 use crate::syntax::Role;
 use crate::syntax::ast::{Declaration, Initialiser, Item, Nested, Word};
-use crate::tensor::{self, Scalar, Tensor};
+use crate::tensor::{self, Pattern, Scalar, Tensor};
 
 /// The tensors in declaration order, and the names of those whose declaration is at fault.
 pub(super) fn tensors<'a>(
@@ -45,12 +45,12 @@ pub(super) fn tensors<'a>(
         .extend(doubtful.map(|(declaration, _)| super::lints::frostt_or_edges(source, &declaration.name)));
     for (declaration, (data, _)) in open.filter(|(_, (data, _))| data.open_shape) {
         for (word, &length) in
-            declaration.shape.iter().zip(&data.shape).filter_map(|(at, length)| Some((at.as_name()?, length)))
+            declaration.dimensions().zip(&data.shape).filter_map(|(at, length)| Some((at.as_name()?, length)))
         {
             least.entry(&word.text).and_modify(|most| *most = length.max(*most)).or_insert(length);
         }
     }
-    for dimension in loaded.iter().flat_map(|(declaration, _)| &declaration.shape) {
+    for dimension in loaded.iter().flat_map(|(declaration, _)| declaration.dimensions()) {
         let length = dimension.as_name().and_then(|word| least.get(word.text.as_str()));
         if let (Ok(None), Some(&length)) = (sizes.dimension(dimension), length) {
             faults.keep(sizes.learn(dimension, length, true, "the largest subscript among the entries"));
@@ -61,7 +61,7 @@ pub(super) fn tensors<'a>(
     let mut tensors = Vec::new();
     for (declaration, data) in loaded {
         let follows_a_fault = sizes_may_be_missing
-            && declaration.shape.iter().any(|word| matches!(sizes.dimension(word), Ok(None)));
+            && declaration.dimensions().any(|word| matches!(sizes.dimension(word), Ok(None)));
         let tensor = if follows_a_fault || faults.is_full() {
             None
         } else {
@@ -73,9 +73,25 @@ pub(super) fn tensors<'a>(
         }
     }
     if faults.0.is_empty() {
-        links.copy_patterns(&mut tensors, scalar);
+        let mut settle = || {
+            links.copy_patterns(source, &mut tensors, scalar)?;
+            tensors.iter_mut().try_for_each(|tensor| write_blocks_out(source, tensor))
+        };
+        faults.keep(settle());
     }
     (tensors, unusable)
+}
+
+/// A const is a table of all its elements, so its blocks become entries.
+fn write_blocks_out(source: &Source, tensor: &mut Declared) -> Result<(), Diagnostic> {
+    let given = tensor.data.as_ref().and_then(|data| data.pattern.clone());
+    if let Some(given) = given.filter(|_| tensor.role == Role::Const && tensor.block_rank > 0) {
+        let pattern = tensor
+            .with_blocks(given)
+            .map_err(|fault| fault.with_label(source.label(tensor.span.clone(), "")))?;
+        (tensor.data, tensor.block_rank) = (tensor.values_in(&pattern, None), 0);
+    }
+    Ok(())
 }
 
 fn distinct<'a>(
@@ -126,7 +142,7 @@ impl Reader<'_> {
         sizes: &mut Sizes<'a>,
         inputs: &mut dyn Inputs,
     ) -> Result<Option<Supplied>> {
-        let (source, name, rank) = (self.source, &declaration.name.text, declaration.shape.len());
+        let (source, name, rank) = (self.source, &declaration.name.text, declaration.dimensions().count());
         let place = |fault| self.placed(declaration, fault);
         limits::RANK.check(rank as u64, format_args!("`{name}`")).map_err(place)?;
         let initialiser = declaration.initialiser.as_ref().map(|(initialiser, _)| initialiser);
@@ -137,8 +153,10 @@ impl Reader<'_> {
         let (data, origin) = match (supplied, initialiser) {
             (Some(supplied), _) => supplied,
             (None, Some(Initialiser::Entries(entries))) => {
-                let known =
-                    declaration.shape.iter().map(|word| Ok(sizes.dimension(word)?.and_then(Extent::fixed)));
+                let is_whole = entries.first().is_some_and(|entry| entry.at.len() == rank);
+                let dimensions =
+                    declaration.dimensions().take(if is_whole { rank } else { declaration.shape.len() });
+                let known = dimensions.map(|word| Ok(sizes.dimension(word)?.and_then(Extent::fixed)));
                 let known = known.collect::<Result<Vec<_>, Diagnostic>>()?;
                 (literal::entries(source, self.scalar, entries, &known)?, "the literal".to_owned())
             }
@@ -159,7 +177,14 @@ impl Reader<'_> {
             }
             (None, _) => return self.require_data(declaration).map(|()| None).map_err(Error::from),
         };
-        let fitted = data.cast(self.scalar).and_then(|data| data.with_rank(rank));
+        // Data for the sparse dimensions alone serve whole blocks.
+        let rank = if data.shape.len() == rank { rank } else { declaration.shape.len() };
+        let fitted = match self.links.is_order(declaration) {
+            true => {
+                data.to_order(self.scalar).map_err(|cause| format!("it is no permutation, since {cause}"))
+            }
+            false => data.cast(self.scalar).and_then(|data| data.with_rank(rank)),
+        };
         let data = fitted
             .map_err(|cause| self.fault(declaration, format!("{origin} does not fit `{name}`: {cause}")))?;
         if !data.open_shape {
@@ -200,12 +225,16 @@ impl Reader<'_> {
         shape: &[u64],
         sizes: &Sizes,
     ) -> Result<Tensor, Diagnostic> {
-        if !tensor::GENERATORS.contains(&name.text.as_str()) {
+        let all = [tensor::GENERATORS, &[orders::AMD]].concat();
+        if name.text == orders::AMD {
+            let message = format!("`{}` takes the name of one sparse matrix", name.text);
+            return Err(self.placed(declaration, Diagnostic::new(message)));
+        } else if !all.contains(&name.text.as_str()) {
             return Err(self
                 .source
                 .error(name.span.clone(), format!("no generator is named `{}`", name.text))
-                .suggesting(&name.text, tensor::GENERATORS.iter().copied())
-                .with_note(format!("the generators are {}", tensor::GENERATORS.join(", "))));
+                .suggesting(&name.text, all.iter().copied())
+                .with_note(format!("the generators are {}", all.join(", "))));
         }
         tensor::generate(&name.text, &self.arguments(arguments, sizes)?, shape, self.scalar)
             .map_err(|cause| self.placed(declaration, Diagnostic::new(cause)))
@@ -220,7 +249,7 @@ impl Reader<'_> {
     ) -> Result<Declared, Diagnostic> {
         let Declaration { role, sparse, name: Word { text: name, span }, .. } = declaration;
         let shape =
-            declaration.shape.iter().map(|length| sizes.extent(length)).collect::<Result<Vec<_>, _>>()?;
+            declaration.dimensions().map(|length| sizes.extent(length)).collect::<Result<Vec<_>, _>>()?;
         if let Some(masked) =
             declaration.masked.clone().filter(|_| !sparse || matches!(role, Role::Const | Role::In))
         {
@@ -239,14 +268,24 @@ impl Reader<'_> {
                 .fault(declaration, message)
                 .with_note("an `inout` tensor starts from given values"));
         }
-        let data = match shape.iter().map(|extent| extent.fixed()).collect::<Option<Vec<u64>>>() {
-            Some(shape) => self.data(declaration, loaded, shape, sizes)?,
-            None if *sparse || *role == Role::Const => {
-                return Err(self.fault(declaration, "a sparse or const tensor cannot have a dynamic size"));
-            }
-            None if role.is_argument() && declaration.packed.is_some() => {
-                return Err(self.fault(declaration, "a `packed` argument cannot have a dynamic size"));
-            }
+        let fixed = Vec::from_iter(shape.iter().map_while(|extent| extent.fixed()));
+        let (is_dynamic, sparse_rank) =
+            (fixed.len() < shape.len(), if *sparse { declaration.shape.len() } else { 0 });
+        if fixed.len() < sparse_rank || is_dynamic && *role == Role::Const {
+            return Err(self.fault(declaration, "a sparse dimension or a const cannot have a dynamic size"));
+        } else if is_dynamic && role.is_argument() && declaration.packed.is_some() {
+            return Err(self.fault(declaration, "a `packed` argument cannot have a dynamic size"));
+        }
+        let rank = loaded.as_ref().map_or(declaration.shape.len(), |(data, _)| data.shape.len());
+        let data = match fixed.get(..rank) {
+            Some(shape) => self.data(declaration, loaded, shape.to_vec(), sizes)?,
+            // A dynamic size has no use for values.
+            None if *sparse => self.data(
+                declaration,
+                loaded.map(sparse_part(sparse_rank)),
+                fixed[..sparse_rank].to_vec(),
+                sizes,
+            )?,
             None => None,
         };
         Ok(Declared {
@@ -259,7 +298,10 @@ impl Reader<'_> {
             hidden: false,
             shape,
             data: data.map(|data| if *sparse { data.to_sparse() } else { data }),
+            block_rank: declaration.block.len(),
             like: None,
+            is_order: self.links.is_order(declaration),
+            fill: None,
         })
     }
 
@@ -275,7 +317,7 @@ impl Reader<'_> {
                 learn_shape(declaration, &data, &origin, sizes)?;
                 Tensor { shape, open_shape: false, ..data }
             }
-            (None, Some((Initialiser::Generator { name, arguments }, _))) => {
+            (None, Some((Initialiser::Generator { name, arguments }, _))) if !self.links.has(declaration) => {
                 self.generate(declaration, name, arguments, &shape, sizes)?
             }
             (None, Some((Initialiser::Values(Nested::Number(word)), _))) if !self.links.has(declaration) => {
@@ -298,6 +340,15 @@ impl Reader<'_> {
     }
 }
 
+/// Keeps of some data the pattern of so many dimensions.
+fn sparse_part(rank: usize) -> impl Fn(Supplied) -> Supplied {
+    move |(data, origin)| {
+        let pattern = data.to_sparse().pattern.map(|pattern| Pattern::leading(pattern, rank));
+        let ones = vec![data.scalar.integer(1); pattern.as_ref().map_or(0, |pattern| pattern.len())];
+        (Tensor { pattern, values: ones.into(), shape: data.shape[..rank].to_vec(), ..data }, origin)
+    }
+}
+
 fn learn_shape<'a>(
     declaration: &'a Declaration,
     data: &Tensor,
@@ -306,6 +357,6 @@ fn learn_shape<'a>(
 ) -> Result<(), Diagnostic> {
     let lengths: Vec<String> = data.shape.iter().map(u64::to_string).collect();
     let origin = format!("{origin} ({})", lengths.join(" x "));
-    let mut dimensions = declaration.shape.iter().zip(&data.shape);
+    let mut dimensions = declaration.dimensions().zip(&data.shape);
     dimensions.try_for_each(|(word, &length)| sizes.learn(word, length, data.open_shape, &origin))
 }

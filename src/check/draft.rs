@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::split::{self, Addend, Node, Tree};
-use super::{Access, Condition, Extent, IndexSet, Part, Reach, Statement, Turn, Update};
+use super::{Access, Condition, Extent, IndexSet, Joint, Part, Reach, Statement, Turn, Update};
 use crate::error::{Diagnostic, Source};
 use crate::tensor::{Binary, Value};
 
 #[derive(Clone, Debug)]
 pub(super) struct Draft {
     pub solve: bool,
+    pub phase: usize,
     pub target: Access,
     /// `None` for `=`.
     pub reduction: Option<Binary>,
@@ -34,6 +35,8 @@ impl Draft {
         parts.iter_mut().zip(0..).for_each(|(part, number)| part.number = number);
         Ok(Statement {
             solve: self.solve,
+            joint: Joint::Alone,
+            phase: self.phase,
             target: self.target.clone(),
             reduction: self.reduction.unwrap_or(Binary::Add),
             extents: self.extents.clone(),

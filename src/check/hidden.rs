@@ -5,7 +5,7 @@
 
 use super::draft::Draft;
 use super::split::{Node, Tree};
-use super::{Access, Affine, Declared, IndexSet, Kernel, Statement};
+use super::{Access, Affine, Declared, IndexSet, Joint, Kernel, Statement};
 use crate::error::{Diagnostic, Source};
 use crate::limits;
 use crate::syntax::Role;
@@ -45,8 +45,11 @@ impl<'a> Temps<'a> {
             packed: false,
             hidden: true,
             shape: indices.iter().map(|&index| draft.extents[index]).collect(),
+            block_rank: 0,
             data: None,
             like: None,
+            is_order: false,
+            fill: None,
         });
         let read = Tree::new(Node::Access(target.clone()), span);
         let mut value = value;
@@ -130,8 +133,10 @@ impl<'a> Temps<'a> {
         }
     }
 
-    fn brackets_first(&mut self, draft: &Draft, mut wanted: impl FnMut(u32) -> bool) -> Vec<Draft> {
-        let value = match draft.is_sum() {
+    /// Statements that are solved together keep their brackets, whose patterns may not be known before theirs.
+    fn brackets_first(&mut self, statement: &Statement, mut wanted: impl FnMut(u32) -> bool) -> Vec<Draft> {
+        let draft = &*statement.draft;
+        let value = match draft.is_sum() && statement.joint == Joint::Alone {
             true => self.compute_brackets(draft, &draft.value, (draft.target.indices(), false), &mut wanted),
             false => draft.value.clone(),
         };
@@ -166,7 +171,7 @@ impl Kernel {
     /// The numbers of a statement's brackets that can be computed as written, inner ones first.
     pub fn brackets_of(&self, statement: &Statement) -> Vec<u32> {
         let mut numbers = Vec::new();
-        Temps::new(&self.source, &self.tensors).brackets_first(&statement.draft, |number| {
+        Temps::new(&self.source, &self.tensors).brackets_first(statement, |number| {
             numbers.push(number);
             false
         });
@@ -178,7 +183,7 @@ impl Kernel {
         let mut temps = Temps::new(&self.source, &self.tensors);
         let (mut statements, mut brackets) = (Vec::new(), Vec::new());
         for statement in &self.statements {
-            let drafts = temps.brackets_first(&statement.draft, |number| {
+            let drafts = temps.brackets_first(statement, |number| {
                 brackets.extend(numbers.iter().find(|&&wanted| wanted == number));
                 numbers.contains(&number)
             });

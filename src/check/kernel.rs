@@ -1,13 +1,16 @@
 //! The typed kernel: every name resolved, every size known, every right side split into parts.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::draft::Draft;
 use super::{Affine, Formula, Update};
 use crate::error::{Diagnostic, Source, Span};
+use crate::limits;
 use crate::syntax::Role;
 use crate::syntax::ast::Comparison;
-use crate::tensor::{Binary, Scalar, Tensor};
+use crate::tensor::{Binary, Fill, Pattern, Scalar, Tensor};
 
 /// A set of a statement's indices, one bit for each.
 pub(crate) type IndexSet = u64;
@@ -20,9 +23,19 @@ pub(crate) struct Kernel {
     pub statements: Vec<Statement>,
     /// The dynamic sizes come first, in declaration order. Each parameter depends on earlier ones alone.
     pub parameters: Vec<Parameter>,
+    /// Empty if it names none.
+    pub phases: Vec<Phase>,
     /// The brackets that are computed as written, by their numbers. All others are multiplied out.
     pub brackets: Vec<u32>,
     pub warnings: Vec<Diagnostic>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Phase {
+    pub name: String,
+    /// The tensors that its text names, also in a loop that never runs. The first phase also has each `out` tensor
+    /// that none names.
+    pub tensors: BTreeSet<usize>,
 }
 
 /// A whole number that is known only at run time.
@@ -68,6 +81,33 @@ impl Parameter {
 impl Kernel {
     pub fn dynamic_sizes(&self) -> impl Iterator<Item = &Parameter> {
         self.parameters.iter().take_while(|parameter| parameter.origin == Origin::Given)
+    }
+
+    /// The statements that are solved together with one, or else that one.
+    pub fn system(&self, statement: usize) -> Range<usize> {
+        let goes_on = |number: &usize| self.statements[*number].joint == Joint::Later;
+        let first = (0..=statement).rfind(|number| !goes_on(number)).unwrap_or(0);
+        first
+            ..(statement + 1..self.statements.len())
+                .find(|number| !goes_on(number))
+                .unwrap_or(self.statements.len())
+    }
+
+    /// For each tensor, the first and the last phase that use it. One that no statement uses is in the first.
+    pub fn phase_spans(&self) -> Vec<[usize; 2]> {
+        let mut spans = vec![None; self.tensors.len()];
+        let run =
+            self.statements.iter().flat_map(|each| each.accesses().map(|access| (access.tensor, each.phase)));
+        let named = self
+            .phases
+            .iter()
+            .zip(0..)
+            .flat_map(|(own, phase)| own.tensors.iter().map(move |&tensor| (tensor, phase)));
+        for (tensor, phase) in run.chain(named) {
+            let [first, last] = spans[tensor].unwrap_or([phase; 2]);
+            spans[tensor] = Some([first.min(phase), last.max(phase)]);
+        }
+        spans.into_iter().map(Option::unwrap_or_default).collect()
     }
 
     /// The number of a sparse tensor that is declared.
@@ -136,13 +176,38 @@ pub(crate) struct Declared {
     /// A sparse `temp` that the compiler made for a part of a statement.
     pub hidden: bool,
     pub shape: Vec<Extent>,
-    /// The given pattern and values. A dense tensor's may be stored either way.
+    /// So many of a sparse tensor's last dimensions are dense: each entry of the others has a whole block.
+    pub block_rank: usize,
+    /// The given pattern and values. A dense tensor's may be stored either way. Data that lack the dimensions of a
+    /// block have one value for all of it.
     pub data: Option<Tensor>,
     /// The tensor whose pattern it is given.
     pub like: Option<usize>,
+    /// It is declared as an order of elimination, and so is a permutation matrix.
+    pub is_order: bool,
+    /// What that order leads to, if it was computed.
+    pub fill: Option<Fill>,
 }
 
 impl Declared {
+    pub fn sparse_rank(&self) -> usize {
+        self.shape.len() - self.block_rank
+    }
+
+    /// The lengths of a block. A dynamic one counts as one.
+    pub fn block(&self) -> Vec<u64> {
+        self.shape[self.sparse_rank()..].iter().map(|extent| extent.fixed().unwrap_or(1)).collect()
+    }
+
+    /// A pattern of at least its sparse dimensions, with a whole block wherever that has an entry.
+    pub fn with_blocks(&self, pattern: Arc<Pattern>) -> Result<Arc<Pattern>, Diagnostic> {
+        let (outer, block) = (Pattern::leading(pattern, self.sparse_rank()), self.block());
+        let entries =
+            block.iter().fold(outer.len() as u64, |entries, &length| entries.saturating_mul(length));
+        limits::ENTRIES.check(entries, format_args!("with its blocks written out, `{}`", self.name))?;
+        Ok(if block.is_empty() { outer } else { outer.with_blocks(&block).into() })
+    }
+
     /// Whether terms add entries to its pattern.
     pub fn can_grow(&self) -> bool {
         self.sparse && !self.masked && !matches!(self.role, Role::Const | Role::In)
@@ -218,9 +283,20 @@ impl Part {
     }
 }
 
+/// A statement's place among several that are solved together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Joint {
+    Alone,
+    First,
+    Later,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Statement {
     pub solve: bool,
+    pub joint: Joint,
+    /// Counted from 0. A kernel without phases is one.
+    pub phase: usize,
     pub target: Access,
     /// `Add` for `=`.
     pub reduction: Binary,

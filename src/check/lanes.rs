@@ -31,7 +31,7 @@ impl Lanes {
         // A hidden temp is made from dense rows, so its pattern is the same in every copy.
         let tensors_fit = kernel.tensors.iter().zip(&wide).all(|(tensor, &wide)| match wide {
             true => {
-                (!tensor.sparse || tensor.hidden)
+                (!tensor.sparse || tensor.hidden || tensor.block_rank > 0)
                     && !tensor.packed
                     && tensor.role != Role::Const
                     && tensor.shape.last() == Some(&width)
@@ -61,6 +61,7 @@ impl Lanes {
         let mut kernel = kernel.clone();
         for (tensor, _) in kernel.tensors.iter_mut().zip(&self.wide).filter(|(_, wide)| **wide) {
             tensor.shape.pop();
+            tensor.block_rank = tensor.block_rank.saturating_sub(1);
         }
         for statement in &mut kernel.statements {
             for access in statement.accesses_mut().filter(|access| self.wide[access.tensor]) {

@@ -13,6 +13,8 @@ mod lints;
 mod literal;
 mod loops;
 mod named;
+mod orders;
+mod phases;
 mod resolve;
 mod shorthand;
 mod sizes;
@@ -27,14 +29,15 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source};
 use crate::syntax::Role;
-use crate::syntax::ast::{self, Expr, Item, Repeat, Word};
+use crate::syntax::ast::{self, Expr, Head, Item, Repeat, Word};
 use crate::tensor::{Scalar, Tensor};
 pub(crate) use affine::Affine;
 pub(crate) use axes::{Axes, Split, are_apart, members};
 pub(crate) use formula::{Formula, Update};
 pub(crate) use guards::{Guard, Guards, Interval, PartGuards};
 pub(crate) use kernel::{
-    Access, Condition, Declared, Extent, IndexSet, Kernel, Origin, Parameter, Part, Reach, Statement, Turn,
+    Access, Condition, Declared, Extent, IndexSet, Joint, Kernel, Origin, Parameter, Part, Phase, Reach,
+    Statement, Turn,
 };
 pub(crate) use lanes::Lanes;
 pub(crate) use loops::{Unrolling, blocks};
@@ -83,6 +86,10 @@ struct Scope<'a> {
     numbers: FxHashMap<&'a str, usize>,
     /// The parentheses in the right sides so far.
     brackets: Cell<u32>,
+    /// The phases so far.
+    phases: Vec<&'a Word>,
+    /// Inside `solve { }`.
+    is_solving: bool,
 }
 
 impl Scope<'_> {
@@ -126,7 +133,9 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         faults.push(fault);
     }
     let numbers = tensors.iter().enumerate().map(|(number, tensor)| (tensor.name.as_str(), number)).collect();
-    let scope = Scope { source, scalar, sizes, tensors: &tensors, numbers, brackets: Cell::new(0) };
+    let (brackets, phases, is_solving) = Default::default();
+    let scope = Scope { source, scalar, sizes, tensors: &tensors, numbers, brackets, phases, is_solving };
+    phases::check(source, items, &tensors, &mut faults);
     let temps = hidden::Temps::new(source, &tensors);
     let mut body = Body { scope, temps, unusable, statements: Vec::new(), faults, warnings };
     body.items(items);
@@ -137,10 +146,12 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         tensors,
         statements,
         parameters,
+        phases: Vec::new(),
         source: Arc::clone(source),
         brackets: Vec::new(),
         warnings: Vec::new(),
     };
+    kernel.phases = phases::of(&kernel, &scope.phases);
     if faults.0.is_empty() {
         check_use(&kernel, &mut faults);
     }
@@ -182,13 +193,31 @@ impl<'a> Body<'a> {
                         statement::check(&self.scope, statement, &mut self.temps, &mut self.warnings);
                     self.statements.extend(self.faults.keep(checked).into_iter().flatten());
                 }
-                Item::Repeat(repeat) => self.repeat(repeat),
+                Item::Block(Head::Repeat(repeat), body) => self.repeat(repeat, body),
+                Item::Block(Head::Solve, body) => self.solve(body),
+                Item::Block(Head::Phase(name), body) => {
+                    self.scope.phases.push(name);
+                    self.items(body);
+                }
                 _ => {}
             }
         }
     }
 
-    fn repeat(&mut self, Repeat { span, counter, count, body }: &'a Repeat) {
+    fn solve(&mut self, body: &'a [Item]) {
+        let first = self.statements.len();
+        self.scope.is_solving = true;
+        self.items(body);
+        self.scope.is_solving = false;
+        if let [first, later @ ..] = &mut self.statements[first..]
+            && !later.is_empty()
+        {
+            first.joint = Joint::First;
+            later.iter_mut().for_each(|statement| statement.joint = Joint::Later);
+        }
+    }
+
+    fn repeat(&mut self, Repeat { span, counter, count }: &'a Repeat, body: &'a [Item]) {
         let Scope { source, sizes, numbers, .. } = &mut self.scope;
         let is_taken =
             |name: &&Word| sizes.get(&name.text).is_some() || numbers.contains_key(name.text.as_str());

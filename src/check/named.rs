@@ -1,23 +1,25 @@
-//! A tensor's name as data, which gives that tensor's pattern.
+//! A tensor's name as data, which gives that tensor's pattern, or inside `amd( )` its order.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Declared, Faults, Sizes};
+use super::{Declared, Faults, Sizes, orders};
 use crate::error::{Diagnostic, Source};
 use crate::syntax::ast::{Declaration, Initialiser, Nested, Word};
-use crate::tensor::{Pattern, Scalar, Tensor};
+use crate::tensor::{Pattern, Scalar, Tensor, Value};
 
 /// The declarations that name another, with the name and that other. Each comes after the one that it names.
-pub(super) struct Links<'a>(Vec<(&'a Declaration, &'a Word, &'a Declaration)>);
+pub(super) struct Links<'a> {
+    list: Vec<(&'a Declaration, &'a Word, &'a Declaration)>,
+    by_name: FxHashMap<&'a str, &'a Declaration>,
+}
 
-/// The word after the `=`, if there is nothing else.
+/// The word after the `=`, if there is nothing else, or the one argument of `amd`.
 fn word(declaration: &Declaration) -> Option<&Word> {
-    if let Some((Initialiser::Values(Nested::Number(word)), _)) = &declaration.initialiser {
-        Some(word)
-    } else {
-        None
+    match (&declaration.initialiser, orders::arguments(declaration)) {
+        (Some((Initialiser::Values(Nested::Number(word)), _)), _) | (_, Some([word])) => Some(word),
+        _ => None,
     }
 }
 
@@ -44,16 +46,25 @@ impl<'a> Links<'a> {
             }
             links[start..].reverse();
         }
-        Self(links)
+        Self { list: links, by_name }
     }
 
     pub fn has(&self, declaration: &Declaration) -> bool {
-        word(declaration).is_some() && self.0.iter().any(|link| std::ptr::eq(link.0, declaration))
+        word(declaration).is_some() && self.list.iter().any(|link| std::ptr::eq(link.0, declaration))
+    }
+
+    /// Whether a declaration is `amd(...)`, or names one that is, whatever data come from outside.
+    pub fn is_order(&self, declaration: &Declaration) -> bool {
+        let named = |each: &&Declaration| self.by_name.get(word(each)?.text.as_str()).copied();
+        let mut origins = std::iter::successors(Some(declaration), named).take(self.by_name.len());
+        declaration.sparse
+            && declaration.shape.len() == 2
+            && origins.any(|each| orders::arguments(each).is_some())
     }
 
     /// Holds each tensor to the shape of the one that it names, as far as that is known.
     pub fn learn_shapes(&self, source: &Source, sizes: &mut Sizes<'a>, faults: &mut Faults) {
-        for &(own, word, other) in &self.0 {
+        for &(own, word, other) in &self.list {
             let (name, fault) = (&word.text, |message: String| source.error(word.span.clone(), message));
             let mut learn = || -> Result<(), Diagnostic> {
                 if !own.sparse || !other.sparse {
@@ -66,7 +77,11 @@ impl<'a> Links<'a> {
                         own.shape.len()
                     )));
                 }
-                for (dimension, given) in own.shape.iter().zip(&other.shape) {
+                // An order is square, and a matrix that is not gets a message of its own.
+                let step = usize::from(orders::arguments(own).is_none());
+                for (dimension, given) in
+                    own.shape.iter().zip((0..).map(|at| &other.shape[at * step]).take(own.shape.len()))
+                {
                     if let Some(length) = sizes.dimension(given)?.and_then(|extent| extent.fixed()) {
                         sizes.learn(dimension, length, false, &format!("`{name}`"))?;
                     }
@@ -78,25 +93,56 @@ impl<'a> Links<'a> {
     }
 
     /// Gives each tensor the pattern that the one which it names starts with.
-    pub fn copy_patterns(&self, tensors: &mut [Declared], scalar: Scalar) {
+    pub fn copy_patterns(
+        &self,
+        source: &Source,
+        tensors: &mut [Declared],
+        scalar: Scalar,
+    ) -> Result<(), Diagnostic> {
         let numbers = FxHashMap::from_iter(tensors.iter().map(|tensor| tensor.name.clone()).zip(0..));
-        for (own, word, _) in &self.0 {
-            let Some((&own, &other)) = numbers.get(&own.name.text).zip(numbers.get(&word.text)) else {
+        for (declaration, word, _) in &self.list {
+            let Some((&own, &other)) = numbers.get(&declaration.name.text).zip(numbers.get(&word.text))
+            else {
                 continue;
             };
+            if orders::arguments(declaration).is_some() {
+                orders::compute(source, tensors, [own, other], word, scalar)?;
+                continue;
+            }
             let given = tensors[other].data.as_ref().and_then(|data| data.pattern.clone());
-            let pattern = given.unwrap_or_else(|| Pattern::empty(tensors[own].shape.len()).into());
+            let pattern = given.unwrap_or_else(|| Pattern::empty(tensors[own].sparse_rank()).into());
             tensors[own].take_pattern(pattern, scalar);
             tensors[own].like = Some(other);
         }
+        Ok(())
     }
 }
 
 impl Declared {
-    /// Its data become a one at each entry of `pattern`.
+    /// Its data become a one at each entry that `pattern` has in the sparse dimensions.
     pub fn take_pattern(&mut self, pattern: Arc<Pattern>, scalar: Scalar) {
-        let shape = self.shape.iter().filter_map(|extent| extent.fixed()).collect();
+        let pattern = Pattern::leading(pattern, self.sparse_rank());
+        let shape = self.shape[..self.sparse_rank()].iter().filter_map(|extent| extent.fixed()).collect();
         let ones = Tensor::from_elements(scalar, shape, vec![scalar.integer(1); pattern.len()]);
         self.data = Some(Tensor { pattern: Some(pattern), ..ones });
+    }
+
+    /// Its data as they lie in a final `pattern`, of which each entry has so many `lanes`. An entry that the data
+    /// lack is zero. Data that are the same in all lanes stay one value for each entry.
+    pub fn values_in(&self, pattern: &Arc<Pattern>, lanes: Option<u64>) -> Option<Tensor> {
+        let data = self.data.as_ref()?;
+        let given = data.pattern.as_ref()?;
+        let mut shape = Vec::from_iter(self.shape.iter().filter_map(|extent| extent.fixed()));
+        let lanes = lanes.filter(|_| data.shape.len() > shape.len());
+        shape.extend(lanes);
+        let pattern = lanes.map_or_else(|| Arc::clone(pattern), |lanes| pattern.with_blocks(&[lanes]).into());
+        if given.len() == pattern.len() && data.shape == shape && self.block_rank == 0 && lanes.is_none() {
+            return Some(data.clone());
+        }
+        let value = |entry: &[u32]| {
+            given.position(&entry[..data.shape.len()]).map_or(Value::ZERO, |at| data.values[at])
+        };
+        let values = Arc::new(pattern.iter().map(value).collect());
+        Some(Tensor { pattern: Some(pattern), values, shape, ..data.clone() })
     }
 }

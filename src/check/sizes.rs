@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Affine, Extent, Faults, Origin, Parameter, twice};
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
-use crate::syntax::ast::{Expr, ExprKind, Item, Word};
+use crate::syntax::ast::{Expr, ExprKind, Head, Item, Word};
 use crate::tensor::Binary;
 
 struct Size {
@@ -59,10 +59,12 @@ fn size_names<'a>(items: &'a [Item], names: &mut Vec<&'a Word>) {
     for item in items {
         match item {
             Item::Size { name, value } => names.extend([name].into_iter().chain(value.names())),
-            Item::Tensor(tensor) => names.extend(tensor.shape.iter().flat_map(Expr::names)),
-            Item::Repeat(repeat) => {
-                names.extend(repeat.count.names());
-                size_names(&repeat.body, names);
+            Item::Tensor(tensor) => names.extend(tensor.dimensions().flat_map(Expr::names)),
+            Item::Block(head, body) => {
+                if let Head::Repeat(repeat) = head {
+                    names.extend(repeat.count.names());
+                }
+                size_names(body, names);
             }
             Item::Type(_) | Item::Statement(_) => {}
         }
@@ -111,7 +113,7 @@ impl<'a> Sizes<'a> {
                 Item::Tensor(tensor) => {
                     sizes
                         .dimensions
-                        .extend(tensor.shape.iter().flat_map(Expr::names).map(|word| word.text.as_str()));
+                        .extend(tensor.dimensions().flat_map(Expr::names).map(|word| word.text.as_str()));
                 }
                 _ => {}
             }

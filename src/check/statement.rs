@@ -22,7 +22,8 @@ pub(super) fn check(
     let target = resolver.access(&written.target)?;
     check_target(scope, written, &target)?;
     let draft = Draft {
-        solve: written.solve,
+        solve: written.solve || scope.is_solving,
+        phase: scope.phases.len().saturating_sub(1),
         target: target.clone(),
         reduction: written.reduction,
         extents: resolver.extents(),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use pebblec::{COptions, Effort, Game, Machine, Options, Scheduler, Style, Target};
+use pebblec::{COptions, Effort, Game, Machine, Options, ReadyMade, Scheduler, Style, Target};
 
 /// Compiles sparse kernels whose pattern is known, to move as little data as it can.
 #[derive(Parser)]
@@ -68,6 +68,15 @@ Examples:
   pebblec compare A.mtx
   pebblec compare spmv.peb -M 64,512,4096 -B 8 -o costs.svg")]
     Compare(Compare),
+    /// List the ready-made kernels, or print one
+    #[command(after_help = "\
+Examples:
+  pebblec kernel ldl > solver.peb
+  pebblec compile A.mtx --kernel ldl --emit c -o ldl.c")]
+    Kernel {
+        #[arg(value_parser = one_of(ReadyMade::ALL, ReadyMade::name))]
+        name: Option<ReadyMade>,
+    },
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(pebblec completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -81,6 +90,9 @@ pub struct Input {
     /// A kernel file, a matrix file for `y += A * x`, a Graphviz DAG, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub kernel: PathBuf,
+    /// Take this ready-made kernel, with the file as its matrix A
+    #[arg(long = "kernel", id = "ready_made", value_name = "NAME", value_parser = one_of(ReadyMade::ALL, ReadyMade::name))]
+    pub ready_made: Option<ReadyMade>,
     /// Take a tensor from a file
     #[arg(long, value_name = "NAME=FILE", value_parser = named::<PathBuf>)]
     pub bind: Vec<(String, PathBuf)>,
@@ -178,7 +190,7 @@ pub struct Compile {
 
 #[derive(Args)]
 pub struct CFlags {
-    /// The function's name [default: the kernel file's stem]
+    /// The function's name [default: the kernel file's stem, or the name of a ready-made kernel]
     #[arg(long, value_name = "SYMBOL")]
     pub name: Option<String>,
     /// The vector unit [default: the file picks one in the preprocessor]

@@ -18,7 +18,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use pebblec::{ErrorKind, Kernel, Program, Result, Schedule};
+use pebblec::{ErrorKind, Kernel, Program, ReadyMade, Result, Schedule};
 
 pub use allocator::Allocator;
 use args::{Cli, Command, Input};
@@ -60,6 +60,15 @@ fn dispatch(command: &Command, console: &Console) -> Result<()> {
         Command::Pattern(args) => pattern::pattern(args, console),
         Command::Inspect(args) => view::inspect(args, console),
         Command::Compare(args) => view::compare(args, console),
+        Command::Kernel { name: Some(kernel) } => {
+            output::print(|out| out.write_all(kernel.text().as_bytes()))
+        }
+        Command::Kernel { name: None } => output::print(|out| {
+            ReadyMade::ALL.iter().try_for_each(|kernel| {
+                let comment = kernel.text().lines().next().unwrap_or_default();
+                writeln!(out, "{:<10}{}", kernel.name(), comment.trim_start_matches('/'))
+            })
+        }),
         Command::Completions { shell } => output::print(|out| manual::completions(*shell, out)),
         Command::Man => output::print(manual::man_page),
     }
@@ -71,10 +80,11 @@ fn usage_error(message: &str) -> ! {
 }
 
 fn load(input: &Input, console: &Console) -> Result<Program> {
-    let kernel = input
-        .bind
-        .iter()
-        .fold(Kernel::open(&input.kernel)?, |kernel, (name, path)| kernel.bind_file(name, path));
+    let kernel = match input.ready_made {
+        Some(ready_made) => ready_made.kernel().bind_file("A", &input.kernel),
+        None => Kernel::open(&input.kernel)?,
+    };
+    let kernel = input.bind.iter().fold(kernel, |kernel, (name, path)| kernel.bind_file(name, path));
     let kernel = input.rules.into_iter().fold(kernel, Kernel::with_game);
     let program =
         input.define.iter().fold(kernel, |kernel, (name, value)| kernel.define(name, *value)).check()?;

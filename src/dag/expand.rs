@@ -1,5 +1,6 @@
 //! A DAG with its symbolic index written out.
 
+use std::iter::repeat_n;
 use std::sync::Arc;
 
 use super::{Dag, NodeId, TensorNodes, TermId, Terms};
@@ -7,7 +8,6 @@ use crate::error::Diagnostic;
 use crate::limits;
 use crate::lists::Lists;
 use crate::syntax::Role;
-use crate::tensor::Pattern;
 
 impl Dag {
     /// The same kernel with a term for each lane of a fixed width, numbered as [`Self::copy`] says.
@@ -67,13 +67,12 @@ fn expanded(tensor: &TensorNodes, width: u64) -> TensorNodes {
     let mut tensor = tensor.clone();
     if std::mem::take(&mut tensor.wide) {
         tensor.shape.push(width);
-        let rank = tensor.shape.len();
-        tensor.pattern = tensor.pattern.map(|rows| {
-            let entries = rows
-                .iter()
-                .flat_map(|row| (0..width as u32).flat_map(move |lane| row.iter().copied().chain([lane])));
-            Arc::new(Pattern::from_sorted(rank, rows.len() * width as usize, entries.collect()))
-        });
+        tensor.pattern = tensor.pattern.map(|rows| Arc::new(rows.with_blocks(&[width])));
+        if let Some(data) = tensor.data.as_mut().filter(|data| data.shape.len() < tensor.shape.len()) {
+            data.values =
+                Arc::new(data.values.iter().flat_map(|&value| repeat_n(value, width as usize)).collect());
+            (data.shape, data.pattern) = (tensor.shape.clone(), tensor.pattern.clone());
+        }
         tensor.listed =
             tensor.listed.map(|rows| rows.iter().flat_map(|row| row * width..(row + 1) * width).collect());
     }

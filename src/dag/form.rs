@@ -3,11 +3,21 @@
 use crate::check::{Formula, Update};
 use crate::tensor::Binary;
 
+/// The larger parts of a kernel that a statement lies in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Section {
+    /// All terms of one phase run before any of the next.
+    pub phase: usize,
+    /// If it is solved together with others, the first of them.
+    pub system: Option<usize>,
+}
+
 /// What many terms share: `target update formula`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Form {
     /// The statement that the terms come from, counted from 0.
     pub statement: usize,
+    pub section: Section,
     pub update: Update,
     pub formula: Formula,
     /// The tensor of the target, by its number in [`super::Dag::tensors`].

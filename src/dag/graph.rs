@@ -8,7 +8,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, EdgeRef, Reversed};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Dag, Form, Formula, NodeId, TensorNodes, Terms, Update};
+use super::{Dag, Form, Formula, NodeId, Section, TensorNodes, Terms, Update};
 use crate::error::{Diagnostic, Result, Source, Span};
 use crate::limits;
 use crate::lists::Lists;
@@ -143,7 +143,15 @@ impl Graph {
                     operands.iter().copied().map(NodeId::new),
                 );
                 let (formula, operands) = (sum(operands.len()), operands.to_vec());
-                forms.push(Form { statement: 0, update, formula, target, operands, reads_target: false });
+                forms.push(Form {
+                    statement: 0,
+                    section: Section::default(),
+                    update,
+                    formula,
+                    target,
+                    operands,
+                    reads_target: false,
+                });
             }
         }
         let variables = tensors.len();
@@ -180,6 +188,7 @@ impl Graph {
             role,
             packed: false,
             wide: false,
+            first_phase: 0,
             shape: Vec::new(),
             pattern: None,
             first: NodeId::new(node.index()),

@@ -23,7 +23,7 @@ use crate::lists::Lists;
 use crate::tensor::{Binary, Scalar, Value};
 pub(crate) use bipartite::Bipartite;
 pub(crate) use enumerate::{build, build_labelled, worth_computing};
-pub(crate) use form::Form;
+pub(crate) use form::{Form, Section};
 pub use graph::{Game, Graph};
 pub(crate) use label::Label;
 pub(crate) use nodes::TensorNodes;
@@ -122,6 +122,12 @@ impl Dag {
     pub fn reads(&self, term: TermId) -> impl Iterator<Item = NodeId> + Clone {
         let target = self.target(term);
         self.operands(term).iter().copied().filter(move |&node| !self.is_const(node) && node != target)
+    }
+
+    /// The number of phases, up to the last in which anything happens.
+    pub fn phases(&self) -> usize {
+        let phases = self.forms.iter().map(|form| form.section.phase);
+        1 + phases.chain(self.tensors.iter().map(|tensor| tensor.first_phase)).max().unwrap_or(0)
     }
 
     /// Whether no tensor has a subscript, as in a [`Graph`]. Only its edges then tell of its structure.

@@ -18,6 +18,8 @@ pub(crate) struct TensorNodes {
     /// Its last dimension is the symbolic index. That dimension is left out of `shape` and of offsets, so a
     /// node stands for a row, and lane `l` of it lies at `offset * width + l`.
     pub wide: bool,
+    /// The first phase that uses it, in which it starts if it is `out` or `temp`.
+    pub first_phase: usize,
     pub shape: Vec<u64>,
     /// The final pattern of a sparse tensor.
     pub pattern: Option<Arc<Pattern>>,
@@ -28,7 +30,8 @@ pub(crate) struct TensorNodes {
     pub listed: Option<Vec<u64>>,
     /// What INIT fills its lines with.
     pub identity: Value,
-    /// Its values from the declaration or a binding, laid out as the tensor is. A const always has them.
+    /// Its values from the declaration or a binding, laid out as the tensor is. A const always has them. Those of a
+    /// wide tensor may lack its last dimension, and then serve every lane.
     pub data: Option<Tensor>,
 }
 
@@ -89,8 +92,10 @@ impl TensorNodes {
     /// The value that a node has before any term runs: its given one, or else the identity.
     pub fn initial(&self, node: NodeId, lane: u64) -> Value {
         let Some(data) = self.data.as_ref().filter(|_| !self.role.is_fresh()) else { return self.identity };
-        let width = if self.wide { data.shape[self.shape.len()] } else { 1 };
-        let offset = self.offset(node) * width + if self.wide { lane } else { 0 };
+        let offset = match data.shape.get(self.shape.len()) {
+            Some(width) => self.offset(node) * width + lane,
+            None => self.offset(node),
+        };
         if self.pattern.is_some() { data.values[offset as usize] } else { data.value_at(offset) }
     }
 

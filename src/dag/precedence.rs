@@ -27,10 +27,16 @@ enum Access {
 
 type Visit<'a> = &'a mut dyn FnMut(usize, usize, bool);
 
-/// Calls `visit(term, node, opens a phase)` for each node that each term touches, once, in source order.
+/// Calls `visit(term, node, opens a phase)` for each node that each term touches, once, in source order. The kernel's own
+/// phases are those of one more node.
 fn accesses(dag: &Dag, visit: Visit) {
     let mut last = vec![(Access::None, u32::MAX); dag.variables];
+    let (has_phases, mut phase) = (dag.phases() > 1, None);
     for term in dag.term_ids() {
+        if has_phases {
+            let own = Some(dag.form(term).section.phase);
+            visit(term.index(), dag.variables, std::mem::replace(&mut phase, own) != own);
+        }
         let write = (dag.target(term), Access::Write(dag.form(term).family()));
         for (node, access) in dag.reads(term).map(|node| (node, Access::Read)).chain([write]) {
             let (before, by) = std::mem::replace(&mut last[node.index()], (access, term.raw()));
@@ -44,7 +50,7 @@ fn accesses(dag: &Dag, visit: Visit) {
 impl Precedence {
     /// `None` if the terms may run in any order.
     pub fn of(dag: &Dag) -> Option<Self> {
-        Self::of_accesses(dag.variables, dag.terms.len(), |visit| accesses(dag, visit))
+        Self::of_accesses(dag.variables + 1, dag.terms.len(), |visit| accesses(dag, visit))
     }
 
     /// The same for any terms and nodes. `accesses` visits them as [`accesses`] does, and each term has one.

@@ -11,8 +11,12 @@ use crate::text::counted;
 
 pub(crate) fn write(master: &CheckedMaster, out: &mut dyn Write) -> io::Result<()> {
     let (outline, mut open) = (master.outline(), &[][..]);
+    let mut phase = 0;
     for Group { steps, order } in &master.plan().groups {
         let steps = &outline.steps[steps.clone()];
+        if std::mem::replace(&mut phase, steps[0].phase) != phase {
+            writeln!(out, "phase {} begins", phase + 1)?;
+        }
         let (loops, before) = (&steps[0].loops, std::mem::replace(&mut open, &steps[0].loops));
         for (depth, &counter) in
             loops.iter().enumerate().skip_while(|(depth, counter)| before.get(*depth) == Some(counter))

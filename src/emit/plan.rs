@@ -44,12 +44,14 @@ impl Writer<'_> {
             (Node::Tile(_), _) => "tile".to_owned(),
             (Node::Parallel(_), _) => format!("parallel, in {}", counted(children.len(), "part")),
             (Node::Strips { rest: true, .. }, _) => "for the lanes that fill no vector".to_owned(),
-            (Node::Strips { cut, .. }, _) => {
-                format!("for each strip of {}", counted(cut.full(width), "lane"))
+            (Node::Strips { cut, parallel, .. }, _) => {
+                let manner = if *parallel { ", in parallel" } else { "" };
+                format!("for each strip of {}{manner}", counted(cut.full(width), "lane"))
             }
             (Node::Spans { span, parallel, .. }, _) => {
                 format!("for each span of {span} lanes{}", if *parallel { ", in parallel" } else { "" })
             }
+            (Node::Phase(phase), _) => format!("phase {} begins", phase + 1),
             (Node::Fill(tensor), _) => format!("fill {}", self.dag.tensors[*tensor].name),
             (Node::Run(run), _) => self.run(run, width),
             (Node::Moves(machine, moves), _) => {

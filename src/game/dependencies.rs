@@ -1,5 +1,5 @@
 //! The order that terms must keep, derived by a method that no scheduler shares: each access to an element waits
-//! until that element has had a certain number of accesses.
+//! until that element has had a certain number of accesses. A term also waits for all of earlier phases.
 
 use index_vec::IndexVec;
 
@@ -28,6 +28,8 @@ pub(super) struct Dependencies<'a> {
     progress: IndexVec<NodeId, u32>,
     /// For each access, the progress of its element that it waits for. Commuting neighbours wait for the same.
     needs: Vec<u32>,
+    /// A term that is not done, before which all are; or the number of terms.
+    earliest: usize,
 }
 
 impl<'a> Dependencies<'a> {
@@ -50,6 +52,7 @@ impl<'a> Dependencies<'a> {
             done: vec![false; dag.terms.len()].into(),
             progress: vec![0; dag.variables].into(),
             needs,
+            earliest: 0,
         }
     }
 
@@ -59,6 +62,10 @@ impl<'a> Dependencies<'a> {
 
     /// Marks a term as done, or gives one that must come first.
     pub fn run(&mut self, term: TermId) -> Result<(), TermId> {
+        let earliest = TermId::new(self.earliest);
+        if self.dag.form(earliest).section.phase < self.dag.form(term).section.phase {
+            return Err(earliest);
+        }
         for (access, (node, touch)) in (first_access(self.dag, term)..).zip(touches(self.dag, term)) {
             if self.progress[node] < self.needs[access] {
                 return Err(self.first_waited_for(node, touch));
@@ -66,6 +73,7 @@ impl<'a> Dependencies<'a> {
         }
         touches(self.dag, term).for_each(|(node, _)| self.progress[node] += 1);
         self.done[term] = true;
+        self.earliest += self.done.raw[self.earliest..].iter().take_while(|done| **done).count();
         Ok(())
     }
 

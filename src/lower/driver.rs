@@ -84,7 +84,12 @@ impl<'a> Driver<'a> {
                 Player::Each(runs.into_iter().map(|run| mirror::code(builder, &series, run)).collect())
             }
             Code::Unrolled { .. } => {
-                Player::Each(unrolled::calls(builder, &series, setting.span.as_ref(), &runs))
+                let run = |blocks| [Run { series: Arc::clone(&series), blocks }];
+                Player::Each(
+                    runs.into_iter()
+                        .map(|blocks| unrolled::calls(builder, setting.span.as_ref(), &run(blocks)))
+                        .collect(),
+                )
             }
         };
         let players = members.into_iter().map(player).collect();

@@ -224,6 +224,8 @@ pub(crate) enum Stmt {
     Override(Expr, &'static str),
     /// Asks for the line at an address, with a locality from 0 to 3. Left out in plain C.
     Prefetch(Expr, u8),
+    /// In the body of a program: what follows belongs to this phase.
+    Phase(usize),
     /// Says what the code around it runs. It is left out of the C.
     Mark(Box<Mark>),
 }

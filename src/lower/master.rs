@@ -40,7 +40,11 @@ pub(super) fn programs(master: &CheckedMaster, units: &[Profile], tables: &mut T
         for ((routine, addresses), strides) in master.routines().iter().zip(&addresses).zip(strides) {
             lowering.add_routine(routine, addresses, strides.unwrap_or_default(), &mut tapes);
         }
-        let body = lowering.groups(&plan.groups, 0);
+        let (phase, mut body) = (|group: &Group| outline.steps[group.steps.start].phase, Vec::new());
+        for groups in plan.groups.chunk_by(|a, b| phase(a) == phase(b)) {
+            body.push(Stmt::Phase(phase(&groups[0])));
+            body.extend(lowering.groups(groups, 0));
+        }
         lowering.functions.finish(body)
     };
     units.iter().enumerate().map(program).collect()

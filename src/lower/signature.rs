@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Coordinates;
 use super::ir::Shared;
-use crate::check::{Extent, Parameter};
+use crate::check::{Extent, Kernel, Parameter, Phase};
 use crate::dag::Width;
 use crate::game::check::CheckedMaster;
 use crate::plan::{Addresses, Length};
@@ -18,6 +18,7 @@ pub(crate) struct Signature {
     pub tensors: Vec<Listed>,
     pub parameters: Vec<Parameter>,
     pub buffers: Vec<(Shared, Length)>,
+    pub phases: Vec<Phase>,
 }
 
 #[derive(Clone, Debug)]
@@ -29,6 +30,8 @@ pub(crate) struct Listed {
     /// If the caller can ask for the pattern, its tables.
     pub coordinates: Option<Coordinates>,
     pub shape: Vec<Extent>,
+    /// The last dimensions, which the pattern does not cover.
+    pub block_rank: usize,
     /// The elements of the plain layout, and of the one that the code uses.
     pub plain: Length,
     pub length: Length,
@@ -37,6 +40,18 @@ pub(crate) struct Listed {
 }
 
 impl Signature {
+    /// Adds what a plan does not tell: the kernel's phases, and where the blocks of its sparse tensors begin.
+    pub fn describe(&mut self, kernel: &Kernel) {
+        for (listed, declared) in
+            self.tensors.iter_mut().zip(&kernel.tensors).filter(|pair| pair.1.block_rank > 0)
+        {
+            listed.pattern =
+                listed.pattern.take().map(|pattern| Pattern::leading(pattern, declared.sparse_rank()));
+            listed.block_rank = declared.block_rank;
+        }
+        self.phases.clone_from(&kernel.phases);
+    }
+
     pub(super) fn of_dag(addresses: &Addresses, parameters: &[Parameter]) -> Self {
         let dag = addresses.dag;
         let width = if let Some(Width::Dynamic(Some(size))) = dag.lanes {
@@ -54,6 +69,7 @@ impl Signature {
                 packed: nodes.packed,
                 pattern: nodes.pattern.clone(),
                 coordinates: None,
+                block_rank: 0,
                 shape: nodes.shape.iter().copied().map(Extent::Fixed).chain(lanes).collect(),
                 plain,
                 length,
@@ -62,7 +78,7 @@ impl Signature {
         }));
         let temps = tensors.iter().enumerate().filter(|(_, tensor)| tensor.role == Role::Temp);
         let buffers = temps.map(|(number, tensor)| (Shared::Tensor(number), tensor.length.clone())).collect();
-        Self { scalar: dag.scalar, tensors, parameters: parameters.to_vec(), buffers }
+        Self { scalar: dag.scalar, tensors, parameters: parameters.to_vec(), buffers, phases: Vec::new() }
     }
 
     pub(super) fn of_master(master: &CheckedMaster) -> Self {
@@ -76,6 +92,7 @@ impl Signature {
                     packed: declared.packed,
                     pattern: array.pattern.clone(),
                     coordinates: None,
+                    block_rank: 0,
                     shape: declared.shape.clone(),
                     length: plain.clone(),
                     plain,
@@ -98,6 +115,7 @@ impl Signature {
             tensors,
             parameters: outline.kernel.parameters.clone(),
             buffers: buffers.collect(),
+            phases: Vec::new(),
         }
     }
 }

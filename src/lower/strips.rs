@@ -31,14 +31,27 @@ impl Strip {
 }
 
 /// Runs `body` on strips that cover `width` lanes.
-pub(super) fn cover(cut: Cut, width: &Expr, mut body: impl FnMut(&Strip) -> Vec<Stmt>) -> Vec<Stmt> {
+pub(super) fn cover(cut: Cut, width: &Expr, body: impl FnMut(&Strip) -> Vec<Stmt>) -> Vec<Stmt> {
+    cover_in(cut, width, false, body)
+}
+
+/// The same, where the full strips may be `parallel`.
+pub(super) fn cover_in(
+    cut: Cut,
+    width: &Expr,
+    parallel: bool,
+    mut body: impl FnMut(&Strip) -> Vec<Stmt>,
+) -> Vec<Stmt> {
     let (lane, fixed) = (Expr::index("lane"), if let Expr::Int(width) = *width { Some(width) } else { None });
     let full = cut.full(fixed);
     let mut code = match fixed {
         Some(0) => return Vec::new(),
         Some(width) if width <= full => return body(&Strip::new(cut, Expr::Int(0), width)),
         _ => vec![
-            Loop::upto(&lane, round_down(width, full)).step(full).body(body(&Strip::new(cut, lane, full))),
+            Loop::upto(&lane, round_down(width, full))
+                .step(full)
+                .parallel(parallel)
+                .body(body(&Strip::new(cut, lane, full))),
         ],
     };
     code.extend(cover_rest(cut, width, full, body));

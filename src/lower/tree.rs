@@ -8,8 +8,8 @@ use super::driver::{Driver, Setting};
 use super::ir::{Expr, Loop, Stmt};
 use super::strips::{self, Strip, round_down};
 use super::tape;
-use super::unrolled::Span;
-use crate::plan::{Node, Plan, Run};
+use super::unrolled::{self, Span};
+use crate::plan::{Code, Node, Plan, Run};
 
 pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -> Vec<Stmt> {
     let (width, mut body) = (builder.width(), Vec::new());
@@ -17,13 +17,20 @@ pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -
         let mut setting = Setting { tapes, span: None };
         let code = match leaves[0] {
             Node::Fill(tensor) => vec![builder.fill(*tensor)],
-            Node::Strips { cut, rest, body } => {
+            Node::Phase(phase) => {
+                body.push(Stmt::Phase(*phase));
+                continue;
+            }
+            Node::Run(_) if leaves.iter().all(|leaf| is_unrolled(leaf)) => {
+                unrolled::calls(builder, None, &runs(leaves))
+            }
+            Node::Strips { cut, rest, parallel, body } => {
                 let drivers = drivers(builder, &mut setting, body);
                 let on = |strip: &Strip| run_all(&drivers, Some(strip));
                 if *rest {
                     strips::cover_rest(*cut, &width, plan.vector, on)
                 } else {
-                    strips::cover(*cut, &width, on)
+                    strips::cover_in(*cut, &width, *parallel, on)
                 }
             }
             Node::Spans { span, parallel, body } => {
@@ -69,6 +76,10 @@ fn leaves(node: &Node) -> Vec<&Node> {
         Node::Sequence(nodes) | Node::Tile(nodes) => nodes.iter().flat_map(leaves).collect(),
         _ => vec![node],
     }
+}
+
+fn is_unrolled(node: &Node) -> bool {
+    as_run(node).is_some_and(|run| matches!(run.series.code, Code::Unrolled { .. }))
 }
 
 fn as_run(node: &Node) -> Option<&Run> {

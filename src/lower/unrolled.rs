@@ -2,14 +2,13 @@
 //!
 //! With lanes, a block is a function that loops over the vectors of a span. Without, a few blocks share one.
 
-use std::ops::Range;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::builder::{Builder, update};
+use super::builder::{Builder, apply, value};
 use super::ir::{Expr, Loop, SECOND_CACHE, Stmt, Table, Type};
-use crate::dag::{NodeId, TermId};
-use crate::plan::{Block, Code, Series, Source};
+use super::tape::{load, store};
+use crate::dag::{Form, NodeId, TermId, Update};
+use crate::plan::{Access, Block, Code, Run, Series, Source};
 use crate::tensor::{Binary, Value};
 
 /// A C compiler's time grows faster than a function's length.
@@ -17,6 +16,8 @@ const STATEMENTS_PER_FUNCTION: usize = 256;
 /// A lone scalar sum is made in several parts of at least this many terms, so that each need not wait for the last.
 const TERMS_PER_PART: usize = 8;
 const MOST_PARTS: usize = 4;
+/// C compilers recurse on an expression.
+const MOST_ADDENDS: usize = 64;
 
 /// The lanes that each block passes.
 pub(super) struct Span {
@@ -25,35 +26,50 @@ pub(super) struct Span {
     pub vector: usize,
 }
 
-/// The code of each run.
-pub(super) fn calls(
-    builder: &mut Builder,
-    series: &Series,
-    span: Option<&Span>,
-    runs: &[Range<usize>],
-) -> Vec<Vec<Stmt>> {
-    let Code::Unrolled { literals, prefetch } = series.code else {
-        unreachable!("the driver asks for no other")
+/// The code of runs that follow each other.
+pub(super) fn calls(builder: &mut Builder, span: Option<&Span>, runs: &[Run]) -> Vec<Stmt> {
+    let (literals, prefetch, prefetched, code, loaded, constants, narrow) = Default::default();
+    let one = builder.dag.scalar.integer(1);
+    let mut writer = Writer {
+        builder,
+        span,
+        one,
+        statements: 0,
+        literals,
+        prefetch,
+        prefetched,
+        code,
+        loaded,
+        constants,
+        narrow,
     };
-    let (prefetched, code, loaded, constants, narrow) = Default::default();
-    let mut writer =
-        Writer { builder, span, literals, prefetch, prefetched, code, loaded, constants, narrow };
-    let calls = |run: &Range<usize>| {
-        let mut calls = Vec::new();
-        for number in run.clone() {
-            writer.block(series.target, series.blocks.get(number));
-            if span.is_some() || writer.code.len() >= STATEMENTS_PER_FUNCTION || number + 1 == run.end {
+    let mut calls = Vec::new();
+    for Run { series, blocks } in runs {
+        let Code::Unrolled { literals, prefetch } = series.code else {
+            unreachable!("no other is asked for")
+        };
+        (writer.literals, writer.prefetch) = (literals, prefetch);
+        for block in blocks.clone().map(|block| series.blocks.get(block)) {
+            if block.passes.is_empty() {
+                writer.block(series.target, block)
+            } else {
+                writer.vectors(series, block)
+            }
+            if span.is_some() || writer.statements >= STATEMENTS_PER_FUNCTION {
                 calls.push(writer.function());
             }
         }
-        calls
-    };
-    runs.iter().map(calls).collect()
+    }
+    calls.extend((!writer.code.is_empty()).then(|| writer.function()));
+    calls
 }
 
 struct Writer<'a, 'b> {
     builder: &'a mut Builder<'b>,
     span: Option<&'a Span>,
+    one: Value,
+    /// The terms and stores in the function at hand.
+    statements: usize,
     literals: bool,
     prefetch: Option<u64>,
     /// The rows that this block or an earlier one prefetches.
@@ -83,6 +99,7 @@ impl Writer<'_, '_> {
         }
         inside.append(&mut self.code);
         self.loaded.clear();
+        self.statements = 0;
         if let Some(Span { bounds, vector }) = self.span {
             parameters.extend(bounds.iter().filter(|bound| matches!(bound, Expr::Local(..))).cloned());
             inside = vec![
@@ -111,7 +128,7 @@ impl Writer<'_, '_> {
                 "sum",
                 if block.head.fresh { Expr::Literal(dag.tensors[tensor].identity) } else { place.clone() },
             );
-            stores.push(Stmt::Set(place, sum.clone()));
+            stores.push((place, sum.clone()));
             sums.insert(target, sum);
         }
         for terms in block
@@ -124,25 +141,114 @@ impl Writer<'_, '_> {
                 None => terms.iter().for_each(|&term| self.term(term, sum)),
             }
         }
-        self.code.extend(stores);
+        stores.into_iter().for_each(|(place, sum)| self.store(place, &sum));
+    }
+
+    /// A block whose targets are the lanes of a vector. That has one width for all units, so that they share the text.
+    fn vectors(&mut self, series: &Series, block: Block) {
+        let Builder { dag, addresses, .. } = *self.builder;
+        let lanes = if self.builder.unit.vector_bytes == 0 { 1 } else { block.targets.len() };
+        let fetch = |builder: &Builder,
+                     tensor: usize,
+                     access: Access,
+                     nodes: &mut dyn Iterator<Item = NodeId>,
+                     part| {
+            let positions = Vec::from_iter(nodes.map(|node| Expr::Int(addresses.position(tensor, node))));
+            load(&builder.pointer(tensor), access, &positions, part, lanes)
+        };
+        for part in 0..block.targets.len() / lanes {
+            let place = fetch(
+                self.builder,
+                series.target,
+                block.head.access,
+                &mut block.targets.iter().copied(),
+                part,
+            );
+            let sum = Expr::local(format!("sum{}", self.code.len()), Type::Value(lanes));
+            let identity = Expr::Literal(dag.tensors[series.target].identity);
+            self.code.push(Stmt::Let(sum.clone(), if block.head.fresh { identity } else { place.clone() }));
+            for (kind, round) in block
+                .loops()
+                .flat_map(|(kind, terms)| terms.chunks(kind.width()).map(move |round| (kind, round)))
+            {
+                let (step, mut accesses) = (&series.steps[kind.step as usize], kind.accesses());
+                let operand = |(number, source): (usize, &Source)| match *source {
+                    Source::Own => sum.clone(),
+                    Source::Same(value) => Expr::Literal(value),
+                    Source::Element(tensor) => {
+                        let mut nodes = round.iter().map(|&term| dag.operands(term)[number]);
+                        fetch(
+                            self.builder,
+                            tensor,
+                            accesses.next().unwrap_or(Access::Scattered),
+                            &mut nodes,
+                            part,
+                        )
+                    }
+                    _ => {
+                        let mut values = round[part * lanes..][..lanes]
+                            .iter()
+                            .map(|&term| Expr::Literal(dag.constant(term, number)));
+                        if lanes == 1 {
+                            values.next_back().expect("there is a lane")
+                        } else {
+                            Expr::Vector(values.collect())
+                        }
+                    }
+                };
+                let operands = Vec::from_iter(step.sources.iter().enumerate().map(operand));
+                self.update(step.form(dag), &sum, &operands);
+            }
+            self.store(place, &sum);
+        }
+    }
+
+    /// Without a loop, the terms that follow the start of a sum join that in one expression, which is less to compile.
+    fn update(&mut self, form: &Form, sum: &Expr, operands: &[Expr]) {
+        let value = without_ones(
+            value(&form.formula, &|number| operands[number].clone(), &|_, whole| whole),
+            self.one,
+        );
+        let is_long = |start: &Expr| matches!(start, Expr::Sum(_, rest) if rest.len() >= MOST_ADDENDS);
+        self.statements += 1;
+        match (self.code.last_mut(), form.update) {
+            (Some(Stmt::Let(local, start)), Update::Reduce(op @ (Binary::Add | Binary::Sub)))
+                if local == sum && self.span.is_none() && !operands.contains(sum) && !is_long(start) =>
+            {
+                let before = std::mem::replace(start, Expr::Int(0));
+                let is_first = before == Expr::Literal(Value::ZERO) && op == Binary::Add;
+                *start = if is_first { value } else { Expr::binary(op, before, value) };
+            }
+            _ => self.code.push(apply(form.update, sum, value)),
+        }
+    }
+
+    /// A sum that is one expression needs no local.
+    fn store(&mut self, place: Expr, sum: &Expr) {
+        let is_whole = |last: &mut Stmt| {
+            matches!(last, Stmt::Let(local, _) if local == sum) && !matches!(place, Expr::Vector(_))
+        };
+        match self.code.pop_if(is_whole) {
+            Some(Stmt::Let(_, value)) => self.code.push(Stmt::Set(place, value)),
+            _ => store(place, sum, &mut self.code),
+        }
+        self.statements += 1;
     }
 
     /// In a solve the last term is the likeliest to wait, so it comes after the parts are joined.
     fn in_parts(&mut self, op: Binary, terms: &[TermId], sum: &Expr) {
         let identity = Expr::Literal(self.builder.dag.scalar.identity(op));
-        let parts = Vec::from_iter(
-            (1..(terms.len() / TERMS_PER_PART).min(MOST_PARTS)).map(|_| self.local("part", identity.clone())),
-        );
         let (&last, others) = terms.split_last().expect("a chunk is not empty");
-        others
-            .iter()
-            .zip([sum].into_iter().chain(&parts).cycle())
-            .for_each(|(&term, part)| self.term(term, part));
-        if !parts.is_empty() {
-            self.code.push(Stmt::Set(
-                sum.clone(),
-                parts.into_iter().fold(sum.clone(), |all, part| Expr::binary(op, all, part)),
-            ));
+        let count = (terms.len() / TERMS_PER_PART).clamp(1, MOST_PARTS);
+        let mut parts = Vec::new();
+        for part in 0..count {
+            parts.push(if part == 0 { sum.clone() } else { self.local("part", identity.clone()) });
+            others.iter().skip(part).step_by(count).for_each(|&term| self.term(term, &parts[part]));
+        }
+        if let Some(all) =
+            parts.into_iter().reduce(|all, part| Expr::binary(op, all, part)).filter(|_| count > 1)
+        {
+            self.code.push(Stmt::Set(sum.clone(), all));
         }
         self.term(last, sum);
     }
@@ -156,7 +262,7 @@ impl Writer<'_, '_> {
             Source::Same(_) | Source::Table => self.constant(dag.constant(term, number)),
         };
         let operands: Vec<Expr> = dag.operands(term).iter().enumerate().map(operand).collect();
-        self.code.push(update(dag.form(term), sum, &|number| operands[number].clone()));
+        self.update(dag.form(term), sum, &operands);
     }
 
     /// Where a target lies, or the current vector of a row.
@@ -195,5 +301,14 @@ impl Writer<'_, '_> {
         }
         self.constants.push(value);
         Expr::local("constants", Type::Source).at(self.constants.len() - 1)
+    }
+}
+
+/// A product without the factors that are `one`, as those of a permutation are.
+fn without_ones(product: Expr, one: Value) -> Expr {
+    let Expr::Binary(Binary::Mul, left, right) = product else { return product };
+    match [left, right].map(|factor| without_ones(*factor, one)) {
+        [Expr::Literal(factor), other] | [other, Expr::Literal(factor)] if factor == one => other,
+        [left, right] => Expr::binary(Binary::Mul, left, right),
     }
 }

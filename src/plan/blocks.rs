@@ -111,7 +111,7 @@ impl Head {
 pub(crate) struct Block<'a> {
     pub head: Head,
     pub targets: &'a [NodeId],
-    /// Straight-line code has none.
+    /// Straight-line code has none, unless its targets are the lanes of a vector.
     pub passes: &'a [Pass],
     /// In the order in which they run.
     pub terms: &'a [TermId],

@@ -35,6 +35,7 @@ pub(crate) enum Node {
     Strips {
         cut: Cut,
         rest: bool,
+        parallel: bool,
         body: Box<Node>,
     },
     /// A loop over the lanes that fill whole vectors, `span` at a time. Its body is straight-line code.
@@ -45,6 +46,8 @@ pub(crate) enum Node {
     },
     /// Sets a tensor to its identity.
     Fill(usize),
+    /// What follows belongs to this phase. A plan starts in phase 0.
+    Phase(usize),
     Run(Run),
     /// A whole game on one strip, with each transfer spelt out.
     Moves(Machine, Moves),
@@ -69,7 +72,7 @@ impl Node {
         match self {
             Self::Sequence(nodes) | Self::Tile(nodes) | Self::Parallel(nodes) => nodes,
             Self::Strips { body, .. } | Self::Spans { body, .. } => std::slice::from_ref(body),
-            Self::Fill(_) | Self::Run(_) | Self::Moves(..) => &[],
+            Self::Fill(_) | Self::Phase(_) | Self::Run(_) | Self::Moves(..) => &[],
         }
     }
 
@@ -89,6 +92,19 @@ impl Node {
             Self::Run(run) => visit(run),
             _ => self.children().iter().for_each(|child| child.visit_runs(visit)),
         }
+    }
+
+    /// About how many statements of straight-line code it has.
+    pub fn unrolled(&self) -> usize {
+        let mut statements = 0;
+        self.visit_runs(&mut |Run { series, blocks }| {
+            let own = blocks
+                .clone()
+                .map(|block| series.blocks.get(block))
+                .filter(|_| matches!(series.code, Code::Unrolled { .. }));
+            statements += own.map(|block| 1 + block.terms.len() / block.targets.len()).sum::<usize>();
+        });
+        statements
     }
 
     /// The most lanes, out of `width`, that its terms run on before any of them goes on to others.

@@ -58,7 +58,16 @@ pub(crate) enum Item {
     },
     Tensor(Declaration),
     Statement(Statement),
+    /// Statements, and perhaps further blocks, in braces.
+    Block(Head, Vec<Item>),
+}
+
+/// What stands before a `{`.
+#[derive(Clone, Debug)]
+pub(crate) enum Head {
     Repeat(Repeat),
+    Solve,
+    Phase(Word),
 }
 
 #[derive(Clone, Debug)]
@@ -67,8 +76,6 @@ pub(crate) struct Repeat {
     pub span: Span,
     pub counter: Option<Word>,
     pub count: Expr,
-    /// Statements and loops.
-    pub body: Vec<Item>,
 }
 
 #[derive(Clone, Debug)]
@@ -77,9 +84,17 @@ pub(crate) struct Declaration {
     pub name: Word,
     pub sparse: bool,
     pub shape: Vec<Expr>,
+    /// The dense dimensions that follow the sparse ones.
+    pub block: Vec<Expr>,
     pub masked: Option<Span>,
     pub packed: Option<Span>,
     pub initialiser: Option<(Initialiser, Span)>,
+}
+
+impl Declaration {
+    pub fn dimensions(&self) -> impl Iterator<Item = &Expr> + Clone {
+        self.shape.iter().chain(&self.block)
+    }
 }
 
 #[derive(Clone, Debug)]

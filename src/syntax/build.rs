@@ -55,5 +55,5 @@ pub(super) fn repeat<'text>(word: Word, first: Expr, second: Option<Expr>) -> Bu
             (Some(refuse(name, &first.span)?), count)
         }
     };
-    Ok(Repeat { span: word.span, counter, count, body: Vec::new() })
+    Ok(Repeat { span: word.span, counter, count })
 }

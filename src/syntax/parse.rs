@@ -3,7 +3,7 @@
 use lalrpop_util::{ParseError, lalrpop_mod};
 use logos::Logos;
 
-use super::ast::{Item, Repeat};
+use super::ast::{Head, Item, Word};
 use super::build::Refusal;
 use super::token::Token;
 use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source, Span};
@@ -17,6 +17,7 @@ lalrpop_mod!(
 
 const DECLARING_WORDS: [&str; 7] = ["type", "size", "const", "in", "inout", "out", "temp"];
 const REPEAT: &str = "repeat";
+const PHASE: &str = "phase";
 
 type Placed<'text> = (usize, Token<'text>, usize);
 
@@ -24,9 +25,25 @@ type Placed<'text> = (usize, Token<'text>, usize);
 struct Nest<'a> {
     source: &'a Source,
     outermost: Vec<Item>,
-    /// The loops that are open, each with the place of its `{`. One whose head is at fault is `None`.
-    open: Vec<(Option<Repeat>, Span)>,
+    open: Vec<Open>,
     faults: Vec<Diagnostic>,
+}
+
+/// A block whose `}` has not come.
+struct Open {
+    /// `None` if it is at fault.
+    head: Option<Head>,
+    brace: Span,
+    body: Vec<Item>,
+}
+
+/// What a message calls a block.
+fn noun(head: Option<&Head>) -> &'static str {
+    match head {
+        Some(Head::Solve) => "`solve { }`",
+        Some(Head::Phase(_)) => "a phase",
+        Some(Head::Repeat(_)) | None => "a loop",
+    }
 }
 
 pub(crate) fn parse(source: &Source) -> Result<Vec<Item>> {
@@ -49,7 +66,7 @@ pub(crate) fn parse(source: &Source) -> Result<Vec<Item>> {
         }
         nest.take(&item, declares);
     }
-    if let Some((_, brace)) = nest.open.pop().filter(|_| nest.faults.is_empty()) {
+    if let Some(Open { brace, .. }) = nest.open.pop().filter(|_| nest.faults.is_empty()) {
         nest.faults.push(source.error(brace, "this `{` has no closing `}`"));
     }
     Error::unless_empty(nest.faults)?;
@@ -59,28 +76,55 @@ pub(crate) fn parse(source: &Source) -> Result<Vec<Item>> {
 impl Nest<'_> {
     fn take(&mut self, tokens: &[Placed], declares: bool) {
         let (first, (start, last, end)) = (tokens[0], tokens[tokens.len() - 1]);
-        if first.1 == Token::Name(REPEAT) && last == Token::Symbol("{") {
-            let head = self.keep(grammar::HeadParser::new().parse(tokens.iter().copied()), tokens);
-            self.open.push((head, start..end));
-            if let Err(fault) = limits::NESTING.check(self.open.len() as u64, "this loop") {
-                self.faults.push(fault.with_label(self.source.label(first.0..first.2, "")));
+        let (place, brace) = (first.0..first.2, start..end);
+        match *tokens {
+            [(_, Token::Name(REPEAT), _), .., (_, Token::Symbol("{"), _)] => {
+                let repeat = self.keep(grammar::HeadParser::new().parse(tokens.iter().copied()), tokens);
+                return self.enter(repeat.map(Head::Repeat), place, brace);
             }
-            return;
+            [(_, Token::Reserved("solve"), _), (_, Token::Symbol("{"), _)] => {
+                return self.enter(Some(Head::Solve), place, brace);
+            }
+            [
+                (_, Token::Name(PHASE), _),
+                (from, Token::Name(name) | Token::Reserved(name), to),
+                (_, Token::Symbol("{"), _),
+            ] => {
+                return self.enter(
+                    Some(Head::Phase(Word { text: name.to_owned(), span: from..to })),
+                    place,
+                    brace,
+                );
+            }
+            _ => {}
         }
         let closes = last == Token::Symbol("}") && !declares && !self.open.is_empty();
         if tokens.len() > 1 || !closes {
             let item = self.keep(grammar::ItemParser::new().parse(tokens.iter().copied()), tokens);
-            if declares && !self.open.is_empty() {
-                self.faults
-                    .push(self.source.error(first.0..first.2, "a declaration cannot stand inside a loop"));
+            if let Some(outer) = self.open.last().filter(|_| declares) {
+                let message = format!("a declaration cannot stand inside {}", noun(outer.head.as_ref()));
+                self.faults.push(self.source.error(place, message));
             }
             self.add(item);
         }
         if closes {
-            let closed = self.open.pop().and_then(|open| open.0);
-            self.add(closed.map(Item::Repeat));
+            let closed = self.open.pop().and_then(|open| Some(Item::Block(open.head?, open.body)));
+            self.add(closed);
         } else if last == Token::Symbol("{") {
-            self.open.push((None, start..end));
+            self.open.push(Open { head: None, brace, body: Vec::new() });
+        }
+    }
+
+    /// Opens a block, whose first word is at `place`.
+    fn enter(&mut self, head: Option<Head>, place: Span, brace: Span) {
+        let outer = self.open.last().and_then(|open| open.head.as_ref());
+        if matches!((outer, &head), (Some(Head::Solve), _) | (Some(_), Some(Head::Phase(_)))) {
+            let message = format!("{} cannot stand inside {}", noun(head.as_ref()), noun(outer));
+            self.faults.push(self.source.error(place.clone(), message));
+        }
+        self.open.push(Open { head, brace, body: Vec::new() });
+        if let Err(fault) = limits::NESTING.check(self.open.len() as u64, "this loop") {
+            self.faults.push(fault.with_label(self.source.label(place, "")));
         }
     }
 
@@ -94,10 +138,7 @@ impl Nest<'_> {
 
     /// After a fault no tree is built, since it might be too deep.
     fn add(&mut self, item: Option<Item>) {
-        let items = match self.open.last_mut() {
-            Some((Some(repeat), _)) => &mut repeat.body,
-            _ => &mut self.outermost,
-        };
+        let items = self.open.last_mut().map_or(&mut self.outermost, |open| &mut open.body);
         items.extend(item.filter(|_| self.faults.is_empty()));
     }
 }
@@ -146,12 +187,22 @@ fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Pl
                 .error(item[0].0..item[0].2, "this loop has no `{`")
                 .with_note("write `repeat COUNT { ... }`")
         }
+        (
+            _,
+            [
+                (from, Token::Name(PHASE), to),
+                (_, Token::Name(_) | Token::Number(_) | Token::Symbol("{"), _),
+                ..,
+            ],
+        ) if !matches!(item[1].1, Token::Name("min" | "max")) => source
+            .error(*from..*to, "a phase needs one name and a `{`")
+            .with_note("write `phase NAME { ... }`"),
         (_, [(from, Token::Name(word), to), (_, Token::Name(second) | Token::Number(second), _), ..])
             if !matches!(*second, "min" | "max") && *word != REPEAT =>
         {
             source
                 .error(*from..*to, format!("no declaration starts with `{word}`"))
-                .suggesting(word, DECLARING_WORDS.into_iter().chain(["solve", REPEAT]))
+                .suggesting(word, DECLARING_WORDS.into_iter().chain(["solve", REPEAT, PHASE]))
         }
         _ => source
             .error(start..end, format!("expected {}, but found `{found:.40}`", alternatives(&expected)))

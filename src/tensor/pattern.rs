@@ -1,5 +1,7 @@
 //! Which entries a sparse tensor has.
 
+use std::sync::Arc;
+
 /// Distinct 0-based coordinates in row-major order. An entry is known by its position in that order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Pattern {
@@ -26,6 +28,29 @@ impl Pattern {
         let pattern = Self { rank, len, coords };
         debug_assert!(pattern.coords.len() == rank * len && pattern.iter().is_sorted_by(|a, b| a < b));
         pattern
+    }
+
+    /// The pattern of its first `rank` dimensions.
+    pub fn leading(pattern: Arc<Self>, rank: usize) -> Arc<Self> {
+        if pattern.rank == rank {
+            return pattern;
+        }
+        let mut entries = Vec::from_iter(pattern.iter().map(|entry| &entry[..rank]));
+        entries.dedup();
+        Arc::new(Self::from_sorted(rank, entries.len(), entries.concat()))
+    }
+
+    /// Each entry becomes a dense block of these further dimensions.
+    pub fn with_blocks(&self, block: &[u64]) -> Self {
+        block.iter().fold(self.clone(), |outer, &length| {
+            let row =
+                |entry| (0..length as u32).flat_map(move |at| <[u32]>::iter(entry).copied().chain([at]));
+            Self::from_sorted(
+                outer.rank + 1,
+                outer.len * length as usize,
+                outer.iter().flat_map(row).collect(),
+            )
+        })
     }
 
     /// Appends an entry that comes after all others.

@@ -9,6 +9,7 @@ mod patterns;
 mod portable;
 mod programs;
 mod scratchpad;
+mod solvers;
 mod toolchain;
 #[cfg(feature = "cli")]
 mod tune;

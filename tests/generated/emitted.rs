@@ -29,7 +29,10 @@ const FLAGS: [&str; 8] = [
 ];
 
 /// Words of a plan, each of which a long run must meet.
-const FEATURES: [&str; 13] = [
+const FEATURES: [&str; 16] = [
+    "shape columns",
+    "phase 2 begins",
+    "lanes, in parallel",
     "shape mirror",
     "wave,",
     "is a ring",
@@ -54,7 +57,7 @@ struct Case {
     call: String,
 }
 
-fn options(name: &str, program: &Program, scale: Scale, dice: &mut Dice) -> COptions {
+fn options(name: &str, program: &Program, has_phases: bool, scale: Scale, dice: &mut Dice) -> COptions {
     let target = dice.pick(&[
         None,
         Some(Target::Generic),
@@ -67,7 +70,7 @@ fn options(name: &str, program: &Program, scale: Scale, dice: &mut Dice) -> COpt
         .with_target(target)
         .with_fuse(dice.pick(&[None, Some(true), Some(true), Some(false)]));
     match scale {
-        Scale::Small if dice.chance(20) => {
+        Scale::Small if dice.chance(20) && !has_phases => {
             COptions::new(name).with_style(Style::Scratchpad).with_machine(machine(program, dice))
         }
         Scale::Small if dice.chance(50) => {
@@ -88,7 +91,7 @@ fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
     let scale = if seed.is_multiple_of(3) { Scale::Small } else { Scale::Large };
     let (mut kernel, program, mut dice) = case(seed, scale);
     let name = format!("kernel{seed}");
-    let mut options = options(&name, &program, scale, &mut dice);
+    let mut options = options(&name, &program, !kernel.phases.is_empty(), scale, &mut dice);
     let mut context = Context(format!("seed {seed}: {options:?}\n{}", text::source(&kernel)));
     let mut dynamic = text::bound(&kernel).check().unwrap();
     let mut code = dynamic.emit_c(&options).unwrap_or_else(|error| {
@@ -144,8 +147,8 @@ fn call(kernel: &Kernel, name: &str, outputs: &[(usize, Vec<Vec<i64>>)], with_wo
         "u32" => ("uint32_t", "%llu", "unsigned long long"),
         _ => ("uint64_t", "%llu", "unsigned long long"),
     };
-    let mut arguments = Vec::from_iter(kernel.arguments().iter().map(|size| size.1.to_string()));
-    let width = arguments.join(", ");
+    let sizes = Vec::from_iter(kernel.arguments().iter().map(|size| size.1.to_string()));
+    let mut arguments = Vec::new();
     let (mut before, mut after) = (String::new(), String::new());
     for (number, tensor) in
         kernel.tensors.iter().enumerate().filter(|(_, tensor)| !matches!(tensor.role, "const" | "temp"))
@@ -171,7 +174,7 @@ fn call(kernel: &Kernel, name: &str, outputs: &[(usize, Vec<Vec<i64>>)], with_wo
             writeln!(before, "{name}_pack_{own}(p{number}, a{number});").unwrap();
             writeln!(after, "{name}_unpack_{own}(a{number}, p{number}); free(p{number});").unwrap();
         }
-        arguments.push(format!("{}{number}", if tensor.packed { 'p' } else { 'a' }));
+        arguments.push((number, format!("{}{number}", if tensor.packed { 'p' } else { 'a' })));
         if output.is_some() {
             writeln!(
                 after,
@@ -181,12 +184,22 @@ fn call(kernel: &Kernel, name: &str, outputs: &[(usize, Vec<Vec<i64>>)], with_wo
         }
         writeln!(after, "free(a{number});").unwrap();
     }
-    let call = match with_workspace {
-        true => format!(
-            "void *w = malloc({name}_workspace({width})); {name}_with({}); free(w);",
-            [vec!["w".to_owned()], arguments].concat().join(", ")
-        ),
-        false => format!("{name}({});", arguments.join(", ")),
+    let list = |first: &[&'static str], phase: Option<usize>| {
+        let passed =
+            arguments.iter().filter(|(tensor, _)| phase.is_none_or(|phase| kernel.passes(phase, *tensor)));
+        let all = first
+            .iter()
+            .copied()
+            .chain(sizes.iter().chain(passed.map(|argument| &argument.1)).map(String::as_str));
+        Vec::from_iter(all).join(", ")
+    };
+    let in_workspace =
+        |calls: String| format!("void *w = malloc({name}_workspace({})); {calls} free(w);", sizes.join(", "));
+    let of_phase = |phase| format!("{name}_{}({});", text::phase_name(phase), list(&["w"], Some(phase)));
+    let call = match kernel.phases.last() {
+        Some(&last) if !with_workspace => in_workspace((0..=last).map(of_phase).collect()),
+        _ if with_workspace => in_workspace(format!("{name}_with({});", list(&["w"], None))),
+        _ => format!("{name}({});", list(&[], None)),
     };
     format!("#include \"{name}.h\"\nstatic void call_{name}(void) {{\n{before}{call}\n{after}}}\n")
 }

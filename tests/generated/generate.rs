@@ -9,7 +9,7 @@ use crate::text::name;
 pub struct Generator<'a> {
     pub dice: &'a mut Dice,
     pub kernel: Kernel,
-    has_lanes: bool,
+    pub has_lanes: bool,
     /// The share of the tensors that are sparse, in percent.
     sparse: usize,
     /// The loops around the statement.
@@ -44,8 +44,8 @@ pub fn kernel(dice: &mut Dice, scale: Scale) -> Kernel {
     let derived = Some(dice.pick(&expressions)).filter(|derived| derived.1 <= 100 && dice.chance(25));
     sizes[2] = derived.map_or(sizes[2], |derived| derived.1);
     let (dynamic, derived) = ([false; SIZES], derived.map(|derived| (2, derived.0)));
-    let (loops, nesting, tensors, statements) = Default::default();
-    let kernel = Kernel { scalar, sizes, dynamic, derived, loops, nesting, tensors, statements };
+    let (loops, nesting, phases, tensors, statements) = Default::default();
+    let kernel = Kernel { scalar, sizes, dynamic, derived, loops, nesting, phases, tensors, statements };
     let (has_lanes, sparse, (open, left, alone)) =
         (dice.chance(25), dice.pick(&[0, 25, 55, 55]), Default::default());
     let mut generator =
@@ -55,6 +55,10 @@ pub fn kernel(dice: &mut Dice, scale: Scale) -> Kernel {
     } else {
         for remaining in (0..generator.dice.pick(&[1, 1, 2, 2, 3])).rev() {
             generator.change_loops();
+            if generator.dice.chance(12) {
+                generator.system();
+                continue;
+            }
             let statement = match generator.dice.below(10) {
                 0 => generator.solve(),
                 1 if !has_lanes => generator.shorthand(),
@@ -64,6 +68,7 @@ pub fn kernel(dice: &mut Dice, scale: Scale) -> Kernel {
         }
     }
     generator.make_dynamic();
+    generator.cut_into_phases();
     generator.kernel
 }
 
@@ -71,7 +76,7 @@ pub fn plain(tensor: usize, indices: &[usize]) -> Access {
     Access { tensor, subscripts: indices.iter().copied().map(Affine::index).collect() }
 }
 
-fn sizes_of(indices: &[usize]) -> Vec<usize> {
+pub fn sizes_of(indices: &[usize]) -> Vec<usize> {
     indices.iter().map(|index| index % SIZES).collect()
 }
 
@@ -101,11 +106,33 @@ impl Generator<'_> {
         (!self.open.is_empty() && self.dice.chance(percent)).then(|| self.dice.pick(&self.open.clone()))
     }
 
-    /// Any size that only plain dense arguments and temps have.
+    /// Now and then, wherever no loop and no system goes on.
+    fn cut_into_phases(&mut self) {
+        let Kernel { nesting, statements, phases, .. } = &mut self.kernel;
+        for number in (0..statements.len()).take(if self.dice.chance(25) { usize::MAX } else { 0 }) {
+            let loop_goes_on =
+                || nesting[number].first().is_some_and(|own| nesting[number - 1].first() == Some(own));
+            let is_new =
+                number > 0 && !statements[number].goes_on() && !loop_goes_on() && self.dice.chance(60);
+            phases.push(phases.last().unwrap_or(&0) + usize::from(is_new));
+        }
+    }
+
+    /// An expression in these indices alone, which reads only what is declared so far.
+    pub fn known(&mut self, indices: &[usize]) -> Expr {
+        (self.target, self.left, self.alone, self.is_sum) =
+            (usize::MAX, indices.to_vec(), indices.to_vec(), true);
+        self.expr(0, true, true)
+    }
+
+    /// Any size that only the dense dimensions of plain arguments and temps have.
     fn make_dynamic(&mut self) {
-        let is_fixed = |tensor: &&Tensor| tensor.sparse || tensor.packed || tensor.role == "const";
+        let fixed_rank = |tensor: &Tensor| match tensor.packed || tensor.role == "const" {
+            true => tensor.shape.len(),
+            false => usize::from(tensor.sparse) * (tensor.shape.len() - tensor.block_rank),
+        };
         let fixed = Vec::from_iter(
-            self.kernel.tensors.iter().filter(is_fixed).flat_map(|tensor| tensor.shape.clone()),
+            self.kernel.tensors.iter().flat_map(|tensor| tensor.shape[..fixed_rank(tensor)].to_vec()),
         );
         let (derived, is_wanted) = (self.kernel.derived.map(|derived| derived.0), self.dice.chance(45));
         for size in (0..SIZES).filter(|size| is_wanted && !fixed.contains(size) && Some(*size) != derived) {
@@ -126,31 +153,38 @@ impl Generator<'_> {
     pub fn declare(&mut self, role: &'static str, sparse: bool, shape: Vec<usize>) -> usize {
         let is_written = !matches!(role, "const" | "in");
         let masked = sparse && is_written && self.dice.chance(40);
-        let is_like = |other: &Tensor| other.sparse && !other.is_inferred() && other.shape == shape;
+        let block_rank = match shape.last() {
+            Some(&LANE) => usize::from(sparse),
+            _ => usize::from(sparse) * self.dice.pick(&[0, 0, 0, 0, 0, 0, 1, 1, 2]).min(shape.len()),
+        };
+        let is_like = |other: &Tensor| {
+            other.sparse && !other.is_inferred() && (&other.shape, other.block_rank) == (&shape, block_rank)
+        };
         let like = self.kernel.tensors.iter().position(is_like).filter(|_| sparse && self.dice.chance(25));
         let source = match role {
             "out" | "temp" if !sparse => Source::None,
             _ if is_written && !masked && self.dice.chance(30) => Source::None,
             _ if like.is_some() => Source::Like(like.unwrap_or(0)),
-            _ if sparse && shape.len() == 2 && self.dice.chance(15) => Source::Banded,
+            _ if sparse && shape.len() == 2 && block_rank == 0 && self.dice.chance(15) => Source::Banded,
             _ => self.dice.pick(&[Source::Literal, Source::Bound]),
         };
         let density = if sparse { self.dice.pick(&[0, 10, 30, 50, 50, 70, 90]) } else { 100 };
-        let mut values = std::collections::BTreeMap::new();
+        let (mut values, mut has_entry) = (std::collections::BTreeMap::new(), false);
         for at in points(&self.kernel.extents(&shape)) {
+            if at[shape.len() - block_rank..].iter().all(|&inner| inner == 0) {
+                has_entry = self.dice.chance(density);
+            }
             match source {
                 Source::Like(other) if self.kernel.tensors[other].values.contains_key(&at) => {
                     _ = values.insert(at, 1)
                 }
                 Source::Banded if (at[0] - at[1]).abs() <= 1 => _ = values.insert(at, 1),
-                Source::Literal | Source::Bound if self.dice.chance(density) => {
-                    _ = values.insert(at, self.number())
-                }
+                Source::Literal | Source::Bound if has_entry => _ = values.insert(at, self.number()),
                 _ => {}
             }
         }
         let packed = role != "const" && !shape.contains(&LANE) && self.dice.chance(20);
-        self.kernel.tensors.push(Tensor { role, sparse, masked, packed, shape, source, values });
+        self.kernel.tensors.push(Tensor { role, sparse, masked, packed, shape, block_rank, source, values });
         self.kernel.tensors.len() - 1
     }
 
@@ -223,7 +257,8 @@ impl Generator<'_> {
     fn input(&mut self) -> usize {
         if self.has_lanes && self.dice.chance(45) {
             let shape = [sizes_of(&self.indices(&[0, 1, 1, 1, 2])), vec![LANE]].concat();
-            return self.declare("in", false, shape);
+            let sparse = self.dice.chance(self.sparse / 2);
+            return self.declare("in", sparse, shape);
         }
         let (role, sparse) = (self.dice.pick(&["const", "in", "in"]), self.dice.chance(self.sparse));
         let shape = sizes_of(&self.indices(&[0, 1, 1, 2, 2, 2, 2, 3]));
@@ -306,7 +341,7 @@ impl Generator<'_> {
             self.left.extend(self.has_lanes.then_some(LANE));
             let role =
                 self.dice.pick(if is_last { &["inout", "out"] } else { &["inout", "out", "temp", "temp"] });
-            let sparse = !self.has_lanes && self.dice.chance(2 * self.sparse / 3);
+            let sparse = self.dice.chance(2 * self.sparse / 3);
             self.target = self.declare(role, sparse, sizes_of(&self.left));
         }
         self.alone = self.left.clone();
@@ -357,7 +392,7 @@ impl Generator<'_> {
             2 if !tensor.is_inferred() => Some(Expr::infix('-', self.expr(1, true, true), own)),
             _ => None,
         };
-        Statement { target, op, value, conditions, then, solve: None, shorthand: None }
+        Statement { conditions, then, ..Statement::new(target, op, value) }
     }
 
     /// Under a sum, a condition has at most one reduced index, which lets the reference apply it in that loop.
@@ -397,6 +432,7 @@ impl Generator<'_> {
             value: Expr::infix('-', self.expr(1, true, false), product),
             conditions: vec![(Affine::index(j), if is_backward { ">" } else { "<" }, Affine::index(i))],
             solve: Some(is_backward),
+            joint: None,
             shorthand: None,
             target,
             then,

@@ -11,6 +11,7 @@ mod patterns;
 mod programs;
 mod reference;
 mod schedules;
+mod systems;
 mod text;
 
 use std::ops::Range;

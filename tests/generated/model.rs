@@ -88,6 +88,9 @@ pub struct Statement {
     pub then: Option<Expr>,
     /// Under `solve`, whether elements need those after them.
     pub solve: Option<bool>,
+    /// In `solve { }`: its turn among the statements, at each least subscript of their targets; and whether it is
+    /// written first.
+    pub joint: Option<(usize, bool)>,
     /// The right side without subscripts, to be written in place of `value`.
     pub shorthand: Option<String>,
 }
@@ -110,6 +113,8 @@ pub struct Tensor {
     pub packed: bool,
     /// Positions in [`Kernel::sizes`].
     pub shape: Vec<usize>,
+    /// The last dimensions of a sparse tensor that are declared `dense`.
+    pub block_rank: usize,
     pub source: Source,
     pub values: BTreeMap<Vec<i64>, i64>,
 }
@@ -130,8 +135,22 @@ pub enum Count {
 }
 
 impl Statement {
+    /// Whether it is solved together with the one before.
+    pub fn goes_on(&self) -> bool {
+        matches!(self.joint, Some((_, false)))
+    }
+
     pub fn new(target: Access, op: &'static str, value: Expr) -> Self {
-        Self { target, op, value, conditions: Vec::new(), then: None, solve: None, shorthand: None }
+        Self {
+            target,
+            op,
+            value,
+            conditions: Vec::new(),
+            then: None,
+            solve: None,
+            joint: None,
+            shorthand: None,
+        }
     }
 }
 
@@ -146,6 +165,8 @@ pub struct Kernel {
     pub loops: Vec<Count>,
     /// For each statement, the loops around it.
     pub nesting: Vec<Vec<usize>>,
+    /// For each statement, its phase. Empty if there are none.
+    pub phases: Vec<usize>,
     pub tensors: Vec<Tensor>,
     pub statements: Vec<Statement>,
 }
@@ -163,6 +184,15 @@ impl Kernel {
             if let Count::Dynamic(count) = count { Some((format!("r{number}"), *count)) } else { None }
         };
         sizes.chain(self.loops.iter().enumerate().filter_map(count)).collect()
+    }
+
+    /// Whether the function of a phase takes an argument.
+    pub fn passes(&self, phase: usize, tensor: usize) -> bool {
+        let names = |statement: &Statement| {
+            let reads = [&statement.value].into_iter().chain(&statement.then).flat_map(Expr::reads);
+            reads.chain([&statement.target]).any(|access| access.tensor == tensor)
+        };
+        self.statements.iter().zip(&self.phases).any(|(statement, &own)| own == phase && names(statement))
     }
 
     /// The same with every size fixed.

@@ -12,7 +12,9 @@ use crate::schedules::elements;
 const N: i64 = 6;
 const TENSORS: [&str; 4] = ["A", "P", "Q", "R"];
 /// T stands for the target, U and V for other matrices, and d for a dense vector.
-const STATEMENTS: [&str; 15] = [
+const STATEMENTS: [&str; 17] = [
+    "solve { T[i, j] += U[i, j] + T[i, k] * T[j, k] where k < j, j < i; T[i, i] += T[i, k] * V[k, i] where k < i; }",
+    "solve { T[i, j] += T[j, i] * U[i, k] where j > i; T[i, j] += V[i, j] + T[j - 1, i] where j < i; }",
     "T += U;",
     "T += U * V;",
     "T += U' * (V * U);",

@@ -100,7 +100,7 @@ impl Generator<'_> {
             }
         }
         let tensor = &mut self.kernel.tensors[matrix];
-        (tensor.source, tensor.values) = (Source::Bound, values);
+        (tensor.source, tensor.values, tensor.block_rank) = (Source::Bound, values, 0);
         matrix
     }
 
@@ -169,7 +169,8 @@ impl Generator<'_> {
         let (scores, matrix) = (self.declare("temp", true, vec![ROW, ROW]), state.matrices[0]);
         let values = self.kernel.tensors[matrix].values.keys().map(|at| (at.clone(), 1)).collect();
         let tensor = &mut self.kernel.tensors[scores];
-        (tensor.masked, tensor.source, tensor.values) = (true, Source::Like(matrix), values);
+        (tensor.masked, tensor.block_rank) = (true, 0);
+        (tensor.source, tensor.values) = (Source::Like(matrix), values);
         let [own, other] = [ROW, COLUMN].map(|row| Expr::Read(state.access(source, ROW, row)));
         self.add(Statement::new(plain(scores, &[ROW, COLUMN]), "", Expr::infix('*', own, other.clone())));
         Expr::infix('*', Expr::Read(plain(scores, &[ROW, COLUMN])), other)

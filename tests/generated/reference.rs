@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{Access, Affine, Expr, INDICES, Kernel, SIZES, Statement, points};
+use crate::model::{Access, Affine, Expr, INDICES, Kernel, LANE, SIZES, Statement, points};
 
 /// A value as an integer and as a float; the kernel's type says which counts. The float's rounding error is a
 /// small multiple of `scale`.
@@ -54,9 +54,9 @@ impl<'a> Reference<'a> {
                 .collect();
             this.values.push(values);
         }
-        for (statement, counters) in rounds {
-            this.counters = counters;
-            this.run(statement);
+        for together in rounds.chunk_by(|_, next| next.0.goes_on()) {
+            this.counters.clone_from(&together[0].1);
+            this.run(together.iter().map(|round| round.0));
         }
         (!this.is_unstable.get()).then_some(this)
     }
@@ -219,17 +219,28 @@ impl<'a> Reference<'a> {
         }
     }
 
-    fn run(&mut self, statement: &Statement) {
-        let Statement { target, op, value, then, solve, .. } = statement;
-        let mut elements: BTreeMap<Vec<i64>, Vec<Indices>> = BTreeMap::new();
-        for at in self.bindings(statement, &[None; INDICES], |index| target.uses(index)) {
-            elements.entry(self.element(target, &at)).or_default().push(at);
+    /// A statement, or several that are solved together.
+    fn run<'s>(&mut self, statements: impl Iterator<Item = &'s Statement>) {
+        let mut elements: BTreeMap<_, (&Statement, Vec<Indices>)> = BTreeMap::new();
+        for statement in statements {
+            let target = &statement.target;
+            for at in self.bindings(statement, &[None; INDICES], |index| target.uses(index)) {
+                let element = self.element(target, &at);
+                let rows = element
+                    .iter()
+                    .zip(&self.kernel.tensors[target.tensor].shape)
+                    .filter(|(_, size)| **size != LANE);
+                let pivot = rows.map(|(&row, _)| row).min().unwrap_or(0);
+                let step = statement.solve.map(|is_backward| if is_backward { -pivot } else { pivot });
+                elements
+                    .entry((step, statement.joint, element))
+                    .or_insert((statement, Vec::new()))
+                    .1
+                    .push(at);
+            }
         }
-        let mut elements = Vec::from_iter(elements);
-        if *solve == Some(true) {
-            elements.reverse();
-        }
-        for (element, bindings) in elements {
+        for ((.., element), (statement, bindings)) in elements {
+            let Statement { target, op, value, then, .. } = statement;
             let Some(&earlier) = self.values[target.tensor].get(&element) else { continue };
             let mut terms = Vec::new();
             for at in &bindings {

@@ -9,6 +9,11 @@ pub fn name(tensor: usize) -> String {
         .map_or_else(|| format!("T{tensor}"), |&name| name.to_owned())
 }
 
+/// The first few are words that the C has a use for itself.
+pub fn phase_name(phase: usize) -> String {
+    ["run", "stage0", "own0_run"].get(phase).map_or_else(|| format!("p{phase}"), |&name| name.to_owned())
+}
+
 fn list(items: impl IntoIterator<Item = String>) -> String {
     Vec::from_iter(items).join(", ")
 }
@@ -51,7 +56,7 @@ fn expr(value: &Expr, least: u8) -> String {
 }
 
 fn statement(statement: &Statement) -> String {
-    let Statement { target, op, value, conditions, then, solve, shorthand } = statement;
+    let Statement { target, op, value, conditions, then, solve, joint, shorthand } = statement;
     if let Some(value) = shorthand {
         return format!("{} {op}= {value};\n", name(target.tensor));
     }
@@ -62,7 +67,7 @@ fn statement(statement: &Statement) -> String {
     );
     format!(
         "{}{} {op}= {}{}{conditions}{};\n",
-        if solve.is_some() { "solve " } else { "" },
+        if solve.is_some() && joint.is_none() { "solve " } else { "" },
         access(target),
         expr(value, 0),
         if conditions.is_empty() { "" } else { " where " },
@@ -93,12 +98,15 @@ fn declaration(kernel: &Kernel, number: usize, tensor: &Tensor) -> String {
             nested(&Vec::from_iter(tensor.values.values().copied()), &kernel.extents(&tensor.shape))
         ),
     };
+    let sizes = |sizes: &[usize]| list(sizes.iter().map(|size| format!("n{size}")));
+    let (outer, block) = tensor.shape.split_at(tensor.shape.len() - tensor.block_rank);
+    let block = if block.is_empty() { String::new() } else { format!(" dense[{}]", sizes(block)) };
     format!(
-        "{} {}: {}[{}]{}{}{initialiser};\n",
+        "{} {}: {}[{}]{block}{}{}{initialiser};\n",
         tensor.role,
         name(number),
         if tensor.sparse { "sparse" } else { "dense" },
-        list(tensor.shape.iter().map(|size| format!("n{size}"))),
+        sizes(outer),
         if tensor.masked { " masked" } else { "" },
         if tensor.packed { " packed" } else { "" },
     )
@@ -125,18 +133,27 @@ pub fn source(kernel: &Kernel) -> String {
         kernel.tensors.iter().enumerate().map(|(number, tensor)| declaration(kernel, number, tensor)),
     );
     let mut open: &[usize] = &[];
-    for (each, loops) in kernel.statements.iter().zip(&kernel.nesting) {
+    for (number, (each, loops)) in kernel.statements.iter().zip(&kernel.nesting).enumerate() {
         let shared = open.iter().zip(loops).take_while(|(a, b)| a == b).count();
         text += &"}\n".repeat(open.len() - shared);
+        if let Some(phase) =
+            kernel.phases.get(number).filter(|&phase| number == 0 || kernel.phases[number - 1] != *phase)
+        {
+            text += &format!("{}phase {} {{\n", if number > 0 { "}\n" } else { "" }, phase_name(*phase));
+        }
         text.extend(loops[shared..].iter().map(|&own| match kernel.loops[own] {
             Count::Fixed(count) => format!("repeat s{own} < {count} {{\n"),
             Count::Dynamic(_) => format!("repeat s{own} < r{own} {{\n"),
             Count::Counter(outer) => format!("repeat s{own} < s{outer} {{\n"),
         }));
+        text.extend(matches!(each.joint, Some((_, true))).then_some("solve {\n"));
         text += &statement(each);
+        let is_last =
+            each.joint.is_some() && !kernel.statements.get(number + 1).is_some_and(Statement::goes_on);
+        text.extend(is_last.then_some("}\n"));
         open = loops;
     }
-    text + &"}\n".repeat(open.len())
+    text + &"}\n".repeat(open.len() + usize::from(!kernel.phases.is_empty()))
 }
 
 /// The parsed kernel with its tensors bound.

@@ -18,6 +18,7 @@ mod patterns;
 mod plans;
 mod programs;
 mod reports;
+mod solvers;
 mod stored;
 mod support;
 mod verifier;

@@ -7,6 +7,7 @@ use super::budget::Budget;
 use super::entries::Entries;
 use super::{count, patterns, walks};
 use crate::check::{Axes, Kernel, Split, Statement, members};
+use crate::error::Diagnostic;
 use crate::limits;
 
 /// The first count stops at this many terms, and each further one at [`GROWTH`] times more.
@@ -25,10 +26,10 @@ pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
     let mut alone = Kernel { statements: Vec::new(), ..kernel.clone() };
     for (tensor, sparse) in alone.tensors.iter_mut().zip(Axes::of(kernel).sparse) {
         // The temp of another statement must not keep an index from staying symbolic.
-        tensor.sparse = sparse.is_some_and(|set| set.count_ones() as usize == tensor.shape.len());
+        tensor.sparse = sparse.is_some_and(|set| set.count_ones() as usize >= tensor.sparse_rank());
         tensor.hidden = false;
     }
-    let mut entries: Vec<Option<Entries>> = alone.tensors.iter().map(Entries::given).collect();
+    let mut entries = vec![None; alone.tensors.len()];
     let mut chosen = Vec::new();
     for (statement, candidates) in kernel.statements.iter().zip(&candidates).take(judged) {
         alone.statements = vec![statement.clone()];
@@ -38,8 +39,8 @@ pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
         if alone.tensors[target].can_grow()
             && let Ok(variant) = alone.with_brackets(&best)
             && let variant = Axes::of(&variant).skeleton(&variant)
-            && let Ok(mut grown) =
-                patterns::infer(&variant, given(&variant, &entries), &mut Budget::default())
+            && let Ok(given) = given(&variant, &entries)
+            && let Ok(mut grown) = patterns::infer(&variant, given, &mut Budget::default())
         {
             entries[target] = grown.swap_remove(target).map(|grown| Entries::from_start(grown.pattern));
         }
@@ -70,9 +71,15 @@ fn choose(candidates: &[u32], width: u64, terms: impl Fn(&[u32], u64) -> Option<
     best
 }
 
-/// The patterns so far, and those of the variant's own temps.
-fn given(variant: &Kernel, entries: &[Option<Entries>]) -> Vec<Option<Entries>> {
-    entries.iter().cloned().chain(variant.tensors[entries.len()..].iter().map(Entries::given)).collect()
+/// The patterns that have grown so far, and else the given ones.
+fn given(variant: &Kernel, grown: &[Option<Entries>]) -> Result<Vec<Option<Entries>>, Diagnostic> {
+    let mut entries = Entries::given(variant, &variant.tensors)?;
+    for ((entries, grown), tensor) in entries.iter_mut().zip(grown).zip(&variant.tensors) {
+        if let Some(grown) = grown {
+            *entries = Some(Entries::from_start(tensor.with_blocks(grown.pattern.clone())?));
+        }
+    }
+    Ok(entries)
 }
 
 /// The values that the axes among `indices` take together.
@@ -87,7 +94,8 @@ fn terms(kernel: &Kernel, entries: &[Option<Entries>], brackets: &[u32], most: u
     let variant = kernel.with_brackets(brackets).ok()?;
     let axes = Axes::of(&variant);
     let skeleton = axes.skeleton(&variant);
-    let entries = patterns::infer(&skeleton, given(&skeleton, entries), &mut Budget::up_to(most)).ok()?;
+    let entries =
+        patterns::infer(&skeleton, given(&skeleton, entries).ok()?, &mut Budget::up_to(most)).ok()?;
     let mut total = 0;
     for walk in walks(&skeleton, &entries).into_iter().flatten() {
         let statement = &variant.statements[walk.statement];

@@ -11,9 +11,10 @@ use super::entries::{Entries, birth};
 use super::rule::Rule;
 use super::trie::Trie;
 use super::walk::growing;
-use crate::check::{Declared, Kernel};
+use crate::check::{Declared, Joint, Kernel};
 use crate::error::Diagnostic;
-use crate::tensor::Pattern;
+use crate::limits;
+use crate::tensor::{Fill, Pattern};
 
 /// The entries of one tensor so far, numbered as they turn up.
 #[derive(Default)]
@@ -38,6 +39,8 @@ struct Closure<'a> {
     /// For each statement, the entries that it was the first to reach.
     added: Vec<usize>,
     terms: u64,
+    /// Those of statements that are solved together.
+    joint_terms: u64,
 }
 
 pub(super) fn infer(
@@ -59,7 +62,14 @@ pub(super) fn infer(
         found
     };
     let found = kernel.tensors.iter().zip(given).map(start).collect();
-    let mut closure = Closure { kernel, found, queue: VecDeque::new(), added: vec![0; statements], terms: 0 };
+    let mut closure = Closure {
+        kernel,
+        found,
+        queue: VecDeque::new(),
+        added: vec![0; statements],
+        terms: 0,
+        joint_terms: 0,
+    };
     rules.iter_mut().try_for_each(|rule| closure.fire(rule, None, budget))?;
     while let Some(News { tensor, entry, readers }) = closure.queue.pop_front() {
         let rank = kernel.tensors[tensor].shape.len();
@@ -100,13 +110,46 @@ impl Closure<'_> {
     ) -> Result<(), Diagnostic> {
         let (statement, tensor) = (rule.walk.statement, rule.walk.statement().target.tensor);
         let (birth, most) = (birth(self.kernel, statement) as u32, budget.term_limit());
+        let is_joint = rule.walk.statement().joint != Joint::Alone;
         rule.fire(news, budget, &mut |target| {
-            let (entry, readers) = self.found[tensor].add(target, birth);
-            self.added[statement] += usize::from(readers.end == u32::MAX);
-            self.queue.extend((!readers.is_empty()).then_some(News { tensor, entry, readers }));
+            if self.add(statement, birth, tensor, target) && self.kernel.tensors[tensor].block_rank > 0 {
+                let declared = &self.kernel.tensors[tensor];
+                let block =
+                    declared.with_blocks(Pattern::from_sorted(target.len(), 1, target.to_vec()).into())?;
+                block.iter().for_each(|entry| _ = self.add(statement, birth, tensor, entry));
+                self.terms += block.len() as u64;
+            }
             self.terms += 1;
+            self.joint_terms += u64::from(is_joint);
+            limits::FACTOR.check(self.joint_terms, "this `solve`").map_err(|fault| self.too_dense(fault))?;
             most.check(self.terms, "the kernel")
         })
+    }
+
+    /// Whether the entry is news to any statement.
+    fn add(&mut self, statement: usize, birth: u32, tensor: usize, target: &[u32]) -> bool {
+        let (entry, readers) = self.found[tensor].add(target, birth);
+        let is_news = !readers.is_empty();
+        self.added[statement] += usize::from(readers.end == u32::MAX);
+        self.queue.extend(is_news.then_some(News { tensor, entry, readers }));
+        is_news
+    }
+
+    fn too_dense(&self, fault: Diagnostic) -> Diagnostic {
+        let size = match self.kernel.tensors.iter().find_map(|tensor| tensor.fill) {
+            Some(Fill { entries, terms }) => {
+                format!("in this order, a symmetric factor has about {entries} entries and {terms} terms")
+            }
+            None => {
+                let entries = self.found.iter().map(|found| found.born.len()).max().unwrap_or(0);
+                format!(
+                    "the factor has more than {entries} entries; an order such as `amd(A)` may give fewer"
+                )
+            }
+        };
+        fault.with_note(size).with_note(
+            "a factor so dense is better left to a supernodal library, such as CHOLMOD, MUMPS or SuperLU",
+        )
     }
 
     fn entries(&self, tensor: usize) -> Entries {

@@ -19,11 +19,17 @@ pub(in crate::dag) struct Entries {
 }
 
 impl Entries {
-    pub fn given(tensor: &Declared) -> Option<Self> {
-        let pattern = tensor.data.as_ref().and_then(|data| data.pattern.clone());
-        tensor
-            .sparse
-            .then(|| Self::from_start(pattern.unwrap_or_else(|| Pattern::empty(tensor.shape.len()).into())))
+    /// For each tensor that is sparse.
+    pub fn given(kernel: &Kernel, tensors: &[Declared]) -> Result<Vec<Option<Self>>, Diagnostic> {
+        let given = |tensor: &Declared| {
+            let pattern = tensor.data.as_ref().and_then(|data| data.pattern.clone());
+            let pattern =
+                tensor.with_blocks(pattern.unwrap_or_else(|| Pattern::empty(tensor.shape.len()).into()));
+            pattern
+                .map(Self::from_start)
+                .map_err(|fault| fault.with_label(kernel.source.label(tensor.span.clone(), "")))
+        };
+        tensors.iter().map(|tensor| tensor.sparse.then(|| given(tensor)).transpose()).collect()
     }
 
     pub fn from_start(pattern: Arc<Pattern>) -> Self {
@@ -76,7 +82,7 @@ impl Entries {
 /// The first statement that sees an entry which `statement` adds.
 pub(super) fn birth(kernel: &Kernel, statement: usize) -> usize {
     let target = kernel.statements[statement].target.tensor;
-    if kernel.tensors[target].role == Role::Inout { 0 } else { statement }
+    if kernel.tensors[target].role == Role::Inout { 0 } else { kernel.system(statement).start }
 }
 
 /// A refusal by a limit, with a label on each earlier statement that filled a pattern which `statement` uses.

@@ -15,6 +15,8 @@ mod terms;
 mod trie;
 mod walk;
 
+use rustc_hash::FxHashMap;
+
 use super::{Dag, NodeId, TermId, Terms, Width};
 use crate::check::{Extent, Kernel, Lanes, Statement};
 use crate::error::{Diagnostic, Result};
@@ -24,7 +26,7 @@ use crate::syntax::Role;
 pub(crate) use brackets::worth_computing;
 use budget::Budget;
 pub(super) use entries::Entries;
-use terms::Builder;
+use terms::{Builder, shares_target};
 use walk::Walk;
 
 /// The DAG of a kernel without loops. With `lanes`, their index stays symbolic.
@@ -39,7 +41,7 @@ pub(crate) fn build_labelled(kernel: &Kernel) -> Result<Dag> {
 
 /// The final pattern of each sparse tensor, in a kernel that has no parameters.
 pub(super) fn infer(kernel: &Kernel) -> Result<Vec<Option<Entries>>, Diagnostic> {
-    patterns::infer(kernel, kernel.tensors.iter().map(Entries::given).collect(), &mut Budget::default())
+    patterns::infer(kernel, Entries::given(kernel, &kernel.tensors)?, &mut Budget::default())
 }
 
 /// All that a DAG is made from.
@@ -71,7 +73,7 @@ impl Recipe {
         let walks = walks(kernel, entries);
         let (terms, operands) = count(&walks, &mut budget)?;
         let mut builder = Builder {
-            tensors: numbering::start(kernel, entries, wide, (terms + operands) as u64)?,
+            tensors: numbering::start(kernel, entries, wide, *lanes, (terms + operands) as u64)?,
             forms: Vec::new(),
             terms: Terms {
                 targets: Vec::with_capacity(terms),
@@ -80,10 +82,12 @@ impl Recipe {
                 labels: Vec::new(),
             },
             labelled,
+            writers: FxHashMap::default(),
         };
         let (mut ranges, mut budget) = (Vec::new(), Budget::default());
-        for statement in &walks {
+        for (statement, written) in walks.iter().zip(&kernel.statements) {
             let first = builder.terms.len();
+            builder.begin(written);
             statement.iter().try_for_each(|walk| builder.add(walk, &mut budget))?;
             ranges.push(first..builder.terms.len());
         }
@@ -106,11 +110,15 @@ fn refuse_dynamic(kernel: &Kernel) -> Result<(), Diagnostic> {
         .with_note("a game serves one dynamic size: the last dimension of every target, whose index stands last and alone"))
 }
 
-/// For each statement, its parts. The reset of an `out` or `temp` tensor that nothing has written is left out.
+/// For each statement, its parts. The reset of an `out` or `temp` tensor that nothing has written is left out, unless
+/// an earlier phase has the tensor, or another statement of its system might name the same element.
 fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> Vec<Vec<Walk<'a>>> {
     let mut is_new: Vec<bool> = kernel.tensors.iter().map(|tensor| tensor.role.is_fresh()).collect();
+    let phase_spans = kernel.phase_spans();
     let walks = kernel.statements.iter().enumerate().map(|(number, statement)| {
-        let is_new = std::mem::take(&mut is_new[statement.target.tensor]);
+        let is_new = std::mem::take(&mut is_new[statement.target.tensor])
+            && phase_spans[statement.target.tensor][0] == statement.phase
+            && !shares_target(kernel, number);
         let parts = statement.parts.iter().filter(|part| !(is_new && part.is_reset()));
         parts.map(|part| Walk { kernel, entries, statement: number, part, inferring: false }).collect()
     });

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::entries::Entries;
 use crate::check::{Declared, Kernel};
-use crate::dag::{NodeId, TensorNodes};
+use crate::dag::{NodeId, TensorNodes, Width};
 use crate::error::Diagnostic;
 use crate::limits;
 use crate::syntax::Role;
@@ -24,6 +24,8 @@ pub(super) struct Numbering {
     touched: Option<FxHashMap<u64, u32>>,
     /// By local number, as far as any is set.
     written: Vec<bool>,
+    /// Nothing is known about its values.
+    pub is_carried: bool,
 }
 
 /// Describes each tensor. `accesses` is the number of targets and operands over all terms.
@@ -31,13 +33,14 @@ pub(super) fn start(
     kernel: &Kernel,
     entries: &[Option<Entries>],
     wide: &[bool],
+    lanes: Option<Width>,
     accesses: u64,
 ) -> Result<Vec<Numbering>, Diagnostic> {
     let mut identities = vec![Value::ZERO; kernel.tensors.len()];
     for statement in kernel.statements.iter().rev() {
         identities[statement.target.tensor] = kernel.scalar.identity(statement.reduction);
     }
-    let (mut all, mut total) = (Vec::new(), 0);
+    let (mut all, mut total, phase_spans) = (Vec::new(), 0, kernel.phase_spans());
     for (number, tensor) in kernel.tensors.iter().enumerate() {
         let pattern = entries[number].as_ref().map(|entries| Arc::clone(&entries.pattern));
         let nodes = TensorNodes {
@@ -45,8 +48,9 @@ pub(super) fn start(
             role: tensor.role,
             packed: tensor.packed || tensor.role == Role::Temp,
             wide: wide[number],
+            first_phase: phase_spans[number][0],
             shape: tensor.shape.iter().filter_map(|extent| extent.fixed()).collect(),
-            data: values(tensor, pattern.as_ref()),
+            data: values(tensor, pattern.as_ref(), lanes.filter(|_| wide[number])),
             pattern,
             first: NodeId::new(0),
             listed: None,
@@ -58,7 +62,12 @@ pub(super) fn start(
             || is_small && total + nodes.length() <= limits::NODES.most;
         total += if is_whole { nodes.length() } else { 0 };
         check_nodes(kernel, number, total)?;
-        all.push(Numbering { nodes, touched: (!is_whole).then(FxHashMap::default), written: Vec::new() });
+        all.push(Numbering {
+            nodes,
+            touched: (!is_whole).then(FxHashMap::default),
+            written: Vec::new(),
+            is_carried: false,
+        });
     }
     Ok(all)
 }
@@ -78,15 +87,13 @@ pub(super) fn check_nodes(kernel: &Kernel, tensor: usize, total: u64) -> Result<
 }
 
 /// A tensor's given values, with zeros for the entries that inference added to its pattern.
-fn values(tensor: &Declared, pattern: Option<&Arc<Pattern>>) -> Option<Tensor> {
-    let data = tensor.data.clone().filter(|_| !tensor.role.is_fresh())?;
-    let (Some(given), Some(pattern)) = (&data.pattern, pattern) else { return Some(data) };
-    if given.len() == pattern.len() {
-        return Some(data);
+fn values(tensor: &Declared, pattern: Option<&Arc<Pattern>>, lanes: Option<Width>) -> Option<Tensor> {
+    let data = tensor.data.as_ref().filter(|_| !tensor.role.is_fresh())?;
+    match (pattern, lanes) {
+        (None, _) => Some(data.clone()),
+        (Some(pattern), Some(Width::Fixed(lanes))) => tensor.values_in(pattern, Some(lanes)),
+        (Some(pattern), _) => tensor.values_in(pattern, None),
     }
-    let value = |entry| given.position(entry).map_or(Value::ZERO, |position| data.values[position]);
-    let values = Arc::new(pattern.iter().map(value).collect());
-    Some(Tensor { pattern: Some(Arc::clone(pattern)), values, ..data })
 }
 
 impl Numbering {
@@ -111,7 +118,7 @@ impl Numbering {
         let local =
             self.touched.as_ref().map_or(Some(offset as usize), |all| all.get(&offset).map(|&n| n as usize));
         let is_written = local.and_then(|local| self.written.get(local)) == Some(&true);
-        self.nodes.role.is_fresh() && self.nodes.identity == Value::ZERO && !is_written
+        self.nodes.role.is_fresh() && self.nodes.identity == Value::ZERO && !is_written && !self.is_carried
     }
 
     /// The tensor, and for each local number the node's place in its run, unless the two are the same.

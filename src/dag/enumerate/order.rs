@@ -1,9 +1,9 @@
 //! Puts terms in source order: by statement, by target, and for one target by part.
-//! Under `solve`, a target comes after those that it reads.
+//! Under `solve`, a target comes after those that it reads, whichever statement of the system writes them.
 
 use std::ops::Range;
 
-use crate::check::{Kernel, Statement};
+use crate::check::{Joint, Kernel};
 use crate::dag::{Dag, NodeId, TermId, Terms};
 use crate::error::Diagnostic;
 use crate::lists::Lists;
@@ -14,14 +14,16 @@ const SHOWN: usize = 8;
 /// `ranges` holds each statement's terms, which come part by part.
 pub(super) fn sort(dag: &mut Dag, kernel: &Kernel, ranges: &[Range<usize>]) -> Result<(), Diagnostic> {
     let mut order: Vec<TermId> = Vec::with_capacity(dag.terms.len());
-    for (statement, range) in kernel.statements.iter().zip(ranges) {
+    for (number, statement) in
+        kernel.statements.iter().enumerate().filter(|(_, each)| each.joint != Joint::Later)
+    {
+        let range = ranges[number].start..ranges[kernel.system(number).end - 1].end;
         let mut terms: Vec<(NodeId, TermId)> =
-            range.clone().map(TermId::new).map(|term| (dag.target(term), term)).collect();
+            range.map(TermId::new).map(|term| (dag.target(term), term)).collect();
         terms.sort();
         let mut elements: Vec<&[(NodeId, TermId)]> = terms.chunk_by(|a, b| a.0 == b.0).collect();
-        if statement.solve {
-            elements =
-                by_dependency(dag, &elements).map_err(|nodes| cycle(dag, kernel, statement, &nodes))?;
+        if statement.solve || statement.joint == Joint::First {
+            elements = by_dependency(dag, &elements).map_err(|terms| cycle(dag, kernel, &terms))?;
         }
         order.extend(elements.into_iter().flatten().map(|&(_, term)| term));
     }
@@ -50,8 +52,8 @@ enum Visit {
     Done,
 }
 
-/// The elements, each after those that it reads, or else a cycle. Forward and back substitution keep their loops.
-fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<'a>>, Vec<NodeId>> {
+/// The elements, each after those that it reads, or else a term of each element of a cycle. Forward and back substitution keep their loops.
+fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<'a>>, Vec<TermId>> {
     let number_of =
         |node: NodeId| elements.binary_search_by_key(&node, |terms| terms[0].0).ok().map(|n| n as u32);
     let reads: Lists = elements
@@ -72,7 +74,7 @@ fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<
                 }
                 Some((element, Visit::Open)) => {
                     let cycle = path.iter().map(|step| step.0).skip_while(|&step| step != element);
-                    return Err(cycle.map(|step| elements[step][0].0).collect());
+                    return Err(cycle.map(|step| elements[step][0].1).collect());
                 }
                 _ => {}
             }
@@ -88,14 +90,17 @@ fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<
     Ok(sorted)
 }
 
-fn cycle(dag: &Dag, kernel: &Kernel, statement: &Statement, nodes: &[NodeId]) -> Diagnostic {
-    let tensor = &dag.tensors[statement.target.tensor];
-    let name = |node: &NodeId| tensor.name_at(tensor.offset(*node), 0);
-    let mut names: Vec<String> = nodes.iter().take(SHOWN).map(name).collect();
+fn cycle(dag: &Dag, kernel: &Kernel, terms: &[TermId]) -> Diagnostic {
+    let statement = &kernel.statements[dag.form(terms[0]).statement];
+    let name = |&term: &TermId| {
+        let tensor = &dag.tensors[dag.form(term).target];
+        tensor.name_at(tensor.offset(dag.target(term)), 0)
+    };
+    let mut names: Vec<String> = terms.iter().take(SHOWN).map(name).collect();
     names.extend(
-        (nodes.len() > SHOWN).then(|| format!("{} more in turn, the last of which", nodes.len() - SHOWN)),
+        (terms.len() > SHOWN).then(|| format!("{} more in turn, the last of which", terms.len() - SHOWN)),
     );
-    let message = format!("`solve` meets a cycle: {} needs {}", names.join(" needs "), name(&nodes[0]));
+    let message = format!("`solve` meets a cycle: {} needs {}", names.join(" needs "), name(&terms[0]));
     kernel
         .source
         .error(statement.target.span.clone(), message)

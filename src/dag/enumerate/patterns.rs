@@ -4,6 +4,8 @@
 //! `inout` tensor exist from the start, since the caller gives each a value. One pass over the statements finds
 //! them, unless an entry can lead to another that the pass has gone by: then [`super::closure`] does.
 
+use std::sync::Arc;
+
 use super::budget::Budget;
 use super::closure;
 use super::entries::{Entries, birth};
@@ -27,6 +29,10 @@ pub(super) fn infer(
     for (number, statement) in kernel.statements.iter().enumerate() {
         if growing(kernel, &all, number).next().is_some() {
             let pattern = reached(kernel, &all, number, budget)?;
+            let pattern = kernel.tensors[statement.target.tensor].with_blocks(pattern.into());
+            let placed =
+                |fault: Diagnostic| fault.with_label(kernel.source.label(statement.target.span.clone(), ""));
+            let pattern = Arc::unwrap_or_clone(pattern.map_err(placed)?);
             let entries = all[statement.target.tensor].as_mut().expect("the target is sparse");
             entries.grow(pattern, number, birth(kernel, number));
         }

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::budget::Budget;
 use super::numbering::Numbering;
 use super::walk::{Term, Variant, Walk};
-use crate::check::{Access, Formula, Turn, members};
-use crate::dag::{Form, Label, NodeId, Terms};
+use crate::check::{Access, Formula, Joint, Kernel, Statement, Turn, members};
+use crate::dag::{Form, Label, NodeId, Section, Terms};
 use crate::error::Diagnostic;
 use crate::tensor::Value;
 
@@ -15,6 +15,14 @@ pub(super) struct Builder {
     pub forms: Vec<Form>,
     pub terms: Terms,
     pub labelled: bool,
+    /// Where several statements of the system at hand write one tensor: for each element, the one that does.
+    pub writers: FxHashMap<(usize, u64), usize>,
+}
+
+/// Whether another statement of its system writes the same tensor.
+pub(super) fn shares_target(kernel: &Kernel, statement: usize) -> bool {
+    let target = |number: usize| kernel.statements[number].target.tensor;
+    kernel.system(statement).any(|other| other != statement && target(other) == target(statement))
 }
 
 /// Whether two values of the left side's indices might name one element, as in `y[i + j]`.
@@ -24,6 +32,16 @@ fn may_repeat(target: &Access) -> bool {
 }
 
 impl Builder {
+    /// Comes before the parts of a statement.
+    pub fn begin(&mut self, statement: &Statement) {
+        if statement.joint != Joint::Later {
+            self.writers.clear();
+        }
+        // A phase may run again, and then finds what it left.
+        let target = &mut self.tensors[statement.target.tensor];
+        target.is_carried = target.nodes.first_phase < statement.phase;
+    }
+
     pub fn add(&mut self, walk: &Walk, budget: &mut Budget) -> Result<(), Diagnostic> {
         let (part, statement) = (walk.part, &walk.kernel.statements[walk.statement]);
         let target = &statement.target;
@@ -33,7 +51,14 @@ impl Builder {
         let mut forms: Vec<Option<u32>> = Vec::new();
         let mut seen: FxHashMap<u64, Vec<u64>> = FxHashMap::default();
         let mut operands: Vec<NodeId> = Vec::new();
+        let is_shared = shares_target(walk.kernel, walk.statement);
         walk.run(budget, |term| {
+            if is_shared {
+                let writer = *self.writers.entry((target.tensor, term.target())).or_insert(walk.statement);
+                if writer != walk.statement {
+                    return Err(written_twice(walk, term, writer));
+                }
+            }
             let Variant { number, formula, kept } = term.variant;
             let is_reset = part.turn == Turn::First && *formula == Formula::Literal(Value::ZERO);
             if is_reset && self.tensors[target.tensor].is_zero(term.target()) || runs_once && is_repeat(walk, term, &mut seen)? {
@@ -63,11 +88,27 @@ impl Builder {
     }
 }
 
+fn written_twice(walk: &Walk, term: &Term, other: usize) -> Diagnostic {
+    let (source, target) = (&walk.kernel.source, &walk.statement().target);
+    source
+        .error(
+            target.span.clone(),
+            format!("two statements of one `solve` write {}", walk.name(target, term.at)),
+        )
+        .with_label(source.label(walk.kernel.statements[other].target.span.clone(), "this is the other"))
+        .with_note("conditions such as `where j < i` keep them apart")
+}
+
 fn form(walk: &Walk, variant: &Variant) -> Form {
     let target = &walk.kernel.statements[walk.statement].target;
     let mut operands = variant.kept.iter().map(|&read| &walk.part.accesses[read]);
     Form {
         statement: walk.statement,
+        section: Section {
+            phase: walk.statement().phase,
+            system: (walk.statement().joint != Joint::Alone)
+                .then(|| walk.kernel.system(walk.statement).start),
+        },
         update: walk.part.update,
         formula: variant.formula.clone(),
         target: target.tensor,

@@ -7,7 +7,8 @@ use super::entries::{Entries, blaming_growth};
 use super::join::{Cursor, Join};
 use super::relation::Relation;
 use crate::check::{
-    Access, Affine, Condition, Formula, Kernel, Part, Reach, Statement, Support, Turn, without_absent,
+    Access, Affine, Condition, Declared, Formula, Kernel, Part, Reach, Statement, Support, Turn,
+    without_absent,
 };
 use crate::error::Diagnostic;
 use crate::tensor::Value;
@@ -182,13 +183,29 @@ impl<'a> Walk<'a> {
             let divisor = &self.part.accesses[operand];
             let message =
                 format!("division by `{}`, which has no entry and so is zero", self.name(divisor, at));
-            self.kernel.source.error(divisor.span.clone(), message)
+            self.with_orders(self.kernel.source.error(divisor.span.clone(), message), divisor, at)
         })?;
         let formula = left.or_else(|| self.reaches_every_element().then_some(Formula::Literal(Value::ZERO)));
         Ok(formula.map(|mut formula| {
             let kept = formula.renumber();
             Variant { number, formula, kept }
         }))
+    }
+
+    /// Adds what the kernel's orders make of the row of a matrix that an access names.
+    fn with_orders(&self, fault: Diagnostic, access: &Access, at: &[u32]) -> Diagnostic {
+        let (tensors, row) = (&self.kernel.tensors, access.subscripts.first().map(|row| row.value(at)));
+        let note = |order: &Declared| {
+            let row =
+                usize::try_from(row?).ok().filter(|_| order.shape[0] == tensors[access.tensor].shape[0])?;
+            let original = order.data.as_ref()?.coordinates()?.nth(row)?[1];
+            Some(format!(
+                "in the order `{}`, row {row} is row {original} of the matrix, counted from 0",
+                order.name
+            ))
+        };
+        let note = tensors.iter().filter(|tensor| tensor.is_order).find_map(note);
+        note.into_iter().fold(fault, Diagnostic::with_note)
     }
 
     /// The element that an access names, for a message.

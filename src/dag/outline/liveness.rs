@@ -13,6 +13,8 @@ pub(crate) struct Liveness<'a> {
     uses: Vec<Vec<usize>>,
     /// For each counter, the steps in its loop.
     spans: FxHashMap<usize, Range<usize>>,
+    /// For each array, whether several phases use it.
+    pub is_carried: Vec<bool>,
 }
 
 impl<'a> Liveness<'a> {
@@ -21,7 +23,8 @@ impl<'a> Liveness<'a> {
         for (number, step) in outline.steps.iter().enumerate() {
             step.arrays().into_iter().for_each(|array| uses[array].push(number));
         }
-        Self { outline, uses, spans: spans(outline.steps.iter().map(|step| &step.loops)) }
+        let is_carried = outline.kernel.phase_spans().into_iter().map(|[first, last]| first < last).collect();
+        Self { outline, uses, is_carried, spans: spans(outline.steps.iter().map(|step| &step.loops)) }
     }
 
     /// The steps of the outermost loop around a step, or else that step.
@@ -55,8 +58,11 @@ impl<'a> Liveness<'a> {
         }
     }
 
-    /// Whether the value that an array has after a step may be read.
+    /// Whether the value that an array has after a step may be read. A caller may run any phase next.
     pub fn is_needed_after(&self, step: usize, array: usize) -> bool {
+        if self.is_carried[array] {
+            return true;
+        }
         let (loops, mut next) = (&self.outline.steps[step].loops, step + 1);
         for (depth, counter) in loops.iter().enumerate().rev() {
             let span = self.spans[counter].clone();

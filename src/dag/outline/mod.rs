@@ -52,6 +52,7 @@ pub(crate) struct Array {
 pub(crate) struct Step {
     /// The counters of the loops around it.
     pub loops: Vec<usize>,
+    pub phase: usize,
     /// The first statement that it comes from.
     pub statement: usize,
     pub work: Work,

@@ -141,11 +141,15 @@ fn warnings(kernel: &Kernel, peeled: &FxHashMap<usize, (u64, &str)>) -> Vec<Diag
     long.into_iter().map(warn).collect()
 }
 
-/// The final pattern of each sparse tensor that is declared.
+/// The final pattern of each sparse tensor that is declared, without its blocks.
 pub(crate) fn patterns(kernel: &Kernel) -> Result<Vec<Option<Arc<Pattern>>>, Diagnostic> {
     let entries = Rounds::of(kernel)?.entries.into_iter().zip(&kernel.tensors);
     Ok(entries
-        .map(|(entries, tensor)| entries.filter(|_| !tensor.hidden).map(|entries| entries.pattern))
+        .map(|(entries, tensor)| {
+            entries
+                .filter(|_| !tensor.hidden)
+                .map(|entries| Pattern::leading(entries.pattern, tensor.sparse_rank()))
+        })
         .collect())
 }
 

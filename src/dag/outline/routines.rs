@@ -81,8 +81,13 @@ impl<'a> Routines<'a> {
         for (number, statement) in kernel.statements.iter().enumerate() {
             statement.accesses().for_each(|access| users[access.tensor].push(number));
         }
-        let blank =
-            Kernel { tensors: Vec::new(), statements: Vec::new(), parameters: Vec::new(), ..kernel.clone() };
+        let blank = Kernel {
+            tensors: Vec::new(),
+            statements: Vec::new(),
+            parameters: Vec::new(),
+            phases: Vec::new(),
+            ..kernel.clone()
+        };
         Self {
             kernel,
             axes,
@@ -123,7 +128,7 @@ impl<'a> Routines<'a> {
         };
         // Another round of a loop is better off with the same routine.
         let is_written_next = self.kernel.statements[next - 1].target.span.start < b.target.span.start;
-        (a.target.tensor, &a.loops) == (b.target.tensor, &b.loops)
+        (a.target.tensor, &a.loops, a.phase) == (b.target.tensor, &b.loops, b.phase)
             && is_written_next
             && a.reads().any(is_shared)
             && [first, next].into_iter().all(|number| is_sum(&self.kernel.statements[number]) && fits(number))
@@ -203,7 +208,7 @@ impl<'a> Routines<'a> {
         statement.parts.iter_mut().flat_map(|part| &mut part.accesses).for_each(bind);
         statement.parts.iter_mut().for_each(|part| part.summed &= split.enumerated);
         statement.conditions.retain(|condition| condition.difference.indices() & split.enumerated != 0);
-        (statement.solve, statement.loops) = (split.is_chained, Vec::new());
+        (statement.solve, statement.loops, statement.phase) = (split.is_chained, Vec::new(), 0);
         statement
     }
 
@@ -241,6 +246,7 @@ impl<'a> Routines<'a> {
                 .filter(|&at| is_listed(at))
                 .map(|at| declared.shape[at])
                 .collect(),
+            block_rank: 0,
             data: None,
             ..declared.clone()
         };

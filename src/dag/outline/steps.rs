@@ -5,7 +5,7 @@ use super::rounds::Rounds;
 use super::routines::Routines;
 use super::{Array, Liveness, Nest, Outline, Step, Work};
 use crate::check::{
-    Access, Affine, Axes, Extent, Guards, IndexSet, Kernel, Lanes, Split, Statement, members,
+    Access, Affine, Axes, Declared, Extent, Guards, IndexSet, Joint, Kernel, Lanes, Split, Statement, members,
 };
 use crate::error::Result;
 use crate::limits;
@@ -16,9 +16,12 @@ use crate::tensor::Value;
 const MOST_WHOLE_ROWS: u64 = 1 << 20;
 const ROWS_PER_ENTRY: u64 = 16;
 
-/// Whether the DAG of the whole kernel serves as well as an outline would.
+/// Whether the DAG of the whole kernel serves as well as an outline would. A routine has one target, so statements
+/// that are solved together have no outline.
 pub(crate) fn is_needless(kernel: &Kernel) -> bool {
-    is_plain(kernel) || has_idle_temp(kernel)
+    is_plain(kernel)
+        || has_idle_temp(kernel)
+        || kernel.statements.iter().any(|each| each.joint != Joint::Alone)
 }
 
 /// Whether sparse statements touch little of a long temp. An outline would hold all of it.
@@ -37,20 +40,29 @@ fn has_idle_temp(kernel: &Kernel) -> bool {
     is_flat && kernel.statements.iter().zip(Axes::of(kernel).splits).any(is_idle)
 }
 
-/// Whether a kernel is one sparse statement with no axis but its lanes.
+/// Whether a kernel has sparse statements with no axis but their lanes: one, or several of which a phase arranges
+/// the values of a sparse temp for a later one.
 fn is_plain(kernel: &Kernel) -> bool {
-    let [statement] = kernel.statements.as_slice() else { return false };
+    let is_arranged = |(tensor, [first, last]): (&Declared, [usize; 2])| {
+        tensor.sparse && tensor.role == Role::Temp && first < last
+    };
+    if kernel.statements.len() != 1 && !kernel.tensors.iter().zip(kernel.phase_spans()).any(is_arranged) {
+        return false;
+    }
     let (axes, lanes) = (Axes::of(kernel), Lanes::of(kernel));
-    let lane = lanes.as_ref().and(statement.target.subscripts.last()).map_or(0, Affine::indices);
-    let used = statement.affines().fold(0, |set, affine| set | affine.indices());
     let is_fixed = |(tensor, extents): (usize, &Vec<Extent>)| {
         let rest = extents.len() - usize::from(lanes.as_ref().is_some_and(|lanes| lanes.wide[tensor]));
         extents[..rest].iter().all(|extent| extent.fixed().is_some())
     };
-    statement.loops.is_empty()
-        && axes.splits[0].is_sparse
-        && used & !axes.splits[0].enumerated & !lane == 0
-        && statement.affines().all(|affine| affine.parameters.is_empty())
+    let is_listed = |(statement, split): (&Statement, &Split)| {
+        let lane = lanes.as_ref().and(statement.target.subscripts.last()).map_or(0, Affine::indices);
+        let used = statement.affines().fold(0, |set, affine| set | affine.indices());
+        statement.loops.is_empty()
+            && split.is_sparse
+            && used & !split.enumerated & !lane == 0
+            && statement.affines().all(|affine| affine.parameters.is_empty())
+    };
+    kernel.statements.iter().zip(&axes.splits).all(is_listed)
         && kernel.tensors.iter().map(|tensor| &tensor.shape).enumerate().all(is_fixed)
         && axes.warnings(kernel).is_empty()
 }
@@ -108,6 +120,7 @@ impl Outline {
             };
             let step = |(work, at): (Work, usize)| Step {
                 loops: statement.loops.clone(),
+                phase: statement.phase,
                 statement: number,
                 work,
                 overwrites: at == 0 && is_fresh && is_whole,
@@ -145,12 +158,18 @@ impl Outline {
         }
         let liveness = Liveness::new(self);
         let fresh = (0..self.arrays.len()).filter(|&array| self.arrays[array].role.is_fresh());
-        let fill =
-            |array| Step { loops: Vec::new(), statement: 0, work: Work::Fill(array), overwrites: true };
+        let spans = self.kernel.phase_spans();
+        let fill = |array: usize| Step {
+            loops: Vec::new(),
+            phase: spans[array][0],
+            statement: 0,
+            work: Work::Fill(array),
+            overwrites: true,
+        };
         let mut placed =
             Vec::from_iter(fresh.filter_map(|array| Some((liveness.start(array)?, fill(array)))));
         placed.extend(std::mem::take(&mut self.steps).into_iter().enumerate());
-        placed.sort_by_key(|step| step.0);
+        placed.sort_by_key(|(place, step)| (step.phase, *place));
         self.steps = placed.into_iter().map(|step| step.1).collect();
     }
 }
@@ -207,7 +226,9 @@ fn draw_in(kernel: &Kernel, axes: &mut Axes) {
         kernel.statements.iter().zip(&axes.splits).map(|(statement, split)| rows(kernel, statement, split)),
     );
     let numbers = Vec::from_iter(0..rows.len());
-    let key = |number: usize| (rows[number].map(|rows| rows.1), &kernel.statements[number].loops);
+    let key = |number: usize| {
+        (rows[number].map(|rows| rows.1), &kernel.statements[number].loops, kernel.statements[number].phase)
+    };
     for run in numbers.chunk_by(|&a, &b| key(a) == key(b)) {
         if run.iter().filter(|&&number| axes.splits[number].is_sparse).count() > 1 {
             for (&number, (row, _)) in run.iter().filter_map(|number| Some((number, rows[*number]?))) {

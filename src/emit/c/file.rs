@@ -1,14 +1,11 @@
 //! The IR as text: the C file and its header.
 
-use std::collections::BTreeSet;
-use std::fmt::Write;
-
 use super::dialect::Dialect;
 use super::interface::Interface;
 use super::options::COptions;
 use super::print::{Printed, Printer};
-use super::spelling::{EXTENSIONS, Spelling};
-use super::{comment, names, tables, timer};
+use super::spelling::Spelling;
+use super::{branches, comment, names, tables, timer};
 use crate::lower::ir::{Expr, Shared, Table};
 use crate::lower::{Listed, Lowered};
 use crate::machine::{Profile, Target};
@@ -44,8 +41,9 @@ pub(crate) struct Files {
 pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, shape: &str) -> Files {
     let Lowered { signature, mut tables, programs } = lowered;
     let name = names::function(&options.name);
-    let spelling = Spelling { name: &name, scalar: signature.scalar };
-    let interface = Interface::new(&signature, spelling);
+    let own = names::private(&name, &signature.phases);
+    let spelling = Spelling { name: &own, scalar: signature.scalar };
+    let interface = Interface::new(&signature, &name, spelling);
     let head = comment::head(&interface, kernel_text, options, shape);
     let layout = |tensor: &Listed| Some(tables.add(Table::Indices(tensor.layout.clone()?)));
     let positions: Vec<Option<Expr>> = signature.tensors.iter().map(layout).collect();
@@ -60,12 +58,12 @@ pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, sha
     for (unit, program) in &programs {
         let printed = Printer::new(spelling, &tables, &interface, unit.vector_bytes > 0).program(program);
         // Each condition implies the next, so of two equal branches the later one serves both.
-        branches.pop_if(|(_, before)| before.text == printed.text);
+        branches.pop_if(|(_, before)| *before == printed);
         branches.push((unit, printed));
     }
     let (public, public_tables) = interface.definitions(&positions, &tables);
     let mut code = format!("{macros}{}\n", interface.declarations("restrict "));
-    write_branches(&branches, &public_tables, &tables, &mut code);
+    branches::write(&branches, &public_tables, &tables, &mut code);
     code.push_str(&public);
     let calls_math = branches.iter().any(|(_, printed)| printed.calls_math);
     let dialect = Dialect { spelling, fma: options.fma, calls_math, allocates: interface.allocates() };
@@ -74,57 +72,8 @@ pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, sha
     Files { name, source, header, timer }
 }
 
-/// What the preprocessor tests before it takes the code of a unit that has vectors.
-fn condition(unit: &Profile) -> String {
-    unit.feature.map_or(EXTENSIONS.to_owned(), |feature| format!("({EXTENSIONS}) && defined({feature})"))
-}
-
-/// Writes each table once, for the branches that use it, and then the branches.
-fn write_branches(
-    branches: &[(&Profile, Printed)],
-    always: &BTreeSet<usize>,
-    tables: &tables::Set,
-    out: &mut String,
-) {
-    let (name, count) = (tables.spelling.name, branches.len());
-    let directive = |number: usize, condition: String| match number {
-        0 => format!("#if {condition}\n"),
-        _ if number + 1 == count => "#else\n".to_owned(),
-        _ => format!("#elif {condition}\n"),
-    };
-    if count > 1 {
-        for (number, (unit, _)) in branches.iter().enumerate() {
-            let _ = writeln!(out, "{}#define {name}_UNIT {number}", directive(number, condition(unit)));
-        }
-        out.push_str("#endif\n\n");
-    }
-    let used: BTreeSet<usize> =
-        branches.iter().flat_map(|branch| &branch.1.tables).chain(always).copied().collect();
-    tables.write_guard(&used, out);
-    for &table in &used {
-        let users = (0..count).filter(|&number| branches[number].1.tables.contains(&table));
-        let users: Vec<String> = users.map(|number| format!("{name}_UNIT == {number}")).collect();
-        if users.len() == count || always.contains(&table) {
-            tables.write(table, out);
-        } else {
-            let _ = writeln!(out, "#if {}", users.join(" || "));
-            tables.write(table, out);
-            out.push_str("#endif\n");
-        }
-    }
-    for (number, (_, printed)) in branches.iter().enumerate() {
-        if count > 1 {
-            let _ = write!(out, "\n{}", directive(number, format!("{name}_UNIT == {number}")));
-        }
-        out.push_str(&printed.text);
-    }
-    if count > 1 {
-        out.push_str("\n#endif\n");
-    }
-}
-
 fn header(head: &str, interface: &Interface) -> String {
-    let name = interface.spelling.name;
+    let name = interface.name;
     let declarations = interface.declarations(&format!("{name}_RESTRICT "));
     format!(
         "{head}

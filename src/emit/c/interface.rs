@@ -6,7 +6,7 @@ use super::dialect::NO_MALLOC;
 use super::names;
 use super::spelling::Spelling;
 use super::tables;
-use crate::check::Origin;
+use crate::check::{Origin, Phase};
 use crate::lower::Signature;
 use crate::lower::ir::{Expr, Shared};
 use crate::syntax::Role;
@@ -28,6 +28,8 @@ pub(super) struct Argument {
 
 pub(super) struct Interface<'a> {
     pub kernel: &'a Signature,
+    /// That of the kernel's function.
+    pub name: &'a str,
     pub spelling: Spelling<'a>,
     /// For each tensor, each parameter and each buffer, its name inside the file's own functions.
     inner: Vec<String>,
@@ -39,7 +41,7 @@ pub(super) struct Interface<'a> {
 }
 
 impl<'a> Interface<'a> {
-    pub fn new(kernel: &'a Signature, spelling: Spelling<'a>) -> Self {
+    pub fn new(kernel: &'a Signature, name: &'a str, spelling: Spelling<'a>) -> Self {
         let Signature { tensors, parameters, buffers, .. } = kernel;
         let buffer_names = Vec::from_iter((0..buffers.len()).map(|number| format!("temp{number}")));
         let given = tensors
@@ -48,8 +50,7 @@ impl<'a> Interface<'a> {
             .chain(parameters.iter().map(|parameter| &parameter.name));
         let given = Vec::from_iter(given.chain(&buffer_names).map(String::as_str));
         let inner = names::inner(given.iter().copied());
-        let public =
-            |number: usize| names::parameter(given[number], &inner[number], spelling.name).to_owned();
+        let public = |number: usize| names::parameter(given[number], &inner[number], name).to_owned();
         let dynamic = parameters.iter().take_while(|parameter| parameter.origin == Origin::Given);
         let sizes = dynamic.zip(tensors.len()..).map(|(_, number)| public(number)).collect();
         let passed = tensors.iter().enumerate().filter(|(_, listed)| listed.role.is_argument());
@@ -58,7 +59,7 @@ impl<'a> Interface<'a> {
             name: public(tensor),
             qualifier: if listed.role == Role::In { "const " } else { "" },
         }));
-        let interface = Self { kernel, spelling, inner, sizes, arguments, shared: Vec::new() };
+        let interface = Self { kernel, name, spelling, inner, sizes, arguments, shared: Vec::new() };
         let parameter = |shared: Shared, kind: &str, is_counter: bool| {
             let name = interface.name(shared).to_owned();
             Parameter { declaration: format!("{kind} {name}"), name, is_counter }
@@ -101,23 +102,41 @@ impl<'a> Interface<'a> {
     pub fn signature(&self, result: &str, suffix: &str, parameters: impl Iterator<Item = String>) -> String {
         let list: Vec<String> = parameters.collect();
         let list = if list.is_empty() { "void".to_owned() } else { list.join(", ") };
-        format!("{result} {}{suffix}({list})", self.spelling.name)
+        format!("{result} {}{suffix}({list})", self.name)
     }
 
     fn size_parameters(&self) -> impl Iterator<Item = String> + Clone {
         self.sizes.iter().map(|size| format!("size_t {size}"))
     }
 
+    /// The sizes, and the tensors of a phase or else of the whole.
+    fn parameters(&self, phase: Option<&Phase>, restrict: &str) -> impl Iterator<Item = String> {
+        let element = self.spelling.public();
+        let used = self
+            .arguments
+            .iter()
+            .filter(move |argument| phase.is_none_or(|phase| phase.tensors.contains(&argument.tensor)));
+        let pointers =
+            used.map(move |argument| format!("{}{element} *{restrict}{}", argument.qualifier, argument.name));
+        self.size_parameters().chain(pointers)
+    }
+
+    /// Of a phase's function, or else of `NAME_with`.
+    fn with_signature(&self, phase: Option<&Phase>, restrict: &str) -> String {
+        let suffix = format!("_{}", phase.map_or("with", |phase| &phase.name));
+        self.signature(
+            "void",
+            &suffix,
+            ["void *work".to_owned()].into_iter().chain(self.parameters(phase, restrict)),
+        )
+    }
+
     /// Of `NAME_workspace`, `NAME_with` and `NAME`.
     fn signatures(&self, restrict: &str) -> [String; 3] {
-        let element = self.spelling.public();
-        let pointer =
-            |argument: &Argument| format!("{}{element} *{restrict}{}", argument.qualifier, argument.name);
-        let parameters = self.size_parameters().chain(self.arguments.iter().map(pointer));
         [
             self.signature("size_t", "_workspace", self.size_parameters()),
-            self.signature("void", "_with", ["void *work".to_owned()].into_iter().chain(parameters.clone())),
-            self.signature("void", "", parameters),
+            self.with_signature(None, restrict),
+            self.signature("void", "", self.parameters(None, restrict)),
         ]
     }
 
@@ -147,6 +166,7 @@ impl<'a> Interface<'a> {
         self.signatures(restrict)
             .into_iter()
             .rev()
+            .chain(self.kernel.phases.iter().map(|phase| self.with_signature(Some(phase), restrict)))
             .chain(packing)
             .chain(self.pattern_declarations())
             .map(|signature| signature + ";\n")
@@ -156,7 +176,10 @@ impl<'a> Interface<'a> {
     /// The functions, and the tables that they use. `positions` has the table of each layout.
     pub fn definitions(&self, positions: &[Option<Expr>], tables: &tables::Set) -> (String, BTreeSet<usize>) {
         let [workspace, with, entry] = self.signatures("restrict ");
-        let mut text = define(&workspace, &self.workspace_body()) + &define(&with, &self.with_body());
+        let mut text = define(&workspace, &self.workspace_body()) + &define(&with, &self.with_body(None));
+        for (number, phase) in self.kernel.phases.iter().enumerate() {
+            text += &define(&self.with_signature(Some(phase), "restrict "), &self.with_body(Some(number)));
+        }
         let entry = define(&entry, &self.entry_body());
         text += &if self.allocates() { format!("\n#ifndef {NO_MALLOC}{entry}#endif\n") } else { entry };
         let mut used = BTreeSet::new();

@@ -1,5 +1,6 @@
 //! The loop IR as C. Nothing here decides anything.
 
+mod branches;
 mod comment;
 mod dialect;
 mod expr;

@@ -5,6 +5,8 @@
 
 use rustc_hash::FxHashSet;
 
+use crate::check::Phase;
+
 /// Keywords of C and C++, and object-like macros in lower case.
 const KEYWORDS: &str = "alignas alignof and and_eq asm auto bitand bitor bool break case catch char class \
     co_await co_return co_yield compl complex concept const const_cast consteval constexpr constinit continue \
@@ -94,6 +96,15 @@ pub(super) fn function(name: &str) -> String {
         format!("kernel_{}", name.strip_suffix("_t").map_or(name.clone(), |stem| format!("{stem}t")))
     } else {
         name
+    }
+}
+
+/// What the file's own global names start with, before a `_`. No phase's function may start so.
+pub(super) fn private(function: &str, phases: &[Phase]) -> String {
+    let mut starts = (0..).map(|number| format!("own{number}"));
+    match starts.find(|start| !phases.iter().any(|phase| phase.name.starts_with(start))) {
+        Some(start) if !phases.is_empty() => format!("{function}_{start}"),
+        _ => function.to_owned(),
     }
 }
 

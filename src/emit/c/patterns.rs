@@ -29,7 +29,7 @@ impl Interface<'_> {
     pub fn pattern_definitions(&self, tables: &tables::Set, used: &mut BTreeSet<usize>) -> String {
         let mut text = String::new();
         for tensor in self.counted() {
-            let entries = tensor.plain.factor;
+            let entries = tensor.pattern.as_ref().map_or(0, |pattern| pattern.len() as u64);
             let mut bodies = vec![vec![format!("return {entries};")]];
             if let Some(coordinates) = &tensor.coordinates {
                 used.extend(coordinates.axes.iter().copied().chain(coordinates.starts.map(|it| it.1)));

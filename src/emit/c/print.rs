@@ -13,10 +13,20 @@ use super::{dialect, tables};
 use crate::lower::ir::{Expr, Function, Loop, Program, Stmt, Type};
 
 /// A program's text, which defines `NAME_run`, and the tables that it needs.
+#[derive(PartialEq)]
 pub(super) struct Printed {
-    pub text: String,
+    pub helpers: String,
+    /// Each function after those that it calls.
+    pub functions: Vec<Definition>,
     pub tables: BTreeSet<usize>,
     pub calls_math: bool,
+}
+
+#[derive(PartialEq)]
+pub(super) struct Definition {
+    pub text: String,
+    /// It calls no other function, but for helpers.
+    pub is_leaf: bool,
 }
 
 /// A function that has been printed.
@@ -39,7 +49,9 @@ pub(super) struct Printer<'a> {
     functions: &'a [Function],
     /// For each of those, how it is called, once it is printed. One that nothing calls is left out.
     callees: Vec<Option<Callee<'a>>>,
-    definitions: String,
+    definitions: Vec<Definition>,
+    /// The calls so far.
+    calls: usize,
     /// The variables that the current function names.
     mentioned: FxHashSet<String>,
     body: String,
@@ -62,7 +74,8 @@ impl<'a> Printer<'a> {
             used_tables: BTreeSet::new(),
             functions: &[],
             callees: Vec::new(),
-            definitions: String::new(),
+            definitions: Vec::new(),
+            calls: 0,
             mentioned: FxHashSet::default(),
             body: String::new(),
             depth: 0,
@@ -71,49 +84,72 @@ impl<'a> Printer<'a> {
 
     pub fn program(mut self, program: &'a Program) -> Printed {
         (self.functions, self.callees) = (&program.functions, vec![None; program.functions.len()]);
-        self.block(&program.body);
-        self.definitions.push('\n');
-        let run = Callee {
-            name: format!("{}_run", self.spelling.name),
-            takes: Vec::new(),
-            shared: self.interface.shared.iter().filter(|shared| !shared.is_counter).collect(),
-        };
-        self.define(&run, &[]);
-        let mut text = String::new();
-        self.helpers.write(self.spelling, &mut text);
+        let phases = self.interface.kernel.phases.len();
+        if phases == 0 {
+            self.block(&program.body);
+        } else {
+            let start = |phase: usize| {
+                let later =
+                    program.body.iter().position(|each| matches!(each, Stmt::Phase(own) if *own >= phase));
+                if phase == 0 { 0 } else { later.unwrap_or(program.body.len()) }
+            };
+            let runners = Vec::from_iter((0..phases).map(|phase| {
+                self.block(&program.body[start(phase)..start(phase + 1)]);
+                self.define_runner(Some(phase))
+            }));
+            for Callee { name, shared, .. } in runners {
+                let list = Vec::from_iter(shared.iter().map(|shared| self.mention(&shared.name)));
+                self.line(&format!("    {name}({});", list.join(", ")));
+            }
+        }
+        self.define_runner(None);
+        let mut helpers = String::new();
+        self.helpers.write(self.spelling, &mut helpers);
         Printed {
-            text: text + &self.definitions,
+            helpers,
+            functions: self.definitions,
             tables: self.used_tables,
             calls_math: self.helpers.call_math(),
         }
     }
 
+    /// Writes the statements that were printed last as the function that runs a phase, or else the whole.
+    fn define_runner(&mut self, phase: Option<usize>) -> Callee<'a> {
+        let shared = self.interface.shared.iter().filter(|shared| !shared.is_counter).collect();
+        let runner = Callee { name: self.interface.runner(phase), takes: Vec::new(), shared };
+        let text = format!("\n{}", self.define(&runner, &[]));
+        self.definitions.push(Definition { text, is_leaf: false });
+        runner
+    }
+
     /// Prints a function, unless it has been called before.
     fn callee(&mut self, number: usize) -> Callee<'a> {
+        self.calls += 1;
         if let Some(known) = &self.callees[number] {
             return known.clone();
         }
         let Function { label, parameters, body } = &self.functions[number];
+        let calls = self.calls;
         let caller = (take(&mut self.body), take(&mut self.mentioned), take(&mut self.depth));
         self.block(body);
         let is_used = |shared: &&Parameter| self.mentioned.contains(&shared.name);
         let shared = self.interface.shared.iter().filter(is_used).collect();
         let takes = parameters.iter().map(|local| self.is_mentioned(local)).collect();
         let callee = Callee { name: format!("{}_{label}{number}", self.spelling.name), takes, shared };
-        let _ = write!(self.definitions, "\n{}_NOINLINE ", self.spelling.name);
-        self.define(&callee, parameters);
+        let text = format!("\n{}_NOINLINE ", self.spelling.name) + &self.define(&callee, parameters);
+        self.definitions.push(Definition { text, is_leaf: self.calls == calls });
         (self.body, self.mentioned, self.depth) = caller;
         self.callees[number].insert(callee).clone()
     }
 
-    /// Writes the statements that were printed last as a function.
-    fn define(&mut self, callee: &Callee, parameters: &[Expr]) {
+    /// The statements that were printed last, as a function.
+    fn define(&mut self, callee: &Callee, parameters: &[Expr]) -> String {
         let taken = parameters.iter().zip(&callee.takes).filter(|(_, takes)| **takes);
         let mut all: Vec<(String, String)> = taken.map(|(local, _)| self.declaration(local)).collect();
         all.extend(callee.shared.iter().map(|shared| (shared.declaration.clone(), shared.name.clone())));
         let list: Vec<&str> = all.iter().map(|(declaration, _)| declaration.as_str()).collect();
         let list = if list.is_empty() { "void".to_owned() } else { list.join(", ") };
-        let out = &mut self.definitions;
+        let mut out = String::new();
         let _ = writeln!(out, "static void {}({list}) {{", callee.name);
         if self.spelling.scalar.is_float() {
             let _ = writeln!(out, "    {}", dialect::rounding(self.spelling));
@@ -123,6 +159,7 @@ impl<'a> Printer<'a> {
         }
         out.extend([&take(&mut self.body), "}\n"]);
         self.mentioned.clear();
+        out
     }
 
     fn is_mentioned(&self, local: &Expr) -> bool {
@@ -216,7 +253,7 @@ impl<'a> Printer<'a> {
                 let text = format!("{} = (void *)({name});\n#endif", self.expr(local));
                 return self.line(&text);
             }
-            Stmt::Mark(_) => return,
+            Stmt::Mark(_) | Stmt::Phase(_) => return,
             Stmt::Block(body) if body.is_empty() => return,
             Stmt::Block(body) if !body.iter().any(|inner| matches!(inner, Stmt::Let(..))) => {
                 return body.iter().for_each(|inner| self.statement(inner));

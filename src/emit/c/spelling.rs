@@ -7,7 +7,7 @@ pub(super) const EXTENSIONS: &str = "defined(__GNUC__) || defined(__clang__)";
 
 #[derive(Clone, Copy)]
 pub(super) struct Spelling<'a> {
-    /// The function's name, with which all global names start.
+    /// What the file's own global names start with.
     pub name: &'a str,
     pub scalar: Scalar,
 }

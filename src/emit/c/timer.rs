@@ -62,6 +62,5 @@ pub(super) fn program(interface: &Interface) -> String {
         arguments.push(format!("NAME_array{tensor}"));
     }
     let text = TEMPLATE.replace("ARRAYS", &arrays).replace("ARGUMENTS", &arguments.join(", "));
-    text.replace("NAME", interface.spelling.name)
-        .replace("<declarations>", &interface.declarations("restrict "))
+    text.replace("NAME", interface.name).replace("<declarations>", &interface.declarations("restrict "))
 }

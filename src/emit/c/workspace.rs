@@ -92,10 +92,18 @@ impl Interface<'_> {
         body.into_iter().chain(["return bytes;".to_owned()]).collect()
     }
 
-    pub fn with_body(&self) -> Vec<String> {
+    /// The name of the function that runs a phase, or else the whole. Each takes all that is shared.
+    pub fn runner(&self, phase: Option<usize>) -> String {
+        format!("{}_run{}", self.spelling.name, phase.map_or(String::new(), |phase| phase.to_string()))
+    }
+
+    /// Of a phase's function, or else of `NAME_with`.
+    pub fn with_body(&self, phase: Option<usize>) -> Vec<String> {
         let (element, line) = (self.spelling.element(), self.line());
-        let cast = |Argument { name, qualifier, .. }: &Argument| {
-            if element == self.spelling.public() {
+        let cast = |Argument { name, qualifier, tensor }: &Argument| {
+            if phase.is_some_and(|phase| !self.kernel.phases[phase].tensors.contains(tensor)) {
+                "NULL".to_owned()
+            } else if element == self.spelling.public() {
                 name.clone()
             } else {
                 format!("({qualifier}{element} *){name}")
@@ -122,11 +130,11 @@ impl Interface<'_> {
                 (!sizes.is_empty()).then(|| format!("at += {}{sizes} / {line} * {line};", length.factor)),
             );
         }
-        body.into_iter().chain([format!("{}_run({});", self.spelling.name, list.join(", "))]).collect()
+        body.into_iter().chain([format!("{}({});", self.runner(phase), list.join(", "))]).collect()
     }
 
     pub fn entry_body(&self) -> Vec<String> {
-        let (name, element) = (self.spelling.name, self.spelling.element());
+        let (name, element) = (self.name, self.spelling.element());
         let call = |work| {
             let arguments = self.arguments.iter().map(|argument| argument.name.as_str());
             let list: Vec<&str> =

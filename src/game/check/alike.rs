@@ -12,7 +12,7 @@ pub(super) fn are_alike(a: &Node, b: &Node) -> bool {
         | (Node::Parallel(_), Node::Parallel(_))
         | (Node::Spans { .. }, Node::Spans { .. }) => true,
         (Node::Strips { rest: a, .. }, Node::Strips { rest: b, .. }) => a == b,
-        (Node::Fill(a), Node::Fill(b)) => a == b,
+        (Node::Fill(a), Node::Fill(b)) | (Node::Phase(a), Node::Phase(b)) => a == b,
         (Node::Run(Run { series, blocks }), Node::Run(other)) => {
             *blocks == other.blocks && are_series_alike(series, &other.series)
         }

@@ -41,7 +41,8 @@ impl<'a> Forms<'a> {
             return Err(Fault::BlockUnfit);
         }
         let suits_code = match series.code {
-            Code::Unrolled { .. } => return Ok(()),
+            Code::Unrolled { .. } if block.passes.is_empty() => return Ok(()),
+            Code::Unrolled { .. } if self.addresses.dag.lanes.is_some() || block.reduces() => false,
             Code::Rows { height, .. } => {
                 block.targets.len() <= height && block.head == series.blocks.get(0).head
             }
@@ -50,7 +51,7 @@ impl<'a> Forms<'a> {
                 let all_commute = families.reduce(|all, own| all.filter(|_| all == own)).flatten().is_some();
                 block.targets.len() == 1 && !block.head.fresh && all_commute
             }
-            Code::Tape { .. } => {
+            Code::Tape { .. } | Code::Unrolled { .. } => {
                 let positions =
                     block.targets.iter().map(|&node| self.addresses.position(series.target, node));
                 block.targets.len().is_power_of_two() && lie(block.head.access, positions)
@@ -95,7 +96,9 @@ impl<'a> Forms<'a> {
             (Round::Lanes { .. }, Code::Tape { .. }, &[only]) => {
                 (commutes || round.len() == 1) && updated.eq(round.iter().map(|_| Some(only)))
             }
-            (Round::Lanes { .. }, Code::Tape { .. }, _) => updated.eq(targets.iter().copied().map(Some)),
+            (Round::Lanes { .. }, Code::Tape { .. } | Code::Unrolled { .. }, _) => {
+                updated.eq(targets.iter().copied().map(Some))
+            }
             _ => false,
         }
     }

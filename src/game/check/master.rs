@@ -77,7 +77,11 @@ pub(super) fn check(
             if !room.is_some_and(|room| room.sizes == length.sizes && room.factor >= length.factor) {
                 return Err(fail(GroupFault::NoRoom(place)));
             }
-            let own = if is_array { liveness.outermost(group.steps.start) } else { group.steps.clone() };
+            let own = match liveness.is_carried.get(place) {
+                Some(true) => 0..outline.steps.len(),
+                Some(false) => liveness.outermost(group.steps.start),
+                None => group.steps.clone(),
+            };
             spans[place].get_or_insert(own.clone()).end = own.end.max(group.steps.end);
         }
     }
@@ -99,7 +103,9 @@ fn order(
     routines: &[Checked],
 ) -> Result<(), GroupFault> {
     let steps = outline.steps.get(group.steps.clone()).unwrap_or_default();
-    if steps.is_empty() || steps.iter().any(|step| step.loops != steps[0].loops) {
+    if steps.is_empty()
+        || steps.iter().any(|step| (&step.loops, step.phase) != (&steps[0].loops, steps[0].phase))
+    {
         return Err(GroupFault::Coverage);
     }
     match &group.order {

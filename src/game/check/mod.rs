@@ -1,6 +1,6 @@
 //! Checks a plan. It knows the DAG and the plan, and shares nothing with the schedulers.
 //!
-//! - Each lane runs each term once, after all that it depends on.
+//! - Each lane runs each term once, in its phase and after all that it depends on.
 //! - A block's terms update its own targets, unless they are mirrored. They read no other of those, whose values in memory are out of date.
 //! - A block or a fill starts only `out` and `temp` elements, and only before anything has written them. Nothing
 //!   else is read before it has a value, and every `out` element gets one.
@@ -106,6 +106,7 @@ fn check(dag: &Dag, plan: &Plan, dependencies: &Dependencies) -> Result<(), Faul
             is_rest,
             parts_lanes: &mut parts_lanes,
             clock: 0,
+            phase: 0,
             parallel: None,
         };
         checker.node(&plan.root, Within::Nothing)?;
@@ -145,6 +146,7 @@ struct Checker<'a> {
     parts_lanes: &'a mut bool,
     /// Counts the blocks, from 1.
     clock: u32,
+    phase: usize,
     /// The blocks of the earlier parts of the parallel node at hand.
     parallel: Option<std::ops::Range<u32>>,
 }
@@ -175,6 +177,10 @@ impl Checker<'_> {
                 *self.parts_lanes = true;
                 if self.is_rest { Ok(()) } else { self.node(body, Within::Spans) }
             }
+            Node::Phase(phase) if is_outermost && *phase > self.phase => {
+                self.phase = *phase;
+                Ok(())
+            }
             Node::Fill(tensor) if is_outermost => {
                 self.dag.tensors[*tensor].nodes().try_for_each(|node| self.start(*tensor, node))
             }
@@ -184,7 +190,8 @@ impl Checker<'_> {
     }
 
     fn start(&mut self, tensor: usize, node: NodeId) -> Result<(), Fault> {
-        if !self.dag.tensors[tensor].role.is_fresh() || self.elements[node].written_by != 0 {
+        let nodes = &self.dag.tensors[tensor];
+        if !nodes.role.is_fresh() || nodes.first_phase != self.phase || self.elements[node].written_by != 0 {
             return Err(Fault::ValueLost(node));
         }
         self.elements[node].has_value = true;
@@ -244,6 +251,8 @@ impl Checker<'_> {
                 return Err(Fault::TargetNotHeld(term));
             } else if self.dependencies.is_done(term) {
                 return Err(Fault::TermRepeated(term));
+            } else if self.dag.form(term).section.phase != self.phase {
+                return Err(Fault::Misplaced);
             }
             self.dependencies.run(term).map_err(|earlier| Fault::TooEarly { term, earlier })?;
             self.dag.reads(term).try_for_each(|node| self.read(node))?;

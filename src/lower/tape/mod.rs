@@ -89,8 +89,7 @@ impl<'a> Player<'a> {
         let starts = fields
             .map(|field| builder.tables.indices(runs.iter().map(|run| field(tape.mark(run.start)) as u64)));
         let ends = builder.tables.indices(runs.iter().map(|run| tape.mark(run.end).header as u64));
-        let lanes =
-            builder.unit.lanes(builder.dag.scalar).min(MOST_VECTOR_BYTES / builder.dag.scalar.bytes());
+        let lanes = vector_lanes(builder);
         Self {
             dag: builder.dag,
             binding: builder.binding,
@@ -193,16 +192,7 @@ impl<'a> Player<'a> {
                 _ => body.extend(alike.iter().map(|(kind, count)| repeat(count, self.round(*kind, &sums)))),
             }
         }
-        for (part, sum) in sums.iter().enumerate() {
-            match place(part) {
-                Expr::Vector(places) => {
-                    body.extend(
-                        places.into_iter().enumerate().map(|(lane, at)| Stmt::Set(at, sum.lane(lane))),
-                    );
-                }
-                whole => body.push(Stmt::Set(whole, sum.clone())),
-            }
-        }
+        sums.iter().enumerate().for_each(|(part, sum)| store(place(part), sum, &mut body));
         body
     }
 
@@ -288,8 +278,23 @@ fn repeat(count: &Expr, body: Vec<Stmt>) -> Stmt {
     }
 }
 
+/// The lanes of a vector whose lanes are different terms.
+fn vector_lanes(builder: &Builder) -> usize {
+    builder.unit.lanes(builder.dag.scalar).min(MOST_VECTOR_BYTES / builder.dag.scalar.bytes())
+}
+
+/// Writes a local to a place that [`load`] gave.
+pub(super) fn store(place: Expr, sum: &Expr, code: &mut Vec<Stmt>) {
+    match place {
+        Expr::Vector(places) => {
+            code.extend(places.into_iter().enumerate().map(|(lane, at)| Stmt::Set(at, sum.lane(lane))))
+        }
+        whole => code.push(Stmt::Set(whole, sum.clone())),
+    }
+}
+
 /// Vector number `part` of an operand.
-fn load(base: &Expr, access: Access, positions: &[Expr], part: usize, lanes: usize) -> Expr {
+pub(super) fn load(base: &Expr, access: Access, positions: &[Expr], part: usize, lanes: usize) -> Expr {
     match access {
         Access::Broadcast => base.at(&positions[0]),
         Access::Contiguous => base.vector_at(positions[0].clone() + part * lanes, lanes),

@@ -18,6 +18,8 @@ const APART_DONE: f64 = 0.8;
 const PARALLEL_TASKS: usize = 2_000;
 /// The tasks of all methods that run at once. It bounds memory, at about 100 bytes a task.
 const TASKS_AT_ONCE: usize = 6_000_000;
+/// A search for strips takes this many times that memory.
+const STRIPS_WEIGHT: usize = 3;
 /// A method takes about as long as this many replays.
 const REPLAYS: usize = 4;
 /// With this many tasks for each line, any tile finds lines to reuse, whatever the pattern.
@@ -102,7 +104,9 @@ pub(super) fn polish(board: Board, order: Vec<u32>, progress: &Progress) -> Vec<
 fn race(board: Board, subkernels: &[Vec<u32>], methods: &[Method], progress: &Progress) -> Scored {
     let run = |method: Method, effort| Some(settle(board, attempt(board, subkernels, method, effort)?));
     let tasks = board.work.len();
-    let at_once = if tasks < PARALLEL_TASKS { 1 } else { (TASKS_AT_ONCE / tasks).max(1) };
+    let weight =
+        if methods.iter().any(|method| matches!(method, Method::Strips(_))) { STRIPS_WEIGHT } else { 1 };
+    let at_once = if tasks < PARALLEL_TASKS { 1 } else { (TASKS_AT_ONCE / tasks).div_ceil(weight).max(1) };
     let race = Race { at_once, enough: board.enough(), progress };
     let winner =
         race.best(methods, |&method| Some((run(method, Effort::Fast)?, method)), |(scored, _)| scored.cost);

@@ -89,14 +89,24 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
     (moves, lower)
 }
 
-/// For each line, one that stands for its part. Parts that share no line are separate games, unless EXCHANGE
-/// can pair a store of one with a load of another.
+/// For each line, one that stands for its part. Parts that share no line and wait for nothing of each other are
+/// separate games, unless EXCHANGE can pair a store of one with a load of another.
 fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     if machine.fused {
         return vec![0; tasks.roles.len()];
     }
     let mut parts = UnionFind::new(tasks.roles.len());
     tasks.lines.iter().for_each(|lines| lines.iter().for_each(|&line| _ = parts.union(lines[0], line)));
+    if let Some(precedence) = tasks.precedence {
+        // Only a kernel's own phases order terms that share no line.
+        let line = |task: &u32| tasks.lines[*task as usize][0];
+        for phase in (0..precedence.follows.len()).filter(|&phase| precedence.follows[phase]) {
+            let before = &precedence.terms_of[phase - 1];
+            for task in before.iter().chain(&precedence.terms_of[phase]) {
+                parts.union(line(&before[0]), line(task));
+            }
+        }
+    }
     parts.into_labeling()
 }
 

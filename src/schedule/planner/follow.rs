@@ -37,14 +37,23 @@ pub(super) fn offer<'a>(request: Request<'a>, game: &Trace) -> Offer<'a> {
             })
         };
         let series: Vec<Arc<Series>> = steps.iter().map(series).collect();
-        let body = Node::Sequence(
-            runs.iter().map(|(number, blocks)| Node::run(&series[*number], blocks.clone())).collect(),
-        );
-        let fills =
-            (0..dag.tensors.len()).filter(|&tensor| dag.tensors[tensor].role.is_fresh()).map(Node::Fill);
-        let body =
-            if dag.lanes.is_some() { Node::Strips { cut, rest: false, body: Box::new(body) } } else { body };
-        Node::Sequence(fills.chain([body]).collect())
+        let phase_of = |(number, _): &(usize, Range<usize>)| steps[*number].0.form(dag).section.phase;
+        let phase = |phase: usize| {
+            let own = runs.iter().filter(|run| phase_of(run) == phase);
+            let body = Node::Sequence(
+                own.map(|(number, blocks)| Node::run(&series[*number], blocks.clone())).collect(),
+            );
+            let starts = move |&tensor: &usize| {
+                dag.tensors[tensor].role.is_fresh() && dag.tensors[tensor].first_phase == phase
+            };
+            let fills = (0..dag.tensors.len()).filter(starts).map(Node::Fill);
+            let body = match dag.lanes {
+                Some(_) => Node::Strips { cut, rest: false, parallel: false, body: Box::new(body) },
+                None => body,
+            };
+            (phase > 0).then_some(Node::Phase(phase)).into_iter().chain(fills).chain([body])
+        };
+        Node::Sequence((0..dag.phases()).flat_map(phase).collect())
     };
     Offer::new(&Scope::new(request, dag.term_ids()), node)
 }

@@ -1,7 +1,7 @@
 //! Plans for a processor with registers and caches.
 //!
 //! [`stage`] regroups the terms by target. Each shape of [`wide`] and [`narrow`] makes an offer for a stage, and
-//! [`price`] says which is the cheapest. The shape of [`follow`] takes the whole kernel, in the order of a game.
+//! [`price`] says which is the cheapest. [`system`] does the same for statements that are solved together. The shape of [`follow`] takes the whole kernel, in the order of a game.
 //! [`master`] plans whole programs, and asks here for the plan of each routine.
 
 mod follow;
@@ -13,6 +13,7 @@ mod product;
 mod request;
 mod sharing;
 mod stage;
+mod system;
 mod wide;
 
 use std::ops::Range;
@@ -30,7 +31,8 @@ pub(crate) use master::{Mastered, master};
 use offer::{Offer, Shape, Site};
 pub(crate) use price::Price;
 pub(crate) use request::{NOMINAL_WIDTH, Request, Settings};
-use stage::Stages;
+use stage::{Item, Stages};
+use system::{Levels, System};
 
 /// The shape that follows a game.
 pub(crate) const TRACE: &str = "trace";
@@ -52,7 +54,7 @@ fn stage_shapes() -> Vec<&'static Shape> {
 
 /// The name of every shape.
 pub(crate) fn shapes() -> impl Iterator<Item = &'static str> {
-    stage_shapes().into_iter().map(|shape| shape.name).chain([LOOPS, TRACE])
+    stage_shapes().into_iter().map(|shape| shape.name).chain([system::COLUMNS, LOOPS, TRACE])
 }
 
 /// Plans the terms in the very order of a game.
@@ -64,63 +66,107 @@ pub(crate) fn in_order_of(settings: Settings, game: &Trace) -> Result<Planned> {
     Ok(Planned { checked, ranking: vec![(TRACE, offer.price.cycles)], price: offer.price })
 }
 
-/// Gives each stage the forced shape if that fits, and else the cheapest.
-pub(crate) fn by_stage(request: Request) -> Result<Planned> {
-    let (dag, stages) = (&**request.dag, Stages::of(request.dag));
-    let mut layouts =
-        Layouts { dag, orders: vec![None; dag.tensors.len()], line: request.settings.machine().line };
-    let mut placement = layouts.placement();
-    let mut addresses = Addresses::new(dag, &placement, None);
-    let mut nodes =
-        vec![Vec::from_iter(stages.fills.iter().copied().map(Node::Fill)); request.settings.units.len()];
-    let (mut price, mut costs, mut is_read) = (Price::default(), Vec::new(), vec![false; dag.tensors.len()]);
-    for stage in &stages.list {
-        let site = Site::new(request, stage, &addresses, &is_read);
-        let (offers, own) = offers(&site);
-        costs.push(own);
-        let taken = &offers[0];
-        price.add(&taken.price, 1.0);
-        request
-            .settings
-            .units
-            .iter()
-            .zip(&mut nodes)
-            .for_each(|(unit, nodes)| nodes.push((taken.node)(unit)));
-        drop(offers);
-        drop(site);
-        stage.operands(dag).for_each(|tensor| is_read[tensor] = true);
-        if let Some((tensor, order)) = nodes[0].last().and_then(|node| narrow::streamed(dag, node)) {
-            layouts.orders[tensor] = Some(order);
-            placement = layouts.placement();
-            addresses = Addresses::new(dag, &placement, None);
-        }
-    }
-    let ranking = ranking(&costs);
-    let checked = checked(request, placement, nodes.into_iter().map(Node::Sequence).collect())?;
-    Ok(Planned { checked, price, ranking })
+/// The offer that is taken for an item.
+struct Taken {
+    /// For each unit.
+    nodes: Vec<Node>,
+    price: Price,
+    /// Those of all offers, the cheapest first.
+    costs: Vec<(&'static str, f64)>,
 }
 
-/// The offers for a stage with the one to take first, and their costs with the cheapest first.
-fn offers<'a>(site: &'a Site<'a>) -> (Vec<Offer<'a>>, Vec<(&'static str, f64)>) {
-    let offer = |shape: &&'static Shape| Some((shape.name, (shape.offer)(site)?));
-    let mut offers: Vec<(&str, Offer)> = stage_shapes().par_iter().filter_map(offer).collect();
-    offers.sort_by(|a, b| a.1.price.cycles.total_cmp(&b.1.price.cycles));
-    let costs = offers.iter().map(|(name, offer)| (*name, offer.price.cycles)).collect();
-    offers.sort_by_key(|offer| Some(offer.0) != site.request.settings.preferred());
-    (offers.into_iter().map(|offer| offer.1).collect(), costs)
+impl Taken {
+    /// The forced shape if that fits, and else the cheapest.
+    fn among(request: Request, mut offers: Vec<(&'static str, Offer)>) -> Self {
+        offers.sort_by(|a, b| a.1.price.cycles.total_cmp(&b.1.price.cycles));
+        let costs = offers.iter().map(|(name, offer)| (*name, offer.price.cycles)).collect();
+        offers.sort_by_key(|offer| Some(offer.0) != request.settings.preferred());
+        let Offer { price, node } = offers.swap_remove(0).1;
+        Self { nodes: request.settings.units.iter().map(node).collect(), price, costs }
+    }
+
+    fn is_without_stream(&self) -> bool {
+        let mut streams = false;
+        self.nodes[0].visit_runs(&mut |run| streams |= run.series.streamed().is_some());
+        !streams
+    }
+
+    fn for_stage(site: &Site) -> Self {
+        let offer = |shape: &&'static Shape| Some((shape.name, (shape.offer)(site)?));
+        Self::among(site.request, stage_shapes().par_iter().filter_map(offer).collect())
+    }
+}
+
+/// Plans one item after another.
+pub(crate) fn by_stage(mut request: Request) -> Result<Planned> {
+    let (dag, stages) = (&**request.dag, Stages::of(request.dag));
+    let mut layouts = Layouts::new(dag, request.settings.machine().line);
+    let (mut taken, mut is_settled) = (Vec::<Taken>::new(), vec![false; dag.tensors.len()]);
+    request.room =
+        stages.list.iter().any(|item| item.section.system.is_some()).then_some(system::STRAIGHT_ROOM);
+    for (number, item) in stages.list.iter().enumerate() {
+        taken.push(plan_item(request, item, &mut layouts, &is_settled));
+        request.room = request.room.map(|room| room.saturating_sub(taken[number].nodes[0].unrolled()));
+        if let Some((tensor, order)) = narrow::streamed(dag, &taken[number].nodes[0]) {
+            layouts.set(tensor, order);
+            // An earlier phase has written a temp that now lies otherwise.
+            for (earlier, taken) in stages.list[..number].iter().zip(&mut taken) {
+                if earlier.stages[0].target == tensor {
+                    *taken = plan_item(request, earlier, &mut layouts, &vec![true; dag.tensors.len()]);
+                }
+            }
+        }
+        for stage in &item.stages {
+            let is_rewritable = item.section.system.is_none() && taken[number].is_without_stream();
+            stage
+                .operands(dag)
+                .chain((!is_rewritable).then_some(stage.target))
+                .for_each(|tensor| is_settled[tensor] = true);
+        }
+    }
+    let root = |unit: usize| {
+        let phase = |phase: usize| {
+            let fills = stages.fills.iter().filter(move |&&tensor| dag.tensors[tensor].first_phase == phase);
+            let own = stages.list.iter().zip(&taken).filter(move |(item, _)| item.section.phase == phase);
+            let start =
+                (phase > 0).then_some(Node::Phase(phase)).into_iter().chain(fills.copied().map(Node::Fill));
+            start.chain(own.map(move |(_, taken)| taken.nodes[unit].clone()))
+        };
+        Node::Sequence((0..dag.phases()).flat_map(phase).collect())
+    };
+    let checked = checked(request, layouts.placement, (0..request.settings.units.len()).map(root).collect())?;
+    let mut price = Price::default();
+    taken.iter().for_each(|taken| price.add(&taken.price, 1.0));
+    Ok(Planned {
+        checked,
+        price,
+        ranking: ranking(&Vec::from_iter(taken.into_iter().map(|taken| taken.costs))),
+    })
+}
+
+/// A system lays out the temps that it starts.
+fn plan_item(request: Request, item: &Item, layouts: &mut Layouts, is_settled: &[bool]) -> Taken {
+    if item.section.system.is_none() {
+        return Taken::for_stage(&Site::new(request, &item.stages[0], &layouts.addresses, is_settled));
+    }
+    let levels = Levels::of(request.dag, &item.stages);
+    levels.layouts(request.dag, &item.stages).for_each(|(tensor, order)| layouts.set(tensor, order));
+    let is_settled = vec![true; is_settled.len()];
+    let system = System::new(request, &item.stages, levels, &layouts.addresses, &is_settled);
+    Taken::among(request, system.offers())
 }
 
 /// Plans a routine tile by tile, if it is one stage that needs no fill.
 fn in_frame(request: Request) -> Result<Option<Planned>> {
     let (dag, stages) = (&**request.dag, Stages::of(request.dag));
-    let (Some(framing), [stage], []) = (request.framing, &stages.list[..], &stages.fills[..]) else {
+    let (Some(framing), [item], []) = (request.framing, &stages.list[..], &stages.fills[..]) else {
         return Ok(None);
     };
+    let stage = &item.stages[0];
     let placement = Placement::plain(dag, request.settings.machine().line);
-    let (addresses, is_read) =
+    let (addresses, is_settled) =
         (Addresses::new(dag, &placement, Some(framing)), vec![true; dag.tensors.len()]);
-    let site = Site::new(request, stage, &addresses, &is_read);
-    let (offers, costs) = offers(&site);
+    let Taken { nodes, price, costs } = Taken::for_stage(&Site::new(request, stage, &addresses, &is_settled));
     let tiled = |node: Node| {
         let mut last = None;
         node.visit_runs(&mut |run| last = Some(run.clone()));
@@ -136,24 +182,36 @@ fn in_frame(request: Request) -> Result<Option<Planned>> {
         };
         Node::Sequence((0..framing.frame.slots.len()).map(blocks).map(tile).collect())
     };
-    let roots = request.settings.units.iter().map(|unit| tiled((offers[0].node)(unit))).collect();
+    let roots = nodes.into_iter().map(tiled).collect();
     let checked = checked(request, placement.clone(), roots)?;
-    Ok(Some(Planned { checked, price: offers[0].price.clone(), ranking: ranking(&[costs]) }))
+    Ok(Some(Planned { checked, price, ranking: ranking(&[costs]) }))
 }
 
-/// The tensors that lie in the order of use.
+/// Where the tensors lie, of which some do so in the order of use.
 struct Layouts<'a> {
-    dag: &'a Dag,
     orders: Vec<Option<Vec<NodeId>>>,
-    line: u64,
+    placement: Placement,
+    addresses: Addresses<'a>,
 }
 
-impl Layouts<'_> {
-    fn placement(&self) -> Placement {
+impl<'a> Layouts<'a> {
+    fn new(dag: &'a Dag, line: u64) -> Self {
+        let placement = Placement::plain(dag, line);
+        Self {
+            orders: vec![None; dag.tensors.len()],
+            addresses: Addresses::new(dag, &placement, None),
+            placement,
+        }
+    }
+
+    fn set(&mut self, tensor: usize, order: Vec<NodeId>) {
+        let (dag, line) = (self.addresses.dag, self.placement.line_size);
+        self.orders[tensor] = Some(order);
         let lines = |order: &Vec<NodeId>| -> Lists<NodeId> {
-            order.chunks(self.line as usize).map(|line| line.iter().copied()).collect()
+            order.chunks(line as usize).map(|line| line.iter().copied()).collect()
         };
-        Placement::new(self.dag, self.line, |tensor| self.orders[tensor].as_ref().map(lines))
+        self.placement = Placement::new(dag, line, |tensor| self.orders[tensor].as_ref().map(lines));
+        self.addresses = Addresses::new(dag, &self.placement, None);
     }
 }
 

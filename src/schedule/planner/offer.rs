@@ -28,8 +28,8 @@ pub(super) struct Site<'a> {
     pub dag: &'a Dag,
     pub stage: &'a Stage,
     pub addresses: &'a Addresses<'a>,
-    /// For each tensor, whether an earlier stage reads it and so has settled its layout.
-    pub is_read: &'a [bool],
+    /// For each tensor, whether an earlier stage depends on its layout for good.
+    pub is_settled: &'a [bool],
     pub scope: Scope<'a>,
     pub product: Option<Product>,
     /// The rows in an order for the cache, once a shape has asked for it.
@@ -43,7 +43,7 @@ impl<'a> Site<'a> {
         request: Request<'a>,
         stage: &'a Stage,
         addresses: &'a Addresses<'a>,
-        is_read: &'a [bool],
+        is_settled: &'a [bool],
     ) -> Self {
         let scope = Scope::new(request, stage.terms.iter().flat_map(|terms| terms.items()).copied());
         let product = Product::of(request.dag, stage);
@@ -60,7 +60,7 @@ impl<'a> Site<'a> {
             dag: request.dag,
             stage,
             addresses,
-            is_read,
+            is_settled,
             scope,
             product,
             clustered: OnceLock::new(),

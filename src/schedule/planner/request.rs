@@ -38,11 +38,13 @@ pub(crate) struct Request<'a> {
     pub framing: Option<&'a Framing>,
     /// The terms that would be straight-line code if this DAG's were: its own, and those of any smaller routines.
     pub unrolled: usize,
+    /// In place of that, in a kernel with a system: the statements of such code that there is still room for.
+    pub room: Option<usize>,
 }
 
 impl<'a> Settings<'a> {
     pub fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
-        Request { dag, settings: self, framing: None, unrolled: dag.terms.len() }
+        Request { dag, settings: self, framing: None, unrolled: dag.terms.len(), room: None }
     }
 
     pub fn machine(self) -> Machine {

@@ -4,12 +4,11 @@
 //! at most one term that commutes with nothing, then terms that commute with each other, then at most one more.
 //! Terms of one form in one of these three places are a *step*.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::dag::{Dag, NodeId, TermId};
+use crate::dag::{Dag, NodeId, Section, TermId};
 use crate::lists::Lists;
 use crate::plan::{Blocks, Code, Place, Series, Step};
 
@@ -25,8 +24,8 @@ pub(super) struct Stage {
     pub terms: Vec<Lists<TermId>>,
     /// Some rows read the final values of others. Otherwise they may run in any order.
     pub chained: bool,
-    /// The rows are the whole tensor and hold nothing yet: each starts from the identity, and must be written
-    /// even if it has no term.
+    /// The rows hold nothing yet: each starts from the identity, and must be written even if it has no term. Outside
+    /// a system they are then the whole tensor.
     pub fresh: bool,
 }
 
@@ -54,24 +53,47 @@ impl Stage {
     }
 }
 
+/// What is planned at once: a stage, or one for each statement of a *system*, which are solved together.
+#[derive(Clone, Debug)]
+pub(super) struct Item {
+    pub section: Section,
+    pub stages: Vec<Stage>,
+}
+
 /// A kernel as stages.
 #[derive(Clone, Debug)]
 pub(super) struct Stages {
-    /// The tensors that must be set to their identity before the first stage.
+    /// The tensors that must be set to their identity when their first phase begins.
     pub fills: Vec<usize>,
-    pub list: Vec<Stage>,
+    pub list: Vec<Item>,
 }
 
 impl Stages {
     pub fn of(dag: &Dag) -> Self {
         let mut is_set: Vec<bool> = dag.tensors.iter().map(|tensor| !tensor.role.is_fresh()).collect();
         let mut touched = vec![false; dag.tensors.len()];
-        let mut list = Vec::new();
-        for run in spans_of_stages(dag) {
-            let stage = Grouping::new(dag, run).into_stage(|tensor| !is_set[tensor] && !touched[tensor]);
-            is_set[stage.target] |= stage.fresh;
-            stage.operands(dag).chain([stage.target]).for_each(|tensor| touched[tensor] = true);
-            list.push(stage);
+        let (terms, mut list) = (Vec::from_iter(dag.term_ids()), Vec::new());
+        for run in spans_of_items(dag, &terms) {
+            let section = dag.form(run[0]).section;
+            let is_empty = |tensor: usize| {
+                !is_set[tensor] && !touched[tensor] && dag.tensors[tensor].first_phase == section.phase
+            };
+            let stages = if section.system.is_some() {
+                let mut run = run.to_vec();
+                run.sort_by_key(|&term| dag.form(term).statement);
+                let statements = run.chunk_by(|&a, &b| dag.form(a).statement == dag.form(b).statement);
+                statements.map(|terms| Grouping::new(dag, terms).into_member(is_empty)).collect()
+            } else {
+                vec![Grouping::new(dag, run).into_stage(is_empty)]
+            };
+            for stage in &stages {
+                let started = stages.iter().filter(|other| other.fresh && other.target == stage.target);
+                is_set[stage.target] |= stage.fresh
+                    && started.map(|other| other.rows.len()).sum::<usize>()
+                        == dag.tensors[stage.target].count();
+                stage.operands(dag).chain([stage.target]).for_each(|tensor| touched[tensor] = true);
+            }
+            list.push(Item { section, stages });
         }
         let is_needed = |tensor: usize| touched[tensor] || dag.tensors[tensor].role.is_output();
         let fills = (0..dag.tensors.len()).filter(|&tensor| !is_set[tensor] && is_needed(tensor));
@@ -85,19 +107,32 @@ pub(super) fn own_operands(dag: &Dag, term: TermId) -> impl Iterator<Item = usiz
     dag.operands(term).iter().enumerate().filter(move |(_, node)| **node == target).map(|(number, _)| number)
 }
 
-/// Cuts the terms wherever regrouping could change the result.
-fn spans_of_stages(dag: &Dag) -> Vec<Range<usize>> {
-    let mut runs: Vec<Range<usize>> = Vec::new();
+/// Cuts the terms between sections, and outside a system wherever regrouping could change the result.
+fn spans_of_items<'a>(dag: &Dag, terms: &'a [TermId]) -> Vec<&'a [TermId]> {
+    let sections = terms.chunk_by(|&a, &b| dag.form(a).section == dag.form(b).section);
+    sections
+        .flat_map(|terms| {
+            if dag.form(terms[0]).section.system.is_some() {
+                vec![terms]
+            } else {
+                spans_of_stages(dag, terms)
+            }
+        })
+        .collect()
+}
+
+fn spans_of_stages<'a>(dag: &Dag, terms: &'a [TermId]) -> Vec<&'a [TermId]> {
+    let mut starts = Vec::new();
     // How far each row of the current run has come. A node that has been read takes no more terms.
     let mut reached: FxHashMap<NodeId, Place> = FxHashMap::default();
     let (mut tensor, mut run_family) = (None, None);
-    for term in dag.term_ids() {
+    for (at, &term) in terms.iter().enumerate() {
         let (form, target, family) = (dag.form(term), dag.target(term), dag.commuting(term));
         let fits = tensor == Some(form.target)
             && (family.is_none() || run_family.is_none() || family == run_family)
             && reached.get(&target) != Some(&Place::Last);
         if !fits {
-            runs.push(term.index()..term.index());
+            starts.push(at);
             reached = FxHashMap::default();
             (tensor, run_family) = (Some(form.target), None);
         }
@@ -110,35 +145,35 @@ fn spans_of_stages(dag: &Dag) -> Vec<Range<usize>> {
         for (&node, _) in reads.filter(|&(&node, &tensor)| tensor == form.target && node != target) {
             reached.insert(node, Place::Last);
         }
-        runs.last_mut().expect("the first term opens a run").end += 1;
     }
-    runs
+    starts.push(terms.len());
+    starts.windows(2).map(|ends| &terms[ends[0]..ends[1]]).collect()
 }
 
 /// One run of terms, and the first and last term of each of its targets.
 struct Grouping<'a> {
     dag: &'a Dag,
-    run: Range<usize>,
+    run: &'a [TermId],
     spans: FxHashMap<NodeId, [TermId; 2]>,
 }
 
 impl<'a> Grouping<'a> {
-    fn new(dag: &'a Dag, run: Range<usize>) -> Self {
+    fn new(dag: &'a Dag, run: &'a [TermId]) -> Self {
         let mut spans = FxHashMap::default();
-        for term in run.clone().map(TermId::new) {
+        for &term in run {
             spans.entry(dag.target(term)).or_insert([term; 2])[1] = term;
         }
         Self { dag, run, spans }
     }
 
     fn terms(&self) -> impl Iterator<Item = TermId> + Clone {
-        self.run.clone().map(TermId::new)
+        self.run.iter().copied()
     }
 
     /// `is_empty` says whether a tensor holds nothing yet.
     fn into_stage(self, is_empty: impl Fn(usize) -> bool) -> Stage {
         let dag = self.dag;
-        let target = dag.form(TermId::new(self.run.start)).target;
+        let target = dag.form(self.run[0]).target;
         let nodes = &dag.tensors[target];
         let may_chain = self.terms().filter(|&term| dag.form(term).operands.contains(&target));
         let range = nodes.first..nodes.first + nodes.count();
@@ -157,6 +192,17 @@ impl<'a> Grouping<'a> {
         }
         let (steps, terms) = self.steps(&rows);
         Stage { target, steps, terms, rows, chained, fresh }
+    }
+
+    /// The stage of one statement of a system.
+    fn into_member(self, is_empty: impl Fn(usize) -> bool) -> Stage {
+        let (target, mut rows) = (
+            self.dag.form(self.run[0]).target,
+            Vec::from_iter(self.terms().map(|term| self.dag.target(term))),
+        );
+        rows.dedup();
+        let (steps, terms) = self.steps(&rows);
+        Stage { target, steps, terms, rows, chained: true, fresh: is_empty(target) }
     }
 
     /// A row's only term could go first or last. It joins the others of its form.

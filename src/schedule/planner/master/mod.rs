@@ -97,7 +97,8 @@ pub(crate) fn master(outline: &Arc<Outline>, mut settings: Settings) -> Result<M
 impl Planner<'_> {
     /// Cuts steps into runs that lie in the same loops, and in which each can go with the next.
     fn runs(&self, steps: Range<usize>, fits: impl Fn(&Step, &Step) -> bool) -> Vec<Range<usize>> {
-        let runs = self.outline.steps[steps.clone()].chunk_by(|a, b| a.loops == b.loops && fits(a, b));
+        let runs = self.outline.steps[steps.clone()]
+            .chunk_by(|a, b| (&a.loops, a.phase) == (&b.loops, b.phase) && fits(a, b));
         runs.scan(steps.start, |next, run| Some(std::mem::replace(next, *next + run.len())..*next)).collect()
     }
 

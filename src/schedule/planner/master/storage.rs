@@ -16,6 +16,7 @@ impl Planner<'_> {
         {
             let steps = match self.outline.arrays.get(place) {
                 Some(array) if array.role != Role::Temp => continue,
+                Some(_) if self.liveness.is_carried[place] => 0..self.outline.steps.len(),
                 Some(_) => self.liveness.outermost(group.steps.start),
                 None => group.steps.clone(),
             };

@@ -7,7 +7,7 @@ use std::cmp::{Ordering, Reverse};
 
 use super::operands::Operands;
 use crate::dag::{NodeId, TermId};
-use crate::plan::{Access, Head, Kind, Round};
+use crate::plan::{Access, Block, Blocks, Head, Kind, Round};
 use crate::schedule::planner::stage::Stage;
 
 /// A term, with the number of its step.
@@ -94,12 +94,22 @@ pub(super) struct Draft {
     pub targets: Vec<NodeId>,
     /// For each kind in increasing order, the terms of its tuples, one tuple after another.
     pub loops: Vec<(Kind, Vec<TermId>)>,
+    /// In place of those, the terms of straight-line code on single elements.
+    pub singles: Vec<TermId>,
 }
 
 impl Draft {
     /// The targets must differ.
     pub fn new(targets: Vec<NodeId>, access: Access, fresh: bool) -> Self {
-        Self { head: Head { access, fresh }, targets, loops: Vec::new() }
+        Self { head: Head { access, fresh }, targets, loops: Vec::new(), singles: Vec::new() }
+    }
+
+    pub fn add_to(&self, blocks: &mut Blocks) {
+        if self.singles.is_empty() {
+            blocks.push_loops(self.head, self.targets.iter().copied(), &self.loops);
+        } else {
+            blocks.push(Block { head: self.head, targets: &self.targets, passes: &[], terms: &self.singles });
+        }
     }
 
     pub fn push(&mut self, kind: Kind, terms: &[TermId]) {

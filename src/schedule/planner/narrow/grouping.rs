@@ -98,7 +98,7 @@ fn side_by_side(parts: &[Part], access: Access, kind: impl Fn(u32, &[TermId]) ->
     draft
 }
 
-fn band(operands: &Operands, parts: &[Part]) -> Option<Draft> {
+pub(super) fn band(operands: &Operands, parts: &[Part]) -> Option<Draft> {
     let access = access_to(parts.iter().map(|part| operands.target_position(part.target)));
     let is_alike =
         |part: &Part| part.items.len() == parts[0].items.len() && part.steps().eq(parts[0].steps());

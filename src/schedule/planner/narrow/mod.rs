@@ -2,19 +2,23 @@
 //!
 //! All but [`mirror`] and [`straight`] share one pipeline, in [`tape`]. [`tiles`] cuts a stage's rows into sets that may run in any
 //! order. A shape's rule in [`grouping`], [`blocks`] or [`scatter`] packs each set's terms into the vectors of a
-//! [`draft`] of a block. No vector is padded, so each lane is a term of the kernel.
+//! [`draft`] of a block. No vector is padded, so each lane is a term of the kernel. [`columns`] packs the
+//! stages of a system.
 
 mod blocks;
+mod columns;
 mod draft;
 mod grouping;
 mod mirror;
 mod operands;
+mod panels;
 mod scatter;
 mod straight;
 mod tape;
 mod tiles;
 
 use super::offer::Shape;
+pub(super) use columns::{Levelled, in_columns, in_slices, unrolled};
 pub(super) use operands::streamed;
 
 /// A rule that spares a smaller share of the scattered loads is `gather` in all but name, and declines.

@@ -1,6 +1,6 @@
 //! Where a stage's operands lie, if one input may be laid out in the order of use.
 
-use crate::dag::{Dag, NodeId, TermId};
+use crate::dag::{Dag, Form, NodeId, TermId};
 use crate::plan::{Addresses, Node, Source, Step};
 use crate::schedule::planner::offer::Site;
 use crate::schedule::planner::stage::Stage;
@@ -11,15 +11,15 @@ pub(super) struct Operands<'a> {
     pub stage: &'a Stage,
     addresses: &'a Addresses<'a>,
     pub is_framed: bool,
-    /// The stage's, but a `packed` input of which no element is read twice is streamed.
+    /// The stage's, but a `packed` input, or a temp from an earlier phase, is streamed if no element is read twice.
     pub steps: Vec<Step>,
 }
 
 impl<'a> Operands<'a> {
     pub fn new(site: &'a Site<'a>) -> Self {
         let Site { dag, stage, addresses, .. } = *site;
-        let candidates =
-            (0..dag.tensors.len()).filter(|&tensor| !site.is_read[tensor] && can_stream(dag, stage, tensor));
+        let candidates = (0..dag.tensors.len())
+            .filter(|&tensor| !site.is_settled[tensor] && can_stream(dag, stage, tensor));
         let mut steps = stage.steps.clone();
         if let Some(tensor) = candidates.max_by_key(|&tensor| dag.tensors[tensor].count()) {
             let sources = steps.iter_mut().flat_map(|step| &mut step.sources);
@@ -49,7 +49,11 @@ fn can_stream(dag: &Dag, stage: &Stage, tensor: usize) -> bool {
     // Two elements in one term might need more lines at once than they do in the plain layout.
     let most_in_a_term =
         stage.steps.iter().map(|step| step.count(|source| *source == Source::Element(tensor))).max();
-    if nodes.role != Role::In || !nodes.is_movable() || most_in_a_term != Some(1) {
+    let phase = stage.steps.first().map_or(0, |step| step.form(dag).section.phase);
+    let is_written_now = |form: &Form| form.target == tensor && form.section.phase >= phase;
+    let is_given =
+        nodes.role == Role::In || nodes.role == Role::Temp && !dag.forms.iter().any(is_written_now);
+    if !is_given || !nodes.is_movable() || most_in_a_term != Some(1) {
         return false;
     }
     let (mut seen, terms) = (vec![false; nodes.count()], stage.terms.iter().flat_map(|terms| terms.items()));

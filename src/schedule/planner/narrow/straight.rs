@@ -3,6 +3,9 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
+use super::tiles;
 use crate::plan::{Block, Blocks, Code, Head};
 use crate::schedule::planner::offer::{Cuts, Offer, Site};
 
@@ -10,14 +13,35 @@ use crate::schedule::planner::offer::{Cuts, Offer, Site};
 const MOST_WORK: usize = 9000;
 
 pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
-    let (dag, stage) = (site.dag, site.stage);
-    if dag.lanes.is_some() || site.tiles.is_some() || site.request.unrolled + stage.rows.len() > MOST_WORK {
+    let (dag, stage, request) = (site.dag, site.stage, site.request);
+    let fits =
+        request.room.map_or(request.unrolled + stage.rows.len() <= MOST_WORK, |room| stage.work() <= room);
+    if dag.lanes.is_some() || site.tiles.is_some() || !fits {
         return None;
     }
-    let mut blocks = Blocks::default();
-    for (&target, row) in stage.rows.iter().zip(0..) {
-        let terms = &Vec::from_iter(stage.terms_of(row));
-        blocks.push(Block { head: Head::scattered(stage.fresh), targets: &[target], passes: &[], terms });
+    // Rows that wait for each other go level by level, and each takes last what has come last.
+    let rows = if stage.chained {
+        tiles::levels(dag, stage).items().to_vec()
+    } else {
+        (0..stage.rows.len() as u32).collect()
+    };
+    let (mut blocks, mut finished) = (Blocks::default(), FxHashMap::default());
+    for row in rows {
+        let (target, mut terms) = (stage.rows[row as usize], Vec::from_iter(stage.terms_of(row)));
+        if stage.chained {
+            for commuting in terms.chunk_by_mut(|&a, &b| dag.commuting(a).and(dag.commuting(b)).is_some()) {
+                commuting.sort_by_key(|&term| {
+                    dag.reads(term).filter_map(|node| finished.get(&node).copied()).max()
+                });
+            }
+            finished.insert(target, blocks.len());
+        }
+        blocks.push(Block {
+            head: Head::scattered(stage.fresh),
+            targets: &[target],
+            passes: &[],
+            terms: &terms,
+        });
     }
     let series =
         stage.series("straight", Code::Unrolled { literals: true, prefetch: None }, &Arc::new(blocks));

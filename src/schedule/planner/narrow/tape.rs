@@ -101,9 +101,7 @@ impl Packer<'_> {
         let (stage, mut blocks, mut tiles, mut tiled_terms) =
             (self.site.stage, Blocks::default(), vec![0], 0);
         for drafts in sets {
-            drafts
-                .iter()
-                .for_each(|draft| blocks.push_loops(draft.head, draft.targets.iter().copied(), &draft.loops));
+            drafts.iter().for_each(|draft| draft.add_to(&mut blocks));
             if !stage.chained || blocks.terms().len() >= tiled_terms + TILE_SIZES[0] {
                 tiles.push(blocks.len());
                 tiled_terms = blocks.terms().len();

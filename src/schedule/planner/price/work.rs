@@ -2,7 +2,7 @@
 
 use crate::dag::{Dag, NodeId};
 use crate::machine::{Event, Profile, Tally};
-use crate::plan::{Access, Block, Code, Cut, Kind, Round, Series, Source};
+use crate::plan::{Access, Block, Code, Cut, Kind, Pass, Round, Series, Source};
 use crate::schedule::planner::request::Request;
 
 /// The code of an unrolled load.
@@ -178,8 +178,24 @@ impl<'a> Work<'a> {
         (rounds + 2) * self.position_bytes(self.series.target) + rounds * values * self.dag.scalar.bytes()
     }
 
+    /// A scattered element counts twice, as it also goes into its lane.
+    fn unrolled_vectors(&mut self, block: Block) -> usize {
+        let loads = |access: Access| 2 * access.positions(block.targets.len()) - 1;
+        let of_pass = |pass: &Pass| {
+            let operands = self.series.steps[pass.kind.step as usize].elements().zip(pass.kind.accesses());
+            pass.rounds as usize * operands.map(|(_, access)| loads(access)).sum::<usize>()
+        };
+        let loads = 2 * loads(block.head.access) + block.passes.iter().map(of_pass).sum::<usize>();
+        self.unrolled += loads as f64;
+        self.events.add(Event::Unrolled, loads as f64);
+        loads * INSTRUCTION_BYTES
+    }
+
     fn unrolled(&mut self, block: Block) -> usize {
         let (dag, targets, terms) = (self.dag, block.targets.len() as f64, block.terms.len() as f64);
+        if !block.passes.is_empty() {
+            return self.unrolled_vectors(block);
+        }
         let (mut rows, mut scalars) = (Vec::<NodeId>::new(), 0.0);
         for &term in block.terms {
             for (&node, &tensor) in dag.operands(term).iter().zip(&dag.form(term).operands) {

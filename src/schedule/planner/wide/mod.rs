@@ -4,7 +4,7 @@ mod arrange;
 mod operator;
 mod panels;
 mod prefetch;
-mod rows;
+pub(super) mod rows;
 
 use super::offer::Shape;
 

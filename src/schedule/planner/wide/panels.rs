@@ -200,7 +200,7 @@ impl<'a, 'b> Panels<'a, 'b> {
                     && site.tiles.is_none()
                     && !matches!(site.dag.lanes, Some(Width::Fixed(lanes)) if lanes <= MOST_INNER_REGISTERS * cut.lanes as u64)
                 {
-                    node = Node::Strips { cut, rest: false, body: Box::new(node) };
+                    node = Node::Strips { cut, rest: false, parallel: false, body: Box::new(node) };
                 }
                 let is_filled = site.stage.fresh && company.revisits;
                 if is_filled { Node::Sequence(vec![Node::Fill(site.stage.target), node]) } else { node }

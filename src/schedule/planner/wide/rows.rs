@@ -5,20 +5,29 @@ use std::sync::Arc;
 use crate::machine::Profile;
 use crate::plan::{Blocks, Code, Cut, Head, Kind, Node, Round};
 use crate::schedule::planner::offer::{Cuts, Offer, Site};
+use crate::schedule::planner::stage::Stage;
 use crate::tensor::Scalar;
 
 /// Beside its sums, a block needs a register for each row's coefficient and one for a source.
-pub(super) fn cut(unit: &Profile, scalar: Scalar, height: usize) -> Cut {
+pub(in crate::schedule::planner) fn cut(unit: &Profile, scalar: Scalar, height: usize) -> Cut {
     let registers = ((unit.registers - height - 1) / height).min(unit.registers / 2);
     Cut { registers, lanes: unit.lanes(scalar) }
 }
 
 pub(super) fn blocks(Site { stage, tiles, .. }: &Site) -> Arc<Blocks> {
+    match tiles {
+        Some(tiles) => in_order(stage, tiles.items().iter().copied()),
+        None => in_order(stage, 0..stage.rows.len() as u32),
+    }
+}
+
+/// A block for each of these rows.
+pub(in crate::schedule::planner) fn in_order(stage: &Stage, rows: impl Iterator<Item = u32>) -> Arc<Blocks> {
     let kind = |(step, number): (&crate::plan::Step, u32)| {
         (Kind { place: step.place, round: Round::Each(1), step: number }, Vec::new())
     };
     let (mut blocks, mut loops) = (Blocks::default(), Vec::from_iter(stage.steps.iter().zip(0..).map(kind)));
-    for row in (0..stage.rows.len()).map(|at| tiles.as_ref().map_or(at, |tiles| tiles.items()[at] as usize)) {
+    for row in rows.map(|row| row as usize) {
         loops.iter_mut().zip(&stage.terms).for_each(|((_, own), terms)| terms[row].clone_into(own));
         blocks.push_loops(Head::scattered(stage.fresh), [stage.rows[row]], &loops);
     }
@@ -37,7 +46,9 @@ pub(super) fn node(
     let cut = cut(unit, site.dag.scalar, 1);
     let body = cuts.node(site.stage.series(shape, Code::Rows { height: 1, cut, prefetch: None }, blocks));
     if site.dag.lanes.is_some() && !site.dag.reduces_lanes() {
-        Node::Strips { cut, rest, body: Box::new(body) }
+        // Rows that wait for each other leave the strips to share among threads.
+        let parallel = site.request.settings.threads && site.stage.chained;
+        Node::Strips { cut, rest, parallel, body: Box::new(body) }
     } else {
         body
     }

@@ -1,0 +1,109 @@
+//! `solve { }`, `amd`, blocks of dense values, phases, and the ready-made kernels.
+
+use pebblec::{ErrorKind, Machine, Options, ReadyMade, Tensor};
+
+use crate::support::{Folder, assert_gives, in_source_order, program, written};
+
+const ARROW: &str = "const S: sparse[3, 3] = {(0, 0): 4, (0, 1): 2, (0, 2): 2, (1, 0): 2, (1, 1): 2, (2, 0): 2, (2, 2): 6};\n";
+
+#[test]
+fn cholesky_reads_as_in_a_textbook() {
+    let method = "solve {
+        C[i, j] = S[i, j] - C[i, k] * C[j, k] where k < j, j < i then C[i, j] / C[j, j];
+        C[i, i] = S[i, i] - C[i, k] * C[i, k] where k < i then sqrt(C[i, i]);
+    }";
+    let whole = "C = {(0, 0): 2, (1, 0): 1, (1, 1): 1, (2, 0): 1, (2, 1): -1, (2, 2): 2}";
+    assert_gives(&format!("{ARROW}out C: sparse[3, 3]; {method}"), whole);
+    let masked = program(&format!("{ARROW}out C: sparse[3, 3] masked = S; {method}")).unwrap();
+    assert_eq!(masked.pattern("C").unwrap().coordinates().unwrap().count(), 7);
+}
+
+#[test]
+fn amd_gives_the_same_order_in_every_release() {
+    let order = |matrix: &str| {
+        let text = format!(
+            "const A: sparse[n, n] = {matrix}; const P: sparse[n, n] = amd(A); out s: dense[]; s = P[i, j];"
+        );
+        let order = program(&text).unwrap().pattern("P").unwrap();
+        format!("{matrix}: {:?}", Vec::from_iter(order.coordinates().unwrap().map(|entry| entry[1])))
+    };
+    let matrices = ["grid(5, 4)", "box(3, 3, 3)", "{(0, 1), (0, 2), (0, 3), (4, 0)}", "{(5, 2)}"];
+    insta::assert_snapshot!(matrices.map(order).join("\n"));
+}
+
+#[test]
+fn a_block_has_its_own_values_or_one_for_all() {
+    let sum = "out y: dense[2, 2]; y[i, c] = A[i, j, c] * (1 + B[j, c]);";
+    let given =
+        "in A: sparse[2, 2] dense[2] = {(0, 1, 1): 5, (1, 0, 0): 7}; in B: sparse[2] dense[2] = {(1): 2};";
+    assert_gives(&format!("{given} {sum}"), "y = [[0, 15], [7, 0]]");
+    // A term for one element of a block makes all of it.
+    assert_gives("out A: sparse[3] dense[2]; A[1, 1] = 4;", "A = {(1, 0): 0, (1, 1): 4}");
+}
+
+#[test]
+fn no_term_leaves_its_phase() {
+    let text = "in a: dense[]; in b: dense[]; out x: dense[]; out y: dense[]; out z: dense[];
+        phase one { x = a; } phase two { y = b; } phase three { z = a; }";
+    let (phased, machine) = (program(text).unwrap(), Machine::new(2, 1));
+    let marks = ["phase one {", "phase two {", "phase three {", "}"];
+    let free = program(&marks.iter().fold(text.to_owned(), |text, mark| text.replace(mark, ""))).unwrap();
+    let best = free.schedule(&Options::new(machine)).unwrap();
+    assert_eq!([best.cost(), phased.schedule(&Options::new(machine)).unwrap().cost()], [5, 6]);
+    let refusal = phased.read_schedule("free", written(|out| best.write_trace(out)).as_bytes()).unwrap_err();
+    assert!(refusal.to_string().contains("must come first"), "{refusal}");
+    assert_eq!(in_source_order(text, machine).cost(), 6);
+}
+
+#[test]
+fn faults() {
+    let message = |text: &&str| {
+        let made = program(&format!("{ARROW}out C: sparse[3, 3]; out y: dense[3];\n{text}"));
+        made.and_then(|program| program.term_count()).expect_err(text).to_string()
+    };
+    let kernels = [
+        "solve { C[i, j] = S[i, j] where j <= i;\nC[i, i] = 1; }",
+        "solve { C[i, j] = S[i, j] * y[j]; y[i] = C[i, i]; }",
+        "solve { repeat 2 { y[i] = 1; } }",
+        "solve { temp t: dense[]; }",
+        "repeat 2 { phase p { y[i] = 1; } }",
+        "phase { y[i] = 1; }",
+        "phase p { y[i] = 1; } y[i] += 1;",
+        "phase p { y[i] = 1; } phase p { } phase with { } phase entries_C { }",
+        "const P: sparse[3, 3] = amd(C); y[i] = 1;",
+        "const P: sparse[3, 3] = amd(S, S); y[i] = 1;",
+        "const R: sparse[3, 4] = banded(1); const P: sparse[n, n] = amd(R); y[i] = 1;",
+        "size k = dynamic; temp T: sparse[k] dense[2]; y[i] = 1;",
+    ];
+    insta::assert_snapshot!(Vec::from_iter(kernels.iter().map(message)).join("\n\n"));
+}
+
+#[test]
+fn a_solver_names_what_is_wrong_with_its_matrix() {
+    let matrix = |rows: u32, entries: &str| {
+        format!("%%MatrixMarket matrix coordinate pattern general\n{rows} 3 3\n{entries}")
+    };
+    let folder = Folder::new()
+        .with("gap.mtx", matrix(3, "1 1\n3 3\n2 1\n"))
+        .with("wide.mtx", matrix(2, "1 1\n2 2\n2 3\n"))
+        .with("unit.mtx", matrix(3, "1 1\n2 2\n3 3\n"));
+    folder.fails("pebblec compile gap.mtx --kernel lu --emit c", 1, "is row 1 of the matrix");
+    folder.fails("pebblec check gap.mtx --kernel ilu0", 1, "`F[1,1]`, which has no entry");
+    folder.fails("pebblec check wide.mtx --kernel ldl", 1, "2 x 3");
+    folder.fails("pebblec check unit.mtx --kernel lu --bind Q=gap.mtx", 1, "it has column 0 twice");
+    folder
+        .ok("pebblec kernel ldl > ldl.peb && pebblec compile ldl.peb --bind A=unit.mtx --emit c > printed.c");
+    assert_eq!(folder.ok("pebblec compile unit.mtx --kernel ldl --emit c"), folder.read("printed.c"));
+}
+
+#[test]
+fn a_dense_factor_is_refused_with_its_size() {
+    let full = Tensor::dense(&[380, 380], &vec![1.0; 380 * 380]).unwrap();
+    let program = ReadyMade::named("ldl").unwrap().kernel().bind("A", full).check().unwrap();
+    let error = program.term_count().unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Limit);
+    assert!(
+        ["about 72390 entries", "supernodal"].iter().all(|words| error.to_string().contains(words)),
+        "{error}"
+    );
+}
