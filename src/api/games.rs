@@ -14,13 +14,15 @@ const MOST_EXPANDED_TERMS: u64 = 12_000_000;
 const MOST_SEARCHED_TERMS: u64 = 512;
 
 impl Program {
-    /// One strip if the lanes divide into lines, and the whole if that may do better.
+    /// One strip if the lanes divide into lines, and the whole if that may do better. A strip cannot stand for
+    /// all in a kernel with several phases, where each must finish on all lanes before the next.
     fn dags(&self, &Options { machine, scheduler, .. }: &Options) -> Result<Vec<Arc<Dag>>> {
         self.require_fixed_sizes()?;
         machine.check()?;
         let strips_share = match self.written()? {
             Some((kernel, Some(lanes)))
-                if lanes.width.fixed().is_some_and(|width| width % machine.line == 0) =>
+                if kernel.phases.len() <= 1
+                    && lanes.width.fixed().is_some_and(|width| width % machine.line == 0) =>
             {
                 lanes.share_memory(kernel)
             }

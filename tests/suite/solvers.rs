@@ -56,6 +56,16 @@ fn no_term_leaves_its_phase() {
 }
 
 #[test]
+fn a_phase_ends_on_all_lanes_before_the_next_begins() {
+    let text = "in a: dense[2, 4]; temp t: dense[2, 4]; out y: dense[2, 4];
+        phase one { t[i, c] = a[i, c]; } phase two { y[i, c] = t[1 - i, c]; }";
+    let phased = program(text).unwrap();
+    let schedule = phased.schedule(&Options::new(Machine::new(4, 1))).unwrap();
+    let again = phased.read_schedule("own", written(|out| schedule.write_trace(out)).as_bytes()).unwrap();
+    assert_eq!(again.cost(), schedule.cost());
+}
+
+#[test]
 fn faults() {
     let message = |text: &&str| {
         let made = program(&format!("{ARROW}out C: sparse[3, 3]; out y: dense[3];\n{text}"));

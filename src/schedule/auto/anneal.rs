@@ -34,7 +34,7 @@ pub(super) fn steps(board: Board) -> u64 {
     let (uses, effort) = (board.work.uses() as u64, board.effort as usize);
     let per_use = STEPS_PER_USE[usize::from(board.work.dag.is_plain())][effort] * uses.min(TINY) / TINY;
     let steps = (per_use * uses).min(STEPS[effort]);
-    if steps < LEAST_STEPS_PER_USE * uses || board.slots > MOST_SLOTS { 0 } else { steps }
+    if steps < LEAST_STEPS_PER_USE * uses || !(2..=MOST_SLOTS).contains(&board.slots) { 0 } else { steps }
 }
 
 /// The best order that a cool and a warm search find from `start`.
