@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .install import install
 from .options import NO_CASES, cases_of, parser, programs_of, setup_of
-from .report import case_line, markdown, update_page
+from .report import case_line, markdown, replace_section
 from .results import Run
 
 
@@ -56,7 +56,7 @@ def main() -> int:
     if options.save:
         run.save(options.save)
     if options.page:
-        update_page(options.page, run)
+        replace_section(options.page, markdown(run))
     if chart := options.chart or (options.page and options.page.with_suffix(".svg")):
         from .chart import draw
 

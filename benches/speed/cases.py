@@ -112,10 +112,10 @@ class Case:
 
 def bound(store: Store, matrices: dict[str, Matrix]) -> list[str]:
     """The options that give pebblec these matrices."""
-    return [f"--bind={name}={_written(store, matrix)}" for name, matrix in matrices.items()]
+    return [f"--bind={name}={written(store, matrix)}" for name, matrix in matrices.items()]
 
 
-def _written(store: Store, matrix: Matrix) -> Path:
+def written(store: Store, matrix: Matrix) -> Path:
     content = [matrix.shape, matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.tobytes()]
     exact = matrix.astype(np.float64)
     return store.make(content, ".mtx", lambda path: io.mmwrite(path, exact, symmetry="general")).path

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-DEBIAN_PACKAGES = ["g++", "libeigen3-dev", "libxsmm-dev", "valgrind"]
+DEBIAN_PACKAGES = ["g++", "libeigen3-dev", "libopenblas0-serial", "libsuitesparse-dev", "libxsmm-dev", "valgrind"]
 
 
 def install() -> None:

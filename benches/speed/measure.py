@@ -79,7 +79,7 @@ def _finish(setup: Setup, case: AnyCase, prepared: Future[Prepared]) -> Result |
     return result
 
 
-def _processor() -> str:
+def processor() -> str:
     text = Path("/proc/cpuinfo").read_text()
     fields = dict(re.findall(r"^(model name|cpu family|model)\s*: (.*)$", text, re.MULTILINE))
     if len(fields) < 3:
@@ -90,7 +90,7 @@ def _processor() -> str:
 def measure(
     setup: Setup, cases: Sequence[AnyCase], workers: int, show: Callable[[Result | ProgramResult], None]
 ) -> Run:
-    run = Run(_processor(), f"{version(COMPILER)}, {' '.join(OPTIMISE)}", setup.variants[0])
+    run = Run(processor(), f"{version(COMPILER)}, {' '.join(OPTIMISE)}", setup.variants[0])
     with ProcessPoolExecutor(workers) as pool:
         prepared = [pool.submit(_prepare, setup, case) for case in cases]
     for case, future in zip(cases, prepared, strict=True):

@@ -14,11 +14,11 @@ if TYPE_CHECKING:  # These need the packages that --install brings.
     from .cases import Case
     from .programs import ProgramCase
 
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "pebblec-speed"
 NO_CASES = "no matrix suits these jobs"
 
 
 def parser(command: str, description: str) -> argparse.ArgumentParser:
-    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "pebblec-speed"
     arguments = argparse.ArgumentParser(prog=command, description=description)
     add = arguments.add_argument
     add("pebblec", type=Path, nargs="?", help="the binary to measure")
@@ -30,7 +30,7 @@ def parser(command: str, description: str) -> argparse.ArgumentParser:
     add("--skip", nargs="+", default=[], metavar="GLOB", help="the matrices to leave out")
     add("-k", nargs="+", type=int, help="widths, in place of each job's own")
     add("--workers", type=int, default=os.cpu_count(), help="cases to build at once")
-    add("--cache", type=Path, default=cache, metavar="FOLDER", help="for built files (default: %(default)s)")
+    add("--cache", type=Path, default=CACHE, metavar="FOLDER", help="for built files (default: %(default)s)")
     return arguments
 
 

@@ -38,7 +38,7 @@ def case_line(result: Result | ProgramResult) -> str:
     return f"{head} {speed} {timed}"
 
 
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in [heads, ["---"] * len(heads), *rows])
 
 
@@ -58,7 +58,7 @@ def _speed_row(title: str, results: list[Result]) -> list[str]:
 
 def _speeds(run: Run) -> list[str]:
     heads = ["Job", "Cases", "Over the fastest peer", "Worst case", f"Over {CONSTANT_CSR}", "Of the limit"]
-    return [_table(heads, (_speed_row(*row) for row in run.races().items()))]
+    return [table(heads, (_speed_row(*row) for row in run.races().items()))]
 
 
 def _losses(run: Run) -> list[str]:
@@ -66,7 +66,7 @@ def _losses(run: Run) -> list[str]:
     for title, results in run.races().items():
         lost = [f"{r.matrix} {r.speed:.2f} ({r.fastest_peer})" for r in results if r.speed < 1]
         rows += [[title, ", ".join(lost)]] if lost else []
-    return ["### Cases lost", _table(["Job", "Matrix, speed and winner"], rows) if rows else "None."]
+    return ["### Cases lost", table(["Job", "Matrix, speed and winner"], rows) if rows else "None."]
 
 
 def _baseline(run: Run) -> list[str]:
@@ -74,7 +74,7 @@ def _baseline(run: Run) -> list[str]:
     for title, results in run.races().items():
         ratios = sorted((r.speed_over(BASELINE), r.matrix) for r in results if BASELINE in r.costs)
         rows += [_spread(title, ratios)] if ratios else []
-    return ["### Speed over the baseline", _table(SPREAD_HEADS, rows)] if rows else []
+    return ["### Speed over the baseline", table(SPREAD_HEADS, rows)] if rows else []
 
 
 def _spread(title: str, ratios: list[tuple[float, str]]) -> list[str]:
@@ -92,7 +92,7 @@ def _compile_times(run: Run) -> list[str]:
             mean = sum(result.compile_seconds for result in results) / len(results)
             worst = f"{slowest.compile_seconds:.1f} s ({slowest.row}, {slowest.matrix})"
             rows.append([f"{least + 1:,} to {max(r.entries for r in results):,}", f"{mean:.1f} s", worst])
-    return ["### Time in the C compiler", _table(["Entries", "Mean", "Longest"], rows)]
+    return ["### Time in the C compiler", table(["Entries", "Mean", "Longest"], rows)]
 
 
 def _ratios(run: Run, job: str, heading: str, above: str, below: str) -> list[str]:
@@ -102,7 +102,7 @@ def _ratios(run: Run, job: str, heading: str, above: str, below: str) -> list[st
         results = [r for r in run.results if (r.job, r.width) == (job, width)]
         ratios = sorted((r.costs[above] / r.costs[below], r.matrix) for r in results)
         rows.append(_spread(results[0].row, ratios))
-    return [heading, _table(SPREAD_HEADS, rows)] if rows else []
+    return [heading, table(SPREAD_HEADS, rows)] if rows else []
 
 
 def _program_row(result: ProgramResult) -> list[str]:
@@ -121,7 +121,7 @@ def _program_row(result: ProgramResult) -> list[str]:
 def _programs(run: Run) -> list[str]:
     heads = ["Program", "Input", "Peer", "Over the peer", "With `--fuse false`", "Size of the C"]
     rows = [_program_row(result) for result in run.programs if result.job == PROGRAMS]
-    return ["### Whole programs", _table([*heads, "Seconds in pebblec + cc"], rows)] if rows else []
+    return ["### Whole programs", table([*heads, "Seconds in pebblec + cc"], rows)] if rows else []
 
 
 def _threaded_programs(run: Run) -> list[str]:
@@ -131,7 +131,7 @@ def _threaded_programs(run: Run) -> list[str]:
         for r in run.programs
         if r.job == THREADED_PROGRAMS
     ]
-    return ["### Whole programs on two threads", _table(heads, rows)] if rows else []
+    return ["### Whole programs on two threads", table(heads, rows)] if rows else []
 
 
 def markdown(run: Run) -> str:
@@ -147,10 +147,10 @@ def markdown(run: Run) -> str:
     return "\n\n".join(parts)
 
 
-def update_page(page: Path, run: Run) -> None:
+def replace_section(page: Path, text: str) -> None:
     """Replaces what stands between the page's two markers."""
     before, start, rest = page.read_text().partition(START)
     _, end, after = rest.partition(END)
     if not (start and end):
         raise SystemExit(f"{page} lacks the markers {START} and {END}")
-    page.write_text(f"{before}{START}\n\n{markdown(run)}\n\n{END}{after}")
+    page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}")
