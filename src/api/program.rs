@@ -233,8 +233,7 @@ impl Program {
     pub fn pattern(&self, name: &str) -> Result<Tensor> {
         let (kernel, number) = self.sparse_tensor(name)?;
         let mut declared = kernel.tensors[number].clone();
-        let given =
-            declared.data.as_ref().and_then(|data| data.pattern.clone()).filter(|_| !declared.can_grow());
+        let given = declared.given_pattern().filter(|_| !declared.can_grow());
         let inferred = || {
             self.in_best_form(|form| {
                 Ok(outline::patterns(form.kernel().unwrap_or(kernel))?.swap_remove(number))

@@ -84,7 +84,7 @@ pub(super) fn tensors<'a>(
 
 /// A const is a table of all its elements, so its blocks become entries.
 fn write_blocks_out(source: &Source, tensor: &mut Declared) -> Result<(), Diagnostic> {
-    let given = tensor.data.as_ref().and_then(|data| data.pattern.clone());
+    let given = tensor.given_pattern();
     if let Some(given) = given.filter(|_| tensor.role == Role::Const && tensor.block_rank > 0) {
         let pattern = tensor
             .with_blocks(given)

@@ -93,17 +93,20 @@ impl Kernel {
                 .unwrap_or(self.statements.len())
     }
 
+    /// The tensor and the phase of each access.
+    pub(super) fn uses_by_phase(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.statements.iter().flat_map(|each| each.accesses().map(|access| (access.tensor, each.phase)))
+    }
+
     /// For each tensor, the first and the last phase that use it. One that no statement uses is in the first.
     pub fn phase_spans(&self) -> Vec<[usize; 2]> {
         let mut spans = vec![None; self.tensors.len()];
-        let run =
-            self.statements.iter().flat_map(|each| each.accesses().map(|access| (access.tensor, each.phase)));
         let named = self
             .phases
             .iter()
             .zip(0..)
             .flat_map(|(own, phase)| own.tensors.iter().map(move |&tensor| (tensor, phase)));
-        for (tensor, phase) in run.chain(named) {
+        for (tensor, phase) in self.uses_by_phase().chain(named) {
             let [first, last] = spans[tensor].unwrap_or([phase; 2]);
             spans[tensor] = Some([first.min(phase), last.max(phase)]);
         }
@@ -190,6 +193,11 @@ pub(crate) struct Declared {
 }
 
 impl Declared {
+    /// That of its data, if they have one.
+    pub fn given_pattern(&self) -> Option<Arc<Pattern>> {
+        self.data.as_ref()?.pattern.clone()
+    }
+
     pub fn sparse_rank(&self) -> usize {
         self.shape.len() - self.block_rank
     }

@@ -109,7 +109,7 @@ impl<'a> Links<'a> {
                 orders::compute(source, tensors, [own, other], word, scalar)?;
                 continue;
             }
-            let given = tensors[other].data.as_ref().and_then(|data| data.pattern.clone());
+            let given = tensors[other].given_pattern();
             let pattern = given.unwrap_or_else(|| Pattern::empty(tensors[own].sparse_rank()).into());
             tensors[own].take_pattern(pattern, scalar);
             tensors[own].like = Some(other);

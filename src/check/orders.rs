@@ -49,7 +49,7 @@ pub(super) fn compute(
     };
     let placed = |limit: Diagnostic| limit.with_label(source.label(word.span.clone(), ""));
     limits::ENTRIES.check(n, "this order").map_err(placed)?;
-    let given = declared.data.as_ref().and_then(|data| data.pattern.clone());
+    let given = declared.given_pattern();
     let pattern = Pattern::leading(given.unwrap_or_else(|| Pattern::empty(2).into()), 2);
     let (order, fill) = tensor::minimum_degree(&pattern, n as usize).map_err(fault)?;
     tensors[own].take_pattern(Arc::new(order), scalar);

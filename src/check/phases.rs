@@ -41,9 +41,7 @@ pub(super) fn of(kernel: &Kernel, names: &[&Word]) -> Vec<Phase> {
         .into_iter()
         .enumerate()
         .filter(|(tensor, _)| kernel.tensors[*tensor].role == Role::Out);
-    let uses =
-        kernel.statements.iter().flat_map(|each| each.accesses().map(|access| (access.tensor, each.phase)));
-    for (tensor, phase) in uses.chain(outputs.map(|(tensor, [first, _])| (tensor, first))) {
+    for (tensor, phase) in kernel.uses_by_phase().chain(outputs.map(|(tensor, [first, _])| (tensor, first))) {
         phases.get_mut(phase).into_iter().for_each(|phase| _ = phase.tensors.insert(tensor));
     }
     phases

@@ -7,7 +7,7 @@ use super::chain::Framing;
 use super::moves::Moves;
 use super::series::{Code, Series};
 use super::strips::{Cut, spans};
-use crate::dag::{Placement, TermId};
+use crate::dag::{Dag, Placement, TermId};
 use crate::machine::Machine;
 
 /// Consecutive blocks of a series.
@@ -92,6 +92,21 @@ impl Node {
             Self::Run(run) => visit(run),
             _ => self.children().iter().for_each(|child| child.visit_runs(visit)),
         }
+    }
+
+    /// A root: phase after phase, those of the `fills` that start in it and then its `body`.
+    pub fn in_phases<Body: IntoIterator<Item = Self>>(
+        dag: &Dag,
+        fills: &[usize],
+        body: impl Fn(usize) -> Body,
+    ) -> Self {
+        let mut nodes = Vec::new();
+        for phase in 0..dag.phases() {
+            let starting = fills.iter().filter(|&&tensor| dag.tensors[tensor].first_phase == phase);
+            nodes.extend((phase > 0).then_some(Self::Phase(phase)));
+            nodes.extend(starting.copied().map(Self::Fill).chain(body(phase)));
+        }
+        Self::Sequence(nodes)
     }
 
     /// About how many statements of straight-line code it has.

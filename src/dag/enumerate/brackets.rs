@@ -73,7 +73,7 @@ fn choose(candidates: &[u32], width: u64, terms: impl Fn(&[u32], u64) -> Option<
 
 /// The patterns that have grown so far, and else the given ones.
 fn given(variant: &Kernel, grown: &[Option<Entries>]) -> Result<Vec<Option<Entries>>, Diagnostic> {
-    let mut entries = Entries::given(variant, &variant.tensors)?;
+    let mut entries = Entries::given(variant)?;
     for ((entries, grown), tensor) in entries.iter_mut().zip(grown).zip(&variant.tensors) {
         if let Some(grown) = grown {
             *entries = Some(Entries::from_start(tensor.with_blocks(grown.pattern.clone())?));

@@ -20,16 +20,16 @@ pub(in crate::dag) struct Entries {
 
 impl Entries {
     /// For each tensor that is sparse.
-    pub fn given(kernel: &Kernel, tensors: &[Declared]) -> Result<Vec<Option<Self>>, Diagnostic> {
+    pub fn given(kernel: &Kernel) -> Result<Vec<Option<Self>>, Diagnostic> {
         let given = |tensor: &Declared| {
-            let pattern = tensor.data.as_ref().and_then(|data| data.pattern.clone());
+            let pattern = tensor.given_pattern();
             let pattern =
                 tensor.with_blocks(pattern.unwrap_or_else(|| Pattern::empty(tensor.shape.len()).into()));
             pattern
                 .map(Self::from_start)
                 .map_err(|fault| fault.with_label(kernel.source.label(tensor.span.clone(), "")))
         };
-        tensors.iter().map(|tensor| tensor.sparse.then(|| given(tensor)).transpose()).collect()
+        kernel.tensors.iter().map(|tensor| tensor.sparse.then(|| given(tensor)).transpose()).collect()
     }
 
     pub fn from_start(pattern: Arc<Pattern>) -> Self {

@@ -41,7 +41,7 @@ pub(crate) fn build_labelled(kernel: &Kernel) -> Result<Dag> {
 
 /// The final pattern of each sparse tensor, in a kernel that has no parameters.
 pub(super) fn infer(kernel: &Kernel) -> Result<Vec<Option<Entries>>, Diagnostic> {
-    patterns::infer(kernel, Entries::given(kernel, &kernel.tensors)?, &mut Budget::default())
+    patterns::infer(kernel, Entries::given(kernel)?, &mut Budget::default())
 }
 
 /// All that a DAG is made from.

@@ -89,7 +89,8 @@ impl<'a> Player<'a> {
         let starts = fields
             .map(|field| builder.tables.indices(runs.iter().map(|run| field(tape.mark(run.start)) as u64)));
         let ends = builder.tables.indices(runs.iter().map(|run| tape.mark(run.end).header as u64));
-        let lanes = vector_lanes(builder);
+        let lanes =
+            builder.unit.lanes(builder.dag.scalar).min(MOST_VECTOR_BYTES / builder.dag.scalar.bytes());
         Self {
             dag: builder.dag,
             binding: builder.binding,
@@ -276,11 +277,6 @@ fn repeat(count: &Expr, body: Vec<Stmt>) -> Stmt {
     } else {
         Loop::upto(&Expr::index("round"), count).body(body)
     }
-}
-
-/// The lanes of a vector whose lanes are different terms.
-fn vector_lanes(builder: &Builder) -> usize {
-    builder.unit.lanes(builder.dag.scalar).min(MOST_VECTOR_BYTES / builder.dag.scalar.bytes())
 }
 
 /// Writes a local to a place that [`load`] gave.

@@ -43,17 +43,13 @@ pub(super) fn offer<'a>(request: Request<'a>, game: &Trace) -> Offer<'a> {
             let body = Node::Sequence(
                 own.map(|(number, blocks)| Node::run(&series[*number], blocks.clone())).collect(),
             );
-            let starts = move |&tensor: &usize| {
-                dag.tensors[tensor].role.is_fresh() && dag.tensors[tensor].first_phase == phase
-            };
-            let fills = (0..dag.tensors.len()).filter(starts).map(Node::Fill);
-            let body = match dag.lanes {
+            [match dag.lanes {
                 Some(_) => Node::Strips { cut, rest: false, parallel: false, body: Box::new(body) },
                 None => body,
-            };
-            (phase > 0).then_some(Node::Phase(phase)).into_iter().chain(fills).chain([body])
+            }]
         };
-        Node::Sequence((0..dag.phases()).flat_map(phase).collect())
+        let fills = (0..dag.tensors.len()).filter(|&tensor| dag.tensors[tensor].role.is_fresh());
+        Node::in_phases(dag, &Vec::from_iter(fills), phase)
     };
     Offer::new(&Scope::new(request, dag.term_ids()), node)
 }

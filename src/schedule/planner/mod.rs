@@ -116,8 +116,8 @@ pub(crate) fn by_stage(mut request: Request) -> Result<Planned> {
                 }
             }
         }
+        let is_rewritable = item.section.system.is_none() && taken[number].is_without_stream();
         for stage in &item.stages {
-            let is_rewritable = item.section.system.is_none() && taken[number].is_without_stream();
             stage
                 .operands(dag)
                 .chain((!is_rewritable).then_some(stage.target))
@@ -125,14 +125,10 @@ pub(crate) fn by_stage(mut request: Request) -> Result<Planned> {
         }
     }
     let root = |unit: usize| {
-        let phase = |phase: usize| {
-            let fills = stages.fills.iter().filter(move |&&tensor| dag.tensors[tensor].first_phase == phase);
+        Node::in_phases(dag, &stages.fills, |phase| {
             let own = stages.list.iter().zip(&taken).filter(move |(item, _)| item.section.phase == phase);
-            let start =
-                (phase > 0).then_some(Node::Phase(phase)).into_iter().chain(fills.copied().map(Node::Fill));
-            start.chain(own.map(move |(_, taken)| taken.nodes[unit].clone()))
-        };
-        Node::Sequence((0..dag.phases()).flat_map(phase).collect())
+            own.map(move |(_, taken)| taken.nodes[unit].clone())
+        })
     };
     let checked = checked(request, layouts.placement, (0..request.settings.units.len()).map(root).collect())?;
     let mut price = Price::default();

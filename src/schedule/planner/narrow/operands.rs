@@ -52,8 +52,8 @@ fn can_stream(dag: &Dag, stage: &Stage, tensor: usize) -> bool {
     let phase = stage.steps.first().map_or(0, |step| step.form(dag).section.phase);
     let is_written_now = |form: &Form| form.target == tensor && form.section.phase >= phase;
     let is_given =
-        nodes.role == Role::In || nodes.role == Role::Temp && !dag.forms.iter().any(is_written_now);
-    if !is_given || !nodes.is_movable() || most_in_a_term != Some(1) {
+        || nodes.role == Role::In || nodes.role == Role::Temp && !dag.forms.iter().any(is_written_now);
+    if most_in_a_term != Some(1) || !nodes.is_movable() || !is_given() {
         return false;
     }
     let (mut seen, terms) = (vec![false; nodes.count()], stage.terms.iter().flat_map(|terms| terms.items()));
