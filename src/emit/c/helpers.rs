@@ -184,7 +184,10 @@ fn comparison(helper: Helper) -> char {
 fn on_element(spelling: Spelling, helper: Helper) -> String {
     let (scalar, public, compare) = (spelling.scalar, spelling.public(), comparison(helper));
     match helper {
-        Helper::Min | Helper::Max if scalar.is_float() => format!("return a {compare} b || a != a ? a : b;"),
+        // The first choice is one instruction. As one condition with the second, gcc makes a jump that is mostly taken.
+        Helper::Min | Helper::Max if scalar.is_float() => {
+            format!("{} chosen = a {compare} b ? a : b;\n    return a != a ? a : chosen;", spelling.element())
+        }
         Helper::Min | Helper::Max => format!("return ({public})a {compare} ({public})b ? a : b;"),
         Helper::Abs if scalar.is_float() => magnitude(spelling),
         Helper::Pow => format!("return {}(a, b);", math(scalar, helper)),
