@@ -20,7 +20,7 @@ mod syntax;
 mod tensor;
 mod text;
 
-pub use api::{CCode, Kernel, Move, Program, ReadyMade, Schedule, Term};
+pub use api::{Argument, CCode, Kernel, Move, Program, ReadyMade, Schedule, Signature, Term};
 pub use dag::{Game, Graph};
 pub use emit::c::{COptions, Style};
 pub use error::{Diagnostic, Error, ErrorKind, Label, Level, Result};

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::sync::{Arc, OnceLock};
 
 use super::planning::{Found, Planning};
-use super::{Program, Schedule};
+use super::{Program, Schedule, Signature};
 use crate::dag::{self, Dag, Width};
 use crate::emit::c::{self, COptions, Files};
 use crate::emit::{master_plan, plan};
@@ -17,6 +17,7 @@ use crate::plan::Plan;
 use crate::schedule::planner::{NOMINAL_WIDTH, Planned};
 use crate::schedule::played::Recorder;
 use crate::schedule::{self, Effort, Options, Problem, played};
+use crate::text::counted;
 
 /// Beyond this many terms and elements, a summary does not write the lanes out.
 const MOST_SUMMARISED: u64 = 1 << 20;
@@ -31,6 +32,7 @@ pub struct CCode {
     planning: Planning,
     shape: String,
     files: Files,
+    signature: Signature,
     /// Its game, once the summary or a caller has asked for it.
     played: OnceLock<Result<Schedule>>,
 }
@@ -58,8 +60,9 @@ impl Program {
             };
             form.kernel().inspect(|kernel| lowered.signature.describe(kernel));
             patterns.iter().for_each(|&tensor| lowered.list_pattern(tensor));
+            let signature = Signature::new(&lowered.signature);
             let files = c::files(lowered, form.text(), options, &line);
-            Ok(CCode { program: form.clone(), planning, shape, files, played: OnceLock::new() })
+            Ok(CCode { program: form.clone(), planning, shape, files, signature, played: OnceLock::new() })
         };
         // An order counts the terms with all brackets multiplied out.
         if options.order.is_some() { emit(self) } else { self.in_best_form(emit) }
@@ -88,6 +91,11 @@ impl CCode {
     /// Its header, for C and C++.
     pub fn header(&self) -> &str {
         &self.files.header
+    }
+
+    /// What its functions take.
+    pub fn signature(&self) -> &Signature {
+        &self.signature
     }
 
     /// A C program to link with [`Self::source`]. It calls the function on zeros for a twentieth of a second, and
@@ -178,12 +186,9 @@ impl CCode {
     /// One line with the shape, the modelled cost, and the lines that the C moves beside the source order's and
     /// the bound. It takes about as long as a trace of the source order.
     pub fn summary(&self) -> String {
-        let (terms, name, shape) = (self.terms(), self.name(), self.shape());
-        let line = format!(
-            "{terms} terms in {name}(): shape {shape}, modelled cost {} {}",
-            self.cost(),
-            self.cost_unit()
-        );
+        let (terms, name, shape) = (counted(self.terms(), "term"), self.name(), self.shape());
+        let line =
+            format!("{terms} in {name}(): shape {shape}, modelled cost {} {}", self.cost(), self.cost_unit());
         [line].into_iter().chain(self.traffic()).collect::<Vec<_>>().join("; ")
     }
 
@@ -218,7 +223,10 @@ impl CCode {
             note = format!(" {}={NOMINAL_WIDTH}", self.program.kernel()?.parameters[size?].name);
             dag.lanes = Some(Width::Fixed(NOMINAL_WIDTH));
         }
-        let moved = played::roughly(&dag, plan, machine, dag.width())?;
+        let moved = match self.planning.game() {
+            Some(game) => game.counts.cost().saturating_mul(machine.strips(&dag)),
+            None => played::roughly(&dag, plan, machine, dag.width())?,
+        };
         let problem = Problem::new(&dag, &options).ok()?;
         let source_order = problem.source_order_cost(&problem.tasks()).saturating_mul(machine.strips(&dag));
         let bound = schedule::lower_bound(&dag, machine, source_order, Effort::Fast).cost;

@@ -9,7 +9,7 @@ use super::{Program, load};
 use crate::check::{self, Inputs, Supplied};
 use crate::dag::{Game, Graph, outline};
 use crate::error::{Error, Result, Source};
-use crate::syntax::{self, ast::Item};
+use crate::syntax::{self, Role, ast::Item};
 use crate::tensor::{Scalar, Tensor, is_tensor_file};
 use crate::text;
 
@@ -87,6 +87,15 @@ impl Kernel {
             }
         };
         Ok(Self { path: Some(path.to_owned()), ..kernel })
+    }
+
+    /// The role of the tensor that the kernel declares under this name, if there is one. A graph declares none.
+    pub fn role(&self, name: &str) -> Option<Role> {
+        let Parsed::Items(_, items) = &self.parsed else { return None };
+        items.iter().find_map(|item| match item {
+            Item::Tensor(tensor) if tensor.name.text == name => Some(tensor.role),
+            _ => None,
+        })
     }
 
     /// Gives the tensor `name` its pattern and values, in place of any that its declaration gives.

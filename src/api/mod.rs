@@ -10,9 +10,11 @@ mod planning;
 mod program;
 mod ready_made;
 mod schedule;
+mod signature;
 
 pub use code::CCode;
 pub use kernel::Kernel;
 pub use program::{Program, Term};
 pub use ready_made::ReadyMade;
 pub use schedule::{Move, Schedule};
+pub use signature::{Argument, Signature};

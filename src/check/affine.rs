@@ -1,11 +1,13 @@
 //! Subscripts and sizes: a constant plus multiples of indices and of parameters.
 
+use serde::{Deserialize, Serialize};
+
 use super::IndexSet;
 
 /// `(number, factor)` by increasing number. No factor is zero.
 type Multiples = Vec<(usize, i64)>;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Affine {
     pub constant: i64,
     /// Of the statement's indices.

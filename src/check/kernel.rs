@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::draft::Draft;
 use super::{Affine, Formula, Update};
 use crate::error::{Diagnostic, Source, Span};
@@ -46,7 +48,7 @@ pub(crate) struct Parameter {
     pub origin: Origin,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Origin {
     /// A dynamic size, which the caller gives.
     Given,
@@ -59,6 +61,25 @@ pub(crate) enum Origin {
     Counter(Affine),
 }
 
+impl Origin {
+    /// What follows from the `values` of the earlier parameters, with a counter at zero. `None` for a dynamic size,
+    /// and on overflow.
+    pub fn value(&self, values: &[i64]) -> Option<i64> {
+        let sum = |affine: &Affine| {
+            affine.parameters.iter().try_fold(affine.constant, |sum, &(parameter, factor)| {
+                sum.checked_add(factor.checked_mul(values[parameter])?)
+            })
+        };
+        match self {
+            Self::Given => None,
+            Self::Length(value) => Some(sum(value)?.max(0)),
+            Self::Product(left, right) => sum(left)?.checked_mul(sum(right)?),
+            Self::Quotient(value, divisor) => Some(sum(value)?.div_euclid(*divisor)),
+            Self::Counter(_) => Some(0),
+        }
+    }
+}
+
 impl Parameter {
     /// The value of each, if all dynamic sizes are `given` and all counters zero.
     pub fn values(all: &[Self], given: u64) -> Vec<i64> {
@@ -66,12 +87,7 @@ impl Parameter {
         for parameter in all {
             values.push(match &parameter.origin {
                 Origin::Given => given as i64,
-                Origin::Length(value) => value.with_values(&values).max(0),
-                Origin::Product(left, right) => {
-                    left.with_values(&values).saturating_mul(right.with_values(&values))
-                }
-                Origin::Quotient(value, divisor) => value.with_values(&values).div_euclid(*divisor),
-                Origin::Counter(_) => 0,
+                origin => origin.value(&values).unwrap_or(i64::MAX),
             });
         }
         values
@@ -142,7 +158,7 @@ impl Kernel {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Extent {
     Fixed(u64),
     /// A position in [`Kernel::parameters`].

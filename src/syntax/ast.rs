@@ -1,10 +1,13 @@
 //! The syntax tree of a kernel, with spans.
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::Span;
 use crate::tensor::{Binary, Unary};
 
 /// What a kernel may do with a tensor, and so what its lines cost.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Role {
     /// Fixed at compile time. Takes no fast memory.

@@ -1,7 +1,10 @@
 //! The element types, and arithmetic on their values.
 
+use serde::{Deserialize, Serialize};
+
 /// A kernel's element type.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Scalar {
     /// `double`.

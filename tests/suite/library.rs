@@ -1,6 +1,6 @@
 //! The library's calls beyond what its guide shows.
 
-use pebblec::{Effort, Machine, Move, Options, Scheduler};
+use pebblec::{COptions, Effort, ErrorKind, Kernel, Machine, Move, Options, Role, Scheduler, Style};
 
 use crate::support::{SPMV, program, results};
 
@@ -44,4 +44,45 @@ fn exact_search_on_a_fused_machine_keeps_what_strips_reach() {
     let options = Options::new(Machine::new(5, 1).with_fused(true)).with_scheduler(Scheduler::Exact);
     let schedule = program(text).unwrap().schedule(&options.with_effort(Effort::Fast)).unwrap();
     assert!(schedule.cost() <= schedule.stats().source_order.unwrap(), "{}", schedule.stats());
+}
+
+#[test]
+fn a_signature_tells_the_shape_of_each_argument() {
+    let text =
+        "size k = dynamic; const c: dense[] = 2; in A: sparse[2, 2] dense[k] = {(0, 1), (1, 0), (1, 1)};
+        out y: dense[2, k]; inout z: dense[(k * k * k - 2) / 3];
+        phase first { y[i, s] = A[i, j, s]; } phase second { z[i] *= c; }";
+    let kernel = Kernel::parse("kernel", text).unwrap();
+    assert_eq!(["c", "z", "k"].map(|name| kernel.role(name)), [Some(Role::Const), Some(Role::Inout), None]);
+    let code = kernel.check().unwrap().emit_c(&COptions::new("kernel")).unwrap();
+    let signature = code.signature();
+    let arguments =
+        signature.arguments.iter().map(|it| (&*it.name, it.sparse, signature.sizes_in(it).collect()));
+    let (fixed, k) = (None, Some(0));
+    assert_eq!(
+        Vec::from_iter(arguments),
+        [("A", true, vec![fixed, k]), ("y", false, vec![fixed, k]), ("z", false, vec![None])]
+    );
+    assert_eq!(signature.phases, [("first".to_owned(), vec![0, 1]), ("second".to_owned(), vec![2])]);
+    assert_eq!(signature.shapes(&[4]).unwrap(), [vec![3, 4], vec![2, 4], vec![20]]);
+    assert_eq!(signature.shapes(&[1]).unwrap()[2], [0]);
+    let refusals = [&[][..], &[1 << 21], &[1 << 32]].map(|sizes| signature.shapes(sizes).unwrap_err().kind());
+    assert_eq!(refusals, [ErrorKind::Input, ErrorKind::Limit, ErrorKind::Limit]);
+}
+
+#[test]
+fn a_dynamic_count_is_one_round() {
+    let program = program("size s = dynamic; inout x: dense[10]; repeat s { x[i] = 2 * x[i]; }").unwrap();
+    assert_eq!(program.computed_term_count().unwrap(), 10);
+}
+
+#[test]
+fn a_scratchpad_of_dynamic_width_reports_all_its_strips() {
+    let text = "size k = dynamic; in A: sparse[n, n] = grid(3, 3); in X: dense[n, k]; out Y: dense[n, k]; Y = A * X;";
+    let code = program(text).unwrap().emit_c(&COptions::new("kernel").with_style(Style::Scratchpad)).unwrap();
+    assert!(
+        code.summary().contains(&format!("B=8 k=32: about {} lines", 4 * code.cost())),
+        "{}",
+        code.summary()
+    );
 }

@@ -15,8 +15,8 @@ use std::sync::Arc;
 use super::enumerate::Recipe;
 use super::{Dag, Label};
 use crate::check::{
-    Access, Affine, Extent, Guards, IndexSet, Interval, Kernel, Parameter, Part, Statement, are_apart,
-    members,
+    Access, Affine, Extent, Guards, IndexSet, Interval, Kernel, Origin, Parameter, Part, Statement,
+    are_apart, members,
 };
 use crate::error::{Diagnostic, Result};
 use crate::syntax::Role;
@@ -112,6 +112,12 @@ impl Outline {
         let volume = |extents: &mut dyn Iterator<Item = Extent>| {
             extents.map(|extent| extent.with_values(&values)).fold(1, u64::saturating_mul)
         };
+        // A count that adds a counter is taken at the first round, and later ones may be longer.
+        let rounds = |&counter: &usize| {
+            let (count, all) = (self.kernel.count(counter), &self.kernel.parameters);
+            let varies = count.parameters.iter().any(|&(at, _)| matches!(all[at].origin, Origin::Counter(_)));
+            count.with_values(&values).max(varies.into()) as u64
+        };
         let of_step = |step: &Step| {
             let once = match &step.work {
                 Work::Fill(_) => 0,
@@ -131,10 +137,7 @@ impl Outline {
                     parts.map(of_part).fold(0, u64::saturating_add)
                 }
             };
-            step.loops
-                .iter()
-                .map(|&counter| self.kernel.count(counter).with_values(&values).max(1) as u64)
-                .fold(once, u64::saturating_mul)
+            step.loops.iter().map(rounds).fold(once, u64::saturating_mul)
         };
         self.steps.iter().map(of_step).fold(0, u64::saturating_add)
     }
