@@ -32,8 +32,9 @@ pub(crate) fn run(trace: &Trace) -> Result<Outputs> {
     Error::unless_empty(
         lacking
             .map(|(TensorNodes { name, .. }, _)| {
-                Diagnostic::new(format!("the input `{name}` has no values"))
-                    .with_note(format!("pass --bind {name}=FILE, or give them after `=` in its declaration"))
+                Diagnostic::new(format!("the input `{name}` has no values")).with_note(format!(
+                    "pass --bind {name}=FILE, or in a kernel give them after `=` in its declaration"
+                ))
             })
             .collect(),
     )?;

@@ -22,7 +22,7 @@ Examples:
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
-    /// Print no summary and no progress
+    /// Print only errors: no warnings, summary or progress
     #[arg(short, long, global = true, display_order = 900)]
     pub quiet: bool,
     /// How to print errors and the summary
@@ -223,6 +223,24 @@ pub struct CFlags {
     /// Compile and time the likeliest shapes with $CC and $CFLAGS, and take the fastest
     #[arg(long, conflicts_with_all = ["shape", "order"])]
     pub tune: bool,
+}
+
+impl CFlags {
+    /// Those that were given, of the flags that only steer the C.
+    pub fn given(&self) -> impl Iterator<Item = &'static str> {
+        let flags = [
+            ("--name", self.name.is_some()),
+            ("--target", self.target.is_some()),
+            ("--style", self.style != Style::Cache),
+            ("--threads", self.threads),
+            ("--no-fma", self.no_fma),
+            ("--shape", self.shape.is_some()),
+            ("--prefetch", self.prefetch.is_some()),
+            ("--fuse", self.fuse.is_some()),
+            ("--pattern", !self.pattern.is_empty()),
+        ];
+        flags.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag))
+    }
 }
 
 #[derive(Args)]

@@ -21,6 +21,9 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     if args.c.tune && (args.emit != Emit::C || args.c.style != Style::Cache) {
         usage_error("--tune needs --emit c and --style cache");
     }
+    if let Some(flag) = args.c.given().next().filter(|_| !is_c) {
+        console.warning(format!("{flag} has no effect without --emit c"));
+    }
     let program = load(&args.input, console)?;
     let inputs: Vec<_> = program.files().iter().chain(&args.order).cloned().collect();
     let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain(&args.c.trace).chain([&args.output]))?;

@@ -50,6 +50,13 @@ impl Console {
         }
     }
 
+    /// A warning that has no place.
+    pub fn warning(&self, message: String) {
+        let mut warning = Error::new(message).diagnostics()[0].clone();
+        warning.level = Level::Warning;
+        self.warnings(&[warning]);
+    }
+
     pub fn warnings(&self, warnings: &[Diagnostic]) {
         for warning in warnings.iter().filter(|_| !self.quiet) {
             match self.format {

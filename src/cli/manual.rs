@@ -37,7 +37,8 @@ pub fn man_page(out: &mut dyn Write) -> io::Result<()> {
     }
     writeln!(
         text,
-        ".SH \"EXIT STATUS\"\n0 on success, 1 for bad input or an illegal trace, 2 for bad usage."
+        ".SH \"EXIT STATUS\"\n0 on success, 1 for bad input or an illegal trace, 2 for bad usage, \
+         3 if a result of pebblec's own fails its check."
     )?;
     out.write_all(&text)
 }

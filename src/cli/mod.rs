@@ -14,8 +14,8 @@ mod staged;
 mod tune;
 mod view;
 
+use std::ffi::OsString;
 use std::path::Path;
-use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use pebblec::{ErrorKind, Kernel, Program, ReadyMade, Result, Schedule};
@@ -27,18 +27,15 @@ use console::Console;
 /// The exit status if pebblec itself is at fault.
 const INTERNAL_FAULT: u8 = 3;
 
-pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+/// Runs the command, and gives its exit status. The first argument is its own name.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = Cli::parse_from(arguments);
     let console = Console { quiet: cli.quiet, format: cli.message_format };
     match dispatch(&cli.command, &console) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             console.error(&error);
-            if error.kind() == ErrorKind::Internal {
-                ExitCode::from(INTERNAL_FAULT)
-            } else {
-                ExitCode::FAILURE
-            }
+            if error.kind() == ErrorKind::Internal { INTERNAL_FAULT } else { 1 }
         }
     }
 }
@@ -47,7 +44,7 @@ fn dispatch(command: &Command, console: &Console) -> Result<()> {
     match command {
         Command::Check(input) => {
             let terms = load(input, console)?.computed_term_count()?;
-            console.summary(|| format!("ok: {terms} terms"));
+            console.summary(|| format!("ok: {terms} term{}", if terms == 1 { "" } else { "s" }));
             Ok(())
         }
         Command::Compile(args) => compile::compile(args, console),

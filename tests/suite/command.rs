@@ -156,3 +156,14 @@ fn the_manual_covers_each_command() {
         assert!(folder.ok(&format!("pebblec {command} --help")).contains(&format!("pebblec {command} ")));
     }
 }
+
+#[test]
+fn a_flag_for_the_c_is_not_ignored_in_silence() {
+    let folder = Folder::new();
+    folder.fails(
+        "pebblec compile spmv.peb --threads -o spmv.c",
+        0,
+        "warning: --threads has no effect without --emit c",
+    );
+    assert!(!folder.shell("pebblec compile spmv.peb --threads --emit c").stderr.contains("warning"));
+}
