@@ -38,7 +38,8 @@ def _read(file: Path) -> Matrix:
     """Reads a matrix. One that has only a pattern gets random values, lest ones be multiplied away."""
     with gzip.open(file) if file.suffix == ".gz" else file.open("rb") as text:
         is_pattern = b"pattern" in text.readline().lower()
-    matrix = sparse.csr_array(io.mmread(file), dtype=np.float64)
+    stored: Matrix = io.mmread(file)
+    matrix: Matrix = sparse.csr_array(stored, dtype=np.float64)
     matrix.sum_duplicates()
     if is_pattern:
         matrix.data = np.random.default_rng(1).uniform(0.5, 1.5, matrix.nnz)
@@ -78,7 +79,7 @@ class Case:
 
     def matrices(self, store: Store) -> list[Matrix]:
         """A, and for SpGEMM also B: A again if it is square, and else its transpose."""
-        a = sparse.csr_array(read_matrix(store, self.file), dtype=self.dtype)
+        a: Matrix = sparse.csr_array(read_matrix(store, self.file), dtype=self.dtype)
         if self.job.kind == Kind.SPGEMM:
             a.data = np.random.default_rng(2).uniform(0.5, 1.5, a.nnz)
             return [a, a.copy() if a.shape[0] == a.shape[1] else a.T.tocsr()]

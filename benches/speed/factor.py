@@ -54,7 +54,8 @@ def controller(states: int, inputs: int, steps: int) -> Matrix:
 
 
 def grid(side: int, rank: int) -> Matrix:
-    line = result = sparse.eye_array(side, k=1) + sparse.eye_array(side, k=-1)
+    line = sparse.eye_array(side, k=1) + sparse.eye_array(side, k=-1)
+    result: Matrix = line
     for _ in range(rank - 1):
         result = sparse.kronsum(result, line)
     return result
@@ -68,6 +69,11 @@ def dominant(pattern: Matrix, symmetric: bool) -> Matrix:
     matrix = sparse.csr_array(sparse.diags_array(1 + beside.sum(axis=0) + beside.sum(axis=1)) - beside)
     matrix.sort_indices()
     return matrix
+
+
+def matrix_files(paths: list[Path]) -> list[Path]:
+    """A folder stands for the Matrix Market files in it."""
+    return [file for path in paths for file in (sorted(path.glob("*.mtx*")) if path.is_dir() else [path])]
 
 
 def systems(store: Store, files: list[Path]) -> Iterator[System]:
@@ -168,8 +174,7 @@ def main() -> None:
     add("--page", type=Path, metavar="MARKDOWN", help="put the table in this page")
     options = arguments.parse_args()
     store = Store(options.cache.resolve())
-    files = [file for path in options.matrices for file in (sorted(path.glob("*.mtx*")) if path.is_dir() else [path])]
-    cases = list(systems(store, files))
+    cases = list(systems(store, matrix_files(options.matrices)))
     with ProcessPoolExecutor() as pool:
         pool.submit(peer_library, store)
         builds = [pool.submit(build, store, options.pebblec.resolve(), system) for system in cases]

@@ -1,0 +1,145 @@
+"""Kernels as Python functions."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _dense, _native, _sparse
+from ._build import build
+from ._dense import Array, DType
+from ._request import Options, Source, request
+from ._sparse import SPARSE, Matrix, Pattern
+
+
+class _Function(_native.Function):
+    """Adds the arguments that need conversion. A call without any never leaves the native module."""
+
+    def __init__(self, _owner: object, library: _native.Library, patterns: dict[str, Pattern]) -> None:
+        self._library, self._patterns, self._dtype = library, patterns, library.dtype
+        self._roles = {name: role for name, role, _ in self._parameters}
+        self._outs = [name for name, role in self._roles.items() if role == "out"]
+        matrices = {name for name, _, is_matrix in self._parameters if is_matrix}
+        self._matrices = {name: pattern for name, pattern in patterns.items() if name in matrices}
+
+    def __repr__(self) -> str:
+        tensors = ", ".join(f"{role} {name}" for name, role in self._roles.items())
+        return f"<pebblec.{type(self).__name__} on {self._dtype} ({tensors})>"
+
+    def _convert_and_call(self, given: dict[str, Any]) -> Any:
+        arrays, updates = dict(given), {}
+        for name in given.keys() & self._roles.keys():
+            if self._roles[name] == "in":
+                arrays[name] = self._read(name, given[name])
+            else:
+                arrays[name], updates[name] = self._borrow(name, given[name])
+        for name in updates:
+            for other in self._roles:
+                if other != name and other in given and _overlap(given[name], given[other]):
+                    raise ValueError(f"`{name}` is written, and overlaps `{other}`")
+        returned = self._call(arrays)
+        for update in updates.values():
+            update()
+        if len(self._outs) > 1:
+            return tuple(self._result(name, array, given) for name, array in zip(self._outs, returned, strict=True))
+        return self._result(self._outs[0], returned, given) if self._outs else None
+
+    def _read(self, name: str, value: Matrix) -> Array:
+        if name in self._matrices:
+            matrix = _sparse.listed(name, value)
+            _dense.check_safe(name, matrix.dtype, self._dtype)
+            return self._matrices[name].values(matrix, self._dtype)
+        if isinstance(value, SPARSE) and name in self._patterns:
+            raise TypeError(f"`{name}` has dense blocks, so it must be an array with one block for each entry")
+        return _dense.readable(name, value.toarray() if isinstance(value, SPARSE) else value, self._dtype)
+
+    def _borrow(self, name: str, value: Matrix) -> tuple[Array, Callable[[], None]]:
+        """An array for the C to write, and what then makes `value` hold the result."""
+        if name not in self._matrices:
+            view = _dense.writable(name, value, self._dtype)
+            array = _dense.plain(view, self._dtype)
+            return array, lambda: None if array is view else np.copyto(view, array)
+        if not isinstance(value, SPARSE):
+            raise TypeError(f"`{name}` is sparse and written, so it must be scipy's, not {type(value).__name__}")
+        matrix, pattern = _sparse.listed(name, value), self._matrices[name]
+        _dense.writable(name, matrix.data, self._dtype)
+        values = pattern.values(matrix, self._dtype)
+        return values, partial(pattern.update, value, values)
+
+    def _result(self, name: str, array: Array, given: dict[str, Any]) -> Any:
+        if name in given:
+            return given[name]
+        return self._matrices[name].matrix(array) if name in self._matrices else array
+
+
+def _overlap(one: Matrix, other: Matrix) -> bool:
+    left, right = (getattr(value, "data", None) if isinstance(value, SPARSE) else value for value in (one, other))
+    if isinstance(left, np.ndarray) and isinstance(right, np.ndarray) and _dense.overlap(left, right):
+        return True
+    return one is other and isinstance(one, SPARSE)
+
+
+class Phase(_Function):
+    """One phase of a kernel, from `Kernel.phases`. It is called as a `Kernel` is, with only the tensors that it uses.
+
+    An `out` that an earlier phase has made is passed as an `inout`. A call before the earlier phases have run raises
+    `RuntimeError`.
+    """
+
+    __module__ = "pebblec"
+
+
+class Kernel(_Function):
+    """A built kernel, from `compile`.
+
+    Call it with each `in` and `inout` tensor by name, and with each dynamic size that no array has as a dimension.
+    It updates the `inout` tensors in place, and returns the `out` tensors: `None`, one alone, or a tuple in the order
+    of their declarations. An `out` that is passed by name is filled and returned.
+
+    A dense tensor is a numpy array of any order or stride. A sparse one is a scipy matrix of any format whose entries
+    lie in the compiled pattern; as a result it is a `csr_array`. One with dense blocks is an array that has a block
+    for each entry, in the order of `pattern`.
+
+    A call releases the GIL, and several threads may call at once. It raises `TypeError` or `ValueError` for an argument
+    of the wrong type or shape, an entry outside the pattern, and a written tensor that overlaps another.
+    """
+
+    __module__ = "pebblec"
+
+    @property
+    def dtype(self) -> DType:
+        """The type of all its tensors."""
+        return self._dtype
+
+    def pattern(self, name: str) -> Matrix:
+        """The compiled pattern of the sparse argument `name`, given or inferred, as a `csr_array` of ones."""
+        if name not in self._patterns:
+            raise ValueError(f"the kernel has no sparse argument named `{name}`")
+        return self._patterns[name].matrix(np.ones(self._patterns[name].entries, self._dtype))
+
+    def phases(self, /, **sizes: int) -> dict[str, Phase]:
+        """The kernel's phases by name, on new temps that they share. `sizes` gives each dynamic size."""
+        shared, names = _native.Workspace(self._library, sizes), self._library.phases
+        return {name: Phase((shared, number), self._library, self._patterns) for number, name in enumerate(names)}
+
+
+def compile(source: Source, data: Mapping[str, object] | None = None, **options: Unpack[Options]) -> Kernel:
+    """Compiles a kernel and builds it with `$CC`, unless the cache has it.
+
+    Args:
+        source: The kernel's text, the path of its file, or the name of a ready-made kernel such as `"spgemm"`.
+        data: Tensors and sizes by name. A tensor is a scipy matrix, an array, a number or the path of a file.
+            A `const` is compiled in; of any other tensor only the shape and the pattern count.
+        threads: Whether OpenMP shares the work among the cores. The default is not to.
+        effort: The budget of the searches: `"fast"`, `"normal"` (the default) or `"max"`.
+        fma: With `False`, each product is rounded before it is added.
+        M, B: The words of a cache that is the only one, and of its lines.
+        scheduler, target, shape, prefetch, fuse: As the command's flags. The target defaults to this processor's.
+
+    Raises:
+        Error: The kernel or its data are at fault, or there is no working C compiler.
+        TypeError, ValueError: An argument or option is of the wrong kind.
+    """
+    library, patterns = build(request(source, data), options)
+    return Kernel(library, library, patterns)

@@ -1,0 +1,58 @@
+from typing import Any, Literal, Self, TypeAlias, TypedDict, final
+
+import numpy as np
+from typing_extensions import disjoint_base
+
+__all__ = ["VERSION", "Error", "Function", "Library", "Structure", "Workspace", "compile", "main", "roles", "schedule"]
+
+_Source: TypeAlias = tuple[str, str] | str
+_Binding: TypeAlias = int | str | tuple[str, tuple[int, ...], bytes | None, bytes]
+_Request: TypeAlias = tuple[_Source, dict[str, _Binding]]
+
+class _Compiled(TypedDict):
+    source: str
+    signature: str
+    patterns: dict[str, tuple[list[int], bytes]]
+    warnings: list[str]
+    files: list[str]
+
+class _Scheduled(TypedDict):
+    stats: str
+    summary: str
+    page: bytes
+    trace: bytes | None
+    warnings: list[str]
+
+VERSION: str
+
+class Error(Exception): ...
+
+@final
+class Library:
+    def __new__(cls, path: str, signature: str, threads: bool) -> Self: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    @property
+    def phases(self) -> list[str]: ...
+
+@final
+class Structure:
+    def __new__(cls, matrix: object) -> Self: ...
+    def fits(self, matrix: object) -> bool: ...
+
+@final
+class Workspace:
+    def __new__(cls, library: Library, given: dict[str, int]) -> Self: ...
+
+@disjoint_base
+class Function:
+    def __new__(cls, owner: Library | tuple[Workspace, int], *_rest: object) -> Self: ...
+    def __call__(self, /, **arguments: object) -> Any: ...
+    def _call(self, given: dict[str, Any]) -> Any: ...
+    @property
+    def _parameters(self) -> list[tuple[str, Literal["in", "inout", "out"], bool]]: ...
+
+def compile(request: _Request, options: dict[str, object]) -> _Compiled: ...
+def schedule(request: _Request, options: dict[str, object], room: int) -> _Scheduled: ...
+def roles(source: _Source, names: list[str]) -> list[str | None]: ...
+def main(arguments: list[str]) -> int: ...

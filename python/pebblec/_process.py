@@ -1,0 +1,55 @@
+"""Child processes, which Ctrl-C ends at once."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from ._native import Error
+
+HOME = Path(__file__).absolute().parents[1]
+"""An editable installation may have it outside `sys.path`."""
+SHOWN_LINES = 12
+START_WORKER = "import sys; sys.path[:] = sys.argv[1:]; from pebblec._worker import serve; serve()"
+
+Result = TypeVar("Result")
+
+
+def run(name: str, command: Sequence[str], given: bytes = b"", variables: Mapping[str, str] | None = None) -> bytes:
+    """What a command prints, if it succeeds. Messages call it `name`."""
+    pipe, environment = subprocess.PIPE, {**os.environ, **(variables or {})}
+    try:
+        # In a group of its own, it can be ended with all that it has started.
+        child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment, start_new_session=True)
+    except OSError as cause:
+        raise Error(f"cannot run {name}: {cause}") from None
+    with child:
+        try:
+            printed, complaints = child.communicate(given)
+        except BaseException:
+            with suppress(OSError):
+                os.killpg(child.pid, signal.SIGKILL)
+            child.wait()
+            raise
+    if status := child.returncode:
+        end = f"failed with status {status}" if status > 0 else f"was ended by a signal ({signal.strsignal(-status)})"
+        raise Error("\n".join([f"{name} {end}", *complaints.decode(errors="replace").splitlines()[:SHOWN_LINES]]))
+    return printed
+
+
+def in_worker(function: Callable[..., Result], *arguments: object) -> Result:
+    """Calls a function of this package in a new interpreter."""
+    if not sys.executable or getattr(sys, "frozen", False):
+        raise Error("pebblec compiles in a second interpreter, and `sys.executable` names none")
+    folders = [folder for folder in sys.path if folder and isinstance(folder, str)]
+    command = [sys.executable, "-S", "-c", START_WORKER, *folders, str(HOME)]
+    printed = run("pebblec's compiler", command, pickle.dumps((os.getpid(), function, arguments)))
+    result: Result | Exception = pickle.loads(printed)
+    if isinstance(result, Exception):
+        raise result
+    return result

@@ -1,0 +1,99 @@
+"""What a caller gives to `compile` and `schedule`, as plain values that can be hashed and sent to the worker."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Mapping
+from types import FrameType
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+
+from . import _dense, _native, _sparse
+
+if TYPE_CHECKING:
+    from ._native import _Binding, _Request, _Source
+
+Source: TypeAlias = str | os.PathLike[str]
+Scheduler: TypeAlias = Literal["auto", "source-order", "exact", "christofides"]
+Effort: TypeAlias = Literal["fast", "normal", "max"]
+
+GRAPH = re.compile(r"(?:\s|//.*|#.*|/\*(?s:.*?)\*/)*+(?:strict\s+)?(?:di)?graph\b[^=;]*\{", re.IGNORECASE)
+WIDEST = {"b": np.int64, "i": np.int64, "u": np.uint64, "f": np.float64}
+
+
+class Options(TypedDict, total=False):
+    """The options of a kernel's C, which `compile` describes."""
+
+    threads: bool
+    effort: Effort
+    fma: bool
+    M: int | None
+    B: int | None
+    scheduler: Scheduler
+    target: Literal["avx512", "avx2", "neon", "generic"] | None
+    shape: str | None
+    prefetch: bool | None
+    fuse: bool | None
+
+
+def warn(message: str) -> None:
+    """Warns at the line that called this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def options(given: Mapping[str, object]) -> dict[str, object]:
+    """Those that are set, in one order. The worker checks their names and values."""
+    plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in sorted(given.items())}
+    for name, value in plain.items():
+        if value is not None and type(value) not in (bool, int, str):
+            raise TypeError(f"the option `{name}` cannot be {value!r}")
+    return {name: value for name, value in plain.items() if value is not None}
+
+
+def request(source: Source, data: Mapping[str, object] | None) -> "_Request":
+    """A kernel with its tensors and sizes. Equal tensors give equal requests, whatever their formats."""
+    if not isinstance(data, Mapping | None) or not all(isinstance(name, str) for name in data or {}):
+        raise TypeError('`data` must map names to tensors and sizes, as {"A": A, "k": 32} does')
+    kernel, given = _source(source), dict(data or {})
+    names = sorted(map(str, given))
+    roles = _native.roles(kernel, names)
+    return kernel, {name: _binding(name, given[name], role) for name, role in zip(names, roles, strict=True)}
+
+
+def _source(source: Source) -> "_Source":
+    if isinstance(source, os.PathLike):
+        return os.fsdecode(source)
+    if not isinstance(source, str):
+        raise TypeError(f"`source` must be a kernel's text, name or path, not {type(source).__name__}")
+    if source.isidentifier():
+        return "name", str(source)
+    if re.fullmatch(r"[^\s;{=]+", source):
+        return str(source)
+    return "graph" if GRAPH.match(source) else "kernel", str(source)
+
+
+def _binding(name: str, value: Any, role: str | None) -> "_Binding":
+    if isinstance(value, str | os.PathLike):
+        return str(os.fsdecode(value))
+    if role is None and isinstance(value, int | np.integer) and not isinstance(value, bool):
+        if not 0 <= value < 2**64:
+            raise ValueError(f"the size `{name}` cannot be {value}")
+        return int(value)
+    if not isinstance(value, _sparse.SPARSE):
+        array = _dense.numbers(name, value)
+        array = array.astype(WIDEST[array.dtype.kind], copy=False)
+        return array.dtype.kind, array.shape, None, array.tobytes()
+    matrix = _sparse.listed(name, value, keep_padding=True)
+    pattern = _sparse.Pattern.of(name, matrix.shape, _sparse.coordinates(name, matrix))
+    # Only the values of a const are compiled in, so other values must not cause a new build.
+    if role in ("const", None):
+        values = pattern.values(matrix, np.dtype(WIDEST[matrix.dtype.kind]))
+    else:
+        values = np.ones(pattern.entries)
+    return values.dtype.kind, pattern.shape, pattern.to_bytes(), values.tobytes()

@@ -1,0 +1,172 @@
+"""scipy's matrices, and where their values lie in a compiled pattern."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from . import _dense
+from ._dense import Array, DType
+from ._native import Structure
+
+Matrix: TypeAlias = Any
+"""A sparse array or matrix of any format. scipy has no type that tells what they all can do."""
+Coordinates: TypeAlias = Sequence[Array]
+"""For each dimension, the subscript of each entry."""
+
+SPARSE: Any = (sparse.sparray, sparse.spmatrix)
+LISTED_FORMATS = ("csr", "csc", "coo")
+LONGEST_DIMENSION = 2**32 - 1
+
+
+def listed(name: str, value: Matrix, keep_padding: bool = False) -> Matrix:
+    """A matrix in a format whose `data` list its entries, though perhaps unsorted and with repeats.
+
+    A dense one has its nonzeros. So has one in blocks, unless the zeros that pad them are to be kept.
+    """
+    if isinstance(value, SPARSE):
+        _dense.check_real(name, value.dtype)
+        if value.format in LISTED_FORMATS:
+            return value
+        entries = value.tocoo(copy=True)
+        if value.format == "bsr" and not keep_padding:
+            entries.eliminate_zeros()
+        return entries
+    array = _dense.numbers(name, value)
+    if array.ndim == 0:
+        raise TypeError(f"`{name}` must be a sparse matrix, not {type(value).__name__}")
+    # scipy has neither half precision nor another order of bytes.
+    return sparse.coo_array(_dense.plain(array, np.promote_types(array.dtype, "f" if array.dtype.kind == "f" else "?")))
+
+
+def coordinates(name: str, matrix: Matrix) -> Coordinates:
+    """Those of a listed matrix, in the order of its `data`. scipy's own conversions trust what may be damaged."""
+    if matrix.format == "coo":
+        found = [*matrix.coords]
+    else:
+        counts, lines = np.diff(matrix.indptr), (1, *matrix.shape)[-1 if matrix.format == "csc" else -2]
+        is_rising = len(matrix.indptr) == lines + 1 and matrix.indptr[0] == 0 and (counts >= 0).all()
+        if not is_rising or counts.sum() > len(matrix.indices):
+            raise ValueError(f"the `indptr` of `{name}` does not fit its entries")
+        found = [np.repeat(np.arange(lines), counts), matrix.indices[: counts.sum()]]
+        found = found[::-1] if matrix.format == "csc" else found[-matrix.ndim :]
+    for axis, length in zip(found, matrix.shape, strict=True):
+        if matrix.data.ndim != 1 or len(axis) != len(found[0]) or len(axis) > len(matrix.data):
+            raise ValueError(f"the `data` of `{name}` do not fit its entries")
+        if axis.size and not 0 <= axis.min() <= axis.max() < length:
+            raise ValueError(f"`{name}` has an entry outside its shape {matrix.shape}")
+    return found
+
+
+def _keys(shape: tuple[int, ...], entries: Coordinates) -> Array:
+    """Values that sort as the entries do in row-major order."""
+    if 0 < math.prod(shape) < 2**63:
+        return np.ravel_multi_index(tuple(entries), shape)
+    return np.stack(entries, axis=1).astype(">u4").view(f"S{4 * len(shape)}").ravel()
+
+
+class Arrangement:
+    """How some of a matrix's `data` become the values of a pattern."""
+
+    def __init__(self, sources: Array, positions: Array, entries: int) -> None:
+        """`data[sources[k]]` adds to the value at `positions[k]`."""
+        self._sources, self._positions, self._entries = sources, positions, entries
+        self._order: Array | None = None
+        """Where each value comes from, if each comes from one place."""
+        self._is_in_order = False
+        if len(positions) == entries and np.bincount(positions, minlength=entries).all():
+            self._order = np.empty(entries, np.intp)
+            self._order[positions] = sources
+            self._is_in_order = np.array_equal(self._order, np.arange(entries))
+
+    def read(self, data: Array, dtype: DType) -> Array:
+        """The values, which are a view of `data` where that can be."""
+        if self._is_in_order:
+            return _dense.plain(data if len(data) == self._entries else data[: self._entries], dtype)
+        if self._order is not None:
+            return _dense.plain(data.take(self._order), dtype)
+        values = np.zeros(self._entries, dtype)
+        np.add.at(values, self._positions, data[self._sources].astype(dtype, copy=False))
+        return values
+
+    def write(self, values: Array, data: Array) -> bool:
+        """Puts the values back, unless `data` lack one place for each."""
+        if self._order is not None and not np.may_share_memory(values, data):
+            data[self._order] = values
+        return self._order is not None
+
+
+class Pattern:
+    """The entries of a sparse tensor in row-major order, as the C has them."""
+
+    def __init__(self, name: str, shape: Sequence[int], entries: Coordinates) -> None:
+        self.name, self.shape, self.entries = name, tuple(map(int, shape)), len(entries[0])
+        self.coordinates, self._keys = entries, _keys(self.shape, entries)
+        self._last: tuple[Structure, Arrangement] | None = None
+        self._ones: Matrix = None
+
+    @classmethod
+    def of(cls, name: str, shape: tuple[int, ...], entries: Coordinates) -> "Pattern":
+        """From entries in any order, and with repeats."""
+        if max(shape) > LONGEST_DIMENSION:
+            raise ValueError(f"`{name}` has the shape {shape}, beyond the dimension limit of {LONGEST_DIMENSION}")
+        firsts = np.unique(_keys(shape, entries), return_index=True)[1]
+        return cls(name, shape, [axis[firsts] for axis in entries])
+
+    @classmethod
+    def from_bytes(cls, name: str, shape: Sequence[int], entries: bytes) -> "Pattern":
+        """From the subscripts of entry after entry, in 32 bits each."""
+        return cls(name, shape, [*np.frombuffer(entries, np.uint32).reshape(-1, len(shape)).T])
+
+    def to_bytes(self) -> bytes:
+        """What `from_bytes` takes."""
+        return np.stack(self.coordinates, axis=1).astype(np.uint32).tobytes()
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        """Refuses any other than its own."""
+        if shape != self.shape:
+            raise ValueError(f"`{self.name}` has the shape {shape}, but must have {self.shape}")
+
+    def arrange(self, entries: Coordinates, sources: Array, stored: Coordinates | None = None) -> Arrangement:
+        """For the `data` at `sources`, which stand for these entries. Messages name them as they are `stored`."""
+        keys = _keys(self.shape, [axis[sources] for axis in entries])
+        positions = np.searchsorted(self._keys, keys)
+        inside = positions < self.entries
+        inside[inside] = self._keys[positions[inside]] == keys[inside]
+        if not inside.all():
+            entry = tuple(int(axis[sources[inside.argmin()]]) for axis in stored or entries)
+            raise ValueError(f"`{self.name}` has the entry {entry}, which is outside the compiled pattern")
+        return Arrangement(sources, positions, self.entries)
+
+    def arrangement(self, matrix: Matrix) -> Arrangement:
+        """For a listed matrix. It is found anew only if the entries differ from the last matrix's."""
+        last = self._last
+        if last is None or not last[0].fits(matrix):
+            self.check_shape(matrix.shape)
+            entries = coordinates(self.name, matrix)
+            last = self._last = Structure(matrix), self.arrange(entries, np.arange(len(entries[0])))
+        return last[1]
+
+    def values(self, matrix: Matrix, dtype: DType) -> Array:
+        """Those of a listed matrix. Repeats add up, and an entry that it lacks is zero."""
+        return self.arrangement(matrix).read(matrix.data, dtype)
+
+    def matrix(self, values: Array) -> Matrix:
+        """A `csr_array`, or beyond two dimensions a `coo_array`. It keeps the zeros, and shares only the values."""
+        if self._ones is None:
+            index = np.int32 if max(*self.shape, self.entries) < 2**31 else np.int64
+            entries: Any = tuple(axis.astype(index) for axis in self.coordinates)
+            ones = sparse.coo_array((np.ones(self.entries, bool), entries), shape=self.shape)
+            self._ones = ones if len(self.shape) > 2 else ones.tocsr()
+        if len(self.shape) > 2:
+            return sparse.coo_array((values, tuple(axis.copy() for axis in self._ones.coords)), shape=self.shape)
+        return sparse.csr_array((values, self._ones.indices.copy(), self._ones.indptr.copy()), shape=self._ones.shape)
+
+    def update(self, matrix: Matrix, values: Array) -> None:
+        """Makes a matrix hold these values. Unless its `data` have one place for each, it takes the whole pattern."""
+        if matrix.format in LISTED_FORMATS and self.arrangement(matrix).write(values, matrix.data):
+            return
+        blocks = {"blocksize": matrix.blocksize} if matrix.format == "bsr" else {}
+        matrix.__dict__ = type(matrix)(self.matrix(values), **blocks).__dict__

@@ -1,0 +1,86 @@
+"""The C compiler, and the processor that it builds for."""
+
+import functools
+import os
+import platform
+import re
+import shlex
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from ._native import Error
+from ._process import run
+
+TARGETS = {"__AVX512F__": "avx512", "__AVX__": "avx2", "__ARM_NEON": "neon"}
+"""By the first of these macros that the compiler defines."""
+OWN_PROCESSOR = ["-march=native"] if platform.machine() in ("x86_64", "amd64") else ["-mcpu=native"]
+PROCESSOR_LINES = r"^(?:vendor_id|cpu family|model|model name|flags|CPU \w+|Features|isa)\s*:.*$"
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    """A command that compiles C."""
+
+    command: tuple[str, ...]
+    target: str | None
+    """The vector unit that it may use."""
+    identity: str
+    """All else that decides what it makes."""
+
+    def build(self, source: str, threads: bool, folder: Path) -> bytes:
+        """A shared library. The compiler keeps its files in `folder`."""
+        text, library = folder / "kernel.c", folder / "built.so"
+        text.write_bytes(source.encode())
+        flags = ["-shared", "-fPIC", "-fvisibility=hidden", *["-fopenmp"] * threads]
+        name = _name(self.command)
+        run(name, [*self.command, *flags, str(text), "-o", str(library), "-lm"], variables={"TMPDIR": str(folder)})
+        if not library.is_file():
+            raise Error(f"{name} made no library")
+        return library.read_bytes()
+
+
+def find() -> Toolchain:
+    """The one that `$CC` and `$CFLAGS` name."""
+    compiler = _words("CC") or ["cc"]
+    if not shutil.which(compiler[0]):
+        cause = f"$CC names `{compiler[0]}`, which" if _words("CC") else "$CC is not set, and `cc`"
+        raise Error(f"no C compiler: {cause} is not found or cannot be run. Install gcc or clang, or set CC to one.")
+    # Any word may be a program, as in `ccache gcc`.
+    programs = [os.path.realpath(path) for path in map(shutil.which, compiler) if path]
+    stamp = repr([(path, os.path.getsize(path), os.path.getmtime(path)) for path in programs])
+    return _probe(tuple(compiler), tuple(_words("CFLAGS")), stamp)
+
+
+def _words(variable: str) -> list[str]:
+    try:
+        return shlex.split(os.environ.get(variable, ""))
+    except ValueError as cause:
+        raise Error(f"cannot split ${variable} into words: {cause}") from None
+
+
+def _name(command: tuple[str, ...]) -> str:
+    return f"the C compiler `{shlex.join(command)}`"
+
+
+@functools.cache
+def _probe(compiler: tuple[str, ...], flags: tuple[str, ...], stamp: str) -> Toolchain:
+    """Asks for the predefined macros, which tell the compiler's version and the instructions that it may use."""
+
+    def with_flags(processor: list[str]) -> Toolchain:
+        command = (*compiler, "-O3", *processor, *flags)
+        macros = sorted(run(_name(command), [*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines())
+        target = next((unit for macro, unit in TARGETS.items() if f"#define {macro} 1".encode() in macros), None)
+        return Toolchain(command, target, repr([stamp, macros, _processor()]))
+
+    try:
+        return with_flags(OWN_PROCESSOR)
+    except Error:
+        return with_flags([])
+
+
+def _processor() -> list[str]:
+    try:
+        return sorted(set(re.findall(PROCESSOR_LINES, Path("/proc/cpuinfo").read_text(), re.MULTILINE)))
+    except OSError:
+        return [platform.machine(), platform.processor()]

@@ -1,0 +1,32 @@
+"""The process in which the compiler runs. Its caller can stop it at any time, and outlives it if memory runs out."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+
+from ._native import Error
+
+SECONDS_BETWEEN_LOOKS = 0.25
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(SECONDS_BETWEEN_LOOKS)
+    os._exit(1)
+
+
+def serve() -> None:
+    """Reads one call, and writes its result or its exception."""
+    parent, function, arguments = pickle.load(sys.stdin.buffer)
+    # What a library prints must not reach the result.
+    results = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    try:
+        result = function(*arguments)
+    except (Error, MemoryError, TypeError, ValueError) as fault:
+        result = fault
+    with results:
+        pickle.dump(result, results)

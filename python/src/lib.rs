@@ -1,0 +1,44 @@
+//! `pebblec._native`: the compiler, the command, and calls of built C. `python/pebblec` makes the package of it.
+
+mod arrays;
+#[path = "../../src/cli/mod.rs"]
+mod cli;
+mod function;
+mod glue;
+mod jobs;
+mod library;
+mod parameters;
+mod request;
+mod structure;
+mod workspace;
+
+use pyo3::prelude::*;
+
+#[global_allocator]
+static ALLOCATOR: cli::Allocator = cli::Allocator;
+
+#[pymodule]
+mod _native {
+    use std::ffi::OsString;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{
+        function::Function,
+        jobs::{compile, schedule},
+        library::Library,
+        request::{Error, roles},
+        structure::Structure,
+        workspace::Workspace,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the `pebblec` command, and gives its exit status. It may also end the process.
+    #[pyfunction]
+    fn main(arguments: Vec<OsString>) -> u8 {
+        crate::cli::main(arguments)
+    }
+}

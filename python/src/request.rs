@@ -1,0 +1,93 @@
+//! A kernel with its tensors and sizes, from the plain values that `pebblec/_request.py` makes.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use pebblec::{Element, Game, Graph, Kernel, Program, ReadyMade, Role, Tensor};
+use pyo3::exceptions::{PyException, PyValueError};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+
+pyo3::create_exception!(
+    pebblec,
+    Error,
+    PyException,
+    "A kernel, its data or its build is at fault. The message shows the cause and the place."
+);
+
+pub fn raised(error: pebblec::Error) -> PyErr {
+    Error::new_err(error.to_string())
+}
+
+#[derive(FromPyObject)]
+pub enum Source {
+    /// `kernel`, `graph` or `name`, and the text of that.
+    Text(String, String),
+    File(PathBuf),
+}
+
+impl Source {
+    fn kernel(&self) -> pebblec::Result<Kernel> {
+        match self {
+            Self::Text(kind, name) if kind == "name" => ReadyMade::named(name).map(ReadyMade::kernel),
+            Self::Text(kind, text) if kind == "graph" => Graph::from_dot("<graph>", text).map(Kernel::from),
+            Self::Text(_, text) => Kernel::parse("<kernel>", text),
+            Self::File(path) => Kernel::open(path),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+enum Binding {
+    Size(u64),
+    File(PathBuf),
+    /// numpy's letter for the kind of its 8-byte values, its shape, its coordinates if it is sparse, and its values.
+    Tensor(char, Vec<u64>, Option<PyBackedBytes>, PyBackedBytes),
+}
+
+fn words<const N: usize, T>(bytes: &[u8], word: fn([u8; N]) -> T) -> Vec<T> {
+    bytes.as_chunks().0.iter().copied().map(word).collect()
+}
+
+fn tensor<T: Element>(shape: &[u64], coordinates: Option<&[u8]>, values: Vec<T>) -> pebblec::Result<Tensor> {
+    match coordinates {
+        Some(bytes) => {
+            Tensor::sparse(shape, words(bytes, u32::from_ne_bytes).chunks(shape.len()).zip(values))
+        }
+        None => Tensor::dense(shape, &values),
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct Request(Source, BTreeMap<String, Binding>);
+
+impl Request {
+    pub fn program(self, game: Option<Game>) -> PyResult<Program> {
+        let mut kernel = game.into_iter().fold(self.0.kernel().map_err(raised)?, Kernel::with_game);
+        for (name, binding) in self.1 {
+            kernel = match binding {
+                Binding::Size(size) => kernel.define(&name, size),
+                Binding::File(path) => kernel.bind_file(&name, path),
+                Binding::Tensor(kind, shape, coordinates, values) => {
+                    let made = match kind {
+                        'i' => tensor(&shape, coordinates.as_deref(), words(&values, i64::from_ne_bytes)),
+                        'u' => tensor(&shape, coordinates.as_deref(), words(&values, u64::from_ne_bytes)),
+                        _ => tensor(&shape, coordinates.as_deref(), words(&values, f64::from_ne_bytes)),
+                    };
+                    let fault = |error: pebblec::Error| {
+                        PyValueError::new_err(format!("`{name}`: {}", error.diagnostics()[0].message))
+                    };
+                    kernel.bind(&name, made.map_err(fault)?)
+                }
+            };
+        }
+        kernel.check().map_err(raised)
+    }
+}
+
+/// For each name, the role of that tensor, or `None` if the kernel declares none.
+#[pyfunction]
+pub fn roles(py: Python<'_>, source: Source, names: Vec<String>) -> PyResult<Vec<Option<&'static str>>> {
+    let kernel = py.detach(|| source.kernel()).map_err(raised)?;
+    Ok(names.iter().map(|name| kernel.role(name).map(Role::name)).collect())
+}
