@@ -6,11 +6,12 @@ import marshal
 import os
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypedDict
 
-from . import _native, _request, _toolchain
-from ._cache import Cache
+from . import _cache, _native, _request, _toolchain
 from ._process import in_worker
 from ._sparse import Pattern
 
@@ -47,10 +48,42 @@ def _own_digests() -> list[str | None]:
     return [_digest(path) for path in [Path(_native.__file__), *sorted(Path(__file__).parent.glob("*.py"))]]
 
 
-def _stored(cache: Cache, key: str) -> Entry | None:
-    content = cache.load(key)
+def _stored(key: str) -> Entry | None:
+    content = _cache.load(key)
     entry: Entry | None = marshal.loads(content) if content else None
     return entry if entry and entry["digests"] == [*map(_digest, entry["compiled"]["files"])] else None
+
+
+def _made(key: str, request: "_Request", options: dict[str, object], toolchain: _toolchain.Toolchain) -> Entry:
+    began, compiled = time.time(), in_worker(_native.compile, request, options)
+    digests = [*map(_digest, compiled["files"])]
+    # A file that changed while it was read may not be what its digest says.
+    is_settled = all(digests) and all(os.path.getctime(path) < began for path in compiled["files"])
+    library = toolchain.build(compiled["source"], options.get("threads") is True)
+    entry = Entry(compiled={**compiled, "source": ""}, library=library, digests=digests)
+    if is_settled:
+        try:
+            _cache.store(key, marshal.dumps(dict(entry), FLAT_FORMAT))
+        except OSError as cause:
+            _request.warn(f"the built kernel is not cached: {cause}. $PEBBLEC_CACHE can name another folder.")
+    return entry
+
+
+def _loaded(entry: Entry, threads: bool) -> _native.Library:
+    """A copy is loaded, so that nothing which later happens to the cache can reach running code."""
+
+    def by_way_of(scratch: "TemporaryDirectory[str]") -> _native.Library:
+        with scratch as folder:
+            (copy := Path(folder, "kernel.so")).write_bytes(entry["library"])
+            return _native.Library(str(copy), entry["compiled"]["signature"], threads)
+
+    try:
+        return by_way_of(TemporaryDirectory())
+    except _native.Error:
+        # The system may forbid code in its temporary folder.
+        with suppress(OSError):
+            return by_way_of(_cache.scratch())
+        raise
 
 
 def build(request: "_Request", given: Mapping[str, object]) -> tuple[_native.Library, dict[str, Pattern]]:
@@ -58,25 +91,10 @@ def build(request: "_Request", given: Mapping[str, object]) -> tuple[_native.Lib
     toolchain, options = _toolchain.find(), _request.options(given)
     if toolchain.target:
         options.setdefault("target", toolchain.target)
-    threads = options.get("threads") is True
     inputs = (_own_digests(), toolchain.command, toolchain.identity, request, options)
     key = hashlib.sha256(marshal.dumps(inputs, FLAT_FORMAT)).hexdigest()
-    with Cache(_request.warn) as cache:
-        entry = _stored(cache, key)
-        if entry is None:
-            began = time.time()
-            compiled = in_worker(_native.compile, request, options)
-            digests = [*map(_digest, compiled["files"])]
-            # A file that changed while it was read may not be what its digest says.
-            is_settled = all(digests) and all(os.path.getctime(path) < began for path in compiled["files"])
-            library = toolchain.build(compiled["source"], threads, cache.scratch)
-            entry = Entry(compiled={**compiled, "source": ""}, library=library, digests=digests)
-            if is_settled:
-                cache.store(key, marshal.dumps(dict(entry), FLAT_FORMAT))
-        # A copy is loaded, so that nothing which later happens to the cache can reach running code.
-        copy = cache.scratch / "loaded.so"
-        copy.write_bytes(entry["library"])
-        loaded = _native.Library(str(copy), entry["compiled"]["signature"], threads)
+    entry = _stored(key) or _made(key, request, options, toolchain)
+    loaded = _loaded(entry, options.get("threads") is True)
     for warning in entry["compiled"]["warnings"]:
         _request.warn(warning)
     patterns = entry["compiled"]["patterns"].items()

@@ -6,11 +6,9 @@ import re
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from shutil import rmtree
-from typing import Self
 
 MOST_BYTES = 1 << 30
 ABANDONED_SECONDS = 24 * 3600
@@ -23,10 +21,13 @@ def _usual_folder() -> Path:
         return Path(chosen).absolute()
     if os.path.isabs(shared := os.environ.get("XDG_CACHE_HOME", "")):
         return Path(shared, "pebblec")
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "pebblec"
+    try:
+        return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "pebblec"
+    except RuntimeError:
+        raise FileNotFoundError("the user has no home folder") from None
 
 
-def _own_folder() -> Path:
+def _folder() -> Path:
     """Its entries are run as code, so nobody else may write there."""
     folder = _usual_folder()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -40,51 +41,29 @@ def _checksum(key: str, content: bytes) -> bytes:
     return hashlib.sha256(key.encode() + content).digest()
 
 
-class Cache:
-    """The user's cache, for the time of a `with` block. Where that cannot be used, nothing is found or kept."""
+def scratch() -> "tempfile.TemporaryDirectory[str]":
+    """A temporary folder in the cache."""
+    return tempfile.TemporaryDirectory(prefix=SCRATCH, dir=_folder(), ignore_cleanup_errors=True)
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
-        self._warn = warn
-        self._folder: Path | None = None
 
-    def __enter__(self) -> Self:
-        # Libraries are loaded from the scratch folder, and the system's may forbid that.
-        try:
-            folder = _own_folder()
-            self._folder, self.scratch = folder, Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder))
-        except (OSError, RuntimeError) as cause:
-            self._give_up(cause)
-            self.scratch = Path(tempfile.mkdtemp(prefix=SCRATCH))
-        return self
+def load(key: str) -> bytes | None:
+    """An entry's content, unless it is absent or damaged."""
+    try:
+        path = _folder() / f"{key}.kernel"
+        stored, size = path.read_bytes(), hashlib.sha256().digest_size
+    except OSError:
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return stored[size:] if stored[:size] == _checksum(key, stored[size:]) else None
 
-    def __exit__(self, *_: object) -> None:
-        rmtree(self.scratch, ignore_errors=True)
 
-    def _give_up(self, cause: Exception) -> None:
-        self._warn(f"the built kernel is not cached: {cause}. $PEBBLEC_CACHE can name another folder.")
-
-    def load(self, key: str) -> bytes | None:
-        """An entry's content, unless it is absent or damaged."""
-        if self._folder is None:
-            return None
-        path, size = self._folder / f"{key}.kernel", hashlib.sha256().digest_size
-        try:
-            stored = path.read_bytes()
-            os.utime(path)
-        except OSError:
-            return None
-        return stored[size:] if stored[:size] == _checksum(key, stored[size:]) else None
-
-    def store(self, key: str, content: bytes) -> None:
-        """Adds or replaces an entry."""
-        if self._folder is None:
-            return
-        try:
-            (self.scratch / key).write_bytes(_checksum(key, content) + content)
-            (self.scratch / key).replace(self._folder / f"{key}.kernel")
-            _prune(self._folder)
-        except OSError as cause:
-            self._give_up(cause)
+def store(key: str, content: bytes) -> None:
+    """Adds or replaces an entry, or raises `OSError`."""
+    with scratch() as staging:
+        Path(staging, key).write_bytes(_checksum(key, content) + content)
+        Path(staging, key).replace(Path(staging).with_name(f"{key}.kernel"))
+    _prune(Path(staging).parent)
 
 
 def _prune(folder: Path) -> None:

@@ -32,6 +32,11 @@ def numbers(name: str, value: object) -> Array:
     except ValueError as cause:
         raise ValueError(f"`{name}` is no array: {cause}") from None
     check_real(name, array.dtype)
+    # numpy rounds a list of whole numbers of which only some are 2^63 or more.
+    if isinstance(value, list | tuple) and array.dtype.kind == "f" and (array >= 2**63).any():
+        exact = np.array(value, object)
+        if all(isinstance(number, int) and number >= 0 for number in exact.flat):
+            return exact.astype(np.uint64)
     return array
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NoReturn, Unpack
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class _Function(_native.Function):
     def __repr__(self) -> str:
         tensors = ", ".join(f"{role} {name}" for name, role in self._roles.items())
         return f"<pebblec.{type(self).__name__} on {self._dtype} ({tensors})>"
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("built code cannot be pickled or copied; make it again where it is needed, from the cache")
 
     def _convert_and_call(self, given: dict[str, Any]) -> Any:
         arrays, updates = dict(given), {}
@@ -94,8 +97,9 @@ class Kernel(_Function):
     """A built kernel, from `compile`.
 
     Call it with each `in` and `inout` tensor by name, and with each dynamic size that no array has as a dimension.
-    It updates the `inout` tensors in place, and returns the `out` tensors: `None`, one alone, or a tuple in the order
-    of their declarations. An `out` that is passed by name is filled and returned.
+    It updates the `inout` tensors in place, and returns the `out` tensors: `None` if there is none, the tensor if
+    there is one, and else a tuple in the order of their declarations.
+    An `out` that is passed by name is filled and returned.
 
     A dense tensor is a numpy array of any order or stride. A sparse one is a scipy matrix of any format whose entries
     lie in the compiled pattern; as a result it is a `csr_array`. One with dense blocks is an array that has a block

@@ -52,7 +52,7 @@ def options(given: Mapping[str, object]) -> dict[str, object]:
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in sorted(given.items())}
     for name, value in plain.items():
         if value is not None and type(value) not in (bool, int, str):
-            raise TypeError(f"the option `{name}` cannot be {value!r}")
+            raise TypeError(f"the option `{name}` cannot be a {type(value).__name__}; tensors and sizes go in `data`")
     return {name: value for name, value in plain.items() if value is not None}
 
 
@@ -73,7 +73,7 @@ def _source(source: Source) -> "_Source":
         raise TypeError(f"`source` must be a kernel's text, name or path, not {type(source).__name__}")
     if source.isidentifier():
         return "name", str(source)
-    if re.fullmatch(r"[^\s;{=]+", source):
+    if re.fullmatch(r"[^\s;{=]+", source) or (";" not in source and os.path.isfile(source)):
         return str(source)
     return "graph" if GRAPH.match(source) else "kernel", str(source)
 
@@ -81,19 +81,21 @@ def _source(source: Source) -> "_Source":
 def _binding(name: str, value: Any, role: str | None) -> "_Binding":
     if isinstance(value, str | os.PathLike):
         return str(os.fsdecode(value))
-    if role is None and isinstance(value, int | np.integer) and not isinstance(value, bool):
+    if role is None and np.isscalar(value):
+        if isinstance(value, bool) or not isinstance(value, int | np.integer):
+            raise TypeError(f"no tensor is named `{name}`, and a size must be a whole number, not {value!r}")
         if not 0 <= value < 2**64:
             raise ValueError(f"the size `{name}` cannot be {value}")
         return int(value)
+    # Only the values of a const are compiled in, so other values must not cause a new build.
+    has_values = role in ("const", None)
     if not isinstance(value, _sparse.SPARSE):
         array = _dense.numbers(name, value)
+        # Whole numbers may be an order of elimination.
+        array = array if has_values or array.dtype.kind != "f" else np.asarray(array != 0)
         array = array.astype(WIDEST[array.dtype.kind], copy=False)
         return array.dtype.kind, array.shape, None, array.tobytes()
-    matrix = _sparse.listed(name, value, keep_padding=True)
+    matrix = _sparse.listed(name, value)
     pattern = _sparse.Pattern.of(name, matrix.shape, _sparse.coordinates(name, matrix))
-    # Only the values of a const are compiled in, so other values must not cause a new build.
-    if role in ("const", None):
-        values = pattern.values(matrix, np.dtype(WIDEST[matrix.dtype.kind]))
-    else:
-        values = np.ones(pattern.entries)
+    values = pattern.values(matrix, np.dtype(WIDEST[matrix.dtype.kind])) if has_values else np.ones(pattern.entries)
     return values.dtype.kind, pattern.shape, pattern.to_bytes(), values.tobytes()

@@ -21,17 +21,17 @@ LISTED_FORMATS = ("csr", "csc", "coo")
 LONGEST_DIMENSION = 2**32 - 1
 
 
-def listed(name: str, value: Matrix, keep_padding: bool = False) -> Matrix:
+def listed(name: str, value: Matrix) -> Matrix:
     """A matrix in a format whose `data` list its entries, though perhaps unsorted and with repeats.
 
-    A dense one has its nonzeros. So has one in blocks, unless the zeros that pad them are to be kept.
+    A dense one has its nonzeros. So has one in blocks or diagonals, whose zeros may be padding.
     """
     if isinstance(value, SPARSE):
         _dense.check_real(name, value.dtype)
         if value.format in LISTED_FORMATS:
             return value
         entries = value.tocoo(copy=True)
-        if value.format == "bsr" and not keep_padding:
+        if value.format == "bsr":
             entries.eliminate_zeros()
         return entries
     array = _dense.numbers(name, value)
@@ -76,7 +76,8 @@ class Arrangement:
         self._order: Array | None = None
         """Where each value comes from, if each comes from one place."""
         self._is_in_order = False
-        if len(positions) == entries and np.bincount(positions, minlength=entries).all():
+        self._is_complete = bool(np.bincount(positions, minlength=entries).all())
+        if self._is_complete and len(positions) == entries:
             self._order = np.empty(entries, np.intp)
             self._order[positions] = sources
             self._is_in_order = np.array_equal(self._order, np.arange(entries))
@@ -84,7 +85,8 @@ class Arrangement:
     def read(self, data: Array, dtype: DType) -> Array:
         """The values, which are a view of `data` where that can be."""
         if self._is_in_order:
-            return _dense.plain(data if len(data) == self._entries else data[: self._entries], dtype)
+            is_ready = data.dtype is dtype and data.flags.carray and len(data) == self._entries
+            return data if is_ready else _dense.plain(data[: self._entries], dtype)
         if self._order is not None:
             return _dense.plain(data.take(self._order), dtype)
         values = np.zeros(self._entries, dtype)
@@ -92,10 +94,15 @@ class Arrangement:
         return values
 
     def write(self, values: Array, data: Array) -> bool:
-        """Puts the values back, unless `data` lack one place for each."""
-        if self._order is not None and not np.may_share_memory(values, data):
-            data[self._order] = values
-        return self._order is not None
+        """Puts the values back, unless `data` lack a place for some."""
+        if self._order is not None:
+            if not np.may_share_memory(values, data):
+                data[self._order] = values
+        elif self._is_complete:
+            # Of repeats, the first takes the value.
+            data[self._sources] = 0
+            data[self._sources[np.unique(self._positions, return_index=True)[1]]] = values
+        return self._is_complete
 
 
 class Pattern:
@@ -165,8 +172,8 @@ class Pattern:
         return sparse.csr_array((values, self._ones.indices.copy(), self._ones.indptr.copy()), shape=self._ones.shape)
 
     def update(self, matrix: Matrix, values: Array) -> None:
-        """Makes a matrix hold these values. Unless its `data` have one place for each, it takes the whole pattern."""
+        """Makes a matrix hold these values. Unless its `data` have a place for each, it takes the whole pattern."""
         if matrix.format in LISTED_FORMATS and self.arrangement(matrix).write(values, matrix.data):
             return
         blocks = {"blocksize": matrix.blocksize} if matrix.format == "bsr" else {}
-        matrix.__dict__ = type(matrix)(self.matrix(values), **blocks).__dict__
+        matrix.__dict__.update(vars(type(matrix)(self.matrix(values), **blocks)))

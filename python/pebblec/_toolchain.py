@@ -8,6 +8,7 @@ import shlex
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ._native import Error
 from ._process import run
@@ -28,16 +29,17 @@ class Toolchain:
     identity: str
     """All else that decides what it makes."""
 
-    def build(self, source: str, threads: bool, folder: Path) -> bytes:
-        """A shared library. The compiler keeps its files in `folder`."""
-        text, library = folder / "kernel.c", folder / "built.so"
-        text.write_bytes(source.encode())
-        flags = ["-shared", "-fPIC", "-fvisibility=hidden", *["-fopenmp"] * threads]
-        name = _name(self.command)
-        run(name, [*self.command, *flags, str(text), "-o", str(library), "-lm"], variables={"TMPDIR": str(folder)})
-        if not library.is_file():
-            raise Error(f"{name} made no library")
-        return library.read_bytes()
+    def build(self, source: str, threads: bool) -> bytes:
+        """A shared library."""
+        name, flags = _name(self.command), ["-shared", "-fPIC", "-fvisibility=hidden", *["-fopenmp"] * threads]
+        with TemporaryDirectory() as folder:
+            text, library = Path(folder, "kernel.c"), Path(folder, "kernel.so")
+            text.write_bytes(source.encode())
+            # The compiler's own files go there too, since Ctrl-C leaves it no time to remove them.
+            run(name, [*self.command, *flags, str(text), "-o", str(library), "-lm"], variables={"TMPDIR": folder})
+            if not library.is_file():
+                raise Error(f"{name} made no library")
+            return library.read_bytes()
 
 
 def find() -> Toolchain:

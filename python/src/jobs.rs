@@ -52,10 +52,9 @@ impl<'py> Keywords<'py> {
     }
 
     fn finish(self) -> PyResult<()> {
-        self.0
-            .keys()
-            .iter()
-            .try_for_each(|name| Err(PyTypeError::new_err(format!("no option is named `{name}`"))))
+        self.0.keys().iter().try_for_each(|name| {
+            Err(PyTypeError::new_err(format!("no option is named `{name}`; tensors and sizes go in `data`")))
+        })
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use numpy::PyUntypedArray;
 use numpy::prelude::*;
 use pebblec::Role;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyInt, PyString};
+use pyo3::types::{PyBool, PyDict, PyString};
 
 use crate::arrays::Array;
 use crate::glue::Entry;
@@ -45,7 +46,7 @@ pub struct Arguments<'py> {
 pub fn size(name: &str, value: &Bound<'_, PyAny>) -> PyResult<usize> {
     match value.extract() {
         Ok(size) if !value.is_instance_of::<PyBool>() => Ok(size),
-        _ if value.is_exact_instance_of::<PyInt>() => {
+        Err(_) if value.hasattr("__index__")? && value.cast::<PyUntypedArray>().is_err() => {
             Err(PyValueError::new_err(format!("the size `{name}` cannot be {value}")))
         }
         _ => Err(PyTypeError::new_err(format!("the size `{name}` must be a whole number, not {value:?}"))),

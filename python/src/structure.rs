@@ -4,12 +4,12 @@ use numpy::PyArrayDescr;
 use numpy::prelude::*;
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyTuple, PyType};
+use pyo3::types::{PyBytes, PyTuple, PyType};
 
 use crate::arrays::Array;
 
 /// The type and the bytes of an array.
-type Copied = (Py<PyArrayDescr>, Vec<u8>);
+type Copied = (Py<PyArrayDescr>, Py<PyBytes>);
 
 /// A copy of all but the values of a matrix in the format CSR, CSC or COO.
 #[pyclass(frozen, module = "pebblec._native")]
@@ -45,15 +45,25 @@ impl Structure {
     #[new]
     fn new(matrix: &Bound<'_, PyAny>) -> PyResult<Self> {
         let is_compressed = matrix.getattr("format")?.ne("coo")?;
-        let copy = |value| {
-            Array::contiguous(value).map(|array| (array.object.dtype().unbind(), bytes(&array).to_vec()))
+        // Python holds the bytes, since it raises where the global allocator would end the process.
+        let copy = |array: Array| -> PyResult<Copied> {
+            let fill = |to: &mut [u8]| {
+                to.copy_from_slice(bytes(&array));
+                Ok(())
+            };
+            Ok((
+                array.object.dtype().unbind(),
+                PyBytes::new_with(matrix.py(), array.memory.len(), fill)?.unbind(),
+            ))
         };
+        let arrays = indices(matrix, is_compressed)?;
+        let copies = arrays.iter().map(|value| Array::contiguous(value).map(copy).transpose());
         Ok(Self {
             class: matrix.get_type().unbind(),
             is_compressed,
             shape: matrix.getattr("shape")?.unbind(),
             length: matrix.getattr("data")?.len()?,
-            indices: indices(matrix, is_compressed)?.iter().map(copy).collect(),
+            indices: copies.collect::<PyResult<_>>()?,
         })
     }
 
@@ -62,7 +72,7 @@ impl Structure {
         let py = matrix.py();
         let is_same = |(value, copy): (&Bound<PyAny>, &Option<Copied>)| {
             Array::contiguous(value).zip(copy.as_ref()).is_some_and(|(array, (dtype, copy))| {
-                array.object.dtype().is_equiv_to(dtype.bind(py)) && bytes(&array) == copy
+                array.object.dtype().is_equiv_to(dtype.bind(py)) && bytes(&array) == copy.as_bytes(py)
             })
         };
         Ok(matrix.get_type().is(&self.class)

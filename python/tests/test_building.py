@@ -59,6 +59,7 @@ def test_warnings_point_at_the_caller_also_from_the_cache():
         ({}, {"effort": "huge"}, ValueError, "`effort` must be one of fast, normal, max"),
         ({}, {"M": 0}, ValueError, "`M` must be at least 1"),
         ({}, {"M": 1.5}, TypeError, "`M`"),
+        ({"k": 6.0}, {}, TypeError, "`k`, and a size must be a whole number"),
         ({"k": -1}, {}, ValueError, "`k`"),
         ({"x": object()}, {}, TypeError, "`x`"),
         ({"x": np.ones(4)}, {}, pebblec.Error, "this dimension is 3"),
@@ -89,12 +90,14 @@ def test_without_a_working_compiler(monkeypatch, variables, words):
 
 def test_equal_requests_are_built_once(builds):
     A = poisson(2)
-    for number, given in enumerate(each for each in spellings(A) if each.format != "bsr"):
+    for number, given in enumerate(spellings(A)):
         pebblec.operator(given)
         pebblec.ldl(given * (number + 1))
     assert builds() == 2
     assert [printed(python(CALL)) for _ in range(2)] == ["12.0"] * 2
-    assert builds() == 3
+    for value in (1.0, 2.0):
+        pebblec.compile("spmv", {"A": value * A.toarray()})
+    assert builds() == 4
 
 
 def test_all_that_affects_a_kernel_causes_a_build(builds, monkeypatch, tmp_path):
@@ -129,6 +132,12 @@ def test_a_damaged_entry_is_rebuilt_and_spares_running_code(builds, cache):
         assert_works()
         assert_works()
         assert builds() == count
+
+
+def test_the_cache_may_be_deleted_during_a_build(cache, monkeypatch, tmp_path):
+    monkeypatch.setenv("CC", script(tmp_path / "deleting", f'rm -rf "{cache}"; exec cc "$@"'))
+    assert_works()
+    assert len(list(cache.iterdir())) == 1
 
 
 def test_processes_may_build_at_once(cache):
@@ -207,6 +216,8 @@ def test_ctrl_c_stops_the_c_compiler_and_what_it_started(cache, monkeypatch, tmp
     note = tmp_path / "sleeper"
     slow = f'case "$*" in *-shared*) sleep 600 & echo $! > "{note}"; wait;; esac; exec cc "$@"'
     monkeypatch.setenv("CC", script(tmp_path / "slow", slow))
+    monkeypatch.setenv("TMPDIR", str(cache))
+    cache.mkdir(0o700)
     caller = python(f"try: {CALL}\nexcept KeyboardInterrupt: print('stopped')")
     sleeper = wait_until(lambda: note.exists() and note.read_text().strip())
     caller.send_signal(signal.SIGINT)

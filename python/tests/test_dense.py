@@ -81,6 +81,8 @@ def test_each_type(name):
 def test_integers_keep_all_their_bits():
     kernel = pebblec.compile("type u64; const c: dense[]; in a: dense[]; out s: dense[]; s = a + c;", {"c": 2**63 + 1})
     assert kernel(a=2**62 + 1) == 2**63 + 2**62 + 2
+    copied = pebblec.compile("type u64; const c: dense[2]; out y: dense[2]; y = c;", {"c": [1, 2**63 + 1]})
+    assert copied().tolist() == [1, 2**63 + 1]
     for bad in (-1, 0.5, 2**64):
         with pytest.raises(TypeError, match="`a`"):
             kernel(a=bad)
@@ -108,7 +110,7 @@ def test_bad_arguments_are_named_and_change_nothing():
         ({"x": y[::-1]}, ValueError, "`y` is written, and overlaps `x`"),
         ({"x": y[:3], "y": y[1:]}, ValueError, "`y` is written, and overlaps `x`"),
         ({"z": x}, TypeError, "no argument is named `z`; the call takes .in a, in x, inout y, size n."),
-        ({"n": -1}, ValueError, "`n` cannot be -1"),
+        ({"n": np.int64(-1)}, ValueError, "`n` cannot be -1"),
         ({"n": 4.0}, TypeError, "`n` must be a whole number"),
     ]
     for change, kind, words in cases:

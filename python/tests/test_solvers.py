@@ -1,5 +1,8 @@
 """`ldl` and `lu`."""
 
+import copy
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -90,8 +93,33 @@ def test_a_zero_pivot_raises_until_a_factorisation_succeeds(make, values):
 
 @pytest.mark.parametrize("make", [pebblec.ldl, pebblec.lu])
 def test_a_pivot_without_an_entry(make):
-    with pytest.raises(pebblec.Error, match="pivot|row"):
+    with pytest.raises(pebblec.PivotError):
         make(sparse.csr_array([[1.0, 0.0], [0.0, 0.0]]))
+
+
+def test_a_large_entry_hides_no_asymmetry(monkeypatch):
+    K = np.array([[1e10, 1, 0], [1, 4, 2], [0, 2, 4]])
+    upper, skewed = sparse.csr_array(K), K.copy()
+    upper[1, 0] = upper[2, 1] = 0
+    skewed[1, 2] = -3
+    assert_solves(pebblec.ldl(upper), K)
+    cancelled = K + np.diag([1e-20], 2) - np.diag([1e-20], -2)
+    assert_solves(pebblec.ldl(cancelled), K)
+    monkeypatch.setenv("CC", "no-such-compiler")
+    with pytest.raises(ValueError, match=r"2.0 at \(2, 1\) and -3.0 at \(1, 2\)"):
+        pebblec.ldl(skewed)
+
+
+def test_calls_from_several_threads_take_turns():
+    A = poisson(6)
+    solver = pebblec.ldl(A)
+    with ThreadPoolExecutor(2) as pool:
+        factoring = pool.submit(lambda: [solver.factor(A) for _ in range(20000)])
+        while not factoring.done():
+            assert_solves(solver, A)
+        factoring.result()
+    with pytest.raises(TypeError, match="cannot be pickled or copied"):
+        copy.copy(solver)
 
 
 def test_a_refused_matrix_leaves_the_factors():

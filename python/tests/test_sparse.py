@@ -18,6 +18,11 @@ def test_every_format_can_be_compiled_in():
         assert_allclose(pebblec.compile(SPMV.format("const"), {"A": given})(x=x), A @ x)
 
 
+def test_padding_is_no_entry():
+    source, A = "const A: sparse[n, n]; out y: dense[n]; y[i] max= A[i, j];", -abs(poisson(2))
+    assert pebblec.compile(source, {"A": A.tobsr((2, 2))})().tolist() == [-1] * 4
+
+
 def test_every_format_can_be_passed():
     A, x = scattered(8, 6), np.arange(6.0)
     kernel = pebblec.compile(SPMV.format("in"), {"A": A})
@@ -95,10 +100,10 @@ def test_a_sparse_inout_is_updated_in_every_format(has_fill):
 def test_a_sparse_inout_keeps_its_arrays_and_must_be_able_to_take_the_result():
     A = sparse.csr_array(np.ones((2, 2)))
     kernel = pebblec.compile(UPDATE, {"A": A})
-    for C in (A.copy(), A.tocsc()):
-        data = C.data
-        kernel(A=A, C=C)
-        assert C.data is data and (data == 3).all()
+    repeats = sparse.coo_array(([1.0, 1, 1, 4, -3], ([0, 0, 1, 1, 1], [0, 1, 0, 1, 1])))
+    for C in (A.copy(), A.tocsc(), repeats):
+        kernel(A=A, C=C.T)
+        assert (C.toarray() == 3).all()
     for C in (A, A.T):
         with pytest.raises(ValueError, match="`C` is written, and overlaps `A`"):
             kernel(A=A, C=C)
