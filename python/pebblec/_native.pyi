@@ -1,9 +1,22 @@
 from typing import Any, Literal, Self, TypeAlias, TypedDict, final
 
 import numpy as np
+from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-__all__ = ["VERSION", "Error", "Function", "Library", "Structure", "Workspace", "compile", "main", "roles", "schedule"]
+__all__ = [
+    "VERSION",
+    "Error",
+    "Factors",
+    "Function",
+    "Library",
+    "Structure",
+    "Workspace",
+    "compile",
+    "main",
+    "roles",
+    "schedule",
+]
 
 _Source: TypeAlias = tuple[str, str] | str
 _Binding: TypeAlias = int | str | tuple[str, tuple[int, ...], bytes | None, bytes]
@@ -34,6 +47,14 @@ class Library:
     def dtype(self) -> np.dtype[Any]: ...
     @property
     def phases(self) -> list[str]: ...
+
+@final
+class Factors:
+    def __new__(cls, library: Library) -> Self: ...
+    @property
+    def pivot(self) -> float: ...
+    def factor(self, values: object) -> bool | None: ...
+    def solve(self, b: object) -> NDArray[np.float64] | None: ...
 
 @final
 class Structure:

@@ -1,31 +1,23 @@
 """Direct solvers for one pattern."""
 
-import threading
-from collections.abc import Callable
 from typing import NoReturn, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _dense, _sparse
-from ._dense import Array, DType
-from ._kernel import compile
-from ._native import Structure
+from . import _dense, _sparse, _symmetric
+from ._build import build
+from ._dense import Array
+from ._native import Factors, Structure
 from ._pivots import PivotError, orders
-from ._request import Options
-from ._sparse import Coordinates, Matrix, Pattern
-from ._symmetric import Triangle, lower_pattern
+from ._request import Options, request
+from ._sparse import Arrangement, Coordinates, Matrix, Pattern
 
 FLOAT = np.dtype(np.float64)
-LEAST_PIVOT = float(np.finfo(FLOAT).tiny)
-"""The reciprocal of a smaller one may overflow."""
 REMEDIES = {
     "ldl": "needs pivots off its diagonal. `lu` finds those; for a KKT matrix, a small negative diagonal will do.",
     "lu": "needs other pivots, which a new `lu(A)` would choose",
 }
-
-Reader = Callable[[Array, DType], Array]
-"""From the `data` of a matrix to the values that the kernel takes."""
 
 
 class Solver:
@@ -36,29 +28,32 @@ class Solver:
 
     __module__ = "pebblec"
 
-    pivot: float
-    """The least magnitude of a pivot. If it is tiny beside the entries, do not trust a solution."""
-
     def __init__(self, method: str, pattern: Pattern, matrix: Matrix, options: Options) -> None:
-        self._method, self._pattern, self._lock = method, pattern, threading.Lock()
-        self._last: tuple[Structure, Reader] | None = None
-        self.pivot = 0.0
+        self._method, self._pattern = method, pattern
+        self._last: tuple[Structure, list[Arrangement]] | None = None
+        self._in_order: Structure | None = None
+        """That of a matrix whose `data` are the values as the kernel takes them."""
         # A matrix that `factor` would refuse is refused before the long build.
         own = pattern.matrix(self._values(matrix).copy())
-        phases = compile(method, {"A": own, **(orders(own.tocsc()) if method == "lu" else {})}, **options).phases()
-        self._factor, self._apply = phases["factor"], phases["apply"]
+        data = {"A": own, **(orders(own.tocsc()) if method == "lu" else {})}
+        self._factors = Factors(build(request(method, data), options)[0])
         self.factor(matrix)
 
     def __repr__(self) -> str:
         return f"<pebblec.Solver by {self._method}, of the shape {self.shape}>"
 
     def __reduce__(self) -> NoReturn:
-        self._factor.__reduce__()
+        raise TypeError("a solver cannot be pickled or copied; make it again where it is needed, from the cache")
 
     @property
     def shape(self) -> tuple[int, int]:
         """That of the matrix."""
         return self._pattern.shape[0], self._pattern.shape[1]
+
+    @property
+    def pivot(self) -> float:
+        """The least magnitude of a pivot. If it is tiny beside the entries, do not trust a solution."""
+        return self._factors.pivot
 
     def factor(self, A: Matrix) -> None:
         """Factors a matrix of any format whose entries lie in the compiled pattern. The order of the pivots stays.
@@ -68,29 +63,24 @@ class Solver:
             TypeError, ValueError: `A` has the wrong type or shape, or an entry outside the pattern. For `ldl`, also if
                 it is neither symmetric nor a triangle. The earlier factors then stay.
         """
-        values = self._values(A)
-        with self._lock:
-            # Ctrl-C may come just after the call, and must not leave the old pivot to vouch for the new factors.
-            self.pivot = 0.0
-            self.pivot = float(self._factor._call({"A": values}))
-            if not self.pivot >= LEAST_PIVOT:
-                raise self._fault()
+        known = self._in_order
+        is_sound = self._factors.factor(A.data) if known and known.fits(A) else None
+        if not (self._factors.factor(self._values(A)) if is_sound is None else is_sound):
+            raise self._fault()
 
     def _values(self, A: Matrix) -> Array:
-        last = self._last
-        if last is None or not last[0].fits(A) or A.data.dtype is not FLOAT:
-            A = _sparse.listed("A", A)
-            if last is None or not last[0].fits(A):
-                self._pattern.check_shape(A.shape)
-                entries = _sparse.coordinates("A", A)
-                last = self._last = Structure(A), self._reader(entries)
-        return last[1](A.data, FLOAT)
-
-    def _reader(self, entries: Coordinates) -> Reader:
-        if self._method == "lu":
-            return self._pattern.arrange(entries, np.arange(len(entries[0]))).read
-        triangle = Triangle(self._pattern, entries)
-        return triangle.read if len(triangle.sides) > 1 else triangle.sides[0].read
+        last, matrix = self._last, _sparse.listed("A", A)
+        if last is None or not last[0].fits(matrix):
+            self._pattern.check_shape(matrix.shape)
+            entries = _sparse.coordinates("A", matrix)
+            if self._method == "ldl":
+                sides = _symmetric.sides(self._pattern, entries)
+            else:
+                sides = [self._pattern.arrange(entries, np.arange(len(entries[0])))]
+            last = self._last = Structure(matrix), sides
+            self._in_order = last[0] if len(sides) == 1 and sides[0].is_in_order else None
+        values, *upper = (side.read(matrix.data, FLOAT) for side in last[1])
+        return _symmetric.agreed(self._pattern, values, upper[0], matrix.dtype) if upper else values
 
     def _fault(self) -> PivotError:
         what = "NaN" if np.isnan(self.pivot) else "zero"
@@ -103,17 +93,16 @@ class Solver:
             PivotError: The last factorisation failed.
             TypeError, ValueError: `b` has the wrong type or shape.
         """
-        if type(b) is not np.ndarray or b.ndim != 1:
-            b = _dense.readable("b", b.toarray() if isinstance(b, _sparse.SPARSE) else b, FLOAT)
-            if b.ndim > 2 or b.shape[:1] != self.shape[:1]:
-                raise ValueError(f"`b` has the shape {b.shape}, but must be a vector or matrix of {self.shape[0]} rows")
-        with self._lock:
-            if not self.pivot >= LEAST_PIVOT:
-                raise self._fault()
-            if b.ndim == 2:
-                return np.array([self._apply(b=column) for column in b.T]).reshape(b.shape[::-1]).T
-            x: NDArray[np.float64] = self._apply(b=b)
+        if (x := self._factors.solve(b)) is not None:
             return x
+        b = _dense.readable("b", b.toarray() if isinstance(b, _sparse.SPARSE) else b, FLOAT)
+        if b.ndim > 2 or b.shape[:1] != self.shape[:1]:
+            raise ValueError(f"`b` has the shape {b.shape}, but must be a vector or matrix of {self.shape[0]} rows")
+        if b.ndim == 2:
+            return np.array([self.solve(column) for column in b.T]).reshape(b.shape[::-1]).T
+        if (x := self._factors.solve(b)) is None:
+            raise self._fault()
+        return x
 
 
 def _square(A: Matrix) -> tuple[Matrix, Coordinates]:
@@ -139,7 +128,7 @@ def ldl(A: Matrix, **options: Unpack[Options]) -> Solver:
         TypeError, ValueError: `A` is not real, not square, or neither symmetric nor a triangle.
     """
     matrix, entries = _square(A)
-    return Solver("ldl", lower_pattern(matrix.shape, entries), matrix, options)
+    return Solver("ldl", _symmetric.lower_pattern(matrix.shape, entries), matrix, options)
 
 
 def lu(A: Matrix, **options: Unpack[Options]) -> Solver:

@@ -75,18 +75,17 @@ class Arrangement:
         self._sources, self._positions, self._entries = sources, positions, entries
         self._order: Array | None = None
         """Where each value comes from, if each comes from one place."""
-        self._is_in_order = False
+        self.is_in_order = False
         self._is_complete = bool(np.bincount(positions, minlength=entries).all())
         if self._is_complete and len(positions) == entries:
             self._order = np.empty(entries, np.intp)
             self._order[positions] = sources
-            self._is_in_order = np.array_equal(self._order, np.arange(entries))
+            self.is_in_order = np.array_equal(self._order, np.arange(entries))
 
     def read(self, data: Array, dtype: DType) -> Array:
         """The values, which are a view of `data` where that can be."""
-        if self._is_in_order:
-            is_ready = data.dtype is dtype and data.flags.carray and len(data) == self._entries
-            return data if is_ready else _dense.plain(data[: self._entries], dtype)
+        if self.is_in_order:
+            return _dense.plain(data[: self._entries], dtype)
         if self._order is not None:
             return _dense.plain(data.take(self._order), dtype)
         values = np.zeros(self._entries, dtype)

@@ -3,6 +3,7 @@
 mod arrays;
 #[path = "../../src/cli/mod.rs"]
 mod cli;
+mod factors;
 mod function;
 mod glue;
 mod jobs;
@@ -25,6 +26,7 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
+        factors::Factors,
         function::Function,
         jobs::{compile, schedule},
         library::Library,

@@ -1,4 +1,4 @@
-//! The keywords of a call as arrays and sizes. Every check that keeps the C inside its arrays is here.
+//! The keywords of a call as arrays and sizes. These checks keep the C inside its arrays.
 
 use std::sync::Arc;
 
