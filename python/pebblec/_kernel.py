@@ -32,7 +32,7 @@ class _Function(_native.Function):
 
     def _convert_and_call(self, given: dict[str, Any]) -> Any:
         arrays, updates = dict(given), {}
-        for name in given.keys() & self._roles.keys():
+        for name in filter(given.__contains__, self._roles):
             if self._roles[name] == "in":
                 arrays[name] = self._read(name, given[name])
             else:

@@ -11,7 +11,7 @@ from ._dense import Array
 from ._native import Factors, Structure
 from ._pivots import PivotError, orders
 from ._request import Options, request
-from ._sparse import Arrangement, Coordinates, Matrix, Pattern
+from ._sparse import Coordinates, Matrix, Pattern
 
 FLOAT = np.dtype(np.float64)
 REMEDIES = {
@@ -30,7 +30,6 @@ class Solver:
 
     def __init__(self, method: str, pattern: Pattern, matrix: Matrix, options: Options) -> None:
         self._method, self._pattern = method, pattern
-        self._last: tuple[Structure, list[Arrangement]] | None = None
         self._in_order: Structure | None = None
         """That of a matrix whose `data` are the values as the kernel takes them."""
         # A matrix that `factor` would refuse is refused before the long build.
@@ -69,18 +68,9 @@ class Solver:
             raise self._fault()
 
     def _values(self, A: Matrix) -> Array:
-        last, matrix = self._last, _sparse.listed("A", A)
-        if last is None or not last[0].fits(matrix):
-            self._pattern.check_shape(matrix.shape)
-            entries = _sparse.coordinates("A", matrix)
-            if self._method == "ldl":
-                sides = _symmetric.sides(self._pattern, entries)
-            else:
-                sides = [self._pattern.arrange(entries, np.arange(len(entries[0])))]
-            last = self._last = Structure(matrix), sides
-            self._in_order = last[0] if len(sides) == 1 and sides[0].is_in_order else None
-        values, *upper = (side.read(matrix.data, FLOAT) for side in last[1])
-        return _symmetric.agreed(self._pattern, values, upper[0], matrix.dtype) if upper else values
+        values = self._pattern.values(_sparse.listed("A", A), FLOAT)
+        self._in_order = self._pattern.last_if_in_order()
+        return values
 
     def _fault(self) -> PivotError:
         what = "NaN" if np.isnan(self.pivot) else "zero"

@@ -110,7 +110,7 @@ class Pattern:
     def __init__(self, name: str, shape: Sequence[int], entries: Coordinates) -> None:
         self.name, self.shape, self.entries = name, tuple(map(int, shape)), len(entries[0])
         self.coordinates, self._keys = entries, _keys(self.shape, entries)
-        self._last: tuple[Structure, Arrangement] | None = None
+        self._last: tuple[Structure, list[Arrangement]] | None = None
         self._ones: Matrix = None
 
     @classmethod
@@ -146,18 +146,27 @@ class Pattern:
             raise ValueError(f"`{self.name}` has the entry {entry}, which is outside the compiled pattern")
         return Arrangement(sources, positions, self.entries)
 
-    def arrangement(self, matrix: Matrix) -> Arrangement:
-        """For a listed matrix. It is found anew only if the entries differ from the last matrix's."""
+    def sides(self, entries: Coordinates) -> list[Arrangement]:
+        """The ways to read the values from a matrix with these entries. Only a symmetric one has more than one."""
+        return [self.arrange(entries, np.arange(len(entries[0])))]
+
+    def sides_of(self, matrix: Matrix) -> list[Arrangement]:
+        """Those of a listed matrix. They are found anew only if its entries differ from the last matrix's."""
         last = self._last
         if last is None or not last[0].fits(matrix):
             self.check_shape(matrix.shape)
             entries = coordinates(self.name, matrix)
-            last = self._last = Structure(matrix), self.arrange(entries, np.arange(len(entries[0])))
+            last = self._last = Structure(matrix), self.sides(entries)
         return last[1]
+
+    def last_if_in_order(self) -> Structure | None:
+        """The structure of the last matrix, if its `data` are the values as they stand."""
+        last = self._last
+        return last[0] if last and len(last[1]) == 1 and last[1][0].is_in_order else None
 
     def values(self, matrix: Matrix, dtype: DType) -> Array:
         """Those of a listed matrix. Repeats add up, and an entry that it lacks is zero."""
-        return self.arrangement(matrix).read(matrix.data, dtype)
+        return self.sides_of(matrix)[0].read(matrix.data, dtype)
 
     def matrix(self, values: Array) -> Matrix:
         """A `csr_array`, or beyond two dimensions a `coo_array`. It keeps the zeros, and shares only the values."""
@@ -172,7 +181,7 @@ class Pattern:
 
     def update(self, matrix: Matrix, values: Array) -> None:
         """Makes a matrix hold these values. Unless its `data` have a place for each, it takes the whole pattern."""
-        if matrix.format in LISTED_FORMATS and self.arrangement(matrix).write(values, matrix.data):
+        if matrix.format in LISTED_FORMATS and self.sides_of(matrix)[0].write(values, matrix.data):
             return
         blocks = {"blocksize": matrix.blocksize} if matrix.format == "bsr" else {}
         matrix.__dict__.update(vars(type(matrix)(self.matrix(values), **blocks)))

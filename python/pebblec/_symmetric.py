@@ -3,24 +3,32 @@
 import numpy as np
 
 from ._dense import Array, DType
-from ._sparse import Arrangement, Coordinates, Pattern
+from ._sparse import Arrangement, Coordinates, Matrix, Pattern
+
+
+class LowerPattern(Pattern):
+    """The entries on and below the diagonal, whose values a matrix may also give above it."""
+
+    def sides(self, entries: Coordinates) -> list[Arrangement]:
+        """One for a triangle, and else the lower and the upper."""
+        rows, columns = entries
+        both = [([rows, columns], rows >= columns), ([columns, rows], rows <= columns)]
+        chosen = [side for side in both if side[1].all()][:1] or both
+        return [self.arrange(mirrored, np.flatnonzero(own), entries) for mirrored, own in chosen]
+
+    def values(self, matrix: Matrix, dtype: DType) -> Array:
+        """It refuses a matrix that is neither symmetric nor a triangle."""
+        values, *upper = (side.read(matrix.data, dtype) for side in self.sides_of(matrix))
+        return _agreed(self, values, upper[0], matrix.dtype) if upper else values
 
 
 def lower_pattern(shape: tuple[int, ...], entries: Coordinates) -> Pattern:
     """It has the whole diagonal, so that each pivot has an entry."""
     diagonal = np.arange(shape[0])
-    return Pattern.of("A", shape, [np.append(pick(*entries), diagonal) for pick in (np.maximum, np.minimum)])
+    return LowerPattern.of("A", shape, [np.append(pick(*entries), diagonal) for pick in (np.maximum, np.minimum)])
 
 
-def sides(pattern: Pattern, entries: Coordinates) -> list[Arrangement]:
-    """From a matrix to its `lower_pattern`: one way for a triangle, and else that of each side, the lower first."""
-    rows, columns = entries
-    both = [([rows, columns], rows >= columns), ([columns, rows], rows <= columns)]
-    chosen = [side for side in both if side[1].all()][:1] or both
-    return [pattern.arrange(mirrored, np.flatnonzero(own), entries) for mirrored, own in chosen]
-
-
-def agreed(pattern: Pattern, lower: Array, upper: Array, given: DType) -> Array:
+def _agreed(pattern: Pattern, lower: Array, upper: Array, given: DType) -> Array:
     """The values of a matrix with entries on both sides, which may differ by the rounding of the `given` type."""
     if lower.tobytes() == upper.tobytes():
         return lower
