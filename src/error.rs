@@ -8,6 +8,8 @@ use codespan_reporting::diagnostic as report;
 use codespan_reporting::files::{self, Files, SimpleFile};
 use codespan_reporting::term::{self, termcolor::Buffer};
 
+use crate::caller;
+
 /// The result of anything that bad input can make fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -162,7 +164,8 @@ impl Diagnostic {
     }
 
     pub(crate) fn needing_memory(self, least: u64) -> Self {
-        Self { least_memory: Some(least), ..self }.with_note(format!("the least that works is -M {least}"))
+        let note = format!("the least that works is {}", caller::words('M', least));
+        Self { least_memory: Some(least), ..self }.with_note(note)
     }
 
     pub(crate) fn kind(&self) -> ErrorKind {

@@ -2,6 +2,7 @@
 #![warn(missing_docs)]
 
 mod api;
+mod caller;
 mod check;
 mod dag;
 mod emit;
@@ -21,6 +22,7 @@ mod tensor;
 mod text;
 
 pub use api::{Argument, CCode, Kernel, Move, Program, ReadyMade, Schedule, Signature, Term};
+pub use caller::advise_python;
 pub use dag::{Game, Graph};
 pub use emit::c::{COptions, Style};
 pub use error::{Diagnostic, Error, ErrorKind, Label, Level, Result};

@@ -63,6 +63,7 @@ pub struct Request(Source, BTreeMap<String, Binding>);
 
 impl Request {
     pub fn program(self, game: Option<Game>) -> PyResult<Program> {
+        pebblec::advise_python();
         let mut kernel = game.into_iter().fold(self.0.kernel().map_err(raised)?, Kernel::with_game);
         for (name, binding) in self.1 {
             kernel = match binding {

@@ -53,5 +53,5 @@ def test_a_notebook_gets_the_page_in_one_frame():
 
 
 def test_too_little_memory():
-    with pytest.raises(pebblec.Error, match="the least that works is -M 2"):
+    with pytest.raises(pebblec.Error, match="the least that works is M=2"):
         pebblec.schedule(SPMV, {"A": poisson(2)}, M=1)

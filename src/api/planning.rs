@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Program;
+use crate::caller;
 use crate::check::Axes;
 use crate::dag::Dag;
 use crate::dag::outline::Outline;
@@ -154,7 +155,9 @@ impl Planner<'_> {
         };
         if let Some((span, what)) = Axes::of(kernel).first_symbolic(kernel, checked.dag().lanes.is_some()) {
             let message = format!("{what} is expanded, since these options need the terms one by one");
-            let note = "it stays symbolic without --order, --shape, --style scratchpad, and the schedulers `exact` and `christofides`";
+            let options = caller::either("--order, --shape, --style scratchpad,", "`shape`");
+            let note =
+                format!("it stays symbolic without {options} and the schedulers `exact` and `christofides`");
             self.warnings.push(kernel.source.warning(span, message).with_note(note));
         }
     }
@@ -265,9 +268,14 @@ impl Planner<'_> {
             _ => self.play(self.machine)?,
         };
         if settings.threads {
-            let warning =
-                Diagnostic::new("the terms run in the order of one game, so --threads has no effect");
-            let note = "for threads, leave out --order and --scheduler, and name no --shape trace";
+            let threads = caller::either("--threads", "threads=True");
+            let warning = Diagnostic::new(format!(
+                "the terms run in the order of one game, so {threads} has no effect"
+            ));
+            let note = caller::either(
+                "for threads, leave out --order and --scheduler, and name no --shape trace",
+                "for threads, leave out `scheduler` and shape=\"trace\"",
+            );
             self.warnings.push(warning.with_note(note).into_warning());
         }
         planner::in_order_of(settings, &outcome.trace).map(Found::Cache)

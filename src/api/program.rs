@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::graph::{BoundGraph, require_paper_game};
 use super::{Schedule, load};
+use crate::caller;
 use crate::check::{self, Lanes};
 use crate::dag::outline::{self, Outline};
 use crate::dag::{self, Dag, Game, TermId};
@@ -188,7 +189,7 @@ impl Program {
         let Some(kernel) = self.kernel() else { return Ok(()) };
         let Some(check::Parameter { name, span, .. }) = kernel.dynamic_sizes().next() else { return Ok(()) };
         let fault = kernel.source.error(span.clone(), "a kernel with a dynamic size has C, but no trace");
-        Err(fault.with_note(format!("-D {name}=NUMBER fixes the size")).into())
+        Err(fault.with_note(format!("{} fixes the size", caller::size(name, "NUMBER"))).into())
     }
 
     /// The number of [`terms`](Self::terms). A dynamic size counts as one. For a kernel that has C but no trace,

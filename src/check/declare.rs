@@ -4,6 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::named::Links;
 use super::{Declared, Extent, Faults, Inputs, Sizes, Supplied, literal, orders, twice};
+use crate::caller;
 use crate::error::{Diagnostic, Error, Result, Source};
 use crate::limits;
 use crate::syntax::Role;
@@ -112,7 +113,8 @@ fn distinct<'a>(
         }
     }
     for name in bound.iter().filter(|name| !seen.contains_key(*name)) {
-        let message = format!("--bind {name}: {} has no tensor named `{name}`", source.name);
+        let message =
+            format!("{}: {} has no tensor named `{name}`", caller::given("--bind", name), source.name);
         faults.push(Diagnostic::new(message).suggesting(name, seen.keys().copied()));
     }
     declarations
@@ -204,7 +206,8 @@ impl Reader<'_> {
             return Ok(());
         }
         Err(self.fault(declaration, format!("`{name}` has no {needed}")).with_note(format!(
-            "pass --bind {name}=FILE, or give a file, a literal or a generator after `=`"
+            "pass {}, or give a file, a literal or a generator after `=`",
+            caller::tensor(name)
         )))
     }
 

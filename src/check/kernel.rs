@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::draft::Draft;
 use super::{Affine, Formula, Update};
+use crate::caller;
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::Role;
@@ -147,7 +148,7 @@ impl Kernel {
                 Origin::Given => {
                     let fault =
                         self.source.error(span.clone(), format!("`{name}` cannot be dynamic, since {why}"));
-                    return fault.with_note(format!("-D {name}=NUMBER fixes the size"));
+                    return fault.with_note(format!("{} fixes the size", caller::size(name, "NUMBER")));
                 }
                 Origin::Length(value) | Origin::Quotient(value, _) | Origin::Counter(value) => [value, value],
                 Origin::Product(left, right) => [left, right],

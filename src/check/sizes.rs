@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Affine, Extent, Faults, Origin, Parameter, twice};
+use crate::caller;
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::ast::{Expr, ExprKind, Head, Item, Word};
@@ -85,13 +86,14 @@ impl<'a> Sizes<'a> {
         size_names(items, &mut names);
         let names = Vec::from_iter(names.into_iter().map(|name| name.text.as_str()));
         for (name, value) in defines {
-            faults.keep(limits::DIMENSION.check(*value, format_args!("-D {name}={value}")));
-            let origin = (format!("-D {name}={value}"), None);
+            faults.keep(limits::DIMENSION.check(*value, caller::size(name, value)));
+            let origin = (caller::size(name, value), None);
             let value = Affine::constant(limits::DIMENSION.most.min(*value) as i64);
             if let Some(name) = names.iter().find(|known| *known == name) {
                 sizes.known.insert(name, Size { value, origin });
             } else {
-                let message = format!("-D {name}: {} has no size named `{name}`", source.name);
+                let message =
+                    format!("{}: {} has no size named `{name}`", caller::given("-D", name), source.name);
                 faults.push(Diagnostic::new(message).suggesting(name, names.iter().copied()));
             }
         }
@@ -123,8 +125,10 @@ impl<'a> Sizes<'a> {
     }
 
     fn set(&mut self, name: &'a str, value: Affine, written: &Expr) {
-        let origin =
-            (format!("its declaration, which -D {name}=NUMBER overrides"), Some(written.span.clone()));
+        let origin = (
+            format!("its declaration, which {} overrides", caller::size(name, "NUMBER")),
+            Some(written.span.clone()),
+        );
         self.known.insert(name, Size { value, origin });
     }
 
@@ -277,7 +281,7 @@ impl<'a> Sizes<'a> {
         self.source
             .error(word.span.clone(), format!("nothing gives the size `{name}` a value"))
             .suggesting(name, self.names().filter(|other| other.len() > 1))
-            .with_note(format!("declare `size {name} = NUMBER;`, or pass -D {name}=NUMBER"))
+            .with_note(format!("declare `size {name} = NUMBER;`, or pass {}", caller::size(name, "NUMBER")))
     }
 
     /// The fault of the first declared size that has no value.

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::{Options, evict};
+use crate::caller;
 use crate::dag::{Dag, Placement, Precedence, Tasks, TensorNodes, TermId};
 use crate::error::{Diagnostic, Result};
 use crate::game::bounds::has_fixed_lines;
@@ -103,6 +104,7 @@ pub(super) fn check_fit(dag: &Dag, tasks: &Tasks, machine: Machine) -> Result<()
         widest.map_or("the kernel".to_owned(), |term| format!("`{}`", dag.term_text(TermId::new(term), 0)));
     let (memory, line, slots) = (machine.memory, machine.line, machine.slots());
     let lines = counted(needed, "line");
-    let message = format!("{needs} needs {lines} at once, and -M {memory} -B {line} holds {slots}");
+    let machine = [caller::words('M', memory), caller::words('B', line)].join(" ");
+    let message = format!("{needs} needs {lines} at once, and {machine} holds {slots}");
     Err(Diagnostic::new(format!("fast memory is too small: {message}")).needing_memory(needed as u64 * line))
 }

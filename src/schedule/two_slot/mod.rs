@@ -12,6 +12,7 @@ mod tests;
 mod trails;
 
 use super::{Effort, Guarantee, Problem, Solution, evict};
+use crate::caller;
 use crate::dag::{Bipartite, Placement, Tasks};
 use crate::error::{Diagnostic, Result};
 use crate::game::Machine;
@@ -67,7 +68,8 @@ fn best_cover(tasks: &Tasks, graph: &Bipartite, machine: Machine, effort: Effort
 
 /// The scheduler `christofides`. It runs on any machine, but only plans for two slots.
 pub(super) fn christofides(problem: &Problem) -> Result<(Solution, Guarantee)> {
-    let refusal = |fault: Diagnostic| fault.with_note("use `--scheduler auto`, which takes any kernel");
+    let auto = caller::either("--scheduler auto", "scheduler=\"auto\"");
+    let refusal = |fault: Diagnostic| fault.with_note(format!("use `{auto}`, which takes any kernel"));
     let tasks = problem.tasks().merged();
     let graph = tasks.bipartite().ok_or_else(|| {
         refusal(Diagnostic::new(
