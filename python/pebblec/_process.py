@@ -1,5 +1,6 @@
 """Child processes, which Ctrl-C ends at once."""
 
+import encodings
 import os
 import pickle
 import signal
@@ -15,7 +16,8 @@ from ._native import Error
 HOME = Path(__file__).absolute().parents[1]
 """An editable installation may have it outside `sys.path`."""
 SHOWN_LINES = 12
-START_WORKER = "import sys; sys.path[:] = sys.argv[1:]; from pebblec._worker import serve; serve()"
+START_WORKER = "import sys; sys.path += sys.argv[1:]; from pebblec._worker import serve; serve()"
+"""The standard library comes first, since the caller may have put a module of the same name before it by now."""
 
 Result = TypeVar("Result")
 
@@ -42,13 +44,26 @@ def run(name: str, command: Sequence[str], given: bytes = b"", variables: Mappin
     return printed
 
 
+def _interpreter() -> tuple[list[str], dict[str, str]]:
+    """The command and the variables that start Python as this one started, but with only the standard library."""
+    flags = {"-I": sys.flags.isolated, "-E": sys.flags.ignore_environment, "-B": sys.dont_write_bytecode}
+    command = [sys.executable, "-S", "-P", f"-Xutf8={sys.flags.utf8_mode}", *filter(flags.__getitem__, flags)]
+    command += [f"-Xpycache_prefix={sys.pycache_prefix}"] if sys.pycache_prefix else []
+    # The environment may have changed since then, for the sake of other programs.
+    variables = {"PYTHONPATH": str(Path(encodings.__file__).parents[1])} if "PYTHONPATH" in os.environ else {}
+    if "PYTHONHOME" in os.environ:
+        variables["PYTHONHOME"] = os.pathsep.join([sys.base_prefix, sys.base_exec_prefix])
+    return command, variables
+
+
 def in_worker(function: Callable[..., Result], *arguments: object) -> Result:
     """Calls a function of this package in a new interpreter."""
     if not sys.executable or getattr(sys, "frozen", False):
         raise Error("pebblec compiles in a second interpreter, and `sys.executable` names none")
     folders = [folder for folder in sys.path if folder and isinstance(folder, str)]
-    command = [sys.executable, "-S", "-c", START_WORKER, *folders, str(HOME)]
-    printed = run("pebblec's compiler", command, pickle.dumps((os.getpid(), function, arguments)))
+    python, variables = _interpreter()
+    command = [*python, "-c", START_WORKER, str(HOME), *folders]
+    printed = run("pebblec's compiler", command, pickle.dumps((os.getpid(), function, arguments)), variables)
     result: Result | Exception = pickle.loads(printed)
     if isinstance(result, Exception):
         raise result

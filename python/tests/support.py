@@ -41,9 +41,15 @@ def spellings(matrix):
     yield odd
 
 
-def python(script, **settings):
+def shell_script(path, text):
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
+    return str(path)
+
+
+def python(script, *flags, **settings):
     """Starts another interpreter."""
-    command = [sys.executable, "-c", "import numpy as np, pebblec\n" + textwrap.dedent(script)]
+    command = [sys.executable, *flags, "-c", "import numpy as np, pebblec\n" + textwrap.dedent(script)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **settings)
 
 
