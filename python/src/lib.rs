@@ -11,6 +11,7 @@ mod library;
 mod parameters;
 mod request;
 mod structure;
+mod threads;
 mod workspace;
 
 use pyo3::prelude::*;
@@ -37,6 +38,12 @@ mod _native {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn init(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+        crate::threads::note_import();
+        Ok(())
+    }
 
     /// Runs the `pebblec` command, and gives its exit status. It may also end the process.
     #[pyfunction]

@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use numpy::PyArrayDescr;
 use pebblec::Signature;
@@ -10,11 +10,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::Element;
-use crate::glue;
 use crate::request::Error;
-
-/// The process that first loaded a kernel with threads. OpenMP would wait forever for those in a fork of it.
-static OWNER_OF_THREADS: OnceLock<u32> = OnceLock::new();
+use crate::{glue, threads};
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -47,6 +44,9 @@ impl Library {
     fn new(py: Python<'_>, path: PathBuf, signature: &str, threads: bool) -> PyResult<Self> {
         let signature: Signature = serde_json::from_str(signature).map_err(std::io::Error::from)?;
         let element = Element::new(py, signature.scalar)?;
+        if threads {
+            threads::claim();
+        }
         // SAFETY: the library is the kernel's C and its glue, which has these functions with these types.
         let load = || unsafe {
             let loaded = libloading::Library::new(&path)?;
@@ -62,7 +62,6 @@ impl Library {
             Error::new_err(format!("cannot load the built kernel: {cause}"))
         })?;
         if threads {
-            OWNER_OF_THREADS.get_or_init(std::process::id);
             std::mem::forget(loaded.take());
         }
         Ok(Self { signature, element, last: Mutex::default(), workspace_bytes, run, alone, loaded })
@@ -100,7 +99,7 @@ impl Library {
     /// None that is written overlaps another.
     pub unsafe fn run(&self, entry: usize, work: *mut c_void, extents: &Extents, tensors: &[usize]) {
         unsafe {
-            if self.loaded.is_none() && OWNER_OF_THREADS.get() != Some(&std::process::id()) {
+            if self.loaded.is_none() && !threads::are_safe() {
                 (self.alone)();
             }
             (self.run)(entry, work, extents.sizes.as_ptr(), tensors.as_ptr().cast());
