@@ -16,6 +16,12 @@ from ._process import run
 TARGETS = {"__AVX512F__": "avx512", "__AVX__": "avx2", "__ARM_NEON": "neon"}
 """By the first of these macros that the compiler defines."""
 OWN_PROCESSOR = ["-march=native"] if platform.machine() in ("x86_64", "amd64") else ["-mcpu=native"]
+FAST_MATH = re.compile(
+    r"-[f-](fast-math|unsafe-math-optimizations|finite-math-only|associative-math|reciprocal-math|approx-func"
+    r"|no-signed-zeros|no-honor-(nans|infinities)|fp-model=(fast|aggressive)|denormal-fp-math=.*)"
+)
+"""Flags that let gcc or clang depart from IEEE 754, on which the tests for NaN and for pivots rest."""
+FINITE_MATH = b"#define __FINITE_MATH_ONLY__ 1"
 PROCESSOR_LINES = r"^(?:vendor_id|cpu family|model|model name|flags|CPU \w+|Features|isa)\s*:.*$"
 
 
@@ -32,7 +38,7 @@ class Toolchain:
     def build(self, source: str, threads: bool) -> bytes:
         """A shared library."""
         name, flags = _name(self.command), ["-shared", "-fPIC", "-fvisibility=hidden", *["-fopenmp"] * threads]
-        with TemporaryDirectory() as folder:
+        with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             text, library = Path(folder, "kernel.c"), Path(folder, "kernel.so")
             text.write_bytes(source.encode())
             # The compiler's own files go there too, since Ctrl-C leaves it no time to remove them.
@@ -55,14 +61,20 @@ def find() -> Toolchain:
 
 
 def _words(variable: str) -> list[str]:
+    """Those of a variable, without fast math."""
     try:
-        return shlex.split(os.environ.get(variable, ""))
+        words = shlex.split(os.environ.get(variable, ""))
     except ValueError as cause:
         raise Error(f"cannot split ${variable} into words: {cause}") from None
+    return ["-O3" if word == "-Ofast" else word for word in words if not FAST_MATH.fullmatch(word)]
 
 
 def _name(command: tuple[str, ...]) -> str:
     return f"the C compiler `{shlex.join(command)}`"
+
+
+def _macros(command: tuple[str, ...]) -> list[bytes]:
+    return sorted(run(_name(command), [*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines())
 
 
 @functools.cache
@@ -71,7 +83,11 @@ def _probe(compiler: tuple[str, ...], flags: tuple[str, ...], stamp: str) -> Too
 
     def with_flags(processor: list[str]) -> Toolchain:
         command = (*compiler, "-O3", *processor, *flags)
-        macros = sorted(run(_name(command), [*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines())
+        if FINITE_MATH in (macros := _macros(command)):
+            # It comes from a script or a file of flags. clang warns that it is overridden.
+            command = (*command, "-O3", "-fno-fast-math", "-w")
+            if FINITE_MATH in (macros := _macros(command)):
+                raise Error(f"{_name(compiler)} insists on fast math, which loses NaN. Set CC to one that does not.")
         target = next((unit for macro, unit in TARGETS.items() if f"#define {macro} 1".encode() in macros), None)
         return Toolchain(command, target, repr([stamp, macros, _processor()]))
 

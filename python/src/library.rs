@@ -1,6 +1,6 @@
 //! A built kernel, loaded into this process.
 
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -15,6 +15,26 @@ use crate::{glue, threads};
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs `load`, and undoes what a library's constructors do to the floating-point modes. One that was linked for fast
+/// math would make this thread, and all that it starts, flush subnormals to zero.
+fn keeping_float_modes<T>(load: impl FnOnce() -> T) -> T {
+    /// More room than any system's `fenv_t` needs.
+    type Modes = [u128; 16];
+    unsafe extern "C" {
+        fn fegetenv(modes: *mut Modes) -> c_int;
+        fn fesetenv(modes: *const Modes) -> c_int;
+    }
+    let mut modes = Modes::default();
+    // SAFETY: there is room for the modes.
+    let are_saved = unsafe { fegetenv(&mut modes) } == 0;
+    let loaded = load();
+    if are_saved {
+        // SAFETY: they are those that this thread had.
+        unsafe { fesetenv(&modes) };
+    }
+    loaded
 }
 
 /// Values of the dynamic sizes, and what follows from them.
@@ -49,7 +69,7 @@ impl Library {
         }
         // SAFETY: the library is the kernel's C and its glue, which has these functions with these types.
         let load = || unsafe {
-            let loaded = libloading::Library::new(&path)?;
+            let loaded = keeping_float_modes(|| libloading::Library::new(&path))?;
             let functions = (
                 *loaded.get("pebblec_workspace")?,
                 *loaded.get("pebblec_run")?,
