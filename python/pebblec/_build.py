@@ -6,12 +6,10 @@ import marshal
 import os
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypedDict
 
-from . import _cache, _native, _request, _toolchain
+from . import _cache, _loading, _native, _request, _toolchain
 from ._process import in_worker
 from ._sparse import Pattern
 
@@ -69,23 +67,6 @@ def _made(key: str, request: "_Request", options: dict[str, object], toolchain: 
     return entry
 
 
-def _loaded(entry: Entry, threads: bool) -> _native.Library:
-    """A copy is loaded, so that nothing which later happens to the cache can reach running code."""
-
-    def by_way_of(scratch: "TemporaryDirectory[str]") -> _native.Library:
-        with scratch as folder:
-            (copy := Path(folder, "kernel.so")).write_bytes(entry["library"])
-            return _native.Library(str(copy), entry["compiled"]["signature"], threads)
-
-    try:
-        return by_way_of(TemporaryDirectory())
-    except _native.Error:
-        # The system may forbid code in its temporary folder.
-        with suppress(OSError):
-            return by_way_of(_cache.scratch())
-        raise
-
-
 def build(request: "_Request", given: Mapping[str, object]) -> tuple[_native.Library, dict[str, Pattern]]:
     """A kernel's code, and the patterns of its sparse arguments."""
     toolchain, options = _toolchain.find(), _request.options(given)
@@ -94,7 +75,8 @@ def build(request: "_Request", given: Mapping[str, object]) -> tuple[_native.Lib
     inputs = (_own_digests(), toolchain.command, toolchain.identity, request, options)
     key = hashlib.sha256(marshal.dumps(inputs, FLAT_FORMAT)).hexdigest()
     entry = _stored(key) or _made(key, request, options, toolchain)
-    loaded = _loaded(entry, options.get("threads") is True)
+    signature, threads = entry["compiled"]["signature"], options.get("threads") is True
+    loaded = _loading.load(entry["library"], lambda path: _native.Library(path, signature, threads))
     for warning in entry["compiled"]["warnings"]:
         _request.warn(warning)
     patterns = entry["compiled"]["patterns"].items()

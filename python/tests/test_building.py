@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import DOUBLE, poisson, printed, python, spellings
+from support import DOUBLE, poisson, printed, python, shell_script, spellings
 
 import pebblec
 from pebblec import _cache, _toolchain
@@ -17,18 +17,12 @@ from pebblec import _cache, _toolchain
 CALL = f"print(pebblec.compile({DOUBLE!r})(x=[1, 2, 3]).sum())"
 
 
-def script(path, text):
-    path.write_text(f"#!/bin/sh\n{text}\n")
-    path.chmod(0o755)
-    return str(path)
-
-
 @pytest.fixture
 def builds(tmp_path, monkeypatch):
     """Counts the libraries that `$CC` has made."""
     log = tmp_path / "log"
     log.touch()
-    monkeypatch.setenv("CC", script(tmp_path / "counted", f'echo "$@" >> "{log}"; exec cc "$@"'))
+    monkeypatch.setenv("CC", shell_script(tmp_path / "counted", f'echo "$@" >> "{log}"; exec cc "$@"'))
     return lambda: log.read_text().count("-shared")
 
 
@@ -92,7 +86,8 @@ def test_equal_requests_are_built_once(builds):
     A = poisson(2)
     for number, given in enumerate(spellings(A)):
         pebblec.operator(given)
-        pebblec.ldl(given * (number + 1))
+        # The zeros in a diagonal or a block are part of a solver's pattern.
+        pebblec.ldl((A if given.format in ("dia", "bsr") else given) * (number + 1))
     assert builds() == 2
     assert [printed(python(CALL)) for _ in range(2)] == ["12.0"] * 2
     for value in (1.0, 2.0):
@@ -135,7 +130,7 @@ def test_a_damaged_entry_is_rebuilt_and_spares_running_code(builds, cache):
 
 
 def test_the_cache_may_be_deleted_during_a_build(cache, monkeypatch, tmp_path):
-    monkeypatch.setenv("CC", script(tmp_path / "deleting", f'rm -rf "{cache}"; exec cc "$@"'))
+    monkeypatch.setenv("CC", shell_script(tmp_path / "deleting", f'rm -rf "{cache}"; exec cc "$@"'))
     assert_works()
     assert len(list(cache.iterdir())) == 1
 
@@ -158,6 +153,30 @@ def test_the_cache_is_the_users_own(cache, monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "shared"))
     assert_works()
     assert len(list((tmp_path / "shared/pebblec").iterdir())) == 1
+
+
+@pytest.mark.parametrize("umask", [0o000, 0o002, 0o027])
+def test_what_the_cache_makes_is_private_under_any_umask(cache, monkeypatch, umask):
+    for folder in (cache / "one/two", cache / "one"):
+        monkeypatch.setenv("PEBBLEC_CACHE", str(folder))
+        assert printed(python(f"import warnings; warnings.simplefilter('error'); {CALL}", umask=umask)) == "12.0"
+    modes = sorted(path.stat().st_mode & 0o777 for path in [cache, *cache.rglob("*")])
+    assert modes == [0o600] * 2 + [0o700] * 3
+
+
+def test_the_warning_gives_the_command_that_mends_the_cache(builds, monkeypatch, tmp_path):
+    (folder := tmp_path / "it's shared").mkdir()
+    folder.chmod(0o775)
+    monkeypatch.setenv("PEBBLEC_CACHE", str(folder))
+    with pytest.warns(UserWarning, match="other users can write") as heard:
+        assert_works()
+    subprocess.run(str(heard[0].message).split("`")[1], shell=True, check=True)
+    assert_works()
+    assert_works()
+    assert builds() == 2
+    next(folder.iterdir()).chmod(0o664)
+    assert_works()
+    assert builds() == 3
 
 
 def test_a_full_cache_drops_what_was_used_longest_ago(builds, cache, monkeypatch):
@@ -215,7 +234,7 @@ def test_a_signal_stops_the_search(call, ending):
 def test_ctrl_c_stops_the_c_compiler_and_what_it_started(cache, monkeypatch, tmp_path):
     note = tmp_path / "sleeper"
     slow = f'case "$*" in *-shared*) sleep 600 & echo $! > "{note}"; wait;; esac; exec cc "$@"'
-    monkeypatch.setenv("CC", script(tmp_path / "slow", slow))
+    monkeypatch.setenv("CC", shell_script(tmp_path / "slow", slow))
     monkeypatch.setenv("TMPDIR", str(cache))
     cache.mkdir(0o700)
     caller = python(f"try: {CALL}\nexcept KeyboardInterrupt: print('stopped')")
