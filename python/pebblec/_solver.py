@@ -96,7 +96,7 @@ class Solver:
 
 
 def _square(A: Matrix) -> tuple[Matrix, Coordinates]:
-    matrix = _sparse.listed("A", A)
+    matrix = _sparse.stored("A", A)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"`A` must be a square matrix, but has the shape {matrix.shape}")
     return matrix, _sparse.coordinates("A", matrix)

@@ -41,6 +41,19 @@ def listed(name: str, value: Matrix) -> Matrix:
     return sparse.coo_array(_dense.plain(array, np.promote_types(array.dtype, "f" if array.dtype.kind == "f" else "?")))
 
 
+def stored(name: str, value: Matrix) -> Matrix:
+    """As `listed`, but the zeros in a block or on a diagonal are entries too, as far as they lie in the matrix."""
+    if not isinstance(value, SPARSE) or value.format not in ("bsr", "dia"):
+        return listed(name, value)
+    _dense.check_real(name, value.dtype)
+    if value.format == "bsr":
+        return value.tocoo(copy=True)
+    data = value.data[:, : value.shape[1]]
+    rows = np.arange(data.shape[1]) - value.offsets[:, np.newaxis]
+    inside = (rows >= 0) & (rows < value.shape[0])
+    return sparse.coo_array((data[inside], (rows[inside], inside.nonzero()[1])), shape=value.shape)
+
+
 def coordinates(name: str, matrix: Matrix) -> Coordinates:
     """Those of a listed matrix, in the order of its `data`. scipy's own conversions trust what may be damaged."""
     if matrix.format == "coo":
@@ -70,8 +83,9 @@ def _keys(shape: tuple[int, ...], entries: Coordinates) -> Array:
 class Arrangement:
     """How some of a matrix's `data` become the values of a pattern."""
 
-    def __init__(self, sources: Array, positions: Array, entries: int) -> None:
-        """`data[sources[k]]` adds to the value at `positions[k]`."""
+    def __init__(self, sources: Array, positions: Array, entries: int, strays: Array) -> None:
+        """`data[sources[k]]` adds to the value at `positions[k]`. `data[strays]` lie outside the pattern."""
+        self.strays = strays
         self._sources, self._positions, self._entries = sources, positions, entries
         self._order: Array | None = None
         """Where each value comes from, if each comes from one place."""
@@ -80,7 +94,7 @@ class Arrangement:
         if self._is_complete and len(positions) == entries:
             self._order = np.empty(entries, np.intp)
             self._order[positions] = sources
-            self.is_in_order = np.array_equal(self._order, np.arange(entries))
+            self.is_in_order = not strays.size and np.array_equal(self._order, np.arange(entries))
 
     def read(self, data: Array, dtype: DType) -> Array:
         """The values, which are a view of `data` where that can be."""
@@ -89,7 +103,11 @@ class Arrangement:
         if self._order is not None:
             return _dense.plain(data.take(self._order), dtype)
         values = np.zeros(self._entries, dtype)
-        np.add.at(values, self._positions, data[self._sources].astype(dtype, copy=False))
+        if data.dtype == bool:
+            # A sum of booleans is their `or`.
+            values[self._positions[data[self._sources]]] = 1
+        else:
+            np.add.at(values, self._positions, data[self._sources].astype(dtype, copy=False))
         return values
 
     def write(self, values: Array, data: Array) -> bool:
@@ -110,7 +128,8 @@ class Pattern:
     def __init__(self, name: str, shape: Sequence[int], entries: Coordinates) -> None:
         self.name, self.shape, self.entries = name, tuple(map(int, shape)), len(entries[0])
         self.coordinates, self._keys = entries, _keys(self.shape, entries)
-        self._last: tuple[Structure, list[Arrangement]] | None = None
+        self._last: tuple[Structure, list[Arrangement], bool] | None = None
+        """Of the last matrix: its structure, its sides, and whether its `data` are the values as they stand."""
         self._ones: Matrix = None
 
     @classmethod
@@ -135,34 +154,40 @@ class Pattern:
         if shape != self.shape:
             raise ValueError(f"`{self.name}` has the shape {shape}, but must have {self.shape}")
 
-    def arrange(self, entries: Coordinates, sources: Array, stored: Coordinates | None = None) -> Arrangement:
-        """For the `data` at `sources`, which stand for these entries. Messages name them as they are `stored`."""
+    def arrange(self, entries: Coordinates, sources: Array) -> Arrangement:
+        """For the `data` at `sources`, which stand for these entries."""
         keys = _keys(self.shape, [axis[sources] for axis in entries])
         positions = np.searchsorted(self._keys, keys)
         inside = positions < self.entries
         inside[inside] = self._keys[positions[inside]] == keys[inside]
-        if not inside.all():
-            entry = tuple(int(axis[sources[inside.argmin()]]) for axis in stored or entries)
-            raise ValueError(f"`{self.name}` has the entry {entry}, which is outside the compiled pattern")
-        return Arrangement(sources, positions, self.entries)
+        return Arrangement(sources[inside], positions[inside], self.entries, sources[~inside])
 
     def sides(self, entries: Coordinates) -> list[Arrangement]:
         """The ways to read the values from a matrix with these entries. Only a symmetric one has more than one."""
         return [self.arrange(entries, np.arange(len(entries[0])))]
 
-    def sides_of(self, matrix: Matrix) -> list[Arrangement]:
-        """Those of a listed matrix. They are found anew only if its entries differ from the last matrix's."""
+    def sides_of(self, matrix: Matrix, is_written: bool = False) -> list[Arrangement]:
+        """Those of a listed matrix. They are found anew only if its entries differ from the last matrix's.
+
+        It refuses an entry outside the pattern, except for a zero in a matrix that is only read.
+        """
         last = self._last
-        if last is None or not last[0].fits(matrix):
+        if last is None or not last[0].fits(matrix) or matrix.data.ndim != 1:
             self.check_shape(matrix.shape)
             entries = coordinates(self.name, matrix)
-            last = self._last = Structure(matrix), self.sides(entries)
+            sides = self.sides(entries)
+            is_in_order = len(sides) == 1 and sides[0].is_in_order and matrix.data.shape == (self.entries,)
+            last = self._last = Structure(matrix), sides, is_in_order
+        for side in last[1]:
+            if side.strays.size and (refused := side.strays[(matrix.data[side.strays] != 0) | is_written]).size:
+                entry = tuple(int(axis[refused[0]]) for axis in coordinates(self.name, matrix))
+                raise ValueError(f"`{self.name}` has the entry {entry}, which is outside the compiled pattern")
         return last[1]
 
     def last_if_in_order(self) -> Structure | None:
         """The structure of the last matrix, if its `data` are the values as they stand."""
         last = self._last
-        return last[0] if last and len(last[1]) == 1 and last[1][0].is_in_order else None
+        return last[0] if last and last[2] else None
 
     def values(self, matrix: Matrix, dtype: DType) -> Array:
         """Those of a listed matrix. Repeats add up, and an entry that it lacks is zero."""
@@ -174,10 +199,14 @@ class Pattern:
             index = np.int32 if max(*self.shape, self.entries) < 2**31 else np.int64
             entries: Any = tuple(axis.astype(index) for axis in self.coordinates)
             ones = sparse.coo_array((np.ones(self.entries, bool), entries), shape=self.shape)
-            self._ones = ones if len(self.shape) > 2 else ones.tocsr()
+            # Made anew, it has no flags that a change to a result's indices would make stale.
+            self._ones = ones if len(self.shape) > 2 else sparse.csr_array(ones.tocsr())
         if len(self.shape) > 2:
             return sparse.coo_array((values, tuple(axis.copy() for axis in self._ones.coords)), shape=self.shape)
-        return sparse.csr_array((values, self._ones.indices.copy(), self._ones.indptr.copy()), shape=self._ones.shape)
+        # The checks of scipy's constructor take many times as long as a small kernel.
+        result, ones = object.__new__(sparse.csr_array), self._ones
+        vars(result).update(vars(ones), data=values, indices=ones.indices.copy(), indptr=ones.indptr.copy())
+        return result
 
     def update(self, matrix: Matrix, values: Array) -> None:
         """Makes a matrix hold these values. Unless its `data` have a place for each, it takes the whole pattern."""

@@ -14,7 +14,7 @@ class LowerPattern(Pattern):
         rows, columns = entries
         both = [([rows, columns], rows >= columns), ([columns, rows], rows <= columns)]
         chosen = [side for side in both if side[1].all()][:1] or both
-        return [self.arrange(mirrored, np.flatnonzero(own), entries) for mirrored, own in chosen]
+        return [self.arrange(mirrored, np.flatnonzero(own)) for mirrored, own in chosen]
 
     def values(self, matrix: Matrix, dtype: DType) -> Array:
         """It refuses a matrix that is neither symmetric nor a triangle."""
