@@ -1,6 +1,6 @@
 """Kernels as Python functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NoReturn, Unpack
 
@@ -14,12 +14,14 @@ from ._sparse import SPARSE, Matrix, Pattern
 
 
 class _Function(_native.Function):
-    """Adds the arguments that need conversion. A call without any never leaves the native module."""
+    """Adds the arguments that need conversion. A call without any is read and run in the native module.
+
+    A matrix needs none once a call has shown that the `data` of its structure are the values as the C takes them.
+    """
 
     def __init__(self, _owner: object, library: _native.Library, patterns: dict[str, Pattern]) -> None:
         self._library, self._patterns, self._dtype = library, patterns, library.dtype
         self._roles = {name: role for name, role, _ in self._parameters}
-        self._outs = [name for name, role in self._roles.items() if role == "out"]
         matrices = {name for name, _, is_matrix in self._parameters if is_matrix}
         self._matrices = {name: pattern for name, pattern in patterns.items() if name in matrices}
 
@@ -37,16 +39,17 @@ class _Function(_native.Function):
                 arrays[name] = self._read(name, given[name])
             else:
                 arrays[name], updates[name] = self._borrow(name, given[name])
-        for name in updates:
-            for other in self._roles:
-                if other != name and other in given and _overlap(given[name], given[other]):
-                    raise ValueError(f"`{name}` is written, and overlaps `{other}`")
-        returned = self._call(arrays)
+        _check_overlaps({name: given[name] for name in self._roles if name in given}, updates)
+        returned = self._call(arrays, given)
         for update in updates.values():
             update()
-        if len(self._outs) > 1:
-            return tuple(self._result(name, array, given) for name, array in zip(self._outs, returned, strict=True))
-        return self._result(self._outs[0], returned, given) if self._outs else None
+        for position, name in enumerate(self._roles):
+            if name in self._matrices and (structure := self._matrices[name].last_if_in_order()):
+                self._expect(position, structure)
+        return returned
+
+    def _matrix(self, name: str, values: Array) -> Matrix:
+        return self._matrices[name].matrix(values)
 
     def _read(self, name: str, value: Matrix) -> Array:
         if name in self._matrices:
@@ -67,20 +70,24 @@ class _Function(_native.Function):
             raise TypeError(f"`{name}` is sparse and written, so it must be scipy's, not {type(value).__name__}")
         matrix, pattern = _sparse.listed(name, value), self._matrices[name]
         _dense.writable(name, matrix.data, self._dtype)
-        values = pattern.values(matrix, self._dtype)
+        values = pattern.sides_of(matrix, is_written=True)[0].read(matrix.data, self._dtype)
         return values, partial(pattern.update, value, values)
 
-    def _result(self, name: str, array: Array, given: dict[str, Any]) -> Any:
-        if name in given:
-            return given[name]
-        return self._matrices[name].matrix(array) if name in self._matrices else array
+
+def _memory(tensor: Any) -> Array | None:
+    data = getattr(tensor, "data", None) if isinstance(tensor, SPARSE) else tensor
+    return data if isinstance(data, np.ndarray) else None
 
 
-def _overlap(one: Matrix, other: Matrix) -> bool:
-    left, right = (getattr(value, "data", None) if isinstance(value, SPARSE) else value for value in (one, other))
-    if isinstance(left, np.ndarray) and isinstance(right, np.ndarray) and _dense.overlap(left, right):
-        return True
-    return one is other and isinstance(one, SPARSE)
+def _check_overlaps(tensors: dict[str, Any], written: Iterable[str]) -> None:
+    """The native module sees only the copies of what was converted, so this looks at the tensors as they were given."""
+    others = {name: (tensor, _memory(tensor)) for name, tensor in tensors.items()}
+    for name in written:
+        tensor, own = others.pop(name)
+        for other, (value, memory) in others.items():
+            is_same = value is tensor and isinstance(value, SPARSE)
+            if is_same or (own is not None and memory is not None and _dense.overlap(own, memory)):
+                raise ValueError(f"`{name}` is written, and overlaps `{other}`")
 
 
 class Phase(_Function):
@@ -101,7 +108,7 @@ class Kernel(_Function):
     there is one, and else a tuple in the order of their declarations.
     An `out` that is passed by name is filled and returned.
 
-    A dense tensor is a numpy array of any order or stride. A sparse one is a scipy matrix of any format whose entries
+    A dense tensor is a numpy array of any order or stride. A sparse one is a scipy matrix of any format whose nonzeros
     lie in the compiled pattern; as a result it is a `csr_array`. One with dense blocks is an array that has a block
     for each entry, in the order of `pattern`.
 

@@ -5,12 +5,14 @@ use std::sync::Mutex;
 use numpy::prelude::*;
 use pebblec::Role;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
 use crate::glue;
 use crate::library::{Extents, Library, lock};
 use crate::parameters::{Arguments, Parameters};
+use crate::structure::Structure;
 use crate::workspace::{Buffer, Workspace};
 
 /// What a function belongs to.
@@ -26,7 +28,8 @@ enum Temps {
     Shared(Py<Workspace>),
 }
 
-/// A kernel or one of its phases. A subclass has `_convert_and_call` for the arguments that the C cannot take as they are.
+/// A kernel or one of its phases. A subclass has `_convert_and_call` for the arguments that the C cannot take as
+/// they are, and `_matrix` to make a sparse result of its values.
 #[pyclass(frozen, subclass, module = "pebblec._native")]
 pub struct Function {
     /// Its number among the entries of the glue.
@@ -75,37 +78,64 @@ impl Function {
             return Err(function.parameters.misuse("arguments go by name"));
         }
         match function.parameters.read(&given, false)? {
-            Some(arguments) => function.run(this.py(), arguments),
+            Some(arguments) => Self::run(this, arguments, &given),
             None => this.call_method1("_convert_and_call", (given,)),
         }
     }
 
-    /// A call on arrays that the C can take as they are, with the values of a sparse tensor in the order of its pattern.
-    fn _call<'py>(&self, given: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyAny>> {
-        let arguments = self.parameters.read(given, true)?;
-        self.run(given.py(), arguments.ok_or_else(|| PyValueError::new_err("an argument needs conversion"))?)
+    /// A call on arrays that the C can take as they are, with the values of a sparse tensor in the order of its
+    /// pattern. They stand for the arguments that were `given`.
+    fn _call<'py>(
+        this: &Bound<'py, Self>,
+        arrays: &Bound<'py, PyDict>,
+        given: &Bound<'py, PyDict>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let arguments = this.get().parameters.read(arrays, true)?;
+        Self::run(
+            this,
+            arguments.ok_or_else(|| PyValueError::new_err("an argument needs conversion"))?,
+            given,
+        )
+    }
+
+    /// Lets later calls take the `data` of a matrix with this structure as the values of the tensor at this position.
+    fn _expect(&self, position: usize, structure: Py<Structure>) -> PyResult<()> {
+        let parameter =
+            self.parameters.tensors.get(position).ok_or_else(|| PyValueError::new_err("no such tensor"))?;
+        // The earlier one is dropped after the lock, since that may run Python.
+        let _earlier = lock(&parameter.in_order).replace(structure);
+        Ok(())
     }
 }
 
 impl Function {
-    /// Gives the `out` tensors: `None`, one alone, or a tuple. A new one of rank zero becomes a number.
-    fn run<'py>(&self, py: Python<'py>, arguments: Arguments<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let (Arguments { mut arrays, extents }, element) =
-            (arguments, &self.parameters.library.get().element);
+    /// Gives the `out` tensors: `None`, one alone, or a tuple. Each is the one that was `given`, or else a new matrix,
+    /// array or number.
+    fn run<'py>(
+        this: &Bound<'py, Self>,
+        arguments: Arguments<'py>,
+        given: &Bound<'py, PyDict>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (py, function, Arguments { mut arrays, extents }) = (this.py(), this.get(), arguments);
+        let element = &function.parameters.library.get().element;
         let (mut addresses, mut results) = (Vec::with_capacity(arrays.len()), Vec::new());
-        for (parameter, place) in self.parameters.tensors.iter().zip(&mut arrays) {
+        for (parameter, place) in function.parameters.tensors.iter().zip(&mut arrays) {
             let (is_new, array) = match place {
                 Some(array) => (false, array),
                 None => (true, place.insert(element.empty(py, &extents.shapes[parameter.argument])?)),
             };
             addresses.push(array.memory.start);
-            results.extend((parameter.role == Role::Out).then_some((&array.object, is_new)));
+            results.extend((parameter.role == Role::Out).then_some((parameter, &array.object, is_new)));
         }
         // SAFETY: these are checked `Arguments` and new arrays, and `arrays` keeps them alive.
-        py.detach(|| unsafe { self.enter(&extents, &addresses) })?;
-        let mut results = results.into_iter().map(|(array, is_new)| match is_new && array.ndim() == 0 {
-            true => array.get_item(()),
-            false => Ok(array.clone().into_any()),
+        py.detach(|| unsafe { function.enter(&extents, &addresses) })?;
+        let mut results = results.into_iter().map(|(parameter, array, is_new)| match is_new {
+            false => given.as_any().get_item(&parameter.name),
+            true if parameter.is_matrix => {
+                this.call_method1(intern!(py, "_matrix"), (&parameter.name, array))
+            }
+            true if array.ndim() == 0 => array.get_item(()),
+            true => Ok(array.clone().into_any()),
         });
         match results.len() {
             0 | 1 => results.next().unwrap_or_else(|| Ok(py.None().into_bound(py))),

@@ -1,17 +1,19 @@
 //! The keywords of a call as arrays and sizes. These checks keep the C inside its arrays.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use numpy::PyUntypedArray;
 use numpy::prelude::*;
 use pebblec::Role;
 use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyString};
 
-use crate::arrays::Array;
+use crate::arrays::{Array, Element};
 use crate::glue::Entry;
-use crate::library::{Extents, Library};
+use crate::library::{Extents, Library, lock};
+use crate::structure::Structure;
 
 pub struct Parameter {
     pub name: Py<PyString>,
@@ -22,6 +24,25 @@ pub struct Parameter {
     sizes: Vec<Option<usize>>,
     /// It is sparse and has no blocks. Callers give its matrix, since bare values could be in any order.
     pub is_matrix: bool,
+    /// That of an earlier matrix whose `data` were the values as the C takes them.
+    pub in_order: Mutex<Option<Py<Structure>>>,
+}
+
+impl Parameter {
+    /// The memory of an argument, if the C can take it as it is. A matrix may stand as its bare `values`.
+    fn direct<'py>(&self, element: &Element, value: &Bound<'py, PyAny>, values: bool) -> Option<Array<'py>> {
+        let (py, is_written) = (value.py(), self.role != Role::In);
+        if self.is_matrix && !values {
+            let known = lock(&self.in_order).as_ref()?.clone_ref(py);
+            let data = known.get().fits(value).ok()?.then(|| value.getattr(intern!(py, "data")))?.ok()?;
+            // Without memory, nothing here would tell that a written matrix is another argument too.
+            return element
+                .direct(&data, is_written)
+                .filter(|array| !(is_written && array.memory.is_empty()));
+        }
+        let number = || (self.sizes.is_empty() && !is_written).then(|| element.number(value))?;
+        element.direct(value, is_written).or_else(number)
+    }
 }
 
 pub struct Parameters {
@@ -67,7 +88,14 @@ impl Parameters {
             let tensor = &signature.arguments[argument];
             let sizes = Vec::from_iter(signature.sizes_in(tensor));
             let is_matrix = tensor.sparse && sizes.len() == 1;
-            Parameter { name: interned(&tensor.name), argument, role, sizes, is_matrix }
+            Parameter {
+                name: interned(&tensor.name),
+                argument,
+                role,
+                sizes,
+                is_matrix,
+                in_order: Mutex::default(),
+            }
         }));
         let is_free = |name: &String| {
             settled.is_none() && signature.arguments.iter().all(|tensor| tensor.name != *name)
@@ -84,7 +112,7 @@ impl Parameters {
         PyTypeError::new_err(format!("{fault}; the call takes ({})", all.join(", ")))
     }
 
-    /// `None` if some value needs conversion. So does a matrix, unless its bare `values` are allowed.
+    /// `None` if some value needs conversion. With `values`, those of a matrix stand for it.
     pub fn read<'py>(&self, given: &Bound<'py, PyDict>, values: bool) -> PyResult<Option<Arguments<'py>>> {
         let (library, mut sizes, mut found) = (self.library.get(), self.settled.clone(), 0);
         for (at, name) in &self.sizes {
@@ -93,14 +121,11 @@ impl Parameters {
             found += usize::from(sizes[*at].is_some());
         }
         let (mut arrays, mut are_direct, mut missing) = (Vec::with_capacity(self.tensors.len()), true, None);
-        for Parameter { name, role, sizes, is_matrix, .. } in &self.tensors {
-            let (value, is_written) = (given.get_item(name)?, *role != Role::In);
-            let array = value.as_ref().and_then(|value| {
-                let number = || (sizes.is_empty() && !is_written).then(|| library.element.number(value))?;
-                library.element.direct(value, is_written).or_else(number)
-            });
+        for parameter @ Parameter { name, role, .. } in &self.tensors {
+            let value = given.get_item(name)?;
+            let array = value.as_ref().and_then(|value| parameter.direct(&library.element, value, values));
             found += usize::from(value.is_some());
-            are_direct &= array.is_some() == value.is_some() && (values || !is_matrix);
+            are_direct &= array.is_some() == value.is_some();
             missing = missing.or((value.is_none() && *role != Role::Out).then_some(name));
             arrays.push(array);
         }

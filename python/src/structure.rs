@@ -68,7 +68,7 @@ impl Structure {
     }
 
     /// Whether the `data` of any object are known to stand for the same entries.
-    fn fits(&self, matrix: &Bound<'_, PyAny>) -> PyResult<bool> {
+    pub fn fits(&self, matrix: &Bound<'_, PyAny>) -> PyResult<bool> {
         let py = matrix.py();
         let is_same = |(value, copy): (&Bound<PyAny>, &Option<Copied>)| {
             Array::contiguous(value).zip(copy.as_ref()).is_some_and(|(array, (dtype, copy))| {
