@@ -1,5 +1,6 @@
 """A matrix as scipy's `LinearOperator`."""
 
+import math
 from typing import Any, Unpack
 
 import numpy as np
@@ -51,7 +52,7 @@ class Operator(LinearOperator):
         return self._kernel(x.ndim, dtype)(x=x)
 
     def matvec(self, x: Any) -> Any:
-        """The product with a vector, of the shape `(n,)` or `(n, 1)`."""
+        """The product with a vector, or since scipy 1.18 with each along the last axis of a batch."""
         # scipy's own checks take longer than a small product.
         if type(x) is np.ndarray and x.shape == self._vector_shape and (kernel := self._kernels.get((1, x.dtype))):
             return kernel(x=x)
@@ -62,17 +63,32 @@ class Operator(LinearOperator):
         if type(x) is np.ndarray and x.shape == self._vector_shape:
             return self.matvec(x)
         if type(x) is np.ndarray and x.shape[:1] != self._vector_shape and x.ndim in (1, 2):
-            raise ValueError(f"`x` has the shape {x.shape}, which does not fit a matrix of the shape {self.shape}")
+            raise self._misfit(x)
         return super().__matmul__(x)
 
     def _matvec(self, x: Array) -> Any:
-        return self._product(x.A1 if isinstance(x, np.matrix) else x.ravel())
+        # Since scipy 1.18, the vectors of a batch lie along its last axis.
+        if x.ndim == 1 or x.shape == (self.shape[1], 1):
+            return self._product(np.asarray(x).ravel())
+        return self._along(-1, np.asarray(x))
 
     def _matmat(self, x: Matrix) -> Any:
-        return self._product(x.toarray() if isinstance(x, _sparse.SPARSE) else x)
+        x = x.toarray() if isinstance(x, _sparse.SPARSE) else x
+        return self._product(x) if x.ndim == 2 else self._along(-2, x)
+
+    def _along(self, axis: int, batch: Array) -> Any:
+        """The products with all the vectors along one axis, as the columns of one matrix."""
+        if batch.shape[axis] != self.shape[1]:
+            raise self._misfit(batch)
+        rows, *rest = (moved := np.moveaxis(batch, axis, 0)).shape
+        product = self._product(moved.reshape(rows, math.prod(rest)))
+        return np.moveaxis(product.reshape(self.shape[0], *rest), 0, axis)
+
+    def _misfit(self, x: Array) -> ValueError:
+        return ValueError(f"`x` has the shape {x.shape}, which does not fit a matrix of the shape {self.shape}")
 
     def _rmatvec(self, x: Array) -> Any:
-        return self._adjoint().matvec(x)
+        return self._adjoint()._matvec(x)
 
     def _rmatmat(self, x: Array) -> Any:
         return self._adjoint().matmat(x)

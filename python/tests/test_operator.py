@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse import linalg
@@ -58,3 +59,24 @@ def test_bad_arguments():
     for bad in (poisson(2) * 1j, "A.mtx", None):
         with pytest.raises(TypeError, match="`A`"):
             pebblec.operator(bad)
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.18.0", reason="older ones refuse batches")
+@pytest.mark.parametrize("batch", [(1,), (6,), (2, 3), (0,), (6, 1)])
+def test_batches(batch):
+    A, random = scattered(8, 6), np.random.default_rng(0)
+    op, dense = pebblec.operator(A), A.toarray()
+    for factor in (1, 1 + 2j):
+        x, y, X, Y = (factor * random.random(batch + shape) for shape in [(6,), (8,), (6, 2), (8, 2)])
+        pairs = [(op.matvec(x), x @ dense.T), (op.rmatvec(y), y @ dense), ((2 * op).matvec(x), 2 * x @ dense.T)]
+        pairs += [(op.matmat(X), dense @ X), (op @ X, dense @ X), (op.rmatmat(Y), dense.T @ Y)]
+        for product, expected in [*pairs, (Y.mT @ op, Y.mT @ dense)]:
+            assert_allclose(product, expected, strict=True)
+
+
+def test_a_matrix_of_one_column_or_row():
+    for dense in (np.array([[1.0], [2.0]]), np.array([[1.0, 2.0]]), np.array([[3.0]])):
+        op, (rows, columns) = pebblec.operator(dense), dense.shape
+        assert op.matvec([1] * columns).tolist() == dense.sum(axis=1).tolist()
+        assert op.rmatvec([1] * rows).tolist() == dense.sum(axis=0).tolist()
+        assert (op @ np.ones((columns, 1))).tolist() == dense.sum(axis=1, keepdims=True).tolist()
