@@ -21,7 +21,6 @@ impl Rng {
     }
 
     /// A number in `[0, 1)`.
-    #[cfg(test)]
     pub fn unit(&mut self) -> f64 {
         (self.bits() >> 11) as f64 / (1u64 << 53) as f64
     }

@@ -1,5 +1,4 @@
 /* Solves (I + t L) x = b for several t, where L is the Laplacian of the mesh. */
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -19,15 +18,12 @@ int main(void) {
     for (size_t e = 0; e < entries; e++) neighbours[at[e][0]] += at[e][0] != at[e][1];
 
     for (double t = 1; t <= 100; t *= 10) {
-        double b[N] = {1}, x[N], pivot, error = 0;
+        double b[N] = {1}, x[N], residual[N], pivot, error;
         for (size_t e = 0; e < entries; e++) A[e] = at[e][0] == at[e][1] ? 1 + t * neighbours[at[e][0]] : -t;
         ldl_factor(work, A, &pivot);
-        if (!(pivot > 0)) abort();
         ldl_apply(work, b, x);
-
-        for (size_t e = 0; e < entries; e++) b[at[e][0]] -= A[e] * x[at[e][1]];
-        for (int i = 0; i < N; i++) error += fabs(b[i]);
-        printf("t = %3g: x[0] = %.4f, %s\n", t, x[0], error < 1e-10 ? "right" : "wrong");
+        ldl_check(work, A, b, x, &error, residual);
+        printf("t = %3g: x[0] = %.4f, %s\n", t, x[0], error < 1e-11 ? "right" : "wrong");
     }
     free(at), free(A), free(work);
     return 0;

@@ -27,10 +27,9 @@ __version__: str = VERSION
 
 if TYPE_CHECKING:
     from ._kernel import Kernel, Phase, compile
-    from ._pivots import PivotError
     from ._product import Operator, operator
     from ._schedule import Schedule, schedule
-    from ._solver import Solver, ldl, lu
+    from ._solver import PivotError, Solver, ldl, lu
 else:
     # The command and the worker start in milliseconds, since nothing imports scipy until it is needed.
     def __getattr__(name: str) -> object:

@@ -131,7 +131,15 @@ class Kernel(_Function):
 
     def phases(self, /, **sizes: int) -> dict[str, Phase]:
         """The kernel's phases by name, on new temps that they share. `sizes` gives each dynamic size."""
-        shared, names = _native.Workspace(self._library, sizes), self._library.phases
+        return self._phases(sizes, with_optional=False)
+
+    def all_phases(self, /, **sizes: int) -> dict[str, Phase]:
+        """As `phases`, with the optional ones too."""
+        return self._phases(sizes, with_optional=True)
+
+    def _phases(self, sizes: dict[str, int], with_optional: bool) -> dict[str, Phase]:
+        shared = _native.Workspace(self._library, sizes)
+        names = [name for name, is_optional in self._library.phases if with_optional or not is_optional]
         return {name: Phase((shared, number), self._library, self._patterns) for number, name in enumerate(names)}
 
 

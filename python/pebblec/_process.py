@@ -60,9 +60,8 @@ def in_worker(function: Callable[..., Result], *arguments: object) -> Result:
     """Calls a function of this package in a new interpreter."""
     if not sys.executable or getattr(sys, "frozen", False):
         raise Error("pebblec compiles in a second interpreter, and `sys.executable` names none")
-    folders = [folder for folder in sys.path if folder and isinstance(folder, str)]
     python, variables = _interpreter()
-    command = [*python, "-c", START_WORKER, str(HOME), *folders]
+    command = [*python, "-c", START_WORKER, str(HOME)]
     printed = run("pebblec's compiler", command, pickle.dumps((os.getpid(), function, arguments)), variables)
     result: Result | Exception = pickle.loads(printed)
     if isinstance(result, Exception):

@@ -38,13 +38,13 @@ class Options(TypedDict, total=False):
     fuse: bool | None
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warns at the line that called this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__package__") == __package__:
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def options(given: Mapping[str, object]) -> dict[str, object]:
@@ -62,8 +62,8 @@ def request(source: Source, data: Mapping[str, object] | None) -> "_Request":
         raise TypeError('`data` must map names to tensors and sizes, as {"A": A, "k": 32} does')
     kernel, given = _source(source), dict(data or {})
     names = sorted(map(str, given))
-    roles = _native.roles(kernel, names)
-    return kernel, {name: _binding(name, given[name], role) for name, role in zip(names, roles, strict=True)}
+    needs = _native.needs_values(kernel, names)
+    return kernel, {name: _binding(name, given[name], need) for name, need in zip(names, needs, strict=True)}
 
 
 def _source(source: Source) -> "_Source":
@@ -78,17 +78,17 @@ def _source(source: Source) -> "_Source":
     return "graph" if GRAPH.match(source) else "kernel", str(source)
 
 
-def _binding(name: str, value: Any, role: str | None) -> "_Binding":
+def _binding(name: str, value: Any, needs_values: bool | None) -> "_Binding":
     if isinstance(value, str | os.PathLike):
         return str(os.fsdecode(value))
-    if role is None and np.isscalar(value):
+    if needs_values is None and np.isscalar(value):
         if isinstance(value, bool) or not isinstance(value, int | np.integer):
             raise TypeError(f"no tensor is named `{name}`, and a size must be a whole number, not {value!r}")
         if not 0 <= value < 2**64:
             raise ValueError(f"the size `{name}` cannot be {value}")
         return int(value)
-    # Only the values of a const are compiled in, so other values must not cause a new build.
-    has_values = role in ("const", None)
+    # Values that have no say in the code must not cause a new build.
+    has_values = needs_values is not False
     if not isinstance(value, _sparse.SPARSE):
         array = _dense.numbers(name, value)
         # Whole numbers may be an order of elimination.

@@ -24,6 +24,25 @@ impl<'py> Array<'py> {
         let start = fields(&object).data.expose_provenance();
         Some(Self { memory: start..start + object.len() * object.dtype().itemsize(), object })
     }
+
+    fn as_doubles(&self) -> *mut [f64] {
+        let start = std::ptr::with_exposed_provenance_mut(self.memory.start);
+        std::ptr::slice_from_raw_parts_mut(start, self.memory.len() / size_of::<f64>())
+    }
+
+    /// # Safety
+    ///
+    /// It holds aligned `f64`s.
+    pub unsafe fn elements(&self) -> &[f64] {
+        if self.memory.is_empty() { &[] } else { unsafe { &*self.as_doubles() } }
+    }
+
+    /// # Safety
+    ///
+    /// The same, and nothing else refers to its memory.
+    pub unsafe fn elements_mut(&mut self) -> &mut [f64] {
+        if self.memory.is_empty() { &mut [] } else { unsafe { &mut *self.as_doubles() } }
+    }
 }
 
 fn fields<'a>(array: &'a Bound<'_, PyUntypedArray>) -> &'a PyArrayObject_fields {

@@ -159,7 +159,9 @@ impl Function {
             }
             Temps::Shared(shared) => {
                 let (buffer, done) = &mut *lock(&shared.get().state);
-                if *done + 1 < self.entry {
+                let is_optional =
+                    self.entry + library.signature.optional_phases > library.signature.phases.len();
+                if *done < if is_optional { 1 } else { self.entry - 1 } {
                     let [first, own] =
                         [*done, self.entry - 1].map(|phase| &library.signature.phases[phase].0);
                     return Err(PyRuntimeError::new_err(format!(
@@ -167,7 +169,7 @@ impl Function {
                     )));
                 }
                 unsafe { library.run(self.entry, buffer.start(), extents, tensors) };
-                *done = self.entry.max(*done);
+                *done = if is_optional { *done } else { self.entry.max(*done) };
             }
         }
         Ok(())

@@ -20,7 +20,8 @@ pub struct Entry<'a> {
 }
 
 pub fn entries(signature: &Signature) -> impl Iterator<Item = Entry<'_>> {
-    let roles = signature.arguments.iter().map(|argument| argument.role);
+    let required = signature.arguments.iter().enumerate().filter(|(_, argument)| !argument.optional);
+    let roles = required.map(|(position, argument)| (position, argument.role));
     let phases = signature.phases.iter().enumerate().map(|(phase, (suffix, tensors))| {
         let is_started = |tensor| signature.phases[..phase].iter().any(|earlier| earlier.1.contains(&tensor));
         let role = |&tensor: &usize| match signature.arguments[tensor].role {
@@ -29,7 +30,7 @@ pub fn entries(signature: &Signature) -> impl Iterator<Item = Entry<'_>> {
         };
         Entry { suffix, tensors: tensors.iter().map(role).collect() }
     });
-    [Entry { suffix: "with", tensors: roles.enumerate().collect() }].into_iter().chain(phases)
+    [Entry { suffix: "with", tensors: roles.collect() }].into_iter().chain(phases)
 }
 
 fn sizes(signature: &Signature) -> impl Iterator<Item = String> {

@@ -96,19 +96,32 @@ pub fn compile(py: Python<'_>, request: Request, options: Bound<'_, PyDict>) -> 
         let usual = COptions::default_machine(program.scalar());
         let machine = Machine::new(memory.unwrap_or(usual.memory), line.unwrap_or(usual.line));
         let code = program.emit_c(&options.with_machine(memory.or(line).map(|_| machine))).map_err(raised)?;
-        let mut patterns = BTreeMap::new();
-        for argument in code.signature().arguments.iter().filter(|argument| argument.sparse) {
+        let (signature, mut patterns) = (code.signature_with_optional_phases(), BTreeMap::new());
+        for argument in signature.arguments.iter().filter(|argument| argument.sparse) {
             let pattern = program.pattern(&argument.name).map_err(raised)?;
             let bytes = pattern.coordinates().into_iter().flatten().flatten().flat_map(|at| at.to_ne_bytes());
             patterns.insert(argument.name.clone(), (pattern.shape().to_vec(), bytes.collect()));
         }
         Ok(Compiled {
-            source: [code.source(), &glue::text(code.name(), code.signature())].concat(),
-            signature: serde_json::to_string(code.signature()).map_err(io::Error::from)?,
+            source: [code.source(), &glue::text(code.name(), signature)].concat(),
+            signature: serde_json::to_string(signature).map_err(io::Error::from)?,
             patterns,
             warnings: rendered(program.warnings().iter().chain(code.warnings())),
             files: program.files().iter().map(OsString::from).collect(),
         })
+    })
+}
+
+/// For each of these orders of elimination in a kernel, the column of the 1 in each row.
+#[pyfunction]
+pub fn orders(py: Python<'_>, request: Request, names: Vec<String>) -> PyResult<Vec<Vec<u32>>> {
+    py.detach(|| {
+        let program = request.program(None)?;
+        let columns = |name: &String| {
+            let order = program.pattern(name).map_err(raised)?;
+            Ok(order.coordinates().into_iter().flatten().filter_map(|entry| entry.last().copied()).collect())
+        };
+        names.iter().map(columns).collect()
     })
 }
 

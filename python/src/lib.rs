@@ -29,9 +29,9 @@ mod _native {
     use crate::{
         factors::Factors,
         function::Function,
-        jobs::{compile, schedule},
+        jobs::{compile, orders, schedule},
         library::Library,
-        request::{Error, roles},
+        request::{Error, needs_values},
         structure::Structure,
         workspace::Workspace,
     };

@@ -92,10 +92,15 @@ impl Library {
         &self.element.dtype
     }
 
-    /// The names of the phases.
+    /// The name of each phase, and whether it is optional.
     #[getter]
-    fn phases(&self) -> Vec<&str> {
-        self.signature.phases.iter().map(|phase| phase.0.as_str()).collect()
+    fn phases(&self) -> Vec<(&str, bool)> {
+        let Signature { phases, optional_phases, .. } = &self.signature;
+        phases
+            .iter()
+            .zip(optional_phases + 1..)
+            .map(|(phase, at)| (phase.0.as_str(), at > phases.len()))
+            .collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use pebblec::{Element, Game, Graph, Kernel, Program, ReadyMade, Role, Tensor};
+use pebblec::{Element, Game, Graph, Kernel, Program, ReadyMade, Tensor};
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -86,9 +86,9 @@ impl Request {
     }
 }
 
-/// For each name, the role of that tensor, or `None` if the kernel declares none.
+/// For each name, whether the kernel depends on the values of that tensor, or `None` if it declares none.
 #[pyfunction]
-pub fn roles(py: Python<'_>, source: Source, names: Vec<String>) -> PyResult<Vec<Option<&'static str>>> {
+pub fn needs_values(py: Python<'_>, source: Source, names: Vec<String>) -> PyResult<Vec<Option<bool>>> {
     let kernel = py.detach(|| source.kernel()).map_err(raised)?;
-    Ok(names.iter().map(|name| kernel.role(name).map(Role::name)).collect())
+    Ok(names.iter().map(|name| kernel.role(name).map(|_| kernel.depends_on_values(name))).collect())
 }

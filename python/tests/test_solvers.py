@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.linalg import LinAlgWarning
 from support import poisson, scattered, spellings
 
 import pebblec
@@ -56,12 +57,88 @@ def test_lu_pivots_where_the_diagonal_is_empty_or_tiny():
         assert_solves(pebblec.lu(matrix), matrix)
 
 
-def test_lu_of_a_matrix_whose_pivots_the_worker_finds():
-    A = sparse.diags_array([9.0, 1.0], offsets=[0, 1], shape=(1002, 1002), format="csr")[::-1]
-    assert_solves(pebblec.lu(A), A)
-    A.data[A.indices == 5] = 0
-    with pytest.raises(pebblec.PivotError, match="singular"):
-        pebblec.lu(A)
+def walk(bias, n=80):
+    """The average-cost equations of a random walk, on which diagonal pivots grow although they are well conditioned."""
+    A = sparse.diags_array([bias - 1, 1, -bias], offsets=[-1, 0, 1], shape=(n, n), format="lil", dtype=float)
+    A[0, 0], A[:, -1] = bias, 1
+    return A.tocsr()
+
+
+def assert_finds(solver, A, x=None):
+    x = np.linspace(1, 2, A.shape[0]) if x is None else x
+    assert_allclose(solver.solve(A @ x), x, rtol=1e-9)
+
+
+@pytest.mark.parametrize("A", [walk(0.25), [[100, 1e20], [1, 1]], [[1, 1, 0], [1, 1, 1], [0, 1, 1]]])
+def test_lu_chooses_stable_pivots(A):
+    A = sparse.csr_array(A)
+    assert_finds(pebblec.lu(A), A)
+
+
+def test_values_that_outgrow_the_pivots_are_refined_or_told():
+    solver = pebblec.lu(sparse.csr_array([[2.0, 1], [1, 2]]))
+    drifted = sparse.csr_array([[1e-10, 1], [1, 1]])
+    solver.factor(drifted)
+    assert_finds(solver, drifted, np.array([0.1, 0.7]))
+    solver = pebblec.lu(walk(0.6))
+    with pytest.warns(LinAlgWarning, match=r"a new `lu\(A\)`") as caught:
+        solver.factor(walk(0.01))
+        solver.solve(walk(0.01) @ np.linspace(1, 2, 80))
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_an_indefinite_ldl_is_refined():
+    A = sparse.csr_array([[1e-11, 1, 0], [1, -1e-11, 1], [0, 1, 1e-3]])
+    assert_finds(pebblec.ldl(A), A, np.array([0.1, 0.7, 0.3]))
+
+
+@pytest.mark.parametrize("make", [pebblec.ldl, pebblec.lu])
+def test_a_sound_matrix_gets_no_warning_in_odd_units_or_for_odd_right_sides(make):
+    J = scattered(4, 16, density=0.5)
+    for A in (poisson(4), sparse.block_array([[poisson(4), J.T], [J, -1e-3 * sparse.eye_array(4)]])):
+        units = 10 ** np.random.default_rng(0).uniform(-6, 6, A.shape[0])
+        scaled = sparse.csr_array(A * units * units[:, np.newaxis])
+        solver = make(scaled)
+        assert_finds(solver, scaled, 1 / units)
+        assert_allclose(solver.solve(scaled.toarray()) * units[:, np.newaxis] / units, np.eye(len(units)), atol=1e-9)
+        assert not solver.solve(0 * units).any() and np.isnan(solver.solve(np.nan * units)).all()
+
+
+@pytest.mark.parametrize("make", [pebblec.ldl, pebblec.lu])
+def test_a_matrix_that_is_singular_but_for_rounding_is_told(make):
+    A = sparse.csr_array([[0.3, -0.1, -0.2], [-0.1, 0.8, -0.7], [-0.2, -0.7, 0.9 + 1e-15]])
+    with pytest.warns(LinAlgWarning, match=r"the pivot of row \d is lost in rounding"):
+        make(A)
+
+
+@pytest.mark.parametrize("make", [pebblec.ldl, pebblec.lu])
+def test_an_error_names_the_row(make):
+    solver = make(poisson(3))
+    zero, infinite = poisson(3).tolil(), poisson(3).tolil()
+    zero[5, :] = zero[:, 5] = 0
+    infinite[7, 7] = np.inf
+    for given, words in [(zero, "row 5 "), (infinite, "in row 7 and column 7 is not finite")]:
+        for call in (make, solver.factor):
+            with pytest.raises(pebblec.PivotError, match=words):
+                call(given)
+
+
+def test_an_infinite_entry_that_reaches_no_pivot_is_told():
+    solver = pebblec.lu(sparse.csr_array([[2.0, 1], [0, 2]]))
+    with pytest.raises(pebblec.PivotError, match="row 0 and column 1"):
+        solver.factor(sparse.csr_array([[2, np.inf], [0, 2]]))
+
+
+def test_the_ready_made_lu_pivots_as_lu_does_and_has_optional_phases():
+    A, b = sparse.csr_array([[0.0, 2, 0], [0, 1, 4], [3, 0, 0]]), np.array([4.0, 14, 3])
+    kernel = pebblec.compile("lu", {"A": A})
+    x, _ = kernel(A=A, b=b)
+    assert x.tolist() == [1, 2, 3] and [*kernel.phases()] == ["factor", "apply"]
+    phases = kernel.all_phases()
+    phases["factor"](A=A)
+    assert phases["pivots"]().tolist() == [2, 4, 3]
+    error, residual = phases["check"](A=A, b=b, x=np.array([1.0, 2, 4]))
+    assert residual.tolist() == [0, -4, 0] and error == pytest.approx(4 / (14 + 2.004 + 4 * 4.004))
 
 
 def test_several_right_sides():

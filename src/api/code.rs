@@ -9,7 +9,7 @@ use super::{Program, Schedule, Signature};
 use crate::dag::{self, Dag, Width};
 use crate::emit::c::{self, COptions, Files};
 use crate::emit::{master_plan, plan};
-use crate::error::{Diagnostic, Result};
+use crate::error::{Diagnostic, ErrorKind, Result};
 use crate::game::check::CheckedMaster;
 use crate::lower::{lower, lower_master, order};
 use crate::machine::Machine;
@@ -32,7 +32,8 @@ pub struct CCode {
     planning: Planning,
     shape: String,
     files: Files,
-    signature: Signature,
+    /// Without the optional phases, and with them.
+    signatures: [Signature; 2],
     /// Its game, once the summary or a caller has asked for it.
     played: OnceLock<Result<Schedule>>,
 }
@@ -44,7 +45,12 @@ impl Program {
     ///
     /// If the options do not suit the kernel.
     pub fn emit_c(&self, options: &COptions) -> Result<CCode> {
-        let patterns = self.listed_patterns(options)?;
+        let (whole, mut options) = (self.extended(), options.clone());
+        let patterns = whole.listed_patterns(&options)?;
+        if let Some(order) = &mut options.order {
+            order.extend(self.expanded()?.terms.len()..whole.expanded()?.terms.len());
+        }
+        let options = &options;
         let emit = |form: &Self| {
             let planning = Planning::new(form, options)?;
             let shape = planning.shape();
@@ -60,12 +66,19 @@ impl Program {
             };
             form.kernel().inspect(|kernel| lowered.signature.describe(kernel));
             patterns.iter().for_each(|&tensor| lowered.list_pattern(tensor));
-            let signature = Signature::new(&lowered.signature);
+            let signatures = [false, true].map(|optional| Signature::new(&lowered.signature, optional));
             let files = c::files(lowered, form.text(), options, &line);
-            Ok(CCode { program: form.clone(), planning, shape, files, signature, played: OnceLock::new() })
+            Ok(CCode {
+                program: form.required(),
+                planning,
+                shape,
+                files,
+                signatures,
+                played: OnceLock::new(),
+            })
         };
         // An order counts the terms with all brackets multiplied out.
-        if options.order.is_some() { emit(self) } else { self.in_best_form(emit) }
+        if options.order.is_some() { emit(whole) } else { whole.in_best_form(emit) }
     }
 
     /// The tensors whose coordinates the C lists: the arguments whose patterns are inferred, and those asked for.
@@ -93,9 +106,14 @@ impl CCode {
         &self.files.header
     }
 
-    /// What its functions take.
+    /// What its functions take, but for those of optional phases.
     pub fn signature(&self) -> &Signature {
-        &self.signature
+        &self.signatures[0]
+    }
+
+    /// The same with the optional phases, and with the [arguments](crate::Argument::optional) that only they take.
+    pub fn signature_with_optional_phases(&self) -> &Signature {
+        &self.signatures[1]
     }
 
     /// A C program to link with [`Self::source`]. It calls the function on zeros for a twentieth of a second, and
@@ -113,12 +131,18 @@ impl CCode {
     /// ranges of the dense indices.
     pub fn terms(&self) -> u64 {
         match self.plan() {
-            Ok((dag, _)) => (dag.terms.len() as u64).saturating_mul(dag.width()),
+            Ok((dag, _)) => (self.required_terms(dag) as u64).saturating_mul(dag.width()),
             Err(master) => match master.outline().terms() {
                 few @ ..=MOST_FOLLOWED => self.program.term_count().unwrap_or(few),
                 many => many,
             },
         }
+    }
+
+    /// Those of the optional phases come last.
+    fn required_terms(&self, dag: &Dag) -> usize {
+        let phases = self.program.kernel().map_or(0, |kernel| kernel.phases.len()).max(1);
+        dag.terms.forms.partition_point(|&form| dag.forms[form as usize].section.phase < phases)
     }
 
     /// The modelled cost of one call, in the unit that [`Self::cost_unit`] names.
@@ -169,7 +193,16 @@ impl CCode {
         self.program.require_fixed_sizes()?;
         let outcome = match (self.planning.game(), self.plan()) {
             (Some(outcome), _) => outcome.clone(),
-            (None, Ok((dag, plan))) => played::exactly(dag, plan, self.planning.machine)?,
+            (None, Ok((planned, plan))) => {
+                let dag = match planned.lanes {
+                    _ if self.signatures[0].phases.len() == self.signatures[1].phases.len() => {
+                        Arc::clone(planned)
+                    }
+                    Some(_) => self.program.symbolic()?,
+                    None => self.program.expanded()?,
+                };
+                played::exactly(&dag, (planned, plan), self.planning.machine)?
+            }
             (None, Err(master)) => {
                 let (written, _) = self.program.written()?.expect("only a kernel has a master plan");
                 let dag = Arc::new(dag::build_labelled(written)?);
@@ -185,14 +218,23 @@ impl CCode {
 
     /// One line with the shape, the modelled cost, and the lines that the C moves beside the source order's and
     /// the bound. It takes about as long as a trace of the source order.
-    pub fn summary(&self) -> String {
+    ///
+    /// # Errors
+    ///
+    /// If the verifier refuses the C's order, which is a fault of pebblec.
+    pub fn try_summary(&self) -> Result<String> {
         let (terms, name, shape) = (counted(self.terms(), "term"), self.name(), self.shape());
         let line =
             format!("{terms} in {name}(): shape {shape}, modelled cost {} {}", self.cost(), self.cost_unit());
-        [line].into_iter().chain(self.traffic()).collect::<Vec<_>>().join("; ")
+        Ok([line].into_iter().chain(self.traffic()?).collect::<Vec<_>>().join("; "))
     }
 
-    fn traffic(&self) -> Option<String> {
+    /// The line of [`try_summary`](Self::try_summary), or else the text of its error.
+    pub fn summary(&self) -> String {
+        self.try_summary().unwrap_or_else(|error| error.to_string())
+    }
+
+    fn traffic(&self) -> Result<Option<String>> {
         let Machine { memory, line, .. } = self.planning.machine;
         let is_small = match self.plan() {
             Ok((dag, _)) => {
@@ -201,18 +243,18 @@ impl CCode {
             }
             Err(master) => master.outline().terms() <= MOST_FOLLOWED,
         };
-        let (moved, source_order, bound, note) = match is_small.then(|| self.played().as_ref().ok()).flatten()
-        {
-            Some(schedule) => (
-                schedule.cost().to_string(),
-                schedule.stats().source_order,
-                schedule.stats().lower_bound,
-                String::new(),
-            ),
-            None => self.estimate()?,
+        let figures = match is_small.then(|| self.played()) {
+            Some(Ok(schedule)) => {
+                let stats = schedule.stats();
+                Some((schedule.cost().to_string(), stats.source_order, stats.lower_bound, String::new()))
+            }
+            Some(Err(error)) if error.kind() == ErrorKind::Internal => return Err(error.clone()),
+            _ => self.estimate(),
         };
-        let source_order = source_order.map_or(String::new(), |cost| format!(", source order {cost}"));
-        Some(format!("M={memory} B={line}{note}: {moved} lines moved{source_order}, lower bound {bound}"))
+        Ok(figures.map(|(moved, source_order, bound, note)| {
+            let source_order = source_order.map_or(String::new(), |cost| format!(", source order {cost}"));
+            format!("M={memory} B={line}{note}: {moved} lines moved{source_order}, lower bound {bound}")
+        }))
     }
 
     /// From one strip: the lines moved, the source order's, the bound, and the size that was assumed.

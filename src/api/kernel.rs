@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::graph::{BoundGraph, require_paper_game};
 use super::program::Subject;
-use super::{Program, load};
+use super::{Program, ReadyMade, load};
 use crate::check::{self, Inputs, Supplied};
 use crate::dag::{Game, Graph, outline};
 use crate::error::{Error, Result, Source};
@@ -40,6 +40,7 @@ pub struct Kernel {
     path: Option<PathBuf>,
     bindings: Vec<(String, Binding)>,
     defines: Vec<(String, u64)>,
+    pub(super) ready_made: Option<ReadyMade>,
 }
 
 fn has_extension(name: &str, extensions: &[&str]) -> bool {
@@ -64,7 +65,7 @@ impl Kernel {
     }
 
     fn new(parsed: Parsed) -> Self {
-        Self { parsed, game: None, path: None, bindings: Vec::new(), defines: Vec::new() }
+        Self { parsed, game: None, path: None, bindings: Vec::new(), defines: Vec::new(), ready_made: None }
     }
 
     /// Reads and parses a kernel file, or standard input for `-`. Paths in it are relative to its folder.
@@ -96,6 +97,15 @@ impl Kernel {
             Item::Tensor(tensor) if tensor.name.text == name => Some(tensor.role),
             _ => None,
         })
+    }
+
+    /// Whether the values of the tensor `name` have a say in the kernel's terms and C: it is a `const`, or pivots are
+    /// chosen from it.
+    pub fn depends_on_values(&self, name: &str) -> bool {
+        let Parsed::Items(_, items) = &self.parsed else { return false };
+        let pivots =
+            |item: &Item| matches!(item, Item::Tensor(order) if check::pivoted_matrix(order) == Some(name));
+        self.role(name) == Some(Role::Const) || items.iter().any(pivots)
     }
 
     /// Gives the tensor `name` its pattern and values, in place of any that its declaration gives.
@@ -144,6 +154,8 @@ impl Kernel {
                 require_paper_game(self.game.unwrap_or_default())?;
                 let mut kernel = check::check(source, items, &mut supplier)?;
                 outline::settle_named_patterns(&mut kernel)?;
+                let doubt = self.ready_made.and_then(|ready_made| ready_made.doubt(&kernel));
+                kernel.warnings.extend(doubt);
                 Subject::Kernel(kernel)
             }
         };

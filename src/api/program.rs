@@ -41,6 +41,8 @@ pub(super) type Written = (check::Kernel, Option<Lanes>);
 struct Inner {
     subject: Subject,
     files: Vec<PathBuf>,
+    /// The same kernel with its optional phases, if it has any. Only C is made from that.
+    extended: Option<Program>,
     written: OnceLock<Result<Option<Written>>>,
     outline: OnceLock<Result<Option<Arc<Outline>>>>,
     /// The DAG with its lanes symbolic, and the one with all its terms, once they are needed.
@@ -71,14 +73,36 @@ impl Term {
 
 impl Program {
     pub(super) fn new(subject: Subject, files: Vec<PathBuf>) -> Result<Self> {
-        let (written, outline, symbolic, expanded, bracketed) = Default::default();
-        let program =
-            Self(Arc::new(Inner { subject, files, written, outline, symbolic, expanded, bracketed }));
+        let required =
+            if let Subject::Kernel(kernel) = &subject { kernel.without_optional_phases() } else { None };
+        let whole = Self::of(subject, files.clone(), None);
+        let program = match required {
+            Some(required) => Self::of(Subject::Kernel(required), files, Some(whole)),
+            None => whole,
+        };
         // A graph's faults are all found at once.
         if program.kernel().is_none() {
             program.symbolic()?;
         }
         Ok(program)
+    }
+
+    fn of(subject: Subject, files: Vec<PathBuf>, extended: Option<Self>) -> Self {
+        let (written, outline, symbolic, expanded, bracketed) = Default::default();
+        Self(Arc::new(Inner { subject, files, extended, written, outline, symbolic, expanded, bracketed }))
+    }
+
+    /// With its optional phases.
+    pub(super) fn extended(&self) -> &Self {
+        self.0.extended.as_ref().unwrap_or(self)
+    }
+
+    /// Without them.
+    pub(super) fn required(&self) -> Self {
+        match self.kernel().and_then(check::Kernel::without_optional_phases) {
+            Some(kernel) => Self::of(Subject::Kernel(kernel), self.0.files.clone(), None),
+            None => self.clone(),
+        }
     }
 
     pub(super) fn subject(&self) -> &Subject {
@@ -90,12 +114,12 @@ impl Program {
     }
 
     /// This program with some of its brackets computed as written.
-    fn with_brackets(&self, numbers: &[u32]) -> Result<Self> {
+    fn with_brackets(&self, numbers: &[u64]) -> Result<Self> {
         if numbers.is_empty() {
             return Ok(self.clone());
         }
         let kernel = self.kernel().ok_or_else(|| Diagnostic::new("a graph has no brackets"))?;
-        Self::new(Subject::Kernel(kernel.with_brackets(numbers)?), self.0.files.clone())
+        Ok(Self::of(Subject::Kernel(kernel.with_brackets(numbers)?), self.0.files.clone(), None))
     }
 
     /// Does `work` on the form of this program that has fewer terms. Where that is refused, as by a scheduler
@@ -236,7 +260,7 @@ impl Program {
         let mut declared = kernel.tensors[number].clone();
         let given = declared.given_pattern().filter(|_| !declared.can_grow());
         let inferred = || {
-            self.in_best_form(|form| {
+            self.extended().in_best_form(|form| {
                 Ok(outline::patterns(form.kernel().unwrap_or(kernel))?.swap_remove(number))
             })
         };
@@ -247,7 +271,8 @@ impl Program {
 
     /// The kernel, and the number of one of its sparse tensors.
     pub(super) fn sparse_tensor(&self, name: &str) -> Result<(&check::Kernel, usize)> {
-        let kernel = self.kernel().ok_or_else(|| Diagnostic::new("a graph has no sparse tensor"))?;
+        let kernel =
+            self.extended().kernel().ok_or_else(|| Diagnostic::new("a graph has no sparse tensor"))?;
         Ok((kernel, kernel.sparse_tensor(name)?))
     }
 
@@ -295,7 +320,7 @@ impl Program {
     /// At the first move that breaks a rule, or the first place that cannot be read.
     pub fn read_schedule(&self, name: &str, input: impl Read) -> Result<Schedule> {
         let mut program = self.clone();
-        let dag = |game, brackets: &[u32]| {
+        let dag = |game, brackets: &[u64]| {
             program = self.under(game)?.with_brackets(brackets)?;
             program.expanded()
         };

@@ -1,7 +1,12 @@
 //! Kernels that come with the compiler.
 
 use super::Kernel;
+use crate::check;
 use crate::error::{Diagnostic, Result};
+use crate::tensor::Square;
+
+/// Beyond this backward error, half the digits of an `f64` are lost.
+const DOUBTFUL_ERROR: f64 = 1e-8;
 
 /// A kernel that comes with pebblec, such as a solver. Its matrix is called `A`.
 ///
@@ -54,6 +59,44 @@ impl ReadyMade {
 
     /// The kernel, waiting for its matrix.
     pub fn kernel(self) -> Kernel {
-        Kernel::parse(&format!("<{}>", self.name), self.text).expect("a ready-made kernel parses")
+        let mut kernel =
+            Kernel::parse(&format!("<{}>", self.name), self.text).expect("a ready-made kernel parses");
+        kernel.ready_made = Some(self);
+        kernel
+    }
+
+    /// A warning if a solver would be wrong on the values that its matrix was given.
+    pub(super) fn doubt(self, kernel: &check::Kernel) -> Option<Diagnostic> {
+        let named = |name: &str| kernel.tensors.iter().find(|tensor| tensor.name == name);
+        // Only the solvers for symmetric matrices have G.
+        let (given, is_symmetric, order) = (named("A")?, named("G").is_some(), named("P"));
+        let matrix = Square::new(given.data.as_ref().filter(|_| is_symmetric || order.is_some())?);
+        let warning = |message: String| kernel.source.warning(given.span.clone(), message);
+        if matrix.is_pattern() {
+            return None;
+        } else if is_symmetric && let Some(([row, column], [value, mirrored])) = matrix.asymmetry() {
+            let message = format!(
+                "`A` is not symmetric: it has {value} at ({row}, {column}) and {mirrored} at ({column}, {row}), counted from 0"
+            );
+            return Some(
+                warning(message).with_note(format!(
+                    "`{}` takes the mean of the two; `lu` solves such a matrix",
+                    self.name
+                )),
+            );
+        }
+        let (rows, columns) = (order?.given_pattern()?, named("Q").or(order)?.given_pattern()?);
+        let error =
+            if is_symmetric { matrix.symmetric() } else { matrix }.backward_error([&rows, &columns])?;
+        let what = match error {
+            ..=DOUBTFUL_ERROR => return None,
+            f64::INFINITY => "a pivot is zero or not finite".to_owned(),
+            _ => format!("a solution has a backward error of {error:.0e}"),
+        };
+        let way_out = match is_symmetric {
+            true => "it is singular, or needs pivots off its diagonal, which `lu` chooses",
+            false => "it is singular or not finite, or the orders that were bound do not suit it",
+        };
+        Some(warning(format!("with the values that `A` is given, {what}")).with_note(way_out))
     }
 }

@@ -23,6 +23,9 @@ pub struct Signature {
     pub arguments: Vec<Argument>,
     /// The name of each phase, and its tensors as positions in `arguments`.
     pub phases: Vec<(String, Vec<usize>)>,
+    /// How many of the last phases are optional.
+    #[serde(default)]
+    pub optional_phases: usize,
     /// The sizes, and then those that follow from them.
     parameters: Vec<Origin>,
 }
@@ -39,6 +42,9 @@ pub struct Argument {
     pub sparse: bool,
     /// Whether the functions take it as `NAME_pack_X` lays it out.
     pub packed: bool,
+    /// Whether only optional phases take it. The kernel's own functions then do not.
+    #[serde(default)]
+    pub optional: bool,
     /// Of the plain layout.
     shape: Vec<Extent>,
 }
@@ -53,17 +59,17 @@ impl Argument {
             None => listed.shape.clone(),
         };
         debug_assert_eq!(Length::of(shape.iter().copied()), listed.plain, "{}", listed.name);
-        let Listed { role, packed, .. } = *listed;
-        Self { name: listed.name.clone(), role, sparse: listed.pattern.is_some(), packed, shape }
+        let Listed { role, packed, optional, .. } = *listed;
+        Self { name: listed.name.clone(), role, sparse: listed.pattern.is_some(), packed, optional, shape }
     }
 }
 
 impl Signature {
-    pub(super) fn new(lowered: &lower::Signature) -> Self {
-        let passed = Vec::from_iter(
-            lowered.tensors.iter().enumerate().filter(|(_, tensor)| tensor.role.is_argument()),
-        );
-        let phases = lowered.phases.iter().map(|phase| {
+    pub(super) fn new(lowered: &lower::Signature, with_optional: bool) -> Self {
+        let is_passed = |tensor: &Listed| tensor.role.is_argument() && (with_optional || !tensor.optional);
+        let passed =
+            Vec::from_iter(lowered.tensors.iter().enumerate().filter(|(_, tensor)| is_passed(tensor)));
+        let phases = lowered.phases.iter().filter(|phase| with_optional || !phase.is_optional).map(|phase| {
             let used = (0..passed.len()).filter(|&argument| phase.tensors.contains(&passed[argument].0));
             (phase.name.clone(), used.collect())
         });
@@ -73,6 +79,7 @@ impl Signature {
             sizes: given.map(|parameter| parameter.name.clone()).collect(),
             arguments: passed.iter().map(|(_, tensor)| Argument::new(tensor)).collect(),
             phases: phases.collect(),
+            optional_phases: lowered.phases.iter().filter(|phase| with_optional && phase.is_optional).count(),
             parameters: lowered.parameters.iter().map(|parameter| parameter.origin.clone()).collect(),
         }
     }

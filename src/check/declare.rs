@@ -228,8 +228,8 @@ impl Reader<'_> {
         shape: &[u64],
         sizes: &Sizes,
     ) -> Result<Tensor, Diagnostic> {
-        let all = [tensor::GENERATORS, &[orders::AMD]].concat();
-        if name.text == orders::AMD {
+        let all = [tensor::GENERATORS, orders::FUNCTIONS].concat();
+        if orders::FUNCTIONS.contains(&name.text.as_str()) {
             let message = format!("`{}` takes the name of one sparse matrix", name.text);
             return Err(self.placed(declaration, Diagnostic::new(message)));
         } else if !all.contains(&name.text.as_str()) {

@@ -4,11 +4,11 @@
 //! every other tensor keeps its pattern. Traces name these temps, so their names and subscripts cannot change.
 
 use super::draft::Draft;
+use super::products::{self, Factors};
 use super::split::{Node, Tree};
 use super::{Access, Affine, Declared, IndexSet, Joint, Kernel, Statement};
 use crate::error::{Diagnostic, Source};
 use crate::limits;
-use crate::syntax::Role;
 use crate::tensor::Binary;
 
 /// Makes the hidden temps of a kernel. They are numbered after its other tensors.
@@ -36,21 +36,8 @@ impl<'a> Temps<'a> {
             subscripts: indices.iter().copied().map(Affine::index).collect(),
             span: span.clone(),
         };
-        self.made.push(Declared {
-            name,
-            span: span.clone(),
-            role: Role::Temp,
-            sparse: true,
-            masked: false,
-            packed: false,
-            hidden: true,
-            shape: indices.iter().map(|&index| draft.extents[index]).collect(),
-            block_rank: 0,
-            data: None,
-            like: None,
-            is_order: false,
-            fill: None,
-        });
+        let shape = indices.iter().map(|&index| draft.extents[index]).collect();
+        self.made.push(Declared { sparse: true, hidden: true, ..Declared::temp(name, span.clone(), shape) });
         let read = Tree::new(Node::Access(target.clone()), span);
         let mut value = value;
         value.bracket = None;
@@ -116,14 +103,17 @@ impl<'a> Temps<'a> {
         draft: &Draft,
         tree: &Tree,
         (bound, is_factor): (IndexSet, bool),
-        wanted: &mut impl FnMut(u32) -> bool,
+        implied: &[u64],
+        wanted: &mut impl FnMut(u64) -> bool,
     ) -> Tree {
         if !tree.is_arithmetic() {
             return tree.clone();
         }
+        let regrouped = products::regrouped(tree, implied);
+        let tree = regrouped.as_ref().unwrap_or(tree);
         let inside = (tree.bound_inside(bound), is_factor || matches!(tree.node, Node::Binary(..)));
         let Ok(inner) = tree.map_children(|operand| {
-            Ok::<_, std::convert::Infallible>(self.compute_brackets(draft, operand, inside, wanted))
+            Ok::<_, std::convert::Infallible>(self.compute_brackets(draft, operand, inside, implied, wanted))
         });
         match tree.bracket {
             Some(number) if is_factor && stands_alone(draft, tree, bound) && wanted(number) => {
@@ -134,10 +124,21 @@ impl<'a> Temps<'a> {
     }
 
     /// Statements that are solved together keep their brackets, whose patterns may not be known before theirs.
-    fn brackets_first(&mut self, statement: &Statement, mut wanted: impl FnMut(u32) -> bool) -> Vec<Draft> {
+    fn brackets_first(
+        &mut self,
+        statement: &Statement,
+        implied: &[u64],
+        mut wanted: impl FnMut(u64) -> bool,
+    ) -> Vec<Draft> {
         let draft = &*statement.draft;
         let value = match draft.is_sum() && statement.joint == Joint::Alone {
-            true => self.compute_brackets(draft, &draft.value, (draft.target.indices(), false), &mut wanted),
+            true => self.compute_brackets(
+                draft,
+                &draft.value,
+                (draft.target.indices(), false),
+                implied,
+                &mut wanted,
+            ),
             false => draft.value.clone(),
         };
         self.ending_with(Draft { value, ..draft.clone() })
@@ -167,11 +168,24 @@ fn stands_alone(draft: &Draft, tree: &Tree, bound: IndexSet) -> bool {
         && conditions.into_iter().all(|indices| indices & summed == 0 || indices & !tree.indices == 0)
 }
 
+impl Statement {
+    /// Whether its target is the temp of a bracket.
+    pub(super) fn fills_bracket(&self, kernel: &Kernel, number: u64) -> bool {
+        let target = &kernel.tensors[self.target.tensor];
+        target.hidden && target.name.trim_start_matches('_') == format!("b{number}")
+    }
+}
+
 impl Kernel {
-    /// The numbers of a statement's brackets that can be computed as written, inner ones first.
-    pub fn brackets_of(&self, statement: &Statement) -> Vec<u32> {
-        let mut numbers = Vec::new();
-        Temps::new(&self.source, &self.tensors).brackets_first(statement, |number| {
+    /// The numbers of a statement's brackets that can be computed as written, inner ones first. Of those that
+    /// its products imply, it has the ones that `associate` picks for each.
+    pub fn brackets_of(
+        &self,
+        statement: &Statement,
+        associate: impl Fn(&Factors) -> Vec<[usize; 2]>,
+    ) -> Vec<u64> {
+        let (mut numbers, implied) = (Vec::new(), products::implied(&statement.draft, &associate));
+        Temps::new(&self.source, &self.tensors).brackets_first(statement, &implied, |number| {
             numbers.push(number);
             false
         });
@@ -179,11 +193,11 @@ impl Kernel {
     }
 
     /// This kernel, whose brackets are all multiplied out, with those of `numbers` computed as written.
-    pub fn with_brackets(&self, numbers: &[u32]) -> Result<Self, Diagnostic> {
+    pub fn with_brackets(&self, numbers: &[u64]) -> Result<Self, Diagnostic> {
         let mut temps = Temps::new(&self.source, &self.tensors);
         let (mut statements, mut brackets) = (Vec::new(), Vec::new());
         for statement in &self.statements {
-            let drafts = temps.brackets_first(statement, |number| {
+            let drafts = temps.brackets_first(statement, numbers, |number| {
                 brackets.extend(numbers.iter().find(|&&wanted| wanted == number));
                 numbers.contains(&number)
             });

@@ -29,13 +29,15 @@ pub(crate) struct Kernel {
     /// Empty if it names none.
     pub phases: Vec<Phase>,
     /// The brackets that are computed as written, by their numbers. All others are multiplied out.
-    pub brackets: Vec<u32>,
+    pub brackets: Vec<u64>,
     pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Phase {
     pub name: String,
+    /// It runs only if its own C function is called.
+    pub is_optional: bool,
     /// The tensors that its text names, also in a loop that never runs. The first phase also has each `out` tensor
     /// that none names.
     pub tensors: BTreeSet<usize>,
@@ -210,6 +212,25 @@ pub(crate) struct Declared {
 }
 
 impl Declared {
+    /// A dense temp.
+    pub fn temp(name: String, span: Span, shape: Vec<Extent>) -> Self {
+        Self {
+            name,
+            span,
+            role: Role::Temp,
+            sparse: false,
+            masked: false,
+            packed: false,
+            hidden: false,
+            shape,
+            block_rank: 0,
+            data: None,
+            like: None,
+            is_order: false,
+            fill: None,
+        }
+    }
+
     /// That of its data, if they have one.
     pub fn given_pattern(&self) -> Option<Arc<Pattern>> {
         self.data.as_ref()?.pattern.clone()

@@ -15,6 +15,7 @@ mod loops;
 mod named;
 mod orders;
 mod phases;
+mod products;
 mod resolve;
 mod shorthand;
 mod sizes;
@@ -41,6 +42,8 @@ pub(crate) use kernel::{
 };
 pub(crate) use lanes::Lanes;
 pub(crate) use loops::{Unrolling, blocks};
+pub(crate) use orders::pivoted_matrix;
+pub(crate) use products::Factors;
 use sizes::Sizes;
 pub(crate) use zeros::{Support, without_absent};
 
@@ -85,17 +88,24 @@ struct Scope<'a> {
     tensors: &'a [Declared],
     numbers: FxHashMap<&'a str, usize>,
     /// The parentheses in the right sides so far.
-    brackets: Cell<u32>,
-    /// The phases so far.
-    phases: Vec<&'a Word>,
+    brackets: Cell<u64>,
+    /// The products of three or more factors in them.
+    products: Cell<u64>,
+    /// The phases so far, each with whether it is optional.
+    phases: Vec<(&'a Word, bool)>,
     /// Inside `solve { }`.
     is_solving: bool,
 }
 
 impl Scope<'_> {
-    fn next_bracket(&self) -> u32 {
-        self.brackets.set(self.brackets.get() + 1);
+    fn next_bracket(&self) -> u64 {
+        self.brackets.update(|count| count + 1);
         self.brackets.get()
+    }
+
+    fn next_product(&self) -> u64 {
+        self.products.update(|count| count + 1);
+        self.products.get()
     }
 
     /// The name of the index, if one stands alone in this subscript.
@@ -133,8 +143,9 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         faults.push(fault);
     }
     let numbers = tensors.iter().enumerate().map(|(number, tensor)| (tensor.name.as_str(), number)).collect();
-    let (brackets, phases, is_solving) = Default::default();
-    let scope = Scope { source, scalar, sizes, tensors: &tensors, numbers, brackets, phases, is_solving };
+    let (brackets, products, phases, is_solving) = Default::default();
+    let scope =
+        Scope { source, scalar, sizes, tensors: &tensors, numbers, brackets, products, phases, is_solving };
     phases::check(source, items, &tensors, &mut faults);
     let temps = hidden::Temps::new(source, &tensors);
     let mut body = Body { scope, temps, unusable, statements: Vec::new(), faults, warnings };
@@ -154,6 +165,7 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
     kernel.phases = phases::of(&kernel, &scope.phases);
     if faults.0.is_empty() {
         check_use(&kernel, &mut faults);
+        phases::check_optional(&kernel, &scope.phases, &mut faults);
     }
     Error::unless_empty(faults.0)?;
     let never_runs =
@@ -195,8 +207,8 @@ impl<'a> Body<'a> {
                 }
                 Item::Block(Head::Repeat(repeat), body) => self.repeat(repeat, body),
                 Item::Block(Head::Solve, body) => self.solve(body),
-                Item::Block(Head::Phase(name), body) => {
-                    self.scope.phases.push(name);
+                Item::Block(Head::Phase { name, is_optional }, body) => {
+                    self.scope.phases.push((name, *is_optional));
                     self.items(body);
                 }
                 _ => {}

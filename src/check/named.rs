@@ -1,4 +1,4 @@
-//! A tensor's name as data, which gives that tensor's pattern, or inside `amd( )` its order.
+//! A tensor's name as data, which gives that tensor's pattern, or inside `amd( )` and its like an [order](orders).
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ pub(super) struct Links<'a> {
     by_name: FxHashMap<&'a str, &'a Declaration>,
 }
 
-/// The word after the `=`, if there is nothing else, or the one argument of `amd`.
+/// The word after the `=`, if there is nothing else, or the one argument of an order.
 fn word(declaration: &Declaration) -> Option<&Word> {
     match (&declaration.initialiser, orders::arguments(declaration)) {
         (Some((Initialiser::Values(Nested::Number(word)), _)), _) | (_, Some([word])) => Some(word),
@@ -53,7 +53,7 @@ impl<'a> Links<'a> {
         word(declaration).is_some() && self.list.iter().any(|link| std::ptr::eq(link.0, declaration))
     }
 
-    /// Whether a declaration is `amd(...)`, or names one that is, whatever data come from outside.
+    /// Whether a declaration is an order, or names one that is, whatever data come from outside.
     pub fn is_order(&self, declaration: &Declaration) -> bool {
         let named = |each: &&Declaration| self.by_name.get(word(each)?.text.as_str()).copied();
         let mut origins = std::iter::successors(Some(declaration), named).take(self.by_name.len());
@@ -100,14 +100,30 @@ impl<'a> Links<'a> {
         scalar: Scalar,
     ) -> Result<(), Diagnostic> {
         let numbers = FxHashMap::from_iter(tensors.iter().map(|tensor| tensor.name.clone()).zip(0..));
+        // For each order of rows that was chosen with one of columns, that.
+        let mut columns = FxHashMap::default();
         for (declaration, word, _) in &self.list {
             let Some((&own, &other)) = numbers.get(&declaration.name.text).zip(numbers.get(&word.text))
             else {
                 continue;
             };
-            if orders::arguments(declaration).is_some() {
-                orders::compute(source, tensors, [own, other], word, scalar)?;
-                continue;
+            match orders::function(declaration) {
+                Some(orders::COLUMN_PIVOTS) if columns.contains_key(&other) => {
+                    tensors[own].take_pattern(Arc::clone(&columns[&other]), scalar);
+                    continue;
+                }
+                Some(orders::COLUMN_PIVOTS) | None => {}
+                Some(function) => {
+                    let is_partner = |link: &(&Declaration, &Word, &Declaration)| {
+                        orders::function(link.0) == Some(orders::COLUMN_PIVOTS)
+                            && std::ptr::eq(link.2, *declaration)
+                    };
+                    let pivots = function == orders::ROW_PIVOTS && self.list.iter().any(is_partner);
+                    let found =
+                        orders::compute(source, tensors, [own, other], (function, word), pivots, scalar)?;
+                    columns.extend(found.map(|found| (own, found)));
+                    continue;
+                }
             }
             let given = tensors[other].given_pattern();
             let pattern = given.unwrap_or_else(|| Pattern::empty(tensors[own].sparse_rank()).into());

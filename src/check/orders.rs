@@ -1,4 +1,4 @@
-//! `amd(A)`: an order of elimination as a tensor's data.
+//! `amd(A)`, `row_pivots(A)` and `column_pivots(P)`: an order of elimination as a tensor's data.
 
 use std::sync::Arc;
 
@@ -6,30 +6,47 @@ use super::Declared;
 use crate::error::{Diagnostic, Source};
 use crate::limits;
 use crate::syntax::ast::{Declaration, Initialiser, Word};
-use crate::tensor::{self, Pattern, Scalar};
+use crate::tensor::{self, Pattern, Scalar, Square};
 
-pub(super) const AMD: &str = "amd";
+pub(super) const ROW_PIVOTS: &str = "row_pivots";
+pub(super) const COLUMN_PIVOTS: &str = "column_pivots";
+pub(super) const FUNCTIONS: &[&str] = &["amd", ROW_PIVOTS, COLUMN_PIVOTS];
 
-/// The arguments, if a declaration's data are `amd(...)`.
-pub(super) fn arguments(declaration: &Declaration) -> Option<&[Word]> {
-    match &declaration.initialiser {
-        Some((Initialiser::Generator { name, arguments }, _)) if name.text == AMD => Some(arguments),
-        _ => None,
-    }
+fn call(declaration: &Declaration) -> Option<(&str, &[Word])> {
+    let Some((Initialiser::Generator { name, arguments }, _)) = &declaration.initialiser else { return None };
+    FUNCTIONS.contains(&name.text.as_str()).then_some((&name.text, arguments))
 }
 
-/// Gives tensor `own` the order of `matrix`, which `word` names.
+/// The function's name, if a declaration's data are an order.
+pub(super) fn function(declaration: &Declaration) -> Option<&str> {
+    Some(call(declaration)?.0)
+}
+
+/// Its arguments.
+pub(super) fn arguments(declaration: &Declaration) -> Option<&[Word]> {
+    Some(call(declaration)?.1)
+}
+
+/// The matrix whose values a declaration's order depends on, if there is one.
+pub(crate) fn pivoted_matrix(declaration: &Declaration) -> Option<&str> {
+    let Some((ROW_PIVOTS, [matrix])) = call(declaration) else { return None };
+    Some(&matrix.text)
+}
+
+/// Gives tensor `own` the order of `matrix`, which `word` names in a call of `function`. With `pivots`, that is the
+/// order of the rows of L U, and the one of the columns is returned.
 pub(super) fn compute(
     source: &Source,
     tensors: &mut [Declared],
     [own, matrix]: [usize; 2],
-    word: &Word,
+    (function, word): (&str, &Word),
+    pivots: bool,
     scalar: Scalar,
-) -> Result<(), Diagnostic> {
+) -> Result<Option<Arc<Pattern>>, Diagnostic> {
     let (name, fault) = (&word.text, |message: String| source.error(word.span.clone(), message));
     let mut origins = std::iter::successors(Some(matrix), |&tensor| tensors[tensor].like);
     if origins.any(|tensor| tensors[tensor].can_grow()) {
-        return Err(fault(format!("`{AMD}` needs a given pattern, but that of `{name}` is inferred")));
+        return Err(fault(format!("`{function}` needs a given pattern, but that of `{name}` is inferred")));
     }
     let declared = &tensors[matrix];
     let n = match Vec::from_iter(
@@ -38,21 +55,29 @@ pub(super) fn compute(
     {
         [rows, columns] if rows == columns => rows,
         [rows, columns] => {
-            return Err(fault(format!("`{AMD}` needs a square matrix, but `{name}` is {rows} x {columns}")));
+            return Err(fault(format!(
+                "`{function}` needs a square matrix, but `{name}` is {rows} x {columns}"
+            )));
         }
         _ => {
             return Err(fault(format!(
-                "`{AMD}` needs a matrix, but `{name}` has rank {}",
+                "`{function}` needs a matrix, but `{name}` has rank {}",
                 declared.sparse_rank()
             )));
         }
     };
     let placed = |limit: Diagnostic| limit.with_label(source.label(word.span.clone(), ""));
     limits::ENTRIES.check(n, "this order").map_err(placed)?;
-    let given = declared.given_pattern();
-    let pattern = Pattern::leading(given.unwrap_or_else(|| Pattern::empty(2).into()), 2);
-    let (order, fill) = tensor::minimum_degree(&pattern, n as usize).map_err(fault)?;
+    let (order, columns, fill) = if let Some(data) = declared.data.as_ref().filter(|_| pivots) {
+        let ([rows, columns], fill) = Square::new(data).pivots().map_err(fault)?;
+        (rows, Some(Arc::new(columns)), fill)
+    } else {
+        let given = declared.given_pattern();
+        let pattern = Pattern::leading(given.unwrap_or_else(|| Pattern::empty(2).into()), 2);
+        let (order, fill) = tensor::minimum_degree(&pattern, n as usize).map_err(fault)?;
+        (order, None, fill)
+    };
     tensors[own].take_pattern(Arc::new(order), scalar);
     tensors[own].fill = Some(fill);
-    Ok(())
+    Ok(columns)
 }

@@ -188,6 +188,17 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn tree(&self, expr: &Expr) -> Result<Tree, Diagnostic> {
+        let is_product = |expr: &Expr| matches!(expr.kind, ExprKind::Binary(Binary::Mul | Binary::Div, ..));
+        let is_long =
+            matches!(&expr.kind, ExprKind::Binary(_, left, _) if is_product(left) && !left.bracketed);
+        let product = is_long.then(|| self.scope.next_product());
+        let mut tree = self.subtree(expr)?;
+        tree.product = product;
+        Ok(tree)
+    }
+
+    /// Like [`Self::tree`], but it may be only the first factors of a product.
+    fn subtree(&self, expr: &Expr) -> Result<Tree, Diagnostic> {
         let (source, scalar) = (self.scope.source, self.scope.scalar);
         let number = |text: String| literal::number(source, scalar, &Word { text, span: expr.span.clone() });
         let boxed = |inner| self.tree(inner).map(Box::new);
@@ -226,7 +237,8 @@ impl<'a> Resolver<'a> {
             },
             ExprKind::Binary(op, left, right) => {
                 self.require_floats(*op == Binary::Div, "/", &expr.span)?;
-                Node::Binary(*op, boxed(left)?, boxed(right)?)
+                let left = if left.bracketed { self.tree(left) } else { self.subtree(left) };
+                Node::Binary(*op, left?.into(), boxed(right)?)
             }
             ExprKind::Sum(addends) => {
                 let addend = |(minus, addend): &(bool, Expr)| Ok((*minus, self.tree(addend)?));

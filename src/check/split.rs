@@ -17,7 +17,9 @@ pub(super) struct Tree {
     pub span: Span,
     pub indices: IndexSet,
     /// The number of the parentheses that it stands in, counted from 1 over the kernel's right sides.
-    pub bracket: Option<u32>,
+    pub bracket: Option<u64>,
+    /// If it is a whole product of three or more factors, its number among those.
+    pub product: Option<u64>,
     size: u64,
 }
 
@@ -50,7 +52,7 @@ impl Tree {
             .children()
             .iter()
             .fold((own, 1), |(indices, size), child| (indices | child.indices, size + child.size));
-        Self { node, span, indices, bracket: None, size }
+        Self { node, span, indices, bracket: None, product: None, size }
     }
 
     /// The same operation on other operands.
@@ -63,7 +65,7 @@ impl Tree {
                 addends.iter().map(|(minus, addend)| Ok((*minus, map(addend)?))).collect::<Result<_, E>>()?,
             ),
         };
-        Ok(Self { bracket: self.bracket, ..Self::new(node, self.span.clone()) })
+        Ok(Self { bracket: self.bracket, product: self.product, ..Self::new(node, self.span.clone()) })
     }
 
     /// The indices that are fixed for its operands, if `outer` are for itself: a product sums over those that

@@ -104,6 +104,7 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
     console.warnings(code.warnings());
     let played =
         args.c.trace.as_ref().map(|path| code.schedule().map(|schedule| (path, schedule))).transpose()?;
+    let summary = if console.quiet { String::new() } else { code.try_summary()? };
     outputs.write(&args.output, |out| match args.emit {
         Emit::Plan => code.write_plan(out),
         Emit::H => out.write_all(code.header().as_bytes()),
@@ -113,6 +114,6 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
         outputs.write(path, |out| schedule.write_trace(out))?;
     }
     outputs.commit()?;
-    console.summary(|| code.summary());
+    console.summary(|| summary);
     Ok(())
 }

@@ -93,7 +93,7 @@ pub(crate) struct Dag {
     /// Only a plain DAG may have another than the paper's.
     pub game: Game,
     /// The kernel's brackets that are computed as written, by their numbers.
-    pub brackets: Vec<u32>,
+    pub brackets: Vec<u64>,
 }
 
 impl Dag {

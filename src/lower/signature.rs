@@ -26,6 +26,8 @@ pub(crate) struct Listed {
     pub name: String,
     pub role: Role,
     pub packed: bool,
+    /// Only optional phases use it.
+    pub optional: bool,
     pub pattern: Option<Arc<Pattern>>,
     /// If the caller can ask for the pattern, its tables.
     pub coordinates: Option<Coordinates>,
@@ -49,6 +51,10 @@ impl Signature {
                 listed.pattern.take().map(|pattern| Pattern::leading(pattern, declared.sparse_rank()));
             listed.block_rank = declared.block_rank;
         }
+        self.tensors
+            .iter_mut()
+            .zip(kernel.optional_tensors())
+            .for_each(|(listed, optional)| listed.optional = optional);
         self.phases.clone_from(&kernel.phases);
     }
 
@@ -68,6 +74,7 @@ impl Signature {
                 role: nodes.role,
                 packed: nodes.packed,
                 pattern: nodes.pattern.clone(),
+                optional: false,
                 coordinates: None,
                 block_rank: 0,
                 shape: nodes.shape.iter().copied().map(Extent::Fixed).chain(lanes).collect(),
@@ -91,6 +98,7 @@ impl Signature {
                     role: declared.role,
                     packed: declared.packed,
                     pattern: array.pattern.clone(),
+                    optional: false,
                     coordinates: None,
                     block_rank: 0,
                     shape: declared.shape.clone(),

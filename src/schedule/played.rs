@@ -14,19 +14,22 @@ use crate::lists::Lists;
 use crate::plan::Plan;
 use crate::tensor::Value;
 
-/// Element by element, and verified. The width must be fixed.
-pub(crate) fn exactly(dag: &Arc<Dag>, plan: &Plan, machine: Machine) -> Result<Outcome> {
+/// Element by element, and verified. The width must be fixed. The DAG of the plan may go on after the terms of `dag`.
+pub(crate) fn exactly(dag: &Arc<Dag>, (planned, plan): (&Dag, &Plan), machine: Machine) -> Result<Outcome> {
     let whole = if dag.lanes.is_some() { Arc::new(dag.expanded()?) } else { Arc::clone(dag) };
     let mut order = Vec::with_capacity(whole.terms.len());
     plan.visit_terms(dag.width(), &mut |term, lanes| {
-        order.extend(lanes.map(|lane| dag.copy(term, lane).raw()))
+        order.extend(lanes.filter(|_| term.index() < dag.terms.len()).map(|lane| dag.copy(term, lane).raw()))
     });
     let placement = Placement::new(&whole, machine.line, |tensor| {
-        let (from, to) = (dag.tensors[tensor].first, whole.tensors[tensor].first);
+        let (from, to) = (&planned.tensors[tensor], &whole.tensors[tensor]);
         let line = |line: usize| {
-            plan.placement.members[line].iter().map(move |node| to + (node.index() - from.index()))
+            plan.placement.members[line]
+                .iter()
+                .map(move |node| to.first + (node.index() - from.first.index()))
         };
-        plan.placement.moved[tensor].then(|| plan.placement.lines_of[tensor].clone().map(line).collect())
+        let is_moved = plan.placement.moved[tensor] && from.count() == to.count();
+        is_moved.then(|| plan.placement.lines_of[tensor].clone().map(line).collect())
     });
     in_order(&whole, placement, &order, machine)
 }
@@ -94,7 +97,8 @@ impl<'a> Recorder<'a> {
             );
             let line =
                 |line: usize| own.members[line].iter().map(move |node| to + (node.index() - from.index()));
-            self.dag.tensors[tensor].is_movable().then(|| own.lines_of[formal].clone().map(line).collect())
+            (self.dag.tensors[tensor].is_movable() && self.dag.tensors[tensor].count() > 0)
+                .then(|| own.lines_of[formal].clone().map(line).collect())
         });
         in_order(self.dag, placement, &self.order, machine)
     }

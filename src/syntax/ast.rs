@@ -70,7 +70,7 @@ pub(crate) enum Item {
 pub(crate) enum Head {
     Repeat(Repeat),
     Solve,
-    Phase(Word),
+    Phase { name: Word, is_optional: bool },
 }
 
 #[derive(Clone, Debug)]

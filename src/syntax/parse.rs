@@ -18,6 +18,7 @@ lalrpop_mod!(
 const DECLARING_WORDS: [&str; 7] = ["type", "size", "const", "in", "inout", "out", "temp"];
 const REPEAT: &str = "repeat";
 const PHASE: &str = "phase";
+const OPTIONAL: &str = "optional";
 
 type Placed<'text> = (usize, Token<'text>, usize);
 
@@ -41,7 +42,7 @@ struct Open {
 fn noun(head: Option<&Head>) -> &'static str {
     match head {
         Some(Head::Solve) => "`solve { }`",
-        Some(Head::Phase(_)) => "a phase",
+        Some(Head::Phase { .. }) => "a phase",
         Some(Head::Repeat(_)) | None => "a loop",
     }
 }
@@ -86,15 +87,13 @@ impl Nest<'_> {
                 return self.enter(Some(Head::Solve), place, brace);
             }
             [
+                ref before @ ..,
                 (_, Token::Name(PHASE), _),
                 (from, Token::Name(name) | Token::Reserved(name), to),
                 (_, Token::Symbol("{"), _),
-            ] => {
-                return self.enter(
-                    Some(Head::Phase(Word { text: name.to_owned(), span: from..to })),
-                    place,
-                    brace,
-                );
+            ] if matches!(before, [] | [(_, Token::Name(OPTIONAL), _)]) => {
+                let name = Word { text: name.to_owned(), span: from..to };
+                return self.enter(Some(Head::Phase { name, is_optional: !before.is_empty() }), place, brace);
             }
             _ => {}
         }
@@ -118,7 +117,7 @@ impl Nest<'_> {
     /// Opens a block, whose first word is at `place`.
     fn enter(&mut self, head: Option<Head>, place: Span, brace: Span) {
         let outer = self.open.last().and_then(|open| open.head.as_ref());
-        if matches!((outer, &head), (Some(Head::Solve), _) | (Some(_), Some(Head::Phase(_)))) {
+        if matches!((outer, &head), (Some(Head::Solve), _) | (Some(_), Some(Head::Phase { .. }))) {
             let message = format!("{} cannot stand inside {}", noun(head.as_ref()), noun(outer));
             self.faults.push(self.source.error(place.clone(), message));
         }

@@ -21,7 +21,7 @@ pub use element::Element;
 use entries::Entries;
 pub(crate) use format::{WAYS_TO_TELL, is_tensor_file};
 pub(crate) use generate::{GENERATORS, generate, generated_shape};
-pub(crate) use order::{Fill, minimum_degree};
+pub(crate) use order::{Fill, Square, minimum_degree};
 pub(crate) use pattern::Pattern;
 pub use scalar::Scalar;
 pub(crate) use scalar::{Binary, Unary, Value};

@@ -15,6 +15,10 @@ impl Pattern {
         Self { rank, len: 0, coords: Vec::new() }
     }
 
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
     /// The pattern of `len` entries in any order, repeats allowed; `coords` holds `rank` numbers for each.
     pub fn from_unsorted(rank: usize, len: usize, coords: &[u32]) -> Self {
         let entry = |at: u32| &coords[at as usize * rank..][..rank];

@@ -6,6 +6,7 @@ use crate::harness::digit;
 use crate::toolchain::Toolchain;
 
 /// Factors two matrices in turn, and solves three times with each. It prints the largest residual and the pivot.
+/// The check of an exact solver must pass each solution, and fail one that is a little off.
 const SOLVER: &str = r#"
 #include <math.h>
 #include <stdio.h>
@@ -22,6 +23,15 @@ int main(void) {
         for (int round = 0; round < 3; round++) {
             for (int at = 0; at < N * SYSTEMS; at++) b[at] = (at * 7 + round) % 11 - 5, x[at] = NAN;
             k_apply(work, SIZE_AND b, x);
+#ifdef CHECKS
+            double error[SYSTEMS], residual[N * SYSTEMS], right = x[0];
+            k_check(work, SIZE_AND a, b, x, error, residual);
+            for (int own = 0; own < SYSTEMS; own++) if (!(error[own] < 1e-14)) abort();
+            x[0] += 1e-6;
+            k_check(work, SIZE_AND a, b, x, error, residual);
+            if (!(error[0] > 1e-8) || !(fabs(residual[0]) > 1e-7)) abort();
+            x[0] = right;
+#endif
             for (size_t at = 0; at < entries * SYSTEMS; at++) {
                 size_t entry = at / SYSTEMS, own = at % SYSTEMS;
                 b[whole[entry][0] * SYSTEMS + own] -= whole[entry][2] * (double)(scale + own) * x[whole[entry][1] * SYSTEMS + own];
@@ -61,9 +71,10 @@ fn assert_solves(code: &CCode, whole: &Entries, given: &Entries, systems: Option
     let size = systems.map_or(String::new(), |systems| systems.to_string());
     let comma = if systems.is_some() { "," } else { "" };
     let source = format!(
-        "{}#define N {}\n#define SYSTEMS {}\n#define SIZE {size}\n#define SIZE_AND {size}{comma}\n\
+        "{}{}#define N {}\n#define SYSTEMS {}\n#define SIZE {size}\n#define SIZE_AND {size}{comma}\n\
          static const int whole[][3] = {{{}}};\nstatic const double given[] = {{{}}};\n{SOLVER}",
         code.source(),
+        if code.header().contains("k_check(") { "#define CHECKS\n" } else { "" },
         tensor(whole).shape()[0],
         systems.unwrap_or(1),
         String::from_iter(whole.iter().map(|([i, j], value)| format!("{{{i}, {j}, {value}}},"))),

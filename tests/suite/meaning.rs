@@ -176,3 +176,17 @@ fn an_error_tells_its_kind() {
     assert_eq!(Kernel::open("no/such.peb").unwrap_err().kind(), ErrorKind::Io);
     assert_eq!(program("const A: sparse[n, n] = \"no/such.mtx\";").unwrap_err().kind(), ErrorKind::Io);
 }
+
+#[test]
+fn a_product_takes_its_cheapest_association() {
+    let terms = |declarations: &str, statement: &str| {
+        program(&format!("{declarations} {statement};")).unwrap().computed_term_count().unwrap()
+    };
+    let chain = "in A: dense[10, 30]; in B: dense[30, 5]; in D: dense[5, 60]; in E: dense[60, 2]; out C: dense[10, 60]; out F: dense[10, 2];";
+    assert_eq!(terms(chain, "C = A * B * D"), 10 * 30 * 5 + 10 * 5 * 60);
+    assert_eq!(terms(chain, "F = 2 * A * B * D / 3 * E"), 5 * 60 * 2 + 30 * 5 * 2 + 10 * 30 * 2);
+    let grid = "const A: sparse[n, n] = grid(9, 9); in x: dense[n]; out y: dense[n];";
+    let once = terms(grid, "y = A * x");
+    assert_eq!([terms(grid, "y = A * A * A * A * A * x"), terms(grid, "y = 2 * A * x")], [5 * once, once]);
+    assert_eq!(terms(grid, "y[i] = A[j, i] * A[j, k] * x[k]"), 2 * once);
+}

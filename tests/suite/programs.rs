@@ -174,3 +174,19 @@ fn a_master_plan_reads_as_a_list() {
     ];
     insta::assert_snapshot!(kernels.map(plan).concat());
 }
+
+#[test]
+fn the_code_grows_linearly_with_derived_sizes_and_with_phases() {
+    let derived = |count: usize| {
+        let sizes = String::from_iter((0..count).map(|k| format!("size a{} = a{k} - a{k} / 2;", k + 1)));
+        format!("size a0 = dynamic; {sizes} inout y: dense[a{count}]; y[i] = 2 * y[i];")
+    };
+    let phases = |count: usize| {
+        let phase = |k: usize| format!("temp u{0}: dense[n]; phase p{k} {{ u{0}[i] = u{k}[i - 1]; }}", k + 1);
+        format!("size n = dynamic; in u0: dense[n]; {}", String::from_iter((0..count).map(phase)))
+    };
+    for kernel in [&derived as &dyn Fn(usize) -> String, &phases] {
+        let [small, large] = [20, 200].map(|count| source(&kernel(count), &[]).len());
+        assert!(large < 11 * small, "{large} bytes against {small}");
+    }
+}

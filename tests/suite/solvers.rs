@@ -1,8 +1,8 @@
 //! `solve { }`, `amd`, blocks of dense values, phases, and the ready-made kernels.
 
-use pebblec::{ErrorKind, Machine, Options, ReadyMade, Tensor};
+use pebblec::{COptions, ErrorKind, Kernel, Machine, Options, Program, ReadyMade, Scheduler, Tensor};
 
-use crate::support::{Folder, assert_gives, in_source_order, program, written};
+use crate::support::{Folder, assert_gives, in_source_order, program, results, written};
 
 const ARROW: &str = "const S: sparse[3, 3] = {(0, 0): 4, (0, 1): 2, (0, 2): 2, (1, 0): 2, (1, 1): 2, (2, 0): 2, (2, 2): 6};\n";
 
@@ -80,6 +80,8 @@ fn faults() {
         "phase { y[i] = 1; }",
         "phase p { y[i] = 1; } y[i] += 1;",
         "phase p { y[i] = 1; } phase p { } phase with { } phase entries_C { }",
+        "optional phase p { y[i] = 1; } phase q { }",
+        "phase p { y[i] = 1; } optional phase q { y[i] += 1; }",
         "const P: sparse[3, 3] = amd(C); y[i] = 1;",
         "const P: sparse[3, 3] = amd(S, S); y[i] = 1;",
         "const R: sparse[3, 4] = banded(1); const P: sparse[n, n] = amd(R); y[i] = 1;",
@@ -116,4 +118,105 @@ fn a_dense_factor_is_refused_with_its_size() {
         ["about 72390 entries", "supernodal"].iter().all(|words| error.to_string().contains(words)),
         "{error}"
     );
+}
+
+/// A matrix by its rows, without its zeros.
+fn matrix(rows: &[&[f64]]) -> Tensor {
+    Tensor::dense(&[rows.len() as u64; 2], &rows.concat()).unwrap()
+}
+
+fn solver(name: &str, matrix: Tensor) -> Kernel {
+    ReadyMade::named(name).unwrap().kernel().bind("A", matrix)
+}
+
+fn order(program: &Program, name: &str) -> Vec<u32> {
+    program.pattern(name).unwrap().coordinates().unwrap().map(|entry| entry[1]).collect()
+}
+
+#[test]
+fn lu_chooses_its_pivots_from_the_values() {
+    let n = 80;
+    // A random walk's equations, whose diagonal pivots grow like 3^n.
+    let walk = Vec::from_iter((0..n * n).map(|at| {
+        match (at / n, at % n) {
+            (_, column) if column == n - 1 => 1.0,
+            (0, 0) => 0.25,
+            (row, column) => [(row, 1.0), (row + 1, -0.25), (row.wrapping_sub(1), -0.75)]
+                .iter()
+                .find(|own| own.0 == column)
+                .map_or(0.0, |own| own.1),
+        }
+    }));
+    let cases: [Vec<&[f64]>; 4] = [
+        vec![&[0.0, 2.0, 0.0], &[0.0, 1.0, 4.0], &[3.0, 0.0, 0.0]],
+        vec![&[0.0, 1.0], &[1.0, 0.0]],
+        vec![&[100.0, 1e20], &[1.0, 1.0]],
+        walk.chunks(n).collect(),
+    ];
+    for rows in cases {
+        let x = Vec::from_iter((0..rows.len()).map(|at| 1.1 + at as f64));
+        let b = Vec::from_iter(rows.iter().map(|row| row.iter().zip(&x).map(|(a, x)| a * x).sum::<f64>()));
+        let program = solver("lu", matrix(&rows))
+            .bind("b", Tensor::dense(&[b.len() as u64], &b).unwrap())
+            .check()
+            .unwrap();
+        let schedule =
+            program.schedule(&Options::new(Machine::new(64, 1)).with_scheduler(Scheduler::SourceOrder));
+        let found: Vec<f64> = schedule.unwrap().run().unwrap().get("x").unwrap().values().unwrap();
+        assert!(found.iter().zip(&x).all(|(found, x)| (found - x).abs() < 1e-9), "{found:?}");
+        assert!(program.warnings().is_empty());
+    }
+}
+
+#[test]
+fn lu_keeps_a_sound_diagonal_and_orders_that_are_bound() {
+    let sound = matrix(&[&[4.0, 1.0, 5.0], &[2.0, 3.0, 0.0], &[9.0, 0.0, 2.0]]);
+    let (lu, ldl) = (solver("lu", sound.clone()).check().unwrap(), solver("ldl", sound).check().unwrap());
+    assert_eq!([order(&lu, "P"), order(&lu, "Q")], [order(&ldl, "P"), order(&ldl, "P")]);
+    let tiny = matrix(&[&[1e-20, 1.0], &[1.0, 1.0]]);
+    let bound = solver("lu", tiny).bind("P", Tensor::dense(&[2], &[0, 1]).unwrap()).check().unwrap();
+    assert_eq!(order(&bound, "Q"), [0, 1]);
+    assert!(bound.warnings()[0].message.contains("a solution has a backward error of"));
+}
+
+#[test]
+fn a_symmetric_solver_warns_of_values_that_it_would_get_wrong() {
+    let warnings = |name: &str, rows: &[&[f64]]| {
+        Vec::from_iter(
+            solver(name, matrix(rows)).check().unwrap().warnings().iter().map(|it| it.message.clone()),
+        )
+    };
+    for name in ["ldl", "cholesky", "ic0", "ldl_batch"] {
+        let unsymmetric = "`A` is not symmetric: it has -3 at (0, 1) and -1 at (1, 0), counted from 0";
+        assert_eq!(warnings(name, &[&[4.0, -3.0], &[-1.0, 4.0]]), [unsymmetric]);
+        assert!(warnings(name, &[&[4.0, 0.0], &[-1.0, 4.0]]).is_empty());
+        assert!(warnings(name, &[&[4e12, -1.0], &[-1.0 - 1e-15, 4e-12]]).is_empty());
+    }
+    assert!(warnings("ldl", &[&[1e-20, 1.0], &[1.0, 1e-20]])[0].contains("backward error"));
+    assert!(warnings("ldl", &[&[2.0, 2.0], &[2.0, 2.0]])[0].contains("a pivot is zero"));
+}
+
+#[test]
+fn an_optional_phase_has_a_function_but_is_no_part_of_the_kernel() {
+    let required =
+        "const A: sparse[n, n] = grid(4); in x: dense[n] = 1; out y: dense[n]; phase main { y = A * x; }";
+    let extended =
+        format!("{required} in w: dense[n]; out s: dense[]; optional phase weigh {{ s = w' * y; }}");
+    let [required, extended] = [required, &extended].map(|text| program(text).unwrap());
+    assert!(required.terms().unwrap().eq(extended.terms().unwrap()));
+    for options in [COptions::new("k"), COptions::new("k").with_order(Some((0..10).rev().collect()))] {
+        let code = extended.emit_c(&options).unwrap();
+        let trace = written(|out| code.schedule().unwrap().write_trace(out));
+        assert_eq!(results(&required.read_schedule("trace", trace.as_bytes()).unwrap()), "y = [1, 0, 0, 1]");
+        assert_eq!(
+            [code.signature(), code.signature_with_optional_phases()].map(|own| own.arguments.len()),
+            [2, 4]
+        );
+        let header = code.header().replace("k_RESTRICT ", "");
+        assert!(header.contains("void k(const double *x, double *y);"), "{header}");
+        assert!(
+            header.contains("void k_weigh(void *work, double *y, const double *w, double *s);"),
+            "{header}"
+        );
+    }
 }

@@ -1,6 +1,6 @@
 //! Files that users may have stored. The fixtures never change: every release must open them as they are.
 
-use pebblec::{Kernel, Schedule};
+use pebblec::{Kernel, ReadyMade, Schedule};
 
 use crate::support::{project, results};
 
@@ -37,4 +37,32 @@ fn kernels_of_version_1() {
 #[test]
 fn a_classic_game_of_version_1() {
     assert_eq!(schedules("trees", "dot").map(|schedule| schedule.cost()), [8, 8]);
+}
+
+#[test]
+fn traces_of_the_ready_made_solvers() {
+    let folder = project("tests/fixtures/solvers");
+    for name in ["ldl", "cholesky", "lu", "ic0", "ilu0"] {
+        let kernel = ReadyMade::named(name).unwrap().kernel().bind_file("A", folder.join("matrix.mtx"));
+        let program = kernel.bind_file("b", folder.join("b.mtx")).check().unwrap();
+        for format in ["trace", "json"] {
+            let outputs =
+                program.open_schedule(folder.join(name).with_extension(format)).unwrap().run().unwrap();
+            let x: Vec<f64> = outputs.get("x").unwrap().values().unwrap();
+            assert!(
+                x.iter().zip(1..).all(|(x, wanted)| (x - f64::from(wanted)).abs() < 1e-12),
+                "{name}: {x:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_chain_of_products_that_is_multiplied_out_and_one_that_is_not() {
+    let folder = project("tests/fixtures/chain");
+    let program = Kernel::open(folder.join("chain.peb")).unwrap().check().unwrap();
+    let schedules = ["multiplied_out.trace", "associated.trace"]
+        .map(|file| program.open_schedule(folder.join(file)).unwrap());
+    assert_eq!(schedules.each_ref().map(|schedule| schedule.stats().terms), [16, 12]);
+    assert_eq!(schedules.each_ref().map(results), ["y = [91, 199]"; 2]);
 }

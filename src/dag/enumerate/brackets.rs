@@ -1,12 +1,13 @@
-//! Decides which brackets to compute as written: those that make fewer terms than multiplying out does.
+//! Decides which brackets to compute as written: those that make fewer terms than multiplying out does. Beside the
+//! written ones, each long product offers those of its [cheapest association](association).
 //!
 //! The choice changes no pattern but those of hidden temps, so each statement is judged by itself. A count stops
 //! once it passes the best so far, so a way that explodes costs no more time than the one that wins.
 
 use super::budget::Budget;
 use super::entries::Entries;
-use super::{count, patterns, walks};
-use crate::check::{Axes, Kernel, Split, Statement, members};
+use super::{association, count, patterns, walks};
+use crate::check::{Axes, Declared, Kernel, Split, Statement, members};
 use crate::error::Diagnostic;
 use crate::limits;
 
@@ -17,9 +18,11 @@ const GROWTH: u64 = 4;
 const DYNAMIC_SIZE: u64 = 32;
 
 /// The numbers of the brackets.
-pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
-    let candidates: Vec<Vec<u32>> = kernel.statements.iter().map(|each| kernel.brackets_of(each)).collect();
-    let judged = candidates.iter().rposition(|brackets| !brackets.is_empty()).map_or(0, |last| last + 1);
+pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u64> {
+    let has_choice = |statement: &Statement| {
+        !kernel.brackets_of(statement, |factors| Vec::from_iter(factors.first_that_may_save())).is_empty()
+    };
+    let judged = kernel.statements.iter().rposition(has_choice).map_or(0, |last| last + 1);
     if judged == 0 {
         return Vec::new();
     }
@@ -31,7 +34,11 @@ pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
     }
     let mut entries = vec![None; alone.tensors.len()];
     let mut chosen = Vec::new();
-    for (statement, candidates) in kernel.statements.iter().zip(&candidates).take(judged) {
+    for statement in &kernel.statements[..judged] {
+        let density = |tensor: usize| density(&kernel.tensors[tensor], &entries[tensor]);
+        let length = |index: usize| statement.extents[index].fixed().unwrap_or(DYNAMIC_SIZE) as f64;
+        let candidates =
+            &kernel.brackets_of(statement, |factors| association::cheapest(factors, density, length));
         alone.statements = vec![statement.clone()];
         let width = copies(statement, &Axes::of(&alone).splits[0], u64::MAX);
         let best = choose(candidates, width, |brackets, most| terms(&alone, &entries, brackets, most));
@@ -49,8 +56,16 @@ pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u32> {
     chosen
 }
 
+/// The share of a tensor's elements that have an entry so far.
+fn density(tensor: &Declared, grown: &Option<Entries>) -> f64 {
+    let pattern = grown.as_ref().map(|grown| grown.pattern.clone()).or(tensor.given_pattern());
+    let Some(pattern) = pattern.filter(|_| tensor.sparse) else { return 1.0 };
+    let lengths = tensor.shape.iter().take(pattern.rank()).filter_map(|extent| extent.fixed());
+    lengths.fold(pattern.len() as f64, |share, length| share / length.max(1) as f64)
+}
+
 /// Starts from the better of all and none, and then tries each bracket the other way. A tie multiplies out.
-fn choose(candidates: &[u32], width: u64, terms: impl Fn(&[u32], u64) -> Option<u64>) -> Vec<u32> {
+fn choose(candidates: &[u64], width: u64, terms: impl Fn(&[u64], u64) -> Option<u64>) -> Vec<u64> {
     let last_cap = limits::TERMS.most.saturating_mul(width);
     let caps =
         std::iter::successors(Some(FIRST_CAP), |&cap| (cap < last_cap).then(|| cap.saturating_mul(GROWTH)));
@@ -62,7 +77,7 @@ fn choose(candidates: &[u32], width: u64, terms: impl Fn(&[u32], u64) -> Option<
     let (mut best, mut fewest) = starts.find_map(|start| start).unwrap_or((Vec::new(), u64::MAX));
     for bracket in candidates.iter().rev().filter(|_| candidates.len() > 1) {
         let is_in = best.contains(bracket);
-        let other: Vec<u32> =
+        let other: Vec<u64> =
             candidates.iter().copied().filter(|each| best.contains(each) != (each == bracket)).collect();
         if let Some(count) = terms(&other, fewest).filter(|&count| is_in || count < fewest) {
             (best, fewest) = (other, count);
@@ -90,7 +105,7 @@ fn copies(statement: &Statement, split: &Split, indices: u64) -> u64 {
 
 /// The number of terms with `brackets` computed, unless it is above `most` or that kernel is refused. An axis
 /// counts in full.
-fn terms(kernel: &Kernel, entries: &[Option<Entries>], brackets: &[u32], most: u64) -> Option<u64> {
+fn terms(kernel: &Kernel, entries: &[Option<Entries>], brackets: &[u64], most: u64) -> Option<u64> {
     let variant = kernel.with_brackets(brackets).ok()?;
     let axes = Axes::of(&variant);
     let skeleton = axes.skeleton(&variant);

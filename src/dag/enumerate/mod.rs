@@ -1,5 +1,6 @@
 //! Builds the terms of a typed kernel: infer the patterns, count the terms, make them, and put them in source order.
 
+mod association;
 mod brackets;
 mod budget;
 mod closure;

@@ -8,6 +8,8 @@ use crate::plan::Length;
 /// A longer kernel is cut, since literals can make it as long as a matrix.
 const MOST_LINES: usize = 60;
 const MOST_COLUMNS: usize = 160;
+/// A size whose formula is longer goes by a name.
+const LONGEST_SIZE: usize = 40;
 
 pub(super) fn head(interface: &Interface, kernel_text: &str, options: &COptions, shape: &str) -> String {
     let version = env!("CARGO_PKG_VERSION");
@@ -24,9 +26,15 @@ pub(super) fn head(interface: &Interface, kernel_text: &str, options: &COptions,
     lines.push(String::new());
     lines.push("Arguments, which must not overlap and need only their type's alignment:".to_owned());
     lines.extend(interface.sizes.iter().map(|size| format!("    {size}: a size")));
+    let (sizes, definitions) = sizes(interface);
     lines.extend(
-        interface.arguments.iter().map(|it| format!("    {}: {}", it.name, layout(interface, it.tensor))),
+        interface
+            .arguments
+            .iter()
+            .map(|it| format!("    {}: {}", it.name, layout(interface, &sizes, it.tensor))),
     );
+    lines.extend((!definitions.is_empty()).then(|| "Sizes that follow:".to_owned()));
+    lines.extend(definitions);
     let body: String = lines.iter().map(|line| format!(" * {line}").trim_end().to_owned() + "\n").collect();
     format!("/*\n{body} */\n")
 }
@@ -50,27 +58,31 @@ fn flags(options: &COptions) -> String {
     flags.join(" ")
 }
 
-/// A parameter, in terms of the dynamic sizes.
-fn size(interface: &Interface, parameter: usize) -> String {
-    let sum = |value: &Affine| Interface::sum(value, |inner| size(interface, inner));
-    let factor = |value: &Affine| {
-        if value.parameters.len() == 1 && value.constant == 0 {
-            sum(value)
-        } else {
-            format!("({})", sum(value))
-        }
-    };
-    match &interface.kernel.parameters[parameter].origin {
-        Origin::Given | Origin::Counter(_) => interface.size(parameter).to_owned(),
-        Origin::Length(value) => factor(value),
-        Origin::Product(left, right) => format!("{} * {}", factor(left), factor(right)),
-        Origin::Quotient(value, divisor) => format!("({} / {divisor})", factor(value)),
+/// Each parameter in terms of the dynamic sizes, and the lines that define those which go by their own names.
+fn sizes(interface: &Interface) -> (Vec<String>, Vec<String>) {
+    let (mut sizes, mut lines) = (Vec::<String>::new(), Vec::new());
+    for (number, parameter) in interface.kernel.parameters.iter().enumerate() {
+        let factor = |value: &Affine| {
+            let sum = Interface::sum(value, |inner| sizes[inner].clone());
+            if value.parameters.len() == 1 && value.constant == 0 { sum } else { format!("({sum})") }
+        };
+        let name = interface.size(number).to_owned();
+        let text = match &parameter.origin {
+            Origin::Given | Origin::Counter(_) => name.clone(),
+            Origin::Length(value) => factor(value),
+            Origin::Product(left, right) => format!("{} * {}", factor(left), factor(right)),
+            Origin::Quotient(value, divisor) => format!("({} / {divisor})", factor(value)),
+        };
+        let is_named = text != name && text.len() > LONGEST_SIZE;
+        lines.extend(is_named.then(|| format!("    {name} = {text}")));
+        sizes.push(if is_named { name } else { text });
     }
+    (sizes, lines)
 }
 
-fn layout(interface: &Interface, tensor: usize) -> String {
+fn layout(interface: &Interface, sizes: &[String], tensor: usize) -> String {
     let (listed, name) = (&interface.kernel.tensors[tensor], interface.name);
-    let extent = |extent: &Extent| Interface::sum(&extent.affine(), |parameter| size(interface, parameter));
+    let extent = |extent: &Extent| Interface::sum(&extent.affine(), |parameter| sizes[parameter].clone());
     let shape: Vec<String> = listed.shape.iter().map(extent).collect();
     let (kind, unit) = match listed.pattern {
         Some(_) => ("sparse", if listed.block_rank == 0 { "entries" } else { "elements" }),
@@ -81,10 +93,10 @@ fn layout(interface: &Interface, tensor: usize) -> String {
     } else {
         "row-major".to_owned()
     };
-    let Length { factor, sizes } = &listed.plain;
-    let factors = (*factor != 1 || sizes.is_empty()).then(|| factor.to_string());
+    let Length { factor, sizes: dynamic } = &listed.plain;
+    let factors = (*factor != 1 || dynamic.is_empty()).then(|| factor.to_string());
     let count =
-        Vec::from_iter(factors.into_iter().chain(sizes.iter().map(|&parameter| size(interface, parameter))));
+        Vec::from_iter(factors.into_iter().chain(dynamic.iter().map(|&parameter| sizes[parameter].clone())));
     let (outer, block) = shape.split_at(shape.len() - listed.block_rank);
     let block = if block.is_empty() { String::new() } else { format!(" dense[{}]", block.join(", ")) };
     format!(

@@ -62,7 +62,8 @@ pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, sha
         branches.push((unit, printed));
     }
     let (public, public_tables) = interface.definitions(&positions, &tables);
-    let mut code = format!("{macros}{}\n", interface.declarations("restrict "));
+    let mut code =
+        format!("{macros}{}\n{}", interface.declarations("restrict "), interface.layout_definition());
     branches::write(&branches, &public_tables, &tables, &mut code);
     code.push_str(&public);
     let calls_math = branches.iter().any(|(_, printed)| printed.calls_math);

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use rustc_hash::FxHashMap;
+
 use super::dialect::NO_MALLOC;
 use super::names;
 use super::spelling::Spelling;
@@ -13,6 +15,7 @@ use crate::syntax::Role;
 
 /// A size, tensor or buffer as the file's own functions take it.
 pub(super) struct Parameter {
+    pub shared: Shared,
     pub name: String,
     pub declaration: String,
     /// `NAME_run` declares it, and takes all the others.
@@ -38,6 +41,10 @@ pub(super) struct Interface<'a> {
     pub arguments: Vec<Argument>,
     /// Parameters, arguments and buffers.
     pub shared: Vec<Parameter>,
+    /// How the public functions get each derived size and each buffer.
+    pub places: FxHashMap<Shared, String>,
+    /// See [`Self::layout_length`].
+    pub layout_slots: Option<usize>,
 }
 
 impl<'a> Interface<'a> {
@@ -59,10 +66,12 @@ impl<'a> Interface<'a> {
             name: public(tensor),
             qualifier: if listed.role == Role::In { "const " } else { "" },
         }));
-        let interface = Self { kernel, name, spelling, inner, sizes, arguments, shared: Vec::new() };
+        let (shared, places, layout_slots) = Default::default();
+        let interface =
+            Self { kernel, name, spelling, inner, sizes, arguments, shared, places, layout_slots };
         let parameter = |shared: Shared, kind: &str, is_counter: bool| {
             let name = interface.name(shared).to_owned();
-            Parameter { declaration: format!("{kind} {name}"), name, is_counter }
+            Parameter { shared, declaration: format!("{kind} {name}"), name, is_counter }
         };
         let pointer = |shared, qualifier| {
             parameter(shared, &format!("{qualifier}{} *restrict", spelling.element()), false)
@@ -80,7 +89,7 @@ impl<'a> Interface<'a> {
             )
             .chain(buffers.iter().map(|buffer| pointer(buffer.0, "")))
             .collect();
-        Self { shared, ..interface }
+        Self { shared, places: interface.layout().0, layout_slots: interface.layout_length(), ..interface }
     }
 
     /// The name inside the file's own functions.
@@ -105,24 +114,37 @@ impl<'a> Interface<'a> {
         format!("{result} {}{suffix}({list})", self.name)
     }
 
-    fn size_parameters(&self) -> impl Iterator<Item = String> + Clone {
+    pub fn size_parameters(&self) -> impl Iterator<Item = String> + Clone {
         self.sizes.iter().map(|size| format!("size_t {size}"))
     }
 
-    /// The sizes, and the tensors of a phase or else of the whole.
-    fn parameters(&self, phase: Option<&Phase>, restrict: &str) -> impl Iterator<Item = String> {
-        let element = self.spelling.public();
-        let used = self
-            .arguments
-            .iter()
-            .filter(move |argument| phase.is_none_or(|phase| phase.tensors.contains(&argument.tensor)));
+    pub fn argument(&self, shared: Shared) -> &Argument {
+        let Shared::Tensor(tensor) = shared else { unreachable!("only a tensor is passed") };
+        &self.arguments[self.arguments.partition_point(|argument| argument.tensor < tensor)]
+    }
+
+    /// The tensors of a phase, or else of the whole.
+    pub fn taken<'s>(&'s self, phase: Option<&'s Phase>) -> impl Iterator<Item = &'s Argument> {
+        self.arguments.iter().filter(move |&&Argument { tensor, .. }| {
+            phase.map_or(!self.kernel.tensors[tensor].optional, |phase| phase.tensors.contains(&tensor))
+        })
+    }
+
+    /// The names of the sizes, and of those tensors.
+    pub fn parameter_names<'s>(&'s self, phase: Option<&'s Phase>) -> impl Iterator<Item = &'s str> {
+        self.sizes.iter().chain(self.taken(phase).map(|argument| &argument.name)).map(String::as_str)
+    }
+
+    /// Their declarations.
+    fn parameters<'s>(&'s self, phase: Option<&'s Phase>, restrict: &'s str) -> impl Iterator<Item = String> {
+        let (element, used) = (self.spelling.public(), self.taken(phase));
         let pointers =
             used.map(move |argument| format!("{}{element} *{restrict}{}", argument.qualifier, argument.name));
         self.size_parameters().chain(pointers)
     }
 
     /// Of a phase's function, or else of `NAME_with`.
-    fn with_signature(&self, phase: Option<&Phase>, restrict: &str) -> String {
+    pub fn with_signature(&self, phase: Option<&Phase>, restrict: &str) -> String {
         let suffix = format!("_{}", phase.map_or("with", |phase| &phase.name));
         self.signature(
             "void",
@@ -173,13 +195,11 @@ impl<'a> Interface<'a> {
             .collect()
     }
 
-    /// The functions, and the tables that they use. `positions` has the table of each layout.
+    /// The functions that are the same for all vector units, and the tables that they use. `positions` has the table of each layout.
     pub fn definitions(&self, positions: &[Option<Expr>], tables: &tables::Set) -> (String, BTreeSet<usize>) {
         let [workspace, with, entry] = self.signatures("restrict ");
-        let mut text = define(&workspace, &self.workspace_body()) + &define(&with, &self.with_body(None));
-        for (number, phase) in self.kernel.phases.iter().enumerate() {
-            text += &define(&self.with_signature(Some(phase), "restrict "), &self.with_body(Some(number)));
-        }
+        let mut text = define(&workspace, &self.workspace_body());
+        text.extend((!self.kernel.phases.is_empty()).then(|| define(&with, &self.with_body())));
         let entry = define(&entry, &self.entry_body());
         text += &if self.allocates() { format!("\n#ifndef {NO_MALLOC}{entry}#endif\n") } else { entry };
         let mut used = BTreeSet::new();

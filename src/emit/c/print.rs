@@ -84,25 +84,14 @@ impl<'a> Printer<'a> {
 
     pub fn program(mut self, program: &'a Program) -> Printed {
         (self.functions, self.callees) = (&program.functions, vec![None; program.functions.len()]);
-        let phases = self.interface.kernel.phases.len();
-        if phases == 0 {
-            self.block(&program.body);
-        } else {
-            let start = |phase: usize| {
-                let later =
-                    program.body.iter().position(|each| matches!(each, Stmt::Phase(own) if *own >= phase));
-                if phase == 0 { 0 } else { later.unwrap_or(program.body.len()) }
-            };
-            let runners = Vec::from_iter((0..phases).map(|phase| {
-                self.block(&program.body[start(phase)..start(phase + 1)]);
-                self.define_runner(Some(phase))
-            }));
-            for Callee { name, shared, .. } in runners {
-                let list = Vec::from_iter(shared.iter().map(|shared| self.mention(&shared.name)));
-                self.line(&format!("    {name}({});", list.join(", ")));
-            }
+        let (phases, mut rest) = (self.interface.kernel.phases.len(), &program.body[..]);
+        for phase in 0..phases.max(1) {
+            let end = rest.iter().position(|each| matches!(each, Stmt::Phase(next) if *next > phase));
+            let own;
+            (own, rest) = rest.split_at(end.unwrap_or(rest.len()));
+            self.block(own);
+            self.define_runner((phases > 0).then_some(phase));
         }
-        self.define_runner(None);
         let mut helpers = String::new();
         self.helpers.write(self.spelling, &mut helpers);
         Printed {
@@ -113,13 +102,14 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Writes the statements that were printed last as the function that runs a phase, or else the whole.
-    fn define_runner(&mut self, phase: Option<usize>) -> Callee<'a> {
-        let shared = self.interface.shared.iter().filter(|shared| !shared.is_counter).collect();
+    /// Writes the statements that were printed last as the functions of a phase, or else of a kernel without any.
+    fn define_runner(&mut self, phase: Option<usize>) {
+        let is_used = |shared: &&Parameter| !shared.is_counter && self.mentioned.contains(&shared.name);
+        let shared = self.interface.shared.iter().filter(is_used).collect();
         let runner = Callee { name: self.interface.runner(phase), takes: Vec::new(), shared };
-        let text = format!("\n{}", self.define(&runner, &[]));
+        let text =
+            format!("\n{}{}", self.define(&runner, &[]), self.interface.around_runner(phase, &runner.shared));
         self.definitions.push(Definition { text, is_leaf: false });
-        runner
     }
 
     /// Prints a function, unless it has been called before.
@@ -153,9 +143,6 @@ impl<'a> Printer<'a> {
         let _ = writeln!(out, "static void {}({list}) {{", callee.name);
         if self.spelling.scalar.is_float() {
             let _ = writeln!(out, "    {}", dialect::rounding(self.spelling));
-        }
-        for (_, unused) in all.iter().filter(|(_, name)| !self.mentioned.contains(name)) {
-            let _ = writeln!(out, "    (void){unused};");
         }
         out.extend([&take(&mut self.body), "}\n"]);
         self.mentioned.clear();

@@ -53,7 +53,7 @@ pub(super) fn program(interface: &Interface) -> String {
         (Parameter::values(&interface.kernel.parameters, DYNAMIC_SIZE), interface.spelling.scalar);
     let mut arguments = vec![DYNAMIC_SIZE.to_string(); interface.sizes.len()];
     let mut arrays = String::new();
-    for tensor in interface.arguments.iter().map(|argument| argument.tensor) {
+    for tensor in interface.taken(None).map(|argument| argument.tensor) {
         let bytes = interface.kernel.tensors[tensor]
             .length
             .with_values(&values)

@@ -1,7 +1,10 @@
 //! The bodies of the public functions: the sizes that follow from the dynamic ones, and the workspace.
 
-use super::interface::{Argument, Interface};
+use rustc_hash::FxHashMap;
+
+use super::interface::{Argument, Interface, Parameter, define};
 use crate::check::{Affine, Origin};
+use crate::lower::ir::Shared;
 use crate::machine::LINE_BYTES;
 use crate::plan::Length;
 
@@ -28,7 +31,7 @@ impl Interface<'_> {
 
     /// Computes the parameters that are neither given nor counters. Sums and products are unsigned, so a size
     /// that no memory could hold causes no undefined behaviour here.
-    fn derived(&self) -> impl Iterator<Item = (&str, String)> {
+    fn derived(&self) -> impl Iterator<Item = (usize, String)> {
         let sum = |value: &Affine| Self::sum(value, |parameter| format!("(size_t){}", self.size(parameter)));
         self.kernel.parameters.iter().enumerate().filter_map(move |(number, parameter)| {
             let name = self.size(number);
@@ -42,7 +45,7 @@ impl Interface<'_> {
                     (sum(value), format!("{name} = {name} / {by} - ({name} % {by} < 0);"))
                 }
             };
-            Some((name, format!("ptrdiff_t {name} = (ptrdiff_t)({value}); {after}").trim_end().to_owned()))
+            Some((number, format!("ptrdiff_t {name} = (ptrdiff_t)({value}); {after}").trim_end().to_owned()))
         })
     }
 
@@ -74,71 +77,119 @@ impl Interface<'_> {
         self.fixed_bytes() > MOST_STACK_BYTES || self.dynamic_lengths().next().is_some()
     }
 
-    /// It gives `SIZE_MAX` for a sum that does not fit.
-    pub fn workspace_body(&self) -> Vec<String> {
-        let (names, mut body): (Vec<&str>, Vec<String>) = self.derived().unzip();
-        body.extend(self.sizes.iter().map(String::as_str).chain(names).map(|size| format!("(void){size};")));
-        if self.dynamic_lengths().next().is_none() {
-            return body.into_iter().chain([format!("return {};", self.fixed_bytes())]).collect();
-        }
-        body.push(format!("size_t bytes = {}, at;", self.fixed_bytes()));
-        for Length { factor, sizes } in self.dynamic_lengths() {
-            body.push(format!("at = {};", factor * self.spelling.scalar.bytes() as u64));
-            for size in sizes.iter().map(|&size| format!("(size_t){}", self.size(size))) {
-                body.push(format!("at = at && {size} > SIZE_MAX / at ? SIZE_MAX : at * {size};"));
-            }
-            body.push("bytes = at > SIZE_MAX - bytes ? SIZE_MAX : bytes + at;".to_owned());
-        }
-        body.into_iter().chain(["return bytes;".to_owned()]).collect()
+    /// The length of the array that `NAME_layout` fills, if there is such a function.
+    pub fn layout_length(&self) -> Option<usize> {
+        Some(self.derived().count() + self.dynamic_lengths().count()).filter(|&length| length > 0)
     }
 
-    /// The name of the function that runs a phase, or else the whole. Each takes all that is shared.
+    /// How the public functions get each derived size and each buffer, and the lines of `NAME_layout`. That stores the
+    /// sizes and the offsets of dynamic buffers in `at`, and returns the workspace's bytes, or `SIZE_MAX` if they do
+    /// not fit.
+    pub fn layout(&self) -> (FxHashMap<Shared, String>, Vec<String>) {
+        let (mut values, mut body, fixed) = (FxHashMap::default(), Vec::new(), self.fixed_bytes());
+        for (slot, (size, line)) in self.derived().enumerate() {
+            body.extend([line, format!("at[{slot}] = (size_t){};", self.size(size))]);
+            values.insert(Shared::Size(size), format!("(ptrdiff_t)at[{slot}]"));
+        }
+        body.extend(self.sizes.iter().map(|size| format!("(void){size};")));
+        body.push(format!("size_t bytes = {fixed}{};", self.dynamic_lengths().next().map_or("", |_| ", to")));
+        let (mut buffers, mut slot, mut passed) = (Vec::from_iter(&self.kernel.buffers), values.len(), 0);
+        buffers.sort_by_key(|buffer| buffer.1.fixed().is_none());
+        for (shared, length) in buffers {
+            let offset = if length.fixed().is_some() {
+                passed.to_string()
+            } else {
+                body.push(format!(
+                    "at[{slot}] = {passed} + (bytes - {fixed}) / {LINE_BYTES} * {};",
+                    self.line()
+                ));
+                body.push(format!("to = {};", length.factor * self.spelling.scalar.bytes() as u64));
+                for size in length.sizes.iter().map(|&size| format!("(size_t){}", self.size(size))) {
+                    body.push(format!("to = to && {size} > SIZE_MAX / to ? SIZE_MAX : to * {size};"));
+                }
+                body.push("bytes = to > SIZE_MAX - bytes ? SIZE_MAX : bytes + to;".to_owned());
+                slot += 1;
+                format!("at[{}]", slot - 1)
+            };
+            values.insert(*shared, format!("from + {offset}"));
+            passed += self.fixed_room(length);
+        }
+        body.push("return bytes;".to_owned());
+        (values, body)
+    }
+
+    /// `NAME_layout`, if the kernel needs it.
+    pub fn layout_definition(&self) -> String {
+        let list =
+            Vec::from_iter(["size_t *at".to_owned()].into_iter().chain(self.size_parameters())).join(", ");
+        let signature = format!("static size_t {}_layout({list})", self.spelling.name);
+        self.layout_slots.map_or(String::new(), |_| define(&signature, &self.layout().1) + "\n")
+    }
+
+    /// Declares `at`, and fills it by a call that has this text before it.
+    fn layout_call(&self, before: &str) -> Option<Vec<String>> {
+        let list = Vec::from_iter(["at"].into_iter().chain(self.sizes.iter().map(String::as_str))).join(", ");
+        Some(vec![
+            format!("size_t at[{}];", self.layout_slots?),
+            format!("{before}{}_layout({list});", self.spelling.name),
+        ])
+    }
+
+    pub fn workspace_body(&self) -> Vec<String> {
+        let unused = self.sizes.iter().map(|size| format!("(void){size};"));
+        self.layout_call("return ")
+            .unwrap_or_else(|| unused.chain([format!("return {};", self.fixed_bytes())]).collect())
+    }
+
+    /// The name of the function that runs a phase, or else a kernel without any.
     pub fn runner(&self, phase: Option<usize>) -> String {
         format!("{}_run{}", self.spelling.name, phase.map_or(String::new(), |phase| phase.to_string()))
     }
 
-    /// Of a phase's function, or else of `NAME_with`.
-    pub fn with_body(&self, phase: Option<usize>) -> Vec<String> {
-        let (element, line) = (self.spelling.element(), self.line());
-        let cast = |Argument { name, qualifier, tensor }: &Argument| {
-            if phase.is_some_and(|phase| !self.kernel.phases[phase].tensors.contains(tensor)) {
-                "NULL".to_owned()
-            } else if element == self.spelling.public() {
-                name.clone()
-            } else {
-                format!("({qualifier}{element} *){name}")
+    /// The public function around a runner, which takes `shared`.
+    pub fn around_runner(&self, phase: Option<usize>, shared: &[&Parameter]) -> String {
+        let (own, element) = (phase.map(|phase| &self.kernel.phases[phase]), self.spelling.element());
+        let value = |parameter: &&Parameter| match (parameter.shared, self.places.get(&parameter.shared)) {
+            (_, Some(place)) => place.clone(),
+            (Shared::Size(size), _) => self.size(size).to_owned(),
+            (shared, _) => {
+                let Argument { name, qualifier, .. } = self.argument(shared);
+                if element == self.spelling.public() {
+                    name.clone()
+                } else {
+                    format!("({qualifier}{element} *){name}")
+                }
             }
         };
-        let (names, mut body): (Vec<&str>, Vec<String>) = self.derived().unzip();
-        let mut list = Vec::from_iter(self.sizes.iter().cloned().chain(names.into_iter().map(str::to_owned)));
-        list.extend(self.arguments.iter().map(cast));
-        body.push(match self.kernel.buffers.is_empty() {
-            true => "(void)work;".to_owned(),
-            false => {
-                format!("{element} *at = (void *)((char *)work + (0 - (uintptr_t)work) % {LINE_BYTES});")
+        let list = Vec::from_iter(shared.iter().map(value));
+        let needs_layout = list.iter().any(|value| value.contains("at["));
+        let mut body = self.layout_call("").filter(|_| needs_layout).unwrap_or_default();
+        let is_idle = |name: &&str| !list.iter().any(|value| value == name);
+        body.extend(self.parameter_names(own).filter(is_idle).map(|name| format!("(void){name};")));
+        body.push(match list.iter().any(|value| value.starts_with("from + ")) {
+            true => {
+                format!("{element} *from = (void *)((char *)work + (0 - (uintptr_t)work) % {LINE_BYTES});")
             }
+            false => "(void)work;".to_owned(),
         });
-        let mut passed = 0;
-        for (shared, length) in &self.kernel.buffers {
-            let name = self.name(*shared);
-            body.push(format!("{element} *{name} = at + {passed};"));
-            list.push(name.to_owned());
-            passed += self.fixed_room(length);
-            let sizes: String =
-                length.sizes.iter().map(|&size| format!(" * (size_t){}", self.size(size))).collect();
-            body.extend(
-                (!sizes.is_empty()).then(|| format!("at += {}{sizes} / {line} * {line};", length.factor)),
-            );
-        }
-        body.into_iter().chain([format!("{}({});", self.runner(phase), list.join(", "))]).collect()
+        body.push(format!("{}({});", self.runner(phase), list.join(", ")));
+        define(&self.with_signature(own, "restrict "), &body)
+    }
+
+    /// Of `NAME_with`, in a kernel that has phases.
+    pub fn with_body(&self) -> Vec<String> {
+        let required = self.kernel.phases.iter().filter(|phase| !phase.is_optional);
+        let calls = required.map(|phase| {
+            let list = Vec::from_iter(["work"].into_iter().chain(self.parameter_names(Some(phase))));
+            format!("{}_{}({});", self.name, phase.name, list.join(", "))
+        });
+        self.taken(None).map(|argument| format!("(void){};", argument.name)).chain(calls).collect()
     }
 
     pub fn entry_body(&self) -> Vec<String> {
         let (name, element) = (self.name, self.spelling.element());
         let call = |work| {
-            let arguments = self.arguments.iter().map(|argument| argument.name.as_str());
-            let list: Vec<&str> =
-                [work].into_iter().chain(self.sizes.iter().map(String::as_str)).chain(arguments).collect();
+            let list = Vec::from_iter([work].into_iter().chain(self.parameter_names(None)));
             format!("{name}_with({});", list.join(", "))
         };
         match self.fixed_bytes() / self.spelling.scalar.bytes() as u64 {

@@ -33,7 +33,7 @@ struct Document<'a> {
 /// Plays the schedule on the DAG, without lanes, that `dag` gives for its game and brackets.
 pub(crate) fn read(
     source: &Source,
-    dag: impl FnOnce(Game, &[u32]) -> Result<Arc<Dag>>,
+    dag: impl FnOnce(Game, &[u64]) -> Result<Arc<Dag>>,
 ) -> Result<(Trace, Counts)> {
     let whole = source.text.as_str();
     let place = |part: &str, fault: Diagnostic| fault.with_label(source.label(span(source, part), ""));
@@ -52,7 +52,7 @@ pub(crate) fn read(
     let game = game.map_err(|fault| place(named.unwrap_or(last), fault))?;
     let listed = document.brackets.map(RawValue::get);
     // Anything but a list of numbers is an unknown key.
-    let brackets: Vec<u32> = listed.and_then(|text| parse(source, text).ok()).unwrap_or_default();
+    let brackets: Vec<u64> = listed.and_then(|text| parse(source, text).ok()).unwrap_or_default();
     let asking = listed.or(named).unwrap_or(last);
     let dag = &dag(game, &brackets).map_err(|error| error.or_placed(|fault| place(asking, fault).into()))?;
     let MachineRecord { memory, line, fused } = parse(source, last)?;

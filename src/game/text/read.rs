@@ -58,7 +58,7 @@ struct Header<'a> {
     line: Option<u64>,
     fused: bool,
     game: Option<Line<'a>>,
-    brackets: Option<(Line<'a>, Vec<u32>)>,
+    brackets: Option<(Line<'a>, Vec<u64>)>,
     layout: Vec<Line<'a>>,
 }
 
@@ -87,7 +87,7 @@ impl<'a> Header<'a> {
             }
             // With other words than numbers, it is a free key.
             "brackets" => {
-                let numbers: Result<Vec<u32>, _> = value.split_whitespace().map(str::parse).collect();
+                let numbers: Result<Vec<u64>, _> = value.split_whitespace().map(str::parse).collect();
                 self.brackets = numbers.ok().map(|numbers| (line.clone(), numbers));
             }
             "LINE" => self.layout.push(line.clone()),
@@ -116,7 +116,7 @@ impl<'a> Header<'a> {
 pub(crate) fn read(
     name: &str,
     mut lines: Lines,
-    dag: impl FnOnce(Game, &[u32]) -> Result<Arc<Dag>>,
+    dag: impl FnOnce(Game, &[u64]) -> Result<Arc<Dag>>,
 ) -> Result<(Trace, Counts)> {
     let mut line = Line { file: name, number: 1, text: String::new() };
     line.advance(&mut lines)?;

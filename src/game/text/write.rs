@@ -51,7 +51,7 @@ pub(crate) fn write(trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
         writeln!(
             out,
             "brackets {}",
-            Vec::from_iter(trace.dag.brackets.iter().map(u32::to_string)).join(" ")
+            Vec::from_iter(trace.dag.brackets.iter().map(u64::to_string)).join(" ")
         )?;
     }
     for elements in trace.layout() {

@@ -1,6 +1,15 @@
 //! Orders of elimination, as permutation matrices: row i has its 1 in the column to eliminate i-th.
 
+mod elimination;
+mod matching;
+mod pivots;
+
 use super::{Pattern, Scalar, Tensor};
+use crate::lists::Lists;
+pub(crate) use pivots::Square;
+
+/// For each row of a square matrix, its columns and values.
+type Rows = Lists<(u32, f64)>;
 
 /// The size of L in L L', by the estimate of the ordering. It is an upper bound, and a close one.
 #[derive(Clone, Copy, Debug)]
