@@ -14,7 +14,8 @@ const MOST_SHAPES: usize = 4;
 const MOST_COST_RATIO: u64 = 3;
 /// The shapes take turns this many times, so that a passing load cannot decide.
 const ROUNDS: usize = 3;
-const DEFAULT_FLAGS: &str = "-O3 -march=native";
+/// `$CFLAGS` come after these, and so override them.
+const FLAGS: [&str; 2] = ["-O3", "-march=native"];
 /// So many lines of a failed command's messages are shown.
 const SHOWN_LINES: usize = 8;
 
@@ -67,12 +68,18 @@ fn build(code: &CCode, threads: bool, stem: &Path) -> Result<PathBuf> {
             .map_err(|cause| Error::new(format!("cannot write {}: {cause}", path.display())))?;
     }
     let compiler = words("CC", "cc");
-    let mut command = Command::new(&compiler[0]);
-    command.args(&compiler[1..]).args(words("CFLAGS", DEFAULT_FLAGS)).args(threads.then_some("-fopenmp"));
-    output(
-        command.args([&kernel, &timer]).arg("-o").arg(&program).arg("-lm"),
-        &format!("`{}`", compiler[0]),
-    )?;
+    let compile = |flags: &[&str]| {
+        let mut command = Command::new(&compiler[0]);
+        command
+            .args(&compiler[1..])
+            .args(flags)
+            .args(words("CFLAGS", ""))
+            .args(threads.then_some("-fopenmp"));
+        command.args([&kernel, &timer]).arg("-o").arg(&program).arg("-lm");
+        output(&mut command, &format!("`{}`", compiler[0]))
+    };
+    // Not every compiler knows `-march=native`.
+    compile(&FLAGS).or_else(|_| compile(&FLAGS[..1]))?;
     Ok(program)
 }
 
@@ -97,9 +104,7 @@ fn output(command: &mut Command, name: &str) -> Result<String> {
 }
 
 fn failure(message: String, printed: &str) -> Error {
-    let hint = format!(
-        "--tune builds with $CC and $CFLAGS (by default `cc {DEFAULT_FLAGS}`), and runs the result here"
-    );
+    let hint = format!("--tune builds with `$CC {} $CFLAGS`, and runs the result here", FLAGS.join(" "));
     let lines =
         [message.as_str()].into_iter().chain(printed.lines().take(SHOWN_LINES)).chain([hint.as_str()]);
     Error::new(Vec::from_iter(lines).join("\n"))

@@ -34,3 +34,17 @@ fn a_compiler_that_fails_or_is_missing_is_named() {
         );
     }
 }
+
+#[test]
+fn cflags_come_after_the_usual_flags() {
+    let folder = tempfile::tempdir().unwrap();
+    let (script, log) = (folder.path().join("cc.sh"), folder.path().join("log"));
+    let text = format!("echo \"$@\" >> {}; [ $2 != -march=native ] && cc \"$@\"", log.display());
+    std::fs::write(&script, text).unwrap();
+    let (output, messages) = compile(&format!("sh {}", script.display()), &["--tune"]);
+    assert!(output.status.success(), "{messages}");
+    let log = std::fs::read_to_string(log).unwrap();
+    let calls = Vec::from_iter(log.lines());
+    assert!(calls[0].starts_with("-O3 -march=native -std=c11 -Wall "), "{log}");
+    assert!(calls[1].starts_with("-O3 -std=c11 -Wall "), "{log}");
+}
