@@ -26,6 +26,20 @@ const MATH: &str = "acos acosh asin asinh atan atan2 atanh cabs cacos cacosh car
     nextafter nextdown nexttoward nextup pow pow10 remainder remquo rint round roundeven scalb scalbln scalbn \
     signbit signgam significand sin sincos sinh sqrt tan tanh tgamma trunc y0 y1 yn";
 
+/// What C23 and glibc's `_GNU_SOURCE` add to [`MATH`].
+const MATH_C23: &str = "acospi asinpi atan2pi atanpi canonicalize compoundn cospi dadd ddiv dfma dmul dsqrt dsub \
+    exp10m1 exp2m1 ffma fmaximum fmaximum_mag fmaximum_mag_num fmaximum_num fmaxmag fminimum fminimum_mag \
+    fminimum_mag_num fminimum_num fminmag fromfp fromfpx fsqrt getpayload llogb log10p1 log2p1 logp1 pown powr rootn \
+    rsqrt setpayload setpayloadsig sinpi tanpi totalorder totalordermag ufromfp ufromfpx";
+
+/// Functions that exist only with one of [`TYPE_SUFFIXES`].
+const ALWAYS_TYPED: &str =
+    "decodebin decodedec encodebin encodedec llquantexp quantize quantum samequantum strfrom strto";
+/// The suffixes of C23's interchange types, as in `sqrtf128`.
+const TYPE_SUFFIXES: &str = "f16 f32 f64 f128 f32x f64x f128x d32 d64 d128 d64x d128x";
+/// The operations that round to a narrower type, as `f32addf64` does.
+const NARROWING: &str = "add sub mul div fma sqrt";
+
 /// Other names that the C library declares or that compilers know. A kernel of such a name would clash with the
 /// declaration, or replace the function in the user's program.
 const LIBRARY: &str = "a64l abort abs accept access alarm aligned_alloc alloca arc4random asctime asprintf assert \
@@ -57,9 +71,16 @@ const GLIBC: &str = "arc4random_buf arc4random_uniform be16toh be32toh be64toh d
     lrand48_r mkstemps mrand48_r nrand48_r qecvt qecvt_r qfcvt qfcvt_r qgcvt random_r seed48_r setstate_r \
     srand48_r srandom_r";
 
+/// What else C23 and `_GNU_SOURCE` add to `math.h`, `stddef.h` and `stdlib.h`.
+const LIBRARY_C23: &str = "call_once canonicalize_file_name free_aligned_sized free_sized getpt grantpt iscanonical \
+    iseqsig issignaling issubnormal iszero memalignment mkostemp mkostemp64 mkostemps mkostemps64 mkstemp64 \
+    mkstemps64 once_flag posix_openpt ptsname ptsname_r qsort_r secure_getenv strfromd strfromf strfroml strtod_l \
+    strtof_l strtol_l strtold_l strtoll_l strtoul_l strtoull_l unlockpt unreachable";
+
 /// Macros and types of the standard headers in upper case, whole or by their start.
-const UPPER_CASE: &str = "BUFSIZ EDOM EOF ERANGE FILE HUGE INFINITY MAXFLOAT NAN NDEBUG NFDBITS NULL WCONTINUED \
-    WEXITED WEXITSTATUS WNOHANG WNOWAIT WSTOPPED WSTOPSIG WTERMSIG WUNTRACED";
+const UPPER_CASE: &str = "BUFSIZ EDOM EOF ERANGE FILE HUGE INFINITY MAXFLOAT NAN NDEBUG NFDBITS NULL \
+    ONCE_FLAG_INIT SNAN SNANF SNANF16 SNANF32 SNANF32X SNANF64 SNANF64X SNANF128 SNANL DEC_INFINITY DEC_NAN \
+    WCONTINUED WEXITED WEXITSTATUS WNOHANG WNOWAIT WSTOPPED WSTOPSIG WTERMSIG WUNTRACED";
 const UPPER_CASE_STARTS: &str = "BIG_ENDIAN BYTE_ORDER CHAR_ DBL_ EXIT_ FD_ FLT_ FP_ HUGE_ INT_ INT8_ INT16_ INT32_ \
     INT64_ INTMAX_ INTPTR_ LITTLE_ENDIAN LONG_ M_ MATH_ERR MB_ PDP_ENDIAN PTRDIFF_ RAND_MAX SEEK_ SIG_ SIZE_ UINT \
     WCHAR_ WIF WINT_";
@@ -71,10 +92,27 @@ fn is_in(list: &str, name: &str) -> bool {
     list.split_ascii_whitespace().any(|word| word == name)
 }
 
+fn is_math(name: &str) -> bool {
+    is_in(MATH, name) || is_in(MATH_C23, name)
+}
+
+/// Whether `name` is a function on an interchange type, such as `sinf64`, `f32addf64` or `lgammaf32_r`.
+fn is_typed_function(name: &str) -> bool {
+    let suffixes = || TYPE_SUFFIXES.split_ascii_whitespace();
+    let narrows =
+        |stem: &str| suffixes().filter_map(|to| stem.strip_prefix(to)).any(|rest| is_in(NARROWING, rest));
+    suffixes().any(|suffix| {
+        name.strip_suffix(suffix)
+            .is_some_and(|stem| is_math(stem) || is_in(ALWAYS_TYPED, stem) || narrows(stem))
+            || matches!(name.split_once(suffix), Some(("lgamma", "_r") | ("strto", "_l")))
+    })
+}
+
 fn is_taken(name: &str) -> bool {
-    let untyped = name.strip_suffix(['f', 'l']).unwrap_or(name);
-    [KEYWORDS, MATH, LIBRARY, GLIBC, UPPER_CASE].iter().any(|list| is_in(list, name))
-        || is_in(MATH, untyped)
+    [KEYWORDS, LIBRARY, LIBRARY_C23, GLIBC, UPPER_CASE].iter().any(|list| is_in(list, name))
+        || is_math(name)
+        || name.strip_suffix(['f', 'l']).is_some_and(is_math)
+        || is_typed_function(name)
         || UPPER_CASE_STARTS.split_ascii_whitespace().any(|start| name.starts_with(start))
         || name.ends_with("_t")
 }
@@ -155,6 +193,19 @@ mod tests {
         for (stem, name) in cases {
             assert_eq!(function(stem), name);
         }
+    }
+
+    #[test]
+    fn names_of_c23_and_gnu_source_are_avoided() {
+        let taken = "fsqrt dsqrtl sinpif fmaximum_mag_numl sqrtf128 f32xaddf64x d32muld64 lgammaf64_r strtof32x_l \
+            quantized64 strfromf64 iszero qsort_r unreachable SNANF32 typeof_unqual constexpr nullptr bool";
+        for name in taken.split_ascii_whitespace() {
+            assert_eq!(function(name), format!("kernel_{name}"));
+        }
+        for name in ["quantize", "spmvf32", "addf64", "f32add", "conv2d64"] {
+            assert_eq!(function(name), name);
+        }
+        assert_eq!(function("_BitInt"), "BitInt");
     }
 
     #[test]
