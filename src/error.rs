@@ -179,6 +179,13 @@ impl Diagnostic {
         self
     }
 
+    /// Whether both say the same of the same line.
+    pub(crate) fn repeats(&self, other: &Self) -> bool {
+        let [place, other_place] =
+            [self, other].map(|each| each.labels.first().map(|label| (&label.file, label.line)));
+        self.message == other.message && place == other_place
+    }
+
     /// Adds "did you mean" if one of `known` is close to `name`.
     pub(crate) fn suggesting<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let near = known

@@ -138,7 +138,7 @@ impl Program {
         &self.0.files
     }
 
-    /// What is legal in the kernel, but rarely means what it says.
+    /// What is legal in the kernel or its files, but rarely means what it says.
     pub fn warnings(&self) -> &[Diagnostic] {
         self.kernel().map_or(&[], |kernel| &kernel.warnings)
     }

@@ -40,9 +40,6 @@ pub(super) fn tensors<'a>(
     // A shape that only has to hold its entries yields to one that is stated.
     let mut least: FxHashMap<&str, u64> = FxHashMap::default();
     let open = loaded.iter().filter_map(|(declaration, data)| Some((declaration, data.as_ref()?)));
-    let doubtful = open.clone().filter(|(_, (data, _))| data.may_be_edges);
-    warnings
-        .extend(doubtful.map(|(declaration, _)| super::lints::frostt_or_edges(source, &declaration.name)));
     for (declaration, (data, _)) in open.filter(|(_, (data, _))| data.open_shape) {
         for (word, &length) in
             declaration.dimensions().zip(&data.shape).filter_map(|(at, length)| Some((at.as_name()?, length)))
@@ -65,7 +62,7 @@ pub(super) fn tensors<'a>(
         let tensor = if follows_a_fault || faults.is_full() {
             None
         } else {
-            faults.keep(reader.finish(declaration, data, sizes))
+            faults.keep(reader.finish(declaration, data, sizes, warnings))
         };
         match tensor {
             Some(tensor) => tensors.push(tensor),
@@ -246,6 +243,7 @@ impl Reader<'_> {
         declaration: &'a Declaration,
         loaded: Option<Supplied>,
         sizes: &mut Sizes<'a>,
+        warnings: &mut Vec<Diagnostic>,
     ) -> Result<Declared, Diagnostic> {
         let Declaration { role, sparse, name: Word { text: name, span }, .. } = declaration;
         let shape =
@@ -288,6 +286,12 @@ impl Reader<'_> {
             )?,
             None => None,
         };
+        for warning in data.iter().flat_map(Tensor::warnings) {
+            // Several tensors may take one file.
+            if !warnings.iter().any(|earlier| earlier.repeats(warning)) {
+                warnings.push(warning.clone());
+            }
+        }
         Ok(Declared {
             name: name.clone(),
             span: span.clone(),

@@ -4,18 +4,8 @@ use super::draft::Draft;
 use super::resolve::Resolver;
 use super::split::{Node, Tree};
 use super::{Access, Formula, IndexSet, Kernel, Part, Reach, Scope, Statement, Support};
-use crate::error::{Diagnostic, Source};
-use crate::syntax::ast::Word;
-use crate::tensor::{Binary, WAYS_TO_TELL};
-
-/// A table of three columns without an extension.
-pub(super) fn frostt_or_edges(source: &Source, name: &Word) -> Diagnostic {
-    let message = format!(
-        "the file of `{}` is read as FROSTT, which counts from 1, but could be an edge list",
-        name.text
-    );
-    WAYS_TO_TELL.into_iter().fold(source.warning(name.span.clone(), message), Diagnostic::with_note)
-}
+use crate::error::Diagnostic;
+use crate::tensor::Binary;
 
 /// `d[source] = 0`, where `source` is a size, clears all of d.
 pub(super) fn sizes_as_indices(scope: &Scope, resolver: &Resolver) -> Vec<Diagnostic> {

@@ -2,6 +2,7 @@
 
 mod convert;
 mod display;
+mod doubts;
 mod element;
 mod entries;
 mod format;
@@ -17,9 +18,10 @@ mod tests;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
+use doubts::Doubts;
 pub use element::Element;
 use entries::Entries;
-pub(crate) use format::{WAYS_TO_TELL, is_tensor_file};
+pub(crate) use format::is_tensor_file;
 pub(crate) use generate::{GENERATORS, generate, generated_shape};
 pub(crate) use order::{Fill, minimum_degree};
 pub(crate) use pattern::Pattern;
@@ -37,8 +39,7 @@ pub struct Tensor {
     pub(crate) values: Arc<Vec<Value>>,
     /// The shape is only the least that holds the entries, as in a `.tns` file without a header.
     pub(crate) open_shape: bool,
-    /// It was read as FROSTT from text that is also a sound edge list.
-    pub(crate) may_be_edges: bool,
+    pub(crate) doubts: Doubts,
 }
 
 impl Tensor {
@@ -123,7 +124,7 @@ impl Tensor {
             pattern: None,
             values: Arc::new(values),
             open_shape: false,
-            may_be_edges: false,
+            doubts: Doubts::default(),
         }
     }
 

@@ -1,5 +1,7 @@
 //! Edge lists in a kernel, in its place, and in a pipe.
 
+use pebblec::{Kernel, Scalar, Tensor};
+
 use crate::support::{Folder, SPMV};
 
 const EDGES: &str = "source,target,weight\n0,1,0.5\n2,0,4\n";
@@ -46,4 +48,47 @@ fn a_piped_frostt_matrix_is_read_with_a_warning() {
     let command = "printf '1 2 0.5\\n2 1 4\\n' | pebblec run k.peb --bind A=- 2>&1";
     let printed = Folder::new().with("k.peb", kernel).ok(command);
     assert!(printed.contains("could be an edge list") && printed.contains("[0, 0.5]"), "{printed}");
+}
+
+const COPY: &str = "const A: sparse[n, n]; out B: dense[n, n]; B = A;";
+
+#[test]
+fn a_warning_about_a_file_reaches_the_command_and_the_library() {
+    let file = "# Undirected graph\n0 1\n";
+    let kernel = "const A: sparse[n, n] = \"g.txt\"; const B: sparse[n, n] = \"g.txt\"; out C: dense[n, n]; C = A + B';";
+    let ran = Folder::new()
+        .with("g.txt", file)
+        .with("k.peb", kernel)
+        .shell("pebblec run k.peb --message-format json");
+    let warnings = Vec::from_iter(ran.stderr.lines().filter(|line| line.contains("\"warning\"")));
+    let [warning] = warnings[..] else { panic!("{ran:?}") };
+    assert!(warning.contains("undirected") && warning.contains("\"file\":\"g.txt\""), "{warning}");
+
+    let tensor = Tensor::parse("g.txt", file.as_bytes(), Scalar::F32).unwrap();
+    let program = Kernel::parse("k", COPY).unwrap().bind("A", tensor).check().unwrap();
+    assert_eq!(program.warnings()[0].message, "the graph is undirected, but no edge is mirrored");
+}
+
+#[test]
+fn the_ways_out_of_a_warning_about_the_size_work() {
+    let folder = Folder::new()
+        .with("k.peb", COPY)
+        .with("snap.txt", "# Nodes: 3 Edges: 1\n0 1\n")
+        .with("octave.txt", "# type: sparse matrix\n# rows: 2\n# columns: 2\n1 1 4\n2 2 5\n");
+    folder.fails("pebblec check k.peb --bind A=snap.txt", 0, "the header gives 3 x 3");
+    assert_eq!(folder.ok("pebblec check k.peb --bind A=snap.txt -D n=3 2>&1"), "ok: 1 term\n");
+    folder.fails(
+        "pebblec check octave.txt",
+        0,
+        "`%%MatrixMarket matrix coordinate real general` and `2 2 2`",
+    );
+    let mended = "(echo '%%MatrixMarket matrix coordinate real general'; echo 2 2 2; cat octave.txt)";
+    let printed = folder.ok(&format!("{mended} | pebblec run k.peb --bind A=-"));
+    assert!(printed.contains("[4, 0]") && printed.contains("[0, 5]"), "{printed}");
+}
+
+#[test]
+fn a_header_marks_a_text_file_as_an_edge_list() {
+    let folder = Folder::new().with("g.txt", "label source target\nroad 2 0\n");
+    assert!(folder.ok("pebblec compile g.txt").contains("COMPUTE y[2] += A[2,0] * x[0]"));
 }

@@ -15,12 +15,12 @@ pub(crate) fn is_tensor_file(name: &str, bytes: &[u8]) -> bool {
     extension(name).0.is_some_and(|kind| is_known(&kind)) || opens_as_tensor(name, bytes).unwrap_or(false)
 }
 
-/// Whether a banner or a row of numbers comes before any bracket, as it cannot in a kernel or a graph.
+/// Whether a banner, a header or a row of numbers comes before any bracket, as it cannot in a kernel or a graph.
 fn opens_as_tensor(name: &str, bytes: &[u8]) -> Result<bool> {
     let mut lines = Lines::new(name, bytes)?;
     while let Some((number, text)) = lines.next_line()? {
         let line = Line { file: name, number, text };
-        if mtx::is_banner(text) || edges::is_edge(line) {
+        if mtx::is_banner(text) || edges::is_edge(line) || edges::is_header(line) {
             return Ok(true);
         }
         if line.has_data() && (text.contains(['[', '{']) || text.contains("/*")) {
@@ -88,8 +88,14 @@ fn read_table(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Tensor> {
     };
     match (frostt, edges::List::read(name, Lines::new(name, bytes)?, scalar)) {
         // Scripts pipe FROSTT matrices, and both readings are matrices. A vector is far likelier a graph.
-        (Ok(tensor), Ok(_)) if tensor.shape.len() == 2 => Ok(Tensor { may_be_edges: true, ..tensor }),
-        (Ok(_), Ok(list)) => Err(list.ambiguity().into()),
+        (Ok(mut tensor), Ok(list)) if tensor.shape.len() == 2 => {
+            let message = "this is read as FROSTT, which counts from 1, but could be an edge list";
+            tensor.doubts.push(list.frostt_or_edges(message));
+            Ok(tensor)
+        }
+        (Ok(_), Ok(list)) => Err(list
+            .frostt_or_edges("this could be an edge list, or a FROSTT tensor, which counts from 1")
+            .into()),
         (Ok(tensor), Err(_)) => Ok(tensor),
         (Err(_), Ok(list)) => list.finish(),
         // The reader that came further is the likelier one.

@@ -1,5 +1,6 @@
 //! Tensor files: which format a file is in, and one module for each format.
 
+mod cells;
 mod detect;
 mod edges;
 mod line;
@@ -7,6 +8,7 @@ mod mtx;
 mod npy;
 mod npz;
 mod offsets;
+mod opening;
 mod smtx;
 mod tns;
 
@@ -20,7 +22,6 @@ use super::{Scalar, Tensor, shape};
 use crate::error::{Error, Result};
 use crate::text::{self, unreadable};
 pub(crate) use detect::is_tensor_file;
-pub(crate) use edges::WAYS_TO_TELL;
 
 /// Files that people mistake for tensor files: where their magic number is, what it is, and what they are.
 const FOREIGN: &[(usize, &[u8], &str)] = &[
