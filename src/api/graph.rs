@@ -49,7 +49,8 @@ impl BoundGraph {
         }
         let mut values = Vec::new();
         for name in Vec::from_iter(inputs.bound_names().into_iter().map(str::to_owned)) {
-            let Some((tensor, origin)) = inputs.supply(&name, None, Scalar::F64)? else { continue };
+            let Some((readings, origin)) = inputs.supply(&name, None, Scalar::F64, true)? else { continue };
+            let tensor = readings.usual.or_else(|error| readings.table.ok_or(error))?;
             if tensor.shape().iter().any(|&length| length != 1) {
                 let message = format!("the node {} is one number, but {origin} is not", quoted(&name));
                 return Err(Diagnostic::new(message).into());

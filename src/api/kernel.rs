@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::graph::{BoundGraph, require_paper_game};
 use super::program::Subject;
 use super::{Program, load};
-use crate::check::{self, Inputs, Supplied};
+use crate::check::{self, Inputs};
 use crate::dag::{Game, Graph, outline};
 use crate::error::{Error, Result, Source};
 use crate::syntax::{self, Role, ast::Item};
-use crate::tensor::{Scalar, Tensor, is_tensor_file};
+use crate::tensor::{Readings, Scalar, Tensor, is_tensor_file};
 use crate::text;
 
 /// The kernel that a bare matrix file stands for.
@@ -155,11 +155,11 @@ impl Kernel {
 struct Supplier<'a> {
     kernel: &'a Kernel,
     /// Each file is read once, however many tensors take it.
-    read: Vec<(PathBuf, Tensor)>,
+    read: Vec<(PathBuf, Readings)>,
 }
 
 impl Supplier<'_> {
-    fn file(&mut self, path: PathBuf, scalar: Scalar) -> Result<Supplied> {
+    fn file(&mut self, path: PathBuf, scalar: Scalar, is_dense: bool) -> Result<(Readings, String)> {
         let name = load::name(&path);
         if let Some((_, tensor)) = self.read.iter().find(|(earlier, _)| *earlier == path) {
             return Ok((tensor.clone(), name));
@@ -167,7 +167,7 @@ impl Supplier<'_> {
         if path == Path::new("-") && self.kernel.path.as_ref() == Some(&path) {
             return Err(Error::new("standard input cannot hold both the kernel and a tensor"));
         }
-        let tensor = Tensor::parse(&name, &load::bytes(&path)?, scalar)?;
+        let tensor = Tensor::read(&name, &load::bytes(&path)?, scalar, is_dense)?;
         self.read.push((path, tensor.clone()));
         Ok((tensor, name))
     }
@@ -182,16 +182,24 @@ impl Inputs for Supplier<'_> {
         self.kernel.bindings.iter().map(|(name, _)| name.as_str()).collect()
     }
 
-    fn supply(&mut self, name: &str, path: Option<&str>, scalar: Scalar) -> Result<Option<Supplied>> {
+    fn supply(
+        &mut self,
+        name: &str,
+        path: Option<&str>,
+        scalar: Scalar,
+        is_dense: bool,
+    ) -> Result<Option<(Readings, String)>> {
         let kernel = self.kernel;
         let binding = kernel.bindings.iter().find(|(bound, _)| bound == name).map(|(_, binding)| binding);
         Ok(Some(match (binding, path) {
-            (Some(Binding::Tensor(tensor)), _) => (tensor.clone(), "the bound tensor".to_owned()),
-            (Some(Binding::Bytes(file, bytes)), _) => (Tensor::parse(file, bytes, scalar)?, file.clone()),
-            (Some(Binding::File(path)), _) => self.file(path.clone(), scalar)?,
+            (Some(Binding::Tensor(tensor)), _) => (tensor.clone().into(), "the bound tensor".to_owned()),
+            (Some(Binding::Bytes(file, bytes)), _) => {
+                (Tensor::read(file, bytes, scalar, is_dense)?, file.clone())
+            }
+            (Some(Binding::File(path)), _) => self.file(path.clone(), scalar, is_dense)?,
             (None, Some(path)) => {
                 let folder = kernel.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
-                self.file(folder.join(path), scalar)?
+                self.file(folder.join(path), scalar, is_dense)?
             }
             (None, None) => return Ok(None),
         }))

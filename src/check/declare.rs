@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::named::Links;
+use super::tables::{Least, Offer};
 use super::{Declared, Extent, Faults, Inputs, Sizes, Supplied, literal, orders, twice};
 use crate::error::{Diagnostic, Error, Result, Source};
 use crate::limits;
@@ -24,29 +25,34 @@ pub(super) fn tensors<'a>(
     let links = Links::new(source, &declarations, &inputs.bound_names(), faults);
     let reader = Reader { source, scalar, links: &links };
     let mut unusable = FxHashSet::default();
-    let mut loaded = Vec::new();
+    let (mut loaded, mut ambiguous) = (Vec::new(), Vec::new());
+    let mut refuse = |declaration: &'a Declaration, error: Error, faults: &mut Faults| {
+        error.diagnostics().iter().for_each(|fault| faults.push(fault.clone()));
+        unusable.insert(declaration.name.text.as_str());
+    };
     for declaration in declarations {
         if faults.is_full() {
             break;
         }
-        match reader.load(declaration, sizes, inputs) {
+        match reader.load(declaration, sizes, inputs, &mut ambiguous) {
             Ok(data) => loaded.push((declaration, data)),
-            Err(error) => {
-                error.diagnostics().iter().for_each(|fault| faults.push(fault.clone()));
-                unusable.insert(declaration.name.text.as_str());
-            }
+            Err(error) => refuse(declaration, error, faults),
+        }
+    }
+    // Text that is both a table and a list of entries waits for the sizes that the other data give.
+    let least = least_sizes(&loaded);
+    while !ambiguous.is_empty() {
+        let next = ambiguous.iter().position(|offer| !offer.is_ambiguous(sizes, &least));
+        let offer = ambiguous.remove(next.unwrap_or(0));
+        let declaration = offer.declaration;
+        let at = loaded.iter().position(|(own, _)| std::ptr::eq(*own, declaration)).expect("it has a place");
+        match reader.accept(offer, sizes, &least) {
+            Ok(data) => loaded[at].1 = Some(data),
+            Err(error) => refuse(loaded.remove(at).0, error, faults),
         }
     }
     // A shape that only has to hold its entries yields to one that is stated.
-    let mut least: FxHashMap<&str, u64> = FxHashMap::default();
-    let open = loaded.iter().filter_map(|(declaration, data)| Some((declaration, data.as_ref()?)));
-    for (declaration, (data, _)) in open.filter(|(_, (data, _))| data.open_shape) {
-        for (word, &length) in
-            declaration.dimensions().zip(&data.shape).filter_map(|(at, length)| Some((at.as_name()?, length)))
-        {
-            least.entry(&word.text).and_modify(|most| *most = length.max(*most)).or_insert(length);
-        }
-    }
+    let least = least_sizes(&loaded);
     for dimension in loaded.iter().flat_map(|(declaration, _)| declaration.dimensions()) {
         let length = dimension.as_name().and_then(|word| least.get(word.text.as_str()));
         if let (Ok(None), Some(&length)) = (sizes.dimension(dimension), length) {
@@ -77,6 +83,19 @@ pub(super) fn tensors<'a>(
         faults.keep(settle());
     }
     (tensors, unusable)
+}
+
+fn least_sizes<'a>(loaded: &[(&'a Declaration, Option<Supplied>)]) -> Least<'a> {
+    let mut least = Least::default();
+    let open = loaded.iter().filter_map(|(declaration, data)| Some((*declaration, data.as_ref()?)));
+    for (declaration, (data, _)) in open.filter(|(_, (data, _))| data.open_shape) {
+        for (word, &length) in
+            declaration.dimensions().zip(&data.shape).filter_map(|(at, length)| Some((at.as_name()?, length)))
+        {
+            least.entry(&word.text).and_modify(|most| *most = length.max(*most)).or_insert(length);
+        }
+    }
+    least
 }
 
 /// A const is a table of all its elements, so its blocks become entries.
@@ -132,12 +151,13 @@ impl Reader<'_> {
         if fault.labels.is_empty() { fault.with_label(self.source.label(span.clone(), "")) } else { fault }
     }
 
-    /// The data that needs no size to be known, whose shape then gives sizes.
+    /// The data that needs no size to be known, whose shape then gives sizes. Those that are `ambiguous` go there.
     fn load<'a>(
         &self,
         declaration: &'a Declaration,
         sizes: &mut Sizes<'a>,
         inputs: &mut dyn Inputs,
+        ambiguous: &mut Vec<Offer<'a>>,
     ) -> Result<Option<Supplied>> {
         let (source, name, rank) = (self.source, &declaration.name.text, declaration.dimensions().count());
         let place = |fault| self.placed(declaration, fault);
@@ -145,10 +165,17 @@ impl Reader<'_> {
         let initialiser = declaration.initialiser.as_ref().map(|(initialiser, _)| initialiser);
         let path = if let Some(Initialiser::File(path)) = initialiser { Some(path.as_str()) } else { None };
         let supplied = inputs
-            .supply(name, path, self.scalar)
+            .supply(name, path, self.scalar, !declaration.sparse && rank <= 2)
             .map_err(|error: Error| place(error.diagnostics()[0].clone()))?;
         let (data, origin) = match (supplied, initialiser) {
-            (Some(supplied), _) => supplied,
+            (Some((readings, origin)), _) => {
+                let (offer, least) = (Offer { declaration, readings, origin }, Least::default());
+                if declaration.sparse || !offer.is_ambiguous(sizes, &least) {
+                    return self.accept(offer, sizes, &least).map(Some);
+                }
+                ambiguous.push(offer);
+                return Ok(None);
+            }
             (None, Some(Initialiser::Entries(entries))) => {
                 let is_whole = entries.first().is_some_and(|entry| entry.at.len() == rank);
                 let dimensions =
@@ -174,6 +201,25 @@ impl Reader<'_> {
             }
             (None, _) => return self.require_data(declaration).map(|()| None).map_err(Error::from),
         };
+        self.fit(declaration, (data, origin), sizes).map(Some)
+    }
+
+    fn accept<'a>(&self, offer: Offer<'a>, sizes: &mut Sizes<'a>, least: &Least) -> Result<Supplied> {
+        let declaration = offer.declaration;
+        let chosen = offer.choose(self.source, sizes, least);
+        let chosen =
+            chosen.map_err(|error| error.or_placed(|fault| self.placed(declaration, fault).into()))?;
+        self.fit(declaration, chosen, sizes)
+    }
+
+    /// Gives data the type and rank of their tensor, and learns sizes from them.
+    fn fit<'a>(
+        &self,
+        declaration: &'a Declaration,
+        (data, origin): Supplied,
+        sizes: &mut Sizes<'a>,
+    ) -> Result<Supplied> {
+        let (name, rank) = (&declaration.name.text, declaration.dimensions().count());
         // Data for the sparse dimensions alone serve whole blocks.
         let rank = if data.shape.len() == rank { rank } else { declaration.shape.len() };
         let fitted = match self.links.is_order(declaration) {
@@ -187,7 +233,7 @@ impl Reader<'_> {
         if !data.open_shape {
             learn_shape(declaration, &data, &origin, sizes)?;
         }
-        Ok(Some((data, origin)))
+        Ok((data, origin))
     }
 
     fn require_data(&self, declaration: &Declaration) -> Result<(), Diagnostic> {

@@ -20,6 +20,7 @@ mod shorthand;
 mod sizes;
 mod split;
 mod statement;
+mod tables;
 mod zeros;
 
 use std::cell::Cell;
@@ -30,7 +31,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source};
 use crate::syntax::Role;
 use crate::syntax::ast::{self, Expr, Head, Item, Repeat, Word};
-use crate::tensor::{Scalar, Tensor};
+use crate::tensor::{Readings, Scalar, Tensor};
 pub(crate) use affine::Affine;
 pub(crate) use axes::{Axes, Split, are_apart, members};
 pub(crate) use formula::{Formula, Update};
@@ -53,8 +54,15 @@ pub(crate) trait Inputs {
     fn defines(&self) -> &[(String, u64)];
     /// The names that are bound to a tensor.
     fn bound_names(&self) -> Vec<&str>;
-    /// The tensor bound to `name`, or else the one in the file that its declaration names.
-    fn supply(&mut self, name: &str, path: Option<&str>, scalar: Scalar) -> Result<Option<Supplied>>;
+    /// The data bound to `name`, or else those in the file that its declaration names, with their origin. Only
+    /// for a tensor that `is_dense` can they be a table.
+    fn supply(
+        &mut self,
+        name: &str,
+        path: Option<&str>,
+        scalar: Scalar,
+        is_dense: bool,
+    ) -> Result<Option<(Readings, String)>>;
 }
 
 /// The faults found so far. Checking goes on after one, so that several are reported together.

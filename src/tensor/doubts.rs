@@ -28,6 +28,10 @@ impl Doubts {
         self.push_unless(None, warning);
     }
 
+    pub fn clear(&mut self) {
+        self.0 = None;
+    }
+
     /// Adds a warning that lapses if the tensor ends up with this shape.
     pub fn push_unless(&mut self, settled_by: Option<Vec<u64>>, warning: Diagnostic) {
         Arc::make_mut(self.0.get_or_insert_default())

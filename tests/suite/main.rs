@@ -21,4 +21,5 @@ mod reports;
 mod solvers;
 mod stored;
 mod support;
+mod tables;
 mod verifier;

@@ -63,6 +63,19 @@ pub(super) fn read_text(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Tens
     }
 }
 
+/// Whether a text opens as Matrix Market or DLMC does.
+pub(super) fn has_signature(name: &str, bytes: &[u8]) -> Result<bool> {
+    let mut lines = Lines::new(name, bytes)?;
+    while let Some((number, text)) = lines.next_line()? {
+        if mtx::is_banner(text) {
+            return Ok(true);
+        } else if (Line { file: name, number, text }).has_data() {
+            break;
+        }
+    }
+    is_smtx(name, bytes)
+}
+
 /// Whether DLMC's header is followed by a line without commas. In an edge list, the next line would have them too.
 fn is_smtx(name: &str, bytes: &[u8]) -> Result<bool> {
     let mut lines = Lines::new(name, bytes)?;
@@ -76,6 +89,7 @@ fn unknown_format(first: Line) -> Error {
         .fault("the format of this file is unknown")
         .with_note("Matrix Market begins with `%%MatrixMarket`, and a FROSTT file's name ends in .tns")
         .with_note(format!("an edge list's name ends in .{}", edges::EXTENSIONS.join(", .")))
+        .with_note("a table of numbers is read for a `dense` tensor")
         .with_note("the other formats are numpy's .npy, scipy's .npz and DLMC's .smtx")
         .into()
 }
@@ -104,6 +118,6 @@ fn read_table(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Tensor> {
 }
 
 /// The line of a fault. One without a line, such as damaged compression, counts as the last.
-fn line_of(error: &Error) -> usize {
+pub(super) fn line_of(error: &Error) -> usize {
     error.diagnostics().iter().flat_map(|fault| &fault.labels).next().map_or(usize::MAX, |label| label.line)
 }

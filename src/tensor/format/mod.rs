@@ -9,7 +9,9 @@ mod npy;
 mod npz;
 mod offsets;
 mod opening;
+mod readings;
 mod smtx;
+mod table;
 mod tns;
 
 use std::io::{self, BufWriter, Write};
@@ -22,6 +24,7 @@ use super::{Scalar, Tensor, shape};
 use crate::error::{Error, Result};
 use crate::text::{self, unreadable};
 pub(crate) use detect::is_tensor_file;
+pub(crate) use readings::Readings;
 
 /// Files that people mistake for tensor files: where their magic number is, what it is, and what they are.
 const FOREIGN: &[(usize, &[u8], &str)] = &[
@@ -52,6 +55,11 @@ impl Tensor {
     ///
     /// If the file is broken or ambiguous, exceeds a limit, or has a value that `scalar` cannot hold.
     pub fn parse(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Self> {
+        Self::read(name, bytes, scalar, false)?.usual
+    }
+
+    /// Like [`parse`](Self::parse). For a tensor that `is_dense`, text may also be a table.
+    pub(crate) fn read(name: &str, bytes: &[u8], scalar: Scalar, is_dense: bool) -> Result<Readings> {
         let (head, input) = text::refuse_bomb(bytes)
             .and_then(|()| text::unpacked(bytes))
             .and_then(|input| text::peek(input, HEAD))
@@ -63,10 +71,12 @@ impl Tensor {
             npz::read(input, bytes.len() as u64, scalar)
         } else if let Some((.., what)) = FOREIGN.iter().find(|&&(at, magic, _)| has(at, magic)) {
             Err(format!("this file is {what}"))
+        } else if is_dense {
+            return readings::of_text(name, bytes, scalar);
         } else {
-            return detect::read_text(name, bytes, scalar);
+            return detect::read_text(name, bytes, scalar).map(Readings::from);
         };
-        binary.map_err(|cause| unreadable(name, cause))
+        binary.map(Readings::from).map_err(|cause| unreadable(name, cause))
     }
 
     /// Writes the tensor in the format that `name` ends in: `.mtx`, `.tns` or `.npy`, each with or without

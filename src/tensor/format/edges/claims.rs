@@ -13,7 +13,9 @@ pub(super) struct Claims<'a> {
     /// The line that names a format which counts from 1, and that format.
     one_based: Option<(Line<'a>, &'static str)>,
     /// Octave's line that announces a dense matrix.
-    dense: Option<Line<'a>>,
+    pub dense: Option<Line<'a>>,
+    /// Some line has a word such as "edges", and no word such as "matrix".
+    pub speaks_of_edges: bool,
 }
 
 impl<'a> Claims<'a> {
@@ -44,9 +46,17 @@ impl<'a> Claims<'a> {
             {
                 claims.undirected.get_or_insert(line);
             }
+            let has = |all: &[&str]| words.iter().any(|word| all.contains(word));
+            claims.speaks_of_edges |= has(&["edge", "edges", "edgelist", "directed", "undirected"])
+                && !has(&["matrix", "adjacency", "laplacian", "table", "features"]);
             follows_konect = is_konect;
         }
         claims
+    }
+
+    /// Whether the remarks are SNAP's, KONECT's, or Octave's for a sparse matrix.
+    pub fn is_of_list(&self) -> bool {
+        self.one_based.is_some() || self.shape.is_some() && self.speaks_of_edges
     }
 
     /// Warns of each claim that `matrix`, which was read from so many `edges`, does not bear out.

@@ -35,6 +35,20 @@ fn opens_edges(line: Line, above: Option<Line>) -> bool {
         })
 }
 
+/// Whether the lines above the first row say that edges follow. If the rows `are_sound` edges, a hint will do.
+pub(super) fn is_announced(opening: &Opening, are_sound: bool) -> bool {
+    let claims = Claims::of(opening);
+    let mut headers = opening.header.iter().chain(&opening.comment);
+    headers.any(|header| is_header(header.line()))
+        || claims.is_of_list()
+        || are_sound && claims.speaks_of_edges
+}
+
+/// Whether the lines above the first row say that a dense matrix follows.
+pub(super) fn is_denied(opening: &Opening) -> bool {
+    Claims::of(opening).dense.is_some()
+}
+
 pub(super) fn read(name: &str, lines: Lines, scalar: Scalar) -> Result<Tensor> {
     List::read(name, lines, scalar)?.finish()
 }
