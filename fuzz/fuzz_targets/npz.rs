@@ -33,5 +33,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         pebblec_fuzz::check_tensor_file("fuzz.npz", bytes);
     } else if let Ok(archive) = zipped(bytes) {
         pebblec_fuzz::check_tensor_file("fuzz.npz", &archive);
+        pebblec_fuzz::check_tensor_file("fuzz.npz:data", &archive);
     }
 });

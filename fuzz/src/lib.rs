@@ -13,7 +13,10 @@ const MOST_ELEMENTS: u64 = 4096;
 /// Their length picks the element type, so that seeds are plain files.
 pub fn check_tensor_file(name: &str, bytes: &[u8]) {
     match Tensor::parse(name, bytes, SCALARS[bytes.len() % SCALARS.len()]) {
-        Err(error) => assert!(error.to_string().contains(name), "{error}"),
+        Err(error) => {
+            let file = name.split_once(':').map_or(name, |(file, _)| file);
+            assert!(error.to_string().contains(file), "{error}");
+        }
         Ok(tensor) => {
             check_pattern(&tensor);
             check_round_trips(&tensor);

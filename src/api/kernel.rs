@@ -4,26 +4,20 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::graph::{BoundGraph, require_paper_game};
+use super::load::Location;
 use super::program::Subject;
+use super::supplier::{Binding, Supplier};
 use super::{Program, load};
-use crate::check::{self, Inputs};
+use crate::check;
 use crate::dag::{Game, Graph, outline};
-use crate::error::{Error, Result, Source};
+use crate::error::{Result, Source};
 use crate::syntax::{self, Role, ast::Item};
-use crate::tensor::{Readings, Scalar, Tensor, is_tensor_file};
+use crate::tensor::{Tensor, is_tensor_file};
 use crate::text;
 
 /// The kernel that a bare matrix file stands for.
 const SPMV: &str = "const A: sparse[m, n];\nin    x: dense[n];\ninout y: dense[m];\n\ny += A * x;\n";
 const GRAPH_EXTENSIONS: [&str; 2] = [".dot", ".gv"];
-
-#[derive(Clone, Debug)]
-enum Binding {
-    Tensor(Tensor),
-    File(PathBuf),
-    /// A file that has been read, with its name.
-    Bytes(String, Arc<Vec<u8>>),
-}
 
 #[derive(Clone, Debug)]
 enum Parsed {
@@ -68,16 +62,17 @@ impl Kernel {
     }
 
     /// Reads and parses a kernel file, or standard input for `-`. Paths in it are relative to its folder.
-    /// A matrix file stands for `y += A * x`, and a Graphviz file for its [`Graph`].
+    /// A matrix file, or `FILE:NAME` for one of several, stands for `y += A * x`, and a Graphviz file for its [`Graph`].
     ///
     /// # Errors
     ///
     /// If the file cannot be read or parsed.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let (name, bytes) = (load::name(path), load::bytes(path)?);
-        let kernel = if is_tensor_file(&name, &bytes) {
-            Self::parse("<y += A * x>", SPMV)?.with_binding("A", Binding::Bytes(name, Arc::new(bytes)))
+        let location = Location::of(path.as_ref());
+        let (name, bytes) = (load::name(&location.file), load::bytes(&location.file)?);
+        let kernel = if location.member.is_some() || is_tensor_file(&name, &bytes) {
+            Self::parse("<y += A * x>", SPMV)?
+                .with_binding("A", Binding::Bytes(location.clone(), Arc::new(bytes)))
         } else {
             let text = text::decode(&name, &bytes)?;
             if has_extension(&name, &GRAPH_EXTENSIONS) || syntax::dot::is_dot(&text) {
@@ -86,7 +81,7 @@ impl Kernel {
                 Self::parse(&name, &text)?
             }
         };
-        Ok(Self { path: Some(path.to_owned()), ..kernel })
+        Ok(Self { path: Some(location.file), ..kernel })
     }
 
     /// The role of the tensor that the kernel declares under this name, if there is one. A graph declares none.
@@ -104,7 +99,8 @@ impl Kernel {
         self.with_binding(name, Binding::Tensor(tensor))
     }
 
-    /// Like [`bind`](Self::bind), from a file that [`check`](Self::check) will read.
+    /// Like [`bind`](Self::bind), from a file that [`check`](Self::check) will read. `FILE:NAME` picks one
+    /// tensor from a `.npz` or safetensors file.
     #[must_use]
     pub fn bind_file(self, name: &str, path: impl Into<PathBuf>) -> Self {
         self.with_binding(name, Binding::File(path.into()))
@@ -135,7 +131,7 @@ impl Kernel {
     ///
     /// With each fault in the kernel and its files.
     pub fn check(&self) -> Result<Program> {
-        let mut supplier = Supplier { kernel: self, read: Vec::new() };
+        let mut supplier = Supplier::new(self.path.as_deref(), &self.bindings, &self.defines);
         let subject = match &self.parsed {
             Parsed::Graph(graph) => {
                 Subject::Graph(BoundGraph::new(Arc::clone(graph), self.game, &mut supplier)?)
@@ -147,61 +143,6 @@ impl Kernel {
                 Subject::Kernel(kernel)
             }
         };
-        let files = self.path.iter().cloned().chain(supplier.read.into_iter().map(|(path, _)| path));
-        Program::new(subject, files.filter(|path| path != Path::new("-")).collect())
-    }
-}
-
-struct Supplier<'a> {
-    kernel: &'a Kernel,
-    /// Each file is read once, however many tensors take it.
-    read: Vec<(PathBuf, Readings)>,
-}
-
-impl Supplier<'_> {
-    fn file(&mut self, path: PathBuf, scalar: Scalar, is_dense: bool) -> Result<(Readings, String)> {
-        let name = load::name(&path);
-        if let Some((_, tensor)) = self.read.iter().find(|(earlier, _)| *earlier == path) {
-            return Ok((tensor.clone(), name));
-        }
-        if path == Path::new("-") && self.kernel.path.as_ref() == Some(&path) {
-            return Err(Error::new("standard input cannot hold both the kernel and a tensor"));
-        }
-        let tensor = Tensor::read(&name, &load::bytes(&path)?, scalar, is_dense)?;
-        self.read.push((path, tensor.clone()));
-        Ok((tensor, name))
-    }
-}
-
-impl Inputs for Supplier<'_> {
-    fn defines(&self) -> &[(String, u64)] {
-        &self.kernel.defines
-    }
-
-    fn bound_names(&self) -> Vec<&str> {
-        self.kernel.bindings.iter().map(|(name, _)| name.as_str()).collect()
-    }
-
-    fn supply(
-        &mut self,
-        name: &str,
-        path: Option<&str>,
-        scalar: Scalar,
-        is_dense: bool,
-    ) -> Result<Option<(Readings, String)>> {
-        let kernel = self.kernel;
-        let binding = kernel.bindings.iter().find(|(bound, _)| bound == name).map(|(_, binding)| binding);
-        Ok(Some(match (binding, path) {
-            (Some(Binding::Tensor(tensor)), _) => (tensor.clone().into(), "the bound tensor".to_owned()),
-            (Some(Binding::Bytes(file, bytes)), _) => {
-                (Tensor::read(file, bytes, scalar, is_dense)?, file.clone())
-            }
-            (Some(Binding::File(path)), _) => self.file(path.clone(), scalar, is_dense)?,
-            (None, Some(path)) => {
-                let folder = kernel.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
-                self.file(folder.join(path), scalar, is_dense)?
-            }
-            (None, None) => return Ok(None),
-        }))
+        Program::new(subject, supplier.files())
     }
 }

@@ -1,10 +1,50 @@
 //! The only part of the library that reads files.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::limits;
+use crate::tensor::Named;
+
+/// A file, and perhaps the name of one tensor in it.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Location {
+    pub file: PathBuf,
+    pub member: Option<String>,
+}
+
+impl Location {
+    /// Reads `FILE:NAME`. The longest start of `path` that exists is the file, so both may have colons.
+    pub fn of(path: &Path) -> Self {
+        let whole = Self { file: path.to_owned(), member: None };
+        let mut splits = Vec::new();
+        // The name may have slashes, and the folders need not be UTF-8.
+        for start in path.ancestors().take_while(|start| start.symlink_metadata().is_err()) {
+            let (folder, rest) =
+                (start.parent().unwrap_or(start), path.strip_prefix(start.parent().unwrap_or(start)));
+            let (Some(last), Some(rest)) = (start.file_name(), rest.ok().and_then(Path::to_str)) else {
+                break;
+            };
+            let colons = rest.rmatch_indices(':').filter(|&(at, _)| at < last.len());
+            splits.extend(colons.map(|(at, _)| {
+                let has_extension = Named::split(rest).file.len() == at;
+                (
+                    Self { file: folder.join(&rest[..at]), member: Some(rest[at + 1..].to_owned()) },
+                    has_extension,
+                )
+            }));
+        }
+        let exists =
+            |file: &Path| file == Path::new("-") || file.metadata().is_ok_and(|found| !found.is_dir());
+        // If there is no such file, the error should name the likeliest.
+        let found = splits
+            .iter()
+            .find(|(split, _)| exists(&split.file))
+            .or_else(|| splits.iter().find(|split| split.1));
+        found.map_or(whole, |(split, _)| split.clone())
+    }
+}
 
 /// What messages call a file.
 pub(super) fn name(path: &Path) -> String {

@@ -11,6 +11,7 @@ mod program;
 mod ready_made;
 mod schedule;
 mod signature;
+mod supplier;
 
 pub use code::CCode;
 pub use kernel::Kernel;

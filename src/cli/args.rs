@@ -93,7 +93,7 @@ pub struct Input {
     /// Take this ready-made kernel, with the file as its matrix A
     #[arg(long = "kernel", id = "ready_made", value_name = "NAME", value_parser = one_of(ReadyMade::ALL, ReadyMade::name))]
     pub ready_made: Option<ReadyMade>,
-    /// Take a tensor from a file
+    /// Take a tensor from a file; FILE:NAME picks one from a .npz or safetensors file
     #[arg(long, value_name = "NAME=FILE", value_parser = named::<PathBuf>)]
     pub bind: Vec<(String, PathBuf)>,
     /// Set a size

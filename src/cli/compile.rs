@@ -84,8 +84,16 @@ fn stem(path: &Path) -> String {
 
 fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Console) -> Result<()> {
     let game = args.game.options(COptions::default_machine(program.scalar()));
-    let usual_name =
-        || args.input.ready_made.map_or_else(|| stem(&args.input.kernel), |kernel| kernel.name().to_owned());
+    // Of `FILE:NAME`, the program knows the file.
+    let file = program
+        .files()
+        .first()
+        .filter(|_| !args.input.kernel.exists() && args.input.kernel != Path::new("-"));
+    let usual_name = || {
+        args.input
+            .ready_made
+            .map_or_else(|| stem(file.unwrap_or(&args.input.kernel)), |kernel| kernel.name().to_owned())
+    };
     let mut options = COptions::new(args.c.name.clone().unwrap_or_else(usual_name))
         .with_machine(args.game.describes_machine().then_some(game.machine))
         .with_outer_caches(args.game.memory.is_none() && args.c.style == Style::Cache)

@@ -1,18 +1,23 @@
 //! Tells the formats of text files apart.
 
 use super::line::{Line, next_data_line};
-use super::{edges, extension, mtx, smtx, tns};
+use super::{HEAD, edges, extension, mtx, npy, safetensors, smtx, tns};
 use crate::error::{Error, Result};
 use crate::tensor::{Scalar, Tensor};
-use crate::text::{Lines, unreadable};
+use crate::text::{Lines, peek, unpacked, unreadable};
 
-const EXTENSIONS: [&str; 6] = ["mtx", "mm", "tns", "npy", "npz", "smtx"];
+pub(super) const EXTENSIONS: [&str; 7] = ["mtx", "mm", "tns", "npy", "npz", "safetensors", "smtx"];
 
 /// Whether a file holds a tensor, and not a kernel or a graph, either of which may be called `.txt`.
 pub(crate) fn is_tensor_file(name: &str, bytes: &[u8]) -> bool {
     let is_known =
         |kind: &str| EXTENSIONS.contains(&kind) || (kind != "txt" && edges::EXTENSIONS.contains(&kind));
-    extension(name).0.is_some_and(|kind| is_known(&kind)) || opens_as_tensor(name, bytes).unwrap_or(false)
+    let is_binary = |head: &[u8]| {
+        head.starts_with(npy::MAGIC) || head.starts_with(b"PK\x03\x04") || safetensors::begins(head)
+    };
+    extension(name).0.is_some_and(|kind| is_known(&kind))
+        || unpacked(bytes).and_then(|input| peek(input, HEAD)).is_ok_and(|(head, _)| is_binary(&head))
+        || opens_as_tensor(name, bytes).unwrap_or(false)
 }
 
 /// Whether a banner, a header or a row of numbers comes before any bracket, as it cannot in a kernel or a graph.
@@ -46,7 +51,7 @@ pub(super) fn read_text(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Tens
             Some("smtx") => smtx::read,
             _ if is_smtx(name, bytes)? => smtx::read,
             Some("mtx" | "mm") => mtx::read,
-            Some(kind @ ("npy" | "npz")) => {
+            Some(kind @ ("npy" | "npz" | "safetensors")) => {
                 return Err(unreadable(name, format!("this file does not begin as a .{kind} file does")));
             }
             Some(kind) if edges::EXTENSIONS.contains(&kind) => edges::read,
@@ -90,7 +95,7 @@ fn unknown_format(first: Line) -> Error {
         .with_note("Matrix Market begins with `%%MatrixMarket`, and a FROSTT file's name ends in .tns")
         .with_note(format!("an edge list's name ends in .{}", edges::EXTENSIONS.join(", .")))
         .with_note("a table of numbers is read for a `dense` tensor")
-        .with_note("the other formats are numpy's .npy, scipy's .npz and DLMC's .smtx")
+        .with_note("the other formats are numpy's .npy, scipy's .npz, .safetensors and DLMC's .smtx")
         .into()
 }
 

@@ -4,17 +4,20 @@ mod cells;
 mod detect;
 mod edges;
 mod line;
+mod members;
 mod mtx;
 mod npy;
 mod npz;
 mod offsets;
 mod opening;
 mod readings;
+mod safetensors;
 mod smtx;
 mod table;
 mod tns;
 
-use std::io::{self, BufWriter, Write};
+use std::borrow::Cow;
+use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
 use flate2::Compression;
@@ -24,6 +27,7 @@ use super::{Scalar, Tensor, shape};
 use crate::error::{Error, Result};
 use crate::text::{self, unreadable};
 pub(crate) use detect::is_tensor_file;
+pub(crate) use members::Named;
 pub(crate) use readings::Readings;
 
 /// Files that people mistake for tensor files: where their magic number is, what it is, and what they are.
@@ -39,8 +43,9 @@ const FOREIGN: &[(usize, &[u8], &str)] = &[
 const HEAD: u64 = 264;
 
 impl Tensor {
-    /// Reads the contents of a Matrix Market, FROSTT `.tns`, numpy `.npy`, scipy `.npz` or DLMC `.smtx` file, or of an
-    /// edge list, gzipped or not. `name` is for messages, and its extension decides where the contents cannot.
+    /// Reads the contents of a Matrix Market, FROSTT `.tns`, numpy `.npy`, `.npz`, safetensors or DLMC `.smtx` file,
+    /// or of an edge list, gzipped or not. `name` is for messages, and its extension decides where the contents cannot.
+    /// A name such as `model.npz:weight` or `model.safetensors:fc.weight` picks one tensor of several.
     ///
     /// ```
     /// use pebblec::{Scalar, Tensor};
@@ -55,28 +60,44 @@ impl Tensor {
     ///
     /// If the file is broken or ambiguous, exceeds a limit, or has a value that `scalar` cannot hold.
     pub fn parse(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Self> {
-        Self::read(name, bytes, scalar, false)?.usual
+        Self::read(Named::split(name), bytes, scalar, false)?.usual
     }
 
     /// Like [`parse`](Self::parse). For a tensor that `is_dense`, text may also be a table.
-    pub(crate) fn read(name: &str, bytes: &[u8], scalar: Scalar, is_dense: bool) -> Result<Readings> {
-        let (head, input) = text::refuse_bomb(bytes)
+    pub(crate) fn read(named: Named, bytes: &[u8], scalar: Scalar, is_dense: bool) -> Result<Readings> {
+        let name = named.file;
+        let (head, mut input) = text::refuse_bomb(bytes)
             .and_then(|()| text::unpacked(bytes))
             .and_then(|input| text::peek(input, HEAD))
             .map_err(|cause| unreadable(name, cause))?;
+        let mut whole = || {
+            if bytes.starts_with(&head) {
+                return Ok(Cow::Borrowed(bytes));
+            }
+            let mut unpacked = Vec::new();
+            input
+                .read_to_end(&mut unpacked)
+                .map(|_| Cow::Owned(unpacked))
+                .map_err(|cause| unreadable(name, cause))
+        };
         let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(magic));
-        let binary = if has(0, npy::MAGIC) {
-            npy::read(input, scalar)
-        } else if has(0, npz::MAGIC) {
-            npz::read(input, bytes.len() as u64, scalar)
+        let tensor = if safetensors::begins(&head) {
+            safetensors::read(named, &whole()?, scalar)
+        } else if head.starts_with(npz::MAGIC) {
+            npz::read(named, &whole()?, bytes.len() as u64, scalar)
         } else if let Some((.., what)) = FOREIGN.iter().find(|&&(at, magic, _)| has(at, magic)) {
-            Err(format!("this file is {what}"))
+            Err(unreadable(name, format!("this file is {what}")))
+        } else if let Some(member) = named.member {
+            let cause = "this is no .npz or safetensors file, so it has no tensor named";
+            Err(unreadable(name, format!("{cause} {}", text::quoted(member))))
+        } else if head.starts_with(npy::MAGIC) {
+            npy::read(input, scalar).map_err(|cause| unreadable(name, cause))
         } else if is_dense {
             return readings::of_text(name, bytes, scalar);
         } else {
-            return detect::read_text(name, bytes, scalar).map(Readings::from);
+            detect::read_text(name, bytes, scalar)
         };
-        binary.map(Readings::from).map_err(|cause| unreadable(name, cause))
+        tensor.map(Readings::from)
     }
 
     /// Writes the tensor in the format that `name` ends in: `.mtx`, `.tns` or `.npy`, each with or without

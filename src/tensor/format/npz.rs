@@ -1,46 +1,46 @@
 //! scipy's `.npz`: a zip archive of `.npy` arrays that make up a CSR, CSC, COO, BSR or DIA tensor.
 //!
-//! An archive of a single array, as `numpy.savez` writes it, is that dense array.
+//! An archive from `numpy.savez` holds dense arrays by name.
 
 use std::io::{Cursor, Read};
 use std::ops::Range;
 
 use zip::ZipArchive;
 
+use super::Named;
 use super::npy::Array;
 use super::offsets::rows_of;
+use crate::error::Result;
 use crate::limits::RANK;
 use crate::tensor::entries::{append, zeros};
 use crate::tensor::{Entries, Scalar, Tensor, Value, shape};
-use crate::text::{check_expansion, quoted};
+use crate::text::{check_expansion, quoted, unreadable};
 
 pub(super) const MAGIC: &[u8] = b"PK";
 
 /// Reads an archive that takes `packed` bytes on disk.
-pub(super) fn read(mut input: impl Read, packed: u64, scalar: Scalar) -> Result<Tensor, String> {
-    let mut bytes = Vec::new();
-    input.read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    let mut archive = Archive::open(bytes, packed)?;
-    if archive.has("format") {
-        return archive.read_sparse(scalar);
+pub(super) fn read(named: Named, bytes: &[u8], packed: u64, scalar: Scalar) -> Result<Tensor> {
+    let place = |cause| unreadable(named.file, cause);
+    let mut archive = Archive::open(bytes, packed).map_err(place)?;
+    if named.member.is_none() && archive.has("format") && archive.has("shape") {
+        return archive.read_sparse(scalar).map_err(place);
     }
-    let only_member = archive.zip.file_names().flatten().next().filter(|_| archive.zip.len() == 1);
-    match only_member.and_then(|name| name.strip_suffix(".npy").map(str::to_owned)) {
-        Some(name) => archive.member(&name, |array| array.into_tensor(scalar)),
-        None => {
-            Err("this zip archive holds neither a matrix from `scipy.sparse.save_npz` nor a single array"
-                .into())
-        }
+    let files = archive.zip.file_names().flatten();
+    let names = Vec::from_iter(files.filter_map(|file| file.strip_suffix(".npy").map(str::to_owned)));
+    if names.is_empty() {
+        let cause = "this zip archive holds neither a matrix from `scipy.sparse.save_npz` nor an array from `numpy.savez`";
+        return Err(place(cause.to_owned()));
     }
+    archive.member(&named.pick(names)?, |array| array.into_tensor(scalar)).map_err(place)
 }
 
-struct Archive {
-    zip: ZipArchive<Cursor<Vec<u8>>>,
+struct Archive<'a> {
+    zip: ZipArchive<Cursor<&'a [u8]>>,
 }
 
-impl Archive {
+impl<'a> Archive<'a> {
     /// Refuses a bomb by the sizes that its members declare. No member is read past its size.
-    fn open(bytes: Vec<u8>, packed: u64) -> Result<Self, String> {
+    fn open(bytes: &'a [u8], packed: u64) -> Result<Self, String> {
         let damaged = |error| format!("the zip archive is damaged or cut short ({error})");
         let mut zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
         let mut unpacked: u64 = 0;

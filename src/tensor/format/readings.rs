@@ -6,8 +6,7 @@ use crate::error::Result;
 use crate::tensor::{Scalar, Tensor};
 use crate::text::Lines;
 
-/// Without a signature, a file is a table under any extension but those that name a format.
-const FORMAT_EXTENSIONS: [&str; 6] = ["tns", "smtx", "mtx", "mm", "npy", "npz"];
+/// Unlike `.txt` or `.csv`, these say that a file holds edges.
 const EDGE_EXTENSIONS: [&str; 3] = ["edges", "edgelist", "el"];
 
 /// What a file may hold. The shape of the tensor that takes it has to decide.
@@ -30,7 +29,7 @@ impl From<Tensor> for Readings {
 /// Reads a text file in its usual format and, unless it says what it is, as a table.
 pub(super) fn of_text(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Readings> {
     let usual = detect::read_text(name, bytes, scalar);
-    let is_named = |kind: String| FORMAT_EXTENSIONS.contains(&&*kind) || EDGE_EXTENSIONS.contains(&&*kind);
+    let is_named = |kind: String| detect::EXTENSIONS.contains(&&*kind) || EDGE_EXTENSIONS.contains(&&*kind);
     let states_shape = usual.as_ref().is_ok_and(|tensor| !tensor.open_shape && !tensor.values.is_empty());
     if states_shape || extension(name).0.is_some_and(is_named) || detect::has_signature(name, bytes)? {
         return usual.map(Readings::from);

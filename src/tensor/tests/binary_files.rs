@@ -1,4 +1,4 @@
-//! Reading numpy and scipy files.
+//! Reading numpy, scipy and safetensors files.
 
 use std::io::{Cursor, Write};
 
@@ -161,7 +161,8 @@ fn a_broken_file_gets_its_cause() {
         (csr(&[0, 1, 3], &[0, 1, 3]), "index 3 is out of range"),
         (csr(&[0, 1, 3], &[0, 1, 0xff]), "index -1 is out of range"),
         (csr(&[0, 1, 3], &[0, 1, 2])[..200].to_vec(), "cut short"),
-        (zip(&[("a", vector(&[])), ("b", vector(&[]))]), "neither"),
+        (zip(&[("a", vector(&[])), ("b", vector(&[]))]), "holds 2 tensors; name one, as in `a.npy:a`"),
+        (zip(&[]), "neither"),
     ];
     for (bytes, cause) in cases {
         assert_says(refusal("a.npy", bytes, Scalar::U32), cause);
@@ -178,5 +179,81 @@ fn a_zip_member_is_held_to_its_declared_size_and_checksum() {
         let record = bytes.windows(4).position(|magic| magic == b"PK\x01\x02").unwrap();
         bytes[record + field..][..4].copy_from_slice(&number.to_le_bytes());
         assert_says(refusal("a.npz", bytes, Scalar::F64), cause);
+    }
+}
+
+fn safetensors(header: &str, data: &[u8]) -> Vec<u8> {
+    [&(header.len() as u64).to_le_bytes(), header.as_bytes(), data].concat()
+}
+
+/// A safetensors file with one vector, `x`, of one element.
+fn single(dtype: &str, data: &[u8]) -> Vec<u8> {
+    let length = data.len();
+    safetensors(&format!(r#"{{"x":{{"dtype":"{dtype}","shape":[1],"data_offsets":[0,{length}]}}}}  "#), data)
+}
+
+#[test]
+fn each_real_type_of_safetensors_is_read() {
+    let cases: &[(&str, &[u8], f64)] = &[
+        ("BOOL", &[1], 1.0),
+        ("I8", &[0xfe], -2.0),
+        ("U16", &60_000u16.to_le_bytes(), 6e4),
+        ("I64", &(-5_000_000_000i64).to_le_bytes(), -5e9),
+        ("F16", &[0x00, 0xc1], -2.5),
+        ("BF16", &[0x21, 0xc0], -2.515625),
+        ("F32", &0.75f32.to_le_bytes(), 0.75),
+        ("F64", &0.1f64.to_le_bytes(), 0.1),
+    ];
+    for &(dtype, data, value) in cases {
+        assert_eq!(parse("misnamed.txt", single(dtype, data)), dense(&[1], &[value]), "{dtype}");
+    }
+}
+
+#[test]
+fn a_tensor_is_picked_by_its_name() {
+    let header = r#"{"__metadata__":{"format":"pt"},"fc/weight:0":{"dtype":"I8","shape":[2],"data_offsets":[1,3]},
+        "format":{"dtype":"I8","shape":[1],"data_offsets":[0,1]}}"#;
+    let files = [
+        ("m.safetensors", safetensors(header, &[7, 8, 9])),
+        ("m.safetensors.gz", gzip(&safetensors(header, &[7, 8, 9]))),
+        ("m.npz", zip(&[("format", vector(&[7])), ("fc/weight:0", vector(&[8, 9]))])),
+    ];
+    for (file, bytes) in files {
+        assert_eq!(parse(&format!("{file}:fc/weight:0"), &bytes), dense(&[2], &[8.0, 9.0]));
+        assert_eq!(parse(&format!("{file}:format"), &bytes), dense(&[1], &[7.0]));
+        assert_says(refusal(file, &bytes, Scalar::F64), "it holds `fc/weight:0`, `format`");
+        let message = Tensor::parse(&format!("{file}:formt"), &bytes, Scalar::F64).unwrap_err();
+        for words in ["no tensor named `formt`", "did you mean `format`?", "it holds `fc/weight:0`, `format`"]
+        {
+            assert_says(&message, words);
+        }
+    }
+}
+
+#[test]
+fn a_broken_safetensors_file_gets_its_cause() {
+    let sound = single("F32", &[0; 4]);
+    let huge = |at: u64| {
+        format!(
+            r#""{at}":{{"dtype":"U8","shape":[{0}],"data_offsets":[{1},{2}]}}"#,
+            u64::MAX / 8,
+            at * (u64::MAX / 8),
+            (at + 1) * (u64::MAX / 8)
+        )
+    };
+    let cases = [
+        (sound[..20].to_vec(), "cut short in its safetensors header"),
+        (sound[..sound.len() - 1].to_vec(), "calls for 4 bytes of data, and 3 follow"),
+        ([&sound[..], &[0]].concat(), "extra bytes"),
+        (safetensors(&format!("{{{}}}", Vec::from_iter((0..8).map(huge)).join(",")), &[]), "cut short"),
+        (single("F32", &[0; 2]), "header is damaged"),
+        (safetensors("{\"x\": 1", &[]), "header is damaged"),
+        (safetensors("{}", &[]), "holds no tensor"),
+        (single("F8_E4M3", &[0]), "m.safetensors:x: the element type F8_E4M3"),
+        (single("I8", &[0xff]), "at [0], `-1` overflows"),
+        (b"version https://git-lfs.github.com/spec/v1".to_vec(), "does not begin as"),
+    ];
+    for (bytes, cause) in cases {
+        assert_says(refusal("m.safetensors", bytes, Scalar::U32), cause);
     }
 }

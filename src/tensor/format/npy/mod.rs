@@ -34,6 +34,11 @@ impl<R: Read> Array<R> {
         Ok(Self { header: Header::read(&mut input)?, input })
     }
 
+    /// Bare elements in row-major order, of the type that numpy calls `descr`.
+    pub fn without_header(descr: String, shape: Vec<u64>, input: R) -> Self {
+        Self { header: Header { descr, fortran_order: false, shape }, input }
+    }
+
     pub fn shape(&self) -> &[u64] {
         &self.header.shape
     }
