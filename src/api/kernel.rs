@@ -12,7 +12,7 @@ use crate::check;
 use crate::dag::{Game, Graph, outline};
 use crate::error::{Result, Source};
 use crate::syntax::{self, Role, ast::Item};
-use crate::tensor::{Tensor, is_tensor_file};
+use crate::tensor::{Tensor, is_tensor_file, mistaken_for_kernel};
 use crate::text;
 
 /// The kernel that a bare matrix file stands for.
@@ -74,14 +74,19 @@ impl Kernel {
             Self::parse("<y += A * x>", SPMV)?
                 .with_binding("A", Binding::Bytes(location.clone(), Arc::new(bytes)))
         } else {
-            let text = text::decode(&name, &bytes)?;
-            if has_extension(&name, &GRAPH_EXTENSIONS) || syntax::dot::is_dot(&text) {
-                Graph::from_dot(&name, &text)?.into()
-            } else {
-                Self::parse(&name, &text)?
-            }
+            Self::from_text(&name, &bytes)
+                .map_err(|error| mistaken_for_kernel(&name, &bytes).unwrap_or(error))?
         };
         Ok(Self { path: Some(location.file), ..kernel })
+    }
+
+    fn from_text(name: &str, bytes: &[u8]) -> Result<Self> {
+        let text = text::decode(name, bytes)?;
+        if has_extension(name, &GRAPH_EXTENSIONS) || syntax::dot::is_dot(&text) {
+            Graph::from_dot(name, &text).map(Self::from)
+        } else {
+            Self::parse(name, &text)
+        }
     }
 
     /// The role of the tensor that the kernel declares under this name, if there is one. A graph declares none.

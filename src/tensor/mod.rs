@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 use doubts::Doubts;
 pub use element::Element;
 use entries::Entries;
-pub(crate) use format::{Named, Readings, is_tensor_file};
+pub(crate) use format::{Named, Readings, is_tensor_file, mistaken_for_kernel};
 pub(crate) use generate::{GENERATORS, generate, generated_shape};
 pub(crate) use order::{Fill, minimum_degree};
 pub(crate) use pattern::Pattern;

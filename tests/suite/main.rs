@@ -9,6 +9,7 @@ mod docs;
 mod drawings;
 mod edge_lists;
 mod files;
+mod foreign;
 mod functions;
 mod language;
 mod library;

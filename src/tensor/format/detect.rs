@@ -1,10 +1,10 @@
 //! Tells the formats of text files apart.
 
 use super::line::{Line, next_data_line};
-use super::{HEAD, edges, extension, mtx, npy, safetensors, smtx, tns};
+use super::{edges, extension, foreign, head, mtx, npy, safetensors, smtx, tns};
 use crate::error::{Error, Result};
 use crate::tensor::{Scalar, Tensor};
-use crate::text::{Lines, peek, unpacked, unreadable};
+use crate::text::{Lines, unreadable};
 
 pub(super) const EXTENSIONS: [&str; 7] = ["mtx", "mm", "tns", "npy", "npz", "safetensors", "smtx"];
 
@@ -16,7 +16,7 @@ pub(crate) fn is_tensor_file(name: &str, bytes: &[u8]) -> bool {
         head.starts_with(npy::MAGIC) || head.starts_with(b"PK\x03\x04") || safetensors::begins(head)
     };
     extension(name).0.is_some_and(|kind| is_known(&kind))
-        || unpacked(bytes).and_then(|input| peek(input, HEAD)).is_ok_and(|(head, _)| is_binary(&head))
+        || is_binary(&head(bytes))
         || opens_as_tensor(name, bytes).unwrap_or(false)
 }
 
@@ -35,8 +35,24 @@ fn opens_as_tensor(name: &str, bytes: &[u8]) -> Result<bool> {
     Ok(false)
 }
 
-/// Reads a text file in the format that its name and its lines up to the first with data call for.
+/// Reads a file that has no magic number.
 pub(super) fn read_text(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Tensor> {
+    let read = read_known(name, bytes, scalar);
+    // A METIS graph may pass for a list of entries, unless the extension says FROSTT.
+    let is_sure = |tensor: &Tensor| !tensor.open_shape || extension(name).0.as_deref() == Some("tns");
+    if read.as_ref().is_ok_and(is_sure) {
+        return read;
+    } else if let Some(refusal) = foreign::text(name, bytes) {
+        return Err(refusal);
+    }
+    read.map_err(|error| {
+        let binary = foreign::unknown_binary(name, bytes, "this is a binary file in an unknown format");
+        binary.filter(|_| !opens_as_tensor(name, bytes).unwrap_or(false)).unwrap_or(error)
+    })
+}
+
+/// Reads a text file in the format that its name and its lines up to the first with data call for.
+fn read_known(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Tensor> {
     let (mut lines, kind) = (Lines::new(name, bytes)?, extension(name).0);
     let mut has_percent_comment = false;
     while let Some((number, text)) = lines.next_line()? {

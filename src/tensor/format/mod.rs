@@ -3,6 +3,7 @@
 mod cells;
 mod detect;
 mod edges;
+mod foreign;
 mod line;
 mod members;
 mod mtx;
@@ -27,20 +28,19 @@ use super::{Scalar, Tensor, shape};
 use crate::error::{Error, Result};
 use crate::text::{self, unreadable};
 pub(crate) use detect::is_tensor_file;
+pub(crate) use foreign::mistaken_for_kernel;
 pub(crate) use members::Named;
 pub(crate) use readings::Readings;
 
-/// Files that people mistake for tensor files: where their magic number is, what it is, and what they are.
-const FOREIGN: &[(usize, &[u8], &str)] = &[
-    (257, b"ustar", "a tar archive; unpack it and name the tensor file inside"),
-    (0, b"BZh", "compressed with bzip2; unpack it, or use gzip"),
-    (0, b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
-    (0, b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it, or use gzip"),
-    (0, b"\x1f\x8b", "gzipped twice; unpack it once"),
-    (0, b"MATLAB ", "a MATLAB file; save the matrix as .mtx"),
-];
-/// Enough bytes to hold any magic number.
-const HEAD: u64 = 264;
+/// Enough bytes to hold any magic number, and to tell text from other data.
+const HEAD: u64 = 4096;
+
+/// The first bytes of a file, unpacked. Its reader reports any damage.
+fn head(bytes: &[u8]) -> Vec<u8> {
+    let mut head = Vec::new();
+    let _ = text::unpacked(bytes).and_then(|input| input.take(HEAD).read_to_end(&mut head));
+    head
+}
 
 impl Tensor {
     /// Reads the contents of a Matrix Market, FROSTT `.tns`, numpy `.npy`, `.npz`, safetensors or DLMC `.smtx` file,
@@ -66,10 +66,10 @@ impl Tensor {
     /// Like [`parse`](Self::parse). For a tensor that `is_dense`, text may also be a table.
     pub(crate) fn read(named: Named, bytes: &[u8], scalar: Scalar, is_dense: bool) -> Result<Readings> {
         let name = named.file;
-        let (head, mut input) = text::refuse_bomb(bytes)
+        let mut input = text::refuse_bomb(bytes)
             .and_then(|()| text::unpacked(bytes))
-            .and_then(|input| text::peek(input, HEAD))
             .map_err(|cause| unreadable(name, cause))?;
+        let head = head(bytes);
         let mut whole = || {
             if bytes.starts_with(&head) {
                 return Ok(Cow::Borrowed(bytes));
@@ -80,13 +80,12 @@ impl Tensor {
                 .map(|_| Cow::Owned(unpacked))
                 .map_err(|cause| unreadable(name, cause))
         };
-        let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(magic));
         let tensor = if safetensors::begins(&head) {
             safetensors::read(named, &whole()?, scalar)
         } else if head.starts_with(npz::MAGIC) {
             npz::read(named, &whole()?, bytes.len() as u64, scalar)
-        } else if let Some((.., what)) = FOREIGN.iter().find(|&&(at, magic, _)| has(at, magic)) {
-            Err(unreadable(name, format!("this file is {what}")))
+        } else if let Some(refusal) = foreign::binary(name, bytes).filter(|_| !head.starts_with(npy::MAGIC)) {
+            Err(refusal)
         } else if let Some(member) = named.member {
             let cause = "this is no .npz or safetensors file, so it has no tensor named";
             Err(unreadable(name, format!("{cause} {}", text::quoted(member))))

@@ -1,7 +1,7 @@
 //! Text for a dense tensor, which may be a table as well as a list of entries.
 
 use super::detect::{self, line_of};
-use super::{edges, extension, table};
+use super::{edges, extension, foreign, table};
 use crate::error::Result;
 use crate::tensor::{Scalar, Tensor};
 use crate::text::Lines;
@@ -42,8 +42,9 @@ pub(super) fn of_text(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Readin
     match (usual, table::read(&opening, lines, scalar)) {
         (Ok(_), Ok(table)) if edges::is_denied(&opening) => Ok(table.into()),
         (usual, Ok(table)) => {
-            let may_be_entries =
-                usual.is_ok() || edges::List::read(name, Lines::new(name, bytes)?, scalar).is_ok();
+            let may_be_entries = usual.is_ok()
+                || foreign::text(name, bytes).is_some()
+                || edges::List::read(name, Lines::new(name, bytes)?, scalar).is_ok();
             Ok(Readings { usual, table: Some(table), may_be_entries })
         }
         (Ok(usual), Err(_)) => Ok(usual.into()),
