@@ -73,9 +73,14 @@ def _source(source: Source) -> "_Source":
         raise TypeError(f"`source` must be a kernel's text, name or path, not {type(source).__name__}")
     if source.isidentifier():
         return "name", str(source)
-    if re.fullmatch(r"[^\s;{=]+", source) or (";" not in source and os.path.isfile(source)):
+    if re.fullmatch(r"[^\s;{=]+", source) or (";" not in source and _names_file(source)):
         return str(source)
     return "graph" if GRAPH.match(source) else "kernel", str(source)
+
+
+def _names_file(text: str) -> bool:
+    """Whether it is a file's path, with or without `:NAME` for one of its tensors."""
+    return any(os.path.isfile(text[: end.start()]) for end in re.finditer(r":|\Z", text))
 
 
 def _binding(name: str, value: Any, role: str | None) -> "_Binding":

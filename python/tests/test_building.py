@@ -121,6 +121,23 @@ def test_all_that_affects_a_kernel_causes_a_build(builds, monkeypatch, tmp_path)
     assert rebuilt([1], {"c": 1.0})
 
 
+def test_a_tensor_is_picked_from_a_file_of_several(builds, tmp_path):
+    source, file = "const c: dense[1, 1]; out y: dense[1, 1]; y = c;", tmp_path / "my model.npz"
+    for scale, count in [(1.0, 2), (10.0, 4)]:
+        np.savez(file, a=[[scale]], b=[[2 * scale]])
+        results = [pebblec.compile(source, {"c": f"{file}:{name}"})().item() for name in "abab"]
+        assert results == [scale, 2 * scale] * 2 and builds() == count
+    y = np.zeros(1)
+    pebblec.compile(f"{file}:b")(x=[3], y=y)
+    assert y.tolist() == [60]
+
+
+def test_a_warning_about_a_file_is_heard(tmp_path):
+    (file := tmp_path / "graph.txt").write_text("# Undirected graph\n0 1\n")
+    with pytest.warns(UserWarning, match="undirected"):
+        pebblec.compile(file)
+
+
 def test_a_damaged_entry_is_rebuilt_and_spares_running_code(builds, cache):
     running = pebblec.compile(DOUBLE)
     [entry] = cache.iterdir()
