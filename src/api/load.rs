@@ -17,32 +17,22 @@ pub(super) struct Location {
 impl Location {
     /// Reads `FILE:NAME`. The longest start of `path` that exists is the file, so both may have colons.
     pub fn of(path: &Path) -> Self {
-        let whole = Self { file: path.to_owned(), member: None };
-        let mut splits = Vec::new();
+        let mut absent = None;
         // The name may have slashes, and the folders need not be UTF-8.
         for start in path.ancestors().take_while(|start| start.symlink_metadata().is_err()) {
-            let (folder, rest) =
-                (start.parent().unwrap_or(start), path.strip_prefix(start.parent().unwrap_or(start)));
-            let (Some(last), Some(rest)) = (start.file_name(), rest.ok().and_then(Path::to_str)) else {
-                break;
-            };
-            let colons = rest.rmatch_indices(':').filter(|&(at, _)| at < last.len());
-            splits.extend(colons.map(|(at, _)| {
-                let has_extension = Named::split(rest).file.len() == at;
-                (
-                    Self { file: folder.join(&rest[..at]), member: Some(rest[at + 1..].to_owned()) },
-                    has_extension,
-                )
-            }));
+            let (Some(folder), Some(last)) = (start.parent(), start.file_name()) else { break };
+            let Some(rest) = path.strip_prefix(folder).ok().and_then(Path::to_str) else { break };
+            for (at, _) in rest.rmatch_indices(':').filter(|&(at, _)| at < last.len()) {
+                let split = Self { file: folder.join(&rest[..at]), member: Some(rest[at + 1..].to_owned()) };
+                if split.file == Path::new("-") || split.file.metadata().is_ok_and(|file| !file.is_dir()) {
+                    return split;
+                } else if Named::split(rest).file.len() == at {
+                    absent = Some(split);
+                }
+            }
         }
-        let exists =
-            |file: &Path| file == Path::new("-") || file.metadata().is_ok_and(|found| !found.is_dir());
-        // If there is no such file, the error should name the likeliest.
-        let found = splits
-            .iter()
-            .find(|(split, _)| exists(&split.file))
-            .or_else(|| splits.iter().find(|split| split.1));
-        found.map_or(whole, |(split, _)| split.clone())
+        // If no file exists, the error should name the archive.
+        absent.unwrap_or_else(|| Self { file: path.to_owned(), member: None })
     }
 }
 

@@ -33,7 +33,8 @@ fn a_tensor_is_picked_in_a_kernel_by_a_flag_and_in_a_kernels_place() {
     }
     for flags in ["", "--kernel spmv"] {
         let command = format!("pebblec compile m.safetensors:fc/weight:0 {flags}");
-        assert!(folder.ok(&command).contains("A[1,0] * x[0]"));
+        let trace = folder.ok(&command);
+        assert!(trace.contains("A[1,0]") && !trace.contains("A[0,0]"), "{trace}");
     }
     assert!(folder.ok("pebblec compile m.safetensors:fc/weight:0 --emit h").contains("void m("));
 }
