@@ -102,9 +102,9 @@ impl Offer<'_> {
                 return Ok((usual, origin));
             }
             ([Fit::No, _], Ok(mut usual)) => {
-                // It may be a table with a row too few, or a transposed one.
+                // It may be a table with a row or a column too few, or a transposed one.
                 let mut lengths = self.declaration.shape.iter().map(|at| sizes.dimension(at).ok()??.fixed());
-                if rows == columns || lengths.any(|length| length == Some(columns)) {
+                if rows == columns || lengths.any(|length| length == Some(rows) || length == Some(columns)) {
                     let message = format!(
                         "{origin} is read as a list of entries, since a {rows} x {columns} table does not fit `{tensor}`"
                     );

@@ -32,6 +32,7 @@ fn a_table_of_the_declared_shape_is_that_matrix() {
     files.extend([
         format!("# a symmetric matrix\n{}# footer\n", SQUARE.replace('2', "2.000000000000000000e+00")),
         format!("Stiffness\nx y z\n{SQUARE}"),
+        ",a,b,c\nfirst row,2,1,0\nsecond row,1,2,1\nlast,0,1,2\n".into(),
         ",0,1,2\n0,2,1,0\n1,1,2,1\n2,0,1,2\n".into(),
         "\ta\tb\tc\nr\t2\t1\t0\ns\t1\t2\t1\nt\t0\t1\t2\n".into(),
         "\"V1\" \"V2\" \"V3\"\n\"1\" 2 1 0\n\"2\" 1 2 1\n\"3\" 0 1 2\n".into(),
@@ -103,6 +104,8 @@ fn a_faulty_table_gets_its_place_and_cause() {
         ("1,2,3,4\n5,,7,8", "m, n", "this cell is empty"),
         ("NA,NA,1,2\n5,6,7,8", "m, n", "`NA` is not a number"),
         ("x,y,1,2\n5,6,7,8", "m, n", "`x` is not a number"),
+        ("a,b,c,d\nabout 1,2,3,4\n5,6,7,8", "m, n", "`about 1` is not a number"),
+        ("a,b,c,d\n0.5,2,3,\n5,6,7,", "m, n", "this column is named, but its first cell is empty"),
         ("0,5;1,5\n2,5;3,5", "m, n", "decimal comma"),
         ("0.5 1\n2 3", "3, 2", "a.txt (2 x 2) makes it 2"),
         ("0.5 1\n2 3", "n", "a 2 x 2 matrix cannot be used as a tensor of rank 1"),

@@ -31,7 +31,7 @@ impl<'a> Opening<'a> {
             if text.trim_ascii().is_empty() || line.has_data() && cells(line).next().is_none() {
                 continue;
             } else if !line.has_data() {
-                comment = Some(keep(text.trim_ascii_start().trim_start_matches(['#', '%']))?);
+                comment = Some(keep(text.trim_ascii_start().trim_start_matches(['#', '%', ' ', '\t']))?);
             } else if is_row(line, header.as_ref().map(KeptLine::line)) {
                 return Ok(Self { remarks, comment, header, first: keep(text)? });
             } else {

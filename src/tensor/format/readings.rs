@@ -36,11 +36,11 @@ pub(super) fn of_text(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Readin
     }
     let mut lines = Lines::new(name, bytes)?;
     let opening = table::opening(name, &mut lines).ok();
-    let Some(opening) = opening.filter(|opening| !edges::is_announced(opening, usual.is_ok())) else {
+    let Some(opening) = opening.filter(|opening| !edges::announces_edges(opening, usual.is_ok())) else {
         return usual.map(Readings::from);
     };
     match (usual, table::read(&opening, lines, scalar)) {
-        (Ok(_), Ok(table)) if edges::is_denied(&opening) => Ok(table.into()),
+        (Ok(_), Ok(table)) if edges::announces_table(&opening) => Ok(table.into()),
         (usual, Ok(table)) => {
             let may_be_entries = usual.is_ok()
                 || foreign::text(name, bytes).is_some()
@@ -48,7 +48,13 @@ pub(super) fn of_text(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Readin
             Ok(Readings { usual, table: Some(table), may_be_entries })
         }
         (Ok(usual), Err(_)) => Ok(usual.into()),
-        // The reader that came further is the likelier one.
-        (Err(usual), Err(table)) => Err(if line_of(&usual) > line_of(&table) { usual } else { table }),
+        // The reader that came further is the likelier one. An error without a line is about the whole file.
+        (Err(usual), Err(table)) => {
+            let first = opening.first.line();
+            let may_be_edge = (2..=3).contains(&table::separator(first).cells(first).count());
+            let is_likelier = line_of(&usual) > line_of(&table).max(first.number)
+                && (may_be_edge || line_of(&usual) == usize::MAX);
+            Err(if is_likelier { usual } else { table })
+        }
     }
 }

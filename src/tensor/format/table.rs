@@ -1,6 +1,6 @@
 //! A dense matrix as text, one row on each line, as `numpy.savetxt` and spreadsheets write it.
 
-use super::cells::{Separator, cells, is_missing, is_number};
+use super::cells::{Separator, is_missing, is_number};
 use super::line::{Line, for_each_data_line};
 use super::opening::Opening;
 use crate::error::Result;
@@ -10,12 +10,19 @@ use crate::text::{Lines, counted};
 
 const MARKS: [char; 5] = [',', ';', '|', ':', '&'];
 
-fn separator(line: Line) -> Separator {
-    match Separator::among(&MARKS, line) {
+pub(super) fn separator(line: Line) -> Separator {
+    let found = Separator::among(&MARKS, line);
+    let splits = |mark: &Separator| mark.cells(line).nth(1).is_some();
+    let better = match found {
         // In `0,5;1,5` the commas are decimal commas, which get their own message.
-        Separator::Mark(',') if Separator::Mark(';').cells(line).nth(1).is_some() => Separator::Mark(';'),
-        found => found,
-    }
+        Separator::Mark(',') => Some(Separator::Mark(';')).filter(splits),
+        // The name of a row may have blanks.
+        Separator::Blanks if !found.cells(line).next().is_some_and(is_number) => {
+            [';', ',', '\t'].map(Separator::Mark).into_iter().find(splits)
+        }
+        _ => None,
+    };
+    better.unwrap_or(found)
 }
 
 /// Whether the cells are `0`, `1`, `2` and so on, which is what pandas calls columns that have no names.
@@ -25,15 +32,16 @@ fn counts_up<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
 
 /// Whether a line is meant as a row, though perhaps a faulty one, and not as a title or a header.
 fn is_row(line: Line) -> bool {
-    let row = || separator(line).cells(line);
+    let separator = separator(line);
+    let row = || separator.cells(line);
     match row().next() {
         Some("") => row().any(is_number) && !counts_up(row().skip(1)),
-        Some(first) => {
-            is_number(first)
-                || is_missing(first)
-                || separator(line) != Separator::Mark(':') && row().take(2).any(is_number)
+        Some(first) if is_number(first) || is_missing(first) => true,
+        // `Size: 3` is a title.
+        Some(_) if separator != Separator::Mark(':') => {
+            2 * row().filter(|cell| is_number(cell)).count() >= row().count()
         }
-        None => false,
+        _ => false,
     }
 }
 
@@ -58,14 +66,11 @@ pub(super) fn read(opening: &Opening, mut lines: Lines, scalar: Scalar) -> Resul
     let separator = separator(first);
     let skipped = usize::from(header.is_some_and(|header| has_row_names(header, first)));
     let width = separator.cells(first).skip(skipped).count();
-    if let Some(header) = header.filter(|&header| skipped == 0 && cells(header).count() == width) {
-        // A damaged first row must not pass for the header.
-        if cells(header).any(is_number)
-            && Separator::of(header) == separator
-            && separator != Separator::Blanks
-        {
-            cells(header).try_for_each(|cell| header.value(cell, scalar).map(drop))?;
-        }
+    if let (Some(header), Separator::Mark(mark)) = (header, separator)
+        && let Some(name) = separator.cells(header).nth(skipped + width)
+        && first.text.trim_end().ends_with(mark)
+    {
+        return Err(header.fault_at(name, "this column is named, but its first cell is empty").into());
     }
     let (mut values, mut rows) = (Vec::new(), 0);
     let mut read_row = |line: Line| {

@@ -55,6 +55,7 @@ fn a_broken_list_gets_its_line_and_cause() {
         ("source target label weight\n0 1 a 2\n1 2 3", 3, "the header's 4 columns"),
         ("source,target,label\n0,1,a\n1,2,b,c", 3, "extra field"),
         ("label,source,target,weight\na,ann,bob,1", 2, "`ann` is not a number"),
+        ("id,source,target\n1,0,1\nTotal,0,1", 3, "row of totals"),
         ("Four words of title\n0 1 2 3", 2, "extra field"),
         ("0 1 {'weight': 3", 1, "whole dictionary"),
         ("0 1 {} 2", 1, "whole dictionary"),
@@ -97,6 +98,12 @@ fn columns_are_taken_by_their_names() {
         "# dst src weight\n1 0 0.5\n0 3 4\n",
         "value i j\n0.5 0 1\n4 3 0\n",
         "source\t\ttarget\t\tkm\n0\t\t1\t\t0.5\n3\t0\t4\n",
+        "Roads from here to there\n0,1,0.5\n3,0,4\n",
+        "source,target,km,note\n0,1,0.5,\n3,0,4,\n",
+        "u -> v\n0 1 0.5\n3 0 4\n",
+        "# Edges: source target\n0 1 0.5\n3 0 4\n",
+        "#\tFrom\tTo\n0\t1\t0.5\n3\t0\t4\n",
+        "source\ttarget\tweight\n0 1\t0.5\n3\t0\t4\n",
         "Roads to Rome\n0 1 0.5\n3 0 4\n",
     ];
     for file in files {
@@ -154,6 +161,7 @@ fn a_claim_that_the_matrix_does_not_bear_out_gets_a_warning() {
         ("# Undirected graph: pair\n0\t1\n", "has the entry (0, 1), and lacks (1, 0)"),
         ("% sym unweighted\n1 2\n", "the graph is undirected"),
         ("% asym unweighted\n% 1 2 2\n1 2\n", "coordinate pattern general` and `2 2 1`"),
+        ("% sym positive\n% 1 2 2\n1 2 7\n", "coordinate real symmetric` and `2 2 1`"),
         ("% bip unweighted\n% 1 2 5\n1 5\n", "KONECT counts from 1"),
         (octave, "coordinate real general` and `2 2 1`"),
         ("# type: matrix\n# rows: 1\n# columns: 3\n0 0 4\n", "announces a dense matrix"),

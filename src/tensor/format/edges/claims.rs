@@ -78,8 +78,10 @@ impl<'a> Claims<'a> {
         let one_based = self.one_based.filter(|_| !has_zero());
         let [rows, columns] = self.shape.map_or([nodes.saturating_sub(1); 2], |(_, shape)| shape);
         let field = if is_weighted { "real" } else { "pattern" };
+        let symmetry =
+            if self.undirected.is_some() && is_triangular(matrix) { "symmetric" } else { "general" };
         let to_count_from_one = format!(
-            "to count from 1, put the lines `%%MatrixMarket matrix coordinate {field} general` and \
+            "to count from 1, put the lines `%%MatrixMarket matrix coordinate {field} {symmetry}` and \
              `{rows} {columns} {edges}` at the top"
         );
         if let Some((line, format)) = one_based {
@@ -119,4 +121,9 @@ fn unmirrored(matrix: &Tensor) -> Option<[u32; 2]> {
         .iter()
         .map(|entry| [entry[0], entry[1]])
         .find(|&[from, to]| pattern.position(&[to, from]).is_none())
+}
+
+fn is_triangular(matrix: &Tensor) -> bool {
+    let entries = || matrix.coordinates().into_iter().flatten();
+    entries().all(|entry| entry[0] <= entry[1]) || entries().all(|entry| entry[0] >= entry[1])
 }

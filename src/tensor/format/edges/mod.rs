@@ -5,6 +5,7 @@
 mod attributes;
 mod claims;
 mod columns;
+mod header;
 
 use super::cells::{cells, is_number};
 use super::line::{Line, for_each_data_line};
@@ -15,7 +16,7 @@ use crate::tensor::{Doubts, Entries, Scalar, Tensor};
 use crate::text::Lines;
 use claims::Claims;
 use columns::Columns;
-pub(super) use columns::is_header;
+pub(super) use header::is_header;
 
 pub(super) const EXTENSIONS: [&str; 6] = ["txt", "csv", "tsv", "edges", "edgelist", "el"];
 
@@ -36,7 +37,7 @@ fn opens_edges(line: Line, above: Option<Line>) -> bool {
 }
 
 /// Whether the lines above the first row say that edges follow. If the rows `are_sound` edges, a hint will do.
-pub(super) fn is_announced(opening: &Opening, are_sound: bool) -> bool {
+pub(super) fn announces_edges(opening: &Opening, are_sound: bool) -> bool {
     let claims = Claims::of(opening);
     let mut headers = opening.header.iter().chain(&opening.comment);
     headers.any(|header| is_header(header.line()))
@@ -45,7 +46,7 @@ pub(super) fn is_announced(opening: &Opening, are_sound: bool) -> bool {
 }
 
 /// Whether the lines above the first row say that a dense matrix follows.
-pub(super) fn is_denied(opening: &Opening) -> bool {
+pub(super) fn announces_table(opening: &Opening) -> bool {
     Claims::of(opening).dense.is_some()
 }
 
