@@ -81,9 +81,13 @@ def test_values_that_outgrow_the_pivots_are_refined_or_told():
     solver.factor(drifted)
     assert_finds(solver, drifted, np.array([0.1, 0.7]))
     solver = pebblec.lu(walk(0.6))
+    solver.factor(walk(0.3))
+    assert_finds(solver, walk(0.3))
+    others = np.array([[0, 3, 7, 2], [9, 0, 1, 6], [4, 8, 0, 5], [7, 2, 3, 0]]) / 10
+    solver = pebblec.lu(others + 4 * np.eye(4))
     with pytest.warns(LinAlgWarning, match=r"a new `lu\(A\)`") as caught:
-        solver.factor(walk(0.01))
-        solver.solve(walk(0.01) @ np.linspace(1, 2, 80))
+        solver.factor(others + 1e-17 * np.eye(4))
+        solver.solve(others @ np.linspace(1, 2, 4))
     assert {warning.filename for warning in caught} == {__file__}
 
 

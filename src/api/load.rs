@@ -1,10 +1,40 @@
 //! The only part of the library that reads files.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::limits;
+use crate::tensor::Named;
+
+/// A file, and perhaps the name of one tensor in it.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Location {
+    pub file: PathBuf,
+    pub member: Option<String>,
+}
+
+impl Location {
+    /// Reads `FILE:NAME`. The longest start of `path` that exists is the file, so both may have colons.
+    pub fn of(path: &Path) -> Self {
+        let mut absent = None;
+        // The name may have slashes, and the folders need not be UTF-8.
+        for start in path.ancestors().take_while(|start| start.symlink_metadata().is_err()) {
+            let (Some(folder), Some(last)) = (start.parent(), start.file_name()) else { break };
+            let Some(rest) = path.strip_prefix(folder).ok().and_then(Path::to_str) else { break };
+            for (at, _) in rest.rmatch_indices(':').filter(|&(at, _)| at < last.len()) {
+                let split = Self { file: folder.join(&rest[..at]), member: Some(rest[at + 1..].to_owned()) };
+                if split.file == Path::new("-") || split.file.metadata().is_ok_and(|file| !file.is_dir()) {
+                    return split;
+                } else if Named::split(rest).file.len() == at {
+                    absent = Some(split);
+                }
+            }
+        }
+        // If no file exists, the error should name the archive.
+        absent.unwrap_or_else(|| Self { file: path.to_owned(), member: None })
+    }
+}
 
 /// What messages call a file.
 pub(super) fn name(path: &Path) -> String {

@@ -1,5 +1,6 @@
 //! The library and the command as their users meet them.
 
+mod archives;
 mod browser;
 mod command;
 mod depfiles;
@@ -8,6 +9,7 @@ mod docs;
 mod drawings;
 mod edge_lists;
 mod files;
+mod foreign;
 mod functions;
 mod language;
 mod library;
@@ -21,4 +23,5 @@ mod reports;
 mod solvers;
 mod stored;
 mod support;
+mod tables;
 mod verifier;

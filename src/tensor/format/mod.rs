@@ -1,16 +1,24 @@
 //! Tensor files: which format a file is in, and one module for each format.
 
+mod cells;
 mod detect;
 mod edges;
+mod foreign;
 mod line;
+mod members;
 mod mtx;
 mod npy;
 mod npz;
 mod offsets;
+mod opening;
+mod readings;
+mod safetensors;
 mod smtx;
+mod table;
 mod tns;
 
-use std::io::{self, BufWriter, Write};
+use std::borrow::Cow;
+use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
 use flate2::Compression;
@@ -20,23 +28,24 @@ use super::{Scalar, Tensor, shape};
 use crate::error::{Error, Result};
 use crate::text::{self, unreadable};
 pub(crate) use detect::is_tensor_file;
-pub(crate) use edges::WAYS_TO_TELL;
+pub(crate) use foreign::mistaken_for_kernel;
+pub(crate) use members::Named;
+pub(crate) use readings::Readings;
 
-/// Files that people mistake for tensor files: where their magic number is, what it is, and what they are.
-const FOREIGN: &[(usize, &[u8], &str)] = &[
-    (257, b"ustar", "a tar archive; unpack it and name the tensor file inside"),
-    (0, b"BZh", "compressed with bzip2; unpack it, or use gzip"),
-    (0, b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
-    (0, b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it, or use gzip"),
-    (0, b"\x1f\x8b", "gzipped twice; unpack it once"),
-    (0, b"MATLAB ", "a MATLAB file; save the matrix as .mtx"),
-];
-/// Enough bytes to hold any magic number.
-const HEAD: u64 = 264;
+/// Enough bytes to hold any magic number, and to tell text from other data.
+const HEAD: u64 = 4096;
+
+/// The first bytes of a file, unpacked. Its reader reports any damage.
+fn head(bytes: &[u8]) -> Vec<u8> {
+    let mut head = Vec::new();
+    let _ = text::unpacked(bytes).and_then(|input| input.take(HEAD).read_to_end(&mut head));
+    head
+}
 
 impl Tensor {
-    /// Reads the contents of a Matrix Market, FROSTT `.tns`, numpy `.npy`, scipy `.npz` or DLMC `.smtx` file, or of an
-    /// edge list, gzipped or not. `name` is for messages, and its extension decides where the contents cannot.
+    /// Reads the contents of a Matrix Market, FROSTT `.tns`, numpy `.npy`, `.npz`, safetensors or DLMC `.smtx` file,
+    /// or of an edge list, gzipped or not. `name` is for messages, and its extension decides where the contents cannot.
+    /// A name such as `model.npz:weight` or `model.safetensors:fc.weight` picks one tensor of several.
     ///
     /// ```
     /// use pebblec::{Scalar, Tensor};
@@ -51,21 +60,43 @@ impl Tensor {
     ///
     /// If the file is broken or ambiguous, exceeds a limit, or has a value that `scalar` cannot hold.
     pub fn parse(name: &str, bytes: &[u8], scalar: Scalar) -> Result<Self> {
-        let (head, input) = text::refuse_bomb(bytes)
+        Self::read(Named::split(name), bytes, scalar, false)?.usual
+    }
+
+    /// Like [`parse`](Self::parse). For a tensor that `is_dense`, text may also be a table.
+    pub(crate) fn read(named: Named, bytes: &[u8], scalar: Scalar, is_dense: bool) -> Result<Readings> {
+        let name = named.file;
+        let mut input = text::refuse_bomb(bytes)
             .and_then(|()| text::unpacked(bytes))
-            .and_then(|input| text::peek(input, HEAD))
             .map_err(|cause| unreadable(name, cause))?;
-        let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(magic));
-        let binary = if has(0, npy::MAGIC) {
-            npy::read(input, scalar)
-        } else if has(0, npz::MAGIC) {
-            npz::read(input, bytes.len() as u64, scalar)
-        } else if let Some((.., what)) = FOREIGN.iter().find(|&&(at, magic, _)| has(at, magic)) {
-            Err(format!("this file is {what}"))
-        } else {
-            return detect::read_text(name, bytes, scalar);
+        let head = head(bytes);
+        let mut whole = || {
+            if bytes.starts_with(&head) {
+                return Ok(Cow::Borrowed(bytes));
+            }
+            let mut unpacked = Vec::new();
+            input
+                .read_to_end(&mut unpacked)
+                .map(|_| Cow::Owned(unpacked))
+                .map_err(|cause| unreadable(name, cause))
         };
-        binary.map_err(|cause| unreadable(name, cause))
+        let tensor = if safetensors::begins(&head) {
+            safetensors::read(named, &whole()?, scalar)
+        } else if head.starts_with(npz::MAGIC) {
+            npz::read(named, &whole()?, bytes.len() as u64, scalar)
+        } else if let Some(refusal) = foreign::binary(name, bytes).filter(|_| !head.starts_with(npy::MAGIC)) {
+            Err(refusal)
+        } else if let Some(member) = named.member {
+            let cause = "this is no .npz or safetensors file, so it has no tensor named";
+            Err(unreadable(name, format!("{cause} {}", text::quoted(member))))
+        } else if head.starts_with(npy::MAGIC) {
+            npy::read(input, scalar).map_err(|cause| unreadable(name, cause))
+        } else if is_dense {
+            return readings::of_text(name, bytes, scalar);
+        } else {
+            detect::read_text(name, bytes, scalar)
+        };
+        tensor.map(Readings::from)
     }
 
     /// Writes the tensor in the format that `name` ends in: `.mtx`, `.tns` or `.npy`, each with or without
