@@ -8,6 +8,7 @@ mod dag;
 mod emit;
 mod error;
 mod game;
+mod ir;
 mod limits;
 mod lists;
 mod lower;
@@ -20,6 +21,7 @@ mod schedule;
 mod syntax;
 mod tensor;
 mod text;
+mod validate;
 
 pub use api::{Argument, CCode, Kernel, Move, Program, ReadyMade, Schedule, Signature, Term};
 pub use caller::advise_python;

@@ -4,26 +4,27 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::sync::{Arc, OnceLock};
 
-use super::planning::{Found, Planning};
+use super::planning::Planning;
+use super::validation::{Instance, unless_refused};
 use super::{Program, Schedule, Signature};
-use crate::dag::{self, Dag, Width};
+use crate::dag::outline::Outline;
+use crate::dag::{Dag, Width};
 use crate::emit::c::{self, COptions, Files};
-use crate::emit::{master_plan, plan};
-use crate::error::{Diagnostic, ErrorKind, Result};
-use crate::game::check::CheckedMaster;
-use crate::lower::{lower, lower_master, order};
+use crate::emit::master_plan;
+use crate::error::{Diagnostic, Result};
+use crate::game::Trace;
+use crate::ir::Module;
+use crate::lower::lower;
 use crate::machine::Machine;
-use crate::plan::Plan;
-use crate::schedule::planner::{NOMINAL_WIDTH, Planned};
-use crate::schedule::played::Recorder;
-use crate::schedule::{self, Effort, Options, Problem, played};
+use crate::schedule::planner::NOMINAL_WIDTH;
+use crate::schedule::{Outcome, given};
 use crate::text::counted;
+use crate::validate::Validator;
 
-/// Beyond this many terms and elements, a summary does not write the lanes out.
+/// Beyond this many terms, a summary does not count the lines that are moved.
 const MOST_SUMMARISED: u64 = 1 << 20;
-
-/// Nor does it follow a master plan term by term beyond this many.
-const MOST_FOLLOWED: u64 = 1 << 18;
+/// And beyond this many, they are counted from the ranges of the dense indices.
+const MOST_COUNTED: u64 = 1 << 18;
 
 /// A kernel as C, with what the cost model says about it.
 #[derive(Clone, Debug)]
@@ -31,6 +32,7 @@ pub struct CCode {
     program: Program,
     planning: Planning,
     shape: String,
+    module: Arc<Module>,
     files: Files,
     /// Without the optional phases, and with them.
     signatures: [Signature; 2],
@@ -55,23 +57,15 @@ impl Program {
             let planning = Planning::new(form, options)?;
             let shape = planning.shape();
             let line = format!("{shape}, modelled at {} {}", planning.cost(), planning.unit());
-            let mut lowered = match &planning.found {
-                Found::Master(mastered) => lower_master(&mastered.checked, planning.units),
-                Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _) => {
-                    let sizes = Vec::from_iter(
-                        form.kernel().into_iter().flat_map(|kernel| &kernel.parameters).cloned(),
-                    );
-                    lower(checked, &sizes, planning.units)
-                }
-            };
-            form.kernel().inspect(|kernel| lowered.signature.describe(kernel));
-            patterns.iter().for_each(|&tensor| lowered.list_pattern(tensor));
-            let signatures = [false, true].map(|optional| Signature::new(&lowered.signature, optional));
-            let files = c::files(lowered, form.text(), options, &line);
+            let module = lower(&planning.planned.checked, planning.units, &patterns);
+            form.validate(planning.planned.checked.outline(), &module)?;
+            let signatures = [false, true].map(|optional| Signature::new(&module.signature, optional));
+            let files = c::files(&module, form.text(), options, &line);
             Ok(CCode {
                 program: form.required(),
                 planning,
                 shape,
+                module: Arc::new(module),
                 files,
                 signatures,
                 played: OnceLock::new(),
@@ -130,19 +124,10 @@ impl CCode {
     /// The terms that one call runs. A dynamic size counts as one. If they are many, they may be counted from the
     /// ranges of the dense indices.
     pub fn terms(&self) -> u64 {
-        match self.plan() {
-            Ok((dag, _)) => (self.required_terms(dag) as u64).saturating_mul(dag.width()),
-            Err(master) => match master.outline().terms() {
-                few @ ..=MOST_FOLLOWED => self.program.term_count().unwrap_or(few),
-                many => many,
-            },
+        match self.outline().terms(&self.outline().kernel.unit_values()) {
+            few @ ..=MOST_COUNTED => self.program.term_count().unwrap_or(few),
+            many => many,
         }
-    }
-
-    /// Those of the optional phases come last.
-    fn required_terms(&self, dag: &Dag) -> usize {
-        let phases = self.program.kernel().map_or(0, |kernel| kernel.phases.len()).max(1);
-        dag.terms.forms.partition_point(|&form| dag.forms[form as usize].section.phase < phases)
     }
 
     /// The modelled cost of one call, in the unit that [`Self::cost_unit`] names.
@@ -158,7 +143,7 @@ impl CCode {
     /// Each shape that [`COptions::with_shape`] can force on this kernel, with its modelled cost; the best first.
     /// `trace` is among them only if its game was played.
     pub fn alternatives(&self) -> impl Iterator<Item = (&str, u64)> {
-        self.planning.ranking().iter().map(|&(shape, cycles)| (shape, cycles as u64))
+        self.planning.planned.ranking.iter().map(|&(shape, cycles)| (shape, cycles as u64))
     }
 
     /// Where the options could not be followed.
@@ -166,14 +151,12 @@ impl CCode {
         &self.planning.warnings
     }
 
-    /// The plan for the widest unit with its DAG, or else the master plan.
-    fn plan(&self) -> Result<(&Arc<Dag>, &Plan), &CheckedMaster> {
-        match &self.planning.found {
-            Found::Master(mastered) => Err(&mastered.checked),
-            Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _) => {
-                Ok((checked.dag(), &checked.plans()[0]))
-            }
-        }
+    fn outline(&self) -> &Outline {
+        self.planning.planned.checked.outline()
+    }
+
+    pub(crate) fn module(&self) -> &Module {
+        &self.module
     }
 
     /// The game that the C plays on its cache or scratchpad. Of a file for several vector units, it is that of the widest.
@@ -182,46 +165,33 @@ impl CCode {
     ///
     /// If a size is dynamic, a term does not fit in the cache, or the terms of all lanes are too many for a trace.
     pub fn schedule(&self) -> Result<Schedule> {
-        self.played().clone()
-    }
-
-    fn played(&self) -> &Result<Schedule> {
-        self.played.get_or_init(|| self.play())
-    }
-
-    fn play(&self) -> Result<Schedule> {
-        self.program.require_fixed_sizes()?;
-        let outcome = match (self.planning.game(), self.plan()) {
-            (Some(outcome), _) => outcome.clone(),
-            (None, Ok((planned, plan))) => {
-                let dag = match planned.lanes {
-                    _ if self.signatures[0].phases.len() == self.signatures[1].phases.len() => {
-                        Arc::clone(planned)
-                    }
-                    Some(_) => self.program.symbolic()?,
-                    None => self.program.expanded()?,
-                };
-                played::exactly(&dag, (planned, plan), self.planning.machine)?
-            }
-            (None, Err(master)) => {
-                let (written, _) = self.program.written()?.expect("only a kernel has a master plan");
-                let dag = Arc::new(dag::build_labelled(written)?);
-                let mut recorder = Recorder::new(&dag);
-                order::visit_terms(master, self.planning.units, |statement, label| {
-                    recorder.add(statement, label)
-                })?;
-                recorder.finish(master, self.planning.machine)?
-            }
+        let play = || {
+            self.program.require_fixed_sizes()?;
+            let outcome = match &self.planning.game {
+                Some(outcome) => outcome.clone(),
+                None => self.observe(&Instance {
+                    values: self.outline().kernel.unit_values(),
+                    dag: self.program.expanded()?,
+                })?,
+            };
+            Ok(Schedule::new(self.program.clone(), outcome, self.planning.scheduler))
         };
-        Ok(Schedule::new(self.program.clone(), outcome, self.planning.scheduler))
+        self.played.get_or_init(play).clone()
+    }
+
+    /// The game of the order and the layout that the validator sees.
+    fn observe(&self, Instance { values, dag }: &Instance) -> Result<Outcome> {
+        let (order, placement) =
+            Validator::new(self.module(), dag, values).observe(self.planning.machine.line)?;
+        given::play_placed(dag, self.planning.machine, &order, placement)
     }
 
     /// One line with the shape, the modelled cost, and the lines that the C moves beside the source order's and
-    /// the bound. It takes about as long as a trace of the source order.
+    /// the bound, if it has up to about a million terms. A dynamic size counts as 32 there.
     ///
     /// # Errors
     ///
-    /// If the verifier refuses the C's order, which is a fault of pebblec.
+    /// If the validator or the verifier refuses the C, which is a fault of pebblec.
     pub fn try_summary(&self) -> Result<String> {
         let (terms, name, shape) = (counted(self.terms(), "term"), self.name(), self.shape());
         let line =
@@ -236,43 +206,36 @@ impl CCode {
 
     fn traffic(&self) -> Result<Option<String>> {
         let Machine { memory, line, .. } = self.planning.machine;
-        let is_small = match self.plan() {
-            Ok((dag, _)) => {
-                let size = ((dag.terms.len() + dag.variables) as u64).saturating_mul(dag.width());
-                dag.lanes.is_none() || size <= MOST_SUMMARISED || self.planning.game().is_some()
-            }
-            Err(master) => master.outline().terms() <= MOST_FOLLOWED,
+        let sizes =
+            Vec::from_iter(self.signature().sizes.iter().map(|name| format!(" {name}={NOMINAL_WIDTH}")));
+        let instance =
+            || self.program.instance(self.outline(), self.module(), |_| NOMINAL_WIDTH, MOST_SUMMARISED);
+        let of_outcome = |outcome: Outcome| {
+            (outcome.cost(), outcome.source_order_cost(&outcome.trace.dag).ok(), outcome.bound.cost)
         };
-        let figures = match is_small.then(|| self.played()) {
-            Some(Ok(schedule)) => {
-                let stats = schedule.stats();
-                Some((schedule.cost().to_string(), stats.source_order, stats.lower_bound, String::new()))
+        let figures = match &self.planning.game {
+            Some(Outcome { trace, counts, .. }) if !sizes.is_empty() => {
+                let dag = Arc::new(Dag {
+                    lanes: trace.dag.lanes.and(Some(Width::Fixed(NOMINAL_WIDTH))),
+                    ..Dag::clone(&trace.dag)
+                });
+                Some(of_outcome(Outcome::of_given(Trace { dag, ..trace.clone() }, *counts)))
             }
-            Some(Err(error)) if error.kind() == ErrorKind::Internal => return Err(error.clone()),
-            _ => self.estimate(),
+            None if !sizes.is_empty() => instance()?
+                .map_or(Ok(None), |instance| unless_refused(self.observe(&instance)))?
+                .map(of_outcome),
+            None if instance()?.is_none() => None,
+            _ => unless_refused(self.schedule())?.map(|schedule| {
+                (schedule.cost(), schedule.stats().source_order, schedule.stats().lower_bound)
+            }),
         };
-        Ok(figures.map(|(moved, source_order, bound, note)| {
+        Ok(figures.map(|(moved, source_order, bound)| {
             let source_order = source_order.map_or(String::new(), |cost| format!(", source order {cost}"));
-            format!("M={memory} B={line}{note}: {moved} lines moved{source_order}, lower bound {bound}")
+            format!(
+                "M={memory} B={line}{}: {moved} lines moved{source_order}, lower bound {bound}",
+                sizes.concat()
+            )
         }))
-    }
-
-    /// From one strip: the lines moved, the source order's, the bound, and the size that was assumed.
-    fn estimate(&self) -> Option<(String, Option<u64>, u64, String)> {
-        let ((dag, plan), machine) = (self.plan().ok()?, self.planning.machine);
-        let (mut dag, options, mut note) = (Dag::clone(dag), Options::new(machine), String::new());
-        if let Some(Width::Dynamic(size)) = dag.lanes {
-            note = format!(" {}={NOMINAL_WIDTH}", self.program.kernel()?.parameters[size?].name);
-            dag.lanes = Some(Width::Fixed(NOMINAL_WIDTH));
-        }
-        let moved = match self.planning.game() {
-            Some(game) => game.counts.cost().saturating_mul(machine.strips(&dag)),
-            None => played::roughly(&dag, plan, machine, dag.width())?,
-        };
-        let problem = Problem::new(&dag, &options).ok()?;
-        let source_order = problem.source_order_cost(&problem.tasks()).saturating_mul(machine.strips(&dag));
-        let bound = schedule::lower_bound(&dag, machine, source_order, Effort::Fast).cost;
-        Some((format!("about {moved}"), Some(source_order), bound, note))
     }
 
     /// Writes the plan as a tree for people, and what the model counts. The text is no stable format.
@@ -282,14 +245,14 @@ impl CCode {
     /// Those of `out`.
     pub fn write_plan(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "plan of {}() for {}", self.name(), self.planning.units[0].name)?;
-        match self.plan() {
-            Ok((dag, own)) => plan::write(dag, own, 0, out)?,
-            Err(master) => master_plan::write(master, out)?,
-        }
+        master_plan::write(&self.planning.planned.checked, out)?;
         writeln!(out, "\nmodelled at {} {}", self.cost(), self.cost_unit())?;
         let price = self.planning.units[0].price;
         self.planning
-            .events()
+            .planned
+            .price
+            .events
+            .iter()
             .filter(|&(_, count)| count >= 0.5)
             .try_for_each(|(event, count)| writeln!(out, "{count:>12.0} {event:?} at {}", price(event)))?;
         self.alternatives().try_for_each(|(shape, cost)| writeln!(out, "shape {shape}: {cost}"))

@@ -5,59 +5,23 @@ use std::sync::Arc;
 use super::Program;
 use crate::caller;
 use crate::check::Axes;
-use crate::dag::Dag;
 use crate::dag::outline::Outline;
+use crate::dag::{Dag, Placement, TermId};
 use crate::emit::c::{COptions, Style};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
-use crate::game::check::Checked;
-use crate::machine::{Event, Machine, Profile, Target};
-use crate::plan::Plan;
-use crate::schedule::planner::{self, Mastered, Planned, Price, Settings, TRACE};
+use crate::game::Trace;
+use crate::machine::{Machine, Profile, Target};
+use crate::schedule::planner::{self, Mastered, Settings, TRACE};
 use crate::schedule::{self, Options, Outcome, Scheduler};
 
 /// For a cache that is the only one, `auto` also plays the game on up to this many terms.
 const MOST_PLAYED_TERMS: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
-pub(super) enum Found {
-    Master(Mastered),
-    /// For the DAG of the whole kernel.
-    Cache(Planned),
-    Scratchpad(Checked, Box<Outcome>),
-}
-
-impl Found {
-    /// The price, and the ranking of the shapes.
-    fn priced(&self) -> Option<(&Price, &[(&'static str, f64)])> {
-        match self {
-            Self::Master(Mastered { price, ranking, .. }) | Self::Cache(Planned { price, ranking, .. }) => {
-                Some((price, ranking))
-            }
-            Self::Scratchpad(..) => None,
-        }
-    }
-
-    fn cycles(&self) -> f64 {
-        self.priced().map_or(0.0, |priced| priced.0.cycles)
-    }
-
-    fn ranking(&self) -> &[(&'static str, f64)] {
-        self.priced().map_or(&[], |priced| priced.1)
-    }
-
-    /// This plan, with the shapes of another among its alternatives.
-    fn beside(mut self, other: &Self) -> Self {
-        if let Self::Master(Mastered { ranking, .. }) | Self::Cache(Planned { ranking, .. }) = &mut self {
-            ranking.extend(other.ranking());
-            ranking.sort_by(|a, b| a.1.total_cmp(&b.1));
-        }
-        self
-    }
-}
-
-#[derive(Clone, Debug)]
 pub(super) struct Planning {
-    pub found: Found,
+    pub planned: Mastered,
+    /// The game of a scratchpad.
+    pub game: Option<Outcome>,
     pub units: &'static [Profile],
     pub machine: Machine,
     pub scheduler: &'static str,
@@ -70,45 +34,41 @@ impl Planning {
         machine.check()?;
         let units =
             Profile::of(if options.style == Style::Cache { options.target } else { Some(Target::Generic) });
-        let mut planner = Planner { program, options, machine, warnings: Vec::new() };
-        let found = if options.style == Style::Cache {
-            planner.for_cache(units)?
-        } else {
-            planner.for_scratchpad()?
+        let COptions { machine: cache, scheduler, effort, threads, prefetch, fuse, .. } = *options;
+        let settings = Settings {
+            scalar: program.scalar(),
+            cache,
+            has_outer_caches: options.outer_caches || cache.is_none(),
+            units,
+            scheduler,
+            effort,
+            threads,
+            shape: options.shape.as_deref(),
+            prefetch,
+            fuse,
+            scratchpad: None,
         };
-        planner.warn_of_expansion(&found);
-        let scheduler = if options.order.is_some() { "given" } else { options.scheduler.name() };
-        Ok(Self { found, units, machine, scheduler, warnings: planner.warnings })
-    }
-
-    /// The game, if the plan spells it out.
-    pub fn game(&self) -> Option<&Outcome> {
-        if let Found::Scratchpad(_, outcome) = &self.found { Some(outcome) } else { None }
+        let mut planner = Planner { program, options, machine, warnings: Vec::new() };
+        let (planned, game) = match options.style {
+            Style::Cache => (planner.for_cache(settings)?, None),
+            _ => planner.for_scratchpad(settings).map(|(planned, game)| (planned, Some(game)))?,
+        };
+        let warnings = [planned.checked.outline().warnings.clone(), planner.warnings].concat();
+        let scheduler = if options.order.is_some() { "given" } else { scheduler.name() };
+        Ok(Self { planned, game, units, machine, scheduler, warnings })
     }
 
     pub fn shape(&self) -> String {
-        let shapes = match &self.found {
-            Found::Scratchpad(..) => vec!["scratchpad"],
-            Found::Cache(planned) => planned.checked.plans()[0].shapes(),
-            Found::Master(mastered) => mastered.shapes(),
-        };
+        let shapes = self.planned.shapes();
         if shapes.is_empty() { "empty".to_owned() } else { shapes.join("+") }
     }
 
     pub fn cost(&self) -> u64 {
-        self.game().map_or(self.found.cycles() as u64, Outcome::cost)
+        self.game.as_ref().map_or(self.planned.price.cycles as u64, Outcome::cost)
     }
 
     pub fn unit(&self) -> &'static str {
-        if self.game().is_some() { "transfers" } else { "cycles" }
-    }
-
-    pub fn ranking(&self) -> &[(&'static str, f64)] {
-        self.found.ranking()
-    }
-
-    pub fn events(&self) -> impl Iterator<Item = (Event, f64)> {
-        self.found.priced().into_iter().flat_map(|priced| priced.0.events.iter())
+        if self.game.is_some() { "transfers" } else { "cycles" }
     }
 }
 
@@ -131,7 +91,7 @@ impl Planner<'_> {
         }
     }
 
-    fn for_scratchpad(&self) -> Result<Found> {
+    fn for_scratchpad(&self, settings: Settings) -> Result<(Mastered, Outcome)> {
         if self.options.threads || self.options.shape.is_some() {
             return Err(Error::new(
                 "a scratchpad plays one trace, so it takes neither --threads nor --shape",
@@ -141,90 +101,54 @@ impl Planner<'_> {
             return Err(Error::new("a scratchpad plays one trace, so its kernel cannot have several phases"));
         }
         let outcome = self.play(self.machine)?;
-        let plan = Plan::of_moves(self.machine, outcome.trace.placement.clone(), outcome.trace.moves.clone());
-        Ok(Found::Scratchpad(Checked::new(&outcome.trace.dag, vec![plan])?, Box::new(outcome)))
+        let outline = self.term_by_term(&outcome.trace.dag, Some(&outcome.trace.placement), None)?;
+        Ok((planner::master(&outline, Settings { scratchpad: Some(&outcome.trace), ..settings })?, outcome))
     }
 
-    /// A game, and a shape for sparse statements that is forced on dense ones, need every term.
-    fn warn_of_expansion(&mut self, found: &Found) {
-        let (Found::Cache(Planned { checked, .. }) | Found::Scratchpad(checked, _)) = found else { return };
-        let Some(kernel) =
-            self.program.kernel().filter(|_| checked.dag().terms.len() as u64 > MOST_PLAYED_TERMS)
-        else {
-            return;
-        };
-        if let Some((span, what)) = Axes::of(kernel).first_symbolic(kernel, checked.dag().lanes.is_some()) {
+    /// The outline of a game, or for a shape of sparse statements that is forced on dense ones. It warns if it is large.
+    fn term_by_term(
+        &self,
+        dag: &Dag,
+        placement: Option<&Placement>,
+        order: Option<Vec<TermId>>,
+    ) -> Result<Outline> {
+        let mut outline = self.program.outline_of(dag, placement, order)?;
+        if let Some(kernel) = self.program.kernel().filter(|_| dag.terms.len() as u64 > MOST_PLAYED_TERMS)
+            && let Some((span, what)) = Axes::of(kernel).first_symbolic(kernel, dag.lanes.is_some())
+        {
             let message = format!("{what} is expanded, since these options need the terms one by one");
             let options = caller::either("--order, --shape, --style scratchpad,", "`shape`");
             let note =
                 format!("it stays symbolic without {options} and the schedulers `exact` and `christofides`");
-            self.warnings.push(kernel.source.warning(span, message).with_note(note));
+            outline.warnings.push(kernel.source.warning(span, message).with_note(note));
         }
+        Ok(outline)
     }
 
     /// Without a game on the whole kernel.
-    fn by_shapes(&mut self, settings: Settings) -> Result<Found> {
-        let whole = || -> Result<Found> {
-            let planned = planner::by_stage(settings.of(&self.program.symbolic()?))?;
-            planner::require_shape(settings.shape, &planned.ranking)?;
-            Ok(Found::Cache(planned))
-        };
-        let by_outline = |outline: Arc<Outline>| -> Result<(Mastered, Vec<Diagnostic>)> {
-            let mastered = planner::master(&outline, settings)?;
-            planner::require_shape(settings.shape, &mastered.ranking)?;
-            Ok((mastered, outline.warnings.clone()))
-        };
-        match self.program.outline().transpose().map(|outline| by_outline(outline?)) {
-            None => whole(),
-            Some(Ok((mastered, warnings))) => {
-                self.warnings.extend(warnings);
-                Ok(Found::Master(mastered))
-            }
-            Some(Err(error)) if error.kind() == ErrorKind::Internal => Err(error),
-            // The terms one by one may still fit the limits, or the shape.
-            Some(Err(error)) => {
-                whole().map_err(|other| if other.kind() == ErrorKind::Internal { other } else { error })
-            }
-        }
+    fn by_shapes(&self, settings: Settings) -> Result<Mastered> {
+        let planned = planner::master(&*self.program.outline()?, settings)?;
+        let Err(unfit) = planner::require_shape(settings.shape, &planned.ranking) else { return Ok(planned) };
+        let Ok(dag) = self.program.symbolic() else { return Err(unfit.into()) };
+        let planned = planner::master(&self.term_by_term(&dag, None, None)?, settings)?;
+        planner::require_shape(settings.shape, &planned.ranking).map_err(|_| unfit)?;
+        Ok(planned)
     }
 
     /// Whether a game on the whole kernel is quick enough to be tried unasked.
     fn is_small(&self) -> bool {
-        let outline = self.program.outline().ok().flatten();
-        let is_outline_small = outline.is_none_or(|outline| outline.terms() <= 2 * MOST_PLAYED_TERMS);
+        let is_in_reach = |outline: Arc<Outline>| {
+            outline.is_one_call() || outline.terms(&outline.kernel.unit_values()) <= 2 * MOST_PLAYED_TERMS
+        };
         let fits = |dag: Arc<Dag>| {
             (dag.terms.len() as u64).saturating_mul(dag.width().min(self.machine.line)) <= MOST_PLAYED_TERMS
         };
-        is_outline_small && self.program.symbolic().is_ok_and(fits)
+        self.program.outline().is_ok_and(is_in_reach) && self.program.symbolic().is_ok_and(fits)
     }
 
-    fn for_cache(&mut self, units: &'static [Profile]) -> Result<Found> {
-        let COptions {
-            machine: cache,
-            outer_caches,
-            scheduler,
-            effort,
-            threads,
-            prefetch,
-            fuse,
-            ref order,
-            ref shape,
-            ..
-        } = *self.options;
-        let (scalar, shape, has_outer_caches) =
-            (self.program.scalar(), shape.as_deref(), outer_caches || cache.is_none());
-        let settings = Settings {
-            scalar,
-            cache,
-            has_outer_caches,
-            units,
-            scheduler,
-            effort,
-            threads,
-            shape,
-            prefetch,
-            fuse,
-        };
+    fn for_cache(&mut self, settings: Settings) -> Result<Mastered> {
+        let (Settings { scheduler, threads, shape, fuse, has_outer_caches, .. }, order) =
+            (settings, &self.options.order);
         match shape {
             Some(shape) if order.is_some() && shape != TRACE => {
                 return Err(Error::new("--order leaves no choice of --shape"));
@@ -232,17 +156,23 @@ impl Planner<'_> {
             _ if order.is_some() || shape == Some(TRACE) => return self.follow(settings),
             _ => {}
         }
-        let by_stage = self.by_shapes(settings)?;
+        let by_shapes = self.by_shapes(settings)?;
         let is_asked = matches!(scheduler, Scheduler::Exact | Scheduler::Christofides);
-        let is_stalled = by_stage.priced().is_some_and(|priced| priced.0.is_stalled());
+        let is_stalled = by_shapes.price.is_stalled();
         let may_gain =
             scheduler == Scheduler::Auto && !has_outer_caches && !threads && fuse.is_none() && is_stalled;
         if shape.is_some() || !(is_asked || may_gain && self.is_small()) {
-            return Ok(by_stage);
+            return Ok(by_shapes);
         }
         match self.follow(settings) {
-            Ok(game) if is_asked || game.cycles() < by_stage.cycles() => Ok(game.beside(&by_stage)),
-            Ok(game) => Ok(by_stage.beside(&game)),
+            Ok(game) => {
+                let mut ranking = [game.ranking.clone(), by_shapes.ranking.clone()].concat();
+                ranking.sort_by(|a, b| a.1.total_cmp(&b.1));
+                Ok(Mastered {
+                    ranking,
+                    ..if is_asked || game.price.cycles < by_shapes.price.cycles { game } else { by_shapes }
+                })
+            }
             Err(error) if error.kind() == ErrorKind::Internal => Err(error),
             Err(error) => {
                 let message =
@@ -253,13 +183,13 @@ impl Planner<'_> {
                     .iter()
                     .fold(warning, |warning, cause| warning.with_note(cause.message.clone()));
                 self.warnings.extend(is_asked.then_some(warning));
-                Ok(by_stage)
+                Ok(by_shapes)
             }
         }
     }
 
     /// A cache evicts by recency and holds the tables too, so `auto` plays on half of it.
-    fn follow(&mut self, settings: Settings) -> Result<Found> {
+    fn follow(&mut self, settings: Settings) -> Result<Mastered> {
         let half = Machine { memory: self.machine.memory / 2, ..self.machine };
         let is_auto = self.options.scheduler == Scheduler::Auto && self.options.order.is_none();
         let outcome = match is_auto.then(|| self.play(half)) {
@@ -278,6 +208,8 @@ impl Planner<'_> {
             );
             self.warnings.push(warning.with_note(note).into_warning());
         }
-        planner::in_order_of(settings, &outcome.trace).map(Found::Cache)
+        let Trace { dag, placement, moves, .. } = &outcome.trace;
+        let outline = self.term_by_term(dag, Some(placement), Some(moves.terms().collect()))?;
+        planner::master(&outline, Settings { shape: Some(TRACE), ..settings })
     }
 }

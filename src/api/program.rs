@@ -7,9 +7,9 @@ use std::sync::{Arc, OnceLock};
 use super::graph::{BoundGraph, require_paper_game};
 use super::{Schedule, load};
 use crate::caller;
-use crate::check::{self, Lanes};
+use crate::check::{self, Declared, Lanes};
 use crate::dag::outline::{self, Outline};
-use crate::dag::{self, Dag, Game, TermId};
+use crate::dag::{self, Dag, Game, Placement, TensorNodes, TermId};
 use crate::emit::json;
 use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::game::{self, Machine};
@@ -44,7 +44,7 @@ struct Inner {
     /// The same kernel with its optional phases, if it has any. Only C is made from that.
     extended: Option<Program>,
     written: OnceLock<Result<Option<Written>>>,
-    outline: OnceLock<Result<Option<Arc<Outline>>>>,
+    outline: OnceLock<Result<Arc<Outline>>>,
     /// The DAG with its lanes symbolic, and the one with all its terms, once they are needed.
     symbolic: OnceLock<Result<Arc<Dag>>>,
     expanded: OnceLock<Result<Arc<Dag>>>,
@@ -183,13 +183,39 @@ impl Program {
             .map_err(Error::clone)
     }
 
-    /// `None` for a graph, and for a kernel whose own DAG serves as well.
-    pub(crate) fn outline(&self) -> Result<Option<Arc<Outline>>> {
-        let kernel = || self.kernel().filter(|kernel| !outline::is_needless(kernel));
-        self.0
-            .outline
-            .get_or_init(|| kernel().map(|kernel| Outline::of(kernel).map(Arc::new)).transpose())
-            .clone()
+    pub(crate) fn outline(&self) -> Result<Arc<Outline>> {
+        let build = || match self.kernel() {
+            Some(kernel) => Outline::of(kernel),
+            None => self.outline_of(&*self.symbolic()?, None, None),
+        };
+        self.0.outline.get_or_init(|| build().map(Arc::new)).clone()
+    }
+
+    /// The outline that runs all terms of one of its DAGs. See [`Outline::of_dag`].
+    pub(crate) fn outline_of(
+        &self,
+        dag: &Dag,
+        placement: Option<&Placement>,
+        order: Option<Vec<TermId>>,
+    ) -> Result<Outline> {
+        let declared = |node: &TensorNodes| Declared {
+            role: node.role,
+            ..Declared::temp(node.name.clone(), 0..0, Vec::new())
+        };
+        let (kernel, width) = match self.written()? {
+            Some((kernel, lanes)) => {
+                (kernel.clone(), lanes.as_ref().zip(dag.lanes).map(|(lanes, _)| lanes.width))
+            }
+            None => (
+                check::Kernel::of_tensors(
+                    Source::new("", ""),
+                    dag.scalar,
+                    dag.tensors.iter().map(declared).collect(),
+                ),
+                None,
+            ),
+        };
+        Ok(Outline::of_dag(kernel, (dag, width), placement, order))
     }
 
     pub(crate) fn symbolic(&self) -> Result<Arc<Dag>> {
@@ -203,7 +229,7 @@ impl Program {
         self.0.symbolic.get_or_init(|| build().map(Arc::new)).clone()
     }
 
-    pub(super) fn expanded(&self) -> Result<Arc<Dag>> {
+    pub(crate) fn expanded(&self) -> Result<Arc<Dag>> {
         self.require_fixed_sizes()?;
         let Some((kernel, Some(_))) = self.written()? else { return self.symbolic() };
         self.0.expanded.get_or_init(|| dag::build(kernel, None).map(Arc::new)).clone()
@@ -240,10 +266,13 @@ impl Program {
     /// Exactly, unless that is sure to take more than `most` terms to be made.
     fn count_terms(&self, most: u64) -> Result<u64> {
         let exact = || self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width());
-        let estimate = match self.outline() {
-            Ok(Some(outline)) => outline.terms(),
-            Ok(None) => return exact(),
-            Err(error) => return exact().map_err(|_| error),
+        let estimate = match self.0.symbolic.get().is_none_or(Result::is_err).then(|| self.outline()) {
+            Some(Ok(outline)) if outline.is_one_call() => {
+                return Ok(outline.terms(&outline.kernel.unit_values()));
+            }
+            Some(Ok(outline)) => outline.terms(&outline.kernel.unit_values()),
+            Some(Err(error)) => return exact().map_err(|_| error),
+            None => return exact(),
         };
         let lanes = self.written().ok().flatten().and_then(|written| written.1.as_ref()?.width.fixed());
         if estimate / lanes.unwrap_or(1) > most { Ok(estimate) } else { exact().or(Ok(estimate)) }

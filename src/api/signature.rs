@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::check::Length;
 use crate::check::{Extent, Origin};
 use crate::error::{Diagnostic, ErrorKind, Result};
+use crate::ir::{self, Listed};
 use crate::limits;
-use crate::lower::{self, Listed};
-use crate::plan::Length;
 use crate::syntax::Role;
 use crate::tensor::Scalar;
 
@@ -65,7 +65,7 @@ impl Argument {
 }
 
 impl Signature {
-    pub(super) fn new(lowered: &lower::Signature, with_optional: bool) -> Self {
+    pub(super) fn new(lowered: &ir::Signature, with_optional: bool) -> Self {
         let is_passed = |tensor: &Listed| tensor.role.is_argument() && (with_optional || !tensor.optional);
         let passed =
             Vec::from_iter(lowered.tensors.iter().enumerate().filter(|(_, tensor)| is_passed(tensor)));

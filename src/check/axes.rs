@@ -5,7 +5,8 @@
 
 use super::guards::MOST_MAGNITUDE;
 use super::{
-    Access, Affine, Declared, Extent, Guard, Guards, IndexSet, Kernel, Part, Statement, without_absent,
+    Access, Affine, Declared, Extent, Guard, Guards, IndexSet, Joint, Kernel, Lanes, Part, Statement,
+    without_absent,
 };
 use crate::error::{Diagnostic, Span};
 
@@ -60,9 +61,24 @@ impl Axes {
         loop {
             let before = axes.sparse.clone();
             axes.splits.clear();
-            for statement in &kernel.statements {
-                let split =
-                    Splitter { kernel, statement, sparse: &axes.sparse, split: Split::default() }.run();
+            let mut lanes = None;
+            for (number, statement) in kernel.statements.iter().enumerate() {
+                if statement.joint == Joint::First {
+                    lanes = axes.lanes(kernel, &kernel.statements[kernel.system(number)]);
+                }
+                // Statements that are solved together have no axis but their lanes.
+                let enumerated = if statement.joint == Joint::Alone {
+                    0
+                } else {
+                    statement.indices() & !statement.lane(lanes.as_ref())
+                };
+                let split = Splitter {
+                    kernel,
+                    statement,
+                    sparse: &axes.sparse,
+                    split: Split { enumerated, ..Split::default() },
+                }
+                .run();
                 axes.settle_patterns(kernel, statement, &split);
                 axes.splits.push(split);
             }
@@ -70,6 +86,17 @@ impl Axes {
                 return axes;
             }
         }
+    }
+
+    /// The lanes of some statements, unless a pattern covers them.
+    pub fn lanes(&self, kernel: &Kernel, statements: &[Statement]) -> Option<Lanes> {
+        Lanes::shared_by(kernel, statements).filter(|lanes| {
+            let mut wide =
+                statements.iter().flat_map(Statement::accesses).filter(|access| lanes.wide[access.tensor]);
+            wide.all(|access| {
+                self.sparse[access.tensor].is_none_or(|set| set >> (access.subscripts.len() - 1) == 0)
+            })
+        })
     }
 
     /// A hidden temp is dense if its sum has a term everywhere. Otherwise its pattern covers each dimension that
@@ -81,7 +108,10 @@ impl Axes {
             self.sparse[target] = (!is_full).then_some(0);
         }
         for Access { tensor, subscripts, .. } in statement.accesses() {
-            if indices_of(&subscripts[kernel.tensors[*tensor].sparse_rank()..]) & split.enumerated != 0 {
+            let is_listed = |at: &Affine| {
+                at.indices() & split.enumerated != 0 || at.indices() == 0 && statement.joint != Joint::Alone
+            };
+            if subscripts[kernel.tensors[*tensor].sparse_rank()..].iter().any(is_listed) {
                 self.sparse[*tensor] = Some((1 << subscripts.len()) - 1);
             }
         }
@@ -138,7 +168,7 @@ impl Axes {
                 return Some((kernel.parameters[counter].span.clone(), "this loop".to_owned()));
             }
             let lane = indices_of(statement.target.subscripts.last().filter(|_| has_lanes));
-            let axis = members(indices_of(statement.affines()) & !split.enumerated & !lane).next()?;
+            let axis = members(statement.indices() & !split.enumerated & !lane).next()?;
             Some((statement.target.span.clone(), format!("the dense index `{}`", statement.index_name(axis))))
         })
     }
@@ -183,12 +213,13 @@ impl<'a> Splitter<'a> {
     fn run(mut self) -> Split {
         let statement = self.statement;
         self.split.is_chained = self.chained_reads().next().is_some();
-        self.split.enumerated = indices_of(self.sparse_subscripts());
+        self.split.enumerated |= indices_of(self.sparse_subscripts());
         loop {
             let split = &mut self.split;
             let has_pattern = statement.accesses().any(|access| self.sparse[access.tensor].is_some());
-            split.is_sparse = has_pattern || split.is_chained || split.enumerated != 0;
-            let (used, is_sparse) = (indices_of(statement.affines()), split.is_sparse);
+            split.is_sparse =
+                has_pattern || split.is_chained || split.enumerated != 0 || statement.joint != Joint::Alone;
+            let (used, is_sparse) = (statement.indices(), split.is_sparse);
             let is_short = |&index: &usize| {
                 statement.extents[index].fixed().is_some_and(|length| length <= u64::from(is_sparse))
             };
@@ -350,6 +381,13 @@ impl<'a> Splitter<'a> {
         }
         let guards = Guards::of(kernel, statement, enumerated);
         self.hard_guards(&guards).into_iter().for_each(|(guard, why)| add(guard.value(), why));
+        let in_system =
+            statement.parameters_beside(kernel, !enumerated).filter(|_| statement.joint != Joint::Alone);
+        needs.extend(
+            in_system.map(|parameter| {
+                (parameter, "in `solve { }`, only the last dimension of all targets can vary")
+            }),
+        );
         for part in statement.parts.iter().filter(|_| self.grows()) {
             let counters =
                 part.formula.parameters().into_iter().filter(|parameter| statement.loops.contains(parameter));

@@ -13,7 +13,7 @@ use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::Role;
 use crate::syntax::ast::Comparison;
-use crate::tensor::{Binary, Fill, Pattern, Scalar, Tensor};
+use crate::tensor::{Binary, Fill, Pattern, Scalar, Tensor, Value};
 
 /// A set of a statement's indices, one bit for each.
 pub(crate) type IndexSet = u64;
@@ -84,12 +84,12 @@ impl Origin {
 }
 
 impl Parameter {
-    /// The value of each, if all dynamic sizes are `given` and all counters zero.
-    pub fn values(all: &[Self], given: u64) -> Vec<i64> {
+    /// The value of each, if all counters are zero. Each dynamic size is as `given` by its number.
+    pub fn values(all: &[Self], given: impl Fn(usize) -> u64) -> Vec<i64> {
         let mut values = Vec::new();
         for parameter in all {
             values.push(match &parameter.origin {
-                Origin::Given => given as i64,
+                Origin::Given => given(values.len()) as i64,
                 origin => origin.value(&values).unwrap_or(i64::MAX),
             });
         }
@@ -100,6 +100,11 @@ impl Parameter {
 impl Kernel {
     pub fn dynamic_sizes(&self) -> impl Iterator<Item = &Parameter> {
         self.parameters.iter().take_while(|parameter| parameter.origin == Origin::Given)
+    }
+
+    /// The parameters' values if each dynamic size is one.
+    pub fn unit_values(&self) -> Vec<i64> {
+        Parameter::values(&self.parameters, |_| 1)
     }
 
     /// The statements that are solved together with one, or else that one.
@@ -130,6 +135,34 @@ impl Kernel {
             spans[tensor] = Some([first.min(phase), last.max(phase)]);
         }
         spans.into_iter().map(Option::unwrap_or_default).collect()
+    }
+
+    /// For each statement, whether its target holds nothing but its identity until then: it is the first to write an
+    /// `out` or `temp`, and no earlier phase has that tensor.
+    pub fn first_writes(&self) -> Vec<bool> {
+        let (mut is_new, spans) =
+            (Vec::from_iter(self.tensors.iter().map(|tensor| tensor.role.is_fresh())), self.phase_spans());
+        let is_first = |Statement { target, phase, .. }: &Statement| {
+            std::mem::take(&mut is_new[target.tensor]) && spans[target.tensor][0] == *phase
+        };
+        self.statements.iter().map(is_first).collect()
+    }
+
+    /// For each tensor, what it starts from if it is `out` or `temp`: the identity of its first writer's reduction.
+    pub fn identities(&self) -> Vec<Value> {
+        let mut identities = vec![Value::ZERO; self.tensors.len()];
+        for statement in
+            self.statements.iter().rev().filter(|each| self.tensors[each.target.tensor].role.is_fresh())
+        {
+            identities[statement.target.tensor] = self.scalar.identity(statement.reduction);
+        }
+        identities
+    }
+
+    /// One without statements.
+    pub fn of_tensors(source: Arc<Source>, scalar: Scalar, tensors: Vec<Declared>) -> Self {
+        let (statements, parameters, phases, brackets, warnings) = Default::default();
+        Self { source, scalar, tensors, statements, parameters, phases, brackets, warnings }
     }
 
     /// The number of a sparse tensor that is declared.
@@ -330,7 +363,7 @@ impl Part {
 }
 
 /// A statement's place among several that are solved together.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Joint {
     Alone,
     First,
@@ -377,6 +410,26 @@ impl Statement {
     pub fn affines(&self) -> impl Iterator<Item = &Affine> {
         let subscripts = self.accesses().flat_map(|access| &access.subscripts);
         subscripts.chain(self.conditions.iter().map(|condition| &condition.difference))
+    }
+
+    /// Those that it uses.
+    pub fn indices(&self) -> IndexSet {
+        self.affines().fold(0, |set, affine| set | affine.indices())
+    }
+
+    /// The parameters in its subscripts and conditions, and in the dimensions that they do not `spare`.
+    pub fn parameters_beside(&self, kernel: &Kernel, spare: IndexSet) -> impl Iterator<Item = usize> {
+        let dimensions = self
+            .accesses()
+            .flat_map(|access| access.subscripts.iter().zip(&kernel.tensors[access.tensor].shape));
+        let lengths =
+            dimensions.filter(move |(at, _)| at.indices() & spare == 0).map(|(_, length)| length.affine());
+        lengths.chain(self.affines().cloned()).flat_map(|affine| affine.parameters).map(|multiple| multiple.0)
+    }
+
+    /// Whether it is one round of some loop.
+    pub fn is_written_out(&self) -> bool {
+        self.draft.loops.len() > self.loops.len()
     }
 
     pub fn accesses_mut(&mut self) -> impl Iterator<Item = &mut Access> {

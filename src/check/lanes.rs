@@ -1,9 +1,11 @@
-//! Finds the dense index that only runs along rows, such as k in SpMM, so that it can stay symbolic.
+//! The axis that several statements share, such as k in SpMM or the batch of a solver.
+//!
+//! If it stands last and alone wherever it is used, the statements are many copies of narrower ones, side by side.
+//! One DAG then stands for all these *lanes*, in a trace and in a routine of several statements alike.
 
-use super::{Access, Affine, Extent, Kernel, Statement};
+use super::{Access, Affine, Extent, IndexSet, Kernel, Statement};
 use crate::syntax::Role;
 
-/// A kernel that is many copies of a smaller one, side by side.
 #[derive(Clone, Debug)]
 pub(crate) struct Lanes {
     /// The number of copies.
@@ -16,44 +18,54 @@ fn last_index(access: &Access) -> Option<usize> {
     access.subscripts.last().and_then(Affine::as_index)
 }
 
+impl Statement {
+    /// The index that runs over the lanes, if the statement has `lanes`.
+    pub fn lane(&self, lanes: Option<&Lanes>) -> IndexSet {
+        lanes.and(last_index(&self.target)).map_or(0, |index| 1 << index)
+    }
+}
+
 impl Lanes {
-    /// The lanes of a kernel in which each statement's target ends in an index that stands last and alone
-    /// wherever it is used.
-    pub fn of(kernel: &Kernel) -> Option<Self> {
-        let width = *kernel.tensors[kernel.statements.first()?.target.tensor].shape.last()?;
-        let ends_in_dynamic = |shape: &[Extent]| width.fixed().is_none() && shape.last() == Some(&width);
-        let mut wide: Vec<bool> =
-            kernel.tensors.iter().map(|tensor| ends_in_dynamic(&tensor.shape)).collect();
-        for statement in &kernel.statements {
+    /// Those of some statements of a kernel.
+    pub fn shared_by(kernel: &Kernel, statements: &[Statement]) -> Option<Self> {
+        let width = *kernel.tensors[statements.first()?.target.tensor].shape.last()?;
+        let mut wide = vec![false; kernel.tensors.len()];
+        for statement in statements {
             let lane = last_index(&statement.target)?;
             statement.accesses().for_each(|access| wide[access.tensor] |= last_index(access) == Some(lane));
         }
-        // A hidden temp is made from dense rows, so its pattern is the same in every copy.
-        let tensors_fit = kernel.tensors.iter().zip(&wide).all(|(tensor, &wide)| match wide {
-            true => {
-                (!tensor.sparse || tensor.hidden || tensor.block_rank > 0)
-                    && !tensor.packed
-                    && tensor.role != Role::Const
-                    && tensor.shape.last() == Some(&width)
-            }
-            false => tensor.role != Role::Out,
-        });
-        let statements_fit = kernel.statements.iter().all(|statement| {
+        let fits = |statement: &Statement| {
             let lane = last_index(&statement.target);
-            let is_free = |affine: &Affine| {
-                lane.is_some_and(|lane| affine.factor(lane) == 0) && affine.parameters.is_empty()
-            };
-            let fits = |access: &Access| match access.subscripts.split_last() {
-                Some((_, others)) if wide[access.tensor] => {
-                    last_index(access) == lane && others.iter().all(is_free)
-                }
-                _ => access.subscripts.iter().all(is_free),
-            };
+            let is_free = |affine: &Affine| lane.is_some_and(|lane| affine.factor(lane) == 0);
+            let fits =
+                |access: &Access| match (access.subscripts.split_last(), &kernel.tensors[access.tensor]) {
+                    // A hidden temp is made from dense rows, so its pattern is the same in every copy.
+                    (Some((_, others)), tensor) if wide[access.tensor] => {
+                        (!tensor.sparse || tensor.hidden || tensor.block_rank > 0)
+                            && !tensor.packed
+                            && tensor.role != Role::Const
+                            && tensor.shape.last() == Some(&width)
+                            && last_index(access) == lane
+                            && others.iter().all(is_free)
+                    }
+                    _ => access.subscripts.iter().all(is_free),
+                };
             statement.accesses().all(fits)
                 && statement.conditions.iter().all(|condition| is_free(&condition.difference))
-        });
-        (tensors_fit && statements_fit && width.fixed().is_none_or(|width| width > 1))
+        };
+        (statements.iter().all(fits) && width.fixed().is_none_or(|width| width > 1))
             .then_some(Self { width, wide })
+    }
+
+    /// Those of a whole kernel, all of whose outputs must have them.
+    pub fn of(kernel: &Kernel) -> Option<Self> {
+        let Self { width, mut wide } = Self::shared_by(kernel, &kernel.statements)?;
+        for (tensor, wide) in kernel.tensors.iter().zip(&mut wide) {
+            *wide |= width.fixed().is_none() && tensor.shape.last() == Some(&width);
+        }
+        let has_outputs =
+            kernel.tensors.iter().zip(&wide).all(|(tensor, &wide)| wide || tensor.role != Role::Out);
+        has_outputs.then_some(Self { width, wide })
     }
 
     /// One copy: the kernel without the last dimension of its wide tensors.

@@ -1,6 +1,6 @@
 //! Loops, written out in whole or in part.
 
-use super::{Affine, Formula, Kernel, Origin, Parameter, Statement, zeros};
+use super::{Affine, Extent, Formula, Kernel, Origin, Parameter, Statement, zeros};
 use crate::error::{Diagnostic, ErrorKind, Span};
 use crate::limits;
 
@@ -27,6 +27,8 @@ struct Writer<'a, F> {
     statements: Vec<Statement>,
     /// The rounds and statements so far.
     work: u64,
+    /// The sizes that get a value.
+    sizes: Vec<(usize, Affine)>,
     /// The counters of the kernel's open loops, each with its value.
     values: Vec<(usize, Affine)>,
     /// The new loops that are open.
@@ -40,31 +42,18 @@ impl Kernel {
         count
     }
 
-    /// Visits the number of each statement that runs, in order, with the counters of its loops. No size may be dynamic.
-    pub fn visit_rounds(&self, mut visit: impl FnMut(usize, Vec<i64>)) {
-        let numbered = Vec::from_iter(self.statements.iter().enumerate());
-        self.visit_block(&numbered, 0, &mut vec![0; self.parameters.len()], &mut visit);
-    }
-
-    fn visit_block(
-        &self,
-        numbered: &[(usize, &Statement)],
-        depth: usize,
-        values: &mut [i64],
-        visit: &mut impl FnMut(usize, Vec<i64>),
-    ) {
-        for (counter, run) in blocks(numbered, depth, |(_, statement)| &statement.loops) {
-            let Some(counter) = counter else {
-                run.iter().for_each(|(number, each)| {
-                    visit(*number, each.loops.iter().map(|&own| values[own]).collect())
-                });
-                continue;
-            };
-            for round in 0..self.count(counter).with_values(values) {
-                values[counter] = round;
-                self.visit_block(run, depth + 1, values, visit);
-            }
+    /// The kernel without loops, where its sizes have these `values`.
+    pub fn written_out_at(&self, values: &[i64]) -> Result<Self, Diagnostic> {
+        let mut fixed = self.clone();
+        let shapes = fixed.tensors.iter_mut().map(|tensor| &mut tensor.shape);
+        for extent in
+            shapes.chain(fixed.statements.iter_mut().map(|statement| &mut statement.extents)).flatten()
+        {
+            *extent = Extent::Fixed(extent.with_values(values));
         }
+        let is_size = |number: &usize| !matches!(self.parameters[*number].origin, Origin::Counter(_));
+        let sizes = (0..values.len()).filter(is_size).map(|size| (size, Affine::constant(values[size])));
+        Ok(fixed.unrolled_with(sizes.collect(), |_, _| Unrolling::WHOLE)?.0)
     }
 
     /// The kernel without loops, but for those of a dynamic count.
@@ -84,10 +73,18 @@ impl Kernel {
         &self,
         choose: impl Fn(usize, Option<u64>) -> Unrolling,
     ) -> Result<(Self, Vec<usize>), Diagnostic> {
+        self.unrolled_with(Vec::new(), choose)
+    }
+
+    fn unrolled_with(
+        &self,
+        sizes: Vec<(usize, Affine)>,
+        choose: impl Fn(usize, Option<u64>) -> Unrolling,
+    ) -> Result<(Self, Vec<usize>), Diagnostic> {
         let (parameters, sources) = (self.parameters.clone(), Vec::from_iter(0..self.parameters.len()));
         let (statements, work, values, loops) = Default::default();
         let mut writer =
-            Writer { kernel: self, choose, parameters, sources, statements, work, values, loops };
+            Writer { kernel: self, choose, parameters, sources, statements, work, sizes, values, loops };
         writer.block(&self.statements)?;
         let mut kernel =
             Self { statements: writer.statements, parameters: writer.parameters, ..self.clone() };
@@ -190,6 +187,7 @@ impl<F: Fn(usize, Option<u64>) -> Unrolling> Writer<'_, F> {
     fn substituted(&self, affine: &Affine) -> Option<Affine> {
         self.values
             .iter()
+            .chain(&self.sizes)
             .try_fold(affine.clone(), |affine, (counter, value)| affine.with_parameter(*counter, value))
     }
 

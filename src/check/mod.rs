@@ -9,6 +9,7 @@ mod guards;
 mod hidden;
 mod kernel;
 mod lanes;
+mod length;
 mod lints;
 mod literal;
 mod loops;
@@ -42,6 +43,7 @@ pub(crate) use kernel::{
     Statement, Turn,
 };
 pub(crate) use lanes::Lanes;
+pub(crate) use length::Length;
 pub(crate) use loops::{Unrolling, blocks};
 pub(crate) use orders::pivoted_matrix;
 pub(crate) use products::Factors;

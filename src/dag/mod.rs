@@ -6,10 +6,9 @@
 
 mod bipartite;
 mod enumerate;
-mod expand;
 mod form;
 mod graph;
-mod label;
+mod layout;
 mod nodes;
 pub(crate) mod outline;
 mod placement;
@@ -18,14 +17,16 @@ mod tasks;
 mod text;
 mod view;
 
+use rustc_hash::FxHashMap;
+
 pub(crate) use crate::check::{Formula, Update};
 use crate::lists::Lists;
 use crate::tensor::{Binary, Scalar, Value};
 pub(crate) use bipartite::Bipartite;
-pub(crate) use enumerate::{build, build_labelled, worth_computing};
+pub(crate) use enumerate::{build, worth_computing};
 pub(crate) use form::{Form, Section};
 pub use graph::{Game, Graph};
-pub(crate) use label::Label;
+pub(crate) use layout::Layout;
 pub(crate) use nodes::TensorNodes;
 pub(crate) use placement::Placement;
 pub(crate) use precedence::{Precedence, Readiness};
@@ -49,8 +50,8 @@ index_vec::define_index_type! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Width {
     Fixed(u64),
-    /// It is known at run time: as this parameter of the kernel, or else as an argument of the routine.
-    Dynamic(Option<usize>),
+    /// It is known at run time.
+    Dynamic,
 }
 
 /// Terms in flat arrays.
@@ -61,11 +62,17 @@ pub(crate) struct Terms {
     pub forms: Vec<u32>,
     /// In the order of the form's formula, consts and repeats included.
     pub operands: Lists<NodeId>,
-    /// Empty unless they were asked for.
-    pub labels: Vec<Label>,
 }
 
 impl Terms {
+    pub fn with_capacity(terms: usize, operands: usize) -> Self {
+        Self {
+            targets: Vec::with_capacity(terms),
+            forms: Vec::with_capacity(terms),
+            operands: Lists::with_capacity(terms, operands),
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.targets.len()
     }
@@ -74,6 +81,15 @@ impl Terms {
         self.targets.push(target);
         self.forms.push(form);
         self.operands.push(operands);
+    }
+
+    /// These of them, in this order.
+    pub fn picked(&self, order: impl Iterator<Item = TermId>) -> Self {
+        let mut picked = Self::with_capacity(self.len(), self.operands.items().len());
+        for term in order.map(TermId::index) {
+            picked.push(self.targets[term], self.forms[term], self.operands[term].iter().copied());
+        }
+        picked
     }
 }
 
@@ -142,6 +158,20 @@ impl Dag {
     /// The value of a const operand of a term.
     pub fn constant(&self, term: TermId, operand: usize) -> Value {
         self.tensors[self.form(term).operands[operand]].initial(self.operands(term)[operand], 0)
+    }
+
+    /// Gives equal terms of different statements one form, outside systems.
+    pub fn merge_forms(&mut self) {
+        let (mut numbers, mut merged) = (FxHashMap::default(), Vec::new());
+        let renumbered = Vec::from_iter(self.forms.drain(..).map(|mut form| {
+            form.statement = form.section.system.map_or(0, |_| form.statement);
+            *numbers.entry(form).or_insert_with_key(|form| {
+                merged.push(form.clone());
+                merged.len() as u32 - 1
+            })
+        }));
+        self.terms.forms.iter_mut().for_each(|form| *form = renumbered[*form as usize]);
+        self.forms = merged;
     }
 
     /// Whether the lanes of a term all update one element.

@@ -55,6 +55,13 @@ impl TensorNodes {
         self.packed && !self.wide && self.listed.is_none()
     }
 
+    /// Makes a temp of which terms touch little a vector of just those elements.
+    pub fn compact_if_temp(&mut self) {
+        if let Some(listed) = self.listed.take_if(|_| self.role == Role::Temp) {
+            self.shape = vec![listed.len() as u64];
+        }
+    }
+
     pub fn offset(&self, node: NodeId) -> u64 {
         let local = node.index() - self.first.index();
         self.listed.as_ref().map_or(local as u64, |offsets| offsets[local])

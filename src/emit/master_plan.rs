@@ -7,6 +7,7 @@ use crate::check::Extent;
 use crate::dag::outline::{Outline, Step};
 use crate::game::check::CheckedMaster;
 use crate::plan::{Action, Chain, Group, Member, Order, Wave};
+use crate::syntax::Role;
 use crate::text::counted;
 
 pub(crate) fn write(master: &CheckedMaster, out: &mut dyn Write) -> io::Result<()> {
@@ -95,11 +96,10 @@ fn wave(outline: &Outline, steps: &[Step], wave: &Wave) -> Vec<String> {
 }
 
 fn chain(outline: &Outline, steps: &[Step], chain: &Chain) -> Vec<String> {
-    let (call, statement) =
-        (steps[0].call().expect("a chain has calls"), &outline.kernel.statements[steps[0].statement]);
-    let mut head = Vec::from_iter(
-        call.indices[..call.outer].iter().map(|&axis| format!("for each {}", statement.index_name(axis))),
-    );
+    let call = steps[0].call().expect("a chain has calls");
+    let index = |axis: usize| outline.kernel.statements[steps[0].statement].index_name(axis);
+    let mut head =
+        Vec::from_iter(call.indices[..call.outer].iter().map(|&axis| format!("for each {}", index(axis))));
     head.extend(chain.strip.map(|strip| format!("for each strip of {}", counted(strip, "lane"))));
     if let Some(frame) = &chain.frame {
         head.push(format!(
@@ -120,7 +120,14 @@ fn chain(outline: &Outline, steps: &[Step], chain: &Chain) -> Vec<String> {
         Action::Load(staging) => format!("copy {} in", name(outline, chain.stagings[*staging].view.array)),
         Action::Store(staging) => format!("copy {} out", name(outline, chain.stagings[*staging].view.array)),
         Action::Run { step, plan, .. } => {
-            format!("{}: routine {plan}", name(outline, outline.steps[*step].target()))
+            let call = outline.steps[*step].call().expect("a chain has calls");
+            let formals = outline.routines[call.routine].dag.tensors.iter().zip(&call.views);
+            let written =
+                formals.filter_map(|(formal, view)| view.as_ref().filter(|_| formal.role != Role::In));
+            format!(
+                "{}: routine {plan}",
+                Vec::from_iter(written.map(|view| name(outline, view.array))).join(", ")
+            )
         }
     };
     under(head, chain.actions.iter().map(action))

@@ -10,7 +10,7 @@ use crate::text::counted;
 const SHOWN: usize = 6;
 
 pub(crate) fn write(dag: &Dag, plan: &Plan, depth: usize, out: &mut dyn Write) -> io::Result<()> {
-    for (tensor, _) in dag.tensors.iter().zip(&plan.placement.moved).filter(|(_, moved)| **moved) {
+    for (tensor, _) in dag.tensors.iter().zip(&plan.layouts).filter(|(_, layout)| layout.is_some()) {
         writeln!(out, "{}layout of its own for {}", "  ".repeat(depth), tensor.name)?;
     }
     Writer { dag, plan, out }.node(&plan.root, depth)
@@ -51,10 +51,9 @@ impl Writer<'_> {
             (Node::Spans { span, parallel, .. }, _) => {
                 format!("for each span of {span} lanes{}", if *parallel { ", in parallel" } else { "" })
             }
-            (Node::Phase(phase), _) => format!("phase {} begins", phase + 1),
             (Node::Fill(tensor), _) => format!("fill {}", self.dag.tensors[*tensor].name),
             (Node::Run(run), _) => self.run(run, width),
-            (Node::Moves(machine, moves), _) => {
+            (Node::Moves(machine, _, moves), _) => {
                 format!(
                     "{} on M={} B={}, for each strip",
                     counted(moves.iter().count(), "move"),
@@ -93,8 +92,8 @@ impl Writer<'_> {
                 (format!("loops on {}", counted(cut.full(width), "lane")), prefetch.is_some())
             }
             Code::Rows { .. } => ("loops".to_owned(), false),
-            Code::Mirror => ("loops that also update other targets".to_owned(), false),
-            Code::Tape { prefetch } => ("a tape".to_owned(), *prefetch),
+            Code::Tape { mirrors: true, .. } => ("a tape that also updates other targets".to_owned(), false),
+            Code::Tape { prefetch, .. } => ("a tape".to_owned(), *prefetch),
             Code::Unrolled { prefetch, .. } => ("straight-line code".to_owned(), prefetch.is_some()),
         };
         format!(

@@ -1,7 +1,7 @@
 //! Signed arithmetic on axes and parameters: subscripts, guards and the bounds of loops.
 
-use super::ir::{Expr, Shared, Stmt, Type};
 use crate::check::{Affine, Extent, Guard, Interval};
+use crate::ir::{Expr, IndexOp, Shared, Stmt, Type};
 
 /// `at` has the value of each index.
 pub(super) fn affine(value: &Affine, at: &[Expr]) -> Expr {
@@ -40,10 +40,10 @@ pub(super) fn offset(subscripts: impl IntoIterator<Item = Expr>, dimensions: &[E
 fn known(expr: &Expr) -> Option<i128> {
     match expr {
         Expr::Int(number) => Some((*number).into()),
-        Expr::Index("+", left, right) => Some(known(left)? + known(right)?),
-        Expr::Index("-", left, right) => Some(known(left)? - known(right)?),
-        Expr::Index("*", left, right) => known(left)?.checked_mul(known(right)?),
-        Expr::Index("/", left, right) => known(left)?.checked_div(known(right)?),
+        Expr::Index(IndexOp::Add, left, right) => Some(known(left)? + known(right)?),
+        Expr::Index(IndexOp::Sub, left, right) => Some(known(left)? - known(right)?),
+        Expr::Index(IndexOp::Mul, left, right) => known(left)?.checked_mul(known(right)?),
+        Expr::Index(IndexOp::Div, left, right) => known(left)?.checked_div(known(right)?),
         _ => None,
     }
 }
@@ -52,7 +52,7 @@ pub(super) fn less(left: Expr, right: Expr) -> Expr {
     match known(&left).zip(known(&right)) {
         Some((left, right)) => Expr::Int((left < right).into()),
         None if left == right => Expr::Int(0),
-        None => left.op("<", right),
+        None => left.op(IndexOp::Less, right),
     }
 }
 
@@ -69,7 +69,9 @@ pub(super) fn holds(guard: &Guard, at: &[Expr]) -> Expr {
     match (known(&value), guard) {
         (Some(known), Guard::NotNegative(_)) => Expr::Int((known >= 0).into()),
         (Some(known), Guard::NotZero(_)) => Expr::Int((known != 0).into()),
-        (None, _) => value.op(if guard.bound().is_some() { ">=" } else { "!=" }, 0u64),
+        (None, _) => {
+            value.op(if guard.bound().is_some() { IndexOp::AtLeast } else { IndexOp::Differs }, 0u64)
+        }
     }
 }
 
@@ -83,7 +85,9 @@ pub(super) fn join(conditions: impl IntoIterator<Item = Expr>, any: bool) -> Exp
     if open.contains(&decisive) {
         return decisive;
     }
-    open.into_iter().reduce(|all, next| all.op(if any { "||" } else { "&&" }, next)).unwrap_or(neutral)
+    open.into_iter()
+        .reduce(|all, next| all.op(if any { IndexOp::Or } else { IndexOp::And }, next))
+        .unwrap_or(neutral)
 }
 
 pub(super) fn only_if(condition: Expr, body: Vec<Stmt>) -> Stmt {
@@ -126,7 +130,7 @@ impl Names {
         let end = |(value, divisor): &(Affine, i64)| {
             // C rounds towards zero, which matters only where both are below the start.
             let value = affine(value, at);
-            if *divisor == 1 { value } else { value.op("/", *divisor as u64) }
+            if *divisor == 1 { value } else { value.op(IndexOp::Div, *divisor as u64) }
         };
         let mut fold = |label, first: Expr, others: &[(Affine, i64)], pick: fn(Expr, Expr) -> Expr| {
             others.iter().fold(first, |so_far, other| pick(self.bind(label, so_far, code), end(other)))

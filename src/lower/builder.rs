@@ -5,27 +5,27 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::axes;
-use super::ir::{Expr, Function, Loop, Program, Shared, Stmt, Table};
-use crate::dag::{Dag, Form, Formula, NodeId, TermId, Update, Width};
+use crate::dag::{Dag, Form, Formula, NodeId, TermId, Update};
+use crate::ir::{Expr, Function, Loop, Program, Stmt, Table};
 use crate::machine::Profile;
 use crate::plan::{Addresses, Source};
 use crate::tensor::Value;
 
 /// A file's tables, each with its number. Equal ones are stored once, whichever vector unit asks.
 #[derive(Debug, Default)]
-pub(crate) struct Tables(FxHashMap<Table, usize>);
+pub(super) struct Tables(FxHashMap<Table, usize>);
 
 impl Tables {
     pub fn add(&mut self, table: Table) -> Expr {
         Expr::Table(self.number(table))
     }
 
-    pub(super) fn number(&mut self, table: Table) -> usize {
+    pub fn number(&mut self, table: Table) -> usize {
         let next = self.0.len();
         *self.0.entry(table).or_insert(next)
     }
 
-    pub(super) fn indices(&mut self, indices: impl IntoIterator<Item = u64>) -> Indices {
+    pub fn indices(&mut self, indices: impl IntoIterator<Item = u64>) -> Indices {
         let indices: Vec<u64> = indices.into_iter().collect();
         let first = indices.first().copied().unwrap_or(0);
         let step = indices.get(1).map_or(0, |second| second.saturating_sub(first));
@@ -110,8 +110,8 @@ impl Functions {
         *known
     }
 
-    pub fn finish(self, body: Vec<Stmt>) -> Program {
-        Program { functions: self.list, body }
+    pub fn finish(self, phases: Vec<Vec<Stmt>>) -> Program {
+        Program { functions: self.list, phases }
     }
 }
 
@@ -124,20 +124,6 @@ pub(super) struct Binding {
     pub width: Expr,
     /// The locals among those, which every function is handed.
     pub formals: Vec<Expr>,
-}
-
-impl Binding {
-    /// For a whole kernel.
-    pub fn shared(dag: &Dag) -> Self {
-        let width = match dag.lanes {
-            Some(Width::Dynamic(Some(size))) => Expr::Shared(Shared::Size(size)),
-            _ => Expr::Int(dag.width()),
-        };
-        let stride = |tensor: usize| if dag.tensors[tensor].wide { width.clone() } else { Expr::Int(1) };
-        let tensors =
-            (0..dag.tensors.len()).map(|tensor| [Expr::Shared(Shared::Tensor(tensor)), stride(tensor)]);
-        Self { tensors: tensors.collect(), width, formals: Vec::new() }
-    }
 }
 
 /// Builds the code of one DAG for one vector unit.
@@ -208,7 +194,7 @@ impl Builder<'_> {
     pub fn fill(&self, tensor: usize) -> Stmt {
         let (nodes, rows, stride) =
             (&self.dag.tensors[tensor], self.addresses.length(tensor), self.stride(tensor));
-        if !nodes.wide || stride == self.width() {
+        if !nodes.wide || stride.clone().signed() == self.width().signed() {
             return fill(self.pointer(tensor), stride * rows, nodes.identity);
         }
         let row = Expr::index("row");
@@ -237,7 +223,7 @@ pub(super) fn update(form: &Form, target: &Expr, operand: &impl Fn(usize) -> Exp
 
 pub(super) fn apply(update: Update, target: &Expr, value: Expr) -> Stmt {
     let Update::Reduce(op) = update else { return Stmt::Set(target.clone(), value) };
-    Stmt::Set(target.clone(), Expr::binary(op, target.clone(), value))
+    Stmt::Set(target.clone(), Expr::reduce(op, target.clone(), value))
 }
 
 /// A formula over the given operands. The value of each piece goes through `finish`.

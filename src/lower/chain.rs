@@ -2,10 +2,10 @@
 
 use super::axes::{self, Names};
 use super::builder::{Indices, choose};
-use super::ir::{Expr, Loop, Mark, Stmt, Type};
 use super::master::Lowering;
 use crate::check::Guard;
 use crate::dag::outline::{Call, View};
+use crate::ir::{Expr, Loop, Stmt, Type};
 use crate::lists::Lists;
 use crate::plan::{Action, Chain, Task};
 
@@ -110,20 +110,35 @@ impl Lowering<'_> {
         self.place(view.array) + axes::offset(subscripts, &self.outline.arrays[view.array].dimensions)
     }
 
-    /// For each formal of a call, the elements from one of its rows to the next.
-    pub(super) fn strides(&self, call: &Call, chain: &Chain, stagings: &[Option<usize>]) -> Vec<Expr> {
-        let tensors = &self.outline.routines[call.routine].dag.tensors;
-        let stride =
-            |(formal, view): (usize, &Option<View>)| match view.as_ref().filter(|_| tensors[formal].wide) {
-                None => Expr::Int(1),
-                Some(_) if stagings[formal].is_some() => Expr::Int(chain.stride(Some(call))),
-                Some(view) => {
-                    let array = &self.outline.arrays[view.array];
+    /// For each formal of a call, its start and then the elements from one of its rows to the next.
+    pub(super) fn arguments(
+        &mut self,
+        call: &Call,
+        chain: &Chain,
+        stagings: &[Option<usize>],
+        at: &[Expr],
+    ) -> Vec<Expr> {
+        let (outline, mut arguments) = (self.outline, Vec::new());
+        for ((view, staging), formal) in
+            call.views.iter().zip(stagings).zip(&outline.routines[call.routine].dag.tensors)
+        {
+            let [start, stride] = match (view, staging) {
+                (None, _) => [Expr::Int(0), Expr::Int(0)],
+                (_, Some(staging)) => {
+                    [self.place(chain.stagings[*staging].place), Expr::Int(chain.stride(Some(call)))]
+                }
+                (Some(view), None) => {
+                    let array = &outline.arrays[view.array];
                     let last = view.listed().max_by_key(|&at| array.spreads(at));
-                    last.map_or(Expr::Int(0), |last| axes::stride(&array.dimensions[last + 1..]))
+                    [
+                        self.start(view, at),
+                        last.map_or(Expr::Int(0), |last| axes::stride(&array.dimensions[last + 1..])),
+                    ]
                 }
             };
-        call.views.iter().enumerate().map(stride).collect()
+            arguments.extend([start, if formal.wide { stride } else { Expr::Int(1) }]);
+        }
+        arguments
     }
 
     fn action(
@@ -148,24 +163,10 @@ impl Lowering<'_> {
             Action::Run { step, plan, stagings } => (*step, *plan, stagings),
         };
         let call = self.outline.steps[step].call().expect("the check allows no other");
-        let mut arguments = vec![tile.cloned().unwrap_or(Expr::Int(0)), stand.width.clone()];
-        for ((view, staging), stride) in
-            call.views.iter().zip(stagings).zip(self.strides(call, chain, stagings))
-        {
-            let start = match (view, staging) {
-                (_, Some(staging)) => self.place(chain.stagings[*staging].place),
-                (Some(view), None) => self.start(view, &stand.at),
-                (None, None) => Expr::Int(0),
-            };
-            arguments.extend([start, stride]);
-        }
-        let at = call.indices.iter().copied().zip(stand.at.iter().cloned()).collect();
-        let marks =
-            [Mark::Step(step), Mark::Routine { plan, tile: tile.cloned(), at, width: stand.width.clone() }];
-        marks
-            .map(|mark| Stmt::Mark(mark.into()))
-            .into_iter()
-            .chain([Stmt::Call(self.routines[plan], arguments)])
-            .collect()
+        let (arguments, (function, takes)) =
+            (self.arguments(call, chain, stagings, &stand.at), &self.routines[plan]);
+        let taken = arguments.into_iter().zip(takes).filter(|pair| *pair.1).map(|pair| pair.0);
+        let first = [tile.cloned().unwrap_or(Expr::Int(0)), stand.width.clone()];
+        vec![Stmt::Call(*function, first.into_iter().chain(taken).collect())]
     }
 }

@@ -1,11 +1,11 @@
 //! Copies between a view and its staging.
 
 use super::chain::Stand;
-use super::ir::{Expr, Loop, SECOND_CACHE, Stmt, Type};
 use super::master::Lowering;
 use super::{axes, strips};
 use crate::check::Affine;
 use crate::dag::outline::{Call, View};
+use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::machine::LINE_BYTES;
 use crate::plan::{Chain, Cut, Staging};
 
@@ -22,9 +22,10 @@ impl Lowering<'_> {
         let (mut offset, mut rest) = (Expr::Int(0), row.clone());
         for &dimension in listed.iter().rev() {
             let length = dimensions[dimension].fixed().unwrap_or(1).max(1);
-            let own = if dimension == listed[0] { rest.clone() } else { rest.clone().op("%", length) };
+            let own =
+                if dimension == listed[0] { rest.clone() } else { rest.clone().op(IndexOp::Rem, length) };
             (offset, rest) =
-                (offset + own * axes::stride(&dimensions[dimension + 1..]), rest.op("/", length));
+                (offset + own * axes::stride(&dimensions[dimension + 1..]), rest.op(IndexOp::Div, length));
         }
         offset
     }
@@ -73,10 +74,8 @@ impl Lowering<'_> {
             let cut = Cut { registers: self.unit.registers / 2, lanes: self.unit.lanes(scalar) };
             let later = outside.clone() + self.row_offset(view, &row(rank.clone() + AHEAD));
             let lines = (0..stride).step_by(LINE_BYTES as usize / scalar.bytes());
-            let asks = lines
-                .filter(|_| frame.is_some())
-                .map(|line| Stmt::Prefetch(later.clone() + line, SECOND_CACHE));
-            let mut body = vec![Stmt::If((rank.clone() + AHEAD).op("<", rows), asks.collect())];
+            let asks = lines.filter(|_| frame.is_some()).map(|line| Stmt::Prefetch(later.clone() + line));
+            let mut body = vec![Stmt::If((rank.clone() + AHEAD).op(IndexOp::Less, rows), asks.collect())];
             body.extend(strips::cover(cut, &width, |strip| {
                 let [far, near] = [&far, &near].map(|row| row.clone() + &strip.start);
                 strip.places(&far).zip(strip.places(&near)).map(|(far, near)| assign(far, near)).collect()

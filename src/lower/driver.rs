@@ -9,11 +9,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::builder::{Builder, Indices, choose};
-use super::ir::{Expr, Loop, Stmt};
 use super::rows::RowLoops;
 use super::strips::Strip;
+use super::tape;
 use super::unrolled::{self, Span};
-use super::{mirror, tape};
+use crate::ir::{Expr, Loop, Stmt};
 use crate::plan::{Code, Run, Series};
 
 /// What surrounds the runs.
@@ -79,9 +79,6 @@ impl<'a> Driver<'a> {
             }
             Code::Tape { .. } => {
                 Player::Tape(Box::new(tape::Player::new(builder, setting.tapes, &series, cuts, &runs)))
-            }
-            Code::Mirror => {
-                Player::Each(runs.into_iter().map(|run| mirror::code(builder, &series, run)).collect())
             }
             Code::Unrolled { .. } => {
                 let run = |blocks| [Run { series: Arc::clone(&series), blocks }];

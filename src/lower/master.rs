@@ -1,14 +1,16 @@
 //! A master plan as code: a function for each routine, and the groups in their loops.
 
+use std::collections::BTreeSet;
+
 use super::builder::{self, Binding, Builder, Functions, Tables};
-use super::ir::{Expr, Loop, Program, Shared, Stmt, Table, Type};
-use super::{axes, tape, tree};
-use crate::check::blocks;
+use super::{axes, scratchpad, signature, tape, tree};
+use crate::check::{Extent, blocks};
 use crate::dag::Width;
 use crate::dag::outline::Outline;
 use crate::game::check::{Checked, CheckedMaster};
+use crate::ir::{Expr, Loop, Module, Shared, Stmt, Table, Type};
 use crate::machine::Profile;
-use crate::plan::{Addresses, Group, Length, MasterPlan, Order};
+use crate::plan::{Addresses, Group, MasterPlan, Node, Order};
 use crate::syntax::Role;
 
 /// Builds the program for one vector unit.
@@ -19,35 +21,46 @@ pub(super) struct Lowering<'a> {
     pub unit_number: usize,
     pub tables: &'a mut Tables,
     pub functions: Functions,
-    /// For each plan of a routine, its function. That takes a tile, the width, and each formal's start and stride.
-    pub routines: Vec<usize>,
+    /// For each plan of a routine, its function, and which of its [arguments](Self::arguments) that takes after a tile
+    /// and the width.
+    pub routines: Vec<(usize, Vec<bool>)>,
     /// For each const, its table once that is needed.
     consts: &'a mut [Option<Expr>],
+    /// The words of the scratchpad, if a routine has one.
+    scratchpad: &'a mut Option<u64>,
 }
 
-pub(super) fn programs(master: &CheckedMaster, units: &[Profile], tables: &mut Tables) -> Vec<Program> {
+/// There must be one unit for each plan of a routine. The caller can ask for the `patterns` of these tensors.
+pub(crate) fn lower(master: &CheckedMaster, units: &'static [Profile], patterns: &BTreeSet<usize>) -> Module {
     let (outline, plan) = (master.outline(), master.plan());
     let addresses = Vec::from_iter(master.routines().iter().map(|routine| {
         let first = &routine.plans()[0];
-        Addresses::new(routine.dag(), &first.placement, first.framing.as_ref())
+        Addresses::new(routine.dag(), &first.layouts, first.framing.as_ref())
     }));
-    let (mut tapes, mut consts) = (tape::Made::default(), vec![None; outline.arrays.len()]);
+    let (mut tables, mut tapes, mut scratchpad) = Default::default();
+    let mut consts = vec![None; outline.arrays.len()];
     let program = |(unit_number, unit)| {
+        let (tables, consts, scratchpad) = (&mut tables, &mut consts[..], &mut scratchpad);
         let (functions, routines) = Default::default();
         let mut lowering =
-            Lowering { outline, plan, unit, unit_number, tables, functions, routines, consts: &mut consts };
-        let strides = lowering.fixed_strides(addresses.len());
-        for ((routine, addresses), strides) in master.routines().iter().zip(&addresses).zip(strides) {
-            lowering.add_routine(routine, addresses, strides.unwrap_or_default(), &mut tapes);
+            Lowering { outline, plan, unit, unit_number, tables, functions, routines, consts, scratchpad };
+        let constants = lowering.constant_arguments(addresses.len());
+        for ((routine, addresses), constants) in master.routines().iter().zip(&addresses).zip(constants) {
+            lowering.add_routine(routine, addresses, constants.unwrap_or_default(), &mut tapes);
         }
-        let (phase, mut body) = (|group: &Group| outline.steps[group.steps.start].phase, Vec::new());
+        let phase = |group: &Group| outline.steps[group.steps.start].phase;
+        let mut phases = vec![Vec::new(); outline.kernel.phases.len().max(1)];
         for groups in plan.groups.chunk_by(|a, b| phase(a) == phase(b)) {
-            body.push(Stmt::Phase(phase(&groups[0])));
-            body.extend(lowering.groups(groups, 0));
+            phases[phase(&groups[0])] = lowering.groups(groups, 0);
         }
-        lowering.functions.finish(body)
+        (unit, lowering.functions.finish(phases))
     };
-    units.iter().enumerate().map(program).collect()
+    let programs = units.iter().enumerate().map(program).collect();
+    Module {
+        signature: signature::of(master, patterns, scratchpad, &mut tables),
+        tables: tables.into_vec(),
+        programs,
+    }
 }
 
 impl Lowering<'_> {
@@ -59,9 +72,7 @@ impl Lowering<'_> {
                 let data = array.data.as_ref().expect("a const has values");
                 let values = || match array.pattern {
                     Some(_) => data.values.to_vec(),
-                    None => (0..Length::of(array.dimensions.iter().copied()).factor)
-                        .map(|at| data.value_at(at))
-                        .collect(),
+                    None => (0..array.length().factor).map(|at| data.value_at(at)).collect(),
                 };
                 self.consts[place].get_or_insert_with(|| self.tables.add(Table::Values(values()))).clone()
             }
@@ -69,51 +80,57 @@ impl Lowering<'_> {
         }
     }
 
-    /// For each plan of a routine and each formal, its stride if that is the same number in every call.
-    fn fixed_strides(&self, plans: usize) -> Vec<Option<Vec<Option<Expr>>>> {
-        let mut fixed = vec![None; plans];
+    /// Interprocedural constant propagation. For each plan of a routine, those of its [arguments](Self::arguments) that
+    /// are the same number or the same array in every call.
+    fn constant_arguments(&mut self, plans: usize) -> Vec<Option<Vec<Option<Expr>>>> {
+        let mut constants = vec![None; plans];
         for (chain, step, plan, stagings) in self.plan.groups.iter().flat_map(Group::runs) {
             let call = self.outline.steps[step].call().expect("the check allows no other");
-            let strides = self.strides(call, chain, stagings);
-            let all = fixed[plan].get_or_insert_with(|| Vec::from_iter(strides.iter().cloned().map(Some)));
-            for (all, own) in all.iter_mut().zip(strides) {
-                all.take_if(|all| *all != own || !matches!(own, Expr::Int(_)));
+            let arguments =
+                self.arguments(call, chain, stagings, &vec![Expr::index("axis"); call.extents.len()]);
+            let all =
+                constants[plan].get_or_insert_with(|| Vec::from_iter(arguments.iter().cloned().map(Some)));
+            for (all, own) in all.iter_mut().zip(arguments) {
+                all.take_if(|all| *all != own || !matches!(own, Expr::Int(_) | Expr::Shared(_)));
             }
         }
-        fixed
+        constants
     }
 
     fn add_routine(
         &mut self,
         routine: &Checked,
         addresses: &Addresses,
-        fixed_strides: Vec<Option<Expr>>,
+        constants: Vec<Option<Expr>>,
         tapes: &mut tape::Made,
     ) {
         let (dag, plan) = (&**routine.dag(), &routine.plans()[self.unit_number]);
         let [tile, given_width] = ["tile", "width"].map(Expr::index);
-        let width = if let Some(Width::Dynamic(_)) = dag.lanes {
-            given_width.clone()
-        } else {
-            Expr::Int(dag.width())
-        };
+        let width =
+            if dag.lanes == Some(Width::Dynamic) { given_width.clone() } else { Expr::Int(dag.width()) };
         let mut binding = Binding { tensors: Vec::new(), width, formals: vec![given_width] };
-        for (formal, fixed) in fixed_strides.into_iter().enumerate() {
-            let start = Expr::local(format!("array{formal}"), Type::Array { is_written: formal == 0 });
-            let stride = Expr::index(format!("stride{formal}"));
-            binding.formals.extend([start.clone(), stride.clone()]);
-            binding.tensors.push([start, fixed.unwrap_or(stride)]);
+        for (formal, (tensor, constants)) in dag.tensors.iter().zip(constants.chunks(2)).enumerate() {
+            let start =
+                Expr::local(format!("array{formal}"), Type::Array { is_written: tensor.role != Role::In });
+            let locals = [start, Expr::index(format!("stride{formal}"))];
+            binding.formals.extend((0..2).filter(|&at| constants[at].is_none()).map(|at| locals[at].clone()));
+            binding.tensors.push([0, 1].map(|at| constants[at].as_ref().unwrap_or(&locals[at]).clone()));
         }
         let (binding, unit) = (&binding, self.unit);
         let mut builder =
             Builder { dag, addresses, binding, unit, tables: self.tables, functions: &mut self.functions };
-        let body = if plan.framing.is_some() {
-            tree::tile(&mut builder, tapes, plan, &tile)
-        } else {
-            tree::code(&mut builder, tapes, plan)
+        let body = match &plan.root {
+            Node::Moves(machine, placement, moves) => {
+                scratchpad::player(&mut builder, placement, *machine, moves, self.scratchpad)
+            }
+            _ if plan.framing.is_some() => tree::tile(&mut builder, tapes, plan, &tile),
+            _ => tree::code(&mut builder, tapes, plan),
         };
         let parameters = [tile].into_iter().chain(binding.formals.iter().cloned()).collect();
-        self.routines.push(self.functions.add("routine", parameters, body));
+        self.routines.push((
+            self.functions.add("routine", parameters, body),
+            constants.iter().map(Option::is_none).collect(),
+        ));
     }
 
     fn groups(&mut self, groups: &[Group], depth: usize) -> Vec<Stmt> {
@@ -144,7 +161,9 @@ impl Lowering<'_> {
                 let number = self.outline.steps[group.steps.start].target();
                 let (array, length) = (&self.outline.arrays[number], Expr::index("length"));
                 let fill = builder::fill(self.place(number), length.clone(), array.identity);
-                vec![Stmt::Block(vec![Stmt::Let(length, axes::stride(&array.dimensions)), fill])]
+                let permuted = array.layout.as_ref().map(|layout| [Extent::Fixed(layout.length)]);
+                let dimensions = permuted.as_ref().map_or(&array.dimensions[..], |length| length);
+                vec![Stmt::Block(vec![Stmt::Let(length, axes::stride(dimensions)), fill])]
             }
         }
     }

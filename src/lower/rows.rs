@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use super::builder::{Builder, Column, Indices, update};
-use super::ir::{Expr, Loop, SECOND_CACHE, Stmt, Type};
 use super::strips::{self, Strip};
 use crate::dag::{Form, TermId};
+use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::machine::LINE_BYTES;
 use crate::plan::{Block, Code, Cut, Kind, Round, Series, Source, rows_of};
 use crate::tensor::{Binary, Value};
@@ -307,7 +307,7 @@ impl<'a> RowLoops<'a> {
             if let Some((op, identity)) = self.reduction {
                 code.extend(sums.iter().map(|sum| Stmt::Let(sum.clone(), Expr::Literal(identity))));
                 let reduced = strips::reduce(op, sums, &mut stores);
-                stores.push(Stmt::Set(total(row), Expr::binary(op, total(row), reduced)));
+                stores.push(Stmt::Set(total(row), Expr::reduce(op, total(row), reduced)));
                 continue;
             }
             let pointer = Expr::local(format!("out{row}"), Type::Sink);
@@ -338,12 +338,12 @@ impl<'a> RowLoops<'a> {
             let (at, row) = (Expr::index("at"), Expr::local("row", Type::Source));
             let lines = strip.pieces.iter().filter(|piece| piece.offset % prefetches.line_lanes == 0);
             let mut body = vec![Stmt::Let(row.clone(), rows.get(block * count + &at) + &strip.start)];
-            body.extend(lines.map(|piece| Stmt::Prefetch(row.clone() + piece.offset, SECOND_CACHE)));
+            body.extend(lines.map(|piece| Stmt::Prefetch(row.clone() + piece.offset)));
             Loop::upto(&at, count).body(body)
         };
         let (block, later) = (Expr::index("block"), Expr::index("block") + prefetches.ahead);
         let targets = self.reduction.is_none().then(|| each(&self.targets, later.clone(), self.height));
         let code = targets.into_iter().chain([each(&prefetches.rows, block, prefetches.rate)]).collect();
-        Stmt::If(later.op("<", self.blocks), code)
+        Stmt::If(later.op(IndexOp::Less, self.blocks), code)
     }
 }

@@ -6,14 +6,11 @@
 use rustc_hash::FxHashMap;
 
 use super::builder::{self, Builder};
-use super::ir::{Expr, Loop, Shared, Stmt, Table, Type};
 use crate::dag::{Form, LineId, NodeId, Placement, TermId};
+use crate::ir::{Expr, IndexOp, Loop, Shared, Stmt, Table, Type};
 use crate::machine::Machine;
 use crate::plan::{Addresses, Move, Moves, Source};
 use crate::tensor::Value;
-
-/// If the user defines this, it is the address of the buffer.
-const ADDRESS_MACRO: &str = "PEBBLEC_SCRATCHPAD";
 
 /// What an instruction does, and to which tensors or by which form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,19 +22,20 @@ enum Opcode {
     Exchange(usize, usize),
 }
 
-/// The code, and the words of its buffer.
+/// The code. It sets the `words` that its buffer needs.
 pub(super) fn player(
     builder: &mut Builder,
     placement: &Placement,
     machine: Machine,
     moves: &Moves,
-) -> (Vec<Stmt>, u64) {
+    words: &mut Option<u64>,
+) -> Vec<Stmt> {
     let (addresses, slot_of) = (builder.addresses, vec![0; placement.len()]);
     let mut assembler =
         Assembler { placement, addresses, slot_of, free_slots: Vec::new(), script: Script::default() };
     moves.iter().for_each(|step| assembler.add(step));
-    let words = assembler.script.buffer_words;
-    (interpreter(builder, assembler.script, machine.line), words)
+    *words = Some(assembler.script.buffer_words);
+    interpreter(builder, assembler.script, machine.line)
 }
 
 /// One strip's moves as instructions.
@@ -155,13 +153,14 @@ fn interpreter(builder: &mut Builder, script: Script, line_size: u64) -> Vec<Stm
     }
     if builder.dag.lanes.is_some() {
         let width = builder.width();
-        let shorten =
-            Stmt::If(lanes.clone().op(">", line_size), vec![Stmt::Set(lanes.clone(), line_size.into())]);
+        let shorten = Stmt::If(
+            lanes.clone().op(IndexOp::Greater, line_size),
+            vec![Stmt::Set(lanes.clone(), line_size.into())],
+        );
         play.splice(0..0, [Stmt::Let(lanes, width.clone() - &strip), shorten]);
         play = vec![Loop::upto(&strip, width).step(line_size).body(play)];
     }
-    let own = Stmt::Let(buffer(), Expr::Shared(Shared::Scratchpad));
-    [own, Stmt::Override(buffer(), ADDRESS_MACRO)].into_iter().chain(play).collect()
+    [Stmt::Let(buffer(), Expr::Shared(Shared::Scratchpad))].into_iter().chain(play).collect()
 }
 
 /// Writes the code of one kind of instruction. It takes the arguments in the order of [`Assembler`].
@@ -178,18 +177,9 @@ impl Case<'_, '_> {
         let place = buffer() + self.argument();
         self.body.push(Stmt::Let(fast.clone(), place));
         let action = match code {
-            Opcode::Load(tensor) => {
-                let [slow, words] = self.line(tensor);
-                Stmt::Macro("PEBBLEC_LOAD", vec![fast, slow, words])
-            }
-            Opcode::Store(tensor) => {
-                let [slow, words] = self.line(tensor);
-                Stmt::Macro("PEBBLEC_STORE", vec![slow, fast, words])
-            }
-            Opcode::Exchange(old, new) => Stmt::Macro(
-                "PEBBLEC_EXCHANGE",
-                [fast].into_iter().chain(self.line(old)).chain(self.line(new)).collect(),
-            ),
+            Opcode::Load(tensor) => self.transfer(fast, None, Some(tensor)),
+            Opcode::Store(tensor) => self.transfer(fast, Some(tensor), None),
+            Opcode::Exchange(old, new) => self.transfer(fast, Some(old), Some(new)),
             Opcode::Init(tensor) => {
                 let ([_, words], word) = (self.line(tensor), Expr::index("word"));
                 Loop::upto(&word, words)
@@ -200,6 +190,11 @@ impl Case<'_, '_> {
         let at = Expr::index("at");
         self.body.extend([action, Stmt::Set(at.clone(), at + self.arguments)]);
         self.body
+    }
+
+    fn transfer(&mut self, slot: Expr, stored: Option<usize>, loaded: Option<usize>) -> Stmt {
+        let [store, load] = [stored, loaded].map(|tensor| Some(Box::new(self.line(tensor?))));
+        Stmt::Transfer { slot, store, load }
     }
 
     fn argument(&mut self) -> Expr {

@@ -1,6 +1,6 @@
 //! Loops over the strips of the symbolic index.
 
-use super::ir::{Expr, Loop, Stmt, Type};
+use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::plan::{Cut, Piece};
 use crate::tensor::Binary;
 
@@ -72,7 +72,7 @@ pub(super) fn cover_rest(
     }
     let part = |bit: u32| {
         let strip = Strip::new(cut, round_down(width, 2 << bit), 1 << bit);
-        Stmt::If(width.clone().op("&", 1u64 << bit), body(&strip))
+        Stmt::If(width.clone().op(IndexOp::Mask, 1u64 << bit), body(&strip))
     };
     (0..unit.ilog2()).rev().map(part).collect()
 }
@@ -82,7 +82,7 @@ pub(super) fn round_down(width: &Expr, unit: u64) -> Expr {
     match *width {
         Expr::Int(width) => Expr::Int(width / unit * unit),
         _ if unit == 1 => width.clone(),
-        _ => width.clone().op("/", unit) * unit,
+        _ => width.clone().op(IndexOp::Div, unit) * unit,
     }
 }
 
@@ -102,7 +102,7 @@ pub(super) fn reduce(op: Binary, values: &[Expr], code: &mut Vec<Stmt>) -> Expr 
             (half(0), half(lanes / 2))
         };
         let joined = Expr::local(format!("joined{}", code.len()), Type::Value(left.lanes()));
-        code.push(Stmt::Let(joined.clone(), Expr::binary(op, left, right)));
+        code.push(Stmt::Let(joined.clone(), Expr::reduce(op, left, right)));
         values.insert(values.partition_point(|other| other.lanes() >= joined.lanes()), joined);
     }
     values.remove(0)

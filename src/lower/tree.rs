@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::builder::Builder;
 use super::driver::{Driver, Setting};
-use super::ir::{Expr, Loop, Stmt};
 use super::strips::{self, Strip, round_down};
 use super::tape;
 use super::unrolled::{self, Span};
+use crate::ir::{Expr, IndexOp, Loop, Stmt};
 use crate::plan::{Code, Node, Plan, Run};
 
 pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -> Vec<Stmt> {
@@ -17,10 +17,6 @@ pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -
         let mut setting = Setting { tapes, span: None };
         let code = match leaves[0] {
             Node::Fill(tensor) => vec![builder.fill(*tensor)],
-            Node::Phase(phase) => {
-                body.push(Stmt::Phase(*phase));
-                continue;
-            }
             Node::Run(_) if leaves.iter().all(|leaf| is_unrolled(leaf)) => {
                 unrolled::calls(builder, None, &runs(leaves))
             }
@@ -43,7 +39,7 @@ pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -
                 let mut calls = run_all(&drivers(builder, &mut setting, body), None);
                 if !is_one {
                     let clip = Stmt::If(
-                        end.clone().op(">", &covered),
+                        end.clone().op(IndexOp::Greater, &covered),
                         vec![Stmt::Set(end.clone(), covered.clone())],
                     );
                     calls.splice(0..0, [Stmt::Let(end, first.clone() + *span), clip]);

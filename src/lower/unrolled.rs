@@ -5,9 +5,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builder::{Builder, apply, value};
-use super::ir::{Expr, Loop, SECOND_CACHE, Stmt, Table, Type};
 use super::tape::{load, store};
 use crate::dag::{Form, NodeId, TermId, Update};
+use crate::ir::{Expr, Loop, Stmt, Table, Type};
 use crate::plan::{Access, Block, Code, Run, Series, Source};
 use crate::tensor::{Binary, Value};
 
@@ -209,7 +209,7 @@ impl Writer<'_, '_> {
             value(&form.formula, &|number| operands[number].clone(), &|_, whole| whole),
             self.one,
         );
-        let is_long = |start: &Expr| matches!(start, Expr::Sum(_, rest) if rest.len() >= MOST_ADDENDS);
+        let is_long = |start: &Expr| matches!(start, Expr::Reduce(sum) if matches!(&**sum, Expr::Sum(_, rest) if rest.len() >= MOST_ADDENDS));
         self.statements += 1;
         match (self.code.last_mut(), form.update) {
             (Some(Stmt::Let(local, start)), Update::Reduce(op @ (Binary::Add | Binary::Sub)))
@@ -217,7 +217,7 @@ impl Writer<'_, '_> {
             {
                 let before = std::mem::replace(start, Expr::Int(0));
                 let is_first = before == Expr::Literal(Value::ZERO) && op == Binary::Add;
-                *start = if is_first { value } else { Expr::binary(op, before, value) };
+                *start = if is_first { value } else { Expr::reduce(op, before, value) };
             }
             _ => self.code.push(apply(form.update, sum, value)),
         }
@@ -246,7 +246,7 @@ impl Writer<'_, '_> {
             others.iter().skip(part).step_by(count).for_each(|&term| self.term(term, &parts[part]));
         }
         if let Some(all) =
-            parts.into_iter().reduce(|all, part| Expr::binary(op, all, part)).filter(|_| count > 1)
+            parts.into_iter().reduce(|all, part| Expr::reduce(op, all, part)).filter(|_| count > 1)
         {
             self.code.push(Stmt::Set(sum.clone(), all));
         }
@@ -271,7 +271,7 @@ impl Writer<'_, '_> {
         let Some(span) = self.span else { return base.at(position) };
         let offset = Expr::index("lane") + self.builder.stride(tensor) * position;
         if let Some(ahead) = self.prefetch.filter(|_| self.prefetched.insert(node)) {
-            self.code.push(Stmt::Prefetch(base.clone() + (offset.clone() + ahead), SECOND_CACHE));
+            self.code.push(Stmt::Prefetch(base.clone() + (offset.clone() + ahead)));
         }
         base.vector_at(offset, span.vector)
     }

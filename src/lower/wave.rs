@@ -1,24 +1,29 @@
 //! The code of a [`Wave`]: a function for each nest, and the loops that give each its turns.
 
 use super::axes::{self, Names, max, min};
-use super::ir::{Expr, Loop, Mark, Stmt, Type};
 use super::master::Lowering;
 use super::nest;
 use crate::dag::outline::Nest;
+use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::plan::{Member, Ring, Wave};
 
 /// As [`Wave::slot`].
 fn slot(wave: &Wave, ring: &Ring, row: Expr) -> Expr {
-    let Some(band) = wave.band else { return row.op("%", ring.rows) };
-    let within = row.clone().op("%", band);
-    let is_inside =
-        axes::join([within.clone().op(">=", wave.edge), within.clone().op("<", band - wave.edge)], false);
-    Expr::select(is_inside, row.clone() - &within + wave.edge + (within - wave.edge).op("%", ring.rows), row)
+    let Some(band) = wave.band else { return row.op(IndexOp::Rem, ring.rows) };
+    let within = row.clone().op(IndexOp::Rem, band);
+    let is_inside = axes::join(
+        [within.clone().op(IndexOp::AtLeast, wave.edge), within.clone().op(IndexOp::Less, band - wave.edge)],
+        false,
+    );
+    Expr::select(
+        is_inside,
+        row.clone() - &within + wave.edge + (within - wave.edge).op(IndexOp::Rem, ring.rows),
+        row,
+    )
 }
 
 /// A nest that is ready to be called.
 struct Callee<'a> {
-    step: usize,
     member: &'a Member,
     function: usize,
     arrays: Vec<Expr>,
@@ -28,10 +33,7 @@ struct Callee<'a> {
 
 impl Callee<'_> {
     fn call(&self, rows: &[Expr]) -> Vec<Stmt> {
-        vec![
-            Stmt::Mark(Box::new(Mark::Step(self.step))),
-            Stmt::Call(self.function, [rows, &self.arrays].concat()),
-        ]
+        vec![Stmt::Call(self.function, [rows, &self.arrays].concat())]
     }
 
     /// On the rows of this range that it has.
@@ -45,7 +47,7 @@ impl Callee<'_> {
 }
 
 impl Lowering<'_> {
-    fn callee<'w>(&mut self, step: usize, nest: &Nest, wave: &Wave, member: &'w Member) -> Callee<'w> {
+    fn callee<'w>(&mut self, nest: &Nest, wave: &Wave, member: &'w Member) -> Callee<'w> {
         let mut arrays = vec![nest.statement.target.tensor];
         nest.statement
             .reads()
@@ -72,14 +74,12 @@ impl Lowering<'_> {
             .chain(pack.map(|pack| pack.place));
         let arrays = Vec::from_iter(places.map(|place| self.place(place)));
         let rows = nest.lead().map_or(Expr::Int(1), |lead| axes::extent(nest.statement.extents[lead]));
-        Callee { step, member, function: self.functions.add("nest", formals.collect(), body), arrays, rows }
+        Callee { member, function: self.functions.add("nest", formals.collect(), body), arrays, rows }
     }
 
     pub(super) fn wave(&mut self, first: usize, wave: &Wave) -> Vec<Stmt> {
-        let nests =
-            self.outline.steps[first..].iter().filter_map(|step| step.nest()).zip(&wave.members).zip(first..);
-        let callees =
-            Vec::from_iter(nests.map(|((nest, member), step)| self.callee(step, nest, wave, member)));
+        let nests = self.outline.steps[first..].iter().filter_map(|step| step.nest()).zip(&wave.members);
+        let callees = Vec::from_iter(nests.map(|(nest, member)| self.callee(nest, wave, member)));
         let Some(height) = wave.height.or(wave.band) else { return callees[0].call(&[]) };
         let (mut names, mut code) = (Names::default(), Vec::new());
         let ends = callees.iter().map(|callee| callee.rows.clone() + callee.member.lag);
@@ -89,7 +89,9 @@ impl Lowering<'_> {
         let first_row = |member: &Member| match (wave.band, member.margin) {
             (None, _) => Expr::Int(0),
             (_, 0) => start.clone(),
-            (_, margin) => Expr::select(start.clone().op(">", 0u64), start.clone() + margin, Expr::Int(0)),
+            (_, margin) => {
+                Expr::select(start.clone().op(IndexOp::Greater, 0u64), start.clone() + margin, Expr::Int(0))
+            }
         };
         let turns = Vec::from_iter(callees.iter().map(|callee| {
             let from = front.clone() - callee.member.lag;

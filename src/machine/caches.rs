@@ -26,10 +26,14 @@ impl Caches {
         Self { line_bytes: LINE_BYTES, first, outer: Some([second, third]) }
     }
 
-    /// Each capacity, with what a line costs that comes from beyond it.
-    pub fn levels(self) -> Vec<(u64, Event)> {
-        let Some([second, third]) = self.outer else { return vec![(self.first, Event::Transfer)] };
-        [self.first, second, third].into_iter().zip(Origin::ALL.map(Event::Line)).collect()
+    /// Counts `bytes` that are read in order from a working set of `held` bytes.
+    pub fn traffic(self, events: &mut Tally, bytes: f64, held: f64) {
+        for (_, origin) in self.exceeded(held).zip(Origin::ALL) {
+            events.add(
+                self.outer.map_or(Event::Transfer, |_| Event::Line(origin)),
+                bytes / self.line_bytes as f64,
+            );
+        }
     }
 
     /// The capacities that `bytes` exceed, from the first cache on.
@@ -83,6 +87,23 @@ impl CacheModel {
             now: STREAM_WINDOW,
             counts: [[0.0; 6]; 3],
         }
+    }
+
+    /// The misses of the second cache and beyond, or of the only one, in the second of two passes over whole tiles. Each
+    /// use has a tile's number and its bytes.
+    pub fn of_tiles(caches: Caches, profile: &Profile, tiles: usize, uses: &[(usize, u64)]) -> Tally {
+        let caches = Caches { first: caches.outer.map_or(caches.first, |_| 0), ..caches };
+        let mut model = Self::new(caches, tiles, f64::INFINITY, 0.0);
+        for _pass in 0..2 {
+            model.counts = Default::default();
+            for &(item, bytes) in uses {
+                let (lines, room) =
+                    (bytes as f64 / caches.line_bytes as f64, (bytes as f64 / profile.usable_cache) as u32);
+                model.touch(Use { item, lines, room, writes: false, sudden: Some(0.0), is_adjacent: false });
+            }
+        }
+        model.counts[0][0] *= f64::from(caches.outer.is_none());
+        model.tally()
     }
 
     /// Whether all fits the first cache.

@@ -55,6 +55,24 @@ pub(crate) struct Profile {
     pub decoded_loads: f64,
     /// The bytes that one core can count on in each cache.
     pub caches: [u64; 3],
+    /// The share of a cache that contiguous data can fill before conflict misses set in, and the same for scattered rows.
+    pub usable_cache: f64,
+    pub usable_cache_scattered: f64,
+    /// Addresses that are this far apart fall in one set of the first cache.
+    pub way_bytes: u64,
+    /// The lines of a row that miss before the hardware prefetcher has locked on.
+    pub lines_to_lock_on: f64,
+    /// The independent sums that keep the arithmetic ports busy: latency times throughput.
+    pub sums_in_flight: usize,
+    /// The slots that each lane of a gather takes, and those of a horizontal reduction.
+    pub gather_slots: f64,
+    pub reduction_slots: f64,
+    /// A wider gather gains nothing: it takes more shuffles to fill, and most loads would straddle two lines.
+    pub gather_bytes: usize,
+    /// The mean length of an instruction in straight-line code.
+    pub instruction_bytes: usize,
+    /// The threads that a plan is priced for.
+    pub cores: usize,
     /// The cycles of each event.
     pub price: fn(Event) -> f64,
 }
@@ -72,6 +90,16 @@ const AVX2: Profile = Profile {
     remembered_jumps: 600.0,
     decoded_loads: 6000.0,
     caches: [FIRST_CACHE_BYTES, 448 << 10, 16 << 20],
+    usable_cache: 0.9,
+    usable_cache_scattered: 0.6,
+    way_bytes: 4096,
+    lines_to_lock_on: 4.0,
+    sums_in_flight: 8,
+    gather_slots: 1.5,
+    reduction_slots: 8.0,
+    gather_bytes: 32,
+    instruction_bytes: 6,
+    cores: 4,
     price: zen,
 };
 
@@ -99,6 +127,7 @@ const NEON: Profile = Profile {
     decoded_loads: 8000.0,
     caches: [64 << 10, 896 << 10, 8 << 20],
     price: neoverse,
+    ..AVX2
 };
 
 /// What SSE2 and NEON both have.

@@ -4,6 +4,7 @@
 //! whose rounds are all of one kind. Nothing is padded, so a NaN reaches only what depends on it.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use crate::dag::{NodeId, TermId};
 use crate::lists::Lists;
@@ -56,6 +57,11 @@ pub(crate) enum Round {
     Lanes { width: Reverse<u8>, accesses: [Access; 4] },
 }
 
+impl Round {
+    /// One term, on a tape.
+    pub const SINGLE: Self = Self::Lanes { width: Reverse(1), accesses: [Access::Scattered; 4] };
+}
+
 /// What the rounds of a pass share. A block runs its kinds in increasing order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Kind {
@@ -73,6 +79,16 @@ impl Kind {
             Round::Mirrored(_) => 2,
             Round::Lanes { width, .. } => width.0.into(),
         }
+    }
+
+    /// The terms of a round that have one step, as kinds of their own: the two of a mirrored round, or else all.
+    pub fn parts(self) -> impl Iterator<Item = (Self, Range<usize>)> {
+        let single = |step: u32, at: usize| (Self { round: Round::SINGLE, step, ..self }, at..at + 1);
+        let parts = match self.round {
+            Round::Mirrored(other) => [Some(single(self.step, 0)), Some(single(other, 1))],
+            _ => [Some((self, 0..self.width())), None],
+        };
+        parts.into_iter().flatten()
     }
 
     /// How many times a round reads each operand that is a row.

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::length::Length;
-use crate::check::Extent;
+use crate::check::{Extent, Length};
 use crate::dag::outline::{Call, Outline, View};
 use crate::lists::Lists;
 

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::chain::{Action, Chain};
-use super::length::Length;
 use super::wave::Wave;
+use crate::check::Length;
 use crate::dag::outline::{Outline, Step};
 
 #[derive(Clone, Debug)]
@@ -74,7 +74,7 @@ impl Group {
                 );
             }
         }
-        let whole = |array: usize| (array, Length::of(outline.arrays[array].dimensions.iter().copied()));
+        let whole = |array: usize| (array, outline.arrays[array].length());
         places.into_iter().chain(arrays.into_iter().map(whole)).collect()
     }
 }

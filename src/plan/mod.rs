@@ -8,7 +8,6 @@
 mod addresses;
 mod blocks;
 mod chain;
-mod length;
 mod master;
 mod moves;
 mod series;
@@ -16,10 +15,9 @@ mod strips;
 mod tree;
 mod wave;
 
-pub(crate) use addresses::Addresses;
+pub(crate) use addresses::{Addresses, Layouts};
 pub(crate) use blocks::{Access, Block, Blocks, Head, Kind, Mask, Pass, Place, Round, rows_of};
 pub(crate) use chain::{Action, Chain, Frame, Framing, Staging, Task};
-pub(crate) use length::Length;
 pub(crate) use master::{Group, MasterPlan, Order};
 pub(crate) use moves::{Move, Moves};
 pub(crate) use series::{Code, Prefetch, Series, Source, Step};

@@ -100,10 +100,9 @@ pub(crate) enum Code {
     /// Loops over tables, on up to `height` targets that each have their own registers. Unless a loop around it
     /// gives it a strip, a block runs on one strip of `cut` after another. All blocks are fresh, or none.
     Rows { height: usize, cut: Cut, prefetch: Option<Arc<Prefetch>> },
-    /// Loops over tables, with different terms in the lanes of a vector. It may ask for its values ahead.
-    Tape { prefetch: bool },
-    /// Loops over tables on one element at a time, unrolled for the common counts. Its rounds may be mirrored.
-    Mirror,
+    /// Loops over tables, with different terms in the lanes of a vector. It may ask for its values ahead. If it
+    /// `mirrors`, it takes one element at a time, and its rounds may be [mirrored](super::Round::Mirrored).
+    Tape { prefetch: bool, mirrors: bool },
     /// A statement for each term, on one vector after another. Consts are `literals`, or come from a table. Each
     /// row may be prefetched so many lanes ahead.
     Unrolled { literals: bool, prefetch: Option<u64> },
@@ -121,6 +120,10 @@ pub(crate) struct Series {
 }
 
 impl Series {
+    pub fn mirrors(&self) -> bool {
+        matches!(self.code, Code::Tape { mirrors: true, .. })
+    }
+
     /// The tensor that it reads in the order in which that lies.
     pub fn streamed(&self) -> Option<usize> {
         let mut sources = self.steps.iter().flat_map(|step| &step.sources);

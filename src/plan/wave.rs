@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::length::Length;
 use super::strips::Cut;
-use crate::check::Extent;
+use crate::check::{Extent, Length};
 use crate::dag::outline::Array;
 
 /// The loops of one nest.

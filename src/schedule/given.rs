@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Options, Outcome, Problem, verified};
-use crate::dag::{Dag, Readiness, TermId};
+use super::problem::check_fit;
+use super::{Options, Outcome, Problem, Solution, evict, verified};
+use crate::dag::{Dag, Placement, Readiness, Tasks, TermId};
 use crate::error::{Error, Result};
 use crate::game::Machine;
 
@@ -45,7 +46,19 @@ pub(crate) fn play(dag: &Arc<Dag>, machine: Machine, order: &[TermId]) -> Result
             readiness.finish(term.raw(), |_| {});
         }
     }
-    let order: Vec<u32> = order.iter().map(|term| term.raw()).collect();
-    let (trace, counts) = verified(dag, machine, problem.solve(&problem.tasks(), &order))?;
+    play_placed(dag, machine, order, problem.plain)
+}
+
+/// The game of a legal order under a layout, with the moves that the eviction pass puts around it.
+pub(crate) fn play_placed(
+    dag: &Arc<Dag>,
+    machine: Machine,
+    order: &[TermId],
+    placement: Placement,
+) -> Result<Outcome> {
+    let tasks = Tasks::new(dag, &placement, None);
+    check_fit(dag, &tasks, machine)?;
+    let moves = evict::moves(&tasks, &Vec::from_iter(order.iter().map(|term| term.raw())), machine);
+    let (trace, counts) = verified(dag, machine, Solution { placement, moves })?;
     Ok(Outcome::of_given(trace, counts))
 }

@@ -14,7 +14,6 @@ pub(crate) mod lru;
 mod options;
 pub(crate) mod partition;
 pub(crate) mod planner;
-pub(crate) mod played;
 mod problem;
 mod race;
 mod ranking;
@@ -30,7 +29,6 @@ use crate::error::Result;
 use crate::game::bounds::{self, Bound};
 use crate::game::verify::Counts;
 use crate::game::{Machine, Trace, check};
-use crate::plan::Plan;
 pub(crate) use guarantee::Guarantee;
 pub use options::{Effort, Options, Scheduler};
 pub(crate) use problem::{Problem, Solution};
@@ -96,7 +94,9 @@ pub(crate) fn schedule(dag: &Arc<Dag>, options: &Options) -> Result<Outcome> {
 
 /// The solution as a game that the verifier has accepted.
 pub(crate) fn verified(dag: &Arc<Dag>, machine: Machine, solution: Solution) -> Result<(Trace, Counts)> {
-    Ok(check::game(dag, Plan::of_moves(machine, solution.placement, solution.moves))?)
+    let trace = Trace { dag: Arc::clone(dag), machine, placement: solution.placement, moves: solution.moves };
+    let counts = check::game(&trace)?;
+    Ok((trace, counts))
 }
 
 /// A solution, the best lower bound, and what the algorithm itself guarantees.

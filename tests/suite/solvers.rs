@@ -135,7 +135,7 @@ fn order(program: &Program, name: &str) -> Vec<u32> {
 
 #[test]
 fn lu_chooses_its_pivots_from_the_values() {
-    let n = 80;
+    let n = 80usize;
     // A random walk's equations, whose diagonal pivots grow like 3^n.
     let walk = Vec::from_iter((0..n * n).map(|at| {
         match (at / n, at % n) {

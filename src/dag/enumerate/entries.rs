@@ -1,6 +1,6 @@
 //! The pattern of a sparse tensor, with the statement from which each entry exists.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::check::{Declared, Kernel, Statement};
 use crate::error::{Diagnostic, ErrorKind};
@@ -16,6 +16,8 @@ pub(in crate::dag) struct Entries {
     pub last_birth: usize,
     /// The statement that adds the most entries, and how many.
     pub largest_growth: Option<(usize, usize)>,
+    /// For each dimension, the positions in the order of their coordinates there, once a slice needs them.
+    sorted: Arc<[OnceLock<Vec<u32>>]>,
 }
 
 impl Entries {
@@ -37,7 +39,23 @@ impl Entries {
     }
 
     pub fn new(pattern: Arc<Pattern>, born: Vec<u32>, largest_growth: Option<(usize, usize)>) -> Self {
-        Self { pattern, last_birth: born.iter().max().map_or(0, |&last| last as usize), born, largest_growth }
+        let (last_birth, sorted) = (
+            born.iter().max().map_or(0, |&last| last as usize),
+            vec![OnceLock::new(); pattern.rank()].into(),
+        );
+        Self { pattern, last_birth, born, largest_growth, sorted }
+    }
+
+    /// The positions of the entries that have this coordinate in a dimension.
+    pub fn slice(&self, dimension: usize, coordinate: i64) -> &[u32] {
+        let of = |position: &u32| i64::from(self.pattern.entry(*position as usize)[dimension]);
+        let sorted = self.sorted[dimension].get_or_init(|| {
+            let mut positions = Vec::from_iter(0..self.pattern.len() as u32);
+            positions.sort_by_key(of);
+            positions
+        });
+        &sorted[sorted.partition_point(|at| of(at) < coordinate)
+            ..sorted.partition_point(|at| of(at) <= coordinate)]
     }
 
     /// Tells the positions of the entries that do not yet exist in a statement, if there are any.
@@ -53,12 +71,13 @@ impl Entries {
 
     /// For a kernel that starts at statement `first` of this one's.
     pub fn seen_from(&self, first: usize) -> Self {
-        let born = self
-            .born
+        let born = if self.last_birth > first { &self.born[..] } else { &[] }
             .iter()
-            .filter(|_| self.last_birth > first)
             .map(|born| born.saturating_sub(first as u32));
-        Self::new(Arc::clone(&self.pattern), born.collect(), None)
+        Self {
+            sorted: Arc::clone(&self.sorted),
+            ..Self::new(Arc::clone(&self.pattern), born.collect(), None)
+        }
     }
 
     /// Takes `pattern`, which holds all entries so far. The new ones come from `statement`, and exist from `birth`.

@@ -74,7 +74,7 @@ impl<'a> Join<'a> {
         budget: &mut Budget,
         visit: &mut impl FnMut(&Cursor) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
-        budget.take(self.relations.iter().flatten().map(Relation::cost).sum())?;
+        budget.take(self.relations.iter().flatten().map(|relation| relation.cost).sum())?;
         let rows = self.relations.iter().map(|relation| relation.as_ref().map_or(0..1, Relation::all_rows));
         let mut cursor = Cursor { at: vec![0; limits::INDICES.most as usize], rows: rows.collect() };
         if self.is_empty { Ok(()) } else { self.descend(0, &mut cursor, budget, visit) }

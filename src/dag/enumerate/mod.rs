@@ -19,10 +19,9 @@ mod walk;
 use rustc_hash::FxHashMap;
 
 use super::{Dag, NodeId, TermId, Terms, Width};
-use crate::check::{Extent, Kernel, Lanes, Statement};
+use crate::check::{Kernel, Lanes, Statement};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
-use crate::lists::Lists;
 use crate::syntax::Role;
 pub(crate) use brackets::worth_computing;
 use budget::Budget;
@@ -32,12 +31,11 @@ use walk::Walk;
 
 /// The DAG of a kernel without loops. With `lanes`, their index stays symbolic.
 pub(crate) fn build(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
-    Recipe::of(kernel, lanes)?.build(false)
-}
-
-/// The same without lanes, and with the [label](super::Label) of each term.
-pub(crate) fn build_labelled(kernel: &Kernel) -> Result<Dag> {
-    Recipe::of(kernel, None)?.build(true)
+    let kernel = lanes.map_or_else(|| kernel.clone(), |lanes| lanes.one_of(kernel));
+    refuse_dynamic(&kernel)?;
+    let wide = lanes.map_or_else(|| vec![false; kernel.tensors.len()], |lanes| lanes.wide.clone());
+    let lanes = lanes.map(|lanes| lanes.width.fixed().map_or(Width::Dynamic, Width::Fixed));
+    build_with(&kernel, &infer(&kernel)?, &wide, lanes)
 }
 
 /// The final pattern of each sparse tensor, in a kernel that has no parameters.
@@ -45,58 +43,31 @@ pub(super) fn infer(kernel: &Kernel) -> Result<Vec<Option<Entries>>, Diagnostic>
     patterns::infer(kernel, Entries::given(kernel)?, &mut Budget::default())
 }
 
-/// All that a DAG is made from.
-#[derive(Clone, Debug)]
-pub(super) struct Recipe {
-    /// Without the index that stays symbolic.
-    pub kernel: Kernel,
-    pub entries: Vec<Option<Entries>>,
-    /// For each tensor, whether it has that index.
-    pub wide: Vec<bool>,
-    pub lanes: Option<Width>,
-}
-
-impl Recipe {
-    fn of(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Self> {
-        let kernel = lanes.map_or_else(|| kernel.clone(), |lanes| lanes.one_of(kernel));
-        refuse_dynamic(&kernel)?;
-        let wide = lanes.map_or_else(|| vec![false; kernel.tensors.len()], |lanes| lanes.wide.clone());
-        let lanes = lanes.map(|lanes| match lanes.width {
-            Extent::Fixed(width) => Width::Fixed(width),
-            Extent::Dynamic(size) => Width::Dynamic(Some(size)),
-        });
-        Ok(Self { entries: infer(&kernel)?, kernel, wide, lanes })
+/// The DAG of a kernel whose patterns are known. It lacks the index of the `lanes`, which the `wide` tensors have.
+pub(super) fn build_with(
+    kernel: &Kernel,
+    entries: &[Option<Entries>],
+    wide: &[bool],
+    lanes: Option<Width>,
+) -> Result<Dag> {
+    let walks = walks(kernel, entries);
+    let (terms, operands) = count(&walks, &mut Budget::default())?;
+    let mut builder = Builder {
+        tensors: numbering::start(kernel, entries, wide, lanes, (terms + operands) as u64)?,
+        forms: Vec::new(),
+        terms: Terms::with_capacity(terms, operands),
+        writers: FxHashMap::default(),
+    };
+    let (mut ranges, mut budget) = (Vec::new(), Budget::default());
+    for (statement, written) in walks.iter().zip(&kernel.statements) {
+        let first = builder.terms.len();
+        builder.begin(written);
+        statement.iter().try_for_each(|walk| builder.add(walk, &mut budget))?;
+        ranges.push(first..builder.terms.len());
     }
-
-    pub fn build(&self, labelled: bool) -> Result<Dag> {
-        let Self { kernel, entries, wide, lanes } = self;
-        let mut budget = Budget::default();
-        let walks = walks(kernel, entries);
-        let (terms, operands) = count(&walks, &mut budget)?;
-        let mut builder = Builder {
-            tensors: numbering::start(kernel, entries, wide, *lanes, (terms + operands) as u64)?,
-            forms: Vec::new(),
-            terms: Terms {
-                targets: Vec::with_capacity(terms),
-                forms: Vec::with_capacity(terms),
-                operands: Lists::with_capacity(terms, operands),
-                labels: Vec::new(),
-            },
-            labelled,
-            writers: FxHashMap::default(),
-        };
-        let (mut ranges, mut budget) = (Vec::new(), Budget::default());
-        for (statement, written) in walks.iter().zip(&kernel.statements) {
-            let first = builder.terms.len();
-            builder.begin(written);
-            statement.iter().try_for_each(|walk| builder.add(walk, &mut budget))?;
-            ranges.push(first..builder.terms.len());
-        }
-        let mut dag = assemble(kernel, builder)?;
-        dag.lanes = *lanes;
-        order::sort(&mut dag, kernel, &ranges)?;
-        Ok(dag)
-    }
+    let mut dag = Dag { lanes, ..assemble(kernel, builder)? };
+    order::sort(&mut dag, kernel, &ranges)?;
+    Ok(dag)
 }
 
 /// A game is played on elements, or on the rows of one symbolic index.
@@ -111,15 +82,12 @@ fn refuse_dynamic(kernel: &Kernel) -> Result<(), Diagnostic> {
         .with_note("a game serves one dynamic size: the last dimension of every target, whose index stands last and alone"))
 }
 
-/// For each statement, its parts. The reset of an `out` or `temp` tensor that nothing has written is left out, unless
-/// an earlier phase has the tensor, or another statement of its system might name the same element.
+/// For each statement, its parts. The reset of a [first write](Kernel::first_writes) is left out, unless another
+/// statement of its system might name the same element.
 fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> Vec<Vec<Walk<'a>>> {
-    let mut is_new: Vec<bool> = kernel.tensors.iter().map(|tensor| tensor.role.is_fresh()).collect();
-    let phase_spans = kernel.phase_spans();
+    let first_writes = kernel.first_writes();
     let walks = kernel.statements.iter().enumerate().map(|(number, statement)| {
-        let is_new = std::mem::take(&mut is_new[statement.target.tensor])
-            && phase_spans[statement.target.tensor][0] == statement.phase
-            && !shares_target(kernel, number);
+        let is_new = first_writes[number] && !shares_target(kernel, number);
         let parts = statement.parts.iter().filter(|part| !(is_new && part.is_reset()));
         parts.map(|part| Walk { kernel, entries, statement: number, part, inferring: false }).collect()
     });

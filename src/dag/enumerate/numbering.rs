@@ -36,10 +36,7 @@ pub(super) fn start(
     lanes: Option<Width>,
     accesses: u64,
 ) -> Result<Vec<Numbering>, Diagnostic> {
-    let mut identities = vec![Value::ZERO; kernel.tensors.len()];
-    for statement in kernel.statements.iter().rev() {
-        identities[statement.target.tensor] = kernel.scalar.identity(statement.reduction);
-    }
+    let identities = kernel.identities();
     let (mut all, mut total, phase_spans) = (Vec::new(), 0, kernel.phase_spans());
     for (number, tensor) in kernel.tensors.iter().enumerate() {
         let pattern = entries[number].as_ref().map(|entries| Arc::clone(&entries.pattern));
@@ -54,7 +51,7 @@ pub(super) fn start(
             pattern,
             first: NodeId::new(0),
             listed: None,
-            identity: if tensor.role.is_fresh() { identities[number] } else { Value::ZERO },
+            identity: identities[number],
         };
         let is_small = nodes.length() <= ALWAYS_WHOLE.max(ELEMENTS_PER_ACCESS * accesses);
         let is_whole = tensor.sparse

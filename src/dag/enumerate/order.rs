@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::check::{Joint, Kernel};
-use crate::dag::{Dag, NodeId, TermId, Terms};
+use crate::dag::{Dag, NodeId, TermId};
 use crate::error::Diagnostic;
 use crate::lists::Lists;
 
@@ -28,17 +28,7 @@ pub(super) fn sort(dag: &mut Dag, kernel: &Kernel, ranges: &[Range<usize>]) -> R
         order.extend(elements.into_iter().flatten().map(|&(_, term)| term));
     }
     if !order.is_sorted() {
-        let operands = Lists::with_capacity(order.len(), dag.terms.operands.items().len());
-        let mut terms = Terms {
-            targets: Vec::with_capacity(order.len()),
-            forms: Vec::with_capacity(order.len()),
-            operands,
-            labels: order.iter().filter_map(|term| dag.terms.labels.get(term.index()).copied()).collect(),
-        };
-        for term in order {
-            terms.push(dag.target(term), dag.terms.forms[term.index()], dag.operands(term).iter().copied());
-        }
-        dag.terms = terms;
+        dag.terms = dag.terms.picked(order.into_iter());
     }
     Ok(())
 }

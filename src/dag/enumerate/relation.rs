@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::entries::Entries;
 use crate::check::Access;
 use crate::tensor::Pattern;
 
@@ -11,6 +12,8 @@ pub(super) struct Relation<'a> {
     pattern: &'a Pattern,
     /// Each row's index values followed by its entry's position, unless the rows are the pattern's own.
     rows: Option<Vec<u32>>,
+    /// The work that it took to make.
+    pub cost: usize,
 }
 
 impl<'a> Relation<'a> {
@@ -19,13 +22,9 @@ impl<'a> Relation<'a> {
         access.indices() != 0 && access.subscripts.iter().all(|subscript| subscript.multiples.len() <= 1)
     }
 
-    /// `hides` tells the positions of entries to leave out, if there are any.
-    pub fn new(
-        access: &Access,
-        pattern: &'a Pattern,
-        hides: Option<impl Fn(usize) -> bool>,
-        loops: &[usize],
-    ) -> Self {
+    /// Of the entries that exist in the statement `horizon`.
+    pub fn new(access: &Access, entries: &'a Entries, horizon: usize, loops: &[usize]) -> Self {
+        let (pattern, hides) = (&*entries.pattern, entries.hidden_from(horizon));
         let columns: Vec<usize> =
             loops.iter().copied().filter(|index| access.indices() >> index & 1 == 1).collect();
         let is_plain = access
@@ -34,23 +33,28 @@ impl<'a> Relation<'a> {
             .map(|subscript| subscript.as_index())
             .eq(columns.iter().copied().map(Some));
         if is_plain && hides.is_none() {
-            return Self { columns, pattern, rows: None };
+            return Self { columns, pattern, rows: None, cost: 0 };
         }
         let mut at = vec![0; columns.iter().max().map_or(0, |last| last + 1)];
         let mut rows = Vec::new();
-        for (position, entry) in pattern.iter().enumerate() {
-            if !hides.as_ref().is_some_and(|hides| hides(position)) && solve(access, entry, &mut at) {
+        let constants = access
+            .subscripts
+            .iter()
+            .enumerate()
+            .filter_map(|(dimension, at)| Some((dimension, at.as_constant()?)));
+        let slice =
+            constants.map(|(dimension, at)| entries.slice(dimension, at)).min_by_key(|slice| slice.len());
+        let cost = slice.map_or(pattern.len(), <[u32]>::len);
+        for position in (0..cost).map(|number| slice.map_or(number, |slice| slice[number] as usize)) {
+            if !hides.as_ref().is_some_and(|hides| hides(position))
+                && solve(access, pattern.entry(position), &mut at)
+            {
                 rows.extend(columns.iter().map(|&index| at[index]).chain([position as u32]));
             }
         }
         let mut sorted: Vec<&[u32]> = rows.chunks_exact(columns.len() + 1).collect();
         sorted.sort_unstable();
-        Self { rows: Some(sorted.concat()), columns, pattern }
-    }
-
-    /// The work that it took to make.
-    pub fn cost(&self) -> usize {
-        self.rows.as_ref().map_or(0, |_| self.pattern.len())
+        Self { rows: Some(sorted.concat()), columns, pattern, cost }
     }
 
     pub fn all_rows(&self) -> Range<usize> {

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::budget::Budget;
 use super::numbering::Numbering;
 use super::walk::{Term, Variant, Walk};
-use crate::check::{Access, Formula, Joint, Kernel, Statement, Turn, members};
-use crate::dag::{Form, Label, NodeId, Section, Terms};
+use crate::check::{Access, Formula, Joint, Kernel, Statement, Turn};
+use crate::dag::{Form, NodeId, Section, Terms};
 use crate::error::Diagnostic;
 use crate::tensor::Value;
 
@@ -14,7 +14,6 @@ pub(super) struct Builder {
     pub tensors: Vec<Numbering>,
     pub forms: Vec<Form>,
     pub terms: Terms,
-    pub labelled: bool,
     /// Where several statements of the system at hand write one tensor: for each element, the one that does.
     pub writers: FxHashMap<(usize, u64), usize>,
 }
@@ -79,10 +78,6 @@ impl Builder {
             });
             operands.extend(kept.iter().map(|&read| self.tensors[part.accesses[read].tensor].local(term.offsets[read])));
             self.terms.push(self.tensors[target.tensor].write(term.target()), form, operands.drain(..));
-            if self.labelled {
-                let indices = members(target.indices() | part.summed);
-                self.terms.labels.push(Label::new(part.number, indices.map(|index| (index, term.at[index].into()))));
-            }
             Ok(())
         })
     }

@@ -122,7 +122,7 @@ impl<'a> Walk<'a> {
         let order: Vec<usize> = loops.iter().map(|level| level.0).collect();
         let relation = |(operand, access): (usize, &Access)| {
             let entries = self.entries(operand, access).filter(|_| Relation::is_possible(access))?;
-            Some(Relation::new(access, &entries.pattern, entries.hidden_from(self.horizon(operand)), &order))
+            Some(Relation::new(access, entries, self.horizon(operand), &order))
         };
         Join::new(
             &loops,

@@ -27,7 +27,7 @@ pub(super) fn of(
     let named = Vec::from_iter(guards.named.iter().filter_map(Guard::bound).cloned());
     let piece = |parts: Vec<Part>, bounds: Vec<Affine>| {
         let (outer, lanes) = choose_lanes(routines, number, &parts, &bounds);
-        Piece { statements: statements.clone(), parts, bounds, outer, lanes, is_fresh: false }
+        Piece { statements: statements.clone(), parts, bounds, outer, lanes, ..Piece::default() }
     };
     let mut pieces: Vec<Piece> = Vec::new();
     let parts = Vec::from_iter(
@@ -51,7 +51,10 @@ pub(super) fn of(
     if (is_fresh || statements.len() > 1) && !pieces.first().is_some_and(spans_target) {
         pieces.insert(0, piece(Vec::new(), named.clone()));
     }
-    pieces.iter_mut().take(1).for_each(|first| first.is_fresh = is_fresh);
+    pieces
+        .iter_mut()
+        .take(1)
+        .for_each(|first| first.fresh.extend(is_fresh.then_some(statement.target.tensor)));
     pieces.iter().map(|piece| routines.call(piece)).collect()
 }
 

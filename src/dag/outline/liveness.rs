@@ -51,7 +51,7 @@ impl<'a> Liveness<'a> {
             let may_be_skipped =
                 |counter: &&usize| self.outline.kernel.count(**counter).as_constant().is_none();
             match step.loops[depth..].iter().rfind(may_be_skipped) {
-                _ if !step.overwrites || step.target() != array => return Some(true),
+                _ if !step.overwrites.contains(&array) => return Some(true),
                 Some(counter) => steps.start = self.spans[counter].end,
                 None => return Some(false),
             }

@@ -5,25 +5,25 @@
 //! array, and loops over the other axes. Statements that differ only in their dense tensors share a routine.
 
 mod calls;
+mod joints;
 mod liveness;
 mod rounds;
 mod routines;
 mod steps;
+mod whole;
 
 use std::sync::Arc;
 
-use super::enumerate::Recipe;
-use super::{Dag, Label};
+use super::{Dag, Layout};
 use crate::check::{
-    Access, Affine, Extent, Guards, IndexSet, Interval, Kernel, Origin, Parameter, Part, Statement,
-    are_apart, members,
+    Access, Affine, Extent, Guards, IndexSet, Interval, Kernel, Length, Origin, Part, Statement, are_apart,
+    members,
 };
-use crate::error::{Diagnostic, Result};
+use crate::error::Diagnostic;
 use crate::syntax::Role;
 use crate::tensor::{Pattern, Tensor, Value};
 pub(crate) use liveness::Liveness;
 pub(crate) use rounds::{patterns, settle_named_patterns};
-pub(crate) use steps::is_needless;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Outline {
@@ -43,6 +43,10 @@ pub(crate) struct Array {
     pub pattern: Option<Arc<Pattern>>,
     /// Row-major. The entries of a pattern are the first.
     pub dimensions: Vec<Extent>,
+    /// Unless it lies so. Only routines use such an array, and each takes it whole.
+    pub layout: Option<Arc<Layout>>,
+    /// The planner may give it one.
+    pub is_movable: bool,
     /// What an `out` or `temp` starts from.
     pub identity: Value,
     pub data: Option<Tensor>,
@@ -56,8 +60,8 @@ pub(crate) struct Step {
     /// The first statement that it comes from.
     pub statement: usize,
     pub work: Work,
-    /// It gives each element of its target a value that does not depend on the array's earlier ones.
-    pub overwrites: bool,
+    /// The arrays in which it gives each element a value that does not depend on the earlier ones.
+    pub overwrites: Vec<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -76,11 +80,14 @@ pub(crate) struct Nest {
     pub start: Option<Value>,
 }
 
-/// Its first tensor is the target. If that is `out`, it starts from the identity.
+/// A formal that is `out` or `temp` starts from its identity.
 #[derive(Clone, Debug)]
 pub(crate) struct Routine {
     pub dag: Arc<Dag>,
-    recipe: Recipe,
+    /// Its terms may read elements that others write.
+    pub is_chained: bool,
+    /// It may write any of its formals, and no tile crosses it. Any other routine writes only the first.
+    pub is_joint: bool,
 }
 
 /// Its axes are numbered from zero: those of the outer loops, and then those whose values together are the lanes.
@@ -106,17 +113,16 @@ pub(crate) struct View {
 }
 
 impl Outline {
-    /// The terms that one call runs, as the ranges of the axes tell. A dynamic size counts as one.
-    pub fn terms(&self) -> u64 {
-        let values = Parameter::values(&self.kernel.parameters, 1);
+    /// The terms that one call runs, as the ranges of the axes tell, if the parameters have these values.
+    pub fn terms(&self, values: &[i64]) -> u64 {
         let volume = |extents: &mut dyn Iterator<Item = Extent>| {
-            extents.map(|extent| extent.with_values(&values)).fold(1, u64::saturating_mul)
+            extents.map(|extent| extent.with_values(values)).fold(1, u64::saturating_mul)
         };
         // A count that adds a counter is taken at the first round, and later ones may be longer.
         let rounds = |&counter: &usize| {
             let (count, all) = (self.kernel.count(counter), &self.kernel.parameters);
             let varies = count.parameters.iter().any(|&(at, _)| matches!(all[at].origin, Origin::Counter(_)));
-            count.with_values(&values).max(varies.into()) as u64
+            count.with_values(values).max(varies.into()) as u64
         };
         let of_step = |step: &Step| {
             let once = match &step.work {
@@ -139,7 +145,16 @@ impl Outline {
             };
             step.loops.iter().map(rounds).fold(once, u64::saturating_mul)
         };
-        self.steps.iter().map(of_step).fold(0, u64::saturating_add)
+        self.steps.iter().filter(|step| !self.is_optional(step)).map(of_step).fold(0, u64::saturating_add)
+    }
+
+    /// Whether it is one call of a routine, and no more. Its [terms](Self::terms) are then counted exactly.
+    pub fn is_one_call(&self) -> bool {
+        matches!(&self.steps[..], [step] if step.loops.is_empty() && step.call().is_some_and(|call| call.bounds.is_empty()))
+    }
+
+    pub fn is_optional(&self, step: &Step) -> bool {
+        self.kernel.phases.get(step.phase).is_some_and(|phase| phase.is_optional)
     }
 
     /// The rows of a view: the elements that its formal has.
@@ -149,6 +164,14 @@ impl Outline {
 }
 
 impl Array {
+    /// The elements that it takes.
+    pub fn length(&self) -> Length {
+        self.layout.as_ref().map_or_else(
+            || Length::of(self.dimensions.iter().copied()),
+            |layout| Length::of([Extent::Fixed(layout.length)]),
+        )
+    }
+
     /// Whether a dimension can part two elements. One of length one has no say in how the array lies.
     pub fn spreads(&self, dimension: usize) -> bool {
         self.dimensions[dimension] != Extent::Fixed(1)
@@ -163,18 +186,8 @@ impl Array {
     }
 }
 
-impl Routine {
-    /// Whether its rows may read each other.
-    pub fn is_chained(&self) -> bool {
-        self.recipe.kernel.statements[0].solve
-    }
-
-    pub fn labels(&self) -> Result<Vec<Label>> {
-        Ok(self.recipe.build(true)?.terms.labels)
-    }
-}
-
 impl Step {
+    /// Unless it calls a joint routine.
     pub fn target(&self) -> usize {
         match &self.work {
             Work::Fill(array) => *array,

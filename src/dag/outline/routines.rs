@@ -7,17 +7,18 @@ use rustc_hash::FxHashMap;
 
 use super::{Call, Routine, View};
 use crate::check::{
-    Access, Affine, Axes, Condition, Declared, Extent, Formula, Guards, Kernel, Part, Reach, Statement, Turn,
-    Update,
+    Access, Affine, Axes, Condition, Declared, Extent, Formula, Joint, Kernel, Part, Reach, Statement, Turn,
+    Update, members,
 };
 use crate::dag::Width;
-use crate::dag::enumerate::{Entries, Recipe};
+use crate::dag::enumerate::{Entries, build_with};
 use crate::error::Result;
 use crate::limits;
 use crate::syntax::Role;
 use crate::tensor::{Binary, Pattern};
 
 /// Parts of a statement that run over the same axes.
+#[derive(Default)]
 pub(super) struct Piece {
     /// The parts are of the first. Any others follow whole.
     pub statements: Range<usize>,
@@ -25,7 +26,11 @@ pub(super) struct Piece {
     pub bounds: Vec<Affine>,
     pub outer: Vec<usize>,
     pub lanes: Vec<usize>,
-    pub is_fresh: bool,
+    /// The arrays that it starts from their identities, and those of them of which it keeps only what it touches.
+    pub fresh: Vec<usize>,
+    pub idle: Vec<usize>,
+    /// See [`Routine::is_joint`]. The last index of each target is then the lane, if there is one.
+    pub is_joint: bool,
 }
 
 /// What a formal stands for.
@@ -38,6 +43,7 @@ enum Binding {
 /// All that the terms of a routine depend on.
 #[derive(PartialEq, Eq, Hash)]
 struct Key {
+    is_joint: bool,
     lanes: Option<Width>,
     formals: Vec<FormalKey>,
     statements: Vec<StatementKey>,
@@ -55,7 +61,7 @@ struct FormalKey {
 
 #[derive(PartialEq, Eq, Hash)]
 struct StatementKey {
-    kind: (bool, Binary),
+    kind: (bool, Joint, Binary),
     extents: Vec<Extent>,
     conditions: Vec<Condition>,
     accesses: Vec<(usize, Vec<Affine>)>,
@@ -66,96 +72,49 @@ pub(super) struct Routines<'a> {
     pub kernel: &'a Kernel,
     pub axes: &'a Axes,
     entries: &'a [Option<Entries>],
-    /// The kernel without tensors and statements.
-    blank: Kernel,
-    /// For each tensor, the statements that use it.
-    users: Vec<Vec<usize>>,
+    /// For each array, whether the planner may permute it.
+    is_movable: &'a [bool],
     numbers: FxHashMap<Key, usize>,
     list: Vec<Routine>,
     terms: u64,
 }
 
 impl<'a> Routines<'a> {
-    pub fn new(kernel: &'a Kernel, axes: &'a Axes, entries: &'a [Option<Entries>]) -> Self {
-        let mut users = vec![Vec::new(); kernel.tensors.len()];
-        for (number, statement) in kernel.statements.iter().enumerate() {
-            statement.accesses().for_each(|access| users[access.tensor].push(number));
-        }
-        let blank = Kernel {
-            tensors: Vec::new(),
-            statements: Vec::new(),
-            parameters: Vec::new(),
-            phases: Vec::new(),
-            ..kernel.clone()
-        };
-        Self {
-            kernel,
-            axes,
-            entries,
-            blank,
-            users,
-            numbers: FxHashMap::default(),
-            list: Vec::new(),
-            terms: 0,
-        }
+    pub fn new(
+        kernel: &'a Kernel,
+        axes: &'a Axes,
+        entries: &'a [Option<Entries>],
+        is_movable: &'a [bool],
+    ) -> Self {
+        Self { kernel, axes, entries, is_movable, numbers: FxHashMap::default(), list: Vec::new(), terms: 0 }
+    }
+
+    /// The number of elements that a call's routine has of each view.
+    pub fn counts<'c>(&self, call: &'c Call) -> impl Iterator<Item = (&'c View, usize)> {
+        let formals = call.views.iter().zip(&self.list[call.routine].dag.tensors);
+        formals.filter_map(|(view, formal)| Some((view.as_ref()?, formal.count())))
     }
 
     pub fn finish(self) -> Vec<Routine> {
         self.list
     }
 
-    /// Whether statement `next` only adds to the sums of `first`, and from the same sparse tensor, so that one routine
-    /// can do both in one pass over that.
-    pub fn joins(&self, first: usize, next: usize) -> bool {
-        let [a, b] = [first, next].map(|number| &self.kernel.statements[number]);
-        let fits = |number: usize| {
-            let (statement, split) = (&self.kernel.statements[number], &self.axes.splits[number]);
-            let is_listed = |access: &Access| {
-                (0..access.subscripts.len()).all(|at| self.axes.is_listed(split, access, at))
-            };
-            split.is_sparse
-                && statement.accesses().all(is_listed)
-                && statement.reads().all(|read| read.tensor != a.target.tensor)
-                && statement
-                    .parts
-                    .iter()
-                    .all(|part| part.turn == Turn::Reduce || number == first && part.is_reset())
-                && Guards::of(self.kernel, statement, split.enumerated).all().next().is_none()
-        };
-        let is_sum = |statement: &Statement| matches!(statement.reduction, Binary::Add | Binary::Sub);
-        let is_shared = |read: &Access| {
-            self.axes.sparse[read.tensor].is_some() && b.reads().any(|other| other.tensor == read.tensor)
-        };
-        // Another round of a loop is better off with the same routine.
-        let is_written_next = self.kernel.statements[next - 1].target.span.start < b.target.span.start;
-        (a.target.tensor, &a.loops, a.phase) == (b.target.tensor, &b.loops, b.phase)
-            && is_written_next
-            && a.reads().any(is_shared)
-            && [first, next].into_iter().all(|number| is_sum(&self.kernel.statements[number]) && fits(number))
-    }
-
     pub fn call(&mut self, piece: &Piece) -> Result<Call> {
         let (first, indices) = (piece.statements.start, [&piece.outer[..], &piece.lanes].concat());
-        let renumbered = |affine: &Affine| {
-            let axis = |&(index, factor): &(usize, i64)| {
-                Some((indices.iter().position(|&own| own == index)?, factor))
-            };
-            let mut multiples = Vec::from_iter(affine.multiples.iter().filter_map(axis));
-            multiples.sort_unstable();
-            Affine { multiples, ..affine.clone() }
-        };
         let mut bindings = Vec::new();
-        let statements = Vec::from_iter(piece.statements.clone().map(|number| {
-            let parts = if number == first { &piece.parts } else { &self.kernel.statements[number].parts };
-            self.formal_statement(number, parts, &renumbered, &mut bindings)
-        }));
+        let statements = Vec::from_iter(
+            piece
+                .statements
+                .clone()
+                .map(|number| self.formal_statement(piece, number, &indices, &mut bindings)),
+        );
         let view =
             |binding: &Binding| if let Binding::View(view) = binding { Some(view.clone()) } else { None };
         let mut call = Call {
             routine: 0,
             views: bindings.iter().map(view).collect(),
             extents: indices.iter().map(|&index| self.kernel.statements[first].extents[index]).collect(),
-            bounds: piece.bounds.iter().map(renumbered).collect(),
+            bounds: piece.bounds.iter().map(|bound| renumbered(bound, &indices)).collect(),
             outer: piece.outer.len(),
             indices,
         };
@@ -166,14 +125,18 @@ impl<'a> Routines<'a> {
     /// A statement over formals, which it adds to `bindings`, without its axes.
     fn formal_statement(
         &self,
+        piece: &Piece,
         number: usize,
-        parts: &[Part],
-        renumbered: &impl Fn(&Affine) -> Affine,
+        axes: &[usize],
         bindings: &mut Vec<Binding>,
     ) -> Statement {
         let (written, split) = (&self.kernel.statements[number], &self.axes.splits[number]);
-        let mut statement = written.clone();
-        statement.parts = parts.to_vec();
+        let (mut statement, lane) =
+            (written.clone(), Vec::from_iter(members(written.indices() & !split.enumerated)));
+        let axes = if piece.is_joint { &lane } else { axes };
+        if number == piece.statements.start && !piece.is_joint {
+            statement.parts.clone_from(&piece.parts);
+        }
         let is_chained_at = |access: &Access, dimension: usize| {
             let mut others = written.accesses().filter(|other| other.tensor == access.tensor);
             split.is_chained
@@ -182,9 +145,11 @@ impl<'a> Routines<'a> {
         };
         let mut bind = |access: &mut Access| {
             let (array, all) = (access.tensor, &access.subscripts);
-            let is_listed = Vec::from_iter(
-                (0..all.len()).map(|at| self.axes.is_listed(split, access, at) || is_chained_at(access, at)),
-            );
+            let is_listed = Vec::from_iter((0..all.len()).map(|at| {
+                self.axes.is_listed(split, access, at)
+                    || is_chained_at(access, at)
+                    || piece.is_joint && all[at].indices() == 0
+            }));
             let dimensions = || all.iter().zip(&is_listed);
             let is_known = dimensions().all(|(at, &is_listed)| is_listed || at.as_constant().is_some());
             let binding = if self.kernel.tensors[array].role == Role::Const
@@ -195,7 +160,7 @@ impl<'a> Routines<'a> {
             } else {
                 let has_pattern = self.axes.sparse[array].is_some();
                 let dense = dimensions().filter(|(_, is_listed)| !(has_pattern && **is_listed));
-                let dense = dense.map(|(at, is_listed)| (!is_listed).then(|| renumbered(at)));
+                let dense = dense.map(|(at, is_listed)| (!is_listed).then(|| renumbered(at, axes)));
                 let subscripts = has_pattern.then_some(None).into_iter().chain(dense).collect();
                 access.subscripts =
                     dimensions().filter(|(_, is_listed)| **is_listed).map(|(at, _)| at.clone()).collect();
@@ -207,12 +172,15 @@ impl<'a> Routines<'a> {
         bind(&mut statement.target);
         statement.parts.iter_mut().flat_map(|part| &mut part.accesses).for_each(bind);
         statement.parts.iter_mut().for_each(|part| part.summed &= split.enumerated);
-        statement.conditions.retain(|condition| condition.difference.indices() & split.enumerated != 0);
-        (statement.solve, statement.loops, statement.phase) = (split.is_chained, Vec::new(), 0);
+        if !piece.is_joint {
+            statement.conditions.retain(|condition| condition.difference.indices() & split.enumerated != 0);
+            statement.solve = split.is_chained;
+        }
+        (statement.loops, statement.phase) = (Vec::new(), 0);
         statement
     }
 
-    fn formal(&self, piece: &Piece, binding: &Binding, is_target: bool) -> (usize, Declared) {
+    fn formal(&self, piece: &Piece, binding: &Binding, is_written: bool) -> (usize, Declared) {
         let view = match binding {
             Binding::Const(array) => return (*array, self.kernel.tensors[*array].clone()),
             Binding::View(view) => view,
@@ -222,26 +190,16 @@ impl<'a> Routines<'a> {
             Some(set) => set >> dimension & 1 == 1,
             None => view.subscripts[dimension].is_none(),
         };
-        let users = &self.users[view.array];
-        let is_alone =
-            piece.statements.contains(&users[0]) && piece.statements.contains(&users[users.len() - 1]);
-        let reads =
-            |statement: &Statement| statement.reads().filter(|read| read.tensor == view.array).count();
+        let role = match is_written {
+            true if piece.idle.contains(&view.array) => Role::Temp,
+            true if piece.fresh.contains(&view.array) => Role::Out,
+            true => Role::Inout,
+            false => Role::In,
+        };
         let formal = Declared {
-            role: if !is_target {
-                Role::In
-            } else if piece.is_fresh {
-                Role::Out
-            } else {
-                Role::Inout
-            },
+            role,
             sparse: self.axes.sparse[view.array].is_some(),
             masked: true,
-            packed: declared.packed
-                && declared.role == Role::In
-                && view.is_whole()
-                && is_alone
-                && reads(&self.kernel.statements[users[0]]) == 1,
             shape: (0..declared.shape.len())
                 .filter(|&at| is_listed(at))
                 .map(|at| declared.shape[at])
@@ -264,17 +222,19 @@ impl<'a> Routines<'a> {
         let (arrays, tensors): (Vec<usize>, Vec<Declared>) = bindings
             .iter()
             .enumerate()
-            .map(|(number, binding)| self.formal(piece, binding, number == 0))
+            .map(|(number, binding)| {
+                self.formal(piece, binding, statements.iter().any(|each| each.target.tensor == number))
+            })
             .unzip();
         let has_lane = |view: &View| {
             view.subscripts.iter().flatten().any(|at| call.lane().is_some_and(|lane| at.factor(lane) != 0))
         };
         let wide = Vec::from_iter(call.views.iter().map(|view| view.as_ref().is_some_and(has_lane)));
-        let lanes = call.lane().map(|_| call.width().map_or(Width::Dynamic(None), Width::Fixed));
+        let lanes = call.lane().map(|_| call.width().map_or(Width::Dynamic, Width::Fixed));
         let formal_key = |((tensor, &array), &is_wide): ((&Declared, &usize), &bool)| {
             let entries = self.entries[array].as_ref();
             let age = entries.is_some_and(|entries| entries.last_birth > first).then_some(first);
-            let counts = tensor.role == Role::Const || tensor.packed || age.is_some();
+            let counts = tensor.role == Role::Const || self.is_movable[array] || age.is_some();
             let pattern = entries.map(|entries| Arc::as_ptr(&entries.pattern));
             FormalKey {
                 role: tensor.role,
@@ -285,31 +245,50 @@ impl<'a> Routines<'a> {
             }
         };
         let formals = tensors.iter().zip(&arrays).zip(&wide).map(formal_key).collect();
-        let key = Key { lanes, formals, statements: statements.iter().map(statement_key).collect() };
+        let key = Key {
+            is_joint: piece.is_joint,
+            lanes,
+            formals,
+            statements: statements.iter().map(statement_key).collect(),
+        };
         if let Some(&number) = self.numbers.get(&key) {
             return Ok(number);
         }
-        let entries = arrays
-            .iter()
-            .map(|&array| self.entries[array].as_ref().map(|entries| entries.seen_from(first)))
-            .collect();
-        let recipe =
-            Recipe { kernel: Kernel { tensors, statements, ..self.blank.clone() }, entries, wide, lanes };
-        let dag = Arc::new(recipe.build(false)?);
+        let entries = Vec::from_iter(
+            arrays.iter().map(|&array| self.entries[array].as_ref().map(|entries| entries.seen_from(first))),
+        );
+        let is_chained = piece.is_joint || statements[0].solve;
+        let kernel = Kernel {
+            statements,
+            ..Kernel::of_tensors(Arc::clone(&self.kernel.source), self.kernel.scalar, tensors)
+        };
+        let mut dag = build_with(&kernel, &entries, &wide, lanes)?;
+        dag.tensors.iter_mut().for_each(|formal| formal.compact_if_temp());
+        if piece.is_joint {
+            dag.merge_forms();
+        }
         self.terms += dag.terms.len() as u64;
         let place = self.kernel.source.label(self.kernel.statements[first].target.span.clone(), "");
         limits::TERMS.check(self.terms, "the kernel").map_err(|fault| fault.with_label(place))?;
         self.numbers.insert(key, self.list.len());
-        self.list.push(Routine { dag, recipe });
+        self.list.push(Routine { dag: Arc::new(dag), is_chained, is_joint: piece.is_joint });
         Ok(self.list.len() - 1)
     }
+}
+
+/// With each of the statement's indices in `axes` by its position there.
+fn renumbered(affine: &Affine, axes: &[usize]) -> Affine {
+    let axis = |&(index, factor): &(usize, i64)| Some((axes.iter().position(|&own| own == index)?, factor));
+    let mut multiples = Vec::from_iter(affine.multiples.iter().filter_map(axis));
+    multiples.sort_unstable();
+    Affine { multiples, ..affine.clone() }
 }
 
 fn statement_key(statement: &Statement) -> StatementKey {
     let part =
         |part: &Part| (part.number, part.turn, part.update, part.formula.clone(), part.summed, part.reach);
     StatementKey {
-        kind: (statement.solve, statement.reduction),
+        kind: (statement.solve, statement.joint, statement.reduction),
         extents: statement.extents.clone(),
         conditions: statement.conditions.clone(),
         accesses: statement.accesses().map(|access| (access.tensor, access.subscripts.clone())).collect(),

@@ -1,134 +1,61 @@
 //! Turns a kernel's statements into steps.
 
 use super::calls;
+use super::joints::{Bundle, bundles};
 use super::rounds::Rounds;
-use super::routines::Routines;
+use super::routines::{Piece, Routines};
 use super::{Array, Liveness, Nest, Outline, Step, Work};
-use crate::check::{
-    Access, Affine, Axes, Declared, Extent, Guards, IndexSet, Joint, Kernel, Lanes, Split, Statement, members,
-};
+use crate::check::{Access, Axes, Extent, Guards, IndexSet, Joint, Kernel, Split, Statement, members};
 use crate::error::Result;
 use crate::limits;
 use crate::syntax::Role;
-use crate::tensor::Value;
-
-/// A temp is mostly idle if it has more rows than this, and than so many for each entry that the kernel is given.
-const MOST_WHOLE_ROWS: u64 = 1 << 20;
-const ROWS_PER_ENTRY: u64 = 16;
-
-/// Whether the DAG of the whole kernel serves as well as an outline would. A routine has one target, so statements
-/// that are solved together have no outline.
-pub(crate) fn is_needless(kernel: &Kernel) -> bool {
-    is_plain(kernel)
-        || has_idle_temp(kernel)
-        || kernel.statements.iter().any(|each| each.joint != Joint::Alone)
-}
-
-/// Whether sparse statements touch little of a long temp. An outline would hold all of it.
-fn has_idle_temp(kernel: &Kernel) -> bool {
-    let patterns = kernel.tensors.iter().filter_map(|tensor| tensor.data.as_ref()?.pattern.as_ref());
-    let most =
-        MOST_WHOLE_ROWS.max(ROWS_PER_ENTRY * patterns.map(|pattern| pattern.len() as u64).sum::<u64>());
-    let is_idle = |(statement, split): (&Statement, Split)| {
-        let is_long = |index: usize| statement.extents[index].fixed().is_some_and(|length| length > most);
-        kernel.tensors[statement.target.tensor].role == Role::Temp
-            && members(statement.target.indices() & split.enumerated).any(is_long)
-    };
-    let is_flat = kernel.parameters.is_empty()
-        || kernel.parameters.len() == 1
-            && Lanes::of(kernel).is_some_and(|lanes| lanes.width.fixed().is_none());
-    is_flat && kernel.statements.iter().zip(Axes::of(kernel).splits).any(is_idle)
-}
-
-/// Whether a kernel has sparse statements with no axis but their lanes: one, or several of which a phase arranges
-/// the values of a sparse temp for a later one.
-fn is_plain(kernel: &Kernel) -> bool {
-    let is_arranged = |(tensor, [first, last]): (&Declared, [usize; 2])| {
-        tensor.sparse && tensor.role == Role::Temp && first < last
-    };
-    if kernel.statements.len() != 1 && !kernel.tensors.iter().zip(kernel.phase_spans()).any(is_arranged) {
-        return false;
-    }
-    let (axes, lanes) = (Axes::of(kernel), Lanes::of(kernel));
-    let is_fixed = |(tensor, extents): (usize, &Vec<Extent>)| {
-        let rest = extents.len() - usize::from(lanes.as_ref().is_some_and(|lanes| lanes.wide[tensor]));
-        extents[..rest].iter().all(|extent| extent.fixed().is_some())
-    };
-    let is_listed = |(statement, split): (&Statement, &Split)| {
-        let lane = lanes.as_ref().and(statement.target.subscripts.last()).map_or(0, Affine::indices);
-        let used = statement.affines().fold(0, |set, affine| set | affine.indices());
-        statement.loops.is_empty()
-            && split.is_sparse
-            && used & !split.enumerated & !lane == 0
-            && statement.affines().all(|affine| affine.parameters.is_empty())
-    };
-    kernel.statements.iter().zip(&axes.splits).all(is_listed)
-        && kernel.tensors.iter().map(|tensor| &tensor.shape).enumerate().all(is_fixed)
-        && axes.warnings(kernel).is_empty()
-}
 
 impl Outline {
     pub fn of(written: &Kernel) -> Result<Self> {
         let Rounds { kernel, mut axes, entries, warnings } = Rounds::of(written)?;
         draw_in(&kernel, &mut axes);
-        let arrays = Vec::from_iter((0..kernel.tensors.len()).map(|tensor| {
-            let (declared, sparse) = (&kernel.tensors[tensor], axes.sparse[tensor].unwrap_or(0));
-            let pattern = entries[tensor].as_ref().map(|entries| entries.pattern.clone());
+        let (bundles, identities, first_writes) =
+            (bundles(&kernel, &axes), kernel.identities(), kernel.first_writes());
+        let is_movable = movable(&kernel, &axes, &bundles);
+        let mut arrays = Vec::from_iter(kernel.tensors.iter().enumerate().map(|(tensor, declared)| {
+            let (sparse, pattern) = (
+                axes.sparse[tensor].unwrap_or(0),
+                entries[tensor].as_ref().map(|entries| entries.pattern.clone()),
+            );
             let dense = declared
                 .shape
                 .iter()
                 .zip(0..)
                 .filter(|(_, at)| sparse >> at & 1 == 0)
                 .map(|(extent, _)| *extent);
-            let dimensions =
-                pattern.iter().map(|pattern| Extent::Fixed(pattern.len() as u64)).chain(dense).collect();
             Array {
                 role: declared.role,
+                dimensions: pattern
+                    .iter()
+                    .map(|pattern| Extent::Fixed(pattern.len() as u64))
+                    .chain(dense)
+                    .collect(),
                 pattern,
-                dimensions,
-                identity: Value::ZERO,
+                layout: None,
+                is_movable: is_movable[tensor],
+                identity: identities[tensor],
                 data: declared.data.clone(),
             }
         }));
-        let mut routines = Routines::new(&kernel, &axes, &entries);
-        let (mut steps, mut is_new) =
-            (Vec::new(), Vec::from_iter(arrays.iter().map(|array| array.role.is_fresh())));
-        let mut number = 0;
-        while let Some(statement) = kernel.statements.get(number) {
-            let (split, target) = (&axes.splits[number], statement.target.tensor);
-            let guards = Guards::of(&kernel, statement, split.enumerated);
-            let is_whole = names_all(&statement.target, |_| true)
-                && !has_conditions_within(statement, statement.target.indices());
-            let is_first = is_new[target] && is_whole && statement.loops.is_empty();
-            let resets = statement.parts.first().is_some_and(|part| part.is_reset());
-            let names_view =
-                names_all(&statement.target, |dimension| axes.is_listed(split, &statement.target, dimension))
-                    && !has_conditions_within(statement, statement.target.indices() & split.enumerated);
-            let is_fresh = is_first || resets && (!split.is_sparse || names_view && !split.is_chained);
-            let count = 1
-                + (number + 1..kernel.statements.len())
-                    .take_while(|&next| routines.joins(number, next))
-                    .count();
-            let works = if split.is_sparse {
-                calls::of(&mut routines, number..number + count, &guards, is_fresh)?
-                    .into_iter()
-                    .map(Work::Call)
-                    .collect()
-            } else {
-                let start = is_fresh.then(|| kernel.scalar.identity(statement.reduction));
-                vec![Work::Nest(Box::new(Nest { statement: statement.clone(), guards, start }))]
+        let (mut routines, mut steps) = (Routines::new(&kernel, &axes, &entries, &is_movable), Vec::new());
+        for bundle in bundles {
+            let (number, statement) = (bundle.statements.start, &kernel.statements[bundle.statements.start]);
+            let (works, mut overwrites) = match bundle.is_joint {
+                true => joint(&mut routines, &mut arrays, bundle, &first_writes)?,
+                false => single(&mut routines, bundle, first_writes[number])?,
             };
-            let step = |(work, at): (Work, usize)| Step {
+            steps.extend(works.into_iter().map(|work| Step {
                 loops: statement.loops.clone(),
                 phase: statement.phase,
                 statement: number,
                 work,
-                overwrites: at == 0 && is_fresh && is_whole,
-            };
-            steps.extend(works.into_iter().zip(0..).map(step));
-            let accesses = kernel.statements[number..][..count].iter().flat_map(Statement::accesses);
-            accesses.for_each(|access| is_new[access.tensor] = false);
-            number += count;
+                overwrites: std::mem::take(&mut overwrites),
+            }));
         }
         let routines = routines.finish();
         let mut outline = Self { kernel, arrays, routines, steps, warnings };
@@ -153,9 +80,6 @@ impl Outline {
     }
 
     fn add_fills(&mut self) {
-        for statement in self.kernel.statements.iter().rev() {
-            self.arrays[statement.target.tensor].identity = self.kernel.scalar.identity(statement.reduction);
-        }
         let liveness = Liveness::new(self);
         let fresh = (0..self.arrays.len()).filter(|&array| self.arrays[array].role.is_fresh());
         let spans = self.kernel.phase_spans();
@@ -164,7 +88,7 @@ impl Outline {
             phase: spans[array][0],
             statement: 0,
             work: Work::Fill(array),
-            overwrites: true,
+            overwrites: vec![array],
         };
         let mut placed =
             Vec::from_iter(fresh.filter_map(|array| Some((liveness.start(array)?, fill(array)))));
@@ -172,6 +96,108 @@ impl Outline {
         placed.sort_by_key(|(place, step)| (step.phase, *place));
         self.steps = placed.into_iter().map(|step| step.1).collect();
     }
+}
+
+/// The ops of a bundle with one target, and that array if the first overwrites it.
+fn single(
+    routines: &mut Routines,
+    Bundle { statements, .. }: Bundle,
+    is_first_write: bool,
+) -> Result<(Vec<Work>, Vec<usize>)> {
+    let Routines { kernel, axes, .. } = *routines;
+    let (statement, split) = (&kernel.statements[statements.start], &axes.splits[statements.start]);
+    let (target, guards) = (&statement.target, Guards::of(kernel, statement, split.enumerated));
+    let is_whole = names_all(target, |_| true) && !has_conditions_within(statement, target.indices());
+    let names_view = names_all(target, |dimension| axes.is_listed(split, target, dimension))
+        && !has_conditions_within(statement, target.indices() & split.enumerated);
+    let is_fresh = is_first_write && is_whole && statement.loops.is_empty()
+        || resets(statement) && (!split.is_sparse || names_view && !split.is_chained);
+    let works = if split.is_sparse {
+        calls::of(routines, statements, &guards, is_fresh)?.into_iter().map(Work::Call).collect()
+    } else {
+        let start = is_fresh.then(|| kernel.scalar.identity(statement.reduction));
+        vec![Work::Nest(Box::new(Nest { statement: statement.clone(), guards, start }))]
+    };
+    Ok((works, Vec::from_iter((is_fresh && is_whole).then_some(target.tensor))))
+}
+
+/// The op of a joint bundle, and the arrays that it starts anew. Its idle temps shrink to what it touches.
+fn joint(
+    routines: &mut Routines,
+    arrays: &mut [Array],
+    bundle: Bundle,
+    first_writes: &[bool],
+) -> Result<(Vec<Work>, Vec<usize>)> {
+    let (kernel, Bundle { statements, lanes, idle, .. }) = (routines.kernel, bundle);
+    let own = &kernel.statements[statements.clone()];
+    // A system in a loop starts a tensor anew if every writer is one of its own resets, in some round.
+    let is_own_reset = |writer: &Statement| {
+        let is_same = |own: &Statement| {
+            (&own.target.span, &own.target.subscripts, &own.conditions)
+                == (&writer.target.span, &writer.target.subscripts, &writer.conditions)
+        };
+        writer.joint != Joint::Alone && resets(writer) && own.iter().any(is_same)
+    };
+    let starts = |&(statement, &is_first_write): &(&Statement, &bool)| {
+        let mut writers =
+            kernel.statements.iter().filter(|other| other.target.tensor == statement.target.tensor);
+        is_first_write && statement.loops.is_empty()
+            || arrays[statement.target.tensor].role.is_fresh() && writers.all(is_own_reset)
+    };
+    let fresh =
+        own.iter().zip(&first_writes[statements.clone()]).filter(starts).map(|pair| pair.0.target.tensor);
+    let lanes = members(own[0].lane(lanes.as_ref())).collect();
+    let piece = Piece {
+        statements,
+        lanes,
+        fresh: fresh.chain(idle.iter().copied()).collect(),
+        idle,
+        is_joint: true,
+        ..Piece::default()
+    };
+    let call = routines.call(&piece)?;
+    for (view, count) in routines.counts(&call).filter(|(view, _)| piece.idle.contains(&view.array)) {
+        let lengths = [count as u64].into_iter().chain(std::iter::repeat(1));
+        view.listed()
+            .zip(lengths)
+            .for_each(|(at, length)| arrays[view.array].dimensions[at] = Extent::Fixed(length));
+    }
+    Ok((vec![Work::Call(call)], piece.fresh))
+}
+
+fn resets(statement: &Statement) -> bool {
+    statement.parts.first().is_some_and(|part| part.is_reset())
+}
+
+/// For each tensor, whether a permutation could pay, and every op could follow it. Those are the `packed` inputs, the
+/// sparse temps that one phase leaves for another, and the temps of a system.
+fn movable(kernel: &Kernel, axes: &Axes, bundles: &[Bundle]) -> Vec<bool> {
+    let mut gains =
+        Vec::from_iter(kernel.tensors.iter().zip(kernel.phase_spans()).map(|(tensor, [first, last])| {
+            match tensor.role {
+                Role::In => tensor.packed,
+                role => role == Role::Temp && tensor.sparse && first < last,
+            }
+        }));
+    for statement in kernel.statements.iter().filter(|statement| statement.joint != Joint::Alone) {
+        gains[statement.target.tensor] = kernel.tensors[statement.target.tensor].role == Role::Temp;
+    }
+    for bundle in bundles {
+        bundle.idle.iter().for_each(|&temp| gains[temp] = false);
+        for (statement, split) in
+            bundle.statements.clone().map(|number| (&kernel.statements[number], &axes.splits[number]))
+        {
+            for access in statement.accesses() {
+                let is_listed = |at: usize| {
+                    axes.is_listed(split, access, at)
+                        || bundle.is_joint && access.subscripts[at].indices() == 0
+                };
+                gains[access.tensor] &=
+                    (split.is_sparse || bundle.is_joint) && (0..access.subscripts.len()).all(is_listed);
+            }
+        }
+    }
+    gains
 }
 
 /// Whether the subscripts in some dimensions are different indices that stand alone.
@@ -213,7 +239,9 @@ fn rows(kernel: &Kernel, statement: &Statement, split: &Split) -> Option<(usize,
                 .all(|index| statement.extents[index].fixed().is_none_or(|length| length > 1))
     };
     let fits = if split.is_sparse {
-        split.enumerated & target.indices() == 1 << row && !split.is_chained
+        split.enumerated & target.indices() == 1 << row
+            && !split.is_chained
+            && statement.joint == Joint::Alone
     } else {
         is_by_row()
     };

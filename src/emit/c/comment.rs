@@ -2,8 +2,8 @@
 
 use super::interface::Interface;
 use super::options::COptions;
+use crate::check::Length;
 use crate::check::{Affine, Extent, Origin};
-use crate::plan::Length;
 
 /// A longer kernel is cut, since literals can make it as long as a matrix.
 const MOST_LINES: usize = 60;

@@ -3,7 +3,7 @@
 use super::helpers::{Constant, Helper};
 use super::print::Printer;
 use super::tables::{has_literal, literal};
-use crate::lower::ir::{Expr, Type};
+use crate::ir::{Expr, IndexOp, Type};
 use crate::tensor::{Binary, Scalar, Unary, Value};
 
 /// How tightly a piece of C binds.
@@ -17,15 +17,25 @@ enum Strength {
     Atom,
 }
 
-impl Strength {
-    /// The strength of an operator, and the least that its left and right operands may have.
-    fn of(operator: &str) -> [Self; 3] {
-        match operator {
-            "+" | "-" => [Self::Sum, Self::Sum, Self::Product],
-            "<" | ">=" | "!=" => [Self::Loose, Self::Sum, Self::Sum],
-            "*" | "/" | "%" => [Self::Product, Self::Product, Self::Prefix],
-            _ => [Self::Loose, Self::Prefix, Self::Prefix],
-        }
+/// An operator's symbol, its strength, and the least that its left and right operands may have.
+fn operator(op: IndexOp) -> (&'static str, [Strength; 3]) {
+    use Strength::{Loose, Prefix, Product, Sum};
+    let (sum, product, comparison, other) =
+        ([Sum, Sum, Product], [Product, Product, Prefix], [Loose, Sum, Sum], [Loose, Prefix, Prefix]);
+    match op {
+        IndexOp::Add => ("+", sum),
+        IndexOp::Sub => ("-", sum),
+        IndexOp::Mul => ("*", product),
+        IndexOp::Div => ("/", product),
+        IndexOp::Rem => ("%", product),
+        IndexOp::Less => ("<", comparison),
+        IndexOp::Greater => (">", comparison),
+        IndexOp::AtLeast => (">=", comparison),
+        IndexOp::Differs => ("!=", comparison),
+        IndexOp::Mask => ("&", other),
+        IndexOp::Shift => (">>", other),
+        IndexOp::And => ("&&", other),
+        IndexOp::Or => ("||", other),
     }
 }
 
@@ -82,7 +92,7 @@ impl Printer<'_> {
         let scalar = self.spelling.scalar;
         let Some(zero) = folded(scalar, right).map(|value| scalar.to_f64(value)).filter(|&it| it == 0.0)
         else {
-            return self.infix("/", left, right);
+            return self.infix(operator(IndexOp::Div), left, right);
         };
         (format!("{} / {}", self.bound(left, Strength::Product), self.constant(zero)), Strength::Product)
     }
@@ -102,8 +112,12 @@ impl Printer<'_> {
         self.call(helper, lanes, &arguments)
     }
 
-    fn infix(&mut self, operator: &str, left: &Expr, right: &Expr) -> (String, Strength) {
-        let [own, on_left, on_right] = Strength::of(operator);
+    fn infix(
+        &mut self,
+        (operator, [own, on_left, on_right]): (&str, [Strength; 3]),
+        left: &Expr,
+        right: &Expr,
+    ) -> (String, Strength) {
         (format!("{} {operator} {}", self.bound(left, on_left), self.bound(right, on_right)), own)
     }
 
@@ -130,7 +144,7 @@ impl Printer<'_> {
             Expr::Local(name, _) => self.mention(name),
             Expr::Shared(shared) => self.mention(self.interface.name(*shared)),
             Expr::Table(number) => self.table(*number),
-            Expr::Index(operator, left, right) => return self.infix(operator, left, right),
+            Expr::Index(op, left, right) => return self.infix(operator(*op), left, right),
             Expr::Signed(index) => return (self.signed(index), Strength::Prefix),
             Expr::Number(index) => {
                 return (
@@ -160,7 +174,11 @@ impl Printer<'_> {
             Expr::Binary(Binary::Max, left, right) => self.on_pair(Helper::Max, left, right),
             Expr::Binary(Binary::Pow, left, right) => self.on_pair(Helper::Pow, left, right),
             Expr::Binary(Binary::Div, left, right) => return self.quotient(left, right),
-            Expr::Binary(op, left, right) => return self.infix(op.symbol(), left, right),
+            Expr::Binary(Binary::Mul, left, right) => return self.infix(operator(IndexOp::Mul), left, right),
+            Expr::Binary(op, left, right) => {
+                return self.infix((op.symbol(), operator(IndexOp::Mask).1), left, right);
+            }
+            Expr::Reduce(inner) => return self.bare(inner),
             Expr::Sum(first, rest) => {
                 let mut text = self.bound(first, Strength::Sum);
                 for (op, next) in rest {

@@ -6,8 +6,7 @@ use super::options::COptions;
 use super::print::{Printed, Printer};
 use super::spelling::Spelling;
 use super::{branches, comment, names, tables, timer};
-use crate::lower::ir::{Expr, Shared, Table};
-use crate::lower::{Listed, Lowered};
+use crate::ir::{Module, Shared};
 use crate::machine::{Profile, Target};
 
 const TRANSFER_MACROS: &str = "\
@@ -38,16 +37,14 @@ pub(crate) struct Files {
 }
 
 /// The kernel's text and a line about its `shape` go into the head comment.
-pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, shape: &str) -> Files {
-    let Lowered { signature, mut tables, programs } = lowered;
+pub(crate) fn files(module: &Module, kernel_text: &str, options: &COptions, shape: &str) -> Files {
+    let Module { signature, tables, programs } = module;
     let name = names::function(&options.name);
     let own = names::private(&name, &signature.phases);
     let spelling = Spelling { name: &own, scalar: signature.scalar };
-    let interface = Interface::new(&signature, &name, spelling);
+    let interface = Interface::new(signature, &name, spelling);
     let head = comment::head(&interface, kernel_text, options, shape);
-    let layout = |tensor: &Listed| Some(tables.add(Table::Indices(tensor.layout.clone()?)));
-    let positions: Vec<Option<Expr>> = signature.tensors.iter().map(layout).collect();
-    let tables = tables::Set::new(tables.into_vec(), spelling, options.target != Some(Target::Generic));
+    let tables = tables::Set::new(tables, spelling, options.target != Some(Target::Generic));
     let macros = if signature.buffers.iter().any(|buffer| buffer.0 == Shared::Scratchpad) {
         TRANSFER_MACROS
     } else {
@@ -55,13 +52,13 @@ pub(crate) fn files(lowered: Lowered, kernel_text: &str, options: &COptions, sha
     };
 
     let mut branches: Vec<(&Profile, Printed)> = Vec::new();
-    for (unit, program) in &programs {
+    for (unit, program) in programs {
         let printed = Printer::new(spelling, &tables, &interface, unit.vector_bytes > 0).program(program);
         // Each condition implies the next, so of two equal branches the later one serves both.
         branches.pop_if(|(_, before)| *before == printed);
         branches.push((unit, printed));
     }
-    let (public, public_tables) = interface.definitions(&positions, &tables);
+    let (public, public_tables) = interface.definitions(&tables);
     let mut code =
         format!("{macros}{}\n{}", interface.declarations("restrict "), interface.layout_definition());
     branches::write(&branches, &public_tables, &tables, &mut code);

@@ -9,8 +9,7 @@ use super::names;
 use super::spelling::Spelling;
 use super::tables;
 use crate::check::{Origin, Phase};
-use crate::lower::Signature;
-use crate::lower::ir::{Expr, Shared};
+use crate::ir::{Shared, Signature};
 use crate::syntax::Role;
 
 /// A size, tensor or buffer as the file's own functions take it.
@@ -195,8 +194,8 @@ impl<'a> Interface<'a> {
             .collect()
     }
 
-    /// The functions that are the same for all vector units, and the tables that they use. `positions` has the table of each layout.
-    pub fn definitions(&self, positions: &[Option<Expr>], tables: &tables::Set) -> (String, BTreeSet<usize>) {
+    /// The functions that are the same for all vector units, and the tables that they use.
+    pub fn definitions(&self, tables: &tables::Set) -> (String, BTreeSet<usize>) {
         let [workspace, with, entry] = self.signatures("restrict ");
         let mut text = define(&workspace, &self.workspace_body());
         text.extend((!self.kernel.phases.is_empty()).then(|| define(&with, &self.with_body())));
@@ -204,7 +203,7 @@ impl<'a> Interface<'a> {
         text += &if self.allocates() { format!("\n#ifndef {NO_MALLOC}{entry}#endif\n") } else { entry };
         let mut used = BTreeSet::new();
         for tensor in self.packed() {
-            let table = if let Some(Expr::Table(table)) = positions[tensor] { Some(table) } else { None };
+            let table = self.kernel.tensors[tensor].layout;
             used.extend(table);
             let bodies = self.packing_bodies(tensor, table.map(|table| tables.array(table)));
             let signatures = self.packing_signatures(tensor, "restrict ");

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::interface::{Interface, define};
 use super::tables;
-use crate::lower::{Coordinates, Listed};
+use crate::ir::{Coordinates, Listed};
 
 impl Interface<'_> {
     /// The tensors that have `NAME_entries_T`.

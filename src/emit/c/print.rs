@@ -10,7 +10,7 @@ use super::helpers::Helpers;
 use super::interface::{Interface, Parameter};
 use super::spelling::Spelling;
 use super::{dialect, tables};
-use crate::lower::ir::{Expr, Function, Loop, Program, Stmt, Type};
+use crate::ir::{Expr, Function, IndexOp, Loop, Program, Shared, Stmt, Type};
 
 /// A program's text, which defines `NAME_run`, and the tables that it needs.
 #[derive(PartialEq)]
@@ -84,13 +84,9 @@ impl<'a> Printer<'a> {
 
     pub fn program(mut self, program: &'a Program) -> Printed {
         (self.functions, self.callees) = (&program.functions, vec![None; program.functions.len()]);
-        let (phases, mut rest) = (self.interface.kernel.phases.len(), &program.body[..]);
-        for phase in 0..phases.max(1) {
-            let end = rest.iter().position(|each| matches!(each, Stmt::Phase(next) if *next > phase));
-            let own;
-            (own, rest) = rest.split_at(end.unwrap_or(rest.len()));
-            self.block(own);
-            self.define_runner((phases > 0).then_some(phase));
+        for (phase, body) in program.phases.iter().enumerate() {
+            self.block(body);
+            self.define_runner((!self.interface.kernel.phases.is_empty()).then_some(phase));
         }
         let mut helpers = String::new();
         self.helpers.write(self.spelling, &mut helpers);
@@ -212,6 +208,12 @@ impl<'a> Printer<'a> {
 
     fn statement(&mut self, statement: &Stmt) {
         let text = match statement {
+            Stmt::Let(local, own @ Expr::Shared(Shared::Scratchpad)) => {
+                let ((declaration, name), own) = (self.declaration(local), self.expr(own));
+                format!(
+                    "{declaration} = {own};\n#ifdef PEBBLEC_SCRATCHPAD\n    {name} = (void *)(PEBBLEC_SCRATCHPAD);\n#endif"
+                )
+            }
             Stmt::Let(local, value) => {
                 format!("{} = {};", self.declaration(local).0, self.widened(value, local.lanes()))
             }
@@ -231,16 +233,20 @@ impl<'a> Printer<'a> {
                 return self.braced("} else ", otherwise);
             }
             Stmt::Switch(number, cases) => return self.switch(number, cases),
-            Stmt::Macro(name, arguments) => {
-                let list: Vec<String> = arguments.iter().map(|argument| self.expr(argument)).collect();
-                format!("{name}({});", list.join(", "))
+            Stmt::Transfer { slot, store, load } => {
+                let (slot, [store, load]) = (
+                    self.expr(slot),
+                    [store, load].map(|line| Some(line.as_ref()?.each_ref().map(|part| self.expr(part)))),
+                );
+                match (store, load) {
+                    (Some(store), Some(load)) => {
+                        format!("PEBBLEC_EXCHANGE({slot}, {}, {});", store.join(", "), load.join(", "))
+                    }
+                    (Some([slow, words]), None) => format!("PEBBLEC_STORE({slow}, {slot}, {words});"),
+                    (None, Some([slow, words])) => format!("PEBBLEC_LOAD({slot}, {slow}, {words});"),
+                    (None, None) => return,
+                }
             }
-            Stmt::Override(local, name) => {
-                let _ = writeln!(self.body, "#ifdef {name}");
-                let text = format!("{} = (void *)({name});\n#endif", self.expr(local));
-                return self.line(&text);
-            }
-            Stmt::Mark(_) | Stmt::Phase(_) => return,
             Stmt::Block(body) if body.is_empty() => return,
             Stmt::Block(body) if !body.iter().any(|inner| matches!(inner, Stmt::Let(..))) => {
                 return body.iter().for_each(|inner| self.statement(inner));
@@ -254,8 +260,8 @@ impl<'a> Printer<'a> {
                 format!("{name}({});", list.join(", "))
             }
             Stmt::Prefetch(..) if !self.extensions => return,
-            Stmt::Prefetch(address, locality) => {
-                format!("__builtin_prefetch({}, 0, {locality});", self.expr(address))
+            Stmt::Prefetch(address) => {
+                format!("__builtin_prefetch({}, 0, 2);", self.expr(address))
             }
         };
         self.line(&text);
@@ -282,7 +288,8 @@ impl<'a> Printer<'a> {
         }
         let (declaration, counter) = self.declaration(&each.counter);
         let advance = advance(&counter, each.step);
-        let (from, to) = (self.expr(&each.from), self.expr(&each.counter.clone().op("<", &each.to)));
+        let (from, to) =
+            (self.expr(&each.from), self.expr(&each.counter.clone().op(IndexOp::Less, &each.to)));
         self.braced(&format!("for ({declaration} = {from}; {to}; {advance}) "), &each.body);
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use super::spelling::Spelling;
-use crate::lower::ir::{Table, index_bytes};
+use crate::ir::{Table, index_bytes};
 use crate::tensor::{Scalar, Value};
 
 /// Longer tables are written as strings of bytes, which C compilers read about eight times as fast.
@@ -15,13 +15,13 @@ const BYTES_PER_LINE: usize = 256;
 /// A file's tables.
 pub(super) struct Set<'a> {
     pub spelling: Spelling<'a>,
-    tables: Vec<Table>,
+    tables: &'a [Table],
     /// Whether long tables may be strings, which plain C11 does not promise to take.
     strings: bool,
 }
 
 impl<'a> Set<'a> {
-    pub fn new(tables: Vec<Table>, spelling: Spelling<'a>, strings: bool) -> Self {
+    pub fn new(tables: &'a [Table], spelling: Spelling<'a>, strings: bool) -> Self {
         Self { spelling, tables, strings }
     }
 

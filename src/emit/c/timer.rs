@@ -50,7 +50,7 @@ ARRAYS    double NAME_least = 1e30, NAME_spent = 0;
 
 pub(super) fn program(interface: &Interface) -> String {
     let (values, scalar) =
-        (Parameter::values(&interface.kernel.parameters, DYNAMIC_SIZE), interface.spelling.scalar);
+        (Parameter::values(&interface.kernel.parameters, |_| DYNAMIC_SIZE), interface.spelling.scalar);
     let mut arguments = vec![DYNAMIC_SIZE.to_string(); interface.sizes.len()];
     let mut arrays = String::new();
     for tensor in interface.taken(None).map(|argument| argument.tensor) {

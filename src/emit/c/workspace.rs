@@ -3,10 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::interface::{Argument, Interface, Parameter, define};
+use crate::check::Length;
 use crate::check::{Affine, Origin};
-use crate::lower::ir::Shared;
+use crate::ir::Shared;
 use crate::machine::LINE_BYTES;
-use crate::plan::Length;
 
 /// A larger workspace comes from `malloc`. Threads often have stacks of only 128 KB.
 const MOST_STACK_BYTES: u64 = 32 << 10;

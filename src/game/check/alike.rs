@@ -12,7 +12,7 @@ pub(super) fn are_alike(a: &Node, b: &Node) -> bool {
         | (Node::Parallel(_), Node::Parallel(_))
         | (Node::Spans { .. }, Node::Spans { .. }) => true,
         (Node::Strips { rest: a, .. }, Node::Strips { rest: b, .. }) => a == b,
-        (Node::Fill(a), Node::Fill(b)) | (Node::Phase(a), Node::Phase(b)) => a == b,
+        (Node::Fill(a), Node::Fill(b)) => a == b,
         (Node::Run(Run { series, blocks }), Node::Run(other)) => {
             *blocks == other.blocks && are_series_alike(series, &other.series)
         }
@@ -25,9 +25,8 @@ pub(super) fn are_alike(a: &Node, b: &Node) -> bool {
 fn are_series_alike(Series { shape: _, target, steps, code, blocks }: &Series, other: &Series) -> bool {
     let is_code_alike = match (code, &other.code) {
         (Code::Rows { height: a, .. }, Code::Rows { height: b, .. }) => a == b,
-        (Code::Tape { .. }, Code::Tape { .. })
-        | (Code::Mirror, Code::Mirror)
-        | (Code::Unrolled { .. }, Code::Unrolled { .. }) => true,
+        (Code::Tape { mirrors: a, .. }, Code::Tape { mirrors: b, .. }) => a == b,
+        (Code::Unrolled { .. }, Code::Unrolled { .. }) => true,
         _ => false,
     };
     is_code_alike && *target == other.target && *steps == other.steps && Arc::ptr_eq(blocks, &other.blocks)

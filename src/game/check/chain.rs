@@ -51,6 +51,19 @@ pub(super) fn check(
     if !runs.eq(steps.clone()) {
         return Err(GroupFault::Coverage);
     }
+    if calls.iter().any(|call| outline.routines[call.routine].is_joint) {
+        // It runs by itself, on its arrays where they lie.
+        let checker = Checker { outline, chain, routines, views: Vec::new(), tiles: 1 };
+        let is_alone = chain.stagings.is_empty() && chain.frame.is_none();
+        return match &chain.actions[..] {
+            [Action::Run { step, plan, stagings }]
+                if is_alone && checker.fits(*step, &routines[*plan], stagings) =>
+            {
+                Ok(())
+            }
+            _ => Err(GroupFault::Unfit),
+        };
+    }
     let mut views = Vec::new();
     for view in calls.iter().flat_map(|call| call.views.iter().flatten()) {
         views.extend(Some(view).filter(|new| !views.contains(new)));
@@ -121,7 +134,7 @@ impl<'a> Checker<'a> {
         let own = &self.outline.routines[call.routine].dag;
         let width = match (chain.strip, call.width()) {
             (Some(strip), Some(width)) if width % strip == 0 => Some(Width::Fixed(strip)),
-            (Some(_), _) => Some(Width::Dynamic(None)),
+            (Some(_), _) => Some(Width::Dynamic),
             (None, _) => own.lanes,
         };
         let framing = routine.plans()[0].framing.as_ref();
@@ -133,7 +146,12 @@ impl<'a> Checker<'a> {
         let lies_right = |(formal, view): (usize, &Option<View>)| {
             let (is_framed, is_wide) =
                 (framing.is_some_and(|framing| framing.formals[formal]), dag.tensors[formal].wide);
+            let layout = view.as_ref().and_then(|view| self.outline.arrays[view.array].layout.as_ref());
             match (view, stagings[formal].map(|staging| &chain.stagings[staging])) {
+                (Some(_), _) if layout != routine.plans()[0].layouts[formal].as_ref() => false,
+                (Some(view), staging) if layout.is_some() => {
+                    view.is_whole() && staging.is_none() && !is_framed
+                }
                 (Some(_), Some(staging)) => {
                     (staging.is_framed, staging.is_wide) == (is_framed, is_wide)
                         && (is_framed || framing.is_none())

@@ -2,7 +2,7 @@
 
 use super::fault::Fault;
 use crate::dag::{NodeId, TermId};
-use crate::plan::{Access, Addresses, Block, Code, Kind, Place, Round, Series, Source, rows_of};
+use crate::plan::{Access, Addresses, Block, Code, Kind, Pass, Place, Round, Series, Source, rows_of};
 
 pub(super) struct Forms<'a> {
     addresses: &'a Addresses<'a>,
@@ -46,10 +46,15 @@ impl<'a> Forms<'a> {
             Code::Rows { height, .. } => {
                 block.targets.len() <= height && block.head == series.blocks.get(0).head
             }
-            Code::Mirror => {
+            Code::Tape { mirrors: true, .. } => {
                 let families = series.steps.iter().map(|step| step.form(self.addresses.dag).family());
                 let all_commute = families.reduce(|all, own| all.filter(|_| all == own)).flatten().is_some();
-                block.targets.len() == 1 && !block.head.fresh && all_commute
+                let is_scalar =
+                    |pass: &Pass| pass.kind.width() == 1 || matches!(pass.kind.round, Round::Mirrored(_));
+                block.targets.len() == 1
+                    && !block.head.fresh
+                    && all_commute
+                    && block.passes.iter().all(is_scalar)
             }
             Code::Tape { .. } | Code::Unrolled { .. } => {
                 let positions =
@@ -64,15 +69,11 @@ impl<'a> Forms<'a> {
         for (kind, round) in
             block.loops().flat_map(|(kind, terms)| terms.chunks(kind.width()).map(move |round| (kind, round)))
         {
-            let single = Kind { round: Round::Each(1), ..kind };
-            let (kind, own, other) = match (kind.round, &series.code) {
-                (Round::Mirrored(step), Code::Mirror) => {
-                    (single, &round[..1], Some((Kind { step, ..single }, &round[1..])))
-                }
-                _ => (kind, round, None),
-            };
-            let mut parts = [(kind, own)].into_iter().chain(other);
-            if !self.has_targets(series, block.targets, kind, own)
+            let mut parts = kind.parts().map(|(kind, terms)| (kind, &round[terms])).peekable();
+            if matches!(kind.round, Round::Mirrored(_)) && !series.mirrors()
+                || !parts
+                    .peek()
+                    .is_some_and(|&(kind, own)| self.has_targets(series, block.targets, kind, own))
                 || !parts.all(|(kind, terms)| self.has_operands(series, kind, terms))
             {
                 return Err(Fault::TermUnfit(round[0]));
@@ -88,7 +89,7 @@ impl<'a> Forms<'a> {
         let step = &series.steps[kind.step as usize];
         let commutes = step.form(dag).family().is_some() && !step.sources.contains(&Source::Own);
         match (kind.round, &series.code, targets) {
-            (Round::Each(mask) | Round::Shared(mask), Code::Rows { .. } | Code::Mirror, _) => {
+            (Round::Each(mask) | Round::Shared(mask), Code::Rows { .. }, _) => {
                 updated.eq(rows_of(mask).map(|row| targets.get(row).copied()))
             }
             // Only in the middle does the code split a sum, or reduce lanes.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::fault::GroupFault;
 use super::{Checked, chain, wave};
-use crate::dag::outline::{Liveness, Outline};
+use crate::dag::outline::{Liveness, Outline, Step};
 use crate::error::Diagnostic;
 use crate::plan::{Group, MasterPlan, Order};
 use crate::syntax::Role;
@@ -40,17 +40,6 @@ impl CheckedMaster {
 
     pub fn routines(&self) -> &[Checked] {
         &self.routines
-    }
-
-    /// Each array that lies as a routine wants it, with that routine and the array's formal.
-    pub fn layouts(&self) -> impl Iterator<Item = (usize, &Checked, usize)> {
-        self.plan.groups.iter().flat_map(Group::runs).flat_map(|(_, step, plan, _)| {
-            let (routine, views) =
-                (&self.routines[plan], self.outline.steps[step].call().map_or(&[][..], |call| &call.views));
-            let moved =
-                views.iter().enumerate().filter(|(formal, _)| routine.plans()[0].placement.moved[*formal]);
-            moved.filter_map(move |(formal, view)| Some((view.as_ref()?.array, routine, formal)))
-        })
     }
 }
 
@@ -112,6 +101,11 @@ fn order(
         Order::Fill if steps.len() == 1 && steps[0].nest().is_none() && steps[0].call().is_none() => Ok(()),
         Order::Fill => Err(GroupFault::Coverage),
         Order::Chain(own) => chain::check(outline, liveness, group.steps.clone(), own, routines),
+        Order::Wave(_)
+            if steps.iter().flat_map(Step::arrays).any(|array| outline.arrays[array].layout.is_some()) =>
+        {
+            Err(GroupFault::Unfit)
+        }
         Order::Wave(own) => {
             match own.rings.iter().find(|ring| liveness.is_needed_after(group.steps.end - 1, ring.array)) {
                 Some(ring) => Err(GroupFault::ValueLost(ring.array)),

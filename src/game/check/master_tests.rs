@@ -23,12 +23,12 @@ const APART: &str = "in x: dense[9]; temp a: dense[9]; temp b: dense[9]; temp s:
 
 #[track_caller]
 fn assert_fault(kernel: &str, threads: bool, wanted: GroupFault, damage: impl FnOnce(&mut MasterPlan)) {
-    let outline = Kernel::parse("k.peb", kernel).unwrap().check().unwrap().outline().unwrap().unwrap();
+    let outline = Kernel::parse("k.peb", kernel).unwrap().check().unwrap().outline().unwrap();
     let settings = Settings { threads, fuse: Some(true), cache: Some(Machine::new(256, 8)), ..settings() };
     let sound = planner::master(&outline, settings).unwrap().checked;
     let mut plan = sound.plan().clone();
     damage(&mut plan);
-    let (_, fault) = check(&outline, &plan, sound.routines()).expect_err("the damage goes unseen");
+    let (_, fault) = check(sound.outline(), &plan, sound.routines()).expect_err("the damage goes unseen");
     assert_eq!(discriminant(&fault), discriminant(&wanted), "{fault:?}");
 }
 

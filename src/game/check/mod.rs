@@ -1,6 +1,6 @@
 //! Checks a plan. It knows the DAG and the plan, and shares nothing with the schedulers.
 //!
-//! - Each lane runs each term once, in its phase and after all that it depends on.
+//! - Each lane runs each term once, after all that it depends on.
 //! - A block's terms update its own targets, unless they are mirrored. They read no other of those, whose values in memory are out of date.
 //! - A block or a fill starts only `out` and `temp` elements, and only before anything has written them. Nothing
 //!   else is read before it has a value, and every `out` element gets one.
@@ -46,15 +46,20 @@ pub(crate) struct Checked {
 }
 
 impl Checked {
-    /// Checks plans for one DAG, which must have the same placement.
+    /// Checks plans for one DAG, which must have the same layouts.
     pub fn new(dag: &Arc<Dag>, plans: Vec<Plan>) -> Result<Self, Diagnostic> {
         let mut dependencies = None;
         for (number, plan) in plans.iter().enumerate() {
-            if !Arc::ptr_eq(&plan.placement, &plans[0].placement) {
-                return Err(Diagnostic::internal("the plans differ in their placement"));
+            if plan.layouts != plans[0].layouts {
+                return Err(Diagnostic::internal("the plans differ in their layouts"));
             }
-            if matches!(plan.root, Node::Moves(..)) {
-                game(dag, plan.clone())?;
+            if let Node::Moves(machine, placement, moves) = plan.root.clone() {
+                game(&Trace {
+                    dag: Arc::clone(dag),
+                    machine,
+                    placement: Arc::unwrap_or_clone(placement),
+                    moves,
+                })?;
                 continue;
             }
             if plans[..number].iter().any(|earlier| are_alike(&earlier.root, &plan.root)) {
@@ -75,22 +80,16 @@ impl Checked {
     }
 }
 
-/// A plan of moves as a game that the verifier has accepted.
-pub(crate) fn game(dag: &Arc<Dag>, plan: Plan) -> Result<(Trace, Counts), Diagnostic> {
-    let Node::Moves(machine, moves) = plan.root else {
-        return Err(Diagnostic::internal("the plan has no moves"));
-    };
-    let trace =
-        Trace { dag: Arc::clone(dag), machine, placement: Arc::unwrap_or_clone(plan.placement), moves };
-    let counts = verify(&trace).map_err(|(number, violation)| {
+/// Verifies a game that pebblec has found.
+pub(crate) fn game(trace: &Trace) -> Result<Counts, Diagnostic> {
+    verify(trace).map_err(|(number, violation)| {
         Diagnostic::internal(format_args!("move {number} of the schedule is illegal: {violation:?}"))
-    })?;
-    Ok((trace, counts))
+    })
 }
 
 /// Lanes do not meet, and each is in a whole vector or among the rest. So one of each kind stands for all.
 fn check(dag: &Dag, plan: &Plan, dependencies: &Dependencies) -> Result<(), Fault> {
-    let addresses = Addresses::new(dag, &plan.placement, plan.framing.as_ref());
+    let addresses = Addresses::new(dag, &plan.layouts, plan.framing.as_ref());
     let mut parts_lanes = false;
     for is_rest in [false, true] {
         let mut elements: IndexVec<NodeId, Element> = vec![Element::default(); dag.variables].into();
@@ -106,7 +105,6 @@ fn check(dag: &Dag, plan: &Plan, dependencies: &Dependencies) -> Result<(), Faul
             is_rest,
             parts_lanes: &mut parts_lanes,
             clock: 0,
-            phase: 0,
             parallel: None,
         };
         checker.node(&plan.root, Within::Nothing)?;
@@ -146,7 +144,6 @@ struct Checker<'a> {
     parts_lanes: &'a mut bool,
     /// Counts the blocks, from 1.
     clock: u32,
-    phase: usize,
     /// The blocks of the earlier parts of the parallel node at hand.
     parallel: Option<std::ops::Range<u32>>,
 }
@@ -177,10 +174,6 @@ impl Checker<'_> {
                 *self.parts_lanes = true;
                 if self.is_rest { Ok(()) } else { self.node(body, Within::Spans) }
             }
-            Node::Phase(phase) if is_outermost && *phase > self.phase => {
-                self.phase = *phase;
-                Ok(())
-            }
             Node::Fill(tensor) if is_outermost => {
                 self.dag.tensors[*tensor].nodes().try_for_each(|node| self.start(*tensor, node))
             }
@@ -191,7 +184,7 @@ impl Checker<'_> {
 
     fn start(&mut self, tensor: usize, node: NodeId) -> Result<(), Fault> {
         let nodes = &self.dag.tensors[tensor];
-        if !nodes.role.is_fresh() || nodes.first_phase != self.phase || self.elements[node].written_by != 0 {
+        if !nodes.role.is_fresh() || self.elements[node].written_by != 0 {
             return Err(Fault::ValueLost(node));
         }
         self.elements[node].has_value = true;
@@ -202,8 +195,9 @@ impl Checker<'_> {
         let has_lanes = self.dag.lanes.is_some();
         let is_placed = match series.code {
             Code::Rows { .. } => within != Within::Spans,
-            Code::Tape { .. } => !has_lanes && within == Within::Nothing,
-            Code::Mirror => !has_lanes && within == Within::Nothing && self.parallel.is_none(),
+            Code::Tape { mirrors, .. } => {
+                !has_lanes && within == Within::Nothing && !(mirrors && self.parallel.is_some())
+            }
             Code::Unrolled { .. } => {
                 self.parallel.is_none() && within == if has_lanes { Within::Spans } else { Within::Nothing }
             }
@@ -251,8 +245,6 @@ impl Checker<'_> {
                 return Err(Fault::TargetNotHeld(term));
             } else if self.dependencies.is_done(term) {
                 return Err(Fault::TermRepeated(term));
-            } else if self.dag.form(term).section.phase != self.phase {
-                return Err(Fault::Misplaced);
             }
             self.dependencies.run(term).map_err(|earlier| Fault::TooEarly { term, earlier })?;
             self.dag.reads(term).try_for_each(|node| self.read(node))?;

@@ -46,6 +46,7 @@ pub(super) fn settings() -> Settings<'static> {
         shape: None,
         prefetch: None,
         fuse: None,
+        scratchpad: None,
     }
 }
 
@@ -62,14 +63,11 @@ fn runs(node: &mut Node) -> Vec<&mut Run> {
 
 impl Sample {
     fn new(kernel: &str, shape: &str) -> Self {
-        let dag = Kernel::parse("k.peb", &format!("{MATRIX} {kernel}"))
-            .unwrap()
-            .check()
-            .unwrap()
-            .symbolic()
-            .unwrap();
-        let request = Settings { shape: Some(shape), ..settings() }.of(&dag);
-        let plan = planner::by_stage(request).unwrap().checked.plans()[0].clone();
+        let program = Kernel::parse("k.peb", &format!("{MATRIX} {kernel}")).unwrap().check().unwrap();
+        let outline = program.outline_of(&program.symbolic().unwrap(), None, None).unwrap();
+        let planned = planner::master(&outline, Settings { shape: Some(shape), ..settings() }).unwrap();
+        let routine = &planned.checked.routines()[0];
+        let (dag, plan) = (Arc::clone(routine.dag()), routine.plans()[0].clone());
         Self { dag, sound: plan.clone(), plan }
     }
 

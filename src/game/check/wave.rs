@@ -117,7 +117,7 @@ fn play(steps: &[Step], nests: &[&Nest], wave: &Wave, height: u64) -> Result<(),
                 };
                 let (version, is_target) =
                     (Version { name: array, item, writes }, array == steps[turn.member].target());
-                if !(is_target && steps[turn.member].overwrites) {
+                if !(is_target && steps[turn.member].overwrites.contains(&array)) {
                     versions.read(array, slot(array, item), version)?;
                 }
                 if number + 1 == own.len() {

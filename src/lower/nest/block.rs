@@ -3,7 +3,7 @@
 use super::{Testing, Writer};
 use crate::check::{Formula, Guard, Part, PartGuards, Support, members};
 use crate::dag::Update;
-use crate::lower::ir::{Expr, Mark, Stmt, Type};
+use crate::ir::{Expr, Stmt, Type};
 use crate::lower::{axes, builder, strips};
 use crate::plan::Piece;
 use crate::tensor::{Binary, Value};
@@ -189,13 +189,8 @@ impl Writer<'_> {
                 }
                 _ => value,
             };
-            let point =
-                members(self.nest.free() | part.summed).map(|axis| (axis, at[axis].clone())).collect();
-            let along = self.tiling.vector.filter(|_| piece.lanes > 1).map(|axis| (axis, piece.lanes));
-            let term = [
-                Stmt::Mark(Box::new(Mark::Terms { part: part.number, at: point, along })),
-                builder::apply(part.update, local, builder::value(&part.formula, &operand, &or_zero)),
-            ];
+            let term =
+                [builder::apply(part.update, local, builder::value(&part.formula, &operand, &or_zero))];
             let is_unbounded =
                 |guard: &&Guard| guard.bound().is_none() || guard.value().indices() & part.summed == 0;
             match all_hold(&mut guards.required.iter().filter(is_unbounded)) {

@@ -7,10 +7,10 @@ mod block;
 mod panels;
 
 use super::axes::{self, Names};
-use super::ir::{Expr, Loop, Stmt, Type};
 use super::strips::{self, Strip};
 use crate::check::{Access, Affine, Guard, Interval, PartGuards};
 use crate::dag::outline::{Nest, Outline};
+use crate::ir::{Expr, Loop, Stmt, Type};
 use crate::plan::{Cut, Piece, Tiling};
 use panels::Stretch;
 pub(super) use panels::pack_pointer;

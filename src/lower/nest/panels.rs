@@ -2,8 +2,8 @@
 
 use super::Writer;
 use crate::check::Access;
+use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::lower::axes;
-use crate::lower::ir::{Expr, Loop, Stmt, Type};
 use crate::plan::{Panel, Piece};
 
 /// The stretch of a panel that is being worked on.
@@ -58,7 +58,8 @@ impl<'a> Writer<'a> {
         let (panel, vector) = self.tiling.panel.as_ref().zip(self.tiling.vector).expect("only a panel packs");
         let Stretch { depth, lanes: (first, full) } = self.stretch.as_ref().expect("a panel is open");
         let (lane, along) = (self.at[vector].clone() - first, self.at[panel.axis].clone() - &depth[0]);
-        let strip = lane.clone().op("/", *full) * (full * panel.depth) + lane.op("%", *full);
+        let strip =
+            lane.clone().op(IndexOp::Div, *full) * (full * panel.depth) + lane.op(IndexOp::Rem, *full);
         pack_pointer().vector_at(strip + along * *full + piece.offset, piece.lanes)
     }
 

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::plan::{Addresses, Block, Kind, Series};
+use super::fields::{Field, Fields, Origin};
+use crate::plan::{Addresses, Block, Series};
 
 /// Two positions of this many bits share a word. One load for both makes a gather about 12% faster.
 pub(super) const SHORT_BITS: u64 = 16;
@@ -15,26 +16,26 @@ pub(super) fn target_fields(series: &Series, block: Block) -> Vec<usize> {
     vec![series.target; block.head.access.positions(block.targets.len())]
 }
 
-/// The tensor of each position that finds a round's operands.
-pub(super) fn round_fields(series: &Series, kind: Kind) -> Vec<usize> {
-    let operands = series.steps[kind.step as usize].elements().zip(kind.accesses());
-    operands.flat_map(|((_, tensor), access)| vec![tensor; access.positions(kind.width())]).collect()
+/// The tensor of each position that a round takes from the words.
+pub(super) fn round_fields(fields: &[Field]) -> Vec<usize> {
+    fields.iter().filter(|field| field.origin == Origin::Word).map(|field| field.tensor).collect()
 }
 
-/// Visits each position that a block needs, with its tensor, in the order in which the C reads them.
-fn positions(addresses: &Addresses, series: &Series, block: Block, mut visit: impl FnMut(usize, u64)) {
+/// Visits each position that a block takes from the words, with its tensor, in the order in which the code reads them.
+fn positions(
+    addresses: &Addresses,
+    series: &Series,
+    fields: &Fields,
+    block: Block,
+    mut visit: impl FnMut(usize, u64),
+) {
     for &target in &block.targets[..block.head.access.positions(block.targets.len())] {
         visit(series.target, addresses.position(series.target, target));
     }
     for (kind, terms) in block.loops() {
+        let stored = fields[&kind].iter().filter(|field| field.origin == Origin::Word);
         for round in terms.chunks(kind.width()) {
-            for ((operand, tensor), access) in
-                series.steps[kind.step as usize].elements().zip(kind.accesses())
-            {
-                for &term in &round[..access.positions(round.len())] {
-                    visit(tensor, addresses.position(tensor, addresses.dag.operands(term)[operand]));
-                }
-            }
+            stored.clone().for_each(|field| visit(field.tensor, field.position(addresses, round)));
         }
     }
 }
@@ -46,14 +47,14 @@ pub(super) struct Batch {
 }
 
 /// No batch crosses one of `cuts`, which are sorted.
-pub(super) fn batches(addresses: &Addresses, series: &Series, cuts: &[usize]) -> Vec<Batch> {
+pub(super) fn batches(addresses: &Addresses, series: &Series, fields: &Fields, cuts: &[usize]) -> Vec<Batch> {
     let (blocks, numbers) = (&series.blocks, Vec::from_iter(0..series.blocks.len()));
     let alike =
         numbers.chunk_by(|&a, &b| blocks.get(a).is_like(blocks.get(b)) && cuts.binary_search(&b).is_err());
     let batch = |numbers: &[usize]| {
         let mut spans = BTreeMap::new();
         for &number in numbers {
-            positions(addresses, series, blocks.get(number), |tensor, position| {
+            positions(addresses, series, fields, blocks.get(number), |tensor, position| {
                 let [least, most] = spans.entry(tensor).or_insert([position; 2]);
                 (*least, *most) = (position.min(*least), position.max(*most));
             });
@@ -85,10 +86,13 @@ pub(super) struct Slot {
 pub(super) struct Codings(Vec<Coding>);
 
 impl Codings {
-    pub fn new(tensors: usize, batches: &[Batch]) -> Self {
+    /// A round that mirrors has one word as a rule, and shares positions between tensors, so all of those are long.
+    pub fn new(tensors: usize, series: &Series, batches: &[Batch]) -> Self {
         let coding = |tensor: usize| {
             let spans = || batches.iter().filter_map(|batch| batch.spans.get(&tensor));
-            if spans().all(|[_, most]| most >> SHORT_BITS == 0) {
+            if series.mirrors() {
+                Coding::Long
+            } else if spans().all(|[_, most]| most >> SHORT_BITS == 0) {
                 Coding::Short
             } else if spans().all(|[least, most]| (most - least) >> SHORT_BITS == 0) {
                 Coding::Relative
@@ -125,18 +129,25 @@ impl Codings {
     }
 
     /// Appends a batch's positions as words.
-    pub fn write_words(&self, addresses: &Addresses, series: &Series, batch: &Batch, words: &mut Vec<u64>) {
+    pub fn write_words(
+        &self,
+        addresses: &Addresses,
+        series: &Series,
+        fields: &Fields,
+        batch: &Batch,
+        words: &mut Vec<u64>,
+    ) {
         let first = series.blocks.get(batch.blocks.start);
         let passes = first
             .passes
             .iter()
-            .map(|pass| (self.slots(&round_fields(series, pass.kind)), pass.rounds as usize));
+            .map(|pass| (self.slots(&round_fields(&fields[&pass.kind])), pass.rounds as usize));
         let loops: Vec<(Vec<Slot>, usize)> =
             [(self.slots(&target_fields(series, first)), 1)].into_iter().chain(passes).collect();
         for block in batch.blocks.clone() {
             let mut slots =
                 loops.iter().flat_map(|(slots, count)| std::iter::repeat_n(slots, *count).flatten());
-            positions(addresses, series, series.blocks.get(block), |tensor, position| {
+            positions(addresses, series, fields, series.blocks.get(block), |tensor, position| {
                 let base = if self.0[tensor] == Coding::Relative { batch.spans[&tensor][0] } else { 0 };
                 let is_high = slots.next().is_some_and(|slot| slot.half == Some(1));
                 match words.last_mut().filter(|_| is_high) {

@@ -3,6 +3,7 @@
 //! The outer loop reads the header of one batch after another, and cursors walk through the other [`tables`].
 
 mod batches;
+mod fields;
 mod nests;
 mod tables;
 
@@ -13,17 +14,16 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::builder::{self, Binding, Builder, Indices};
-use super::ir::{Expr, Loop, SECOND_CACHE, Stmt, Type};
-use crate::dag::Dag;
+use crate::dag::{Dag, Update};
+use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::machine::LINE_BYTES;
 use crate::plan::{Access, Code, Kind, Place, Series, Source};
 use crate::tensor::Binary;
 use batches::{SHORT_BITS, Slot};
-use nests::Nest;
+use fields::Origin;
+use nests::{MOST_UNROLLED, Nest};
 use tables::{Mark, Tape};
 
-/// Wider vectors gain nothing here: they take more shuffles to fill, and most loads would straddle two lines.
-const MOST_VECTOR_BYTES: usize = 32;
 /// Rounds of this width are one vector, so each would wait for the one before; a few do not matter.
 const CHAIN_WIDTH: usize = 4;
 const SHORT_CHAIN: u64 = 6;
@@ -40,8 +40,8 @@ pub(super) struct Player<'a> {
     series: Arc<Series>,
     tape: Rc<Tape>,
     lanes: usize,
-    /// For each run, where it starts in the headers, the words, the values and the streamed tensor.
-    starts: [Indices; 4],
+    /// For each run, where it starts in the headers, the words, the values, the streamed tensor and the counters.
+    starts: [Indices; 5],
     /// And where its headers end.
     ends: Indices,
 }
@@ -58,13 +58,13 @@ fn stream_cursor() -> Expr {
     Expr::local("packed", Type::Source)
 }
 
-/// The cursor that finds an operand, if one does.
-fn cursor(source: Source) -> Option<Expr> {
-    match source {
-        Source::Table => Some(value_cursor()),
-        Source::Streamed(_) => Some(stream_cursor()),
-        _ => None,
-    }
+fn counter_cursor() -> Expr {
+    Expr::index("counter")
+}
+
+/// The local of a field that [counts](Origin::Counter).
+fn counter(field: usize) -> Expr {
+    Expr::index(format!("counter{field}"))
 }
 
 fn advance(cursor: Expr, by: usize) -> Stmt {
@@ -84,13 +84,20 @@ impl<'a> Player<'a> {
         let tape = made
             .entry((Arc::as_ptr(series), cuts))
             .or_insert_with_key(|(_, cuts)| Rc::new(Tape::new(builder, series, cuts)));
-        let fields: [fn(Mark) -> usize; 4] =
-            [|mark| mark.header, |mark| mark.word, |mark| mark.value, |mark| mark.streamed];
+        let fields: [fn(Mark) -> usize; 5] = [
+            |mark| mark.header,
+            |mark| mark.word,
+            |mark| mark.value,
+            |mark| mark.streamed,
+            |mark| mark.counter,
+        ];
         let starts = fields
             .map(|field| builder.tables.indices(runs.iter().map(|run| field(tape.mark(run.start)) as u64)));
         let ends = builder.tables.indices(runs.iter().map(|run| tape.mark(run.end).header as u64));
-        let lanes =
-            builder.unit.lanes(builder.dag.scalar).min(MOST_VECTOR_BYTES / builder.dag.scalar.bytes());
+        let lanes = builder
+            .unit
+            .lanes(builder.dag.scalar)
+            .min(builder.unit.gather_bytes / builder.dag.scalar.bytes());
         Self {
             dag: builder.dag,
             binding: builder.binding,
@@ -104,12 +111,13 @@ impl<'a> Player<'a> {
 
     /// The code of run number `run`.
     pub fn code(&self, run: &Expr) -> Vec<Stmt> {
-        let [header, word, value, streamed] = self.starts.each_ref().map(|starts| starts.get(run));
+        let [header, word, value, streamed, counter] = self.starts.each_ref().map(|starts| starts.get(run));
         let mut body = vec![Stmt::Let(word_cursor(), word)];
         body.extend(self.tape.values.clone().map(|values| Stmt::Let(value_cursor(), values + value)));
         body.extend(
             self.series.streamed().map(|tensor| Stmt::Let(stream_cursor(), self.pointer(tensor) + streamed)),
         );
+        body.extend(self.tape.counters.as_ref().map(|_| Stmt::Let(counter_cursor(), counter)));
         let each = Loop::new(&Expr::index("batch"), header, self.ends.get(run));
         body.push(each.step(self.tape.header_length as u64).body(self.batch()));
         body
@@ -154,8 +162,8 @@ impl<'a> Player<'a> {
         body.push(advance(word_cursor(), words));
         let position = |slot: &Slot| match slot.half {
             None => word(slot.word),
-            Some(0) => word(slot.word).op("&", (1u64 << SHORT_BITS) - 1),
-            Some(_) => word(slot.word).op(">>", SHORT_BITS),
+            Some(0) => word(slot.word).op(IndexOp::Mask, (1u64 << SHORT_BITS) - 1),
+            Some(_) => word(slot.word).op(IndexOp::Shift, SHORT_BITS),
         };
         slots.iter().map(position).collect()
     }
@@ -172,15 +180,29 @@ impl<'a> Player<'a> {
             (self.vectors("sum", sample.targets.len()), self.base(target), Vec::new());
         let positions = self.positions("to", &batches::target_fields(&self.series, sample), &mut body);
         let place = |part: usize| load(&base, sample.head.access, &positions, part, sums[0].lanes());
-        let identity = Expr::Literal(self.dag.tensors[target].identity);
+        // A block that mirrors waits for its target only at the end, since those before it may still be updating that.
+        let mirrored = self
+            .series
+            .steps
+            .first()
+            .and_then(|step| step.form(self.dag).family())
+            .filter(|_| self.series.mirrors());
+        let start = mirrored
+            .map(|op| self.dag.scalar.identity(op))
+            .or(sample.head.fresh.then_some(self.dag.tensors[target].identity));
         for (part, sum) in sums.iter().enumerate() {
-            body.push(Stmt::Let(sum.clone(), if sample.head.fresh { identity.clone() } else { place(part) }));
+            body.push(Stmt::Let(sum.clone(), start.map_or(place(part), Expr::Literal)));
         }
         let mut varying = (2 + self.tape.based.len()..).map(|field| self.header(field));
         let mut counted = |&(kind, count): &(Kind, Option<usize>)| {
             (kind, count.map(Expr::from).or_else(|| varying.next()).expect("the fields never end"))
         };
         let loops: Vec<(Kind, Expr)> = nest.loops.iter().map(&mut counted).collect();
+        if let Some(op) = mirrored {
+            body.extend(loops.iter().map(|(kind, count)| self.mirrored(*kind, count, &sums, &positions[0])));
+            body.push(builder::apply(Update::Reduce(op), &place(0), sums[0].clone()));
+            return body;
+        }
         for alike in loops.chunk_by(|a, b| (a.0.place, a.0.width()) == (b.0.place, b.0.width())) {
             let (Kind { place, step, .. }, width) = (alike[0].0, alike[0].0.width());
             let is_long_chain = width == CHAIN_WIDTH
@@ -190,7 +212,8 @@ impl<'a> Player<'a> {
                 Some(op) if width > sample.targets.len() || is_long_chain => {
                     body.extend(self.in_turns(op, alike, &sums))
                 }
-                _ => body.extend(alike.iter().map(|(kind, count)| repeat(count, self.round(*kind, &sums)))),
+                _ => body
+                    .extend(alike.iter().map(|(kind, count)| repeat(count, self.round(*kind, &sums, None)))),
             }
         }
         sums.iter().enumerate().for_each(|(part, sum)| store(place(part), sum, &mut body));
@@ -209,13 +232,13 @@ impl<'a> Player<'a> {
             to.iter().zip(from).map(|(to, from)| make(to.clone(), from.clone())).collect()
         };
         for (kind, count) in loops {
-            let (take, run) = (copy(Stmt::Let, &next, &odd), self.round(*kind, &next));
+            let (take, run) = (copy(Stmt::Let, &next, &odd), self.round(*kind, &next, None));
             body.push(repeat(
                 count,
                 [take, run, copy(Stmt::Set, &odd, &even), copy(Stmt::Set, &even, &next)].concat(),
             ));
         }
-        let join = |a: &Expr, b: &Expr| Expr::binary(op, a.clone(), b.clone());
+        let join = |a: &Expr, b: &Expr| Expr::reduce(op, a.clone(), b.clone());
         body.extend(even.iter().zip(&odd).map(|(even, odd)| Stmt::Set(even.clone(), join(even, odd))));
         let mut parts = even;
         if sums.len() * sums[0].lanes() < kind.width() {
@@ -229,43 +252,83 @@ impl<'a> Player<'a> {
         body
     }
 
-    fn round(&self, kind: Kind, sums: &[Expr]) -> Vec<Stmt> {
-        let (step, width, lanes, mut body) =
-            (&self.series.steps[kind.step as usize], kind.width(), sums[0].lanes(), Vec::new());
-        let mut positions = self.positions("at", &batches::round_fields(&self.series, kind), &mut body);
-        let mut indexed = vec![(Access::Scattered, Vec::new()); step.sources.len()];
-        for ((operand, _), access) in step.elements().zip(kind.accesses()) {
-            indexed[operand] = (access, positions.drain(..access.positions(width)).collect());
+    /// A loop of a block that mirrors, and whose target has this position.
+    fn mirrored(&self, kind: Kind, count: &Expr, sums: &[Expr], target: &Expr) -> Stmt {
+        let (round, mut body) = (self.round(kind, sums, Some(target)), Vec::new());
+        let counted =
+            self.tape.fields[&kind].iter().enumerate().filter(|(_, field)| field.origin == Origin::Counter);
+        for ((number, _), table) in counted.zip(self.tape.counters.iter().cycle()) {
+            body.extend([
+                Stmt::Let(counter(number), table.entry(counter_cursor())),
+                advance(counter_cursor(), 1),
+            ]);
         }
-        let taken = |by: &Expr, operands: usize| {
-            width
-                * step.sources[..operands]
-                    .iter()
-                    .filter(|&&source| cursor(source).as_ref() == Some(by))
-                    .count()
-        };
-        for (part, sum) in sums.iter().enumerate() {
-            let operand = |number: usize| match (step.sources[number], cursor(step.sources[number])) {
-                (_, Some(cursor)) => cursor.vector_at(taken(&cursor, number) + part * lanes, lanes),
-                (Source::Same(value), _) => Expr::Literal(value),
-                (Source::Element(tensor), _) => {
-                    load(&self.base(tensor), indexed[number].0, &indexed[number].1, part, lanes)
-                }
-                _ => sum.clone(),
+        match *count {
+            Expr::Int(count @ ..=MOST_UNROLLED) => body.extend(vec![Stmt::Block(round); count as usize]),
+            _ => body.push(repeat(count, round)),
+        }
+        Stmt::Block(body)
+    }
+
+    fn round(&self, kind: Kind, sums: &[Expr], target: Option<&Expr>) -> Vec<Stmt> {
+        let (fields, lanes, mut body) = (&self.tape.fields[&kind], sums[0].lanes(), Vec::new());
+        let mut stored = self.positions("at", &batches::round_fields(fields), &mut body).into_iter();
+        // Each field's position, or its offset from a cursor. And how far the two cursors advance.
+        let (mut found, mut taken) = (Vec::<Expr>::new(), [0, 0]);
+        for (number, field) in fields.iter().enumerate() {
+            let mut take = |cursor: usize| {
+                taken[cursor] += sums.len() * lanes;
+                Some(Expr::from(taken[cursor] - sums.len() * lanes))
             };
-            body.push(builder::update(step.form(self.dag), sum, &operand));
+            found.extend(match field.origin {
+                Origin::Word => stored.next(),
+                Origin::Values => take(0),
+                Origin::Stream => take(1),
+                Origin::Like(other) => Some(found[other].clone()),
+                Origin::Target => target.cloned(),
+                Origin::Counter => Some(counter(number)),
+            });
         }
-        let takes_line = |cursor: &Expr| {
-            taken(cursor, step.sources.len()) * self.dag.scalar.bytes() >= LINE_BYTES as usize
-        };
-        let ahead = [value_cursor(), stream_cursor()].into_iter().filter(takes_line);
-        let ahead = ahead.filter(|_| matches!(self.series.code, Code::Tape { prefetch: true }));
+        for (own, terms) in kind.parts() {
+            let step = &self.series.steps[own.step as usize];
+            let at = |operand: Option<usize>| {
+                let own = fields
+                    .iter()
+                    .zip(&found)
+                    .filter(|(field, _)| field.operand == operand && terms.contains(&field.term));
+                Vec::from_iter(own.map(|(_, found)| found.clone()))
+            };
+            let access = |operand: usize| {
+                step.elements().zip(own.accesses()).find(|pair| pair.0.0 == operand).map(|pair| pair.1)
+            };
+            for (part, sum) in sums.iter().enumerate() {
+                let operand = |number: usize| {
+                    let base = match step.sources[number] {
+                        Source::Same(value) => return Expr::Literal(value),
+                        Source::Table => value_cursor(),
+                        Source::Streamed(_) => stream_cursor(),
+                        Source::Element(tensor) => self.base(tensor),
+                        Source::Own | Source::Row(_) => return sum.clone(),
+                    };
+                    load(&base, access(number).unwrap_or(Access::Contiguous), &at(Some(number)), part, lanes)
+                };
+                let updated = at(None)
+                    .first()
+                    .map_or(sum.clone(), |position| self.base(self.series.target).at(position));
+                body.push(builder::update(step.form(self.dag), &updated, &operand));
+            }
+        }
+        let (word, cursors) =
+            (self.dag.scalar.bytes(), [value_cursor(), stream_cursor()].into_iter().zip(taken));
+        if matches!(self.series.code, Code::Tape { prefetch: true, .. }) {
+            let ahead = cursors.clone().filter(|(_, taken)| taken * word >= LINE_BYTES as usize);
+            body.extend(ahead.map(|(cursor, _)| Stmt::Prefetch(cursor + AHEAD_BYTES / word)));
+        }
+        let counters = (0..fields.len())
+            .filter(|&field| fields[field].origin == Origin::Counter)
+            .map(|field| (counter(field), 1));
         body.extend(
-            ahead.map(|cursor| Stmt::Prefetch(cursor + AHEAD_BYTES / self.dag.scalar.bytes(), SECOND_CACHE)),
-        );
-        body.extend(
-            [value_cursor(), stream_cursor()]
-                .map(|cursor| advance(cursor.clone(), taken(&cursor, step.sources.len()))),
+            cursors.chain(counters).filter(|(_, by)| *by > 0).map(|(cursor, by)| advance(cursor, by)),
         );
         body
     }

@@ -4,12 +4,20 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::batches::Batch;
-use crate::plan::{Block, Blocks, Head, Kind};
+use crate::plan::{Block, Blocks, Head, Kind, Series};
 
-/// In a block of more rounds, the loops' own branches hardly show.
-const MOST_FIXED_ROUNDS: u32 = 6;
-const MOST_FIXED_NESTS: usize = 12;
-const LEAST_FIXED_BLOCKS: usize = 16;
+/// Which blocks get a nest with fixed counts.
+struct Limits {
+    /// In a block of more rounds, the loops' own branches hardly show.
+    rounds: u32,
+    nests: usize,
+    least_blocks: usize,
+}
+
+const VECTORS: Limits = Limits { rounds: 6, nests: 12, least_blocks: 16 };
+const MIRRORED: Limits = Limits { rounds: MOST_UNROLLED as u32, nests: 24, least_blocks: 1 };
+/// The rounds of a loop that mirrors are written out up to this many.
+pub(super) const MOST_UNROLLED: u64 = 24;
 
 pub(super) struct Nest {
     /// The number of one of its blocks. All have the same head and as many targets.
@@ -41,17 +49,18 @@ impl Nest {
 }
 
 /// The nests, and for each batch the number of its nest.
-pub(super) fn assign(blocks: &Blocks, batches: &[Batch]) -> (Vec<Nest>, Vec<usize>) {
+pub(super) fn assign(series: &Series, batches: &[Batch]) -> (Vec<Nest>, Vec<usize>) {
+    let (blocks, limits) = (&series.blocks, if series.mirrors() { MIRRORED } else { VECTORS });
     let mut counts = BTreeMap::new();
     for batch in batches {
         let block = blocks.get(batch.blocks.start);
-        if block.passes.iter().map(|pass| pass.rounds).sum::<u32>() <= MOST_FIXED_ROUNDS {
+        if block.passes.iter().map(|pass| pass.rounds).sum::<u32>() <= limits.rounds {
             *counts.entry((class(block), block.passes)).or_insert(0) += batch.blocks.len();
         }
     }
-    let mut fixed: Vec<_> = counts.into_iter().filter(|&(_, count)| count >= LEAST_FIXED_BLOCKS).collect();
+    let mut fixed: Vec<_> = counts.into_iter().filter(|&(_, count)| count >= limits.least_blocks).collect();
     fixed.sort_by_key(|&(_, count)| Reverse(count));
-    fixed.truncate(MOST_FIXED_NESTS);
+    fixed.truncate(limits.nests);
     let key = |batch: &Batch| {
         let block = blocks.get(batch.blocks.start);
         (class(block), fixed.iter().position(|&(like, _)| like == (class(block), block.passes)))

@@ -4,10 +4,11 @@
 //! the loop counts that vary within the nest. Positions and values follow in the order of use.
 
 use super::batches::{self, Codings};
+use super::fields::{self, Fields, Origin};
 use super::nests::{self, Nest};
+use crate::ir::{Expr, Table};
 use crate::lower::builder::Builder;
-use crate::lower::ir::{Expr, Table};
-use crate::plan::{Series, Source};
+use crate::plan::Series;
 
 /// How much of each table lies before a batch.
 #[derive(Clone, Copy, Default)]
@@ -17,9 +18,11 @@ pub(super) struct Mark {
     pub word: usize,
     pub value: usize,
     pub streamed: usize,
+    pub counter: usize,
 }
 
 pub(in crate::lower) struct Tape {
+    pub(super) fields: Fields,
     pub(super) codings: Codings,
     pub(super) nests: Vec<Nest>,
     /// The tensors with relative positions.
@@ -28,6 +31,8 @@ pub(in crate::lower) struct Tape {
     pub header_length: usize,
     pub words: Expr,
     pub values: Option<Expr>,
+    /// For each block and each loop of its nest, the first value of each [counter](Origin::Counter).
+    pub counters: Option<Expr>,
     /// For each batch, and for the end.
     marks: Vec<Mark>,
 }
@@ -36,14 +41,15 @@ impl Tape {
     /// A batch starts at each of `cuts`, which are sorted.
     pub fn new(builder: &mut Builder, series: &Series, cuts: &[usize]) -> Self {
         let (dag, addresses, blocks) = (builder.dag, builder.addresses, &series.blocks);
-        let batches = batches::batches(addresses, series, cuts);
+        let fields = fields::of(addresses, series);
+        let batches = batches::batches(addresses, series, &fields, cuts);
         let (codings, (nests, numbers)) =
-            (Codings::new(dag.tensors.len(), &batches), nests::assign(blocks, &batches));
+            (Codings::new(dag.tensors.len(), series, &batches), nests::assign(series, &batches));
         let based = codings.based();
         let header_length =
             2 + based.len() + nests.iter().map(|nest| nest.varying().count()).max().unwrap_or(0);
-        let (mut headers, mut words, mut values, mut streamed, mut marks) =
-            (Vec::new(), Vec::new(), Vec::new(), 0, vec![Mark::default()]);
+        let [mut headers, mut words, mut counters] = [const { Vec::new() }; 3];
+        let (mut values, mut streamed, mut marks) = (Vec::new(), 0, vec![Mark::default()]);
         for (batch, number) in batches.iter().zip(numbers) {
             let end = headers.len() + header_length;
             headers.extend([number as u64, batch.blocks.len() as u64]);
@@ -52,18 +58,32 @@ impl Tape {
                 nests[number].varying().map(|kind| blocks.get(batch.blocks.start).rounds(kind) as u64),
             );
             headers.resize(end, 0);
-            codings.write_words(addresses, series, batch, &mut words);
-            for (kind, terms) in batch.blocks.clone().flat_map(|block| blocks.get(block).loops()) {
-                let step = &series.steps[kind.step as usize];
-                let tabled = step.sources.iter().enumerate().filter(|(_, source)| **source == Source::Table);
-                for round in terms.chunks(kind.width()) {
-                    values.extend(
-                        tabled.clone().flat_map(|(operand, _)| {
-                            round.iter().map(move |&term| dag.constant(term, operand))
-                        }),
+            codings.write_words(addresses, series, &fields, batch, &mut words);
+            let with =
+                |kind, origin: Origin| fields[&kind].iter().filter(move |field| field.origin == origin);
+            for block in batch.blocks.clone().map(|block| blocks.get(block)) {
+                for &(kind, _) in nests[number].loops.iter().filter(|_| series.mirrors()) {
+                    let first = block.loops().find(|own| own.0 == kind);
+                    counters.extend(
+                        with(kind, Origin::Counter)
+                            .map(|field| first.map_or(0, |(_, terms)| field.position(addresses, terms))),
                     );
                 }
-                streamed += terms.len() * step.count(|source| matches!(source, Source::Streamed(_)));
+                for (kind, terms) in block.loops() {
+                    let (tabled, lanes) =
+                        (with(kind, Origin::Values), if series.mirrors() { 1 } else { kind.width() });
+                    for (round, field) in terms
+                        .chunks(kind.width())
+                        .flat_map(|round| tabled.clone().map(move |field| (round, field)))
+                    {
+                        values.extend(
+                            round[field.term..][..lanes]
+                                .iter()
+                                .filter_map(|&term| Some(dag.constant(term, field.operand?))),
+                        );
+                    }
+                    streamed += terms.len() * with(kind, Origin::Stream).count();
+                }
             }
             marks.push(Mark {
                 block: batch.blocks.end,
@@ -71,11 +91,13 @@ impl Tape {
                 word: words.len(),
                 value: values.len(),
                 streamed,
+                counter: counters.len(),
             });
         }
         let [headers, words] = [headers, words].map(|table| builder.tables.add(Table::Indices(table)));
         let values = (!values.is_empty()).then(|| builder.tables.add(Table::Values(values)));
-        Self { codings, nests, based, headers, header_length, words, values, marks }
+        let counters = (!counters.is_empty()).then(|| builder.tables.add(Table::Indices(counters)));
+        Self { fields, codings, nests, based, headers, header_length, words, values, counters, marks }
     }
 
     /// At one of the cuts.

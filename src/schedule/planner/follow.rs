@@ -1,5 +1,5 @@
-//! `trace`: the terms in the very order of a game, whichever statements they belong to. A block is the terms of
-//! one form that come to one target in a row.
+//! The shape `trace`: a routine's terms in their very order, whichever statements they belong to. A block is the
+//! consecutive terms of one form on one target.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,18 +11,17 @@ use super::price::Scope;
 use super::request::Request;
 use super::stage::own_operands;
 use crate::dag::{Dag, TermId};
-use crate::game::Trace;
 use crate::machine::Profile;
 use crate::plan::{Block, Blocks, Code, Cut, Head, Kind, Node, Pass, Place, Round, Series, Step};
 
 const KIND: Kind = Kind { place: Place::Middle, round: Round::Each(1), step: 0 };
 
-pub(super) fn offer<'a>(request: Request<'a>, game: &Trace) -> Offer<'a> {
-    let (dag, order) = (&**request.dag, Vec::from_iter(game.moves.terms()));
+pub(super) fn offer(request: Request) -> Offer {
+    let (dag, order) = (&**request.dag, Vec::from_iter(request.dag.term_ids()));
     let (all, runs) = blocks(dag, &order);
     let steps: Vec<(Step, Arc<Blocks>)> =
         all.into_iter().map(|blocks| (Step::of(dag, KIND.place, blocks.terms()), Arc::new(blocks))).collect();
-    let line = if dag.lanes.is_some() { game.machine.line as usize } else { 1 };
+    let line = if dag.lanes.is_some() { request.settings.machine().line as usize } else { 1 };
     let node = move |unit: &Profile| {
         let lanes = unit.lanes(dag.scalar).min(1 << line.ilog2());
         let cut = Cut { registers: (line / lanes).min(unit.registers / 2), lanes };
@@ -37,19 +36,12 @@ pub(super) fn offer<'a>(request: Request<'a>, game: &Trace) -> Offer<'a> {
             })
         };
         let series: Vec<Arc<Series>> = steps.iter().map(series).collect();
-        let phase_of = |(number, _): &(usize, Range<usize>)| steps[*number].0.form(dag).section.phase;
-        let phase = |phase: usize| {
-            let own = runs.iter().filter(|run| phase_of(run) == phase);
-            let body = Node::Sequence(
-                own.map(|(number, blocks)| Node::run(&series[*number], blocks.clone())).collect(),
-            );
-            [match dag.lanes {
-                Some(_) => Node::Strips { cut, rest: false, parallel: false, body: Box::new(body) },
-                None => body,
-            }]
-        };
-        let fills = (0..dag.tensors.len()).filter(|&tensor| dag.tensors[tensor].role.is_fresh());
-        Node::in_phases(dag, &Vec::from_iter(fills), phase)
+        let runs = runs.iter().map(|(number, blocks)| Node::run(&series[*number], blocks.clone()));
+        let body = Node::Sequence(runs.collect());
+        match dag.lanes {
+            Some(_) => Node::Strips { cut, rest: false, parallel: false, body: Box::new(body) },
+            None => body,
+        }
     };
     Offer::new(&Scope::new(request, dag.term_ids()), node)
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::dag::{Dag, Width};
+use crate::game::Trace;
 use crate::machine::{Caches, Machine, Profile};
 use crate::plan::Framing;
 use crate::schedule::options::{Effort, Scheduler};
@@ -28,10 +29,12 @@ pub(crate) struct Settings<'a> {
     /// Whether to prefetch and whether to fuse, if that is not left to the prices.
     pub prefetch: Option<bool>,
     pub fuse: Option<bool>,
+    /// The game that a scratchpad plays, in place of any shape.
+    pub scratchpad: Option<&'a Trace>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
+pub(super) struct Request<'a> {
     pub dag: &'a Arc<Dag>,
     pub settings: Settings<'a>,
     /// The tiles that the blocks must keep to.
@@ -43,7 +46,7 @@ pub(crate) struct Request<'a> {
 }
 
 impl<'a> Settings<'a> {
-    pub fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
+    pub(super) fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
         Request { dag, settings: self, framing: None, unrolled: dag.terms.len(), room: None }
     }
 
@@ -91,7 +94,7 @@ impl Request<'_> {
 
     /// The lanes that costs are modelled for.
     pub(super) fn width(self) -> u64 {
-        if let Some(Width::Dynamic(_)) = self.dag.lanes { NOMINAL_WIDTH } else { self.dag.width() }
+        if self.dag.lanes == Some(Width::Dynamic) { NOMINAL_WIDTH } else { self.dag.width() }
     }
 
     pub(super) fn row_bytes(self) -> u64 {

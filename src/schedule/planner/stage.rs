@@ -63,7 +63,7 @@ pub(super) struct Item {
 /// A kernel as stages.
 #[derive(Clone, Debug)]
 pub(super) struct Stages {
-    /// The tensors that must be set to their identity when their first phase begins.
+    /// The tensors that must first be set to their identity.
     pub fills: Vec<usize>,
     pub list: Vec<Item>,
 }
@@ -75,9 +75,7 @@ impl Stages {
         let (terms, mut list) = (Vec::from_iter(dag.term_ids()), Vec::new());
         for run in spans_of_items(dag, &terms) {
             let section = dag.form(run[0]).section;
-            let is_empty = |tensor: usize| {
-                !is_set[tensor] && !touched[tensor] && dag.tensors[tensor].first_phase == section.phase
-            };
+            let is_empty = |tensor: usize| !is_set[tensor] && !touched[tensor];
             let stages = if section.system.is_some() {
                 let mut run = run.to_vec();
                 run.sort_by_key(|&term| dag.form(term).statement);

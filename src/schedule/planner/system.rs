@@ -5,19 +5,16 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
+use super::levels::Levels;
 use super::narrow::{self, Levelled};
 use super::offer::{Offer, Site};
 use super::price::Scope;
 use super::request::Request;
 use super::stage::Stage;
 use super::wide::rows;
-use crate::dag::{Dag, NodeId};
 use crate::lists::Lists;
 use crate::machine::Profile;
 use crate::plan::{Addresses, Code, Node};
-use crate::syntax::Role;
 
 /// The shape that finds columns with one pattern.
 pub(super) const COLUMNS: &str = "columns";
@@ -25,90 +22,6 @@ pub(super) const COLUMNS: &str = "columns";
 /// The statements of straight-line code in a kernel that has a system. Its levels make tables slow, so it gets more
 /// than others do.
 pub(super) const STRAIGHT_ROOM: usize = 40_000;
-
-/// A row of a stage.
-#[derive(Clone, Copy)]
-struct Member {
-    stage: usize,
-    row: u32,
-    node: NodeId,
-    /// The least of its subscripts: in a factorisation, the step that finishes it.
-    pivot: u64,
-}
-
-/// The rows in sets that may run in any order, if on each level the stages run in theirs.
-pub(super) struct Levels {
-    members: Vec<Member>,
-    /// For each row's node, its level and its stage.
-    places: FxHashMap<NodeId, (usize, usize)>,
-}
-
-impl Levels {
-    /// Each row comes as early as it can, but if the pivots are a legal order, those of one pivot wait for each other.
-    /// That keeps the columns of a factor whole.
-    pub fn of(dag: &Dag, stages: &[Stage]) -> Self {
-        let mut members = Vec::new();
-        for (number, stage) in stages.iter().enumerate() {
-            let tensor = &dag.tensors[stage.target];
-            let pivot = |node| tensor.subscripts(tensor.offset(node)).min().unwrap_or(0);
-            members.extend(stage.rows.iter().zip(0..).map(|(&node, row)| Member {
-                stage: number,
-                row,
-                node,
-                pivot: pivot(node),
-            }));
-        }
-        members.sort_by_cached_key(|member| stages[member.stage].terms_of(member.row).next());
-        let reads =
-            |member: &Member| stages[member.stage].terms_of(member.row).flat_map(|term| dag.reads(term));
-        let pivots = FxHashMap::from_iter(members.iter().map(|member| (member.node, member.pivot)));
-        let by_pivot =
-            members.iter().all(|member| reads(member).all(|node| pivots.get(&node) <= Some(&member.pivot)));
-        if by_pivot {
-            members.sort_by_key(|member| member.pivot);
-        }
-        let mut places = FxHashMap::default();
-        for group in members.chunk_by(|a, b| by_pivot && a.pivot == b.pivot) {
-            let earliest = |places: &FxHashMap<NodeId, (usize, usize)>, member: &Member| {
-                let after = |&(level, stage): &(usize, usize)| level + usize::from(stage >= member.stage);
-                reads(member).filter_map(|node| places.get(&node)).map(after).max().unwrap_or(0)
-            };
-            let common = group.iter().map(|member| earliest(&places, member)).max().unwrap_or(0);
-            for member in group {
-                places.insert(member.node, (common.max(earliest(&places, member)), member.stage));
-            }
-        }
-        members.sort_by_key(|member| places[&member.node].0);
-        Self { members, places }
-    }
-
-    /// For each temp that the stages start, an order of its nodes: by level and pivot, the column before the row.
-    pub fn layouts(&self, dag: &Dag, stages: &[Stage]) -> impl Iterator<Item = (usize, Vec<NodeId>)> {
-        let mut tensors = Vec::from_iter(stages.iter().filter(|stage| stage.fresh).map(|stage| stage.target));
-        tensors.retain(|&tensor| dag.tensors[tensor].role == Role::Temp && dag.tensors[tensor].is_movable());
-        tensors.sort_unstable();
-        tensors.dedup();
-        tensors.into_iter().map(|number| {
-            let (tensor, mut nodes) = (&dag.tensors[number], Vec::from_iter(dag.tensors[number].nodes()));
-            nodes.sort_by_cached_key(|node| {
-                let subscripts = Vec::from_iter(tensor.subscripts(tensor.offset(*node)));
-                let pivot = subscripts.iter().min();
-                (self.places.get(node).map(|place| place.0), pivot.copied(), subscripts.last() != pivot)
-            });
-            (number, nodes)
-        })
-    }
-
-    /// The rows of one stage on each level.
-    fn sets(&self, stage: usize) -> Lists {
-        let level = |member: &Member| self.places[&member.node].0;
-        let own = self.members.iter().filter(|member| member.stage == stage);
-        Lists::grouped(
-            self.members.last().map_or(0, |last| level(last) + 1),
-            own.map(|member| (level(member), member.row)),
-        )
-    }
-}
 
 /// Packs the rows of a stage, given those on each level and the tensors that the system writes.
 type Rule = fn(&Site, &Lists, &[usize]) -> Levelled;
@@ -142,7 +55,7 @@ impl<'a> System<'a> {
         if self.request.dag.lanes.is_some() {
             return vec![rows];
         }
-        let (tape, room) = (&Code::Tape { prefetch: false }, self.request.room.unwrap_or(0));
+        let (tape, room) = (&Code::Tape { prefetch: false, mirrors: false }, self.request.room.unwrap_or(0));
         let work: usize = self.sites.iter().map(|(site, _)| site.stage.work()).sum();
         let straight =
             || self.by_rule("straight", narrow::unrolled, &Code::Unrolled { literals: true, prefetch: None });

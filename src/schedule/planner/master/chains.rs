@@ -1,5 +1,6 @@
 //! Joins calls into chains over strips of their lanes, and stages the views that lie badly.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,7 +10,8 @@ use crate::dag::{Dag, Width};
 use crate::error::Result;
 use crate::machine::{Event, Tally};
 use crate::plan::{Action, Chain, Group, Order, Staging, Task};
-use crate::schedule::planner::{NOMINAL_WIDTH, Price, Request, by_stage};
+use crate::schedule::planner::request::Request;
+use crate::schedule::planner::{NOMINAL_WIDTH, Price};
 use crate::syntax::Role;
 
 /// Temps that are wider than this are worth cutting into strips, even where nothing needs a copy.
@@ -31,6 +33,10 @@ impl<'a> Planner<'a> {
         &self.outline.routines[call.routine].dag
     }
 
+    pub(super) fn is_joint(&self, call: &Call) -> bool {
+        self.outline.routines[call.routine].is_joint
+    }
+
     pub(super) fn is_direct(&self, call: &Call, view: &View) -> bool {
         call.is_direct(view, &self.outline.arrays[view.array])
     }
@@ -41,25 +47,42 @@ impl<'a> Planner<'a> {
         call.views[formal].is_some() && tensor.pattern.is_none() && tensor.shape == [rows]
     }
 
-    /// The groups of all calls.
+    /// The groups of all calls. The first plan that touches a movable array chooses its layout. So systems come first,
+    /// then the calls with a frame, and of the others those that only read such arrays, from the deepest loops outwards.
     pub(super) fn calls(&mut self) -> Result<Vec<Priced>> {
         let joins = |a: &Step, b: &Step| {
-            let is_plain =
-                |call: &Call| call.outer == 0 && call.bounds.is_empty() && !self.dag(call).reduces_lanes();
+            let is_plain = |call: &Call| {
+                call.outer == 0
+                    && call.bounds.is_empty()
+                    && !self.is_joint(call)
+                    && !self.dag(call).reduces_lanes()
+            };
             a.call().zip(b.call()).is_some_and(|(a, b)| is_plain(a) && is_plain(b) && a.extents == b.extents)
         };
         let runs = self
             .runs(0..self.outline.steps.len(), joins)
             .into_iter()
             .filter(|run| self.outline.steps[run.start].call().is_some());
-        let runs = Vec::from_iter(runs.flat_map(|run| self.without_overlaps(run)));
-        let mut groups = if self.settings.fuses() == Some(false) { Vec::new() } else { self.framed(&runs)? };
-        let framed = Vec::from_iter(groups.iter().map(|priced| priced.group.steps.clone()));
-        for run in runs {
-            let left = Vec::from_iter(run.filter(|step| !framed.iter().any(|steps| steps.contains(step))));
-            for steps in left.chunk_by(|a, b| a + 1 == *b) {
-                groups.extend(self.unframed(steps[0]..steps[0] + steps.len())?);
-            }
+        let runs = runs.flat_map(|run| self.without_overlaps(run));
+        let (systems, runs): (Vec<_>, Vec<_>) = runs.partition(|run| self.is_joint(self.call(run.start)));
+        let mut groups =
+            systems.into_iter().map(|steps| self.in_strips(steps)).collect::<Result<Vec<_>>>()?;
+        if self.settings.fuses() != Some(false) {
+            groups.extend(self.framed(&runs)?);
+        }
+        let mut is_left = vec![true; self.outline.steps.len()];
+        groups.iter().for_each(|priced| is_left[priced.group.steps.clone()].fill(false));
+        let mut left = Vec::new();
+        for run in runs.into_iter().map(|run| Vec::from_iter(run.filter(|&step| is_left[step]))) {
+            left.extend(run.chunk_by(|a, b| a + 1 == *b).map(|steps| steps[0]..steps[0] + steps.len()));
+        }
+        left.sort_by_key(|steps| {
+            let steps = &self.outline.steps[steps.clone()];
+            let writes = steps.iter().any(|step| self.outline.arrays[step.target()].is_movable);
+            (self.outline.is_optional(&steps[0]), writes, Reverse(steps[0].loops.len()))
+        });
+        for steps in left {
+            groups.extend(self.unframed(steps)?);
         }
         Ok(groups)
     }
@@ -107,8 +130,13 @@ impl<'a> Planner<'a> {
         let gains = |step: usize| {
             self.needs_copy(self.call(step)) || is_wide && self.is_local(&steps, self.call(step).target())
         };
-        let is_joined =
-            first.lane().is_some() && self.settings.fuses() != Some(false) && steps.clone().any(gains);
+        // Threads share the strips of a solve, which they could not do within one strip of a chain.
+        let shares_strips = self.settings.threads
+            && steps.clone().any(|step| self.outline.routines[self.call(step).routine].is_chained);
+        let is_joined = !shares_strips
+            && first.lane().is_some()
+            && self.settings.fuses() != Some(false)
+            && steps.clone().any(gains);
         let runs = if is_joined { vec![steps] } else { steps.map(|step| step..step + 1).collect() };
         runs.into_iter().map(|steps| self.in_strips(steps)).collect()
     }
@@ -117,20 +145,22 @@ impl<'a> Planner<'a> {
         let first = self.call(steps.start);
         let starts_total = self.dag(first).reduces_lanes() && self.dag(first).tensors[0].role == Role::Out;
         let is_cut = (steps.len() > 1 || self.needs_copy(first))
+            && !self.is_joint(first)
             && !starts_total
             && first.width().is_none_or(|width| width > NOMINAL_WIDTH);
         let mut chain = self.chain(steps.clone(), is_cut.then_some(NOMINAL_WIDTH), None);
         for action in &mut chain.actions {
             let Action::Run { step, plan, .. } = action else { continue };
             let key = (self.call(*step).routine, self.lanes(self.call(*step), chain.strip));
-            if !self.numbers.contains_key(&key) {
+            if !self.decisions.numbers.contains_key(&key) {
                 let dag = self.narrowed(self.call(*step), chain.strip);
                 let sizes = self.outline.routines.iter().map(|routine| routine.dag.terms.len());
                 let unrolled = sizes.filter(|&terms| terms <= dag.terms.len()).sum();
-                self.routines.push(by_stage(Request { unrolled, ..self.settings.of(&dag) })?);
-                self.numbers.insert(key, self.routines.len() - 1);
+                let number =
+                    self.add_routine(self.call(*step), Request { unrolled, ..self.settings.of(&dag) })?;
+                self.decisions.numbers.insert(key, number.expect("only a frame is refused"));
             }
-            *plan = self.numbers[&key];
+            *plan = self.decisions.numbers[&key];
         }
         chain.phases = vec![
             [(0..chain.actions.len() as u32).map(|action| Task { action, tile: 0 })].into_iter().collect(),
@@ -143,7 +173,7 @@ impl<'a> Planner<'a> {
         Some(if call.width().is_some_and(|width| width % strip == 0) {
             Width::Fixed(strip)
         } else {
-            Width::Dynamic(None)
+            Width::Dynamic
         })
     }
 
@@ -168,6 +198,10 @@ impl<'a> Planner<'a> {
         let mut spare: Vec<Staging> = Vec::new();
         for step in steps.clone() {
             let (call, mut stagings) = (self.call(step), Vec::new());
+            if self.is_joint(call) {
+                chain.actions.push(Action::Run { step, plan: 0, stagings: vec![None; call.views.len()] });
+                continue;
+            }
             for (formal, (view, tensor)) in call.views.iter().zip(&self.dag(call).tensors).enumerate() {
                 let (is_wide, is_framed) =
                     (tensor.wide, rows.is_some_and(|rows| self.has_rows(call, formal, rows.count)));
@@ -239,7 +273,7 @@ impl<'a> Planner<'a> {
         };
         events.add(Event::Slot, rows * (2.0 * slots + 1.0));
         let bytes = rows * (lanes * self.settings.scalar.bytes()) as f64;
-        self.traffic(
+        self.caches().traffic(
             &mut events,
             2.0 * bytes,
             self.bytes(&self.outline.arrays[staging.view.array].dimensions),

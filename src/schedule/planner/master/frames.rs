@@ -16,21 +16,27 @@ use crate::dag::outline::{Step, View};
 use crate::error::Result;
 use crate::lists::Lists;
 use crate::plan::{Action, Frame, Framing};
-use crate::schedule::planner::{Request, Settings, in_frame};
+use crate::schedule::planner::Settings;
+use crate::schedule::planner::request::Request;
 
 /// The share of the cycles that tiles in the given order must promise to spare.
 const LEAST_GAIN: f64 = 0.02;
+
 impl Planner<'_> {
     /// The rows of a call that can have a frame: it makes a vector whose rows do not read each other.
     fn rows(&self, step: &Step) -> Option<u64> {
-        let call = step.call().filter(|call| call.outer == 0 && call.bounds.is_empty())?;
+        let call =
+            step.call().filter(|call| call.outer == 0 && call.bounds.is_empty() && !self.is_joint(call))?;
         let dag = self.dag(call);
         let &[rows] = dag.tensors[0].shape.as_slice() else { return None };
         let fits = |(formal, view): (usize, &Option<View>)| match self.has_rows(call, formal, rows) {
-            true => dag.tensors[formal].listed.is_none(),
+            true => {
+                dag.tensors[formal].listed.is_none()
+                    && view.iter().all(|view| self.decisions.arrays.layouts[view.array].is_none())
+            }
             false => formal > 0 && view.as_ref().is_none_or(|view| self.is_direct(call, view)),
         };
-        let is_chained = self.outline.routines[call.routine].is_chained();
+        let is_chained = self.outline.routines[call.routine].is_chained;
         (rows > 0 && !is_chained && !dag.reduces_lanes() && call.views.iter().enumerate().all(fits))
             .then_some(rows)
     }
@@ -53,7 +59,11 @@ impl Planner<'_> {
             for step in space.runs.iter().cloned().flatten() {
                 space.reads.entry(self.call(step).routine).or_insert_with(|| self.reads(step, space.rows));
             }
-            groups.extend(self.space(&space)?);
+            // An earlier space may have permuted one of its vectors.
+            if space.runs.iter().cloned().flatten().all(|step| self.rows(&self.outline.steps[step]).is_some())
+            {
+                groups.extend(self.space(&space)?);
+            }
         }
         Ok(groups)
     }
@@ -88,7 +98,7 @@ impl Planner<'_> {
         groups.iter().map(|priced| priced.price.cycles * self.rounds(priced.group.steps.start)).sum()
     }
 
-    /// Its groups, or none if no frame gains.
+    /// Its groups, with a frame if one gains. There are none if a frame is forced and none fits.
     fn space(&mut self, space: &Space) -> Result<Vec<Priced>> {
         let pairs = space
             .reads
@@ -100,16 +110,15 @@ impl Planner<'_> {
         });
         let by_levels = numbering::by_levels(&Lists::grouped(space.rows as usize, edges));
         let is_forced = self.settings.fuse.is_some();
-        let mut unframed = Vec::new();
+        let (before, mut unframed) = (self.decisions.clone(), Vec::new());
         for run in
             space.runs.iter().filter(|_| !is_forced || self.settings.shape.is_some()).collect::<Vec<_>>()
         {
             unframed.extend(self.unframed(run.clone())?);
         }
-        let (mut best, mut least) = (
-            Vec::new(),
-            (self.lacks_shape(&unframed), if is_forced { f64::INFINITY } else { self.total(&unframed) }),
-        );
+        let mut least =
+            (self.lacks_shape(&unframed), if is_forced { f64::INFINITY } else { self.total(&unframed) });
+        let mut best = (unframed, self.decisions.clone());
         for (order, are_staged) in [(Vec::from_iter(0..space.rows as u32), false), (by_levels, true)] {
             let trial = self.best_trial(space, &order, Rows { count: space.rows, are_staged });
             // In the given order, a frame changes nothing but the misses.
@@ -117,13 +126,15 @@ impl Planner<'_> {
             if !are_staged && !is_forced && self.settings.shape.is_none() && gain < LEAST_GAIN * least.1 {
                 continue;
             }
+            self.decisions = before.clone();
             let Some(groups) = self.adopt(space, order, are_staged, trial)? else { continue };
             let cost = (self.lacks_shape(&groups), self.total(&groups));
             if cost < least {
-                (least, best) = (cost, groups);
+                (least, best) = (cost, (groups, self.decisions.clone()));
             }
         }
-        Ok(best)
+        self.decisions = best.1;
+        Ok(best.0)
     }
 
     /// Whether a shape is forced, and fits none of the routines.
@@ -163,12 +174,9 @@ impl Planner<'_> {
                     let (dag, framing) =
                         (&self.narrowed(call, chain.strip), Framing { frame: Arc::clone(&frame), formals });
                     let settings = Settings { threads: false, ..self.settings };
-                    let Some(planned) = in_frame(Request { framing: Some(&framing), ..settings.of(dag) })?
-                    else {
-                        return Ok(None);
-                    };
-                    number.insert(self.routines.len());
-                    self.routines.push(planned);
+                    let request = Request { framing: Some(&framing), ..settings.of(dag) };
+                    let Some(plan) = self.add_routine(call, request)? else { return Ok(None) };
+                    number.insert(plan);
                 }
                 *plan = numbers[&call.routine];
             }
@@ -176,7 +184,7 @@ impl Planner<'_> {
             groups.push(self.priced(steps.clone(), chain));
         }
         // The prices so far are those of calls that run alone.
-        let (mut spared, rounds) = (self.price(alone), self.rounds(space.runs[0].start));
+        let (mut spared, rounds) = (self.price(alone), self.rounds(space.runs[0].start).max(1.0));
         spared.add(&self.price(events), -1.0);
         let stalls: f64 =
             groups.iter().map(|priced| priced.price.stalls * self.rounds(priced.group.steps.start)).sum();

@@ -14,13 +14,15 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Planned, Price, Settings};
-use crate::check::{Extent, Parameter};
+use super::request::Request;
+use super::routine::{self, Arrangement, Planned};
+use super::{Price, Ranking, Settings, system};
+use crate::check::{Extent, Joint, Parameter};
 use crate::dag::Width;
-use crate::dag::outline::{Liveness, Outline, Step, Work};
+use crate::dag::outline::{Call, Liveness, Outline, Step, Work};
 use crate::error::Result;
 use crate::game::check::CheckedMaster;
-use crate::machine::{Event, Tally};
+use crate::machine::{Caches, Event, Tally};
 use crate::plan::{Action, Group, Order, Plan};
 
 /// What a dynamic size is taken to be, unless it is the width of a routine.
@@ -35,15 +37,22 @@ const MOST_MEMBERS: usize = 16;
 pub(crate) struct Mastered {
     pub checked: CheckedMaster,
     pub price: Price,
-    /// As that of [`Planned`].
-    pub ranking: Vec<(&'static str, f64)>,
+    /// Each shape that was priced, with the kernel's cycles if it were forced.
+    pub ranking: Ranking,
 }
 
 impl Mastered {
     /// The shapes of its steps, in the order in which they first run.
     pub fn shapes(&self) -> Vec<&'static str> {
         let mut shapes = Vec::new();
-        for group in &self.checked.plan().groups {
+        let outline = self.checked.outline();
+        for group in self
+            .checked
+            .plan()
+            .groups
+            .iter()
+            .filter(|group| !outline.is_optional(&outline.steps[group.steps.start]))
+        {
             let plans = group.runs().map(|(_, _, plan, _)| &self.checked.routines()[plan].plans()[0]);
             for shape in plans
                 .flat_map(Plan::shapes)
@@ -62,26 +71,49 @@ struct Priced {
     price: Price,
 }
 
+/// What the plans that have won so far leave to later ones.
+#[derive(Clone)]
+struct Decisions {
+    arrays: Arrangement,
+    /// By routine and width, the numbers of the plans without a frame.
+    numbers: FxHashMap<(usize, Option<Width>), usize>,
+    /// See [`Request::room`].
+    room: Option<usize>,
+}
+
 struct Planner<'a> {
     outline: &'a Outline,
     settings: Settings<'a>,
     liveness: Liveness<'a>,
     /// Of the parameters.
     values: Vec<i64>,
-    /// The plans of routines so far; and by routine and width, the numbers of those without a frame.
+    /// The plans of routines so far, those that lost included.
     routines: Vec<Planned>,
-    numbers: FxHashMap<(usize, Option<Width>), usize>,
+    decisions: Decisions,
     /// The arrays and scratches so far.
     places: usize,
 }
 
-pub(crate) fn master(outline: &Arc<Outline>, mut settings: Settings) -> Result<Mastered> {
+pub(crate) fn master(outline: &Outline, mut settings: Settings) -> Result<Mastered> {
     settings.fuse = if outline.steps.len() > MOST_FUSED_STEPS { Some(false) } else { settings.fuse };
-    let (liveness, values) =
-        (Liveness::new(outline), Parameter::values(&outline.kernel.parameters, NOMINAL_SIZE));
-    let (routines, numbers) = Default::default();
-    let mut planner =
-        Planner { outline, settings, liveness, values, routines, numbers, places: outline.arrays.len() };
+    let arrays = Arrangement {
+        layouts: outline.arrays.iter().map(|array| array.layout.clone()).collect(),
+        is_settled: outline.arrays.iter().map(|array| !array.is_movable).collect(),
+    };
+    let has_system = outline.kernel.statements.iter().any(|statement| statement.joint != Joint::Alone);
+    let mut planner = Planner {
+        outline,
+        settings,
+        liveness: Liveness::new(outline),
+        values: Parameter::values(&outline.kernel.parameters, |_| NOMINAL_SIZE),
+        routines: Vec::new(),
+        decisions: Decisions {
+            arrays,
+            numbers: FxHashMap::default(),
+            room: has_system.then_some(system::STRAIGHT_ROOM),
+        },
+        places: outline.arrays.len(),
+    };
     let mut groups = planner.calls()?;
     for steps in planner.runs(0..outline.steps.len(), |a, b| a.nest().and(b.nest()).is_some()) {
         match outline.steps[steps.start].work {
@@ -91,7 +123,7 @@ pub(crate) fn master(outline: &Arc<Outline>, mut settings: Settings) -> Result<M
         }
     }
     groups.sort_by_key(|priced| priced.group.steps.start);
-    planner.finish(outline, groups)
+    planner.finish(groups)
 }
 
 impl Planner<'_> {
@@ -100,6 +132,33 @@ impl Planner<'_> {
         let runs = self.outline.steps[steps.clone()]
             .chunk_by(|a, b| (&a.loops, a.phase) == (&b.loops, b.phase) && fits(a, b));
         runs.scan(steps.start, |next, run| Some(std::mem::replace(next, *next + run.len())..*next)).collect()
+    }
+
+    /// Plans the routine of a call, settles the layouts of its arrays, and gives the plan's number. See [`routine::plan`].
+    fn add_routine(&mut self, call: &Call, request: Request) -> Result<Option<usize>> {
+        let Decisions { arrays, room, .. } = &mut self.decisions;
+        let bound = Vec::from_iter(call.views.iter().map(|view| Some(view.as_ref()?.array)));
+        let is_settled = |(formal, array): (usize, &Option<usize>)| {
+            array.is_none_or(|array| arrays.is_settled[array])
+                || request.dag.tensors[formal].listed.is_some()
+                || request.framing.is_some_and(|framing| framing.formals[formal])
+        };
+        let formals = Arrangement {
+            layouts: bound.iter().map(|array| arrays.layouts[(*array)?].clone()).collect(),
+            is_settled: bound.iter().enumerate().map(is_settled).collect(),
+        };
+        let Some(planned) = routine::plan(Request { room: *room, ..request }, formals)? else {
+            return Ok(None);
+        };
+        let plan = &planned.checked.plans()[0];
+        for (array, layout) in
+            bound.iter().zip(&plan.layouts).filter_map(|(array, layout)| Some(((*array)?, layout)))
+        {
+            (arrays.layouts[array], arrays.is_settled[array]) = (layout.clone(), true);
+        }
+        *room = room.map(|room| room.saturating_sub(plan.root.unrolled()));
+        self.routines.push(planned);
+        Ok(Some(self.routines.len() - 1))
     }
 
     fn length(&self, extent: Extent) -> f64 {
@@ -116,11 +175,8 @@ impl Planner<'_> {
         self.places - 1
     }
 
-    /// Counts `bytes` that come from wherever a set of so many `held` bytes lies.
-    fn traffic(&self, events: &mut Tally, bytes: f64, held: f64) {
-        let caches = self.settings.caches(self.settings.unit());
-        let missed = caches.levels().into_iter().filter(|&(capacity, _)| held > capacity as f64);
-        missed.for_each(|(_, event)| events.add(event, bytes / caches.line_bytes as f64));
+    fn caches(&self) -> Caches {
+        self.settings.caches(self.settings.unit())
     }
 
     fn price(&self, events: Tally) -> Price {
@@ -130,23 +186,27 @@ impl Planner<'_> {
     fn fill(&self, array: usize, steps: Range<usize>) -> Priced {
         let (bytes, mut events) = (self.bytes(&self.outline.arrays[array].dimensions), Tally::default());
         events.add(Event::Slot, 2.0 * bytes / self.settings.unit().port_bytes as f64);
-        self.traffic(&mut events, bytes, bytes);
+        self.caches().traffic(&mut events, bytes, bytes);
         Priced { group: Group { steps, order: Order::Fill }, price: self.price(events) }
     }
 
-    /// How often a step runs. A count that is not fixed is taken to be one.
+    /// How often a step runs in a call of the kernel. A count that is not fixed is taken to be one.
     fn rounds(&self, step: usize) -> f64 {
-        let counts = self.outline.steps[step].loops.iter().map(|&counter| self.outline.kernel.count(counter));
-        counts.filter_map(|count| count.as_constant()).map(|count| count as f64).product()
+        let step = &self.outline.steps[step];
+        let counts =
+            step.loops.iter().filter_map(|&counter| self.outline.kernel.count(counter).as_constant());
+        counts.map(|count| count as f64).product::<f64>() * f64::from(!self.outline.is_optional(step))
     }
 
     /// Drops the plans that lost, finds room for the temps, and has the result checked.
-    fn finish(self, outline: &Arc<Outline>, mut groups: Vec<Priced>) -> Result<Mastered> {
+    fn finish(self, mut groups: Vec<Priced>) -> Result<Mastered> {
         let (mut price, mut kept, mut costs) = (Price::default(), Vec::new(), Vec::new());
         for Priced { group, price: own } in &mut groups {
             let rounds = self.rounds(group.steps.start);
             price.add(own, rounds);
-            costs.extend(matches!(group.order, Order::Wave(_)).then(|| vec![(super::LOOPS, 0.0)]));
+            costs.extend(
+                (rounds > 0.0 && matches!(group.order, Order::Wave(_))).then(|| vec![(super::LOOPS, 0.0)]),
+            );
             let Order::Chain(chain) = &mut group.order else { continue };
             for action in &mut chain.actions {
                 let Action::Run { step, plan, .. } = action else { continue };
@@ -155,6 +215,7 @@ impl Planner<'_> {
                     planned
                         .ranking
                         .iter()
+                        .filter(|_| rounds > 0.0)
                         .map(|&(shape, cycles)| (shape, times * (cycles - planned.price.cycles))),
                 ));
                 kept.extend(Some(*plan).filter(|plan| !kept.contains(plan)));
@@ -164,8 +225,14 @@ impl Planner<'_> {
         costs.retain(|offers| !offers.is_empty());
         let ranking =
             super::ranking(&costs).into_iter().map(|(shape, more)| (shape, price.cycles + more)).collect();
-        let plan = self.with_storage(groups.into_iter().map(|priced| priced.group).collect());
+        let mut outline = self.outline.clone();
+        outline
+            .arrays
+            .iter_mut()
+            .zip(&self.decisions.arrays.layouts)
+            .for_each(|(array, layout)| array.layout.clone_from(layout));
+        let plan = self.with_storage(&outline, groups.into_iter().map(|priced| priced.group).collect());
         let routines = kept.into_iter().map(|plan| self.routines[plan].checked.clone()).collect();
-        Ok(Mastered { checked: CheckedMaster::new(outline, plan, routines)?, price, ranking })
+        Ok(Mastered { checked: CheckedMaster::new(&Arc::new(outline), plan, routines)?, price, ranking })
     }
 }

@@ -1,22 +1,25 @@
-//! Gives each temp and each scratch a buffer. Those that are never in use together share one.
+//! Buffer allocation by linear scan (Poletto and Sarkar, 1999). Temps and scratches that are never in use together share one.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use super::Planner;
-use crate::plan::{Group, Length, MasterPlan};
+use crate::check::Length;
+use crate::dag::outline::Outline;
+use crate::plan::{Group, MasterPlan};
 use crate::syntax::Role;
 
 impl Planner<'_> {
-    pub(super) fn with_storage(&self, groups: Vec<Group>) -> MasterPlan {
+    pub(super) fn with_storage(&self, outline: &Outline, groups: Vec<Group>) -> MasterPlan {
         // For each place, the steps during which it is in use. An array may carry its value from round to round.
         let mut needs: Vec<Option<(Range<usize>, Length)>> = vec![None; self.places];
-        for (group, (place, length)) in groups
-            .iter()
-            .flat_map(|group| group.places(self.outline).into_iter().map(move |need| (group, need)))
+        for (group, (place, length)) in
+            groups.iter().flat_map(|group| group.places(outline).into_iter().map(move |need| (group, need)))
         {
-            let steps = match self.outline.arrays.get(place) {
+            let steps = match outline.arrays.get(place) {
                 Some(array) if array.role != Role::Temp => continue,
-                Some(_) if self.liveness.is_carried[place] => 0..self.outline.steps.len(),
+                Some(_) if self.liveness.is_carried[place] => 0..outline.steps.len(),
                 Some(_) => self.liveness.outermost(group.steps.start),
                 None => group.steps.clone(),
             };
@@ -26,22 +29,22 @@ impl Planner<'_> {
         let mut needs =
             Vec::from_iter(needs.into_iter().enumerate().filter_map(|(place, need)| Some((place, need?))));
         needs.sort_by_key(|(_, (span, _))| span.start);
-        // Each with the step from which it is free.
-        let (mut homes, mut buffers) = (vec![None; self.places], Vec::<(Length, usize)>::new());
+        let (mut homes, mut buffers) = (vec![None; self.places], Vec::<Length>::new());
+        // The buffers in use, each with the step from which it is free, and the others.
+        let (mut taken, mut free) = (BinaryHeap::<Reverse<(usize, usize)>>::new(), Vec::new());
         for (place, (span, length)) in needs {
-            let free = buffers
-                .iter()
-                .enumerate()
-                .filter(|(_, (own, from))| own.sizes == length.sizes && *from <= span.start);
-            let nearest =
-                free.min_by_key(|(_, (own, _))| own.factor.abs_diff(length.factor)).map(|(buffer, _)| buffer);
-            let buffer = nearest.unwrap_or_else(|| {
-                buffers.push((length.clone(), 0));
-                buffers.len() - 1
-            });
-            let (own, from) = &mut buffers[buffer];
-            (own.factor, *from, homes[place]) = (own.factor.max(length.factor), span.end, Some(buffer));
+            while let Some(&Reverse((_, buffer))) = taken.peek().filter(|next| next.0.0 <= span.start) {
+                free.push(buffer);
+                taken.pop();
+            }
+            let fitting = (0..free.len()).filter(|&at| buffers[free[at]].sizes == length.sizes);
+            let nearest = fitting.min_by_key(|&at| buffers[free[at]].factor.abs_diff(length.factor));
+            let buffer = nearest.map_or(buffers.len(), |at| free.remove(at));
+            buffers.resize(buffers.len().max(buffer + 1), length.clone());
+            (buffers[buffer].factor, homes[place]) =
+                (buffers[buffer].factor.max(length.factor), Some(buffer));
+            taken.push(Reverse((span.end, buffer)));
         }
-        MasterPlan { groups, homes, buffers: buffers.into_iter().map(|buffer| buffer.0).collect() }
+        MasterPlan { groups, homes, buffers }
     }
 }

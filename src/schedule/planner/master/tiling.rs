@@ -6,15 +6,10 @@ use crate::dag::outline::Nest;
 use crate::machine::{Event, Profile, Tally};
 use crate::plan::{Cut, Pack, Panel, Tiling};
 
-/// The sums that must be under way to keep the arithmetic units busy.
-const SUMS_IN_FLIGHT: usize = 8;
 /// The vectors that a block takes along, where that saves only the overhead of the loop.
 const UNROLLED: usize = 4;
 /// A block has no more operations than this, unless a single vector has.
 const MOST_OPERATIONS: usize = 128;
-/// The slots that each lane takes whose elements are not neighbours, and that reducing the lanes of a vector does.
-const GATHER_SLOTS: f64 = 1.5;
-const REDUCTION_SLOTS: f64 = 8.0;
 /// With fewer rows, an operand is not read often enough to be worth packing.
 const LEAST_PACKED_ROWS: f64 = 16.0;
 /// The rows of a tile stay in the first cache for this deep a panel. Up to twice that, one panel does all.
@@ -115,7 +110,7 @@ impl Tiler<'_> {
             Some(_) if self.nest.summed() == 0 => 1,
             Some(_) if is_free => unit.registers / 8,
             Some(_) => 2,
-            None if is_free && self.nest.summed() != 0 => SUMS_IN_FLIGHT,
+            None if is_free && self.nest.summed() != 0 => unit.sums_in_flight,
             None => UNROLLED,
         };
         let cut = Cut { registers: 1 << registers.min(room).ilog2(), lanes };
@@ -126,7 +121,7 @@ impl Tiler<'_> {
         });
         // Beside the sums, there are a strip of one operand and an element of the other.
         let most = (unit.registers.saturating_sub(pieces + 2) / pieces).min(room / pieces).min(if is_free {
-            SUMS_IN_FLIGHT
+            unit.sums_in_flight
         } else {
             UNROLLED
         });
@@ -165,7 +160,7 @@ impl Tiler<'_> {
 
     /// The bytes that a panel may take: half of the second cache, or of the only one.
     fn room(&self) -> f64 {
-        let caches = self.planner.settings.caches(self.planner.settings.unit());
+        let caches = self.planner.caches();
         caches.outer.map_or(caches.first, |outer| outer[0]) as f64 / 2.0
     }
 
@@ -202,9 +197,9 @@ impl Tiler<'_> {
             (length as f64 / vectors, vectors.min(cut.registers as f64), height as f64);
         let gathered = |access: &Access| match vector.filter(|_| has(access.indices(), vector)) {
             Some(axis) if self.is_contiguous(access, axis) => 1.0,
-            Some(_) if rows.is_some_and(|rows| self.is_contiguous(access, rows)) => GATHER_SLOTS * lanes,
+            Some(_) if rows.is_some_and(|rows| self.is_contiguous(access, rows)) => unit.gather_slots * lanes,
             // Each lane then takes a line of its own.
-            Some(_) => 2.0 * GATHER_SLOTS * lanes,
+            Some(_) => 2.0 * unit.gather_slots * lanes,
             None => 1.0,
         };
         let of_part = |part: &Part| {
@@ -220,9 +215,11 @@ impl Tiler<'_> {
                     |axis: Option<usize>, by: f64| if has(access.indices(), axis) { 1.0 } else { by };
                 each / shared(vector, registers) / shared(rows, height)
             });
-            let waits = if part.summed == 0 { 0.0 } else { SUMS_IN_FLIGHT as f64 / (height * registers) };
+            let waits =
+                if part.summed == 0 { 0.0 } else { unit.sums_in_flight as f64 / (height * registers) };
             let each = loads.sum::<f64>().max(operations(&part.formula) as f64).max(waits);
-            let reductions = if has(part.summed, vector) { REDUCTION_SLOTS / length as f64 } else { 0.0 };
+            let reductions =
+                if has(part.summed, vector) { unit.reduction_slots / length as f64 } else { 0.0 };
             self.volume(free | part.summed) * (each / lanes + reductions)
         };
         let stores = self.volume(free) * 2.0 * gathered(&self.nest.statement.target)

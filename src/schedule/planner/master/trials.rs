@@ -8,7 +8,7 @@ use super::chains::Rows;
 use super::tasks::{self, Tasks, Touch};
 use crate::dag::outline::View;
 use crate::lists::Lists;
-use crate::machine::{Event, Lru, Tally};
+use crate::machine::{CacheModel, Event, Tally};
 use crate::plan::{Action, Chain, Task};
 use crate::schedule::planner::NOMINAL_WIDTH;
 
@@ -24,8 +24,6 @@ const KINDS_PER_TILE: usize = 12;
 const TABLE_BYTES: u64 = 2;
 /// Places that hold every tile cost this much more than the least. The model does not see them age in a cache.
 const WHOLE_PLACES: f64 = 0.05;
-/// The share of a cache that can be counted on.
-const TRUSTED: f64 = 0.9;
 
 /// The rows that a routine reads.
 pub(super) struct Reads {
@@ -233,7 +231,7 @@ impl Planner<'_> {
         }
         let all: usize = chain.phases.iter().map(|parts| parts.items().len()).sum();
         let longest = |parts: &Lists<Task>| {
-            parts.iter().map(<[Task]>::len).max().unwrap_or(0).max(parts.items().len().div_ceil(4))
+            parts.iter().map(<[Task]>::len).max().unwrap_or(0).max(parts.items().len().div_ceil(unit.cores))
         };
         self.price(events).cycles * chain.phases.iter().map(longest).sum::<usize>() as f64 / all as f64
     }
@@ -249,41 +247,21 @@ impl Planner<'_> {
         slots: &[u32],
     ) -> Tally {
         let ((touches, stores), tiles) = (self.touches(chain, tiled), slots.len());
-        let (caches, word) =
-            (self.settings.caches(self.settings.unit()), self.settings.scalar.bytes() as u64);
-        let stride = chain.stride(Some(self.call(first)));
-        let bytes = |store: usize| height as u64 * word * if stores[store].1 { stride } else { 1 };
-        let mut events = Tally::default();
-        for (capacity, event) in caches.levels().into_iter().skip(usize::from(caches.outer.is_some())) {
-            let mut cache =
-                Lru::new((stores.len() + tiled.len()) * tiles, (TRUSTED * capacity as f64) as u64);
-            // The second of two runs counts.
-            let [_, missed] = [(); 2].map(|()| {
-                let mut missed = 0;
-                let mut touch = |item: usize, bytes: u64| {
-                    missed += if cache.misses(item, bytes.min(u32::MAX.into()) as u32) { bytes } else { 0 }
-                };
-                for &Task { action, tile } in phases.iter().flat_map(Lists::items) {
-                    let own = &touches[action as usize];
-                    for (store, tile) in own.read(tile).chain([(own.writes, tile)]) {
-                        touch(
-                            store * tiles
-                                + if stores[store].0 { slots[tile as usize] } else { tile } as usize,
-                            bytes(store),
-                        );
-                    }
-                    let Action::Run { step, .. } = chain.actions[action as usize] else { continue };
-                    let routine = self.call(step).routine;
-                    let table = stores.len() + tiled.range(..routine).count();
-                    touch(
-                        table * tiles + tile as usize,
-                        u64::from(tiled[&routine].terms[tile as usize]) * (TABLE_BYTES + word),
-                    );
-                }
-                missed
-            });
-            events.add(event, missed as f64 / caches.line_bytes as f64);
+        let (word, stride) = (self.settings.scalar.bytes() as u64, chain.stride(Some(self.call(first))));
+        let mut uses = Vec::new();
+        for &Task { action, tile } in phases.iter().flat_map(Lists::items) {
+            let own = &touches[action as usize];
+            uses.extend(own.read(tile).chain([(own.writes, tile)]).map(|(store, tile)| {
+                let (is_placed, is_wide) = stores[store];
+                let slot = if is_placed { slots[tile as usize] } else { tile };
+                (store * tiles + slot as usize, height as u64 * word * if is_wide { stride } else { 1 })
+            }));
+            let Action::Run { step, .. } = chain.actions[action as usize] else { continue };
+            let routine = self.call(step).routine;
+            let (table, terms) =
+                (stores.len() + tiled.range(..routine).count(), tiled[&routine].terms[tile as usize]);
+            uses.push((table * tiles + tile as usize, u64::from(terms) * (TABLE_BYTES + word)));
         }
-        events
+        CacheModel::of_tiles(self.caches(), self.settings.unit(), (stores.len() + tiled.len()) * tiles, &uses)
     }
 }

@@ -12,8 +12,6 @@ use crate::syntax::Role;
 
 /// A turn writes about this share of the first cache.
 const TURNS_PER_CACHE: u64 = 8;
-/// A cache that evicts by recency holds a window only if it has this much more room.
-const HEADROOM: f64 = 1.1;
 /// The farthest that a wave reaches. The check plays a few times as many rows.
 const MOST_REACH: i64 = 1 << 12;
 /// A band has at least this many cycles of work, and rows enough to dwarf its seams; beyond that, there are this
@@ -22,8 +20,6 @@ const LEAST_BAND_CYCLES: f64 = 16_000.0;
 const ROWS_PER_SEAM_ROW: u64 = 8;
 const BANDS: u64 = 16;
 const MOST_BAND_ROWS: u64 = 1 << 15;
-/// The threads that a plan is priced for.
-const THREADS: f64 = 4.0;
 
 /// A nest with its own choices.
 struct Tiled<'a> {
@@ -149,7 +145,7 @@ impl Planner<'_> {
             nests.iter().map(|tiled| row_bytes(tiled.nest.statement.target.tensor)).fold(0.0, f64::max);
         let has_tiles =
             nests.iter().any(|tiled| tiled.tiling.rows.is_some() && tiled.tiling.rows == tiled.nest.lead());
-        let first_cache = self.settings.caches(self.settings.unit()).first;
+        let first_cache = self.caches().first;
         let height = (1u64 << (first_cache / TURNS_PER_CACHE / widest as u64).max(1).ilog2())
             .next_multiple_of(if has_tiles { ALL_HEIGHTS } else { 1 });
         let (cycles, mut wave) = (
@@ -177,7 +173,7 @@ impl Planner<'_> {
                 Some([least, most]) => row_bytes(array) * ((most - least) as f64 + height as f64),
                 None => self.bytes(&arrays[array].dimensions),
             };
-            window = window.min(HEADROOM * spreads.iter().map(held).sum::<f64>());
+            window = window.min(spreads.iter().map(held).sum::<f64>() / self.settings.unit().usable_cache);
             wave.rings = spreads
                 .iter()
                 .filter_map(|(&array, spread)| self.ring(nests, &wave, array, (*spread)?))
@@ -191,16 +187,17 @@ impl Planner<'_> {
         for tiled in nests {
             let target = tiled.nest.statement.target.tensor;
             let own = spreads.keys().filter(|&&array| tiled.nest.reaches().any(|reach| reach.0 == array));
-            self.traffic(&mut events, own.map(|&array| moved(array, array == target)).sum(), window);
+            self.caches().traffic(&mut events, own.map(|&array| moved(array, array == target)).sum(), window);
         }
         let outer = spreads.keys().filter(|&&array| wave.rings.iter().all(|ring| ring.array != array));
         let outer: f64 = outer
             .map(|&array| moved(array, nests.iter().any(|tiled| tiled.nest.statement.target.tensor == array)))
             .sum();
-        self.traffic(&mut events, outer, footprint);
-        self.traffic(&mut events, -outer, window);
+        self.caches().traffic(&mut events, outer, footprint);
+        self.caches().traffic(&mut events, -outer, window);
         let (price, steps) = (self.price(events), nests[0].step..nests[0].step + nests.len());
-        let time = price.cycles / wave.band.map_or(1.0, |band| (rows / band as f64).min(THREADS));
+        let time = price.cycles
+            / wave.band.map_or(1.0, |band| (rows / band as f64).min(self.settings.unit().cores as f64));
         Some((Priced { group: Group { steps, order: Order::Wave(wave) }, price }, time))
     }
 
@@ -212,8 +209,7 @@ impl Planner<'_> {
         // No vector may go round its end.
         let is_in_step = [least, most] == [0, 0] && wave.edge == 0;
         let is_ring = self.outline.arrays[array].role == Role::Temp
-            && first.overwrites
-            && first.target() == array
+            && first.overwrites.contains(&array)
             && (is_in_step || users.all(|tiled| tiled.tiling.vector != tiled.nest.lead()))
             && (rows as f64) < self.length(self.outline.arrays[array].dimensions[0])
             && !self.liveness.is_needed_after(nests[nests.len() - 1].step, array);

@@ -49,7 +49,11 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
         order
             .into_iter()
             .for_each(|(target, loops)| blocks.push_loops(Head::scattered(false), [*target], loops));
-        let run = Cuts::default().node(stage.series("mirror", Code::Mirror, &Arc::new(blocks)));
+        let run = Cuts::default().node(stage.series(
+            "mirror",
+            Code::Tape { prefetch: false, mirrors: true },
+            &Arc::new(blocks),
+        ));
         let node = Node::Sequence(
             stage.fresh.then_some(Node::Fill(stage.target)).into_iter().chain([run]).collect(),
         );
@@ -83,17 +87,12 @@ fn rows(&Site { dag, stage, .. }: &Site, held: Side, mirrored: Side) -> Option<V
     let row = |(row, pairs): (usize, Vec<TermId>)| {
         let alone = |step: usize| {
             (
-                kind(Round::Each(1), step),
+                kind(Round::SINGLE, step),
                 stage.terms[step][row].iter().copied().filter(|term| !is_paired[term.index()]).collect(),
             )
         };
-        (
-            stage.rows[row],
-            (0..stage.steps.len())
-                .map(alone)
-                .chain([(kind(Round::Mirrored(mirrored.0 as u32), held.0), pairs)])
-                .collect(),
-        )
+        let both = (kind(Round::Mirrored(mirrored.0 as u32), held.0), pairs);
+        (stage.rows[row], [both].into_iter().chain((0..stage.steps.len()).map(alone)).collect())
     };
     let has_terms = |row: &Row| row.1.iter().any(|(_, terms)| !terms.is_empty());
     is_worth.then(|| pairs.into_iter().enumerate().map(row).filter(has_terms).collect())

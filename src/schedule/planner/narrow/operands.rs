@@ -1,6 +1,6 @@
 //! Where a stage's operands lie, if one input may be laid out in the order of use.
 
-use crate::dag::{Dag, Form, NodeId, TermId};
+use crate::dag::{Dag, NodeId, TermId};
 use crate::plan::{Addresses, Node, Source, Step};
 use crate::schedule::planner::offer::Site;
 use crate::schedule::planner::stage::Stage;
@@ -49,11 +49,7 @@ fn can_stream(dag: &Dag, stage: &Stage, tensor: usize) -> bool {
     // Two elements in one term might need more lines at once than they do in the plain layout.
     let most_in_a_term =
         stage.steps.iter().map(|step| step.count(|source| *source == Source::Element(tensor))).max();
-    let phase = stage.steps.first().map_or(0, |step| step.form(dag).section.phase);
-    let is_written_now = |form: &Form| form.target == tensor && form.section.phase >= phase;
-    let is_given =
-        || nodes.role == Role::In || nodes.role == Role::Temp && !dag.forms.iter().any(is_written_now);
-    if most_in_a_term != Some(1) || !nodes.is_movable() || !is_given() {
+    if most_in_a_term != Some(1) || nodes.role != Role::In {
         return false;
     }
     let (mut seen, terms) = (vec![false; nodes.count()], stage.terms.iter().flat_map(|terms| terms.items()));

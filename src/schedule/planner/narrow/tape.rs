@@ -114,7 +114,7 @@ impl Packer<'_> {
         let prefetch = self.site.request.settings.prefetch.unwrap_or(is_far);
         let series = Series {
             steps: self.operands.steps.clone(),
-            ..stage.series(self.shape, Code::Tape { prefetch }, &Arc::new(blocks))
+            ..stage.series(self.shape, Code::Tape { prefetch, mirrors: false }, &Arc::new(blocks))
         };
         Cuts { bands: if parallel { tiles.clone() } else { Vec::new() }, tiles }.node(series)
     }

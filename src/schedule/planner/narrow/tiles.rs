@@ -1,9 +1,8 @@
 //! A stage's rows as sets. The rows of a set may run in any order, and sets run one after another.
 
-use rustc_hash::FxHashMap;
-
 use crate::dag::{Dag, NodeId};
 use crate::lists::Lists;
+use crate::schedule::planner::levels::Levels;
 use crate::schedule::planner::offer::Site;
 use crate::schedule::planner::sharing;
 use crate::schedule::planner::stage::Stage;
@@ -55,14 +54,7 @@ pub(super) fn clustered(site: &Site) -> Vec<u32> {
     groups.items().iter().flat_map(|&unit| units[unit as usize]).copied().collect()
 }
 
-/// The levels of a chained stage: each row is in the first level after all those whose rows it reads.
+/// The level sets of a chained stage.
 pub(super) fn levels(dag: &Dag, stage: &Stage) -> Lists {
-    let mut ready_at: FxHashMap<NodeId, usize> = FxHashMap::default();
-    let mut levels = Vec::new();
-    for (&target, row) in stage.rows.iter().zip(0..) {
-        let level = reads(dag, stage, row).filter_map(|node| ready_at.get(&node).copied()).max().unwrap_or(0);
-        ready_at.insert(target, level + 1);
-        levels.push((level, row));
-    }
-    Lists::grouped(ready_at.into_values().max().unwrap_or(0), levels.into_iter())
+    Levels::of(dag, std::slice::from_ref(stage), false).sets(0)
 }

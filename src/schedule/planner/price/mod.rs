@@ -10,11 +10,6 @@ use crate::machine::{CacheModel, Event, Profile, Tally, Use};
 use crate::plan::{Block, Code, Node, Run, Series, Source};
 use work::Work;
 
-/// Addresses that are this far apart fall in one set of a cache.
-const WAY_BYTES: u64 = 4096;
-/// Straight-line code passes along its rows, and a processor catches on after this many lines, unless
-/// the code asks for them itself.
-const LINES_TO_CATCH_ON: f64 = 4.0;
 /// A block waits for what this many blocks before it have written.
 const CHAIN_REACH: u32 = 2;
 
@@ -193,7 +188,8 @@ impl<'a> Meter<'a> {
             (lanes.saturating_mul(request.dag.scalar.bytes() as u64), request.row_bytes().max(1));
         let is_whole = bytes >= row_bytes;
         // Strips of rows that lie a large power of two apart crowd into few sets.
-        let room = if is_whole { bytes } else { bytes.max((1 << row_bytes.trailing_zeros()).min(WAY_BYTES)) };
+        let room =
+            if is_whole { bytes } else { bytes.max((1 << row_bytes.trailing_zeros()).min(unit.way_bytes)) };
         let size = |bytes: u64| bytes.min(u64::from(u32::MAX)) as u32;
         let line = Use {
             item: 0,
@@ -239,7 +235,7 @@ impl<'a> Meter<'a> {
         }
         self.uses[1].sudden = Some(match series.code {
             Code::Unrolled { prefetch: Some(_), .. } => 0.0,
-            Code::Unrolled { .. } => self.uses[1].lines.min(LINES_TO_CATCH_ON),
+            Code::Unrolled { .. } => self.uses[1].lines.min(self.unit.lines_to_lock_on),
             _ => self.uses[1].lines,
         });
         let is_chained =

@@ -5,9 +5,6 @@ use crate::machine::{Event, Profile, Tally};
 use crate::plan::{Access, Block, Code, Cut, Kind, Pass, Round, Series, Source};
 use crate::schedule::planner::request::Request;
 
-/// The code of an unrolled load.
-const INSTRUCTION_BYTES: usize = 6;
-
 /// Counts the events of one series.
 pub(super) struct Work<'a> {
     dag: &'a Dag,
@@ -64,8 +61,8 @@ impl<'a> Work<'a> {
     pub fn add(&mut self, block: Block<'a>) -> u32 {
         let bytes = match self.series.code {
             Code::Rows { height, .. } => self.rows(block, height),
+            Code::Tape { mirrors: true, .. } => self.mirror(block),
             Code::Tape { .. } => self.tape(block),
-            Code::Mirror => self.mirror(block),
             Code::Unrolled { .. } => self.unrolled(block),
         };
         bytes.min(u32::MAX as usize) as u32
@@ -82,7 +79,7 @@ impl<'a> Work<'a> {
                     events.add(Event::Change, changes * self.strips);
                 }
             }
-            Code::Tape { .. } | Code::Mirror => {
+            Code::Tape { .. } => {
                 events.add(Event::Dispatch, changes);
                 events.add(Event::Forgotten, (changes - self.unit.remembered_jumps).max(0.0));
             }
@@ -188,7 +185,7 @@ impl<'a> Work<'a> {
         let loads = 2 * loads(block.head.access) + block.passes.iter().map(of_pass).sum::<usize>();
         self.unrolled += loads as f64;
         self.events.add(Event::Unrolled, loads as f64);
-        loads * INSTRUCTION_BYTES
+        loads * self.unit.instruction_bytes
     }
 
     fn unrolled(&mut self, block: Block) -> usize {
@@ -212,6 +209,6 @@ impl<'a> Work<'a> {
         } else {
             self.events.add(Event::Unrolled, loads);
         }
-        loads as usize * INSTRUCTION_BYTES + block.terms.len() * dag.scalar.bytes()
+        loads as usize * self.unit.instruction_bytes + block.terms.len() * dag.scalar.bytes()
     }
 }

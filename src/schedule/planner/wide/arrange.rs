@@ -25,9 +25,6 @@ const MOST_SORTED_BYTES: u64 = 256;
 const LONG_ROW: usize = 8;
 /// With this many entries for a row in any cacheful of sources, tiles need no search.
 const DENSE_TILE_ROW: usize = 4;
-/// The share of the cache that a tile fills. Sources that lie together never fight for a set, so they may fill more.
-const CONTIGUOUS_FILL: f64 = 0.88;
-const SCATTERED_FILL: f64 = 0.6;
 /// Threads get at least this many bands of tiles to share.
 const TILED_BANDS: usize = 4;
 /// The most lanes of a row that a cache is counted to hold. Wider rows are worked on in strips.
@@ -124,16 +121,21 @@ pub(super) fn shared<'a>(site: &'a Site<'a>, shape: &'static str, height: usize)
 
 /// `tiles`: each cacheful of sources stays while the parts of rows that lie in it pass by, in slices.
 pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
-    let slots = slots(site);
+    let (slots, unit) = (slots(site), site.request.settings.unit());
     let product = product_if(site, |product| has_long_rows(product) && product.sources_read > slots)
         .filter(|_| site.tiles.is_none())?;
     let capacity = |share: f64| ((slots as f64 * share) as usize).max(1);
     let is_dense = product.entries.items().len().saturating_mul(slots)
         >= DENSE_TILE_ROW * product.rows() * product.sources;
     let tiles = if is_dense {
-        sharing::runs(product.sources, capacity(CONTIGUOUS_FILL))
+        sharing::runs(product.sources, capacity(unit.usable_cache))
     } else {
-        sharing::panels(site.request, product.sources, &product.sources_of(), capacity(SCATTERED_FILL))
+        sharing::panels(
+            site.request,
+            product.sources,
+            &product.sources_of(),
+            capacity(unit.usable_cache_scattered),
+        )
     };
     let tile_of = tiles.transposed(product.sources);
     let mut panels = Panels::new(site, product, Company { revisits: true, ..Company::slices(site) });

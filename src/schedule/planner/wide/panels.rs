@@ -9,8 +9,6 @@ use crate::plan::{Blocks, Code, Head, Kind, Mask, Node, Place, Prefetch, Round, 
 use crate::schedule::planner::offer::{Cuts, Offer, Site};
 use crate::schedule::planner::product::{Entry, Product};
 
-/// The independent sums that keep the arithmetic units busy.
-const SUMS_IN_FLIGHT: usize = 4;
 /// Up to this many registers of lanes, a block runs all its strips before the next block starts.
 pub(super) const MOST_INNER_REGISTERS: u64 = 64;
 
@@ -38,8 +36,13 @@ pub(super) struct Company {
 impl Company {
     /// As many rows as keep the widest unit busy, each with sources of its own.
     pub fn slices(site: &Site) -> Self {
-        Self { height: (SUMS_IN_FLIGHT / vectors(site)).max(1), shares: false, revisits: false }
+        Self { height: (sums_in_flight(site) / vectors(site)).max(1), shares: false, revisits: false }
     }
+}
+
+/// Each term also loads its source, so half as many sums as in a dense product keep the core busy.
+fn sums_in_flight(site: &Site) -> usize {
+    site.request.settings.unit().sums_in_flight / 2
 }
 
 /// The registers of the widest unit that a row takes.
@@ -69,7 +72,8 @@ impl<'a, 'b> Panels<'a, 'b> {
         let main = |round| Kind { place: Place::Middle, round, step: product.main as u32 };
         let of_mask =
             |mask: Mask| main(if mask.is_power_of_two() { Round::Each(mask) } else { Round::Shared(mask) });
-        let joint = (company.height > 1 && vectors(site) < SUMS_IN_FLIGHT).then(|| main(Round::Each(all)));
+        let joint =
+            (company.height > 1 && vectors(site) < sums_in_flight(site)).then(|| main(Round::Each(all)));
         let mut kinds = Vec::from_iter((1..=all).filter(|_| company.shares).map(of_mask).chain(joint));
         for (step, number) in site.stage.steps.iter().zip(0..) {
             kinds.extend(rows_of(all).map(|row| Kind {

@@ -1,6 +1,6 @@
 //! Lengths that may depend on dynamic sizes.
 
-use crate::check::Extent;
+use super::Extent;
 
 /// A number of elements: a factor times some parameters.
 #[derive(Clone, Debug, PartialEq, Eq)]

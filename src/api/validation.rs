@@ -1,0 +1,74 @@
+//! When the validator runs on the code of a kernel, and with which sizes.
+
+use std::sync::Arc;
+
+use super::Program;
+use crate::check::Parameter;
+use crate::dag::outline::Outline;
+use crate::dag::{self, Dag};
+use crate::error::{ErrorKind, Result};
+use crate::ir::{Listed, Module};
+use crate::validate::Validator;
+
+/// Every compilation of up to this many terms and elements is validated.
+const MOST_VALIDATED: u64 = 1 << 16;
+/// What the first dynamic size is taken to be; each further one is one more. The first fills a strip and leaves a rest
+/// in several widths, and the second fills no vector.
+const SAMPLED_SIZES: [u64; 2] = [43, 3];
+
+/// A kernel with a value for each parameter.
+pub(super) struct Instance {
+    pub values: Vec<i64>,
+    /// All its terms.
+    pub dag: Arc<Dag>,
+}
+
+impl Program {
+    /// The instance with these dynamic sizes, if its terms and its elements are each at most `most`, and the code has the
+    /// same patterns and identities. Those can differ where a loop of a dynamic count runs too few rounds.
+    pub(super) fn instance(
+        &self,
+        outline: &Outline,
+        module: &Module,
+        size: impl Fn(usize) -> u64,
+        most: u64,
+    ) -> Result<Option<Instance>> {
+        let (signature, values) = (&module.signature, Parameter::values(&module.signature.parameters, size));
+        let is_small =
+            |tensor: &Listed| !tensor.role.is_fresh() || tensor.length.with_values(&values) <= most;
+        if outline.terms(&values) > most || !signature.tensors.iter().all(is_small) {
+            return Ok(None);
+        }
+        let Some(kernel) = self.kernel().filter(|kernel| kernel.dynamic_sizes().next().is_some()) else {
+            return Ok(unless_refused(self.expanded())?.map(|dag| Instance { values, dag }));
+        };
+        let build =
+            || dag::build(&kernel.written_out_at(&values[..kernel.parameters.len()])?, None).map(Arc::new);
+        let agrees = |dag: &Arc<Dag>| {
+            dag.tensors.iter().zip(&signature.tensors).zip(&outline.arrays).all(|((nodes, listed), array)| {
+                listed.optional
+                    || nodes.identity == array.identity
+                        && (nodes.pattern.is_none() || nodes.length() == listed.plain.with_values(&values))
+            })
+        };
+        Ok(unless_refused(build())?.filter(agrees).map(|dag| Instance { values, dag }))
+    }
+
+    /// Validates the code of every vector unit, if the kernel is small enough.
+    pub(super) fn validate(&self, outline: &Outline, module: &Module) -> Result<()> {
+        let samples = if self.require_fixed_sizes().is_ok() { &SAMPLED_SIZES[..1] } else { &SAMPLED_SIZES };
+        for first in samples {
+            if let Some(Instance { values, dag }) =
+                self.instance(outline, module, |number| first + number as u64, MOST_VALIDATED)?
+            {
+                unless_refused(Validator::new(module, &dag, &values).check().map_err(Into::into))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Keeps only an error that is a fault of pebblec.
+pub(super) fn unless_refused<T>(result: Result<T>) -> Result<Option<T>> {
+    result.map(Some).or_else(|error| if error.kind() == ErrorKind::Internal { Err(error) } else { Ok(None) })
+}

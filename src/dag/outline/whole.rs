@@ -1,0 +1,68 @@
+//! An outline with one op for each phase, which covers all its terms.
+//!
+//! That is the outline of a plain DAG, of C that follows a game, and of a shape that is forced on dense statements.
+
+use std::sync::Arc;
+
+use super::{Array, Call, Outline, Routine, Step, View, Work};
+use crate::check::{Affine, Extent, Kernel};
+use crate::dag::{Dag, Layout, Placement, TermId};
+use crate::syntax::Role;
+
+impl Outline {
+    /// `dag` is that of `kernel`, and has this many lanes. With a `placement`, no tensor lies otherwise than that says.
+    /// The terms run in a legal `order`, or else in that of the source.
+    pub fn of_dag(
+        kernel: Kernel,
+        (dag, width): (&Dag, Option<Extent>),
+        placement: Option<&Placement>,
+        order: Option<Vec<TermId>>,
+    ) -> Self {
+        let mut whole = dag.clone();
+        whole.tensors.iter_mut().for_each(|tensor| tensor.compact_if_temp());
+        let arrays = Vec::from_iter(whole.tensors.iter().enumerate().map(|(number, tensor)| Array {
+            role: tensor.role,
+            pattern: tensor.pattern.clone(),
+            dimensions:
+                [Extent::Fixed(tensor.length())].into_iter().chain(width.filter(|_| tensor.wide)).collect(),
+            layout: placement.and_then(|placement| Layout::of_lines(dag, placement, number)).map(Arc::new),
+            is_movable: placement.is_none() && tensor.is_movable(),
+            identity: tensor.identity,
+            data: None,
+        }));
+        let order = order.unwrap_or_else(|| dag.term_ids().collect());
+        let (mut routines, mut steps) = (Vec::new(), Vec::new());
+        for phase in 0..dag.phases() {
+            let terms = order.iter().copied().filter(|&term| dag.form(term).section.phase == phase);
+            let mut own = Dag { terms: dag.terms.picked(terms), ..whole.clone() };
+            let mut roles = Vec::from_iter(dag.tensors.iter().map(|tensor| {
+                (tensor.role.is_fresh() && tensor.first_phase == phase).then_some(if dag.phases() > 1 {
+                    Role::Out
+                } else {
+                    tensor.role
+                })
+            }));
+            let overwrites = Vec::from_iter((0..roles.len()).filter(|&tensor| roles[tensor].is_some()));
+            let forms = || dag.forms.iter().filter(|form| form.section.phase == phase);
+            forms().for_each(|form| _ = roles[form.target].get_or_insert(Role::Inout));
+            forms()
+                .flat_map(|form| &form.operands)
+                .for_each(|&tensor| _ = roles[tensor].get_or_insert(Role::In));
+            let mut views = vec![None; roles.len()];
+            for (array, tensor) in
+                own.tensors.iter_mut().enumerate().filter(|(_, tensor)| tensor.role != Role::Const)
+            {
+                let subscripts =
+                    [None].into_iter().chain(tensor.wide.then(|| Some(Affine::index(0)))).collect();
+                (tensor.role, views[array]) =
+                    (roles[array].unwrap_or(Role::In), roles[array].and(Some(View { array, subscripts })));
+            }
+            let (extents, indices) = width.map(|width| (width, 0)).into_iter().unzip();
+            let call =
+                Call { routine: routines.len(), views, extents, indices, outer: 0, bounds: Vec::new() };
+            routines.push(Routine { dag: Arc::new(own), is_chained: true, is_joint: true });
+            steps.push(Step { loops: Vec::new(), phase, statement: 0, work: Work::Call(call), overwrites });
+        }
+        Self { kernel, arrays, routines, steps, warnings: Vec::new() }
+    }
+}

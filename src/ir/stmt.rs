@@ -1,0 +1,84 @@
+//! Statements and functions.
+
+use super::Expr;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Stmt {
+    /// Declares a [`Expr::Local`] with its first value.
+    Let(Expr, Expr),
+    /// Assigns to a local or to memory.
+    Set(Expr, Expr),
+    For(Box<Loop>),
+    If(Expr, Vec<Stmt>),
+    /// Runs the first if the condition holds, and else the second.
+    Either(Expr, [Vec<Stmt>; 2]),
+    /// Runs the case with this number.
+    Switch(Expr, Vec<Vec<Stmt>>),
+    /// A scope of its own for locals.
+    Block(Vec<Stmt>),
+    /// Calls a function, by its number.
+    Call(usize, Vec<Expr>),
+    /// At a slot of the scratchpad, writes a line back and then fetches one. Each has its address and its words.
+    Transfer {
+        slot: Expr,
+        store: Option<Box<[Expr; 2]>>,
+        load: Option<Box<[Expr; 2]>>,
+    },
+    /// Asks for the line at an address to come into the second cache. The address may be invalid.
+    Prefetch(Expr),
+}
+
+/// A loop from `from` to below `to`. Its body may advance the counter too.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Loop {
+    pub counter: Expr,
+    pub from: Expr,
+    pub to: Expr,
+    pub step: u64,
+    /// Its rounds are independent, and threads may share them out.
+    pub parallel: bool,
+    pub body: Vec<Stmt>,
+}
+
+impl Loop {
+    pub fn new(counter: &Expr, from: impl Into<Expr>, to: impl Into<Expr>) -> Self {
+        let (from, to) = (from.into(), to.into());
+        Self { counter: counter.clone(), from, to, step: 1, parallel: false, body: Vec::new() }
+    }
+
+    /// A loop that counts from zero.
+    pub fn upto(counter: &Expr, to: impl Into<Expr>) -> Self {
+        Self::new(counter, Expr::Int(0), to)
+    }
+
+    pub fn step(self, step: u64) -> Self {
+        Self { step, ..self }
+    }
+
+    pub fn parallel(self, parallel: bool) -> Self {
+        Self { parallel, ..self }
+    }
+
+    pub fn body(self, body: Vec<Stmt>) -> Stmt {
+        Stmt::For(Box::new(Self { body, ..self }))
+    }
+}
+
+/// A private procedure. Of its parameters, and of all that is [`Shared`], it takes what it uses.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Function {
+    /// Its name, without the prefix and the number that the printer adds.
+    pub label: &'static str,
+    /// Each is a [`Expr::Local`].
+    pub parameters: Vec<Expr>,
+    pub body: Vec<Stmt>,
+}
+
+/// A kernel's code for one vector unit.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Program {
+    /// Each calls only earlier ones. None is inlined.
+    pub functions: Vec<Function>,
+    /// The body of each phase. A kernel that names none has one.
+    pub phases: Vec<Vec<Stmt>>,
+}

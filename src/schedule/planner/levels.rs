@@ -1,0 +1,87 @@
+//! Level scheduling (Anderson and Saad, 1989): rows that wait for each other, in sets of independent ones.
+
+use rustc_hash::FxHashMap;
+
+use super::stage::Stage;
+use crate::dag::{Dag, NodeId, TensorNodes};
+use crate::lists::Lists;
+
+/// A row of a stage.
+#[derive(Clone, Copy)]
+struct Member {
+    stage: usize,
+    row: u32,
+    node: NodeId,
+    /// The least of its subscripts: in a factorisation, the step that finishes it.
+    pivot: u64,
+}
+
+/// The rows in sets that may run in any order, if on each level the stages run in theirs.
+pub(super) struct Levels {
+    members: Vec<Member>,
+    /// For each row's node, its level and its stage.
+    places: FxHashMap<NodeId, (usize, usize)>,
+}
+
+impl Levels {
+    /// Each row comes as early as it can. With `keeps_columns`, and if the pivots are a legal order, the rows of one
+    /// pivot wait for each other, so that the columns of a factor stay whole.
+    pub fn of(dag: &Dag, stages: &[Stage], keeps_columns: bool) -> Self {
+        let mut members = Vec::new();
+        for (number, stage) in stages.iter().enumerate() {
+            let tensor = &dag.tensors[stage.target];
+            let pivot = |node| tensor.subscripts(tensor.offset(node)).min().unwrap_or(0);
+            members.extend(stage.rows.iter().zip(0..).map(|(&node, row)| Member {
+                stage: number,
+                row,
+                node,
+                pivot: pivot(node),
+            }));
+        }
+        members.sort_by_cached_key(|member| stages[member.stage].terms_of(member.row).max());
+        let reads =
+            |member: &Member| stages[member.stage].terms_of(member.row).flat_map(|term| dag.reads(term));
+        let pivots = FxHashMap::from_iter(members.iter().map(|member| (member.node, member.pivot)));
+        let by_pivot = keeps_columns
+            && members
+                .iter()
+                .all(|member| reads(member).all(|node| pivots.get(&node) <= Some(&member.pivot)));
+        if by_pivot {
+            members.sort_by_key(|member| member.pivot);
+        }
+        let mut places = FxHashMap::default();
+        for group in members.chunk_by(|a, b| by_pivot && a.pivot == b.pivot) {
+            let earliest = |places: &FxHashMap<NodeId, (usize, usize)>, member: &Member| {
+                let after = |&(level, stage): &(usize, usize)| level + usize::from(stage >= member.stage);
+                reads(member).filter_map(|node| places.get(&node)).map(after).max().unwrap_or(0)
+            };
+            let common = group.iter().map(|member| earliest(&places, member)).max().unwrap_or(0);
+            for member in group {
+                places.insert(member.node, (common.max(earliest(&places, member)), member.stage));
+            }
+        }
+        members.sort_by_key(|member| places[&member.node].0);
+        Self { members, places }
+    }
+
+    /// The nodes of a tensor by level and pivot, the column before the row.
+    pub fn order(&self, tensor: &TensorNodes) -> Vec<NodeId> {
+        let mut nodes = Vec::from_iter(tensor.nodes());
+        nodes.sort_by_cached_key(|node| {
+            let subscripts = Vec::from_iter(tensor.subscripts(tensor.offset(*node)));
+            let pivot = subscripts.iter().min();
+            (self.places.get(node).map(|place| place.0), pivot.copied(), subscripts.last() != pivot)
+        });
+        nodes
+    }
+
+    /// The rows of one stage on each level.
+    pub fn sets(&self, stage: usize) -> Lists {
+        let level = |member: &Member| self.places[&member.node].0;
+        let own = self.members.iter().filter(|member| member.stage == stage);
+        Lists::grouped(
+            self.members.last().map_or(0, |last| level(last) + 1),
+            own.map(|member| (level(member), member.row)),
+        )
+    }
+}

@@ -1,0 +1,155 @@
+//! The plan of one routine: the cheapest offer for each of its stages, and the layouts that those choose.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::levels::Levels;
+use super::offer::{Offer, Shape, Site};
+use super::request::Request;
+use super::stage::{Item, Stages};
+use super::system::System;
+use super::{Price, Ranking, TRACE, follow, narrow, ranking, stage_shapes};
+use crate::dag::{Layout, NodeId};
+use crate::error::Result;
+use crate::game::check::Checked;
+use crate::plan::{Addresses, Framing, Layouts, Node, Plan, Run};
+
+/// With more stages than this, and this many for each form, one loop over a table runs them all.
+const MOST_STAGES: usize = 256;
+const STAGES_PER_FORM: usize = 8;
+
+/// A plan for each of the request's units, and what the model says about them.
+#[derive(Clone, Debug)]
+pub(super) struct Planned {
+    pub checked: Checked,
+    pub price: Price,
+    pub ranking: Ranking,
+}
+
+/// The layouts of some tensors.
+#[derive(Clone)]
+pub(super) struct Arrangement {
+    pub layouts: Layouts,
+    /// For each tensor, whether its layout may no longer change.
+    pub is_settled: Vec<bool>,
+}
+
+/// The offer that is taken for a part of a routine.
+struct Choice {
+    /// For each unit.
+    nodes: Vec<Node>,
+    price: Price,
+    ranking: Ranking,
+}
+
+impl Choice {
+    /// The forced shape if that fits, and else the cheapest.
+    fn among(request: Request, mut offers: Vec<(&'static str, Offer)>) -> Self {
+        offers.sort_by(|a, b| a.1.price.cycles.total_cmp(&b.1.price.cycles));
+        let ranking = offers.iter().map(|(name, offer)| (*name, offer.price.cycles)).collect();
+        offers.sort_by_key(|offer| Some(offer.0) != request.settings.preferred());
+        let Offer { price, node } = offers.swap_remove(0).1;
+        Self { nodes: request.settings.units.iter().map(node).collect(), price, ranking }
+    }
+}
+
+/// Unless the request has a frame that the routine cannot keep to: it must then be one stage that needs no fill.
+pub(super) fn plan(mut request: Request, mut formals: Arrangement) -> Result<Option<Planned>> {
+    let (dag, settings) = (request.dag, request.settings);
+    if let Some(game) = settings.scratchpad {
+        let moves = Node::Moves(game.machine, Arc::new(game.placement.clone()), game.moves.clone());
+        return finish(request, formals.layouts, vec![moves], &[]).map(Some);
+    }
+    let (mut fills, mut choices) = (Vec::new(), Vec::new());
+    let is_too_long = |stages: &Stages| {
+        settings.shape.is_none() && stages.list.len() > MOST_STAGES.max(STAGES_PER_FORM * dag.forms.len())
+    };
+    match (settings.shape != Some(TRACE)).then(|| Stages::of(dag)).filter(|stages| !is_too_long(stages)) {
+        Some(stages) if request.framing.is_none() || stages.list.len() == 1 && stages.fills.is_empty() => {
+            for item in &stages.list {
+                let choice = choose(request, item, &mut formals);
+                request.room = request.room.map(|room| room.saturating_sub(choice.nodes[0].unrolled()));
+                choices.push(choice);
+            }
+            fills = stages.fills;
+        }
+        _ if request.framing.is_some() => return Ok(None),
+        _ => {
+            fills.extend((0..dag.tensors.len()).filter(|&tensor| dag.tensors[tensor].role.is_fresh()));
+            choices.push(Choice::among(request, vec![(TRACE, follow::offer(request))]));
+        }
+    }
+    let root = |unit: usize| {
+        let nodes = choices.iter().map(|choice| choice.nodes[unit].clone());
+        let whole = Node::Sequence(fills.iter().map(|&tensor| Node::Fill(tensor)).chain(nodes).collect());
+        request.framing.map_or(whole.clone(), |framing| in_tiles(request, framing, &whole))
+    };
+    finish(request, formals.layouts, (0..settings.units.len()).map(root).collect(), &choices).map(Some)
+}
+
+/// A system lays out the temps that it starts, and a stage may lay out an input in its order of use.
+fn choose(request: Request, item: &Item, formals: &mut Arrangement) -> Choice {
+    let dag = &**request.dag;
+    let layout = |tensor: usize, order: Vec<NodeId>| {
+        Some(Arc::new(Layout::new(&dag.tensors[tensor], order.len() as u64, order.into_iter().zip(0..))))
+    };
+    let choice = if item.section.system.is_some() {
+        let levels = Levels::of(dag, &item.stages, true);
+        for stage in &item.stages {
+            if !std::mem::replace(&mut formals.is_settled[stage.target], true) {
+                formals.layouts[stage.target] =
+                    layout(stage.target, levels.order(&dag.tensors[stage.target]));
+            }
+        }
+        let (addresses, is_settled) =
+            (Addresses::new(dag, &formals.layouts, None), vec![true; dag.tensors.len()]);
+        Choice::among(request, System::new(request, &item.stages, levels, &addresses, &is_settled).offers())
+    } else {
+        let addresses = Addresses::new(dag, &formals.layouts, request.framing);
+        let site = Site::new(request, &item.stages[0], &addresses, &formals.is_settled);
+        let offer = |shape: &&'static Shape| Some((shape.name, (shape.offer)(&site)?));
+        Choice::among(request, stage_shapes().par_iter().filter_map(offer).collect())
+    };
+    if let Some((tensor, order)) = narrow::streamed(dag, &choice.nodes[0]) {
+        formals.layouts[tensor] = layout(tensor, order);
+    }
+    let used = item.stages.iter().flat_map(|stage| stage.operands(dag).chain([stage.target]));
+    used.for_each(|tensor| formals.is_settled[tensor] = true);
+    choice
+}
+
+/// The one series of a node, with a child for each tile of the frame.
+fn in_tiles(request: Request, Framing { frame, .. }: &Framing, node: &Node) -> Node {
+    let mut last = None;
+    node.visit_runs(&mut |run| last = Some(run));
+    let Run { series, .. } = last.expect("a stage has rows");
+    let row = |block| request.dag.tensors[series.target].offset(series.blocks.get(block).targets[0]);
+    let tiles = Vec::from_iter((0..series.blocks.len()).map(|block| frame.tile(row(block) as usize)));
+    let blocks =
+        |tile: usize| tiles.partition_point(|&own| own < tile)..tiles.partition_point(|&own| own <= tile);
+    let tile = |blocks: Range<usize>| {
+        Node::Tile(Vec::from_iter((!blocks.is_empty()).then(|| Node::run(series, blocks))))
+    };
+    Node::Sequence((0..frame.slots.len()).map(blocks).map(tile).collect())
+}
+
+/// There is one root for each unit.
+fn finish(request: Request, layouts: Layouts, roots: Vec<Node>, choices: &[Choice]) -> Result<Planned> {
+    let plan = |(root, unit)| Plan {
+        layouts: layouts.clone(),
+        vector: request.vector(unit),
+        framing: request.framing.cloned(),
+        root,
+    };
+    let checked =
+        Checked::new(request.dag, roots.into_iter().zip(request.settings.units).map(plan).collect())?;
+    let mut price = Price::default();
+    choices.iter().for_each(|choice| price.add(&choice.price, 1.0));
+    Ok(Planned {
+        checked,
+        price,
+        ranking: ranking(&Vec::from_iter(choices.iter().map(|choice| choice.ranking.clone()))),
+    })
+}

@@ -1,0 +1,115 @@
+//! Translation validation (Pnueli, Siegel and Singerman, 1998) by random interpretation (Gulwani and Necula, 2003).
+//!
+//! The [IR](crate::ir) runs on the [`symbols`] of its inputs, tables and copies included, and so do the terms of the
+//! source in their order. All outputs must then be equal. A term that is lost, doubled or run on the wrong operand
+//! changes a symbol, while a legal reordering changes none. [`memory`] also refuses an access out of bounds, and one
+//! that races with another thread. [`order`] recovers from the run when each term ran and where each element lay.
+//!
+//! Nothing here knows a plan, or uses the code of the planner or of the lowering.
+
+mod interpreter;
+mod memory;
+mod order;
+mod source;
+mod symbols;
+#[cfg(test)]
+mod tests;
+
+use rayon::prelude::*;
+
+use crate::dag::{Dag, Placement, TermId};
+use crate::error::{Diagnostic, ErrorKind};
+use crate::ir::{Module, Shared, Table};
+use interpreter::Interpreter;
+use memory::{Array, Memory};
+use order::Observer;
+use source::Reference;
+
+/// The interpreter may take so many steps, and so many more for each term and each element.
+const LEAST_STEPS: u64 = 1 << 22;
+const STEPS_PER_ITEM: u64 = 64;
+
+/// What is wrong with the code.
+#[derive(Debug, PartialEq)]
+enum Fault {
+    /// This output has another value than the source gives it.
+    Differs(String),
+    /// It depends on memory that nothing has written.
+    Undefined(String),
+    OutOfBounds(Array, i64),
+    ReadOnly(Array),
+    /// Two threads touch one element, and one of them writes it.
+    Race(Array, i64),
+    /// An ill-typed expression, an unknown local or case, or a division by zero.
+    Malformed,
+    /// No fault: its loops are much longer than the kernel has terms.
+    TooLong,
+}
+
+impl From<Fault> for Diagnostic {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::TooLong => Self::new("the loops of this C are too long to be followed term by term")
+                .with_kind(ErrorKind::Limit),
+            fault => Self::internal(format_args!("the generated code is wrong: {fault:?}")),
+        }
+    }
+}
+
+/// A kernel's code beside its source, for one value of each parameter.
+pub(crate) struct Validator<'a> {
+    module: &'a Module,
+    values: &'a [i64],
+    reference: Reference<'a>,
+}
+
+impl<'a> Validator<'a> {
+    /// `dag` has all terms of the first phases of the kernel, and no lanes.
+    pub fn new(module: &'a Module, dag: &'a Dag, values: &'a [i64]) -> Self {
+        let layout = |tensor: usize| match &module.tables[module.signature.tensors[tensor].layout?] {
+            Table::Indices(positions) => Some(positions.as_slice()),
+            Table::Values(_) => None,
+        };
+        Self { module, values, reference: Reference::new(dag, (0..dag.tensors.len()).map(layout).collect()) }
+    }
+
+    /// Checks the code of every vector unit.
+    pub fn check(&self) -> Result<(), Diagnostic> {
+        let verdicts: Vec<_> =
+            (0..self.module.programs.len()).into_par_iter().map(|unit| self.run(unit, None)).collect();
+        Ok(verdicts.into_iter().collect::<Result<(), Fault>>()?)
+    }
+
+    /// Checks the code of the widest unit, and gives its order of the terms and its layout in lines of `line` words.
+    pub fn observe(&self, line: u64) -> Result<(Vec<TermId>, Placement), Diagnostic> {
+        let mut observer = Observer::new(&self.reference);
+        self.run(0, Some(&mut observer))?;
+        Ok((observer.order(), observer.placement(line)))
+    }
+
+    fn run<'r>(&'r self, unit: usize, observer: Option<&mut Observer<'r>>) -> Result<(), Fault> {
+        let (Reference { dag, finals, .. }, program) = (&self.reference, &self.module.programs[unit].1);
+        let steps = LEAST_STEPS
+            + STEPS_PER_ITEM * (dag.terms.len() + dag.terms.operands.items().len() + dag.variables) as u64;
+        let memory = Memory::new(self.module, self.values);
+        let mut interpreter = Interpreter::new(self.module, program, self.values, memory, steps, observer);
+        program.phases.iter().take(dag.phases()).try_for_each(|body| interpreter.block(body))?;
+        for (number, tensor) in dag.tensors.iter().enumerate() {
+            for node in tensor.nodes().filter(|_| tensor.role.is_output()) {
+                let position = self.reference.position(number, node) as i64;
+                let (found, name) = (
+                    interpreter.memory.read(Array::Shared(Shared::Tensor(number)), position)?.symbol,
+                    || tensor.name_at(tensor.offset(node), 0),
+                );
+                if found != finals[node] {
+                    return Err(if found == symbols::UNDEFINED {
+                        Fault::Undefined(name())
+                    } else {
+                        Fault::Differs(name())
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+}
