@@ -36,7 +36,7 @@ fn is_row(line: Line) -> bool {
     let row = || separator.cells(line);
     match row().next() {
         Some("") => row().any(is_number) && !counts_up(row().skip(1)),
-        Some(first) if is_number(first) || is_missing(first) => true,
+        Some(first) if is_number(&first.replace(',', ".")) || is_missing(first) => true,
         // `Size: 3` is a title.
         Some(_) if separator != Separator::Mark(':') => {
             2 * row().filter(|cell| is_number(cell)).count() >= row().count()
