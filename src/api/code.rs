@@ -10,7 +10,7 @@ use super::{Program, Schedule, Signature};
 use crate::dag::outline::Outline;
 use crate::dag::{Dag, Width};
 use crate::emit::c::{self, COptions, Files};
-use crate::emit::master_plan;
+use crate::emit::program_plan;
 use crate::error::{Diagnostic, Result};
 use crate::game::Trace;
 use crate::ir::Module;
@@ -245,7 +245,7 @@ impl CCode {
     /// Those of `out`.
     pub fn write_plan(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "plan of {}() for {}", self.name(), self.planning.units[0].name)?;
-        master_plan::write(&self.planning.planned.checked, out)?;
+        program_plan::write(&self.planning.planned.checked, out)?;
         writeln!(out, "\nmodelled at {} {}", self.cost(), self.cost_unit())?;
         let price = self.planning.units[0].price;
         self.planning
@@ -256,5 +256,19 @@ impl CCode {
             .filter(|&(_, count)| count >= 0.5)
             .try_for_each(|(event, count)| writeln!(out, "{count:>12.0} {event:?} at {}", price(event)))?;
         self.alternatives().try_for_each(|(shape, cost)| writeln!(out, "shape {shape}: {cost}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{COptions, ErrorKind, Kernel};
+
+    #[test]
+    fn a_summary_of_wrong_code_is_an_internal_error() {
+        let program =
+            Kernel::parse("k.peb", "in x: dense[4]; out y: dense[4]; y = x;").unwrap().check().unwrap();
+        let mut code = program.emit_c(&COptions::new("f")).unwrap();
+        std::sync::Arc::make_mut(&mut code.module).programs[0].1.phases[0].clear();
+        assert_eq!(code.try_summary().unwrap_err().kind(), ErrorKind::Internal);
     }
 }

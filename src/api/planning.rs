@@ -11,7 +11,7 @@ use crate::emit::c::{COptions, Style};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::game::Trace;
 use crate::machine::{Machine, Profile, Target};
-use crate::schedule::planner::{self, Mastered, Settings, TRACE};
+use crate::schedule::planner::{self, PlannedProgram, Settings, TRACE};
 use crate::schedule::{self, Options, Outcome, Scheduler};
 
 /// For a cache that is the only one, `auto` also plays the game on up to this many terms.
@@ -19,7 +19,7 @@ const MOST_PLAYED_TERMS: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub(super) struct Planning {
-    pub planned: Mastered,
+    pub planned: PlannedProgram,
     /// The game of a scratchpad.
     pub game: Option<Outcome>,
     pub units: &'static [Profile],
@@ -91,7 +91,7 @@ impl Planner<'_> {
         }
     }
 
-    fn for_scratchpad(&self, settings: Settings) -> Result<(Mastered, Outcome)> {
+    fn for_scratchpad(&self, settings: Settings) -> Result<(PlannedProgram, Outcome)> {
         if self.options.threads || self.options.shape.is_some() {
             return Err(Error::new(
                 "a scratchpad plays one trace, so it takes neither --threads nor --shape",
@@ -102,7 +102,7 @@ impl Planner<'_> {
         }
         let outcome = self.play(self.machine)?;
         let outline = self.term_by_term(&outcome.trace.dag, Some(&outcome.trace.placement), None)?;
-        Ok((planner::master(&outline, Settings { scratchpad: Some(&outcome.trace), ..settings })?, outcome))
+        Ok((planner::plan(&outline, Settings { scratchpad: Some(&outcome.trace), ..settings })?, outcome))
     }
 
     /// The outline of a game, or for a shape of sparse statements that is forced on dense ones. It warns if it is large.
@@ -126,11 +126,11 @@ impl Planner<'_> {
     }
 
     /// Without a game on the whole kernel.
-    fn by_shapes(&self, settings: Settings) -> Result<Mastered> {
-        let planned = planner::master(&*self.program.outline()?, settings)?;
+    fn by_shapes(&self, settings: Settings) -> Result<PlannedProgram> {
+        let planned = planner::plan(&*self.program.outline()?, settings)?;
         let Err(unfit) = planner::require_shape(settings.shape, &planned.ranking) else { return Ok(planned) };
         let Ok(dag) = self.program.symbolic() else { return Err(unfit.into()) };
-        let planned = planner::master(&self.term_by_term(&dag, None, None)?, settings)?;
+        let planned = planner::plan(&self.term_by_term(&dag, None, None)?, settings)?;
         planner::require_shape(settings.shape, &planned.ranking).map_err(|_| unfit)?;
         Ok(planned)
     }
@@ -146,7 +146,7 @@ impl Planner<'_> {
         self.program.outline().is_ok_and(is_in_reach) && self.program.symbolic().is_ok_and(fits)
     }
 
-    fn for_cache(&mut self, settings: Settings) -> Result<Mastered> {
+    fn for_cache(&mut self, settings: Settings) -> Result<PlannedProgram> {
         let (Settings { scheduler, threads, shape, fuse, has_outer_caches, .. }, order) =
             (settings, &self.options.order);
         match shape {
@@ -168,7 +168,7 @@ impl Planner<'_> {
             Ok(game) => {
                 let mut ranking = [game.ranking.clone(), by_shapes.ranking.clone()].concat();
                 ranking.sort_by(|a, b| a.1.total_cmp(&b.1));
-                Ok(Mastered {
+                Ok(PlannedProgram {
                     ranking,
                     ..if is_asked || game.price.cycles < by_shapes.price.cycles { game } else { by_shapes }
                 })
@@ -189,7 +189,7 @@ impl Planner<'_> {
     }
 
     /// A cache evicts by recency and holds the tables too, so `auto` plays on half of it.
-    fn follow(&mut self, settings: Settings) -> Result<Mastered> {
+    fn follow(&mut self, settings: Settings) -> Result<PlannedProgram> {
         let half = Machine { memory: self.machine.memory / 2, ..self.machine };
         let is_auto = self.options.scheduler == Scheduler::Auto && self.options.order.is_none();
         let outcome = match is_auto.then(|| self.play(half)) {
@@ -210,6 +210,6 @@ impl Planner<'_> {
         }
         let Trace { dag, placement, moves, .. } = &outcome.trace;
         let outline = self.term_by_term(dag, Some(placement), Some(moves.terms().collect()))?;
-        planner::master(&outline, Settings { shape: Some(TRACE), ..settings })
+        planner::plan(&outline, Settings { shape: Some(TRACE), ..settings })
     }
 }

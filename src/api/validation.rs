@@ -12,9 +12,9 @@ use crate::validate::Validator;
 
 /// Every compilation of up to this many terms and elements is validated.
 const MOST_VALIDATED: u64 = 1 << 16;
-/// What the first dynamic size is taken to be; each further one is one more. The first fills a strip and leaves a rest
-/// in several widths, and the second fills no vector.
-const SAMPLED_SIZES: [u64; 2] = [43, 3];
+/// What the first dynamic size is taken to be; each further one is two more. Of each list, the first that keeps within the
+/// limit is run. The long ones leave a remainder in every width of vector.
+const SAMPLED_SIZES: [&[u64]; 2] = [&[127, 31, 15], &[3]];
 
 /// A kernel with a value for each parameter.
 pub(super) struct Instance {
@@ -56,11 +56,12 @@ impl Program {
 
     /// Validates the code of every vector unit, if the kernel is small enough.
     pub(super) fn validate(&self, outline: &Outline, module: &Module) -> Result<()> {
-        let samples = if self.require_fixed_sizes().is_ok() { &SAMPLED_SIZES[..1] } else { &SAMPLED_SIZES };
-        for first in samples {
-            if let Some(Instance { values, dag }) =
-                self.instance(outline, module, |number| first + number as u64, MOST_VALIDATED)?
-            {
+        let samples = if self.require_fixed_sizes().is_ok() { &SAMPLED_SIZES[1..] } else { &SAMPLED_SIZES };
+        for sizes in samples {
+            let sample = |first: &u64| {
+                self.instance(outline, module, |number| first + 2 * number as u64, MOST_VALIDATED).transpose()
+            };
+            if let Some(Instance { values, dag }) = sizes.iter().find_map(sample).transpose()? {
                 unless_refused(Validator::new(module, &dag, &values).check().map_err(Into::into))?;
             }
         }

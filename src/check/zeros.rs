@@ -27,9 +27,8 @@ impl Support {
         let of = |inner| Self::of(inner, scalar);
         match formula {
             Formula::Operand(number) => Self::Operand(*number),
-            Formula::Literal(_) | Formula::Number(_) | Formula::Unary(Unary::Exp | Unary::Log, _) => {
-                Self::ALWAYS
-            }
+            Formula::Literal(_) | Formula::Number(_) => Self::ALWAYS,
+            Formula::Unary(op, _) if !op.keeps_zero() => Self::ALWAYS,
             Formula::Binary(Binary::Pow, _, power) if !keeps_zero(Binary::Pow, power, scalar) => Self::ALWAYS,
             Formula::Binary(Binary::Pow, base, _) => of(base),
             Formula::Unary(_, inner) | Formula::Binary(Binary::Div, inner, _) => of(inner),
@@ -104,9 +103,7 @@ pub(crate) fn without_absent(
     Ok(match formula {
         Formula::Operand(number) if absent[*number] => None,
         Formula::Operand(_) | Formula::Literal(_) | Formula::Number(_) => Some(formula.clone()),
-        Formula::Unary(op @ (Unary::Exp | Unary::Log), inner) => {
-            Some(Formula::Unary(*op, or_zero(left_of(inner)?)))
-        }
+        Formula::Unary(op, inner) if !op.keeps_zero() => Some(Formula::Unary(*op, or_zero(left_of(inner)?))),
         Formula::Binary(Binary::Pow, base, power) if !keeps_zero(Binary::Pow, power, scalar) => {
             Some(Formula::Binary(Binary::Pow, or_zero(left_of(base)?), or_zero(left_of(power)?)))
         }

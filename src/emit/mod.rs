@@ -3,5 +3,5 @@
 pub(crate) mod c;
 pub(crate) mod dot;
 pub(crate) mod json;
-pub(crate) mod master_plan;
 pub(crate) mod plan;
+pub(crate) mod program_plan;

@@ -2,6 +2,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
+use super::{BufferId, TableId};
 use crate::tensor::{Binary, Unary, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -30,7 +31,7 @@ pub(crate) enum Shared {
     /// A parameter of the kernel, by its number. A dynamic size is an [`Type::Index`], and any other is signed.
     Size(usize),
     /// A part of the workspace.
-    Buffer(usize),
+    Buffer(BufferId),
     Scratchpad,
 }
 
@@ -61,8 +62,8 @@ pub(crate) enum Expr {
     Local(String, Type),
     /// Each function is handed those that it uses.
     Shared(Shared),
-    /// The start of a table, by its number.
-    Table(usize),
+    /// The start of a table.
+    Table(TableId),
     Index(IndexOp, Box<Expr>, Box<Expr>),
     /// An index as a [`Type::Signed`].
     Signed(Box<Expr>),

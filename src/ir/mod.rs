@@ -9,17 +9,34 @@ mod expr;
 mod signature;
 mod stmt;
 
+use index_vec::IndexVec;
+
 use crate::machine::Profile;
 use crate::tensor::Value;
 pub(crate) use expr::{Expr, IndexOp, Shared, Type};
 pub(crate) use signature::{Coordinates, Listed, Signature};
 pub(crate) use stmt::{Function, Loop, Program, Stmt};
 
+index_vec::define_index_type! {
+    /// A table of a [`Module`].
+    pub(crate) struct TableId = u32;
+    DISPLAY_FORMAT = "{}";
+}
+index_vec::define_index_type! {
+    /// A function of a [`Program`].
+    pub(crate) struct FunctionId = u32;
+    DISPLAY_FORMAT = "{}";
+}
+index_vec::define_index_type! {
+    /// A part of the workspace.
+    pub(crate) struct BufferId = u32;
+}
+
 /// All the code of a kernel.
 #[derive(Clone, Debug)]
 pub(crate) struct Module {
     pub signature: Signature,
-    pub tables: Vec<Table>,
+    pub tables: IndexVec<TableId, Table>,
     /// One for each vector unit, the widest first.
     pub programs: Vec<(&'static Profile, Program)>,
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Shared;
+use super::{Shared, TableId};
 use crate::check::{Extent, Length, Parameter, Phase};
 use crate::syntax::Role;
 use crate::tensor::{Pattern, Scalar};
@@ -33,15 +33,15 @@ pub(crate) struct Listed {
     /// The elements of the plain layout, and of the one that the code uses.
     pub plain: Length,
     pub length: Length,
-    /// If it is permuted, the number of the table that tells where each element of the first lies in the second.
-    pub layout: Option<usize>,
+    /// If it is permuted, the table that tells where each element of the first lies in the second.
+    pub layout: Option<TableId>,
 }
 
-/// Tables by their numbers. An empty pattern has none.
+/// A pattern as tables. An empty pattern has none.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Coordinates {
     /// In place of the first coordinate: the number of rows, and the table of where each starts and the last ends.
-    pub starts: Option<(u64, usize)>,
+    pub starts: Option<(u64, TableId)>,
     /// The other coordinates of each entry.
-    pub axes: Vec<usize>,
+    pub axes: Vec<TableId>,
 }

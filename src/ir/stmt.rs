@@ -1,6 +1,8 @@
 //! Statements and functions.
 
-use super::Expr;
+use index_vec::IndexVec;
+
+use super::{Expr, FunctionId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Stmt {
@@ -16,8 +18,7 @@ pub(crate) enum Stmt {
     Switch(Expr, Vec<Vec<Stmt>>),
     /// A scope of its own for locals.
     Block(Vec<Stmt>),
-    /// Calls a function, by its number.
-    Call(usize, Vec<Expr>),
+    Call(FunctionId, Vec<Expr>),
     /// At a slot of the scratchpad, writes a line back and then fetches one. Each has its address and its words.
     Transfer {
         slot: Expr,
@@ -78,7 +79,7 @@ pub(crate) struct Function {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Program {
     /// Each calls only earlier ones. None is inlined.
-    pub functions: Vec<Function>,
+    pub functions: IndexVec<FunctionId, Function>,
     /// The body of each phase. A kernel that names none has one.
     pub phases: Vec<Vec<Stmt>>,
 }

@@ -2,26 +2,27 @@
 
 use std::hash::BuildHasher;
 
+use index_vec::IndexVec;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::axes;
 use crate::dag::{Dag, Form, Formula, NodeId, TermId, Update};
-use crate::ir::{Expr, Function, Loop, Program, Stmt, Table};
+use crate::ir::{Expr, Function, FunctionId, Loop, Program, Stmt, Table, TableId};
 use crate::machine::Profile;
 use crate::plan::{Addresses, Source};
 use crate::tensor::Value;
 
 /// A file's tables, each with its number. Equal ones are stored once, whichever vector unit asks.
 #[derive(Debug, Default)]
-pub(super) struct Tables(FxHashMap<Table, usize>);
+pub(super) struct Tables(FxHashMap<Table, TableId>);
 
 impl Tables {
     pub fn add(&mut self, table: Table) -> Expr {
         Expr::Table(self.number(table))
     }
 
-    pub fn number(&mut self, table: Table) -> usize {
-        let next = self.0.len();
+    pub fn number(&mut self, table: Table) -> TableId {
+        let next = TableId::new(self.0.len());
         *self.0.entry(table).or_insert(next)
     }
 
@@ -37,7 +38,7 @@ impl Tables {
     }
 
     /// The tables by number.
-    pub fn into_vec(self) -> Vec<Table> {
+    pub fn into_vec(self) -> IndexVec<TableId, Table> {
         let mut numbered: Vec<_> = self.0.into_iter().collect();
         numbered.sort_by_key(|&(_, number)| number);
         numbered.into_iter().map(|(table, _)| table).collect()
@@ -69,7 +70,7 @@ pub(super) enum Column {
     Values(Expr),
     /// Elements in memory.
     Narrow { base: Expr, positions: Indices },
-    /// The same, where each block has its own in one run: its position, and the number of the block's first term.
+    /// Elements that are contiguous within each block: where they start, and the number of the block's first term.
     Runs { base: Expr, starts: Indices, first: Expr },
     /// Rows in memory.
     Wide { base: Expr, positions: Indices, stride: Expr },
@@ -93,19 +94,18 @@ impl Column {
 /// The functions for one vector unit so far. Equal ones are stored once.
 #[derive(Default)]
 pub(super) struct Functions {
-    list: Vec<Function>,
-    /// By their hashes.
-    numbers: FxHashMap<u64, usize>,
+    list: IndexVec<FunctionId, Function>,
+    /// The functions by their hashes, for hash-consing.
+    numbers: FxHashMap<u64, FunctionId>,
 }
 
 impl Functions {
     /// Adds a function, and gives its number for [`Stmt::Call`].
-    pub fn add(&mut self, label: &'static str, parameters: Vec<Expr>, body: Vec<Stmt>) -> usize {
+    pub fn add(&mut self, label: &'static str, parameters: Vec<Expr>, body: Vec<Stmt>) -> FunctionId {
         let function = Function { label, parameters, body };
-        let known = self.numbers.entry(FxBuildHasher.hash_one(&function)).or_insert(self.list.len());
+        let known = self.numbers.entry(FxBuildHasher.hash_one(&function)).or_insert(self.list.next_idx());
         if self.list.get(*known) != Some(&function) {
-            *known = self.list.len();
-            self.list.push(function);
+            *known = self.list.push(function);
         }
         *known
     }

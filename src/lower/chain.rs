@@ -1,13 +1,13 @@
-//! The code of a [`Chain`]: loops over the outer axes and the strips, and in those the tasks.
+//! The code of a [`LoopChain`]: loops over the outer axes and the strips, and in those the tasks.
 
 use super::axes::{self, Names};
 use super::builder::{Indices, choose};
-use super::master::Lowering;
+use super::program::Lowering;
 use crate::check::Guard;
 use crate::dag::outline::{Call, View};
 use crate::ir::{Expr, Loop, Stmt, Type};
 use crate::lists::Lists;
-use crate::plan::{Action, Chain, Task};
+use crate::plan::{Action, LoopChain, Task};
 
 /// Where the loops around a chain stand.
 pub(super) struct Stand {
@@ -17,8 +17,8 @@ pub(super) struct Stand {
 }
 
 impl Lowering<'_> {
-    pub(super) fn chain(&mut self, first: usize, chain: &Chain) -> Vec<Stmt> {
-        let call = self.outline.steps[first].call().expect("the check allows no other");
+    pub(super) fn chain(&mut self, first: usize, chain: &LoopChain) -> Vec<Stmt> {
+        let call = self.outline.ops[first].call().expect("the check allows no other");
         let without_axes = call.bounds.iter().filter(|bound| bound.indices() == 0);
         let condition =
             axes::join(without_axes.map(|bound| axes::holds(&Guard::NotNegative(bound.clone()), &[])), false);
@@ -26,7 +26,7 @@ impl Lowering<'_> {
     }
 
     /// The loops over the axes that have no value in `at`.
-    fn around(&mut self, call: &Call, chain: &Chain, mut at: Vec<Expr>, names: &mut Names) -> Vec<Stmt> {
+    fn around(&mut self, call: &Call, chain: &LoopChain, mut at: Vec<Expr>, names: &mut Names) -> Vec<Stmt> {
         let (axis, mut code) = (at.len(), Vec::new());
         if axis == call.extents.len() {
             return self.tasks(call, chain, &Stand { at, width: Expr::Int(1) });
@@ -63,8 +63,8 @@ impl Lowering<'_> {
         code
     }
 
-    fn tasks(&mut self, call: &Call, chain: &Chain, stand: &Stand) -> Vec<Stmt> {
-        if chain.frame.is_none() {
+    fn tasks(&mut self, call: &Call, chain: &LoopChain, stand: &Stand) -> Vec<Stmt> {
+        if chain.tiling.is_none() {
             return chain
                 .actions
                 .iter()
@@ -72,8 +72,9 @@ impl Lowering<'_> {
                 .collect();
         }
         let [turn, part, tile] = ["turn", "part", "tile"].map(Expr::index);
-        let tasks =
-            Lists::from_iter(chain.phases.iter().flat_map(Lists::iter).map(|tasks| tasks.iter().copied()));
+        let tasks = Lists::from_iter(
+            chain.wavefronts.iter().flat_map(Lists::iter).map(|tasks| tasks.iter().copied()),
+        );
         let mut column = |field: fn(&Task) -> u32| {
             self.tables.indices(tasks.items().iter().map(|task| field(task).into()))
         };
@@ -91,14 +92,15 @@ impl Lowering<'_> {
             return vec![run(Expr::Int(0))];
         }
         let firsts = chain
-            .phases
+            .wavefronts
             .iter()
             .scan(0, |first, parts| Some(std::mem::replace(first, *first + parts.len() as u64)));
-        let (firsts, phase) = (self.tables.indices(firsts.chain([tasks.len() as u64])), Expr::index("phase"));
-        let parts = Loop::new(&part, firsts.get(&phase), firsts.get(phase.clone() + 1u64))
+        let (firsts, wavefront) =
+            (self.tables.indices(firsts.chain([tasks.len() as u64])), Expr::index("wavefront"));
+        let parts = Loop::new(&part, firsts.get(&wavefront), firsts.get(wavefront.clone() + 1u64))
             .parallel(true)
             .body(vec![run(part.clone())]);
-        vec![Loop::upto(&phase, chain.phases.len()).body(vec![parts])]
+        vec![Loop::upto(&wavefront, chain.wavefronts.len()).body(vec![parts])]
     }
 
     /// The address of a view's first element.
@@ -114,18 +116,18 @@ impl Lowering<'_> {
     pub(super) fn arguments(
         &mut self,
         call: &Call,
-        chain: &Chain,
-        stagings: &[Option<usize>],
+        chain: &LoopChain,
+        packings: &[Option<usize>],
         at: &[Expr],
     ) -> Vec<Expr> {
         let (outline, mut arguments) = (self.outline, Vec::new());
-        for ((view, staging), formal) in
-            call.views.iter().zip(stagings).zip(&outline.routines[call.routine].dag.tensors)
+        for ((view, packing), formal) in
+            call.views.iter().zip(packings).zip(&outline.routines[call.routine].dag.tensors)
         {
-            let [start, stride] = match (view, staging) {
+            let [start, stride] = match (view, packing) {
                 (None, _) => [Expr::Int(0), Expr::Int(0)],
-                (_, Some(staging)) => {
-                    [self.place(chain.stagings[*staging].place), Expr::Int(chain.stride(Some(call)))]
+                (_, Some(packing)) => {
+                    [self.place(chain.packings[*packing].place), Expr::Int(chain.stride(Some(call)))]
                 }
                 (Some(view), None) => {
                     let array = &outline.arrays[view.array];
@@ -144,29 +146,29 @@ impl Lowering<'_> {
     fn action(
         &mut self,
         first: &Call,
-        chain: &Chain,
+        chain: &LoopChain,
         action: &Action,
         stand: &Stand,
         tile: Option<&Expr>,
     ) -> Vec<Stmt> {
-        let (step, plan, stagings) = match action {
-            Action::Load(staging) | Action::Store(staging) => {
+        let (op, plan, packings) = match action {
+            Action::Load(packing) | Action::Store(packing) => {
                 return vec![self.copy(
                     first,
                     chain,
-                    &chain.stagings[*staging],
+                    &chain.packings[*packing],
                     matches!(action, Action::Load(_)),
                     stand,
                     tile,
                 )];
             }
-            Action::Run { step, plan, stagings } => (*step, *plan, stagings),
+            Action::Run { op, plan, packings } => (*op, *plan, packings),
         };
-        let call = self.outline.steps[step].call().expect("the check allows no other");
+        let call = self.outline.ops[op].call().expect("the check allows no other");
         let (arguments, (function, takes)) =
-            (self.arguments(call, chain, stagings, &stand.at), &self.routines[plan]);
+            (self.arguments(call, chain, packings, &stand.at), &self.routines[plan]);
         let taken = arguments.into_iter().zip(takes).filter(|pair| *pair.1).map(|pair| pair.0);
-        let first = [tile.cloned().unwrap_or(Expr::Int(0)), stand.width.clone()];
-        vec![Stmt::Call(*function, first.into_iter().chain(taken).collect())]
+        let first = tile.cloned().into_iter().chain([stand.width.clone()]);
+        vec![Stmt::Call(*function, first.chain(taken).collect())]
     }
 }

@@ -1,12 +1,13 @@
-//! Checked plans as loops, tables and vectors, in the [IR](crate::ir). Nothing here changes the order of the work.
+//! Checked plans as loops, tables and vectors, in the [IR](crate::ir). It may split a sum, but moves no term between blocks.
 
 mod axes;
 mod builder;
 mod chain;
 mod copies;
 mod driver;
-mod master;
+mod fusion;
 mod nest;
+mod program;
 mod rows;
 mod scratchpad;
 mod signature;
@@ -14,6 +15,5 @@ mod strips;
 mod tape;
 mod tree;
 mod unrolled;
-mod wave;
 
-pub(crate) use master::lower;
+pub(crate) use program::lower;

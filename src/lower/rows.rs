@@ -24,16 +24,16 @@ struct Cursor {
 
 struct StepTables<'a> {
     form: &'a Form,
-    /// `None` for an operand that is the target. Rows go by read, and all else by term.
+    /// `None` for an operand that is the target. Rows are indexed per read, and all else per term.
     columns: Vec<Option<Column>>,
-    /// That of the reads; and if some are shared, that of the terms.
+    /// The cursor of the reads, and one for the terms if some share a read.
     cursors: Vec<Cursor>,
 }
 
 struct Prefetches {
     ahead: usize,
     rows: Column,
-    /// For each block.
+    /// The rows that each block prefetches.
     rate: usize,
     line_lanes: usize,
 }
@@ -43,7 +43,7 @@ pub(super) struct RowLoops<'a> {
     cut: Cut,
     width: Expr,
     blocks: usize,
-    /// Of each run.
+    /// The first block of each run, and its end.
     bounds: [Indices; 2],
     targets: Column,
     /// What a target starts from, if not from memory.

@@ -1,4 +1,4 @@
-//! The scratchpad style: code that plays a game, move for move.
+//! The scratchpad style: a bytecode interpreter that plays a game, move for move.
 //!
 //! The moves become a table of instructions, each a code and then its arguments, and the C is a loop that
 //! interprets them. Slots are assigned here, so a REMOVE needs no instruction.

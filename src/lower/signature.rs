@@ -4,21 +4,24 @@ use std::collections::BTreeSet;
 
 use super::builder::Tables;
 use crate::check::{Extent, Length};
-use crate::game::check::CheckedMaster;
+use crate::game::check::CheckedProgram;
 use crate::ir::{Coordinates, Listed, Shared, Signature, Table, index_bytes};
 use crate::tensor::Pattern;
 
 /// The caller can ask for the `patterns` of these tensors.
 pub(super) fn of(
-    master: &CheckedMaster,
+    checked: &CheckedProgram,
     patterns: &BTreeSet<usize>,
     scratchpad: Option<u64>,
     tables: &mut Tables,
 ) -> Signature {
-    let (kernel, arrays) = (&master.outline().kernel, &master.outline().arrays);
+    let (kernel, arrays) = (&checked.outline().kernel, &checked.outline().arrays);
     let listed = |(number, optional): (usize, bool)| {
         let (declared, array) = (&kernel.tensors[number], &arrays[number]);
-        let pattern = array.pattern.clone().map(|pattern| Pattern::leading(pattern, declared.sparse_rank()));
+        let without_blocks = |pattern| {
+            if declared.block_rank > 0 { Pattern::leading(pattern, declared.sparse_rank()) } else { pattern }
+        };
+        let pattern = array.pattern.clone().map(without_blocks);
         let layout = array.layout.as_ref().filter(|_| declared.role.is_argument());
         Listed {
             name: declared.name.clone(),
@@ -37,7 +40,11 @@ pub(super) fn of(
             layout: layout.map(|layout| tables.number(Table::Indices(layout.positions.clone()))),
         }
     };
-    let buffers = (0..).map(Shared::Buffer).zip(master.plan().buffers.iter().cloned());
+    let buffers = checked
+        .plan()
+        .buffers
+        .iter_enumerated()
+        .map(|(buffer, length)| (Shared::Buffer(buffer), length.clone()));
     Signature {
         scalar: kernel.scalar,
         tensors: kernel.optional_tensors().into_iter().enumerate().map(listed).collect(),

@@ -1,4 +1,4 @@
-//! Loops over the strips of the symbolic index.
+//! Strip-mined loops over the lanes, with remainders in ever narrower vectors.
 
 use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::plan::{Cut, Piece};

@@ -56,7 +56,7 @@ pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -
     body
 }
 
-/// The code of one tile of a plan that has a frame.
+/// The code of one tile of a plan that has a sparse tiling.
 pub(super) fn tile(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan, tile: &Expr) -> Vec<Stmt> {
     let parts = plan.root.children().iter().map(|tile| runs(&leaves(tile))).collect();
     Driver::new(builder, &mut Setting { tapes, span: None }, parts, false).part(tile, None)

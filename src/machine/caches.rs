@@ -1,4 +1,5 @@
-//! The cache model: where the lines of a sequence of uses come from, if each level evicts by recency.
+//! The cache model: which level serves each line, if all are fully associative and LRU (Mattson and others, 1970). It
+//! follows single rows and lines, whole tiles, or a sequential pass over an array.
 
 use super::cycles::{Event, Origin, Tally};
 use super::lru::Lru;
@@ -7,8 +8,14 @@ use super::profile::{LINE_BYTES, Profile};
 /// A processor foresees an item that follows one which was used this many uses ago, or fewer.
 const STREAM_WINDOW: u32 = 48;
 
-const EVENTS: [fn(Origin) -> Event; 6] =
-    [Event::Line, Event::Written, Event::Sudden, Event::Awaited, Event::Held, Event::Stray];
+const EVENTS: [fn(Origin) -> Event; 6] = [
+    Event::Line,
+    Event::Written,
+    Event::UnprefetchedMiss,
+    Event::LoadStall,
+    Event::StoreStall,
+    Event::ScatteredMiss,
+];
 
 /// The levels between the registers and slow memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +61,7 @@ pub(crate) struct Use {
     pub room: u32,
     pub writes: bool,
     /// Of a row: the lines that come before the processor has caught on, if it did not foresee the row.
-    pub sudden: Option<f64>,
+    pub unprefetched: Option<f64>,
     /// The item with the next number starts where this one ends.
     pub is_adjacent: bool,
 }
@@ -67,7 +74,7 @@ pub(crate) struct CacheModel {
     /// How many of them its tables miss.
     streamed: usize,
     /// For each item, when the one before it was last used.
-    heralded: Vec<u32>,
+    predecessor_used: Vec<u32>,
     now: u32,
     /// For each origin: the count of each of [`EVENTS`].
     counts: [[f64; 6]; 3],
@@ -78,12 +85,12 @@ impl CacheModel {
     /// again after each `round` bytes.
     pub fn new(caches: Caches, items: usize, footprint: f64, round: f64) -> Self {
         let levels: Vec<Lru> = caches.exceeded(footprint).map(|bytes| Lru::new(items, bytes)).collect();
-        let heralded = vec![0; if levels.is_empty() { 0 } else { items + 1 }];
+        let predecessor_used = vec![0; if levels.is_empty() { 0 } else { items + 1 }];
         Self {
             caches,
             levels,
             streamed: caches.exceeded(round).count(),
-            heralded,
+            predecessor_used,
             now: STREAM_WINDOW,
             counts: [[0.0; 6]; 3],
         }
@@ -99,7 +106,14 @@ impl CacheModel {
             for &(item, bytes) in uses {
                 let (lines, room) =
                     (bytes as f64 / caches.line_bytes as f64, (bytes as f64 / profile.usable_cache) as u32);
-                model.touch(Use { item, lines, room, writes: false, sudden: Some(0.0), is_adjacent: false });
+                model.touch(Use {
+                    item,
+                    lines,
+                    room,
+                    writes: false,
+                    unprefetched: Some(0.0),
+                    is_adjacent: false,
+                });
             }
         }
         model.counts[0][0] *= f64::from(caches.outer.is_none());
@@ -111,28 +125,28 @@ impl CacheModel {
         self.levels.is_empty()
     }
 
-    pub fn touch(&mut self, Use { item, lines, room, writes, sudden, is_adjacent }: Use) {
+    pub fn touch(&mut self, Use { item, lines, room, writes, unprefetched, is_adjacent }: Use) {
         if self.is_idle() {
             return;
         }
         self.now += 1;
-        self.heralded[item + 1] = self.now;
+        self.predecessor_used[item + 1] = self.now;
         for (level, counts) in self.levels.iter_mut().zip(&mut self.counts) {
             if !level.misses(item, room) {
                 return;
             }
-            let [all, written, unforeseen, awaited, held, stray] = counts;
+            let [all, written, unforeseen, load_stalls, store_stalls, scattered] = counts;
             *all += lines;
             *written += if writes { lines } else { 0.0 };
-            match sudden {
-                _ if is_adjacent && self.now - self.heralded[item] <= STREAM_WINDOW => {}
+            match unprefetched {
+                _ if is_adjacent && self.now - self.predecessor_used[item] <= STREAM_WINDOW => {}
                 Some(lines) => {
                     *unforeseen += lines;
-                    *if writes { held } else { awaited } += lines;
+                    *if writes { store_stalls } else { load_stalls } += lines;
                 }
                 None => {
-                    *stray += lines;
-                    *held += if writes { lines } else { 0.0 };
+                    *scattered += lines;
+                    *store_stalls += if writes { lines } else { 0.0 };
                 }
             }
         }
@@ -156,8 +170,9 @@ impl CacheModel {
         for (origin, counts) in Origin::ALL.into_iter().zip(self.counts) {
             let events = EVENTS.into_iter().map(|event| event(origin)).zip(counts);
             // The core looks far enough ahead for the second cache.
-            let is_real =
-                |event| !matches!(event, Event::Awaited(Origin::Second) | Event::Held(Origin::Second));
+            let is_real = |event| {
+                !matches!(event, Event::LoadStall(Origin::Second) | Event::StoreStall(Origin::Second))
+            };
             events.filter(|&(event, _)| is_real(event)).for_each(|(event, count)| tally.add(event, count));
         }
         tally
@@ -179,7 +194,7 @@ mod tests {
                 lines: 1.0,
                 room: 64,
                 writes: false,
-                sudden: Some(1.0),
+                unprefetched: Some(1.0),
                 is_adjacent: true,
             });
         }
@@ -198,9 +213,11 @@ mod tests {
 
     #[test]
     fn a_run_is_foreseen_and_a_leap_is_not() {
-        let sudden =
-            |step| rounds(CACHES, 211, step).cycles(|event| f64::from(event == Event::Sudden(Origin::Third)));
-        assert_eq!([sudden(1), sudden(2)], [2.0, 422.0]);
+        let unprefetched = |step| {
+            rounds(CACHES, 211, step)
+                .cycles(|event| f64::from(event == Event::UnprefetchedMiss(Origin::Third)))
+        };
+        assert_eq!([unprefetched(1), unprefetched(2)], [2.0, 422.0]);
     }
 
     #[test]

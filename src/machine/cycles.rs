@@ -48,7 +48,7 @@ pub(crate) enum Event {
     /// A jump to other code, by a table.
     Dispatch,
     /// What that costs more if the processor cannot remember all such jumps.
-    Forgotten,
+    BranchTargetMiss,
     /// A value that goes through memory to a term which waits for it.
     Chain,
     /// A line that is brought in.
@@ -56,13 +56,13 @@ pub(crate) enum Event {
     /// What a line costs more if it goes back.
     Written(Origin),
     /// What a line of a row costs more if the processor does not foresee it.
-    Sudden(Origin),
+    UnprefetchedMiss(Origin),
     /// What such a line of a source costs more again, unless a prefetch has asked for it.
-    Awaited(Origin),
+    LoadStall(Origin),
     /// The same for a target, row or element, whose sums cannot start without it.
-    Held(Origin),
+    StoreStall(Origin),
     /// What the line of a single element costs more if the processor does not foresee it.
-    Stray(Origin),
+    ScatteredMiss(Origin),
     /// A line from beyond a cache that is the only one.
     Transfer,
 }
@@ -70,8 +70,17 @@ pub(crate) enum Event {
 impl Event {
     /// Whether it is a miss of the first cache.
     fn is_stall(self) -> bool {
-        use Event::{Awaited, Held, Line, Stray, Sudden, Transfer, Written};
-        matches!(self, Line(_) | Written(_) | Sudden(_) | Awaited(_) | Held(_) | Stray(_) | Transfer)
+        use Event::{Line, LoadStall, ScatteredMiss, StoreStall, Transfer, UnprefetchedMiss, Written};
+        matches!(
+            self,
+            Line(_)
+                | Written(_)
+                | UnprefetchedMiss(_)
+                | LoadStall(_)
+                | StoreStall(_)
+                | ScatteredMiss(_)
+                | Transfer
+        )
     }
 }
 
@@ -98,7 +107,7 @@ impl Tally {
 
     /// The events if the code asks for distant rows ahead, with so many `prefetches`.
     pub fn prefetching(&self, prefetches: f64) -> Self {
-        let is_hidden = |event| matches!(event, Event::Awaited(_) | Event::Held(_));
+        let is_hidden = |event| matches!(event, Event::LoadStall(_) | Event::StoreStall(_));
         let mut tally = Self(self.iter().filter(|&(event, _)| !is_hidden(event)).collect());
         tally.add(Event::Prefetch, prefetches);
         tally
@@ -127,8 +136,9 @@ mod tests {
 
     #[test]
     fn prefetches_spare_the_wait_but_not_the_traffic() {
-        let plain =
-            Tally([Event::Line, Event::Awaited, Event::Held].map(|event| (event(Third), 10.0)).to_vec());
+        let plain = Tally(
+            [Event::Line, Event::LoadStall, Event::StoreStall].map(|event| (event(Third), 10.0)).to_vec(),
+        );
         assert_eq!(plain.prefetching(3.0).0, [(Event::Line(Third), 10.0), (Event::Prefetch, 3.0)]);
     }
 }

@@ -1,4 +1,4 @@
-//! A cache that evicts what was used least recently.
+//! A fully associative LRU cache of items that differ in size.
 
 #[derive(Clone, Copy)]
 struct Link {

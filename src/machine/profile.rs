@@ -154,7 +154,7 @@ fn zen(event: Event) -> f64 {
         Event::Position => 0.33,
         Event::Reduction => 2.6,
         Event::Dispatch => 24.0,
-        Event::Forgotten => 15.0,
+        Event::BranchTargetMiss => 15.0,
         Event::Chain => 3.2,
         Event::Line(Second) => 1.1,
         Event::Line(Third) => 0.41,
@@ -162,17 +162,17 @@ fn zen(event: Event) -> f64 {
         Event::Written(Second) => 0.23,
         Event::Written(Third) => 0.42,
         Event::Written(Memory) => 1.9,
-        Event::Sudden(Second) => 0.34,
-        Event::Sudden(Third) => 2.2,
-        Event::Sudden(Memory) => 9.9,
-        Event::Awaited(Memory) => 6.5,
-        Event::Awaited(_) => 0.29,
-        Event::Held(Memory) => 33.0,
-        Event::Held(_) => 6.1,
-        Event::Stray(Second) => 0.096,
-        Event::Stray(Third) => 2.7,
+        Event::UnprefetchedMiss(Second) => 0.34,
+        Event::UnprefetchedMiss(Third) => 2.2,
+        Event::UnprefetchedMiss(Memory) => 9.9,
+        Event::LoadStall(Memory) => 6.5,
+        Event::LoadStall(_) => 0.29,
+        Event::StoreStall(Memory) => 33.0,
+        Event::StoreStall(_) => 6.1,
+        Event::ScatteredMiss(Second) => 0.096,
+        Event::ScatteredMiss(Third) => 2.7,
         // No measured case has these two.
-        Event::Stray(Memory) => 8.0,
+        Event::ScatteredMiss(Memory) => 8.0,
         Event::Transfer => 12.0,
     }
 }
@@ -184,9 +184,10 @@ fn neoverse(event: Event) -> f64 {
         Event::Slot | Event::Wait | Event::Chain | Event::Transfer => zen(event),
         Event::Misprediction => 11.0,
         Event::Lane => 2.0 * zen(event),
-        Event::Line(Second) | Event::Written(Second) | Event::Sudden(Second) | Event::Stray(Second) => {
-            zen(event)
-        }
+        Event::Line(Second)
+        | Event::Written(Second)
+        | Event::UnprefetchedMiss(Second)
+        | Event::ScatteredMiss(Second) => zen(event),
         _ => 1.5 * zen(event),
     }
 }

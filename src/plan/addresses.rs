@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::chain::Framing;
+use super::chain::TiledFormals;
 use crate::dag::{Dag, Layout, NodeId};
 
 /// For each formal, its layout unless that is the plain one.
@@ -15,12 +15,12 @@ pub(crate) struct Addresses<'a> {
 }
 
 impl<'a> Addresses<'a> {
-    /// The formals of a `framing` lie as that says.
-    pub fn new(dag: &'a Dag, layouts: &Layouts, framing: Option<&Framing>) -> Self {
+    /// Tiled formals lie as their sparse tiling says.
+    pub fn new(dag: &'a Dag, layouts: &Layouts, tiled: Option<&TiledFormals>) -> Self {
         let mut layouts = layouts.clone();
-        if let Some(Framing { frame, formals }) = framing {
-            let positions = (0..frame.order.len()).map(|row| frame.position(row)).collect();
-            let tiled = Arc::new(Layout { positions, length: frame.length() });
+        if let Some(TiledFormals { tiling, formals }) = tiled {
+            let positions = (0..tiling.order.len()).map(|row| tiling.position(row)).collect();
+            let tiled = Arc::new(Layout { positions, length: tiling.length() });
             layouts
                 .iter_mut()
                 .zip(formals)

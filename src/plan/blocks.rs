@@ -1,4 +1,4 @@
-//! Blocks: the game in the registers.
+//! Register blocks.
 //!
 //! A *block* loads a few targets, runs terms on them, and stores them. Its terms come in *passes*, each a loop
 //! whose rounds are all of one kind. Nothing is padded, so a NaN reaches only what depends on it.

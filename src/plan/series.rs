@@ -26,7 +26,7 @@ pub(crate) enum Source {
 }
 
 impl Source {
-    /// Of an operand of `terms`, which have one form, and all or none of which have their target there.
+    /// The source of an operand of `terms`. They have one form, and the operand is the target in all or in none.
     pub fn of(dag: &Dag, terms: &[TermId], operand: usize) -> Self {
         let (first, tensor) = (terms[0], dag.form(terms[0]).operands[operand]);
         if dag.operands(first)[operand] == dag.target(first) {

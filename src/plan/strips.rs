@@ -1,4 +1,4 @@
-//! Cuts the symbolic index into strips that fit in registers.
+//! Strip mining: cuts the lanes into strips that fit in vector registers.
 
 use std::ops::Range;
 

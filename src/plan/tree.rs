@@ -1,10 +1,10 @@
-//! The tree of a plan, and the order that it stands for.
+//! The plan of a routine: a tree of loops and tiles over runs of register blocks.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::addresses::Layouts;
-use super::chain::Framing;
+use super::chain::TiledFormals;
 use super::moves::Moves;
 use super::series::{Code, Series};
 use super::strips::{Cut, spans};
@@ -57,8 +57,8 @@ pub(crate) struct Plan {
     pub layouts: Layouts,
     /// The lanes of a vector in straight-line code.
     pub vector: u64,
-    /// With a frame, the root has one child for each of its tiles.
-    pub framing: Option<Framing>,
+    /// With a sparse tiling, the root has one child for each of its tiles.
+    pub tiled: Option<TiledFormals>,
     pub root: Node,
 }
 

@@ -62,6 +62,10 @@ impl Unary {
     /// Those that are written as calls.
     pub const FUNCTIONS: [Self; 6] = [Self::Abs, Self::Sqrt, Self::Exp, Self::Log, Self::Tanh, Self::Erf];
 
+    pub fn keeps_zero(self) -> bool {
+        !matches!(self, Self::Exp | Self::Log)
+    }
+
     pub fn symbol(self) -> &'static str {
         match self {
             Self::Neg => "-",

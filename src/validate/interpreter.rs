@@ -2,9 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Fault;
-use super::memory::{Array, Datum, Memory};
-use super::order::{History, Observer};
+use super::memory::{Array, Datum, Fault, History, Memory};
+use super::order::Observer;
 use super::symbols::Symbol;
 use crate::check::Origin;
 use crate::ir::{Expr, IndexOp, Loop, Module, Program, Shared, Stmt, Type};
@@ -155,7 +154,12 @@ impl<'a, 'o> Interpreter<'a, 'o> {
                 .and_then(|case| self.block(cases.get(case as usize).ok_or(Fault::Malformed)?)),
             Stmt::Block(body) => self.block(body),
             Stmt::Call(function, arguments) => {
-                let function = &self.program.functions[*function];
+                let function = self
+                    .program
+                    .functions
+                    .get(*function)
+                    .filter(|own| own.parameters.len() == arguments.len())
+                    .ok_or(Fault::Malformed)?;
                 let pairs = function.parameters.iter().zip(arguments);
                 let contents = pairs
                     .map(|(parameter, argument)| self.content(parameter, argument))

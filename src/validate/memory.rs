@@ -5,10 +5,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::Fault;
-use super::order::History;
 use super::symbols::{Symbol, UNDEFINED};
-use crate::ir::{Module, Shared, Table};
+use crate::ir::{Module, Shared, Table, TableId};
 use crate::syntax::Role;
 
 const PAGE: i64 = 64;
@@ -16,7 +14,35 @@ const PAGE: i64 = 64;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Array {
     Shared(Shared),
-    Table(usize),
+    Table(TableId),
+}
+
+/// What is wrong with the code.
+#[derive(Debug, PartialEq)]
+pub(super) enum Fault {
+    /// This output has another value than the source gives it.
+    Differs(String),
+    /// It depends on memory that nothing has written.
+    Undefined(String),
+    OutOfBounds(Array, i64),
+    ReadOnly(Array),
+    /// Two threads touch one element, and one of them writes it.
+    Race(Array, i64),
+    /// An ill-typed expression, an unknown local or case, or a division by zero.
+    Malformed,
+    /// No fault: its loops are much longer than the kernel has terms.
+    TooLong,
+}
+
+/// The last accumulation into a value, by its number.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct History(pub u32);
+
+impl History {
+    /// The value is an input, a literal, a copy, or has been recognised.
+    pub const NONE: Self = Self(0);
+    /// It is the result of a formula.
+    pub const COMPUTED: Self = Self(1);
 }
 
 /// An element, with how it was computed.

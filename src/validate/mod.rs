@@ -21,30 +21,13 @@ use crate::dag::{Dag, Placement, TermId};
 use crate::error::{Diagnostic, ErrorKind};
 use crate::ir::{Module, Shared, Table};
 use interpreter::Interpreter;
-use memory::{Array, Memory};
+use memory::{Array, Fault, Memory};
 use order::Observer;
 use source::Reference;
 
 /// The interpreter may take so many steps, and so many more for each term and each element.
 const LEAST_STEPS: u64 = 1 << 22;
 const STEPS_PER_ITEM: u64 = 64;
-
-/// What is wrong with the code.
-#[derive(Debug, PartialEq)]
-enum Fault {
-    /// This output has another value than the source gives it.
-    Differs(String),
-    /// It depends on memory that nothing has written.
-    Undefined(String),
-    OutOfBounds(Array, i64),
-    ReadOnly(Array),
-    /// Two threads touch one element, and one of them writes it.
-    Race(Array, i64),
-    /// An ill-typed expression, an unknown local or case, or a division by zero.
-    Malformed,
-    /// No fault: its loops are much longer than the kernel has terms.
-    TooLong,
-}
 
 impl From<Fault> for Diagnostic {
     fn from(fault: Fault) -> Self {

@@ -9,23 +9,12 @@ use std::collections::BTreeSet;
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::memory::{Array, Datum};
+use super::memory::{Array, Datum, History};
 use super::source::Reference;
 use super::symbols::Symbol;
 use crate::dag::{NodeId, Placement, TermId};
 use crate::ir::Shared;
 use crate::lists::Lists;
-
-/// The last accumulation into a value, by its number.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct History(u32);
-
-impl History {
-    /// The value is an input, a literal, a copy, or has been recognised.
-    pub const NONE: Self = Self(0);
-    /// It is the result of a formula.
-    pub const COMPUTED: Self = Self(1);
-}
 
 pub(super) struct Observer<'a> {
     reference: &'a Reference<'a>,

@@ -4,6 +4,9 @@
 //! that differ have equal symbols with a probability of at most d / 2^61 (Schwartz, 1980; Zippel, 1979). Any other
 //! reduction is an associative and commutative operation with the right identity. A function in a formula is a hash
 //! of its arguments, but for the zeros that the language lets it keep.
+//!
+//! A literal or a const, other than 0 and 1, is a hash of 44 bits under a tag for its sign. So code that folds
+//! constants, or relies on `min` being idempotent, would be refused; and a term with a zero coefficient is not seen.
 
 use std::cmp::Ordering;
 
@@ -63,7 +66,7 @@ impl Symbol {
         Self(sign << LITERAL_BITS | hash([u64::MAX - 1, value.0, 0]).0 >> (61 - LITERAL_BITS))
     }
 
-    /// How it compares with zero, if it is a literal.
+    /// How it compares with zero, if it has the tag of a literal. Another symbol rarely has, and then on both sides.
     fn sign(self) -> Option<Ordering> {
         match (self, self.0 >> LITERAL_BITS) {
             (ZERO, _) => Some(Ordering::Equal),
@@ -76,7 +79,7 @@ impl Symbol {
         match (op, self) {
             (_, UNDEFINED) => UNDEFINED,
             (Unary::Neg, _) => sub(ZERO, self),
-            (Unary::Abs | Unary::Sqrt | Unary::Tanh | Unary::Erf, ZERO) => ZERO,
+            (_, ZERO) if op.keeps_zero() => ZERO,
             _ => hash([u64::MAX - 2, op as u64, self.0]),
         }
     }

@@ -34,6 +34,7 @@ fn change_first(module: &mut Module, mut change: impl FnMut(&mut Vec<Stmt>) -> b
             Stmt::For(each) => visit(&mut each.body, change),
             Stmt::If(_, body) | Stmt::Block(body) => visit(body, change),
             Stmt::Switch(_, cases) => cases.iter_mut().any(|case| visit(case, change)),
+            Stmt::Either(_, bodies) => bodies.iter_mut().any(|body| visit(body, change)),
             _ => false,
         };
         block.iter_mut().any(inner) || change(block)

@@ -29,7 +29,9 @@ int main(void) {
             for (int own = 0; own < SYSTEMS; own++) if (!(error[own] < 1e-14)) abort();
             x[0] += 1e-6;
             k_check(work, SIZE_AND a, b, x, error, residual);
-            if (!(error[0] > 1e-8) || !(fabs(residual[0]) > 1e-7)) abort();
+            double left = 0;
+            for (int row = 0; row < N; row++) left += fabs(residual[row * SYSTEMS]);
+            if (!(error[0] > 1e-8) || !(left > 1e-7)) abort();
             x[0] = right;
 #endif
             for (size_t at = 0; at < entries * SYSTEMS; at++) {

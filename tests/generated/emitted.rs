@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::process::Command;
 
-use pebblec::{COptions, Effort, Machine, Program, Scheduler, Style, Target};
+use pebblec::{CCode, COptions, Effort, Machine, Program, Scheduler, Style, Target};
 use rayon::prelude::*;
 
 use crate::generate::Scale;
@@ -28,19 +28,22 @@ const FLAGS: [&str; 8] = [
     "-fno-sanitize-recover=all",
 ];
 
-/// Words of a plan, each of which a long run must meet.
+/// So many further seeds are searched for kernels with the features that a run has not met.
+const SEARCHED_SEEDS: u64 = 3000;
+
+/// Words of a plan, each of which every run must meet.
 const FEATURES: [&str; 16] = [
     "shape columns",
     "phase 2 begins",
     "lanes, in parallel",
     "shape mirror",
-    "wave,",
-    "is a ring",
+    "skewed fusion,",
+    "is folded",
     "in parallel bands",
     "tiles of",
     "panels",
     "packed",
-    "chain over",
+    "sparse tiling with",
     "renumbered",
     "parallel part",
     "copy",
@@ -78,7 +81,7 @@ fn options(name: &str, program: &Program, has_phases: bool, scale: Scale, dice: 
                 dice.pick(&[Scheduler::Auto, Scheduler::Auto, Scheduler::Exact, Scheduler::SourceOrder]);
             options.with_machine(machine(program, dice)).with_scheduler(scheduler).with_effort(Effort::Fast)
         }
-        // In small caches, these sizes are enough for waves, panels and rings.
+        // In small caches, these sizes are enough for skewed fusion, panels and folded storage.
         Scale::Large if dice.chance(70) => options
             .with_machine(Machine::new(dice.pick(&[64, 256, 1024]), 4))
             .with_outer_caches(dice.chance(30))
@@ -87,7 +90,20 @@ fn options(name: &str, program: &Program, has_phases: bool, scale: Scale, dice: 
     }
 }
 
-fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
+/// A generated kernel, and its C under generated options.
+struct Compiled {
+    kernel: Kernel,
+    /// With fixed sizes.
+    program: Program,
+    options: COptions,
+    code: CCode,
+    plan: String,
+    scale: Scale,
+    dice: Dice,
+    context: Context,
+}
+
+fn compile(seed: u64) -> Compiled {
     let scale = if seed.is_multiple_of(3) { Scale::Small } else { Scale::Large };
     let (mut kernel, program, mut dice) = case(seed, scale);
     let name = format!("kernel{seed}");
@@ -118,15 +134,21 @@ fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
     let mut plan = Vec::new();
     code.write_plan(&mut plan).unwrap();
     let plan = String::from_utf8(plan).unwrap();
+    context.0 += &format!("shape {:?}\n{plan}", options.shape);
+    Compiled { kernel, program, options, code, plan, scale, dice, context }
+}
+
+fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
+    let Compiled { kernel, program, mut options, code, plan, scale, mut dice, context } = compile(seed);
+    let name = code.name().to_owned();
     FEATURES
         .into_iter()
         .filter(|feature| plan.contains(feature))
         .for_each(|feature| *tally.entry(feature).or_default() += 1);
     *tally.entry("several dynamic sizes").or_default() += u64::from(kernel.arguments().len() > 1);
-    context.0 += &format!("shape {:?}\n{plan}", options.shape);
     std::fs::write(folder.join(format!("{name}.c")), code.source()).unwrap();
     std::fs::write(folder.join(format!("{name}.h")), code.header()).unwrap();
-    assert!(scale == Scale::Large || code.summary().contains(code.shape()));
+    assert!(scale == Scale::Large || code.try_summary().unwrap().contains(code.shape()));
     options.shape.take_if(|_| !kernel.arguments().is_empty());
     let fixed = if kernel.arguments().is_empty() { code } else { program.emit_c(&options).unwrap() };
     let results = read_back(&program, &fixed.schedule().unwrap(), false).run().unwrap();
@@ -278,7 +300,7 @@ pub fn check(seeds: Range<u64>) {
         compilers.len() > usize::from(std::env::var_os("CI").is_some()),
         "needs gcc or clang, and in CI both"
     );
-    let (all, mut tally) = (Vec::from_iter(seeds), Tally::new());
+    let (all, mut tally) = (Vec::from_iter(seeds.clone()), Tally::new());
     // In a long run, the compilers take turns.
     let turn = |number: usize| {
         if all.len() > BATCH { &compilers[number % compilers.len()..][..1] } else { &compilers[..] }
@@ -286,9 +308,18 @@ pub fn check(seeds: Range<u64>) {
     let tallies: Vec<Tally> =
         all.par_chunks(BATCH).enumerate().map(|(number, batch)| check_batch(batch, turn(number))).collect();
     tallies.into_iter().flatten().for_each(|(feature, count)| *tally.entry(feature).or_default() += count);
-    println!("{} kernels through {compilers:?}: {tally:?}", all.len());
-    assert!(
-        all.len() < 50 * BATCH || FEATURES.iter().all(|feature| tally.contains_key(feature)),
-        "{tally:?}"
-    );
+    let (mut missing, mut rare) =
+        (Vec::from_iter(FEATURES.into_iter().filter(|feature| !tally.contains_key(feature))), Vec::new());
+    for seed in seeds.end..seeds.end + SEARCHED_SEEDS {
+        if missing.is_empty() {
+            break;
+        }
+        let plan = compile(seed).plan;
+        rare.extend((missing.extract_if(.., |feature| plan.contains(*feature)).count() > 0).then_some(seed));
+    }
+    if !rare.is_empty() {
+        check_batch(&rare, &compilers);
+    }
+    println!("{} kernels and the seeds {rare:?} through {compilers:?}: {tally:?}", all.len());
+    assert!(missing.is_empty(), "no plan has {missing:?}");
 }

@@ -80,9 +80,5 @@ fn a_dynamic_count_is_one_round() {
 fn a_scratchpad_of_dynamic_width_reports_all_its_strips() {
     let text = "size k = dynamic; in A: sparse[n, n] = grid(3, 3); in X: dense[n, k]; out Y: dense[n, k]; Y = A * X;";
     let code = program(text).unwrap().emit_c(&COptions::new("kernel").with_style(Style::Scratchpad)).unwrap();
-    assert!(
-        code.summary().contains(&format!("B=8 k=32: about {} lines", 4 * code.cost())),
-        "{}",
-        code.summary()
-    );
+    assert!(code.summary().contains(&format!("B=8 k=32: {} lines", 4 * code.cost())), "{}", code.summary());
 }

@@ -46,16 +46,87 @@ fn a_trace_that_cannot_be_made_leaves_no_c() {
     folder.fails("pebblec compile k.peb -D k=8 --emit c --trace -", 2, "standard output");
     folder.fails("pebblec compile k.peb -D k=8 --trace k.trace", 2, "--emit c");
     assert!(!folder.path("k.c").exists());
-    assert!(folder.ok("pebblec compile k.peb --emit c -o k.c 2>&1").contains("k=32: about "));
+    assert!(folder.ok("pebblec compile k.peb --emit c -o k.c 2>&1").contains("B=8 k=32: "));
 }
 
 #[test]
-fn a_large_summary_is_near_the_trace() {
-    let code = emit(&on_matrix(&SPMM.replace("16", "640")), |options| options.with_shape("rows"));
-    let about: f64 =
-        code.summary().split_once("about ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
-    let ratio = about / code.schedule().unwrap().cost() as f64;
-    assert!((0.9..1.1).contains(&ratio), "{ratio}");
+fn a_dynamic_size_is_summarised_as_32() {
+    let moved = |kernel: String| {
+        emit(&on_matrix(&kernel), |options| options.with_shape("rows"))
+            .summary()
+            .rsplit(": ")
+            .next()
+            .unwrap()
+            .to_owned()
+    };
+    assert_eq!(
+        moved(format!("size k = dynamic; {}", SPMM.replace("16", "k"))),
+        moved(SPMM.replace("16", "32"))
+    );
+}
+
+#[test]
+fn the_trace_follows_the_code_within_a_block() {
+    let row =
+        program("const A: sparse[1, 256] = random(1, 1); in x: dense[256]; out y: dense[1]; y = A * x;")
+            .unwrap();
+    let moved = |shape| {
+        emit(&row, |options| options.with_machine(Machine::new(32, 8)).with_shape(shape))
+            .schedule()
+            .unwrap()
+            .cost()
+    };
+    // Straight-line code makes four partial sums, each of which passes all 32 lines of x.
+    assert_eq!(moved("rows"), 33);
+    assert!(moved("straight") > 100);
+}
+
+/// A factorisation, and then any number of rounds of iterative refinement.
+const REFINEMENT: &str =
+    "size m = 30; size rounds = dynamic; in S: sparse[m, m] = banded(2); in b: dense[m]; inout x: dense[m];
+    temp L: sparse[m, m]; temp d: dense[m]; temp r: dense[m];
+    solve {
+        L[i, j] = (S[i, j] - L[i, k] * d[k] * L[j, k]) / d[j] where k < j, j < i;
+        d[i] = S[i, i] - L[i, k] * L[i, k] * d[k] where k < i;
+    }
+    repeat rounds {
+        r[i] = b[i] - S[i, j] * x[j];
+        solve r[i] -= L[i, j] * r[j] where j < i;
+        r[i] /= d[i];
+        solve r[j] -= L[i, j] * r[i] where j < i;
+        x[i] += r[i];
+    }";
+
+#[test]
+fn a_system_leaves_the_rest_of_its_kernel_symbolic() {
+    let bytes = |kernel: &str| emit(&program(kernel).unwrap(), |options| options).source().len();
+    let [dynamic, thousand] =
+        [REFINEMENT.to_owned(), REFINEMENT.replace("dynamic", "1000")].map(|kernel| bytes(&kernel));
+    assert!(dynamic.max(thousand) < 200_000, "{dynamic} {thousand}");
+    let product = "in P: dense[512, 512]; in Q: dense[512, 512]; out R: dense[512, 512]; R = P * Q;";
+    assert!(bytes(&format!("{REFINEMENT} {product}")) < dynamic + 20_000);
+}
+
+#[test]
+fn a_prepared_layout_goes_with_other_statements_and_with_fusion() {
+    let plan = |apply: &str, fuse: Option<bool>| {
+        let kernel = format!(
+            "size n = 4000; in A: sparse[n, n] = random(0.002, 1); in x: dense[n]; out y: dense[n]; temp P: sparse[n, n];
+            temp t: dense[n]; out dot: dense[]; phase prepare {{ P = A; }} phase apply {{ {apply} }}"
+        );
+        written(|out| emit(&program(&kernel).unwrap(), |options| options.with_fuse(fuse)).write_plan(out))
+    };
+    assert!(plan("y = P * x; dot = x[i] * y[i];", None).contains("layout of its own for P"));
+    let fused = plan("t = P * x; y = P * t;", Some(true));
+    assert!(fused.contains("sparse tiling with") && fused.contains("layout of its own for P"), "{fused}");
+}
+
+#[test]
+fn rounds_that_each_take_a_row_share_routines() {
+    let kernel = "size n = 3000; const A: sparse[n, n] = banded(1); in x: dense[n]; inout y: dense[n];
+        repeat s < n { y[j] += A[s, j] * x[s]; }";
+    let plan = written(|out| emit(&program(kernel).unwrap(), |options| options).write_plan(out));
+    assert_eq!(plan.matches("\nroutine ").count(), 3);
 }
 
 #[test]

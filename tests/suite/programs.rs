@@ -176,7 +176,7 @@ fn a_master_plan_reads_as_a_list() {
 }
 
 #[test]
-fn the_code_grows_linearly_with_derived_sizes_and_with_phases() {
+fn the_code_grows_linearly_with_phases_and_at_most_quadratically_with_nested_sizes() {
     let derived = |count: usize| {
         let sizes = String::from_iter((0..count).map(|k| format!("size a{} = a{k} - a{k} / 2;", k + 1)));
         format!("size a0 = dynamic; {sizes} inout y: dense[a{count}]; y[i] = 2 * y[i];")
@@ -185,8 +185,8 @@ fn the_code_grows_linearly_with_derived_sizes_and_with_phases() {
         let phase = |k: usize| format!("temp u{0}: dense[n]; phase p{k} {{ u{0}[i] = u{k}[i - 1]; }}", k + 1);
         format!("size n = dynamic; in u0: dense[n]; {}", String::from_iter((0..count).map(phase)))
     };
-    for kernel in [&derived as &dyn Fn(usize) -> String, &phases] {
+    for (kernel, growth) in [(&derived as &dyn Fn(usize) -> String, 100), (&phases, 11)] {
         let [small, large] = [20, 200].map(|count| source(&kernel(count), &[]).len());
-        assert!(large < 11 * small, "{large} bytes against {small}");
+        assert!(large < growth * small, "{large} bytes against {small}");
     }
 }

@@ -1,4 +1,5 @@
-//! Cuts a sparse statement into *pieces* that each run over one box of axes, and chooses their lanes.
+//! Index-set splitting: cuts a sparse statement into *pieces* that each run over one box of axes without guards, and
+//! chooses the axis to vectorise as their lanes.
 
 use std::ops::Range;
 

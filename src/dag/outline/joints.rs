@@ -6,7 +6,7 @@ use crate::check::{Access, Axes, Guards, Joint, Kernel, Lanes, Statement, Turn, 
 use crate::syntax::Role;
 use crate::tensor::Binary;
 
-/// So few rounds of a loop are left apart, where tiles can cross them. One routine takes up to the most.
+/// How many statements of an unrolled loop share a routine. Fewer stay separate calls, so that tiles can cross them.
 const ROUNDS: Range<usize> = 32..1024;
 /// A temp is mostly idle if it has more rows than this, and than so many for each entry that the kernel is given.
 const MOST_WHOLE_ROWS: u64 = 1 << 20;
@@ -66,7 +66,8 @@ pub(super) fn bundles(kernel: &Kernel, axes: &Axes) -> Vec<Bundle> {
 }
 
 impl Bundler<'_> {
-    /// Unless the statements lie in different regions, cut a system, or have other axes than lanes that all share.
+    /// One routine for these statements. They must lie in one loop and phase, cut no system, and have no axis but
+    /// lanes that all share.
     fn joint(&self, statements: Range<usize>) -> Option<Bundle> {
         let (own, splits) =
             (&self.kernel.statements[statements.clone()], &self.axes.splits[statements.clone()]);

@@ -1,4 +1,4 @@
-//! Which values of arrays are still needed.
+//! Liveness of whole arrays, over structured loops.
 
 use std::ops::Range;
 
@@ -9,9 +9,9 @@ use super::rounds::spans;
 
 pub(crate) struct Liveness<'a> {
     outline: &'a Outline,
-    /// For each array, the steps that touch it.
+    /// For each array, the ops that touch it.
     uses: Vec<Vec<usize>>,
-    /// For each counter, the steps in its loop.
+    /// For each counter, the ops in its loop.
     spans: FxHashMap<usize, Range<usize>>,
     /// For each array, whether several phases use it.
     pub is_carried: Vec<bool>,
@@ -20,50 +20,48 @@ pub(crate) struct Liveness<'a> {
 impl<'a> Liveness<'a> {
     pub fn new(outline: &'a Outline) -> Self {
         let mut uses = vec![Vec::new(); outline.arrays.len()];
-        for (number, step) in outline.steps.iter().enumerate() {
-            step.arrays().into_iter().for_each(|array| uses[array].push(number));
+        for (number, op) in outline.ops.iter().enumerate() {
+            op.arrays().into_iter().for_each(|array| uses[array].push(number));
         }
         let is_carried = outline.kernel.phase_spans().into_iter().map(|[first, last]| first < last).collect();
-        Self { outline, uses, is_carried, spans: spans(outline.steps.iter().map(|step| &step.loops)) }
+        Self { outline, uses, is_carried, spans: spans(outline.ops.iter().map(|op| &op.loops)) }
     }
 
-    /// The steps of the outermost loop around a step, or else that step.
-    pub fn outermost(&self, step: usize) -> Range<usize> {
-        self.outline.steps[step].loops.first().map_or(step..step + 1, |counter| self.spans[counter].clone())
+    /// The ops of the outermost loop around an op, or else that op.
+    pub fn outermost(&self, op: usize) -> Range<usize> {
+        self.outline.ops[op].loops.first().map_or(op..op + 1, |counter| self.spans[counter].clone())
     }
 
-    /// If the array's value is to start there, the step before which it must be set.
+    /// If the array's value is to start there, the op before which it must be set.
     pub(super) fn start(&self, array: usize) -> Option<usize> {
-        let is_needed = self.first_use(array, 0..self.outline.steps.len(), 0);
+        let is_needed = self.first_use(array, 0..self.outline.ops.len(), 0);
         let first = self.uses[array].first().map_or(0, |&first| self.outermost(first).start);
         is_needed.unwrap_or(self.outline.arrays[array].role.is_output()).then_some(first)
     }
 
-    /// Whether `steps`, which lie in `depth` loops, may read the array's value before they replace it; or `None`
+    /// Whether `ops`, which lie in `depth` loops, may read the array's value before they replace it; or `None`
     /// if they may do neither.
-    fn first_use(&self, array: usize, mut steps: Range<usize>, depth: usize) -> Option<bool> {
+    fn first_use(&self, array: usize, mut ops: Range<usize>, depth: usize) -> Option<bool> {
         let uses = &self.uses[array];
         loop {
-            let next = uses
-                .get(uses.partition_point(|&step| step < steps.start))
-                .filter(|&&step| step < steps.end)?;
-            let step = &self.outline.steps[*next];
+            let next = uses.get(uses.partition_point(|&op| op < ops.start)).filter(|&&op| op < ops.end)?;
+            let op = &self.outline.ops[*next];
             let may_be_skipped =
                 |counter: &&usize| self.outline.kernel.count(**counter).as_constant().is_none();
-            match step.loops[depth..].iter().rfind(may_be_skipped) {
-                _ if !step.overwrites.contains(&array) => return Some(true),
-                Some(counter) => steps.start = self.spans[counter].end,
+            match op.loops[depth..].iter().rfind(may_be_skipped) {
+                _ if !op.overwrites.contains(&array) => return Some(true),
+                Some(counter) => ops.start = self.spans[counter].end,
                 None => return Some(false),
             }
         }
     }
 
-    /// Whether the value that an array has after a step may be read. A caller may run any phase next.
-    pub fn is_needed_after(&self, step: usize, array: usize) -> bool {
+    /// Whether the value that an array has after an op may be read. A caller may run any phase next.
+    pub fn is_needed_after(&self, op: usize, array: usize) -> bool {
         if self.is_carried[array] {
             return true;
         }
-        let (loops, mut next) = (&self.outline.steps[step].loops, step + 1);
+        let (loops, mut next) = (&self.outline.ops[op].loops, op + 1);
         for (depth, counter) in loops.iter().enumerate().rev() {
             let span = self.spans[counter].clone();
             if let Some(is_read) = self.first_use(array, next..span.end, depth + 1) {
@@ -73,7 +71,7 @@ impl<'a> Liveness<'a> {
             }
             next = span.end;
         }
-        self.first_use(array, next..self.outline.steps.len(), 0)
+        self.first_use(array, next..self.outline.ops.len(), 0)
             .unwrap_or(self.outline.arrays[array].role.is_output())
     }
 }

@@ -1,18 +1,20 @@
 //! A kernel with its axes and its loops symbolic, which is what C is planned on.
 //!
-//! Each statement becomes *steps*. One without a sparse tensor is a *nest* of loops. Any other is *calls* of
+//! Each statement becomes *ops*. One without a sparse tensor is a *nest* of loops. Any other is *calls* of
 //! *routines*: DAGs over formal tensors, with one axis as their lanes. A call binds each formal to a *view* of an
 //! array, and loops over the other axes. Statements that differ only in their dense tensors share a routine.
 
 mod calls;
 mod joints;
 mod liveness;
+mod ops;
 mod rounds;
 mod routines;
-mod steps;
 mod whole;
 
 use std::sync::Arc;
+
+use index_vec::IndexVec;
 
 use super::{Dag, Layout};
 use crate::check::{
@@ -25,14 +27,19 @@ use crate::tensor::{Pattern, Tensor, Value};
 pub(crate) use liveness::Liveness;
 pub(crate) use rounds::{patterns, settle_named_patterns};
 
+index_vec::define_index_type! {
+    /// A routine of an [`Outline`].
+    pub(crate) struct RoutineId = u32;
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Outline {
-    /// With its loops unrolled as far as they are to be.
+    /// The kernel after peeling and unrolling.
     pub kernel: Kernel,
-    /// For each tensor.
+    /// One for each tensor of the kernel.
     pub arrays: Vec<Array>,
-    pub routines: Vec<Routine>,
-    pub steps: Vec<Step>,
+    pub routines: IndexVec<RoutineId, Routine>,
+    pub ops: Vec<Op>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -43,7 +50,7 @@ pub(crate) struct Array {
     pub pattern: Option<Arc<Pattern>>,
     /// Row-major. The entries of a pattern are the first.
     pub dimensions: Vec<Extent>,
-    /// Unless it lies so. Only routines use such an array, and each takes it whole.
+    /// A permutation, or `None` for row-major. Only routines use a permuted array, and each takes it whole.
     pub layout: Option<Arc<Layout>>,
     /// The planner may give it one.
     pub is_movable: bool,
@@ -53,19 +60,19 @@ pub(crate) struct Array {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Step {
+pub(crate) struct Op {
     /// The counters of the loops around it.
     pub loops: Vec<usize>,
     pub phase: usize,
     /// The first statement that it comes from.
     pub statement: usize,
-    pub work: Work,
+    pub kind: OpKind,
     /// The arrays in which it gives each element a value that does not depend on the earlier ones.
     pub overwrites: Vec<usize>,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Work {
+pub(crate) enum OpKind {
     /// Sets an array to its identity.
     Fill(usize),
     Nest(Box<Nest>),
@@ -93,14 +100,14 @@ pub(crate) struct Routine {
 /// Its axes are numbered from zero: those of the outer loops, and then those whose values together are the lanes.
 #[derive(Clone, Debug)]
 pub(crate) struct Call {
-    pub routine: usize,
+    pub routine: RoutineId,
     /// For each formal that is no const.
     pub views: Vec<Option<View>>,
     /// For each axis, its range and its number in the statement.
     pub extents: Vec<Extent>,
     pub indices: Vec<usize>,
     pub outer: usize,
-    /// It runs where none of these is negative. If there are several axes of lanes, none has them.
+    /// The call runs where no bound is negative. With several lane axes, no bound mentions one.
     pub bounds: Vec<Affine>,
 }
 
@@ -124,12 +131,12 @@ impl Outline {
             let varies = count.parameters.iter().any(|&(at, _)| matches!(all[at].origin, Origin::Counter(_)));
             count.with_values(values).max(varies.into()) as u64
         };
-        let of_step = |step: &Step| {
-            let once = match &step.work {
-                Work::Fill(_) => 0,
-                Work::Call(call) => volume(&mut call.extents.iter().copied())
+        let of_op = |op: &Op| {
+            let once = match &op.kind {
+                OpKind::Fill(_) => 0,
+                OpKind::Call(call) => volume(&mut call.extents.iter().copied())
                     .saturating_mul(self.routines[call.routine].dag.terms.len() as u64),
-                Work::Nest(nest) => {
+                OpKind::Nest(nest) => {
                     let parts = nest
                         .statement
                         .parts
@@ -143,18 +150,18 @@ impl Outline {
                     parts.map(of_part).fold(0, u64::saturating_add)
                 }
             };
-            step.loops.iter().map(rounds).fold(once, u64::saturating_mul)
+            op.loops.iter().map(rounds).fold(once, u64::saturating_mul)
         };
-        self.steps.iter().filter(|step| !self.is_optional(step)).map(of_step).fold(0, u64::saturating_add)
+        self.ops.iter().filter(|op| !self.is_optional(op)).map(of_op).fold(0, u64::saturating_add)
     }
 
     /// Whether it is one call of a routine, and no more. Its [terms](Self::terms) are then counted exactly.
     pub fn is_one_call(&self) -> bool {
-        matches!(&self.steps[..], [step] if step.loops.is_empty() && step.call().is_some_and(|call| call.bounds.is_empty()))
+        matches!(&self.ops[..], [op] if op.loops.is_empty() && op.call().is_some_and(|call| call.bounds.is_empty()))
     }
 
-    pub fn is_optional(&self, step: &Step) -> bool {
-        self.kernel.phases.get(step.phase).is_some_and(|phase| phase.is_optional)
+    pub fn is_optional(&self, op: &Op) -> bool {
+        self.kernel.phases.get(op.phase).is_some_and(|phase| phase.is_optional)
     }
 
     /// The rows of a view: the elements that its formal has.
@@ -186,31 +193,31 @@ impl Array {
     }
 }
 
-impl Step {
-    /// Unless it calls a joint routine.
+impl Op {
+    /// The array that it writes. A joint routine has several, and must not be asked.
     pub fn target(&self) -> usize {
-        match &self.work {
-            Work::Fill(array) => *array,
-            Work::Nest(nest) => nest.statement.target.tensor,
-            Work::Call(call) => call.target().array,
+        match &self.kind {
+            OpKind::Fill(array) => *array,
+            OpKind::Nest(nest) => nest.statement.target.tensor,
+            OpKind::Call(call) => call.target().array,
         }
     }
 
     /// Each array that it touches, perhaps more than once.
     pub fn arrays(&self) -> Vec<usize> {
-        match &self.work {
-            Work::Fill(array) => vec![*array],
-            Work::Nest(nest) => nest.statement.accesses().map(|access| access.tensor).collect(),
-            Work::Call(call) => call.views.iter().flatten().map(|view| view.array).collect(),
+        match &self.kind {
+            OpKind::Fill(array) => vec![*array],
+            OpKind::Nest(nest) => nest.statement.accesses().map(|access| access.tensor).collect(),
+            OpKind::Call(call) => call.views.iter().flatten().map(|view| view.array).collect(),
         }
     }
 
     pub fn nest(&self) -> Option<&Nest> {
-        if let Work::Nest(nest) = &self.work { Some(nest) } else { None }
+        if let OpKind::Nest(nest) = &self.kind { Some(nest) } else { None }
     }
 
     pub fn call(&self) -> Option<&Call> {
-        if let Work::Call(call) = &self.work { Some(call) } else { None }
+        if let OpKind::Call(call) = &self.kind { Some(call) } else { None }
     }
 }
 
@@ -223,7 +230,7 @@ impl Nest {
         self.statement.parts.iter().fold(0, |set, part| set | part.summed)
     }
 
-    /// The axis along which the target's first dimension runs, in single steps.
+    /// The axis along which the target's first dimension runs, in unit strides.
     pub fn lead(&self) -> Option<usize> {
         Some(self.statement.target.subscripts.first()?.as_shifted_index()?.0)
     }

@@ -1,4 +1,4 @@
-//! Decides which rounds of each loop are written out, and infers the patterns.
+//! Loop peeling and unrolling, and the inference of patterns.
 //!
 //! All rounds of a loop that is kept run the same code, so they must see the same patterns. Rounds are peeled until
 //! those have stopped growing. A short body is repeated within a round, so that tiles can cross it.

@@ -1,11 +1,16 @@
-//! Builds the routine of a piece, unless an earlier piece has the same, and binds it.
+//! Outlines a piece of a statement as a routine. Equal routines are built once, by hash-consing.
+//!
+//! ```text
+//! H[c, i] = W[i, j] * X[c, j]   →   call (target[i] += W[i, j] * source[j]) on H[c, ·] and X[c, ·], with c as its lanes
+//! ```
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::{Call, Routine, View};
+use super::{Call, Routine, RoutineId, View};
 use crate::check::{
     Access, Affine, Axes, Condition, Declared, Extent, Formula, Joint, Kernel, Part, Reach, Statement, Turn,
     Update, members,
@@ -20,7 +25,7 @@ use crate::tensor::{Binary, Pattern};
 /// Parts of a statement that run over the same axes.
 #[derive(Default)]
 pub(super) struct Piece {
-    /// The parts are of the first. Any others follow whole.
+    /// `parts` belong to the first statement. Later ones are included whole.
     pub statements: Range<usize>,
     pub parts: Vec<Part>,
     pub bounds: Vec<Affine>,
@@ -54,7 +59,8 @@ struct FormalKey {
     role: Role,
     shape: Vec<Extent>,
     is_wide: bool,
-    /// The array, if its values, its layout or the age of its entries count; and for the last, the statement.
+    /// The array, if the terms depend on its values, its layout or when its entries appear. In that last case, also
+    /// the statement.
     array: Option<(usize, Option<usize>)>,
     pattern: Option<*const Pattern>,
 }
@@ -74,8 +80,8 @@ pub(super) struct Routines<'a> {
     entries: &'a [Option<Entries>],
     /// For each array, whether the planner may permute it.
     is_movable: &'a [bool],
-    numbers: FxHashMap<Key, usize>,
-    list: Vec<Routine>,
+    numbers: FxHashMap<Key, RoutineId>,
+    list: IndexVec<RoutineId, Routine>,
     terms: u64,
 }
 
@@ -86,7 +92,15 @@ impl<'a> Routines<'a> {
         entries: &'a [Option<Entries>],
         is_movable: &'a [bool],
     ) -> Self {
-        Self { kernel, axes, entries, is_movable, numbers: FxHashMap::default(), list: Vec::new(), terms: 0 }
+        Self {
+            kernel,
+            axes,
+            entries,
+            is_movable,
+            numbers: FxHashMap::default(),
+            list: IndexVec::new(),
+            terms: 0,
+        }
     }
 
     /// The number of elements that a call's routine has of each view.
@@ -95,7 +109,7 @@ impl<'a> Routines<'a> {
         formals.filter_map(|(view, formal)| Some((view.as_ref()?, formal.count())))
     }
 
-    pub fn finish(self) -> Vec<Routine> {
+    pub fn finish(self) -> IndexVec<RoutineId, Routine> {
         self.list
     }
 
@@ -111,7 +125,7 @@ impl<'a> Routines<'a> {
         let view =
             |binding: &Binding| if let Binding::View(view) = binding { Some(view.clone()) } else { None };
         let mut call = Call {
-            routine: 0,
+            routine: self.list.next_idx(),
             views: bindings.iter().map(view).collect(),
             extents: indices.iter().map(|&index| self.kernel.statements[first].extents[index]).collect(),
             bounds: piece.bounds.iter().map(|bound| renumbered(bound, &indices)).collect(),
@@ -217,7 +231,7 @@ impl<'a> Routines<'a> {
         call: &Call,
         bindings: &[Binding],
         statements: Vec<Statement>,
-    ) -> Result<usize> {
+    ) -> Result<RoutineId> {
         let first = piece.statements.start;
         let (arrays, tensors): (Vec<usize>, Vec<Declared>) = bindings
             .iter()
@@ -270,13 +284,12 @@ impl<'a> Routines<'a> {
         self.terms += dag.terms.len() as u64;
         let place = self.kernel.source.label(self.kernel.statements[first].target.span.clone(), "");
         limits::TERMS.check(self.terms, "the kernel").map_err(|fault| fault.with_label(place))?;
-        self.numbers.insert(key, self.list.len());
-        self.list.push(Routine { dag: Arc::new(dag), is_chained, is_joint: piece.is_joint });
-        Ok(self.list.len() - 1)
+        self.numbers.insert(key, self.list.next_idx());
+        Ok(self.list.push(Routine { dag: Arc::new(dag), is_chained, is_joint: piece.is_joint }))
     }
 }
 
-/// With each of the statement's indices in `axes` by its position there.
+/// Renames each index of a statement to its position in `axes`.
 fn renumbered(affine: &Affine, axes: &[usize]) -> Affine {
     let axis = |&(index, factor): &(usize, i64)| Some((axes.iter().position(|&own| own == index)?, factor));
     let mut multiples = Vec::from_iter(affine.multiples.iter().filter_map(axis));

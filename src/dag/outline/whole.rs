@@ -4,7 +4,9 @@
 
 use std::sync::Arc;
 
-use super::{Array, Call, Outline, Routine, Step, View, Work};
+use index_vec::IndexVec;
+
+use super::{Array, Call, Op, OpKind, Outline, Routine, View};
 use crate::check::{Affine, Extent, Kernel};
 use crate::dag::{Dag, Layout, Placement, TermId};
 use crate::syntax::Role;
@@ -31,7 +33,7 @@ impl Outline {
             data: None,
         }));
         let order = order.unwrap_or_else(|| dag.term_ids().collect());
-        let (mut routines, mut steps) = (Vec::new(), Vec::new());
+        let (mut routines, mut ops) = (IndexVec::new(), Vec::new());
         for phase in 0..dag.phases() {
             let terms = order.iter().copied().filter(|&term| dag.form(term).section.phase == phase);
             let mut own = Dag { terms: dag.terms.picked(terms), ..whole.clone() };
@@ -59,10 +61,10 @@ impl Outline {
             }
             let (extents, indices) = width.map(|width| (width, 0)).into_iter().unzip();
             let call =
-                Call { routine: routines.len(), views, extents, indices, outer: 0, bounds: Vec::new() };
+                Call { routine: routines.next_idx(), views, extents, indices, outer: 0, bounds: Vec::new() };
             routines.push(Routine { dag: Arc::new(own), is_chained: true, is_joint: true });
-            steps.push(Step { loops: Vec::new(), phase, statement: 0, work: Work::Call(call), overwrites });
+            ops.push(Op { loops: Vec::new(), phase, statement: 0, kind: OpKind::Call(call), overwrites });
         }
-        Self { kernel, arrays, routines, steps, warnings: Vec::new() }
+        Self { kernel, arrays, routines, ops, warnings: Vec::new() }
     }
 }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::print::Printed;
 use super::spelling::EXTENSIONS;
 use super::tables;
+use crate::ir::TableId;
 use crate::machine::Profile;
 
 /// A function that is no longer than this stays with its branch, where it is easier to read.
@@ -63,7 +64,7 @@ impl Writer<'_> {
 /// Writes each table and each long function once, for the branches that have it, and then the rest of each branch.
 pub(super) fn write(
     branches: &[(&Profile, Printed)],
-    always: &BTreeSet<usize>,
+    always: &BTreeSet<TableId>,
     tables: &tables::Set,
     out: &mut String,
 ) {
@@ -79,7 +80,7 @@ pub(super) fn write(
         }
         writer.out.push_str("#endif\n\n");
     }
-    let used: BTreeSet<usize> =
+    let used: BTreeSet<TableId> =
         branches.iter().flat_map(|branch| &branch.1.tables).chain(always).copied().collect();
     tables.write_guard(&used, writer.out);
     for &table in &used {

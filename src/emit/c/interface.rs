@@ -9,7 +9,7 @@ use super::names;
 use super::spelling::Spelling;
 use super::tables;
 use crate::check::{Origin, Phase};
-use crate::ir::{Shared, Signature};
+use crate::ir::{Shared, Signature, TableId};
 use crate::syntax::Role;
 
 /// A size, tensor or buffer as the file's own functions take it.
@@ -97,7 +97,7 @@ impl<'a> Interface<'a> {
         match shared {
             Shared::Tensor(tensor) => &self.inner[tensor],
             Shared::Size(size) => &self.inner[tensors + size],
-            Shared::Buffer(buffer) => &self.inner[tensors + parameters + buffer],
+            Shared::Buffer(buffer) => &self.inner[tensors + parameters + buffer.index()],
             Shared::Scratchpad => "scratchpad",
         }
     }
@@ -195,7 +195,7 @@ impl<'a> Interface<'a> {
     }
 
     /// The functions that are the same for all vector units, and the tables that they use.
-    pub fn definitions(&self, tables: &tables::Set) -> (String, BTreeSet<usize>) {
+    pub fn definitions(&self, tables: &tables::Set) -> (String, BTreeSet<TableId>) {
         let [workspace, with, entry] = self.signatures("restrict ");
         let mut text = define(&workspace, &self.workspace_body());
         text.extend((!self.kernel.phases.is_empty()).then(|| define(&with, &self.with_body())));

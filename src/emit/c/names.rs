@@ -26,7 +26,7 @@ const MATH: &str = "acos acosh asin asinh atan atan2 atanh cabs cacos cacosh car
     nextafter nextdown nexttoward nextup pow pow10 remainder remquo rint round roundeven scalb scalbln scalbn \
     signbit signgam significand sin sincos sinh sqrt tan tanh tgamma trunc y0 y1 yn";
 
-/// What C23 and glibc's `_GNU_SOURCE` add to [`MATH`].
+/// What C23 and its floating-point annexes add to [`MATH`].
 const MATH_C23: &str = "acospi asinpi atan2pi atanpi canonicalize compoundn cospi dadd ddiv dfma dmul dsqrt dsub \
     exp10m1 exp2m1 ffma fmaximum fmaximum_mag fmaximum_mag_num fmaximum_num fmaxmag fminimum fminimum_mag \
     fminimum_mag_num fminimum_num fminmag fromfp fromfpx fsqrt getpayload llogb log10p1 log2p1 logp1 pown powr rootn \
@@ -71,11 +71,9 @@ const GLIBC: &str = "arc4random_buf arc4random_uniform be16toh be32toh be64toh d
     lrand48_r mkstemps mrand48_r nrand48_r qecvt qecvt_r qfcvt qfcvt_r qgcvt random_r seed48_r setstate_r \
     srand48_r srandom_r";
 
-/// What else C23 and `_GNU_SOURCE` add to `math.h`, `stddef.h` and `stdlib.h`.
-const LIBRARY_C23: &str = "call_once canonicalize_file_name free_aligned_sized free_sized getpt grantpt iscanonical \
-    iseqsig issignaling issubnormal iszero memalignment mkostemp mkostemp64 mkostemps mkostemps64 mkstemp64 \
-    mkstemps64 once_flag posix_openpt ptsname ptsname_r qsort_r secure_getenv strfromd strfromf strfroml strtod_l \
-    strtof_l strtol_l strtold_l strtoll_l strtoul_l strtoull_l unlockpt unreachable";
+/// What else C23 adds to `math.h`, `stddef.h` and `stdlib.h`.
+const LIBRARY_C23: &str = "call_once free_aligned_sized free_sized iscanonical iseqsig issignaling issubnormal \
+    iszero memalignment once_flag strfromd strfromf strfroml unreachable";
 
 /// Macros and types of the standard headers in upper case, whole or by their start.
 const UPPER_CASE: &str = "BUFSIZ EDOM EOF ERANGE FILE HUGE INFINITY MAXFLOAT NAN NDEBUG NFDBITS NULL \
@@ -104,7 +102,6 @@ fn is_typed_function(name: &str) -> bool {
     suffixes().any(|suffix| {
         name.strip_suffix(suffix)
             .is_some_and(|stem| is_math(stem) || is_in(ALWAYS_TYPED, stem) || narrows(stem))
-            || matches!(name.split_once(suffix), Some(("lgamma", "_r") | ("strto", "_l")))
     })
 }
 
@@ -196,9 +193,9 @@ mod tests {
     }
 
     #[test]
-    fn names_of_c23_and_gnu_source_are_avoided() {
-        let taken = "fsqrt dsqrtl sinpif fmaximum_mag_numl sqrtf128 f32xaddf64x d32muld64 lgammaf64_r strtof32x_l \
-            quantized64 strfromf64 iszero qsort_r unreachable SNANF32 typeof_unqual constexpr nullptr bool";
+    fn names_of_c23_are_avoided() {
+        let taken = "fsqrt dsqrtl sinpif fmaximum_mag_numl sqrtf128 f32xaddf64x d32muld64 \
+            quantized64 strfromf64 iszero unreachable SNANF32 typeof_unqual constexpr nullptr bool";
         for name in taken.split_ascii_whitespace() {
             assert_eq!(function(name), format!("kernel_{name}"));
         }

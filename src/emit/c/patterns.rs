@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::interface::{Interface, define};
 use super::tables;
-use crate::ir::{Coordinates, Listed};
+use crate::ir::{Coordinates, Listed, TableId};
 
 impl Interface<'_> {
     /// The tensors that have `NAME_entries_T`.
@@ -26,7 +26,7 @@ impl Interface<'_> {
     }
 
     /// Adds the tables that they use to `used`.
-    pub fn pattern_definitions(&self, tables: &tables::Set, used: &mut BTreeSet<usize>) -> String {
+    pub fn pattern_definitions(&self, tables: &tables::Set, used: &mut BTreeSet<TableId>) -> String {
         let mut text = String::new();
         for tensor in self.counted() {
             let entries = tensor.pattern.as_ref().map_or(0, |pattern| pattern.len() as u64);

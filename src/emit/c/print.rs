@@ -10,7 +10,7 @@ use super::helpers::Helpers;
 use super::interface::{Interface, Parameter};
 use super::spelling::Spelling;
 use super::{dialect, tables};
-use crate::ir::{Expr, Function, IndexOp, Loop, Program, Shared, Stmt, Type};
+use crate::ir::{Expr, Function, FunctionId, IndexOp, Loop, Program, Shared, Stmt, TableId, Type};
 
 /// A program's text, which defines `NAME_run`, and the tables that it needs.
 #[derive(PartialEq)]
@@ -18,7 +18,7 @@ pub(super) struct Printed {
     pub helpers: String,
     /// Each function after those that it calls.
     pub functions: Vec<Definition>,
-    pub tables: BTreeSet<usize>,
+    pub tables: BTreeSet<TableId>,
     pub calls_math: bool,
 }
 
@@ -45,7 +45,7 @@ pub(super) struct Printer<'a> {
     pub interface: &'a Interface<'a>,
     /// Whether the text may use the extensions of gcc and clang.
     extensions: bool,
-    used_tables: BTreeSet<usize>,
+    used_tables: BTreeSet<TableId>,
     functions: &'a [Function],
     /// For each of those, how it is called, once it is printed. One that nothing calls is left out.
     callees: Vec<Option<Callee<'a>>>,
@@ -83,7 +83,7 @@ impl<'a> Printer<'a> {
     }
 
     pub fn program(mut self, program: &'a Program) -> Printed {
-        (self.functions, self.callees) = (&program.functions, vec![None; program.functions.len()]);
+        (self.functions, self.callees) = (&program.functions.raw, vec![None; program.functions.len()]);
         for (phase, body) in program.phases.iter().enumerate() {
             self.block(body);
             self.define_runner((!self.interface.kernel.phases.is_empty()).then_some(phase));
@@ -109,12 +109,12 @@ impl<'a> Printer<'a> {
     }
 
     /// Prints a function, unless it has been called before.
-    fn callee(&mut self, number: usize) -> Callee<'a> {
+    fn callee(&mut self, number: FunctionId) -> Callee<'a> {
         self.calls += 1;
-        if let Some(known) = &self.callees[number] {
+        if let Some(known) = &self.callees[number.index()] {
             return known.clone();
         }
-        let Function { label, parameters, body } = &self.functions[number];
+        let Function { label, parameters, body } = &self.functions[number.index()];
         let calls = self.calls;
         let caller = (take(&mut self.body), take(&mut self.mentioned), take(&mut self.depth));
         self.block(body);
@@ -125,7 +125,7 @@ impl<'a> Printer<'a> {
         let text = format!("\n{}_NOINLINE ", self.spelling.name) + &self.define(&callee, parameters);
         self.definitions.push(Definition { text, is_leaf: self.calls == calls });
         (self.body, self.mentioned, self.depth) = caller;
-        self.callees[number].insert(callee).clone()
+        self.callees[number.index()].insert(callee).clone()
     }
 
     /// The statements that were printed last, as a function.
@@ -156,7 +156,7 @@ impl<'a> Printer<'a> {
         name.to_owned()
     }
 
-    pub fn table(&mut self, number: usize) -> String {
+    pub fn table(&mut self, number: TableId) -> String {
         self.used_tables.insert(number);
         self.tables.array(number)
     }

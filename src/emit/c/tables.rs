@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
+use index_vec::IndexVec;
+
 use super::spelling::Spelling;
-use crate::ir::{Table, index_bytes};
+use crate::ir::{Table, TableId, index_bytes};
 use crate::tensor::{Scalar, Value};
 
 /// Longer tables are written as strings of bytes, which C compilers read about eight times as fast.
@@ -15,42 +17,42 @@ const BYTES_PER_LINE: usize = 256;
 /// A file's tables.
 pub(super) struct Set<'a> {
     pub spelling: Spelling<'a>,
-    tables: &'a [Table],
+    tables: &'a IndexVec<TableId, Table>,
     /// Whether long tables may be strings, which plain C11 does not promise to take.
     strings: bool,
 }
 
 impl<'a> Set<'a> {
-    pub fn new(tables: &'a [Table], spelling: Spelling<'a>, strings: bool) -> Self {
+    pub fn new(tables: &'a IndexVec<TableId, Table>, spelling: Spelling<'a>, strings: bool) -> Self {
         Self { spelling, tables, strings }
     }
 
-    fn len(&self, number: usize) -> usize {
+    fn len(&self, number: TableId) -> usize {
         match &self.tables[number] {
             Table::Indices(indices) => indices.len(),
             Table::Values(values) => values.len(),
         }
     }
 
-    fn is_string(&self, number: usize) -> bool {
+    fn is_string(&self, number: TableId) -> bool {
         self.strings && self.len(number) > MOST_INITIALISERS
     }
 
     /// A table's values, if one has no literal. They are then written as bits, since `NAN` and `INFINITY` need
     /// `math.h`, and MSVC takes no `NAN` in a static table.
-    fn without_literals(&self, number: usize) -> Option<&[Value]> {
+    fn without_literals(&self, number: TableId) -> Option<&[Value]> {
         let Table::Values(values) = &self.tables[number] else { return None };
         values.iter().any(|&value| !has_literal(self.spelling.scalar, value)).then_some(values)
     }
 
     /// The C expression for a table's array.
-    pub fn array(&self, number: usize) -> String {
+    pub fn array(&self, number: TableId) -> String {
         let is_union = self.is_string(number) || self.without_literals(number).is_some();
         format!("{}_table{number}{}", self.spelling.name, if is_union { ".at" } else { "" })
     }
 
     /// Stops a compiler that would misread the strings among `used`.
-    pub fn write_guard(&self, used: &BTreeSet<usize>, out: &mut String) {
+    pub fn write_guard(&self, used: &BTreeSet<TableId>, out: &mut String) {
         if used.iter().any(|&number| self.is_string(number)) {
             out.push_str(
                 "#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__\n\
@@ -59,7 +61,7 @@ impl<'a> Set<'a> {
         }
     }
 
-    pub fn write(&self, number: usize, out: &mut String) {
+    pub fn write(&self, number: TableId, out: &mut String) {
         let (Spelling { name, scalar }, length) = (self.spelling, self.len(number));
         let table = &self.tables[number];
         let (kind, size) = match table {

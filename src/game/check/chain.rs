@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
 use super::Checked;
@@ -10,7 +11,7 @@ use super::fault::GroupFault;
 use super::versions::{Version, Versions};
 use crate::dag::Width;
 use crate::dag::outline::{Call, Liveness, Outline, View};
-use crate::plan::{Action, Chain, Frame, Task};
+use crate::plan::{Action, LoopChain, PlanId, SparseTiling, Task};
 use crate::syntax::Role;
 
 /// For each tile of a routine, the formals that it reads, each with a tile of that.
@@ -21,13 +22,13 @@ type Reads = Vec<Vec<(usize, usize)>>;
 struct Spot {
     /// A position in [`Checker::views`].
     view: usize,
-    staging: Option<usize>,
+    packing: Option<usize>,
 }
 
 struct Checker<'a> {
     outline: &'a Outline,
-    chain: &'a Chain,
-    routines: &'a [Checked],
+    chain: &'a LoopChain,
+    routines: &'a IndexVec<PlanId, Checked>,
     views: Vec<&'a View>,
     tiles: usize,
 }
@@ -35,29 +36,29 @@ struct Checker<'a> {
 pub(super) fn check(
     outline: &Outline,
     liveness: &Liveness,
-    steps: Range<usize>,
-    chain: &Chain,
-    routines: &[Checked],
+    ops: Range<usize>,
+    chain: &LoopChain,
+    routines: &IndexVec<PlanId, Checked>,
 ) -> Result<(), GroupFault> {
-    let calls: Vec<&Call> = outline.steps[steps.clone()]
+    let calls: Vec<&Call> = outline.ops[ops.clone()]
         .iter()
-        .map(|step| step.call())
+        .map(|op| op.call())
         .collect::<Option<_>>()
         .ok_or(GroupFault::Coverage)?;
     let runs = chain
         .actions
         .iter()
-        .filter_map(|action| if let Action::Run { step, .. } = action { Some(*step) } else { None });
-    if !runs.eq(steps.clone()) {
+        .filter_map(|action| if let Action::Run { op, .. } = action { Some(*op) } else { None });
+    if !runs.eq(ops.clone()) {
         return Err(GroupFault::Coverage);
     }
     if calls.iter().any(|call| outline.routines[call.routine].is_joint) {
         // It runs by itself, on its arrays where they lie.
         let checker = Checker { outline, chain, routines, views: Vec::new(), tiles: 1 };
-        let is_alone = chain.stagings.is_empty() && chain.frame.is_none();
+        let is_alone = chain.packings.is_empty() && chain.tiling.is_none();
         return match &chain.actions[..] {
-            [Action::Run { step, plan, stagings }]
-                if is_alone && checker.fits(*step, &routines[*plan], stagings) =>
+            [Action::Run { op, plan, packings }]
+                if is_alone && checker.fits(*op, &routines[*plan], packings) =>
             {
                 Ok(())
             }
@@ -75,19 +76,19 @@ pub(super) fn check(
     if calls.len() > 1 && !(calls.iter().all(shares_loops) && calls.iter().all(is_alone)) {
         return Err(GroupFault::Unfit);
     }
-    let tiles = chain.frame.as_ref().map_or(1, |frame| frame.slots.len());
+    let tiles = chain.tiling.as_ref().map_or(1, |tiling| tiling.slots.len());
     let checker = Checker { outline, chain, routines, views, tiles };
     checker.play()?;
     for call in calls {
         let (array, view) = (call.target().array, checker.number(call.target())?);
-        let staging = chain.stagings.iter().position(|staging| staging.view == *call.target());
+        let packing = chain.packings.iter().position(|packing| packing.view == *call.target());
         let last_write =
-            chain.actions.iter().rposition(|action| checker.written(action) == Ok(Spot { view, staging }));
-        let is_stored = staging.is_none()
+            chain.actions.iter().rposition(|action| checker.written(action) == Ok(Spot { view, packing }));
+        let is_stored = packing.is_none()
             || chain.actions[last_write.unwrap_or(0)..]
                 .iter()
-                .any(|action| checker.written(action) == Ok(Spot { view, staging: None }));
-        if !is_stored && liveness.is_needed_after(steps.end - 1, array) {
+                .any(|action| checker.written(action) == Ok(Spot { view, packing: None }));
+        if !is_stored && liveness.is_needed_after(ops.end - 1, array) {
             return Err(GroupFault::ValueLost(array));
         }
     }
@@ -99,72 +100,72 @@ impl<'a> Checker<'a> {
         self.views.iter().position(|&other| other == view).ok_or(GroupFault::Unfit)
     }
 
-    fn call(&self, step: usize) -> &'a Call {
-        self.outline.steps[step].call().expect("the steps are calls")
+    fn call(&self, op: usize) -> &'a Call {
+        self.outline.ops[op].call().expect("the ops are calls")
     }
 
-    /// A view that has a staging is found there by every routine.
-    fn spot(&self, view: &View, staging: Option<usize>) -> Result<Spot, GroupFault> {
-        let own = self.chain.stagings.iter().position(|staging| staging.view == *view);
-        if own == staging { Ok(Spot { view: self.number(view)?, staging }) } else { Err(GroupFault::Unfit) }
+    /// A view that has a packing buffer is found there by every routine.
+    fn spot(&self, view: &View, packing: Option<usize>) -> Result<Spot, GroupFault> {
+        let own = self.chain.packings.iter().position(|packing| packing.view == *view);
+        if own == packing { Ok(Spot { view: self.number(view)?, packing }) } else { Err(GroupFault::Unfit) }
     }
 
     fn written(&self, action: &Action) -> Result<Spot, GroupFault> {
         match *action {
-            Action::Load(staging) => self.spot(&self.chain.stagings[staging].view, Some(staging)),
-            Action::Store(staging) => {
-                Ok(Spot { view: self.number(&self.chain.stagings[staging].view)?, staging: None })
+            Action::Load(packing) => self.spot(&self.chain.packings[packing].view, Some(packing)),
+            Action::Store(packing) => {
+                Ok(Spot { view: self.number(&self.chain.packings[packing].view)?, packing: None })
             }
-            Action::Run { step, ref stagings, .. } => self.spot(self.call(step).target(), stagings[0]),
+            Action::Run { op, ref packings, .. } => self.spot(self.call(op).target(), packings[0]),
         }
     }
 
     /// The place and the slot of a tile. A view in its own array counts as a place beyond all others.
     fn cell(&self, spot: Spot, tile: usize) -> (usize, u64) {
-        let Some(staging) = spot.staging.map(|staging| &self.chain.stagings[staging]) else {
+        let Some(packing) = spot.packing.map(|packing| &self.chain.packings[packing]) else {
             return (usize::MAX - spot.view, tile as u64);
         };
-        let frame = self.chain.frame.as_ref().filter(|_| staging.is_framed);
-        (staging.place, frame.map_or(tile as u64, |frame| frame.slots[tile].into()))
+        let tiling = self.chain.tiling.as_ref().filter(|_| packing.is_tiled);
+        (packing.place, tiling.map_or(tile as u64, |tiling| tiling.slots[tile].into()))
     }
 
     /// Whether a routine's plan is one for this call, and each formal lies as that takes it to.
-    fn fits(&self, step: usize, routine: &Checked, stagings: &[Option<usize>]) -> bool {
-        let (call, chain, dag) = (self.call(step), self.chain, routine.dag());
+    fn fits(&self, op: usize, routine: &Checked, packings: &[Option<usize>]) -> bool {
+        let (call, chain, dag) = (self.call(op), self.chain, routine.dag());
         let own = &self.outline.routines[call.routine].dag;
         let width = match (chain.strip, call.width()) {
             (Some(strip), Some(width)) if width % strip == 0 => Some(Width::Fixed(strip)),
             (Some(_), _) => Some(Width::Dynamic),
             (None, _) => own.lanes,
         };
-        let framing = routine.plans()[0].framing.as_ref();
-        let is_plain = chain.frame.as_deref().is_none_or(Frame::is_plain);
+        let tiled = routine.plans()[0].tiled.as_ref();
+        let is_plain = chain.tiling.as_deref().is_none_or(SparseTiling::is_plain);
         // Each strip adds to the targets into which lanes are reduced, so those are final only after the last.
         let calls_in_strips = !dag.reduces_lanes()
             || dag.tensors[0].role != Role::Out
                 && chain.actions.iter().filter(|action| matches!(action, Action::Run { .. })).count() == 1;
         let lies_right = |(formal, view): (usize, &Option<View>)| {
-            let (is_framed, is_wide) =
-                (framing.is_some_and(|framing| framing.formals[formal]), dag.tensors[formal].wide);
+            let (is_tiled, is_wide) =
+                (tiled.is_some_and(|tiled| tiled.formals[formal]), dag.tensors[formal].wide);
             let layout = view.as_ref().and_then(|view| self.outline.arrays[view.array].layout.as_ref());
-            match (view, stagings[formal].map(|staging| &chain.stagings[staging])) {
+            match (view, packings[formal].map(|packing| &chain.packings[packing])) {
                 (Some(_), _) if layout != routine.plans()[0].layouts[formal].as_ref() => false,
-                (Some(view), staging) if layout.is_some() => {
-                    view.is_whole() && staging.is_none() && !is_framed
+                (Some(view), packing) if layout.is_some() => {
+                    view.is_whole() && packing.is_none() && !is_tiled
                 }
-                (Some(_), Some(staging)) => {
-                    (staging.is_framed, staging.is_wide) == (is_framed, is_wide)
-                        && (is_framed || framing.is_none())
+                (Some(_), Some(packing)) => {
+                    (packing.is_tiled, packing.is_wide) == (is_tiled, is_wide)
+                        && (is_tiled || tiled.is_none())
                 }
                 (Some(view), None) => {
-                    call.is_direct(view, &self.outline.arrays[view.array]) && (is_plain || !is_framed)
+                    call.is_direct(view, &self.outline.arrays[view.array]) && (is_plain || !is_tiled)
                 }
                 (None, _) => true,
             }
         };
         (Arc::ptr_eq(own, dag) || own.terms == dag.terms && own.forms == dag.forms)
             && dag.lanes == width
-            && framing.map(|framing| &framing.frame) == chain.frame.as_ref()
+            && tiled.map(|tiled| &tiled.tiling) == chain.tiling.as_ref()
             && chain.strip.is_none_or(|_| calls_in_strips)
             && call.views.iter().enumerate().all(lies_right)
     }
@@ -172,17 +173,17 @@ impl<'a> Checker<'a> {
     /// Also checks that each tile of the routine has the targets of that tile alone.
     fn reads(&self, routine: &Checked) -> Result<Reads, GroupFault> {
         let (dag, plan) = (routine.dag(), &routine.plans()[0]);
-        let Some(framing) = &plan.framing else {
+        let Some(tiled) = &plan.tiled else {
             return Ok(vec![(1..dag.tensors.len()).map(|formal| (formal, 0)).collect()]);
         };
-        let tile_of = |formal: usize, node| match framing.formals[formal] {
-            true => framing.frame.tile(dag.tensors[formal].offset(node) as usize),
+        let tile_of = |formal: usize, node| match tiled.formals[formal] {
+            true => tiled.tiling.tile(dag.tensors[formal].offset(node) as usize),
             false => usize::MAX,
         };
         let mut all = vec![Vec::new(); self.tiles];
         for plan in routine.plans() {
             let mut is_fit =
-                framing.formals[0] && plan.root.has_only_runs() && plan.root.children().len() == self.tiles;
+                tiled.formals[0] && plan.root.has_only_runs() && plan.root.children().len() == self.tiles;
             for ((tile, node), reads) in plan.root.children().iter().enumerate().zip(&mut all) {
                 let is_known = !reads.is_empty();
                 node.visit_runs(&mut |run| {
@@ -209,15 +210,15 @@ impl<'a> Checker<'a> {
         let written =
             chain.actions.iter().map(|action| self.written(action)).collect::<Result<Vec<_>, _>>()?;
         for action in &chain.actions {
-            let Action::Run { step, plan, stagings } = action else { continue };
-            if !self.fits(*step, &self.routines[*plan], stagings) {
+            let Action::Run { op, plan, packings } = action else { continue };
+            if !self.fits(*op, &self.routines[*plan], packings) {
                 return Err(GroupFault::Unfit);
             } else if !reads.contains_key(plan) {
                 reads.insert(*plan, self.reads(&self.routines[*plan])?);
             }
         }
         let version = |spot: Spot, tile: usize, action: usize| Version {
-            name: 2 * spot.view + usize::from(spot.staging.is_some()),
+            name: 2 * spot.view + usize::from(spot.packing.is_some()),
             item: tile as u64,
             writes: written[..action].iter().filter(|&&other| other == spot).count(),
         };
@@ -225,11 +226,11 @@ impl<'a> Checker<'a> {
         for (view, tile) in
             (0..self.views.len()).flat_map(|view| (0..self.tiles).map(move |tile| (view, tile)))
         {
-            let spot = Spot { view, staging: None };
+            let spot = Spot { view, packing: None };
             versions.give(self.cell(spot, tile).0, tile as u64, version(spot, tile, 0));
         }
-        let parts = chain.phases.iter().enumerate().flat_map(|(phase, parts)| {
-            parts.iter().zip(0..).map(move |(tasks, part)| ((phase, part), tasks))
+        let parts = chain.wavefronts.iter().enumerate().flat_map(|(wavefront, parts)| {
+            parts.iter().zip(0..).map(move |(tasks, part)| ((wavefront, part), tasks))
         });
         for (now, &Task { action, tile }) in
             parts.flat_map(|(now, tasks)| tasks.iter().map(move |task| (now, task)))
@@ -263,18 +264,18 @@ impl<'a> Checker<'a> {
         action: usize,
         tile: usize,
         target: Spot,
-        reads: &FxHashMap<usize, Reads>,
+        reads: &FxHashMap<PlanId, Reads>,
     ) -> Result<Vec<(Spot, usize)>, GroupFault> {
-        let (step, plan, stagings) = match &self.chain.actions[action] {
-            Action::Load(_) => return Ok(vec![(Spot { staging: None, ..target }, tile)]),
-            Action::Store(staging) => return Ok(vec![(Spot { staging: Some(*staging), ..target }, tile)]),
-            Action::Run { step, plan, stagings } => (*step, plan, stagings),
+        let (op, plan, packings) = match &self.chain.actions[action] {
+            Action::Load(_) => return Ok(vec![(Spot { packing: None, ..target }, tile)]),
+            Action::Store(packing) => return Ok(vec![(Spot { packing: Some(*packing), ..target }, tile)]),
+            Action::Run { op, plan, packings } => (*op, plan, packings),
         };
         let is_updated = self.routines[*plan].dag().tensors[0].role != Role::Out;
         let others = reads[plan][tile].iter().filter(|read| read.0 > 0);
-        let others = others
-            .filter_map(|&(formal, tile)| Some((formal, self.call(step).views[formal].as_ref()?, tile)));
-        let others = others.map(|(formal, view, tile)| Ok((self.spot(view, stagings[formal])?, tile)));
+        let others =
+            others.filter_map(|&(formal, tile)| Some((formal, self.call(op).views[formal].as_ref()?, tile)));
+        let others = others.map(|(formal, view, tile)| Ok((self.spot(view, packings[formal])?, tile)));
         is_updated.then_some(Ok((target, tile))).into_iter().chain(others).collect()
     }
 }

@@ -30,12 +30,12 @@ pub(super) enum Fault {
     TermUnfit(TermId),
 }
 
-/// One rule that a group of a master plan breaks.
+/// One rule that a group of a program plan breaks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum GroupFault {
-    /// The group does not run just its steps, each on each of its rows and axes once.
+    /// The group does not run just its ops, each on each of its rows and axes once.
     Coverage,
-    /// Its code would run something else than its steps.
+    /// Its code would run something else than its ops.
     Unfit,
     /// A row of this place is read while it holds another value than the one that is meant.
     WrongValue(usize),

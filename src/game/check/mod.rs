@@ -8,19 +8,19 @@
 //! - Each block is what the code of its series takes it for: see [`form`].
 //! - A plan of moves is a legal game: see [`super::verify`].
 //!
-//! A master plan has a check of its own, in [`master`].
+//! A program plan has a check of its own, in [`program`].
 
 mod alike;
 mod chain;
 mod fault;
 mod form;
-mod master;
+mod fusion;
+mod program;
 #[cfg(test)]
-mod master_tests;
+mod program_tests;
 #[cfg(test)]
 mod tests;
 mod versions;
-mod wave;
 
 use std::sync::Arc;
 
@@ -36,7 +36,7 @@ use crate::syntax::Role;
 use alike::are_alike;
 use fault::Fault;
 use form::Forms;
-pub(crate) use master::CheckedMaster;
+pub(crate) use program::CheckedProgram;
 
 /// Plans that have passed the check. Code is made from nothing else.
 #[derive(Clone, Debug)]
@@ -89,7 +89,7 @@ pub(crate) fn game(trace: &Trace) -> Result<Counts, Diagnostic> {
 
 /// Lanes do not meet, and each is in a whole vector or among the rest. So one of each kind stands for all.
 fn check(dag: &Dag, plan: &Plan, dependencies: &Dependencies) -> Result<(), Fault> {
-    let addresses = Addresses::new(dag, &plan.layouts, plan.framing.as_ref());
+    let addresses = Addresses::new(dag, &plan.layouts, plan.tiled.as_ref());
     let mut parts_lanes = false;
     for is_rest in [false, true] {
         let mut elements: IndexVec<NodeId, Element> = vec![Element::default(); dag.variables].into();

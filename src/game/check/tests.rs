@@ -65,7 +65,7 @@ impl Sample {
     fn new(kernel: &str, shape: &str) -> Self {
         let program = Kernel::parse("k.peb", &format!("{MATRIX} {kernel}")).unwrap().check().unwrap();
         let outline = program.outline_of(&program.symbolic().unwrap(), None, None).unwrap();
-        let planned = planner::master(&outline, Settings { shape: Some(shape), ..settings() }).unwrap();
+        let planned = planner::plan(&outline, Settings { shape: Some(shape), ..settings() }).unwrap();
         let routine = &planned.checked.routines()[0];
         let (dag, plan) = (Arc::clone(routine.dag()), routine.plans()[0].clone());
         Self { dag, sound: plan.clone(), plan }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::fault::GroupFault;
 
-/// Item `item` of the array or view `name`, after so many steps have written that.
+/// Item `item` of the array or view `name`, after so many ops have written that.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Version {
     pub name: usize,
@@ -12,14 +12,14 @@ pub(super) struct Version {
     pub writes: usize,
 }
 
-/// A phase, and a part of it.
+/// A wavefront, and a part of it.
 type Part = (usize, u64);
 
 #[derive(Clone, Copy, Default)]
 struct Cell {
     holds: Option<Version>,
     written_by: Option<Part>,
-    /// The first part to read it in that phase, and whether there was another.
+    /// The first part to read it in that wavefront, and whether there was another.
     read_by: Option<(Part, bool)>,
 }
 
@@ -55,7 +55,7 @@ impl Versions {
         Ok(())
     }
 
-    /// A step that does not read the old value must still wait for it, or the writer of that would come later.
+    /// An op that does not read the old value must still wait for it, or the writer of that would come later.
     pub fn write(&mut self, place: usize, slot: u64, version: Version) -> Result<(), GroupFault> {
         let now = self.now;
         let cell = self.cell(place, slot);

@@ -1,4 +1,4 @@
-//! The loops of a nest, as its [`Tiling`] says.
+//! The loops of a nest, as its [`Tiling`] says, with index-set splitting for its guards.
 //!
 //! Guards cost nothing where they are sure to hold. The vectors cover the stretch of their axis in which all do, and
 //! single elements test them on each side of it. Rows near an edge test theirs once for each vector.

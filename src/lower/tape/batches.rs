@@ -82,7 +82,7 @@ pub(super) struct Slot {
     pub half: Option<u64>,
 }
 
-/// By tensor.
+/// The coding of each tensor's positions.
 pub(super) struct Codings(Vec<Coding>);
 
 impl Codings {

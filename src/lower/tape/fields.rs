@@ -34,7 +34,7 @@ pub(super) struct Field {
     pub origin: Origin,
 }
 
-/// By the kind of a round.
+/// The fields of each kind of round.
 pub(super) type Fields = BTreeMap<Kind, Vec<Field>>;
 
 impl Field {

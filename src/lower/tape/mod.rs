@@ -1,6 +1,11 @@
-//! The loops of [`Code::Tape`].
+//! The loops of [`Code::Tape`]: the executor of an inspector-executor scheme (Saltz, Mirchandaney and Crowley, 1991),
+//! whose inspector has run at compile time.
 //!
 //! The outer loop reads the header of one batch after another, and cursors walk through the other [`tables`].
+//!
+//! ```text
+//! header: nest 1, 2 blocks     words: target, column, column | target, column, column     values: a, a | a, a
+//! ```
 
 mod batches;
 mod fields;

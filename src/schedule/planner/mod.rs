@@ -1,16 +1,16 @@
 //! Plans for a processor with registers and caches, by a cost model.
 //!
-//! [`master`] plans a whole program, and asks [`routine`] for the plan of each routine. There [`stage`] regroups the
+//! [`program`] plans a whole program, and asks [`routine`] for the plan of each routine. There [`stage`] regroups the
 //! terms by target, each shape of [`wide`] and [`narrow`] makes an offer for a stage, and [`price`] tells the cheapest.
 //! [`system`] makes the offers for statements that are solved together. [`follow`] keeps the order of the terms.
 
 mod follow;
 mod levels;
-mod master;
 mod narrow;
 mod offer;
 mod price;
 mod product;
+mod program;
 mod request;
 mod routine;
 mod sharing;
@@ -19,14 +19,14 @@ mod system;
 mod wide;
 
 use crate::error::Diagnostic;
-pub(crate) use master::{Mastered, master};
 use offer::Shape;
 pub(crate) use price::Price;
+pub(crate) use program::{PlannedProgram, plan};
 pub(crate) use request::{NOMINAL_WIDTH, Settings};
 
 /// The shape that keeps the order of a routine's terms.
 pub(crate) const TRACE: &str = "trace";
-/// That of a statement without a sparse tensor.
+/// The shape of a statement without a sparse tensor.
 pub(crate) const LOOPS: &str = "loops";
 
 /// Shapes with their modelled cycles, the cheapest first.

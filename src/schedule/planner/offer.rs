@@ -11,7 +11,7 @@ use super::stage::Stage;
 use crate::dag::Dag;
 use crate::lists::Lists;
 use crate::machine::Profile;
-use crate::plan::{Addresses, Blocks, Framing, Node, Series};
+use crate::plan::{Addresses, Blocks, Node, Series, TiledFormals};
 
 /// With threads, work is cut into this many bands of equal weight: enough to share among many.
 const BANDS: usize = 256;
@@ -34,7 +34,7 @@ pub(super) struct Site<'a> {
     pub product: Option<Product>,
     /// The rows in an order for the cache, once a shape has asked for it.
     pub clustered: OnceLock<Vec<u32>>,
-    /// With a frame, the rows of each tile in its order. No block may hold rows of two.
+    /// With a sparse tiling, the rows of each tile in its order. No block may hold rows of two.
     pub tiles: Option<Lists>,
 }
 
@@ -47,12 +47,12 @@ impl<'a> Site<'a> {
     ) -> Self {
         let scope = Scope::new(request, stage.terms.iter().flat_map(|terms| terms.items()).copied());
         let product = Product::of(request.dag, stage);
-        let tiles = request.framing.map(|Framing { frame, .. }| {
+        let tiles = request.tiled.map(|TiledFormals { tiling, .. }| {
             let offset =
                 |row: u32| request.dag.tensors[stage.target].offset(stage.rows[row as usize]) as usize;
             let mut rows = Vec::from_iter(0..stage.rows.len() as u32);
-            rows.sort_unstable_by_key(|&row| frame.ranks[offset(row)]);
-            Lists::grouped(frame.slots.len(), rows.iter().map(|&row| (frame.tile(offset(row)), row)))
+            rows.sort_unstable_by_key(|&row| tiling.ranks[offset(row)]);
+            Lists::grouped(tiling.slots.len(), rows.iter().map(|&row| (tiling.tile(offset(row)), row)))
         });
         Self {
             request,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::dag::{Dag, Width};
 use crate::game::Trace;
 use crate::machine::{Caches, Machine, Profile};
-use crate::plan::Framing;
+use crate::plan::TiledFormals;
 use crate::schedule::options::{Effort, Scheduler};
 use crate::tensor::Scalar;
 
@@ -38,16 +38,16 @@ pub(super) struct Request<'a> {
     pub dag: &'a Arc<Dag>,
     pub settings: Settings<'a>,
     /// The tiles that the blocks must keep to.
-    pub framing: Option<&'a Framing>,
-    /// The terms that would be straight-line code if this DAG's were: its own, and those of any smaller routines.
+    pub tiled: Option<&'a TiledFormals>,
+    /// The terms that are unrolled if this routine and all smaller ones become straight-line code.
     pub unrolled: usize,
-    /// In place of that, in a kernel with a system: the statements of such code that there is still room for.
+    /// In a kernel with a system, this replaces `unrolled`: the budget of straight-line statements that is left.
     pub room: Option<usize>,
 }
 
 impl<'a> Settings<'a> {
     pub(super) fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
-        Request { dag, settings: self, framing: None, unrolled: dag.terms.len(), room: None }
+        Request { dag, settings: self, tiled: None, unrolled: dag.terms.len(), room: None }
     }
 
     pub fn machine(self) -> Machine {

@@ -14,7 +14,7 @@ use super::{Price, Ranking, TRACE, follow, narrow, ranking, stage_shapes};
 use crate::dag::{Layout, NodeId};
 use crate::error::Result;
 use crate::game::check::Checked;
-use crate::plan::{Addresses, Framing, Layouts, Node, Plan, Run};
+use crate::plan::{Addresses, Layouts, Node, Plan, Run, TiledFormals};
 
 /// With more stages than this, and this many for each form, one loop over a table runs them all.
 const MOST_STAGES: usize = 256;
@@ -38,7 +38,7 @@ pub(super) struct Arrangement {
 
 /// The offer that is taken for a part of a routine.
 struct Choice {
-    /// For each unit.
+    /// Its part of the plan for each vector unit.
     nodes: Vec<Node>,
     price: Price,
     ranking: Ranking,
@@ -55,7 +55,7 @@ impl Choice {
     }
 }
 
-/// Unless the request has a frame that the routine cannot keep to: it must then be one stage that needs no fill.
+/// Plans a routine. Gives `None` if sparse tiling is requested, and the routine is not one stage without fills.
 pub(super) fn plan(mut request: Request, mut formals: Arrangement) -> Result<Option<Planned>> {
     let (dag, settings) = (request.dag, request.settings);
     if let Some(game) = settings.scratchpad {
@@ -67,7 +67,7 @@ pub(super) fn plan(mut request: Request, mut formals: Arrangement) -> Result<Opt
         settings.shape.is_none() && stages.list.len() > MOST_STAGES.max(STAGES_PER_FORM * dag.forms.len())
     };
     match (settings.shape != Some(TRACE)).then(|| Stages::of(dag)).filter(|stages| !is_too_long(stages)) {
-        Some(stages) if request.framing.is_none() || stages.list.len() == 1 && stages.fills.is_empty() => {
+        Some(stages) if request.tiled.is_none() || stages.list.len() == 1 && stages.fills.is_empty() => {
             for item in &stages.list {
                 let choice = choose(request, item, &mut formals);
                 request.room = request.room.map(|room| room.saturating_sub(choice.nodes[0].unrolled()));
@@ -75,7 +75,7 @@ pub(super) fn plan(mut request: Request, mut formals: Arrangement) -> Result<Opt
             }
             fills = stages.fills;
         }
-        _ if request.framing.is_some() => return Ok(None),
+        _ if request.tiled.is_some() => return Ok(None),
         _ => {
             fills.extend((0..dag.tensors.len()).filter(|&tensor| dag.tensors[tensor].role.is_fresh()));
             choices.push(Choice::among(request, vec![(TRACE, follow::offer(request))]));
@@ -84,7 +84,7 @@ pub(super) fn plan(mut request: Request, mut formals: Arrangement) -> Result<Opt
     let root = |unit: usize| {
         let nodes = choices.iter().map(|choice| choice.nodes[unit].clone());
         let whole = Node::Sequence(fills.iter().map(|&tensor| Node::Fill(tensor)).chain(nodes).collect());
-        request.framing.map_or(whole.clone(), |framing| in_tiles(request, framing, &whole))
+        request.tiled.map_or(whole.clone(), |tiled| in_tiles(request, tiled, &whole))
     };
     finish(request, formals.layouts, (0..settings.units.len()).map(root).collect(), &choices).map(Some)
 }
@@ -107,7 +107,7 @@ fn choose(request: Request, item: &Item, formals: &mut Arrangement) -> Choice {
             (Addresses::new(dag, &formals.layouts, None), vec![true; dag.tensors.len()]);
         Choice::among(request, System::new(request, &item.stages, levels, &addresses, &is_settled).offers())
     } else {
-        let addresses = Addresses::new(dag, &formals.layouts, request.framing);
+        let addresses = Addresses::new(dag, &formals.layouts, request.tiled);
         let site = Site::new(request, &item.stages[0], &addresses, &formals.is_settled);
         let offer = |shape: &&'static Shape| Some((shape.name, (shape.offer)(&site)?));
         Choice::among(request, stage_shapes().par_iter().filter_map(offer).collect())
@@ -120,19 +120,19 @@ fn choose(request: Request, item: &Item, formals: &mut Arrangement) -> Choice {
     choice
 }
 
-/// The one series of a node, with a child for each tile of the frame.
-fn in_tiles(request: Request, Framing { frame, .. }: &Framing, node: &Node) -> Node {
+/// The one series of a node, with a child for each tile of the sparse tiling.
+fn in_tiles(request: Request, TiledFormals { tiling, .. }: &TiledFormals, node: &Node) -> Node {
     let mut last = None;
     node.visit_runs(&mut |run| last = Some(run));
     let Run { series, .. } = last.expect("a stage has rows");
     let row = |block| request.dag.tensors[series.target].offset(series.blocks.get(block).targets[0]);
-    let tiles = Vec::from_iter((0..series.blocks.len()).map(|block| frame.tile(row(block) as usize)));
+    let tiles = Vec::from_iter((0..series.blocks.len()).map(|block| tiling.tile(row(block) as usize)));
     let blocks =
         |tile: usize| tiles.partition_point(|&own| own < tile)..tiles.partition_point(|&own| own <= tile);
     let tile = |blocks: Range<usize>| {
         Node::Tile(Vec::from_iter((!blocks.is_empty()).then(|| Node::run(series, blocks))))
     };
-    Node::Sequence((0..frame.slots.len()).map(blocks).map(tile).collect())
+    Node::Sequence((0..tiling.slots.len()).map(blocks).map(tile).collect())
 }
 
 /// There is one root for each unit.
@@ -140,7 +140,7 @@ fn finish(request: Request, layouts: Layouts, roots: Vec<Node>, choices: &[Choic
     let plan = |(root, unit)| Plan {
         layouts: layouts.clone(),
         vector: request.vector(unit),
-        framing: request.framing.cloned(),
+        tiled: request.tiled.cloned(),
         root,
     };
     let checked =

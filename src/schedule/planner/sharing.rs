@@ -1,4 +1,5 @@
-//! Groups of rows that share what they read: the panels of the game, at any level.
+//! Clusters of rows that share what they read, by hypergraph partitioning in the column-net model (Çatalyürek and
+//! Aykanat, 1999).
 
 use super::request::Request;
 use crate::lists::Lists;
@@ -36,14 +37,14 @@ pub(super) fn groups(weights: Vec<u32>, nets: &Lists, capacity: usize, budget: B
 }
 
 /// [`groups`] of `count` members that weigh one each, unless the request keeps the source order.
-pub(super) fn panels(request: Request, count: usize, nets: &Lists, capacity: usize) -> Lists {
+pub(super) fn clusters(request: Request, count: usize, nets: &Lists, capacity: usize) -> Lists {
     if request.settings.scheduler == Scheduler::SourceOrder || capacity >= count {
         return runs(count, capacity);
     }
     groups(vec![1; count], nets, capacity, budget(request, nets))
 }
 
-/// Splits each of the `outer` groups into quick [`panels`]. `nets_of` lists the nets of each member.
+/// Splits each of the `outer` groups into quick [`clusters`]. `nets_of` lists the nets of each member.
 pub(super) fn within(request: Request, outer: &Lists, nets_of: &Lists, capacity: usize) -> Lists {
     let split = |members: &[u32]| {
         if request.settings.scheduler == Scheduler::SourceOrder {

@@ -1,8 +1,14 @@
-//! The terms regrouped by target, so that each target can stay in a register for all of its terms.
+//! Scalar replacement: the terms regrouped by target, so that each target can stay in a register for all of its
+//! terms.
 //!
-//! A *stage* is a run of terms in source order, with targets in one tensor. Its *rows* are its targets. A row runs
-//! at most one term that commutes with nothing, then terms that commute with each other, then at most one more.
-//! Terms of one form in one of these three places are a *step*.
+//! A *stage* is a run of terms in source order, with targets in one tensor. Its *rows* are its targets. A row runs at
+//! most one term that commutes with nothing, then terms that commute with each other, then at most one more. Terms of
+//! one form in one of these three places are a *step*.
+//!
+//! ```text
+//! x[2] = b[2];   x[2] -= L[2,0] * x[0];  x[2] -= L[2,1] * x[1];   x[2] = x[2] / L[2,2];
+//! first          middle                                           last
+//! ```
 
 use std::sync::Arc;
 

@@ -1,5 +1,5 @@
-//! The rule `blocks`: rows that read the same elements stay in one register, and each such element is loaded
-//! once for all of them. What they do not share goes into slices.
+//! The shape `blocks`: register blocking (Im, Yelick and Vuduc, 2004) without fill. Four rows that read the same
+//! elements share one vector, and each such element is loaded once. What they do not share goes into slices.
 
 use std::cmp::Reverse;
 
@@ -18,7 +18,7 @@ const LEAST_SHARED: usize = 5;
 const REACH: usize = 64;
 
 pub(super) fn blocks(operands: &Operands, parts: Vec<Part>) -> Vec<Vec<Draft>> {
-    grouping::in_phases(operands, &parts, |mut parts| {
+    grouping::in_sweeps(operands, &parts, |mut parts| {
         parts.sort_by_key(|part| Reverse(part.items.len()));
         let mut search = Overlaps::new(operands, &parts);
         let mut drafts = Vec::new();

@@ -1,7 +1,7 @@
 //! The blocks of a stage that is solved together with others, level by level.
 //!
 //! A level is often one column of a factor, whose entries all differ in their counts of terms. A tape would then spend
-//! its time on choosing loops. So `columns` takes out the [panels], and cuts what is left of the sums into pieces of a
+//! its time on choosing loops. So `columns` takes out the [panels](supernodes), and cuts what is left of the sums into pieces of a
 //! few fixed lengths. Each level then runs a few long batches.
 
 use std::sync::Arc;
@@ -11,16 +11,21 @@ use rustc_hash::FxHashSet;
 use super::draft::{Draft, Item, Part};
 use super::grouping;
 use super::operands::Operands;
-use super::panels::{self, Mould};
+use super::supernodes::{self, SupernodePanel};
 use crate::lists::Lists;
 use crate::plan::{Access, Blocks, Place};
 use crate::schedule::planner::offer::Site;
 
 /// The panels on a tape and in straight-line code, the most gainful first. Fewer rounds than these do not pay for
 /// loading and storing the targets once more.
-const TAPE_MOULDS: [Mould; 4] =
-    [Mould::contiguous(8, 1), Mould::contiguous(4, 2), Mould::scattered(4, 3), Mould::contiguous(2, 2)];
-const STRAIGHT_MOULDS: [Mould; 2] = [Mould::contiguous(4, 2), Mould::scattered(4, 4)];
+const TAPE_PANELS: [SupernodePanel; 4] = [
+    SupernodePanel::contiguous(8, 1),
+    SupernodePanel::contiguous(4, 2),
+    SupernodePanel::scattered(4, 3),
+    SupernodePanel::contiguous(2, 2),
+];
+const STRAIGHT_PANELS: [SupernodePanel; 2] =
+    [SupernodePanel::contiguous(4, 2), SupernodePanel::scattered(4, 4)];
 /// The terms in a piece of a sum. Each length is a loop that the C compiler unrolls.
 const PIECES: [usize; 3] = [4, 2, 1];
 /// A further batch on a level must have this many terms in vectors, or spare this many blocks.
@@ -88,9 +93,9 @@ pub(in crate::schedule::planner) fn in_columns(site: &Site, sets: &Lists, solved
         drafts.extend(whole(operands, at(&parts, Place::First)));
         let last = whole(operands, at(&parts, Place::Last));
         parts = at(&parts, Place::Middle);
-        for mould in TAPE_MOULDS {
+        for form in TAPE_PANELS {
             let mut left = parts.clone();
-            let panels = panels::take(operands, &mut left, mould);
+            let panels = supernodes::take(operands, &mut left, form);
             if panels.iter().flat_map(|panel| &panel.loops).map(|(_, terms)| terms.len()).sum::<usize>()
                 >= LEAST_BATCH
             {
@@ -186,7 +191,7 @@ pub(in crate::schedule::planner) fn unrolled(site: &Site, sets: &Lists, _solved:
     };
     levelled(operands, sets, |_, mut parts| {
         let mut panels = Vec::from_iter(
-            STRAIGHT_MOULDS.into_iter().flat_map(|mould| panels::take(operands, &mut parts, mould)),
+            STRAIGHT_PANELS.into_iter().flat_map(|form| supernodes::take(operands, &mut parts, form)),
         );
         let split = FxHashSet::from_iter(panels.iter().flat_map(|panel| &panel.targets).copied());
         let is_last = |item: &mut Item| operands.steps[item.step as usize].place == Place::Last;

@@ -1,4 +1,4 @@
-//! Blocks in the making, whose terms are packed into vectors.
+//! Register blocks under construction, whose terms are packed into vectors as in SLP (Larsen and Amarasinghe, 2000).
 //!
 //! A *tuple* is a few terms of one step, one to a lane: a round of a pass. With several targets, each lane has its
 //! own. With one, the lanes are reduced into it.
@@ -67,9 +67,9 @@ impl Operands<'_> {
         self.kind_with(step, width, self.indexed(step).map(access))
     }
 
-    /// How a slice finds its targets. Only a frame makes neighbours of enough rows of one length.
+    /// How a slice finds its targets. Only a sparse tiling makes neighbours of enough rows of one length.
     pub fn head(&self, slice: &[Part]) -> Access {
-        access_to(slice.iter().filter(|_| self.is_framed).map(|part| self.target_position(part.target)))
+        access_to(slice.iter().filter(|_| self.is_tiled).map(|part| self.target_position(part.target)))
     }
 
     /// The cheapest kind for a tuple.

@@ -1,11 +1,15 @@
-//! The rules that keep each row whole: `gather`, `bands` and `dots`.
+//! The shapes that keep each row whole:
+//!
+//! - `gather` is sliced ELL with sorted rows (SELL-C-σ: Kreutzer and others, 2014), but without padding.
+//! - `bands` finds diagonal runs, as DIA has, so that neighbouring rows load whole vectors.
+//! - `dots` vectorises along each long row of CSR whose columns come in runs.
 
 use super::draft::{Draft, Part, access_to};
 use super::operands::Operands;
 use crate::dag::TermId;
 use crate::plan::{Access, Kind, Place};
 
-/// Packs a tile's rows into phases that run one after another. The drafts of a phase may run in any order.
+/// Packs a tile's rows into sweeps that run one after another. The drafts of a sweep may run in any order.
 pub(super) type Rule = fn(&Operands, Vec<Part>) -> Vec<Vec<Draft>>;
 
 /// Eight rows are two independent chains of 32-byte vectors, which hides the latency of a multiply-add.
@@ -45,8 +49,8 @@ pub(super) fn dots(operands: &Operands, mut parts: Vec<Part>) -> Vec<Vec<Draft>>
     vec![drafts]
 }
 
-/// For a rule that splits rows. `commuting` gets the terms that commute; the others have phases of their own.
-pub(super) fn in_phases(
+/// For a rule that splits rows. `commuting` gets the terms that commute; the others have sweeps of their own.
+pub(super) fn in_sweeps(
     operands: &Operands,
     parts: &[Part],
     commuting: impl FnOnce(Vec<Part>) -> Vec<Draft>,
@@ -63,10 +67,10 @@ pub(super) fn in_phases(
         };
         parts.iter().map(cut).filter(|part| part.fresh || !part.items.is_empty()).collect()
     };
-    let mut phases = bands(operands, at_place(Place::First));
-    phases.push(commuting(at_place(Place::Middle)));
-    phases.extend(bands(operands, at_place(Place::Last)));
-    phases
+    let mut sweeps = bands(operands, at_place(Place::First));
+    sweeps.push(commuting(at_place(Place::Middle)));
+    sweeps.extend(bands(operands, at_place(Place::Last)));
+    sweeps
 }
 
 /// Slices, and a dot for each part that is left over.

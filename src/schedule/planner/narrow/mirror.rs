@@ -1,5 +1,9 @@
-//! `mirror`: two terms that read one entry of a sparse tensor run together, as where a triangle stands for a
-//! symmetric matrix. The target of one stays in a register, and that of the other is updated in memory.
+//! The shape `mirror`: the symmetric product from one triangle (Lee, Vuduc, Demmel and Yelick, 2004), for any two
+//! terms that read one entry of a sparse tensor.
+//!
+//! ```text
+//! sum += A[e] * x[j];  y[j] += A[e] * x[i];     // y[i] is in a register, and y[j] is updated in memory
+//! ```
 
 use std::sync::Arc;
 

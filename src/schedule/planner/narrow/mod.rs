@@ -11,9 +11,9 @@ mod draft;
 mod grouping;
 mod mirror;
 mod operands;
-mod panels;
 mod scatter;
 mod straight;
+mod supernodes;
 mod tape;
 mod tiles;
 

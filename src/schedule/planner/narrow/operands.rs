@@ -1,4 +1,5 @@
-//! Where a stage's operands lie, if one input may be laid out in the order of use.
+//! Where a stage's operands lie. One input that is read once may be permuted into its order of use, as by data
+//! packing (Ding and Kennedy, 1999), and then needs no positions.
 
 use crate::dag::{Dag, NodeId, TermId};
 use crate::plan::{Addresses, Node, Source, Step};
@@ -10,8 +11,8 @@ pub(super) struct Operands<'a> {
     pub dag: &'a Dag,
     pub stage: &'a Stage,
     addresses: &'a Addresses<'a>,
-    pub is_framed: bool,
-    /// The stage's, but a `packed` input, or a temp from an earlier phase, is streamed if no element is read twice.
+    pub is_tiled: bool,
+    /// The stage's, but an input whose layout is still open is streamed if no element is read twice.
     pub steps: Vec<Step>,
 }
 
@@ -27,7 +28,7 @@ impl<'a> Operands<'a> {
                 .filter(|source| **source == Source::Element(tensor))
                 .for_each(|source| *source = Source::Streamed(tensor));
         }
-        Self { dag, stage, addresses, is_framed: site.tiles.is_some(), steps }
+        Self { dag, stage, addresses, is_tiled: site.tiles.is_some(), steps }
     }
 
     /// The number and the tensor of each operand of a step that needs a position.

@@ -1,4 +1,5 @@
-//! The rule `scatter`: vectors follow the operands, and each lane goes to its own target.
+//! The shape `scatter`: vectors follow the operands, as in Gustavson's product (1978), and each lane goes to its own
+//! target.
 //!
 //! In a product of sparse matrices, one entry of A meets a run of B. Both are then whole loads, and only the
 //! targets need positions. Tuples with the same targets share one load and store of them.
@@ -13,7 +14,7 @@ use crate::dag::{NodeId, TermId};
 const WIDTH: usize = 4;
 
 pub(super) fn scatter(operands: &Operands, parts: Vec<Part>) -> Vec<Vec<Draft>> {
-    grouping::in_phases(operands, &parts, |parts| {
+    grouping::in_sweeps(operands, &parts, |parts| {
         along_operands(operands, parts.into_iter().flat_map(|part| part.items).collect())
     })
 }

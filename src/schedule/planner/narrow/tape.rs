@@ -1,4 +1,4 @@
-//! The offer of a shape that plays a tape: its rule, on the tiles that suit it best.
+//! The offer of a shape that runs from a tape: its packing rule, under the cache tiling that is cheapest on a sample.
 
 use std::cell::OnceCell;
 use std::sync::Arc;
@@ -90,10 +90,10 @@ pub(super) fn offer<'a>(
 impl Packer<'_> {
     /// Drafts that are alike come together, so that branches predict well.
     fn drafts(&self, rows: &[u32]) -> Vec<Draft> {
-        let mut phases =
+        let mut sweeps =
             (self.rule)(&self.operands, rows.iter().map(|&row| Part::of(self.site.stage, row)).collect());
-        phases.iter_mut().for_each(|phase| phase.sort_by(Draft::compare));
-        phases.into_iter().flatten().collect()
+        sweeps.iter_mut().for_each(|sweep| sweep.sort_by(Draft::compare));
+        sweeps.into_iter().flatten().collect()
     }
 
     /// One tile for each set, but small levels come several to a tile.
@@ -109,7 +109,7 @@ impl Packer<'_> {
         }
         tiles.push(blocks.len());
         tiles.dedup();
-        // Only in a frame are the operands so near that the table is what the core waits for.
+        // Only in a sparse tiling are the operands so near that the table is what the core waits for.
         let is_far = self.site.tiles.is_some() && self.site.scope.depth() > 1;
         let prefetch = self.site.request.settings.prefetch.unwrap_or(is_far);
         let series = Series {

@@ -88,8 +88,8 @@ impl<'a> Scope<'a> {
     fn item(&self, tensor: usize, node: NodeId) -> usize {
         let nodes = &self.request.dag.tensors[tensor];
         let local = node.index() - nodes.first.index();
-        let framing = self.request.framing.filter(|framing| framing.formals[tensor]);
-        let local = framing.map_or(local as u32, |framing| framing.frame.ranks[local]);
+        let tiled = self.request.tiled.filter(|tiled| tiled.formals[tensor]);
+        let local = tiled.map_or(local as u32, |tiled| tiled.tiling.ranks[local]);
         self.firsts[tensor]
             + if nodes.wide { local } else { local / self.request.settings.machine().line as u32 } as usize
     }
@@ -169,7 +169,7 @@ struct Meter<'a> {
     unit: &'a Profile,
     lanes: u64,
     caches: CacheModel,
-    /// A use of a strip of a row, and of a line, but for the item.
+    /// Templates for an access to a line, and to a strip of a row. The item is filled in later.
     uses: [Use; 2],
     work: Vec<Work<'a>>,
     numbers: FxHashMap<*const Series, usize>,
@@ -196,11 +196,11 @@ impl<'a> Meter<'a> {
             lines: 1.0,
             room: size(caches.line_bytes),
             writes: false,
-            sudden: None,
+            unprefetched: None,
             is_adjacent: true,
         };
         let lines = bytes as f64 / caches.line_bytes as f64;
-        let row = Use { lines, room: size(room), sudden: Some(lines), is_adjacent: is_whole, ..line };
+        let row = Use { lines, room: size(room), unprefetched: Some(lines), is_adjacent: is_whole, ..line };
         let caches =
             CacheModel::new(caches, scope.items(), scope.footprint(request.width()), scope.footprint(lanes));
         let (work, numbers, events, written) = Default::default();
@@ -233,7 +233,7 @@ impl<'a> Meter<'a> {
         if self.last.replace(run).is_some_and(|last| !last.leads_to(run)) {
             self.events.add(Event::Dispatch, 1.0);
         }
-        self.uses[1].sudden = Some(match series.code {
+        self.uses[1].unprefetched = Some(match series.code {
             Code::Unrolled { prefetch: Some(_), .. } => 0.0,
             Code::Unrolled { .. } => self.uses[1].lines.min(self.unit.lines_to_lock_on),
             _ => self.uses[1].lines,

@@ -81,7 +81,7 @@ impl<'a> Work<'a> {
             }
             Code::Tape { .. } => {
                 events.add(Event::Dispatch, changes);
-                events.add(Event::Forgotten, (changes - self.unit.remembered_jumps).max(0.0));
+                events.add(Event::BranchTargetMiss, (changes - self.unit.remembered_jumps).max(0.0));
             }
             Code::Unrolled { .. } if self.dag.lanes.is_some() => events.add(Event::Setup, self.unrolled),
             Code::Unrolled { .. } if self.unrolled > self.unit.decoded_loads => {

@@ -1,8 +1,9 @@
-//! The cache level of the game for a product: the order in which its rows come to the registers.
+//! Cache tiling of a sparse-times-dense product: row reordering by clustering, and column tiles (as in ASpT: Hong and
+//! others, 2019).
 
 use std::cmp::Reverse;
 
-use super::panels::{Company, Panels, Visit};
+use super::row_blocks::{RowBlocking, RowBlocks, Visit};
 use crate::lists::Lists;
 use crate::schedule::planner::offer::{Offer, Site};
 use crate::schedule::planner::product::{Entry, Product};
@@ -56,8 +57,8 @@ fn has_long_rows(product: &Product) -> bool {
 /// Whole rows, group by group. Narrow ones are sorted by length in each group, so that a block's rows end together
 /// and the processor foresees when.
 fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &'static str) -> Offer<'a> {
-    let company = Company::slices(site);
-    let (mut panels, mut order) = (Panels::new(site, product, company), Vec::new());
+    let blocking = RowBlocking::slices(site);
+    let (mut row_blocks, mut order) = (RowBlocks::new(site, product, blocking), Vec::new());
     for (number, group) in groups.iter().enumerate() {
         let start = order.len();
         order.extend(group);
@@ -67,22 +68,23 @@ fn by_length<'a>(site: &'a Site<'a>, product: &Product, groups: &Lists, shape: &
             order[start..].sort_by_key(|&row| direction * product.entries[row as usize].len() as i64);
         }
         let left_over =
-            if number + 1 < groups.len() && site.tiles.is_none() { order.len() % company.height } else { 0 };
-        panels.extend_whole(order.drain(..order.len() - left_over));
-        panels.end_tile();
+            if number + 1 < groups.len() && site.tiles.is_none() { order.len() % blocking.height } else { 0 };
+        row_blocks.extend_whole(order.drain(..order.len() - left_over));
+        row_blocks.end_tile();
     }
-    panels.offer(shape)
+    row_blocks.offer(shape)
 }
 
 /// `stream`: rows in source order, which the processor's own prefetcher follows best, and prefetches for the rest.
 pub(super) fn stream<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let product = product_if(site, |_| site.scope.depth() > 0 || !sorts_by_length(site))?;
-    let mut panels = Panels::new(site, product, Company { height: 1, ..Company::slices(site) });
+    let mut row_blocks =
+        RowBlocks::new(site, product, RowBlocking { height: 1, ..RowBlocking::slices(site) });
     match &site.tiles {
-        Some(tiles) => panels.extend_whole(tiles.items().iter().copied()),
-        None => panels.extend_whole(0..product.rows() as u32),
+        Some(tiles) => row_blocks.extend_whole(tiles.items().iter().copied()),
+        None => row_blocks.extend_whole(0..product.rows() as u32),
     }
-    Some(panels.offer("stream"))
+    Some(row_blocks.offer("stream"))
 }
 
 /// `slices`: rows nearly in source order, side by side with others of their length.
@@ -97,7 +99,7 @@ pub(super) fn clusters<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let product =
         product_if(site, |product| product.sources_read > slots(site)).filter(|_| site.tiles.is_none())?;
     let capacity = (outer_slots(site).unwrap_or(slots(site)) / SLOTS_PER_OUTER_ROW).max(LEAST_CLUSTER);
-    let mut clusters = sharing::panels(site.request, product.rows(), &product.readers(), capacity);
+    let mut clusters = sharing::clusters(site.request, product.rows(), &product.readers(), capacity);
     if outer_slots(site).is_some() {
         let part = (slots(site) / SLOTS_PER_INNER_ROW).max(LEAST_PART);
         clusters = sharing::within(site.request, &clusters, &product.sources_of(), part);
@@ -108,15 +110,15 @@ pub(super) fn clusters<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
 /// `shared-N`: blocks of N rows, with a loop for each set of rows that share a source.
 pub(super) fn shared<'a>(site: &'a Site<'a>, shape: &'static str, height: usize) -> Option<Offer<'a>> {
     let product = product_if(site, has_long_rows).filter(|product| product.others.is_empty())?;
-    let mut panels = Panels::new(site, product, Company { height, shares: true, revisits: false });
+    let mut row_blocks = RowBlocks::new(site, product, RowBlocking { height, shares: true, revisits: false });
     let blocks = match &site.tiles {
         Some(tiles) => sharing::within(site.request, tiles, &product.sources_of(), height),
-        None => sharing::panels(site.request, product.rows(), &product.readers(), height),
+        None => sharing::clusters(site.request, product.rows(), &product.readers(), height),
     };
     for rows in blocks.iter() {
-        panels.extend_whole(rows.iter().copied());
+        row_blocks.extend_whole(rows.iter().copied());
     }
-    Some(panels.offer(shape))
+    Some(row_blocks.offer(shape))
 }
 
 /// `tiles`: each cacheful of sources stays while the parts of rows that lie in it pass by, in slices.
@@ -130,7 +132,7 @@ pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let tiles = if is_dense {
         sharing::runs(product.sources, capacity(unit.usable_cache))
     } else {
-        sharing::panels(
+        sharing::clusters(
             site.request,
             product.sources,
             &product.sources_of(),
@@ -138,21 +140,22 @@ pub(super) fn tiles<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
         )
     };
     let tile_of = tiles.transposed(product.sources);
-    let mut panels = Panels::new(site, product, Company { revisits: true, ..Company::slices(site) });
+    let mut row_blocks =
+        RowBlocks::new(site, product, RowBlocking { revisits: true, ..RowBlocking::slices(site) });
     let band_rows = product.rows().div_ceil(if site.request.settings.threads { TILED_BANDS } else { 1 });
     // Where every tile visits most rows, those of a band stay in the second cache.
     let kept_rows =
         outer_slots(site).filter(|_| is_dense).map(|slots| (slots / SLOTS_PER_OUTER_ROW).max(LEAST_BAND));
     for band in sharing::runs(product.rows(), band_rows.min(kept_rows.unwrap_or(usize::MAX))).iter() {
-        add_band(site, &mut panels, product, band, tile_of.items(), tiles.len());
-        panels.end_band();
+        add_band(site, &mut row_blocks, product, band, tile_of.items(), tiles.len());
+        row_blocks.end_band();
     }
-    Some(panels.offer("tiles"))
+    Some(row_blocks.offer("tiles"))
 }
 
 fn add_band(
     site: &Site,
-    panels: &mut Panels,
+    row_blocks: &mut RowBlocks,
     product: &Product,
     band: &[u32],
     tile_of: &[u32],
@@ -176,9 +179,9 @@ fn add_band(
         if sorts_by_length(site) {
             visits.sort_by_key(|visit| Reverse(visit.entries.len()));
         }
-        panels.extend(visits);
-        panels.end_tile();
+        row_blocks.extend(visits);
+        row_blocks.end_tile();
     }
-    panels.extend_whole(band.iter().copied().filter(|&row| product.entries[row as usize].is_empty()));
-    panels.end_tile();
+    row_blocks.extend_whole(band.iter().copied().filter(|&row| product.entries[row as usize].is_empty()));
+    row_blocks.end_tile();
 }

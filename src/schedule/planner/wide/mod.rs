@@ -2,8 +2,8 @@
 
 mod arrange;
 mod operator;
-mod panels;
 mod prefetch;
+mod row_blocks;
 pub(super) mod rows;
 
 use super::offer::Shape;

@@ -1,7 +1,8 @@
-//! `operator`: straight-line code for a small stage.
+//! The shape `operator`: straight-line code for a small matrix, as GiMMiK (Wozniak and others, 2016) and LIBXSMM
+//! generate.
 //!
-//! The register level of the game: the rows of a block stay, one vector each, and each source passes by once.
-//! Lanes that fill no vector run as in `rows`.
+//! The rows of a block have one vector each, and each source is loaded once for all. Lanes that fill no vector run as
+//! in `rows`.
 
 use std::sync::Arc;
 
@@ -49,10 +50,10 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let mut offer = Offer::new(&site.scope, move |unit: &Profile| {
         let (count, most) =
             (stage.rows.len(), (unit.registers - SPARE_REGISTERS) / if literals { 2 } else { 1 });
-        let panels = sharing::panels(request, count, &readers, count.div_ceil(count.div_ceil(most)));
+        let row_blocks = sharing::clusters(request, count, &readers, count.div_ceil(count.div_ceil(most)));
         let code = Code::Unrolled { literals, prefetch: prefetches.then_some(span) };
         let body =
-            Box::new(Cuts::default().node(stage.series("operator", code, &blocks(dag, stage, &panels))));
+            Box::new(Cuts::default().node(stage.series("operator", code, &blocks(dag, stage, &row_blocks))));
         let rest = rows::node(site, unit, "operator", &rest, &Cuts::default(), true);
         Node::Sequence(vec![Node::Spans { span, parallel: request.settings.threads, body }, rest])
     });
@@ -96,9 +97,9 @@ fn distinct_values(dag: &Dag, stage: &Stage) -> usize {
 }
 
 /// Within a block, the terms that commute come in the order of their sources.
-fn blocks(dag: &Dag, stage: &Stage, panels: &Lists) -> Arc<Blocks> {
+fn blocks(dag: &Dag, stage: &Stage, row_blocks: &Lists) -> Arc<Blocks> {
     let mut blocks = Blocks::default();
-    for rows in panels.iter() {
+    for rows in row_blocks.iter() {
         let mut terms: Vec<(Place, TermId)> = Vec::new();
         for (step, of_step) in stage.steps.iter().zip(&stage.terms) {
             terms.extend(rows.iter().flat_map(|&row| &of_step[row as usize]).map(|&term| (step.place, term)));

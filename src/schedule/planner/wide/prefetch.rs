@@ -1,4 +1,5 @@
-//! Turns the loads of the outer game into prefetches. Only rows that the model expects to miss are asked for.
+//! Software prefetching (Mowry, Lam and Gupta, 1992) from a table. Only the rows that miss in an LRU model are asked
+//! for.
 
 use crate::dag::NodeId;
 use crate::machine::Lru;

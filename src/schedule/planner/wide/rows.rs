@@ -1,4 +1,4 @@
-//! `rows`: one row at a time, in source order. It fits every stage, with or without lanes.
+//! The shape `rows`: the CSR loop, one row at a time in source order. It fits every stage, with or without lanes.
 
 use std::sync::Arc;
 

@@ -1,4 +1,9 @@
-//! The register level of the game for a product: a few rows stay, and sources pass by.
+//! Register blocking for a sparse-times-dense product, by unroll-and-jam of a few rows. Rows that share sources get
+//! one loop for each subset of them (Wilkinson, Cheshmi and Dehnavi, 2023):
+//!
+//! ```text
+//! row 0 reads {2, 5}, row 1 reads {5, 7}   →   row 0 alone: 2;   row 1 alone: 7;   both: 5
+//! ```
 
 use std::sync::Arc;
 
@@ -12,7 +17,7 @@ use crate::schedule::planner::product::{Entry, Product};
 /// Up to this many registers of lanes, a block runs all its strips before the next block starts.
 pub(super) const MOST_INNER_REGISTERS: u64 = 64;
 
-/// One stay of a row in registers.
+/// Entries of a row that are summed between one load and one store of its target.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Visit<'a> {
     pub row: u32,
@@ -25,7 +30,7 @@ pub(super) struct Visit<'a> {
 
 /// How rows come together in a block.
 #[derive(Clone, Copy)]
-pub(super) struct Company {
+pub(super) struct RowBlocking {
     pub height: usize,
     /// Rows that have the same source read it once.
     pub shares: bool,
@@ -33,7 +38,7 @@ pub(super) struct Company {
     pub revisits: bool,
 }
 
-impl Company {
+impl RowBlocking {
     /// As many rows as keep the widest unit busy, each with sources of its own.
     pub fn slices(site: &Site) -> Self {
         Self { height: (sums_in_flight(site) / vectors(site)).max(1), shares: false, revisits: false }
@@ -51,30 +56,30 @@ fn vectors(site: &Site) -> usize {
         as usize
 }
 
-/// Blocks in the making.
-pub(super) struct Panels<'a, 'b> {
+/// Builds the register blocks of a product.
+pub(super) struct RowBlocks<'a, 'b> {
     site: &'a Site<'a>,
     product: &'b Product,
-    company: Company,
+    blocking: RowBlocking,
     /// Every kind in increasing order, with the terms of the block at hand.
     loops: Vec<(Kind, Vec<TermId>)>,
     /// For each mask, the position among those of the main step's loop that reads one source for these rows.
     by_mask: Vec<usize>,
-    /// That of the loop that takes a source for each row at a time, which keeps independent sums in flight.
+    /// The position of the loop that takes a source for each row at a time, which keeps independent sums in flight.
     joint: Option<usize>,
     blocks: Blocks,
     cuts: Cuts,
 }
 
-impl<'a, 'b> Panels<'a, 'b> {
-    pub fn new(site: &'a Site<'a>, product: &'b Product, company: Company) -> Self {
-        let all = Mask::MAX >> (Mask::BITS as usize - company.height);
+impl<'a, 'b> RowBlocks<'a, 'b> {
+    pub fn new(site: &'a Site<'a>, product: &'b Product, blocking: RowBlocking) -> Self {
+        let all = Mask::MAX >> (Mask::BITS as usize - blocking.height);
         let main = |round| Kind { place: Place::Middle, round, step: product.main as u32 };
         let of_mask =
             |mask: Mask| main(if mask.is_power_of_two() { Round::Each(mask) } else { Round::Shared(mask) });
         let joint =
-            (company.height > 1 && vectors(site) < sums_in_flight(site)).then(|| main(Round::Each(all)));
-        let mut kinds = Vec::from_iter((1..=all).filter(|_| company.shares).map(of_mask).chain(joint));
+            (blocking.height > 1 && vectors(site) < sums_in_flight(site)).then(|| main(Round::Each(all)));
+        let mut kinds = Vec::from_iter((1..=all).filter(|_| blocking.shares).map(of_mask).chain(joint));
         for (step, number) in site.stage.steps.iter().zip(0..) {
             kinds.extend(rows_of(all).map(|row| Kind {
                 place: step.place,
@@ -90,7 +95,7 @@ impl<'a, 'b> Panels<'a, 'b> {
         Self {
             site,
             product,
-            company,
+            blocking,
             loops,
             by_mask,
             joint,
@@ -109,15 +114,15 @@ impl<'a, 'b> Panels<'a, 'b> {
     /// Adds visits to distinct rows, in as few blocks as hold them.
     pub fn extend(&mut self, visits: &[Visit]) {
         let (stage, mut entries) = (self.site.stage, Vec::new());
-        for visits in visits.chunks(self.company.height) {
+        for visits in visits.chunks(self.blocking.height) {
             entries.clear();
             entries.extend(visits.iter().zip(0u8..).flat_map(|(visit, row)| {
                 visit.entries.iter().map(move |entry| (entry.source, row, entry.term))
             }));
-            if self.company.shares {
+            if self.blocking.shares {
                 entries.sort_unstable();
             }
-            for same in entries.chunk_by(|a, b| self.company.shares && a.0 == b.0) {
+            for same in entries.chunk_by(|a, b| self.blocking.shares && a.0 == b.0) {
                 let mask: usize = same.iter().map(|&(_, row, _)| 1 << row).sum();
                 self.loops[self.by_mask[mask]].1.extend(same.iter().map(|&(.., term)| term));
             }
@@ -125,7 +130,7 @@ impl<'a, 'b> Panels<'a, 'b> {
             self.add_other_steps(visits);
             let targets = visits.iter().map(|visit| stage.rows[visit.row as usize]);
             self.blocks.push_loops(
-                Head::scattered(stage.fresh && !self.company.revisits),
+                Head::scattered(stage.fresh && !self.blocking.revisits),
                 targets,
                 &self.loops,
             );
@@ -136,7 +141,7 @@ impl<'a, 'b> Panels<'a, 'b> {
     /// Moves as many terms as each row has from the ends of the single loops to the joint one.
     fn join(&mut self) {
         let Some(joint) = self.joint else { return };
-        let singles = (0..self.company.height).map(|row| self.by_mask[1 << row]);
+        let singles = (0..self.blocking.height).map(|row| self.by_mask[1 << row]);
         let rounds = singles.clone().map(|single| self.loops[single].1.len()).min().unwrap_or(0);
         for (left, single) in
             (1..=rounds).rev().flat_map(|left| singles.clone().map(move |single| (left, single)))
@@ -179,8 +184,8 @@ impl<'a, 'b> Panels<'a, 'b> {
 
     /// The cheaper of these blocks with and without prefetches.
     pub fn offer(self, shape: &'static str) -> Offer<'a> {
-        let Self { site, product, company, blocks, mut cuts, .. } = self;
-        if site.request.settings.threads && !company.revisits {
+        let Self { site, product, blocking, blocks, mut cuts, .. } = self;
+        if site.request.settings.threads && !blocking.revisits {
             cuts.bands = Cuts::even_bands(&blocks);
         }
         let prefetch = site
@@ -193,11 +198,11 @@ impl<'a, 'b> Panels<'a, 'b> {
         let node = |prefetch: Option<Arc<Prefetch>>| {
             let (blocks, cuts) = (Arc::clone(&blocks), Arc::clone(&cuts));
             move |unit: &Profile| {
-                let cut = rows::cut(unit, site.dag.scalar, company.height);
+                let cut = rows::cut(unit, site.dag.scalar, blocking.height);
                 let prefetch = prefetch.clone().filter(|_| unit.vector_bytes > 0);
                 let mut node = cuts.node(site.stage.series(
                     shape,
-                    Code::Rows { height: company.height, cut, prefetch },
+                    Code::Rows { height: blocking.height, cut, prefetch },
                     &blocks,
                 ));
                 if !site.dag.reduces_lanes()
@@ -206,13 +211,13 @@ impl<'a, 'b> Panels<'a, 'b> {
                 {
                     node = Node::Strips { cut, rest: false, parallel: false, body: Box::new(node) };
                 }
-                let is_filled = site.stage.fresh && company.revisits;
+                let is_filled = site.stage.fresh && blocking.revisits;
                 if is_filled { Node::Sequence(vec![Node::Fill(site.stage.target), node]) } else { node }
             }
         };
         let plain = Offer::new(&site.scope, node(None));
         let Some(prefetch) = prefetch else { return plain };
-        let asked = prefetch.rows.len() + company.height * blocks.len();
+        let asked = prefetch.rows.len() + blocking.height * blocks.len();
         let price = site.scope.prefetching(&plain.price, asked as u64);
         let prefetching = Offer { price, node: Box::new(node(Some(Arc::new(prefetch)))) };
         if site.request.settings.prefetch.is_some() { prefetching } else { plain.or(prefetching) }

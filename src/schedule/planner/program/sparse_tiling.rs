@@ -1,8 +1,9 @@
-//! Tiles across the calls of a chain of products.
+//! Decides on sparse tiling for chains of products, as in the matrix powers kernel (Demmel, Hoemmen, Mohiyuddin and
+//! Yelick, 2008), but without redundant work.
 //!
-//! The chains on vectors of one length are a *space*, and share a frame. Its order is the given one, or one by
-//! levels that needs copies. The routines are planned for the best of the [trials](super::trials) of each, which must
-//! then beat the calls that run one by one.
+//! All chains on vectors of one length are a *space*, and share one order of the rows. That is the given one, or the
+//! Cuthill-McKee order, which needs packing. The routines are planned for the best of the [trials](super::trials) of
+//! each order, which must then beat the calls that run one by one.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -12,10 +13,10 @@ use std::sync::Arc;
 use super::chains::Rows;
 use super::trials::{Reads, Space, Trial, ranks};
 use super::{Planner, Priced, numbering};
-use crate::dag::outline::{Step, View};
+use crate::dag::outline::{Op, View};
 use crate::error::Result;
 use crate::lists::Lists;
-use crate::plan::{Action, Frame, Framing};
+use crate::plan::{Action, SparseTiling, TiledFormals};
 use crate::schedule::planner::Settings;
 use crate::schedule::planner::request::Request;
 
@@ -23,10 +24,10 @@ use crate::schedule::planner::request::Request;
 const LEAST_GAIN: f64 = 0.02;
 
 impl Planner<'_> {
-    /// The rows of a call that can have a frame: it makes a vector whose rows do not read each other.
-    fn rows(&self, step: &Step) -> Option<u64> {
+    /// The rows of a call that can have a sparse tiling: it makes a vector whose rows do not read each other.
+    fn rows(&self, op: &Op) -> Option<u64> {
         let call =
-            step.call().filter(|call| call.outer == 0 && call.bounds.is_empty() && !self.is_joint(call))?;
+            op.call().filter(|call| call.outer == 0 && call.bounds.is_empty() && !self.is_joint(call))?;
         let dag = self.dag(call);
         let &[rows] = dag.tensors[0].shape.as_slice() else { return None };
         let fits = |(formal, view): (usize, &Option<View>)| match self.has_rows(call, formal, rows) {
@@ -41,11 +42,11 @@ impl Planner<'_> {
             .then_some(rows)
     }
 
-    /// The groups, within `runs` of calls, that are better off with a frame.
-    pub(super) fn framed(&mut self, runs: &[Range<usize>]) -> Result<Vec<Priced>> {
+    /// The groups, within `runs` of calls, that are better off with a sparse tiling.
+    pub(super) fn tiled_chains(&mut self, runs: &[Range<usize>]) -> Result<Vec<Priced>> {
         let mut spaces: Vec<Space> = Vec::new();
         for run in runs.iter().flat_map(|run| self.runs(run.clone(), |a, b| self.rows(a) == self.rows(b))) {
-            let Some(rows) = self.rows(&self.outline.steps[run.start]) else { continue };
+            let Some(rows) = self.rows(&self.outline.ops[run.start]) else { continue };
             let is_own = |space: &&mut Space| {
                 space.rows == rows && self.call(space.runs[0].start).extents == self.call(run.start).extents
             };
@@ -56,20 +57,19 @@ impl Planner<'_> {
         }
         let mut groups = Vec::new();
         for mut space in spaces.into_iter().filter(|space| space.runs.iter().any(|run| run.len() > 1)) {
-            for step in space.runs.iter().cloned().flatten() {
-                space.reads.entry(self.call(step).routine).or_insert_with(|| self.reads(step, space.rows));
+            for op in space.runs.iter().cloned().flatten() {
+                space.reads.entry(self.call(op).routine).or_insert_with(|| self.reads(op, space.rows));
             }
             // An earlier space may have permuted one of its vectors.
-            if space.runs.iter().cloned().flatten().all(|step| self.rows(&self.outline.steps[step]).is_some())
-            {
+            if space.runs.iter().cloned().flatten().all(|op| self.rows(&self.outline.ops[op]).is_some()) {
                 groups.extend(self.space(&space)?);
             }
         }
         Ok(groups)
     }
 
-    fn reads(&self, step: usize, rows: u64) -> Reads {
-        let (call, rows) = (self.call(step), rows as usize);
+    fn reads(&self, op: usize, rows: u64) -> Reads {
+        let (call, rows) = (self.call(op), rows as usize);
         let (dag, mut terms) = (self.dag(call), vec![0; rows]);
         let row_of = |term| dag.target(term).index() - dag.tensors[0].first.index();
         dag.term_ids().for_each(|term| terms[row_of(term)] += 1);
@@ -95,10 +95,10 @@ impl Planner<'_> {
     }
 
     fn total(&self, groups: &[Priced]) -> f64 {
-        groups.iter().map(|priced| priced.price.cycles * self.rounds(priced.group.steps.start)).sum()
+        groups.iter().map(|priced| priced.price.cycles * self.rounds(priced.group.ops.start)).sum()
     }
 
-    /// Its groups, with a frame if one gains. There are none if a frame is forced and none fits.
+    /// Its groups, with a sparse tiling if one gains. There are none if a tiling is forced and none fits.
     fn space(&mut self, space: &Space) -> Result<Vec<Priced>> {
         let pairs = space
             .reads
@@ -110,24 +110,24 @@ impl Planner<'_> {
         });
         let by_levels = numbering::by_levels(&Lists::grouped(space.rows as usize, edges));
         let is_forced = self.settings.fuse.is_some();
-        let (before, mut unframed) = (self.decisions.clone(), Vec::new());
+        let (before, mut untiled) = (self.decisions.clone(), Vec::new());
         for run in
             space.runs.iter().filter(|_| !is_forced || self.settings.shape.is_some()).collect::<Vec<_>>()
         {
-            unframed.extend(self.unframed(run.clone())?);
+            untiled.extend(self.untiled(run.clone())?);
         }
         let mut least =
-            (self.lacks_shape(&unframed), if is_forced { f64::INFINITY } else { self.total(&unframed) });
-        let mut best = (unframed, self.decisions.clone());
-        for (order, are_staged) in [(Vec::from_iter(0..space.rows as u32), false), (by_levels, true)] {
-            let trial = self.best_trial(space, &order, Rows { count: space.rows, are_staged });
-            // In the given order, a frame changes nothing but the misses.
+            (self.lacks_shape(&untiled), if is_forced { f64::INFINITY } else { self.total(&untiled) });
+        let mut best = (untiled, self.decisions.clone());
+        for (order, are_packed) in [(Vec::from_iter(0..space.rows as u32), false), (by_levels, true)] {
+            let trial = self.best_trial(space, &order, Rows { count: space.rows, are_packed });
+            // In the given order, a sparse tiling changes nothing but the misses.
             let gain = self.price(trial.alone.clone()).cycles - self.price(trial.events.clone()).cycles;
-            if !are_staged && !is_forced && self.settings.shape.is_none() && gain < LEAST_GAIN * least.1 {
+            if !are_packed && !is_forced && self.settings.shape.is_none() && gain < LEAST_GAIN * least.1 {
                 continue;
             }
             self.decisions = before.clone();
-            let Some(groups) = self.adopt(space, order, are_staged, trial)? else { continue };
+            let Some(groups) = self.adopt(space, order, are_packed, trial)? else { continue };
             let cost = (self.lacks_shape(&groups), self.total(&groups));
             if cost < least {
                 (least, best) = (cost, (groups, self.decisions.clone()));
@@ -151,43 +151,45 @@ impl Planner<'_> {
         &mut self,
         space: &Space,
         mut order: Vec<u32>,
-        are_staged: bool,
+        are_packed: bool,
         trial: Trial,
     ) -> Result<Option<Vec<Priced>>> {
         let Trial { chains, height, slots, events, alone, .. } = trial;
         // A tape wants rows of one length side by side. Wide rows gain more from their neighbours.
-        let is_sorted = are_staged && self.call(space.runs[0].start).lane().is_none();
+        let is_sorted = are_packed && self.call(space.runs[0].start).lane().is_none();
         if let Some(largest) =
             space.reads.values().max_by_key(|reads| reads.terms.iter().sum::<u32>()).filter(|_| is_sorted)
         {
             order.chunks_mut(height).for_each(|tile| tile.sort_by_key(|&row| largest.terms[row as usize]));
         }
-        let frame = Arc::new(Frame { ranks: ranks(&order), order, height, slots });
+        let tiling = Arc::new(SparseTiling { ranks: ranks(&order), order, height, slots });
         let (mut numbers, mut groups) = (BTreeMap::new(), Vec::new());
-        for (mut chain, steps) in chains.into_iter().zip(&space.runs) {
+        for (mut chain, ops) in chains.into_iter().zip(&space.runs) {
             for action in &mut chain.actions {
-                let Action::Run { step, plan, .. } = action else { continue };
-                let call = self.call(*step);
+                let Action::Run { op, plan, .. } = action else { continue };
+                let call = self.call(*op);
                 if let Entry::Vacant(number) = numbers.entry(call.routine) {
                     let formals =
                         (0..call.views.len()).map(|formal| self.has_rows(call, formal, space.rows)).collect();
-                    let (dag, framing) =
-                        (&self.narrowed(call, chain.strip), Framing { frame: Arc::clone(&frame), formals });
+                    let (dag, tiled) = (
+                        &self.narrowed(call, chain.strip),
+                        TiledFormals { tiling: Arc::clone(&tiling), formals },
+                    );
                     let settings = Settings { threads: false, ..self.settings };
-                    let request = Request { framing: Some(&framing), ..settings.of(dag) };
+                    let request = Request { tiled: Some(&tiled), ..settings.of(dag) };
                     let Some(plan) = self.add_routine(call, request)? else { return Ok(None) };
                     number.insert(plan);
                 }
                 *plan = numbers[&call.routine];
             }
-            chain.frame = Some(Arc::clone(&frame));
-            groups.push(self.priced(steps.clone(), chain));
+            chain.tiling = Some(Arc::clone(&tiling));
+            groups.push(self.priced(ops.clone(), chain));
         }
         // The prices so far are those of calls that run alone.
         let (mut spared, rounds) = (self.price(alone), self.rounds(space.runs[0].start).max(1.0));
         spared.add(&self.price(events), -1.0);
         let stalls: f64 =
-            groups.iter().map(|priced| priced.price.stalls * self.rounds(priced.group.steps.start)).sum();
+            groups.iter().map(|priced| priced.price.stalls * self.rounds(priced.group.ops.start)).sum();
         groups[0].price.add(&spared, -(stalls / spared.cycles.max(stalls).max(1.0)) / rounds);
         Ok(Some(groups))
     }

@@ -4,34 +4,37 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use index_vec::IndexVec;
+
 use super::Planner;
 use crate::check::Length;
 use crate::dag::outline::Outline;
-use crate::plan::{Group, MasterPlan};
+use crate::ir::BufferId;
+use crate::plan::{Group, ProgramPlan};
 use crate::syntax::Role;
 
 impl Planner<'_> {
-    pub(super) fn with_storage(&self, outline: &Outline, groups: Vec<Group>) -> MasterPlan {
-        // For each place, the steps during which it is in use. An array may carry its value from round to round.
+    pub(super) fn with_storage(&self, outline: &Outline, groups: Vec<Group>) -> ProgramPlan {
+        // For each place, the ops during which it is in use. An array may carry its value from round to round.
         let mut needs: Vec<Option<(Range<usize>, Length)>> = vec![None; self.places];
         for (group, (place, length)) in
             groups.iter().flat_map(|group| group.places(outline).into_iter().map(move |need| (group, need)))
         {
-            let steps = match outline.arrays.get(place) {
+            let ops = match outline.arrays.get(place) {
                 Some(array) if array.role != Role::Temp => continue,
-                Some(_) if self.liveness.is_carried[place] => 0..outline.steps.len(),
-                Some(_) => self.liveness.outermost(group.steps.start),
-                None => group.steps.clone(),
+                Some(_) if self.liveness.is_carried[place] => 0..outline.ops.len(),
+                Some(_) => self.liveness.outermost(group.ops.start),
+                None => group.ops.clone(),
             };
-            let (span, most) = needs[place].get_or_insert((steps.clone(), length.clone()));
-            (span.end, most.factor) = (steps.end.max(group.steps.end), most.factor.max(length.factor));
+            let (span, most) = needs[place].get_or_insert((ops.clone(), length.clone()));
+            (span.end, most.factor) = (ops.end.max(group.ops.end), most.factor.max(length.factor));
         }
         let mut needs =
             Vec::from_iter(needs.into_iter().enumerate().filter_map(|(place, need)| Some((place, need?))));
         needs.sort_by_key(|(_, (span, _))| span.start);
-        let (mut homes, mut buffers) = (vec![None; self.places], Vec::<Length>::new());
-        // The buffers in use, each with the step from which it is free, and the others.
-        let (mut taken, mut free) = (BinaryHeap::<Reverse<(usize, usize)>>::new(), Vec::new());
+        let (mut homes, mut buffers) = (vec![None; self.places], IndexVec::<BufferId, Length>::new());
+        // The buffers in use, each with the op from which it is free, and the others.
+        let (mut taken, mut free) = (BinaryHeap::<Reverse<(usize, BufferId)>>::new(), Vec::new());
         for (place, (span, length)) in needs {
             while let Some(&Reverse((_, buffer))) = taken.peek().filter(|next| next.0.0 <= span.start) {
                 free.push(buffer);
@@ -39,12 +42,11 @@ impl Planner<'_> {
             }
             let fitting = (0..free.len()).filter(|&at| buffers[free[at]].sizes == length.sizes);
             let nearest = fitting.min_by_key(|&at| buffers[free[at]].factor.abs_diff(length.factor));
-            let buffer = nearest.map_or(buffers.len(), |at| free.remove(at));
-            buffers.resize(buffers.len().max(buffer + 1), length.clone());
+            let buffer = nearest.map_or_else(|| buffers.push(length.clone()), |at| free.remove(at));
             (buffers[buffer].factor, homes[place]) =
                 (buffers[buffer].factor.max(length.factor), Some(buffer));
             taken.push(Reverse((span.end, buffer)));
         }
-        MasterPlan { groups, homes, buffers }
+        ProgramPlan { groups, homes, buffers }
     }
 }

@@ -1,15 +1,15 @@
-//! Sound master plans from the planner, damaged in one way each.
+//! Sound program plans from the planner, damaged in one way each.
 
 use std::mem::discriminant;
 use std::sync::Arc;
 
 use super::fault::GroupFault::{self, Coverage, NoRoom, Race, Unfit, ValueLost, WrongValue};
-use super::master::check;
+use super::program::check;
 use super::tests::settings;
 use crate::Kernel;
 use crate::lists::Lists;
 use crate::machine::Machine;
-use crate::plan::{Action, Chain, Frame, MasterPlan, Order, Ring, Task, Wave};
+use crate::plan::{Action, FoldedArray, LoopChain, Order, ProgramPlan, SkewedFusion, SparseTiling, Task};
 use crate::schedule::planner::{self, Settings};
 
 const STENCIL: &str = "inout u: dense[400, 16]; temp t: dense[400, 16];
@@ -22,53 +22,53 @@ const APART: &str = "in x: dense[9]; temp a: dense[9]; temp b: dense[9]; temp s:
     a[i] = x[i] + 1; s = a[i]; b[i] = s * x[8 - i]; y[i] = a[8 - i] + b[8 - i];";
 
 #[track_caller]
-fn assert_fault(kernel: &str, threads: bool, wanted: GroupFault, damage: impl FnOnce(&mut MasterPlan)) {
+fn assert_fault(kernel: &str, threads: bool, wanted: GroupFault, damage: impl FnOnce(&mut ProgramPlan)) {
     let outline = Kernel::parse("k.peb", kernel).unwrap().check().unwrap().outline().unwrap();
     let settings = Settings { threads, fuse: Some(true), cache: Some(Machine::new(256, 8)), ..settings() };
-    let sound = planner::master(&outline, settings).unwrap().checked;
+    let sound = planner::plan(&outline, settings).unwrap().checked;
     let mut plan = sound.plan().clone();
     damage(&mut plan);
     let (_, fault) = check(sound.outline(), &plan, sound.routines()).expect_err("the damage goes unseen");
     assert_eq!(discriminant(&fault), discriminant(&wanted), "{fault:?}");
 }
 
-fn wave(plan: &mut MasterPlan) -> &mut Wave {
-    let Order::Wave(wave) = &mut plan.groups[0].order else { panic!("it starts with no wave") };
-    wave
+fn fusion(plan: &mut ProgramPlan) -> &mut SkewedFusion {
+    let Order::Fusion(fusion) = &mut plan.groups[0].order else { panic!("it starts with no fusion") };
+    fusion
 }
 
-fn chain(plan: &mut MasterPlan) -> &mut Chain {
+fn chain(plan: &mut ProgramPlan) -> &mut LoopChain {
     let Order::Chain(chain) = &mut plan.groups[0].order else { panic!("it starts with no chain") };
     chain
 }
 
-fn change_tasks(plan: &mut MasterPlan, change: impl FnOnce(&mut Vec<Task>)) {
-    let mut tasks = chain(plan).phases[0].items().to_vec();
+fn change_tasks(plan: &mut ProgramPlan, change: impl FnOnce(&mut Vec<Task>)) {
+    let mut tasks = chain(plan).wavefronts[0].items().to_vec();
     change(&mut tasks);
-    chain(plan).phases = vec![Lists::from_iter([tasks])];
+    chain(plan).wavefronts = vec![Lists::from_iter([tasks])];
 }
 
 #[test]
-fn each_step_runs_once() {
+fn each_op_runs_once() {
     assert_fault(APART, false, Coverage, |plan| _ = plan.groups.pop());
     assert_fault(APART, false, Coverage, |plan| plan.groups.swap(0, 1));
-    assert_fault(STENCIL, false, Coverage, |plan| wave(plan).members[0].tiling.outer.clear());
+    assert_fault(STENCIL, false, Coverage, |plan| fusion(plan).members[0].tiling.outer.clear());
     assert_fault(POWERS, false, Coverage, |plan| change_tasks(plan, |tasks| _ = tasks.pop()));
 }
 
 #[test]
-fn a_wave_waits_for_its_rows_and_keeps_them_long_enough() {
-    assert_fault(STENCIL, false, WrongValue(0), |plan| wave(plan).members[1].lag -= 1);
-    assert_fault(STENCIL, false, WrongValue(0), |plan| wave(plan).rings[0].rows -= 1);
+fn a_fusion_waits_for_its_rows_and_keeps_them_long_enough() {
+    assert_fault(STENCIL, false, WrongValue(0), |plan| fusion(plan).members[1].lag -= 1);
+    assert_fault(STENCIL, false, WrongValue(0), |plan| fusion(plan).folds[0].rows -= 1);
     assert_fault(STENCIL, false, ValueLost(0), |plan| {
-        wave(plan).rings.push(Ring { array: 0, rows: 99, place: 1 })
+        fusion(plan).folds.push(FoldedArray { array: 0, rows: 99, place: 1 })
     });
 }
 
 #[test]
 fn bands_keep_away_from_their_seams() {
-    assert_fault(STENCIL, true, Race(0), |plan| wave(plan).members[1].margin -= 1);
-    assert_fault(STENCIL, true, WrongValue(0), |plan| wave(plan).edge = 0);
+    assert_fault(STENCIL, true, Race(0), |plan| fusion(plan).members[1].margin -= 1);
+    assert_fault(STENCIL, true, WrongValue(0), |plan| fusion(plan).edge = 0);
 }
 
 #[test]
@@ -77,22 +77,23 @@ fn a_tile_comes_after_those_that_it_reads() {
         change_tasks(plan, |tasks| tasks.sort_by_key(|task| task.tile))
     });
     assert_fault(POWERS, true, Race(0), |plan| {
-        let phases = &mut chain(plan).phases;
-        *phases = vec![phases.iter().flat_map(Lists::iter).map(<[Task]>::to_vec).collect()];
+        let wavefronts = &mut chain(plan).wavefronts;
+        *wavefronts = vec![wavefronts.iter().flat_map(Lists::iter).map(<[Task]>::to_vec).collect()];
     });
 }
 
 #[test]
-fn routines_lie_in_the_frame_of_their_chain() {
+fn routines_lie_in_the_tiling_of_their_chain() {
     assert_fault(POWERS, false, Unfit, |plan| {
-        let frame = chain(plan).frame.as_mut().unwrap();
-        *frame = Arc::new(Frame { slots: vec![0; frame.slots.len()], ..Frame::clone(frame) });
+        let tiling = chain(plan).tiling.as_mut().unwrap();
+        *tiling =
+            Arc::new(SparseTiling { slots: vec![0; tiling.slots.len()], ..SparseTiling::clone(tiling) });
     });
 }
 
 #[test]
 fn a_view_that_lies_badly_is_copied_in_and_out() {
-    let drop_action = |plan: &mut MasterPlan, is_dropped: fn(&Action) -> bool| {
+    let drop_action = |plan: &mut ProgramPlan, is_dropped: fn(&Action) -> bool| {
         chain(plan).actions.retain(|action| !is_dropped(action));
         let left = chain(plan).actions.len();
         change_tasks(plan, |tasks| tasks.truncate(left));
@@ -104,9 +105,9 @@ fn a_view_that_lies_badly_is_copied_in_and_out() {
         drop_action(plan, |it| matches!(it, Action::Store(_)))
     });
     assert_fault(BATCH_FIRST, false, WrongValue(0), |plan| {
-        let stagings = &mut chain(plan).stagings;
-        let first = stagings[0].place;
-        stagings.iter_mut().for_each(|staging| staging.place = first);
+        let packings = &mut chain(plan).packings;
+        let first = packings[0].place;
+        packings.iter_mut().for_each(|packing| packing.place = first);
     });
 }
 

@@ -1,10 +1,10 @@
-//! Turns a kernel's statements into steps.
+//! Turns a kernel's statements into ops.
 
 use super::calls;
 use super::joints::{Bundle, bundles};
 use super::rounds::Rounds;
 use super::routines::{Piece, Routines};
-use super::{Array, Liveness, Nest, Outline, Step, Work};
+use super::{Array, Liveness, Nest, Op, OpKind, Outline};
 use crate::check::{Access, Axes, Extent, Guards, IndexSet, Joint, Kernel, Split, Statement, members};
 use crate::error::Result;
 use crate::limits;
@@ -13,7 +13,7 @@ use crate::syntax::Role;
 impl Outline {
     pub fn of(written: &Kernel) -> Result<Self> {
         let Rounds { kernel, mut axes, entries, warnings } = Rounds::of(written)?;
-        draw_in(&kernel, &mut axes);
+        enumerate_chained_rows(&kernel, &mut axes);
         let (bundles, identities, first_writes) =
             (bundles(&kernel, &axes), kernel.identities(), kernel.first_writes());
         let is_movable = movable(&kernel, &axes, &bundles);
@@ -42,32 +42,32 @@ impl Outline {
                 data: declared.data.clone(),
             }
         }));
-        let (mut routines, mut steps) = (Routines::new(&kernel, &axes, &entries, &is_movable), Vec::new());
+        let (mut routines, mut ops) = (Routines::new(&kernel, &axes, &entries, &is_movable), Vec::new());
         for bundle in bundles {
             let (number, statement) = (bundle.statements.start, &kernel.statements[bundle.statements.start]);
-            let (works, mut overwrites) = match bundle.is_joint {
+            let (kinds, mut overwrites) = match bundle.is_joint {
                 true => joint(&mut routines, &mut arrays, bundle, &first_writes)?,
                 false => single(&mut routines, bundle, first_writes[number])?,
             };
-            steps.extend(works.into_iter().map(|work| Step {
+            ops.extend(kinds.into_iter().map(|kind| Op {
                 loops: statement.loops.clone(),
                 phase: statement.phase,
                 statement: number,
-                work,
+                kind,
                 overwrites: std::mem::take(&mut overwrites),
             }));
         }
         let routines = routines.finish();
-        let mut outline = Self { kernel, arrays, routines, steps, warnings };
+        let mut outline = Self { kernel, arrays, routines, ops, warnings };
         outline.check_tables()?;
         outline.add_fills();
         Ok(outline)
     }
 
-    /// A const that a step reads in place is a table of all its elements.
+    /// A const that an op reads in place is a table of all its elements.
     fn check_tables(&self) -> Result<()> {
         for array in
-            self.steps.iter().flat_map(Step::arrays).filter(|&array| self.arrays[array].role == Role::Const)
+            self.ops.iter().flat_map(Op::arrays).filter(|&array| self.arrays[array].role == Role::Const)
         {
             let (declared, extents) = (&self.kernel.tensors[array], self.arrays[array].dimensions.iter());
             let checked = limits::ENTRIES.check(
@@ -83,18 +83,18 @@ impl Outline {
         let liveness = Liveness::new(self);
         let fresh = (0..self.arrays.len()).filter(|&array| self.arrays[array].role.is_fresh());
         let spans = self.kernel.phase_spans();
-        let fill = |array: usize| Step {
+        let fill = |array: usize| Op {
             loops: Vec::new(),
             phase: spans[array][0],
             statement: 0,
-            work: Work::Fill(array),
+            kind: OpKind::Fill(array),
             overwrites: vec![array],
         };
         let mut placed =
             Vec::from_iter(fresh.filter_map(|array| Some((liveness.start(array)?, fill(array)))));
-        placed.extend(std::mem::take(&mut self.steps).into_iter().enumerate());
-        placed.sort_by_key(|(place, step)| (step.phase, *place));
-        self.steps = placed.into_iter().map(|step| step.1).collect();
+        placed.extend(std::mem::take(&mut self.ops).into_iter().enumerate());
+        placed.sort_by_key(|(place, op)| (op.phase, *place));
+        self.ops = placed.into_iter().map(|op| op.1).collect();
     }
 }
 
@@ -103,7 +103,7 @@ fn single(
     routines: &mut Routines,
     Bundle { statements, .. }: Bundle,
     is_first_write: bool,
-) -> Result<(Vec<Work>, Vec<usize>)> {
+) -> Result<(Vec<OpKind>, Vec<usize>)> {
     let Routines { kernel, axes, .. } = *routines;
     let (statement, split) = (&kernel.statements[statements.start], &axes.splits[statements.start]);
     let (target, guards) = (&statement.target, Guards::of(kernel, statement, split.enumerated));
@@ -112,13 +112,13 @@ fn single(
         && !has_conditions_within(statement, target.indices() & split.enumerated);
     let is_fresh = is_first_write && is_whole && statement.loops.is_empty()
         || resets(statement) && (!split.is_sparse || names_view && !split.is_chained);
-    let works = if split.is_sparse {
-        calls::of(routines, statements, &guards, is_fresh)?.into_iter().map(Work::Call).collect()
+    let kinds = if split.is_sparse {
+        calls::of(routines, statements, &guards, is_fresh)?.into_iter().map(OpKind::Call).collect()
     } else {
         let start = is_fresh.then(|| kernel.scalar.identity(statement.reduction));
-        vec![Work::Nest(Box::new(Nest { statement: statement.clone(), guards, start }))]
+        vec![OpKind::Nest(Box::new(Nest { statement: statement.clone(), guards, start }))]
     };
-    Ok((works, Vec::from_iter((is_fresh && is_whole).then_some(target.tensor))))
+    Ok((kinds, Vec::from_iter((is_fresh && is_whole).then_some(target.tensor))))
 }
 
 /// The op of a joint bundle, and the arrays that it starts anew. Its idle temps shrink to what it touches.
@@ -127,7 +127,7 @@ fn joint(
     arrays: &mut [Array],
     bundle: Bundle,
     first_writes: &[bool],
-) -> Result<(Vec<Work>, Vec<usize>)> {
+) -> Result<(Vec<OpKind>, Vec<usize>)> {
     let (kernel, Bundle { statements, lanes, idle, .. }) = (routines.kernel, bundle);
     let own = &kernel.statements[statements.clone()];
     // A system in a loop starts a tensor anew if every writer is one of its own resets, in some round.
@@ -162,7 +162,7 @@ fn joint(
             .zip(lengths)
             .for_each(|(at, length)| arrays[view.array].dimensions[at] = Extent::Fixed(length));
     }
-    Ok((vec![Work::Call(call)], piece.fresh))
+    Ok((vec![OpKind::Call(call)], piece.fresh))
 }
 
 fn resets(statement: &Statement) -> bool {
@@ -249,7 +249,7 @@ fn rows(kernel: &Kernel, statement: &Statement, split: &Split) -> Option<(usize,
 }
 
 /// Enumerates the rows of the dense statements in a chain of sparse products, so that tiles can cross them.
-fn draw_in(kernel: &Kernel, axes: &mut Axes) {
+fn enumerate_chained_rows(kernel: &Kernel, axes: &mut Axes) {
     let rows = Vec::from_iter(
         kernel.statements.iter().zip(&axes.splits).map(|(statement, split)| rows(kernel, statement, split)),
     );

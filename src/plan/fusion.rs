@@ -1,4 +1,15 @@
-//! The order of nests: tiles for the registers, panels for the cache, and a wave of rows across statements.
+//! The loops of dense nests: register tiling, cache panels with packing, and fusion with skewing (Wolf and Lam,
+//! 1991).
+//!
+//! A fused nest lags behind the ones that it reads from. A temp that is dead after the group is folded into a
+//! circular buffer (storage folding: Lefebvre and Feautrier, 1998).
+//!
+//! ```text
+//! t[i] = u[i - 1] + u[i + 1];        for f in 0..=n {
+//! v[i] = t[i - 1] + t[i + 1];   →        t[f % 3] = u[f - 1] + u[f + 1];
+//!                                        v[f - 1] = t[(f - 2) % 3] + t[f % 3];     // lag 1
+//!                                    }
+//! ```
 
 use std::ops::Range;
 
@@ -42,30 +53,30 @@ pub(crate) struct Pack {
 
 /// Nests that advance together along their [leads](crate::dag::outline::Nest::lead).
 #[derive(Clone, Debug)]
-pub(crate) struct Wave {
+pub(crate) struct SkewedFusion {
     pub members: Vec<Member>,
     /// The rows that each does in its turn. A lone nest does all at once.
     pub height: Option<u64>,
     /// Threads share bands of so many rows. Each member first leaves out the rows near the *seams* between
-    /// bands, and those follow in a second phase.
+    /// bands, and those follow in a second wavefront.
     pub band: Option<u64>,
-    pub rings: Vec<Ring>,
-    /// The rows on each side of a seam that keep their own place in a ring's array.
+    pub folds: Vec<FoldedArray>,
+    /// The rows on each side of a seam that keep their own place in a folded array.
     pub edge: u64,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Member {
     pub tiling: Tiling,
-    /// How many rows it is behind the front, and so leaves out before a seam.
+    /// Its skew: how many rows it is behind the front, and so leaves out before a seam.
     pub lag: u64,
     /// The rows that it leaves out after a seam.
     pub margin: u64,
 }
 
-/// A temp that lives only within a wave keeps just its latest rows.
+/// A temp that is live only within a fused group, as a circular buffer of its latest rows.
 #[derive(Clone, Debug)]
-pub(crate) struct Ring {
+pub(crate) struct FoldedArray {
     pub array: usize,
     pub rows: u64,
     pub place: usize,
@@ -73,7 +84,7 @@ pub(crate) struct Ring {
 
 /// Rows of one member.
 pub(crate) struct Turn {
-    pub phase: usize,
+    pub wavefront: usize,
     pub part: u64,
     pub member: usize,
     pub rows: Range<u64>,
@@ -88,17 +99,17 @@ impl Pack {
     }
 }
 
-impl Wave {
-    /// Where a row lies in a ring. With bands, each has a ring within its own rows.
-    pub fn slot(&self, ring: &Ring, row: u64) -> u64 {
-        let Some(band) = self.band else { return row % ring.rows };
+impl SkewedFusion {
+    /// Where a row lies in a folded array. With bands, each has a circular buffer within its own rows.
+    pub fn slot(&self, fold: &FoldedArray, row: u64) -> u64 {
+        let Some(band) = self.band else { return row % fold.rows };
         let within = row % band;
         let is_inside = (self.edge..band - self.edge).contains(&within);
-        if is_inside { row - within + self.edge + (within - self.edge) % ring.rows } else { row }
+        if is_inside { row - within + self.edge + (within - self.edge) % fold.rows } else { row }
     }
 
-    pub fn ring_length(&self, ring: &Ring, array: &Array) -> Length {
-        let rows = if self.band.is_some() { array.dimensions[0] } else { Extent::Fixed(ring.rows) };
+    pub fn fold_length(&self, fold: &FoldedArray, array: &Array) -> Length {
+        let rows = if self.band.is_some() { array.dimensions[0] } else { Extent::Fixed(fold.rows) };
         Length::of([rows].into_iter().chain(array.dimensions[1..].iter().copied()))
     }
 
@@ -107,15 +118,16 @@ impl Wave {
         let end = rows + self.members.iter().map(|member| member.lag).max().unwrap_or(0);
         let (band, mut turns) = (self.band.unwrap_or(end), Vec::new());
         let height = self.height.unwrap_or(band);
-        for (phase, start) in
-            (0..2).flat_map(|phase| (0..end).step_by(band as usize).map(move |start| (phase, start)))
+        for (wavefront, start) in
+            (0..2).flat_map(|wavefront| (0..end).step_by(band as usize).map(move |start| (wavefront, start)))
         {
-            for front in (start..start + band).step_by(if phase == 0 { height } else { band } as usize) {
+            for front in (start..start + band).step_by(if wavefront == 0 { height } else { band } as usize) {
                 for (member, Member { lag, margin, .. }) in self.members.iter().enumerate() {
                     let first = if start == 0 { 0 } else { start + margin };
                     let [from, to] = [front, front + height].map(|row| row.saturating_sub(*lag));
-                    let own = if phase == 0 { from.max(first)..to.min(rows) } else { from..first.min(rows) };
-                    turns.push(Turn { phase, part: start / band, member, rows: own });
+                    let own =
+                        if wavefront == 0 { from.max(first)..to.min(rows) } else { from..first.min(rows) };
+                    turns.push(Turn { wavefront, part: start / band, member, rows: own });
                 }
             }
         }

@@ -1,4 +1,5 @@
-//! Tries heights of tile, widths of strip and depths of fusion for a space, by playing each on the caches tile by tile.
+//! The search over tile heights, strip widths and fusion depths for a sparse tiling. Each candidate is replayed on
+//! the cache model, tile by tile.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -6,10 +7,10 @@ use std::ops::Range;
 use super::Planner;
 use super::chains::Rows;
 use super::tasks::{self, Tasks, Touch};
-use crate::dag::outline::View;
+use crate::dag::outline::{RoutineId, View};
 use crate::lists::Lists;
 use crate::machine::{CacheModel, Event, Tally};
-use crate::plan::{Action, Chain, Task};
+use crate::plan::{Action, LoopChain, Task};
 use crate::schedule::planner::NOMINAL_WIDTH;
 
 const HEIGHTS: [usize; 5] = [8, 32, 128, 512, 2048];
@@ -27,26 +28,25 @@ const WHOLE_PLACES: f64 = 0.05;
 
 /// The rows that a routine reads.
 pub(super) struct Reads {
-    /// For each formal with a frame but the target: for each row, those of that formal.
+    /// For each formal with a sparse tiling but the target: for each row, those of that formal.
     pub rows: BTreeMap<usize, Lists>,
-    /// For each row.
+    /// The number of terms in each row.
     pub terms: Vec<u32>,
 }
 
-/// The same by tiles.
-type Tiled = BTreeMap<usize, Reads>;
+/// What each routine reads, with tiles in place of rows.
+type Tiled = BTreeMap<RoutineId, Reads>;
 
 /// The chains on vectors of one length.
 pub(super) struct Space {
     pub rows: u64,
     pub runs: Vec<Range<usize>>,
-    /// By routine.
-    pub reads: BTreeMap<usize, Reads>,
+    pub reads: BTreeMap<RoutineId, Reads>,
 }
 
 /// One way to run the chains of a space.
 pub(super) struct Trial {
-    pub chains: Vec<Chain>,
+    pub chains: Vec<LoopChain>,
     pub height: usize,
     pub slots: Vec<u32>,
     pub events: Tally,
@@ -84,7 +84,7 @@ pub(super) fn ranks(order: &[u32]) -> Vec<u32> {
 }
 
 /// The actions in ranges of `depth` runs, each with its loads and stores.
-fn rounds(chain: &Chain, depth: usize) -> Vec<Range<usize>> {
+fn rounds(chain: &LoopChain, depth: usize) -> Vec<Range<usize>> {
     let (mut rounds, mut runs) = (Vec::<Range<usize>>::new(), depth);
     for (number, action) in chain.actions.iter().enumerate() {
         if runs == depth && !matches!(action, Action::Store(_)) {
@@ -99,14 +99,14 @@ fn rounds(chain: &Chain, depth: usize) -> Vec<Range<usize>> {
 
 impl Planner<'_> {
     /// All lanes at once if that can be, and then ever narrower strips of whole lines.
-    fn strips(&self, step: usize, are_staged: bool) -> Vec<Option<u64>> {
-        let (call, line) = (self.call(step), self.settings.machine().line);
+    fn strips(&self, op: usize, are_packed: bool) -> Vec<Option<u64>> {
+        let (call, line) = (self.call(op), self.settings.machine().line);
         let whole = call.width().filter(|&width| width <= 4 * NOMINAL_WIDTH).map(|_| None);
         let is_narrower = |strip: u64| call.width().is_none_or(|width| width > strip);
         let narrower =
             [1, 2, 4].map(|part| NOMINAL_WIDTH / part).into_iter().filter(|&strip| is_narrower(strip));
         let narrower = narrower
-            .filter(|&strip| are_staged && strip >= line || whole.is_none() && strip == NOMINAL_WIDTH);
+            .filter(|&strip| are_packed && strip >= line || whole.is_none() && strip == NOMINAL_WIDTH);
         whole.into_iter().chain(narrower.map(Some)).collect()
     }
 
@@ -115,7 +115,7 @@ impl Planner<'_> {
         let longest = space.runs.iter().map(Range::len).max().unwrap_or(0);
         let deepest = DEPTHS.iter().position(|&depth| depth >= longest).unwrap_or(DEPTHS.len() - 1);
         let depths = &DEPTHS[if self.settings.fuse == Some(true) { deepest } else { 0 }..=deepest];
-        let strips = self.strips(space.runs[0].start, rows.are_staged);
+        let strips = self.strips(space.runs[0].start, rows.are_packed);
         let chains = Vec::from_iter(strips.into_iter().map(|strip| {
             Vec::from_iter(space.runs.iter().map(|run| self.chain(run.clone(), strip, Some(rows))))
         }));
@@ -145,12 +145,12 @@ impl Planner<'_> {
         best.expect("the highest tiles are always tried")
     }
 
-    /// The stores of a chain: first the places of its stagings, and then its views.
-    fn touches<'t>(&self, chain: &Chain, tiled: &'t Tiled) -> (Vec<Touch<'t>>, Vec<(bool, bool)>) {
+    /// The stores of a chain: first the places of its packing buffers, and then its views.
+    fn touches<'t>(&self, chain: &LoopChain, tiled: &'t Tiled) -> (Vec<Touch<'t>>, Vec<(bool, bool)>) {
         let mut stores: Vec<(Result<usize, View>, bool)> = Vec::new();
-        let mut store = |view: &View, staging: Option<usize>, is_wide: bool| {
+        let mut store = |view: &View, packing: Option<usize>, is_wide: bool| {
             let own =
-                (staging.map(|staging| chain.stagings[staging].place).ok_or_else(|| view.clone()), is_wide);
+                (packing.map(|packing| chain.packings[packing].place).ok_or_else(|| view.clone()), is_wide);
             stores.iter().position(|other| *other == own).unwrap_or_else(|| {
                 stores.push(own);
                 stores.len() - 1
@@ -158,19 +158,19 @@ impl Planner<'_> {
         };
         let touch = |action: &Action| match *action {
             Action::Load(number) | Action::Store(number) => {
-                let staging = &chain.stagings[number];
+                let packing = &chain.packings[number];
                 let [outside, inside] =
-                    [None, Some(number)].map(|at| store(&staging.view, at, staging.is_wide));
+                    [None, Some(number)].map(|at| store(&packing.view, at, packing.is_wide));
                 let (from, to) =
                     if matches!(action, Action::Load(_)) { (outside, inside) } else { (inside, outside) };
                 Touch { writes: to, reads: vec![(from, None)] }
             }
-            Action::Run { step, ref stagings, .. } => {
-                let call = self.call(step);
+            Action::Run { op, ref packings, .. } => {
+                let call = self.call(op);
                 let mut of = |formal: usize| {
                     store(
-                        call.views[formal].as_ref().expect("a const has no frame"),
-                        stagings[formal],
+                        call.views[formal].as_ref().expect("a const has no tiling"),
+                        packings[formal],
                         self.dag(call).tensors[formal].wide,
                     )
                 };
@@ -188,30 +188,37 @@ impl Planner<'_> {
         (touches, stores.into_iter().map(|(store, is_wide)| (store.is_ok(), is_wide)).collect())
     }
 
-    fn trial(&self, mut chains: Vec<Chain>, tiled: &Tiled, rows: Rows, height: usize, depth: usize) -> Trial {
+    fn trial(
+        &self,
+        mut chains: Vec<LoopChain>,
+        tiled: &Tiled,
+        rows: Rows,
+        height: usize,
+        depth: usize,
+    ) -> Trial {
         let (tiles, mut lives, mut unfused) =
             ((rows.count as usize).div_ceil(height), Vec::new(), Vec::new());
         for chain in &mut chains {
             let (touches, stores) = self.touches(chain, tiled);
             let tasks = Tasks::new(&touches, stores.len(), tiles);
-            chain.phases = tasks.phases(&rounds(chain, depth), self.settings.threads);
-            unfused.push(tasks.phases(&rounds(chain, 1), false));
-            lives.push(tasks::lives(&touches, &chain.phases, tiles, |store| stores[store].0));
+            chain.wavefronts = tasks.wavefronts(&rounds(chain, depth), self.settings.threads);
+            unfused.push(tasks.wavefronts(&rounds(chain, 1), false));
+            lives.push(tasks::lives(&touches, &chain.wavefronts, tiles, |store| stores[store].0));
         }
         let plain = Vec::from_iter(0..tiles as u32);
-        let slots = if rows.are_staged { tasks::slots(&lives) } else { plain.clone() };
+        let slots = if rows.are_packed { tasks::slots(&lives) } else { plain.clone() };
         let (mut events, mut alone, mut time) = (Tally::default(), Tally::default(), 0.0);
         for (chain, unfused) in chains.iter().zip(&unfused) {
-            let step = chain
+            let op = chain
                 .actions
                 .iter()
-                .find_map(|action| if let Action::Run { step, .. } = action { Some(*step) } else { None });
-            let step = step.expect("a chain has a call");
-            let times = self.rounds(step) * self.passes(step, chain.strip);
-            let own = self.misses(chain, step, tiled, height, &chain.phases, &slots);
-            alone.add_all(&self.misses(chain, step, tiled, height, unfused, &plain), times);
+                .find_map(|action| if let Action::Run { op, .. } = action { Some(*op) } else { None });
+            let op = op.expect("a chain has a call");
+            let times = self.rounds(op) * self.passes(op, chain.strip);
+            let own = self.misses(chain, op, tiled, height, &chain.wavefronts, &slots);
+            alone.add_all(&self.misses(chain, op, tiled, height, unfused, &plain), times);
             events.add_all(&own, times);
-            time += times * self.time(chain, step, tiled, height, own);
+            time += times * self.time(chain, op, tiled, height, own);
         }
         time *= 1.0 + WHOLE_PLACES * f64::from(slots.iter().copied().max().unwrap_or(0)) / tiles as f64;
         Trial { chains, height, slots, events, alone, time }
@@ -219,45 +226,45 @@ impl Planner<'_> {
 
     /// What the choices of a trial change in the cycles of one strip: misses, jumps, passes over the tables, and
     /// tasks that only one thread can do.
-    fn time(&self, chain: &Chain, first: usize, tiled: &Tiled, height: usize, mut events: Tally) -> f64 {
+    fn time(&self, chain: &LoopChain, first: usize, tiled: &Tiled, height: usize, mut events: Tally) -> f64 {
         let (call, unit) = (self.call(first), self.settings.unit());
         let jumps = if call.lane().is_some() { 2 } else { 2 * KINDS_PER_TILE.min(height / 4) };
         let slots = 2.0 + unit.slots(chain.stride(Some(call)).max(1) as usize, self.settings.scalar);
         for action in &chain.actions {
-            let Action::Run { step, .. } = action else { continue };
-            let terms = &tiled[&self.call(*step).routine].terms;
+            let Action::Run { op, .. } = action else { continue };
+            let terms = &tiled[&self.call(*op).routine].terms;
             events.add(Event::Dispatch, (jumps * terms.len()) as f64);
             events.add(Event::Slot, slots * terms.iter().map(|&terms| f64::from(terms)).sum::<f64>());
         }
-        let all: usize = chain.phases.iter().map(|parts| parts.items().len()).sum();
+        let all: usize = chain.wavefronts.iter().map(|parts| parts.items().len()).sum();
         let longest = |parts: &Lists<Task>| {
             parts.iter().map(<[Task]>::len).max().unwrap_or(0).max(parts.items().len().div_ceil(unit.cores))
         };
-        self.price(events).cycles * chain.phases.iter().map(longest).sum::<usize>() as f64 / all as f64
+        self.price(events).cycles * chain.wavefronts.iter().map(longest).sum::<usize>() as f64 / all as f64
     }
 
     /// The lines that one strip takes from beyond the second cache, or the only one.
     fn misses(
         &self,
-        chain: &Chain,
+        chain: &LoopChain,
         first: usize,
         tiled: &Tiled,
         height: usize,
-        phases: &[Lists<Task>],
+        wavefronts: &[Lists<Task>],
         slots: &[u32],
     ) -> Tally {
         let ((touches, stores), tiles) = (self.touches(chain, tiled), slots.len());
         let (word, stride) = (self.settings.scalar.bytes() as u64, chain.stride(Some(self.call(first))));
         let mut uses = Vec::new();
-        for &Task { action, tile } in phases.iter().flat_map(Lists::items) {
+        for &Task { action, tile } in wavefronts.iter().flat_map(Lists::items) {
             let own = &touches[action as usize];
             uses.extend(own.read(tile).chain([(own.writes, tile)]).map(|(store, tile)| {
                 let (is_placed, is_wide) = stores[store];
                 let slot = if is_placed { slots[tile as usize] } else { tile };
                 (store * tiles + slot as usize, height as u64 * word * if is_wide { stride } else { 1 })
             }));
-            let Action::Run { step, .. } = chain.actions[action as usize] else { continue };
-            let routine = self.call(step).routine;
+            let Action::Run { op, .. } = chain.actions[action as usize] else { continue };
+            let routine = self.call(op).routine;
             let (table, terms) =
                 (stores.len() + tiled.range(..routine).count(), tiled[&routine].terms[tile as usize]);
             uses.push((table * tiles + tile as usize, u64::from(terms) * (TABLE_BYTES + word)));

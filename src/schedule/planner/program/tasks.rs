@@ -1,4 +1,7 @@
-//! The game in the cache for a chain, whose tasks are tiles: a tile of the last action pulls those that it needs.
+//! Orders the tiles of a loop chain by a depth-first walk of their dependence graph: a tile of the last call pulls
+//! those that it needs.
+//!
+//! For threads this is split tiling (Krishnamoorthy and others, 2007): first the inside of each band, then the seams.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,7 +12,7 @@ use crate::plan::Task;
 
 /// The parts that threads share, where they must wait for each other only at the seams.
 const PARTS: usize = 16;
-/// Where no task waits for one of its own phase, there can be many more.
+/// Where no task waits for one of its own wavefront, there can be many more.
 const LOOSE_PARTS: usize = 256;
 
 /// What an action does to *stores*: the places, and the views that stay in their arrays.
@@ -57,9 +60,9 @@ impl Tasks {
         Self { tiles, before }
     }
 
-    /// The phases that run each of `rounds`, a range of actions, before the next.
-    pub fn phases(&self, rounds: &[Range<usize>], threads: bool) -> Vec<Lists<Task>> {
-        let (mut is_done, mut phases) = (vec![false; self.before.len()], Vec::new());
+    /// The wavefronts that run each of `rounds`, a range of actions, before the next.
+    pub fn wavefronts(&self, rounds: &[Range<usize>], threads: bool) -> Vec<Lists<Task>> {
+        let (mut is_done, mut wavefronts) = (vec![false; self.before.len()], Vec::new());
         for actions in rounds {
             let mut order = Vec::new();
             for (tile, action) in
@@ -68,12 +71,16 @@ impl Tasks {
                 self.pull((action * self.tiles + tile) as u32, &mut is_done, &mut order);
             }
             if threads {
-                phases.extend(self.in_parts(actions, &order));
+                wavefronts.extend(self.in_parts(actions, &order));
             } else {
-                phases.push(Lists::from_iter([order.iter().map(|&task| self.task(task))]));
+                wavefronts.push(Lists::from_iter([order.iter().map(|&task| self.task(task))]));
             }
         }
-        if threads { phases } else { vec![Lists::from_iter([phases.iter().flat_map(Lists::items).copied()])] }
+        if threads {
+            wavefronts
+        } else {
+            vec![Lists::from_iter([wavefronts.iter().flat_map(Lists::items).copied()])]
+        }
     }
 
     fn task(&self, number: u32) -> Task {
@@ -96,33 +103,33 @@ impl Tasks {
                 .all(|&other| other < first || self.task(other).tile == self.task(task).tile)
         });
         let parts = if is_loose { LOOSE_PARTS } else { PARTS };
-        let part = |task: u32, phase: usize| match phase {
+        let part = |task: u32, wavefront: usize| match wavefront {
             2 => 0,
-            _ => (self.task(task).tile as usize * parts + phase * self.tiles / 2) / self.tiles,
+            _ => (self.task(task).tile as usize * parts + wavefront * self.tiles / 2) / self.tiles,
         };
-        let mut phase_of = vec![0; order.len()];
+        let mut wavefront_of = vec![0; order.len()];
         for &task in order {
             let earlier = self.before[task as usize]
                 .iter()
                 .filter(|&&other| other >= first)
-                .map(|&other| (other, phase_of[(other - first) as usize]));
-            let fits = |&phase: &usize| {
+                .map(|&other| (other, wavefront_of[(other - first) as usize]));
+            let fits = |&wavefront: &usize| {
                 earlier.clone().all(|(other, own)| {
-                    own < phase || own == phase && part(other, phase) == part(task, phase)
+                    own < wavefront || own == wavefront && part(other, wavefront) == part(task, wavefront)
                 })
             };
-            phase_of[(task - first) as usize] = (0..2).find(fits).unwrap_or(2);
+            wavefront_of[(task - first) as usize] = (0..2).find(fits).unwrap_or(2);
         }
-        let of_phase = |phase: usize| {
-            let own = order.iter().filter(|&&task| phase_of[(task - first) as usize] == phase);
-            let all = Lists::grouped(parts + 1, own.map(|&task| (part(task, phase), self.task(task))));
+        let of_wavefront = |wavefront: usize| {
+            let own = order.iter().filter(|&&task| wavefront_of[(task - first) as usize] == wavefront);
+            let all = Lists::grouped(parts + 1, own.map(|&task| (part(task, wavefront), self.task(task))));
             Lists::from_iter(all.iter().filter(|part| !part.is_empty()).map(|part| part.iter().copied()))
         };
-        (0..3).map(of_phase).filter(|parts| parts.len() > 0).collect()
+        (0..3).map(of_wavefront).filter(|parts| parts.len() > 0).collect()
     }
 }
 
-/// When a tile is first and last touched in any place, and by which part if that is always the same.
+/// The live range of a tile over all packing buffers, and by which part if that is always the same.
 #[derive(Clone, Copy)]
 pub(super) struct Life {
     first: usize,
@@ -133,12 +140,12 @@ pub(super) struct Life {
 /// For each tile. `is_placed` tells the stores that are places.
 pub(super) fn lives(
     touches: &[Touch],
-    phases: &[Lists<Task>],
+    wavefronts: &[Lists<Task>],
     tiles: usize,
     is_placed: impl Fn(usize) -> bool,
 ) -> Vec<Life> {
     let mut lives: Vec<Option<Life>> = vec![None; tiles];
-    let tasks = phases
+    let tasks = wavefronts
         .iter()
         .flat_map(Lists::iter)
         .enumerate()

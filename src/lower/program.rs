@@ -1,29 +1,31 @@
-//! A master plan as code: a function for each routine, and the groups in their loops.
+//! A program plan as code: a function for each routine, and the groups in their loops.
 
 use std::collections::BTreeSet;
+
+use index_vec::IndexVec;
 
 use super::builder::{self, Binding, Builder, Functions, Tables};
 use super::{axes, scratchpad, signature, tape, tree};
 use crate::check::{Extent, blocks};
 use crate::dag::Width;
 use crate::dag::outline::Outline;
-use crate::game::check::{Checked, CheckedMaster};
-use crate::ir::{Expr, Loop, Module, Shared, Stmt, Table, Type};
+use crate::game::check::{Checked, CheckedProgram};
+use crate::ir::{Expr, FunctionId, Loop, Module, Shared, Stmt, Table, Type};
 use crate::machine::Profile;
-use crate::plan::{Addresses, Group, MasterPlan, Node, Order};
+use crate::plan::{Addresses, Group, Node, Order, PlanId, ProgramPlan};
 use crate::syntax::Role;
 
 /// Builds the program for one vector unit.
 pub(super) struct Lowering<'a> {
     pub outline: &'a Outline,
-    plan: &'a MasterPlan,
+    plan: &'a ProgramPlan,
     pub unit: &'a Profile,
     pub unit_number: usize,
     pub tables: &'a mut Tables,
     pub functions: Functions,
-    /// For each plan of a routine, its function, and which of its [arguments](Self::arguments) that takes after a tile
-    /// and the width.
-    pub routines: Vec<(usize, Vec<bool>)>,
+    /// For each plan of a routine, its function, and which of its [arguments](Self::arguments) that takes after the
+    /// width. A tiled one first takes a tile.
+    pub routines: IndexVec<PlanId, (FunctionId, Vec<bool>)>,
     /// For each const, its table once that is needed.
     consts: &'a mut [Option<Expr>],
     /// The words of the scratchpad, if a routine has one.
@@ -31,11 +33,15 @@ pub(super) struct Lowering<'a> {
 }
 
 /// There must be one unit for each plan of a routine. The caller can ask for the `patterns` of these tensors.
-pub(crate) fn lower(master: &CheckedMaster, units: &'static [Profile], patterns: &BTreeSet<usize>) -> Module {
-    let (outline, plan) = (master.outline(), master.plan());
-    let addresses = Vec::from_iter(master.routines().iter().map(|routine| {
+pub(crate) fn lower(
+    checked: &CheckedProgram,
+    units: &'static [Profile],
+    patterns: &BTreeSet<usize>,
+) -> Module {
+    let (outline, plan) = (checked.outline(), checked.plan());
+    let addresses = Vec::from_iter(checked.routines().iter().map(|routine| {
         let first = &routine.plans()[0];
-        Addresses::new(routine.dag(), &first.layouts, first.framing.as_ref())
+        Addresses::new(routine.dag(), &first.layouts, first.tiled.as_ref())
     }));
     let (mut tables, mut tapes, mut scratchpad) = Default::default();
     let mut consts = vec![None; outline.arrays.len()];
@@ -45,10 +51,10 @@ pub(crate) fn lower(master: &CheckedMaster, units: &'static [Profile], patterns:
         let mut lowering =
             Lowering { outline, plan, unit, unit_number, tables, functions, routines, consts, scratchpad };
         let constants = lowering.constant_arguments(addresses.len());
-        for ((routine, addresses), constants) in master.routines().iter().zip(&addresses).zip(constants) {
+        for ((routine, addresses), constants) in checked.routines().iter().zip(&addresses).zip(constants) {
             lowering.add_routine(routine, addresses, constants.unwrap_or_default(), &mut tapes);
         }
-        let phase = |group: &Group| outline.steps[group.steps.start].phase;
+        let phase = |group: &Group| outline.ops[group.ops.start].phase;
         let mut phases = vec![Vec::new(); outline.kernel.phases.len().max(1)];
         for groups in plan.groups.chunk_by(|a, b| phase(a) == phase(b)) {
             phases[phase(&groups[0])] = lowering.groups(groups, 0);
@@ -57,7 +63,7 @@ pub(crate) fn lower(master: &CheckedMaster, units: &'static [Profile], patterns:
     };
     let programs = units.iter().enumerate().map(program).collect();
     Module {
-        signature: signature::of(master, patterns, scratchpad, &mut tables),
+        signature: signature::of(checked, patterns, scratchpad, &mut tables),
         tables: tables.into_vec(),
         programs,
     }
@@ -84,12 +90,15 @@ impl Lowering<'_> {
     /// are the same number or the same array in every call.
     fn constant_arguments(&mut self, plans: usize) -> Vec<Option<Vec<Option<Expr>>>> {
         let mut constants = vec![None; plans];
-        for (chain, step, plan, stagings) in self.plan.groups.iter().flat_map(Group::runs) {
-            let call = self.outline.steps[step].call().expect("the check allows no other");
-            let arguments =
-                self.arguments(call, chain, stagings, &vec![Expr::index("axis"); call.extents.len()]);
-            let all =
-                constants[plan].get_or_insert_with(|| Vec::from_iter(arguments.iter().cloned().map(Some)));
+        for (chain, op, plan, packings) in self.plan.groups.iter().flat_map(Group::runs) {
+            let call = self.outline.ops[op].call().expect("the check allows no other");
+            let is_zero =
+                |axis: usize| axis >= call.outer && chain.strip.is_none() && call.interval(axis).is_whole();
+            let at = (0..call.extents.len())
+                .map(|axis| if is_zero(axis) { Expr::Int(0) } else { Expr::index("axis") });
+            let arguments = self.arguments(call, chain, packings, &Vec::from_iter(at));
+            let all = constants[plan.index()]
+                .get_or_insert_with(|| Vec::from_iter(arguments.iter().cloned().map(Some)));
             for (all, own) in all.iter_mut().zip(arguments) {
                 all.take_if(|all| *all != own || !matches!(own, Expr::Int(_) | Expr::Shared(_)));
             }
@@ -123,20 +132,22 @@ impl Lowering<'_> {
             Node::Moves(machine, placement, moves) => {
                 scratchpad::player(&mut builder, placement, *machine, moves, self.scratchpad)
             }
-            _ if plan.framing.is_some() => tree::tile(&mut builder, tapes, plan, &tile),
+            _ if plan.tiled.is_some() => tree::tile(&mut builder, tapes, plan, &tile),
             _ => tree::code(&mut builder, tapes, plan),
         };
-        let parameters = [tile].into_iter().chain(binding.formals.iter().cloned()).collect();
-        self.routines.push((
-            self.functions.add("routine", parameters, body),
-            constants.iter().map(Option::is_none).collect(),
-        ));
+        let parameters = Vec::from_iter(
+            plan.tiled.as_ref().map(|_| tile).into_iter().chain(binding.formals.iter().cloned()),
+        );
+        let function = match &body[..] {
+            [Stmt::Call(only, arguments)] if *arguments == parameters => *only,
+            _ => self.functions.add("routine", parameters, body),
+        };
+        self.routines.push((function, constants.iter().map(Option::is_none).collect()));
     }
 
     fn groups(&mut self, groups: &[Group], depth: usize) -> Vec<Stmt> {
         let (outline, mut code) = (self.outline, Vec::new());
-        let loops =
-            Vec::from_iter(groups.iter().map(|group| (&outline.steps[group.steps.start].loops, group)));
+        let loops = Vec::from_iter(groups.iter().map(|group| (&outline.ops[group.ops.start].loops, group)));
         let mut first = 0;
         for (counter, run) in blocks(&loops, depth, |group| group.0) {
             let own = &groups[first..][..run.len()];
@@ -155,10 +166,10 @@ impl Lowering<'_> {
 
     fn group(&mut self, group: &Group) -> Vec<Stmt> {
         match &group.order {
-            Order::Wave(wave) => self.wave(group.steps.start, wave),
-            Order::Chain(chain) => self.chain(group.steps.start, chain),
+            Order::Fusion(fusion) => self.fusion(group.ops.start, fusion),
+            Order::Chain(chain) => self.chain(group.ops.start, chain),
             Order::Fill => {
-                let number = self.outline.steps[group.steps.start].target();
+                let number = self.outline.ops[group.ops.start].target();
                 let (array, length) = (&self.outline.arrays[number], Expr::index("length"));
                 let fill = builder::fill(self.place(number), length.clone(), array.identity);
                 let permuted = array.layout.as_ref().map(|layout| [Extent::Fixed(layout.length)]);

@@ -1,37 +1,36 @@
-//! Checks a wave. Its order repeats from band to band and from turn to turn, so a few of each stand for all.
+//! Checks a skewed fusion. Its order repeats from band to band and from turn to turn, so a few of each stand for all.
 
 use super::fault::GroupFault;
 use super::versions::{Version, Versions};
 use crate::check::{IndexSet, members};
-use crate::dag::outline::{Nest, Step};
-use crate::plan::{Pack, Tiling, Wave};
+use crate::dag::outline::{Nest, Op};
+use crate::plan::{Pack, SkewedFusion, Tiling};
 
-/// The bands, or the lengths of the whole wave, that are played.
+/// The bands, or the lengths of the whole fusion, that are played.
 const PERIODS: u64 = 3;
 
-pub(super) fn check(steps: &[Step], wave: &Wave) -> Result<(), GroupFault> {
-    let nests: Vec<&Nest> =
-        steps.iter().map(Step::nest).collect::<Option<_>>().ok_or(GroupFault::Coverage)?;
-    if nests.len() != wave.members.len() {
+pub(super) fn check(ops: &[Op], fusion: &SkewedFusion) -> Result<(), GroupFault> {
+    let nests: Vec<&Nest> = ops.iter().map(Op::nest).collect::<Option<_>>().ok_or(GroupFault::Coverage)?;
+    if nests.len() != fusion.members.len() {
         return Err(GroupFault::Coverage);
     }
-    let is_cut = wave.height.is_some() || wave.band.is_some();
-    for (nest, member) in nests.iter().zip(&wave.members) {
+    let is_cut = fusion.height.is_some() || fusion.band.is_some();
+    for (nest, member) in nests.iter().zip(&fusion.members) {
         tiling(nest, &member.tiling)?;
         if is_cut && (nest.lead().is_none() || member.tiling.panel.is_some()) {
             return Err(GroupFault::Unfit);
         }
     }
-    match wave.height {
+    match fusion.height {
         // The elements of one nest do not read each other.
         None if nests.len() == 1
-            && wave.rings.is_empty()
-            && wave.members[0].lag + wave.members[0].margin == 0 =>
+            && fusion.folds.is_empty()
+            && fusion.members[0].lag + fusion.members[0].margin == 0 =>
         {
             Ok(())
         }
-        Some(height) if wave.band.is_none_or(|band| band % height == 0 && band > 2 * wave.edge) => {
-            play(steps, &nests, wave, height)
+        Some(height) if fusion.band.is_none_or(|band| band % height == 0 && band > 2 * fusion.edge) => {
+            play(ops, &nests, fusion, height)
         }
         _ => Err(GroupFault::Unfit),
     }
@@ -69,42 +68,44 @@ fn tiling(nest: &Nest, Tiling { outer, rows, vector, panel, registers }: &Tiling
     if guards_fit && panel_fits { Ok(()) } else { Err(GroupFault::Unfit) }
 }
 
-fn play(steps: &[Step], nests: &[&Nest], wave: &Wave, height: u64) -> Result<(), GroupFault> {
+fn play(ops: &[Op], nests: &[&Nest], fusion: &SkewedFusion, height: u64) -> Result<(), GroupFault> {
     let writes_before =
-        |member: usize, array: usize| steps[..member].iter().filter(|step| step.target() == array).count();
-    // For each member, its accesses to the arrays that the wave writes. The target's is the last.
+        |member: usize, array: usize| ops[..member].iter().filter(|op| op.target() == array).count();
+    // For each member, its accesses to the arrays that the fusion writes. The target's is the last.
     let mut accesses = Vec::new();
     for (member, nest) in nests.iter().enumerate() {
-        let written = nest.reaches().filter(|(array, _)| writes_before(steps.len(), *array) > 0);
+        let written = nest.reaches().filter(|(array, _)| writes_before(ops.len(), *array) > 0);
         let own = written.map(|(array, reach)| Some((array, reach?, writes_before(member, array))));
         accesses.push(own.collect::<Option<Vec<_>>>().ok_or(GroupFault::Unfit)?);
     }
-    let ring_of = |array: usize| wave.rings.iter().find(|ring| ring.array == array);
-    let is_along_rows = |member: usize| wave.members[member].tiling.vector == nests[member].lead();
+    let fold_of = |array: usize| fusion.folds.iter().find(|fold| fold.array == array);
+    let is_along_rows = |member: usize| fusion.members[member].tiling.vector == nests[member].lead();
     for (member, &(array, reach, _)) in
         accesses.iter().enumerate().flat_map(|(member, own)| own.iter().map(move |it| (member, it)))
     {
-        let is_in_step = |rows: u64| {
-            rows.is_multiple_of(height) && (wave.members[member].lag as i64, wave.edge % height) == (reach, 0)
+        let is_aligned = |rows: u64| {
+            rows.is_multiple_of(height)
+                && (fusion.members[member].lag as i64, fusion.edge % height) == (reach, 0)
         };
-        // No vector may go round the end of a ring.
-        if ring_of(array)
-            .is_some_and(|ring| is_along_rows(member) && !(is_in_step(ring.rows) && wave.edge == 0))
+        // No vector may wrap around in a folded array.
+        if fold_of(array)
+            .is_some_and(|fold| is_along_rows(member) && !(is_aligned(fold.rows) && fusion.edge == 0))
         {
             return Err(GroupFault::Unfit);
         }
     }
     let reach = accesses.iter().flatten().map(|access| access.1.unsigned_abs()).max().unwrap_or(0);
-    let lengths = wave.members.iter().map(|member| member.lag).chain(wave.rings.iter().map(|ring| ring.rows));
-    let rows = PERIODS * wave.band.unwrap_or(height + 2 * reach + lengths.max().unwrap_or(0));
-    let slot = |array: usize, row: u64| ring_of(array).map_or(row, |ring| wave.slot(ring, row));
+    let lengths =
+        fusion.members.iter().map(|member| member.lag).chain(fusion.folds.iter().map(|fold| fold.rows));
+    let rows = PERIODS * fusion.band.unwrap_or(height + 2 * reach + lengths.max().unwrap_or(0));
+    let slot = |array: usize, row: u64| fold_of(array).map_or(row, |fold| fusion.slot(fold, row));
     let (mut versions, mut done) = (Versions::default(), vec![0; nests.len()]);
-    for array in steps.iter().map(Step::target).filter(|&array| ring_of(array).is_none()) {
+    for array in ops.iter().map(Op::target).filter(|&array| fold_of(array).is_none()) {
         (0..rows + reach)
             .for_each(|row| versions.give(array, row, Version { name: array, item: row, writes: 0 }));
     }
-    for turn in wave.turns(rows) {
-        versions.now = (turn.phase, turn.part);
+    for turn in fusion.turns(rows) {
+        versions.now = (turn.wavefront, turn.part);
         for row in turn.rows {
             done[turn.member] += 1;
             let own = &accesses[turn.member];
@@ -116,8 +117,8 @@ fn play(steps: &[Step], nests: &[&Nest], wave: &Wave, height: u64) -> Result<(),
                     continue;
                 };
                 let (version, is_target) =
-                    (Version { name: array, item, writes }, array == steps[turn.member].target());
-                if !(is_target && steps[turn.member].overwrites.contains(&array)) {
+                    (Version { name: array, item, writes }, array == ops[turn.member].target());
+                if !(is_target && ops[turn.member].overwrites.contains(&array)) {
                     versions.read(array, slot(array, item), version)?;
                 }
                 if number + 1 == own.len() {

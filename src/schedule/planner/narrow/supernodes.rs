@@ -1,5 +1,11 @@
-//! Where the columns of a factor share a pattern, the same targets take one run of elements after another, each times
-//! a single element. Such a *panel* keeps them in a vector, and needs two positions for a round.
+//! Supernodal updates (Ashcraft and others, 1987), found from the terms alone. Where columns of a factor share a
+//! pattern, the same targets take one contiguous run after another, each times a scalar:
+//!
+//! ```text
+//! L[4..8, 3] -= L[4..8, 0] * L[3, 0];  L[4..8, 3] -= L[4..8, 1] * L[3, 1];
+//! ```
+//!
+//! Such a panel keeps its targets in a vector, and needs two positions for each round.
 
 use super::draft::{Draft, Item, Part};
 use super::operands::Operands;
@@ -8,7 +14,7 @@ use crate::plan::{Access, Place};
 
 /// The panels to look for.
 #[derive(Clone, Copy)]
-pub(super) struct Mould {
+pub(super) struct SupernodePanel {
     width: usize,
     /// Its targets must be neighbours.
     is_contiguous: bool,
@@ -16,7 +22,7 @@ pub(super) struct Mould {
     rounds: usize,
 }
 
-impl Mould {
+impl SupernodePanel {
     pub const fn contiguous(width: usize, rounds: usize) -> Self {
         Self { width, is_contiguous: true, rounds }
     }
@@ -31,19 +37,19 @@ impl Mould {
 struct Candidate {
     step: u32,
     single: NodeId,
-    /// That of the operand which is to lie in a run.
+    /// The position of the operand that is to be contiguous.
     position: u64,
     part: usize,
     term: TermId,
 }
 
 /// Moves terms out of the parts, which lie in order, and into panels. Either operand may be the single one.
-pub(super) fn take(operands: &Operands, parts: &mut [Part], mould: Mould) -> Vec<Draft> {
-    [[0, 1], [1, 0]].into_iter().flat_map(|roles| take_with(operands, parts, mould, roles)).collect()
+pub(super) fn take(operands: &Operands, parts: &mut [Part], form: SupernodePanel) -> Vec<Draft> {
+    [[0, 1], [1, 0]].into_iter().flat_map(|roles| take_with(operands, parts, form, roles)).collect()
 }
 
 /// Of the two operands that have a position, `roles` tells which is the single one and which lies in runs.
-fn take_with(operands: &Operands, parts: &mut [Part], mould: Mould, roles: [usize; 2]) -> Vec<Draft> {
+fn take_with(operands: &Operands, parts: &mut [Part], form: SupernodePanel, roles: [usize; 2]) -> Vec<Draft> {
     let candidate = |part: usize, &Item { step, term }: &Item| {
         let mut indexed = operands.indexed(step);
         let pair = [indexed.next()?, indexed.next()?];
@@ -58,19 +64,19 @@ fn take_with(operands: &Operands, parts: &mut [Part], mould: Mould, roles: [usiz
     candidates.sort_unstable();
     let place = |candidate: &Candidate| operands.target_position(parts[candidate.part].target);
     let goes_on = |a: &Candidate, b: &Candidate| {
-        let is_next = if mould.is_contiguous { place(a) + 1 == place(b) } else { a.part < b.part };
+        let is_next = if form.is_contiguous { place(a) + 1 == place(b) } else { a.part < b.part };
         (a.step, a.single, a.position + 1) == (b.step, b.single, b.position) && is_next
     };
     let mut rounds =
-        Vec::from_iter(candidates.chunk_by(goes_on).flat_map(|run| run.chunks_exact(mould.width)));
+        Vec::from_iter(candidates.chunk_by(goes_on).flat_map(|run| run.chunks_exact(form.width)));
     let members =
         |round: &[Candidate]| (round[0].step, Vec::from_iter(round.iter().map(|candidate| candidate.part)));
     rounds.sort_by_cached_key(|round| members(round));
     let (mut panels, mut taken) = (Vec::new(), Vec::new());
     for rounds in
-        rounds.chunk_by(|a, b| members(a) == members(b)).filter(|rounds| rounds.len() >= mould.rounds)
+        rounds.chunk_by(|a, b| members(a) == members(b)).filter(|rounds| rounds.len() >= form.rounds)
     {
-        let access = if mould.is_contiguous { Access::Contiguous } else { Access::Scattered };
+        let access = if form.is_contiguous { Access::Contiguous } else { Access::Scattered };
         let mut panel = Draft::new(
             rounds[0].iter().map(|candidate| parts[candidate.part].target).collect(),
             access,

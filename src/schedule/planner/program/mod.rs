@@ -1,17 +1,18 @@
-//! Plans a whole program: which steps form a group, their order within it, and where the temps lie.
+//! Plans a whole program: which ops form a group, their order within it, and where the temps lie.
 
 mod chains;
-mod frames;
+mod fusions;
 mod numbering;
+mod sparse_tiling;
 mod storage;
 mod tasks;
 mod tiling;
 mod trials;
-mod waves;
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
 use super::request::Request;
@@ -19,30 +20,30 @@ use super::routine::{self, Arrangement, Planned};
 use super::{Price, Ranking, Settings, system};
 use crate::check::{Extent, Joint, Parameter};
 use crate::dag::Width;
-use crate::dag::outline::{Call, Liveness, Outline, Step, Work};
+use crate::dag::outline::{Call, Liveness, Op, OpKind, Outline, RoutineId};
 use crate::error::Result;
-use crate::game::check::CheckedMaster;
+use crate::game::check::CheckedProgram;
 use crate::machine::{Caches, Event, Tally};
-use crate::plan::{Action, Group, Order, Plan};
+use crate::plan::{Action, Group, Order, Plan, PlanId};
 
 /// What a dynamic size is taken to be, unless it is the width of a routine.
 const NOMINAL_SIZE: u64 = 1024;
 /// In a longer program, as when a loop had to be written out, no tile crosses statements.
-const MOST_FUSED_STEPS: usize = 4096;
-/// The most steps that one group has.
+const MOST_FUSED_OPS: usize = 4096;
+/// The most ops that one group has.
 const MOST_MEMBERS: usize = 16;
 
-/// A master plan, and what the model says about it.
+/// A program plan, and what the model says about it.
 #[derive(Clone, Debug)]
-pub(crate) struct Mastered {
-    pub checked: CheckedMaster,
+pub(crate) struct PlannedProgram {
+    pub checked: CheckedProgram,
     pub price: Price,
     /// Each shape that was priced, with the kernel's cycles if it were forced.
     pub ranking: Ranking,
 }
 
-impl Mastered {
-    /// The shapes of its steps, in the order in which they first run.
+impl PlannedProgram {
+    /// The shapes of its ops, in the order in which they first run.
     pub fn shapes(&self) -> Vec<&'static str> {
         let mut shapes = Vec::new();
         let outline = self.checked.outline();
@@ -51,12 +52,12 @@ impl Mastered {
             .plan()
             .groups
             .iter()
-            .filter(|group| !outline.is_optional(&outline.steps[group.steps.start]))
+            .filter(|group| !outline.is_optional(&outline.ops[group.ops.start]))
         {
             let plans = group.runs().map(|(_, _, plan, _)| &self.checked.routines()[plan].plans()[0]);
             for shape in plans
                 .flat_map(Plan::shapes)
-                .chain(matches!(group.order, Order::Wave(_)).then_some(super::LOOPS))
+                .chain(matches!(group.order, Order::Fusion(_)).then_some(super::LOOPS))
             {
                 shapes.extend(Some(shape).filter(|shape| !shapes.contains(shape)));
             }
@@ -75,8 +76,8 @@ struct Priced {
 #[derive(Clone)]
 struct Decisions {
     arrays: Arrangement,
-    /// By routine and width, the numbers of the plans without a frame.
-    numbers: FxHashMap<(usize, Option<Width>), usize>,
+    /// By routine and width, the numbers of the plans without a sparse tiling.
+    numbers: FxHashMap<(RoutineId, Option<Width>), PlanId>,
     /// See [`Request::room`].
     room: Option<usize>,
 }
@@ -85,17 +86,17 @@ struct Planner<'a> {
     outline: &'a Outline,
     settings: Settings<'a>,
     liveness: Liveness<'a>,
-    /// Of the parameters.
+    /// The nominal value of each parameter.
     values: Vec<i64>,
     /// The plans of routines so far, those that lost included.
-    routines: Vec<Planned>,
+    routines: IndexVec<PlanId, Planned>,
     decisions: Decisions,
     /// The arrays and scratches so far.
     places: usize,
 }
 
-pub(crate) fn master(outline: &Outline, mut settings: Settings) -> Result<Mastered> {
-    settings.fuse = if outline.steps.len() > MOST_FUSED_STEPS { Some(false) } else { settings.fuse };
+pub(crate) fn plan(outline: &Outline, mut settings: Settings) -> Result<PlannedProgram> {
+    settings.fuse = if outline.ops.len() > MOST_FUSED_OPS { Some(false) } else { settings.fuse };
     let arrays = Arrangement {
         layouts: outline.arrays.iter().map(|array| array.layout.clone()).collect(),
         is_settled: outline.arrays.iter().map(|array| !array.is_movable).collect(),
@@ -106,7 +107,7 @@ pub(crate) fn master(outline: &Outline, mut settings: Settings) -> Result<Master
         settings,
         liveness: Liveness::new(outline),
         values: Parameter::values(&outline.kernel.parameters, |_| NOMINAL_SIZE),
-        routines: Vec::new(),
+        routines: IndexVec::new(),
         decisions: Decisions {
             arrays,
             numbers: FxHashMap::default(),
@@ -115,33 +116,33 @@ pub(crate) fn master(outline: &Outline, mut settings: Settings) -> Result<Master
         places: outline.arrays.len(),
     };
     let mut groups = planner.calls()?;
-    for steps in planner.runs(0..outline.steps.len(), |a, b| a.nest().and(b.nest()).is_some()) {
-        match outline.steps[steps.start].work {
-            Work::Fill(array) => groups.push(planner.fill(array, steps)),
-            Work::Nest(_) => groups.extend(planner.waves(steps)),
-            Work::Call(_) => {}
+    for ops in planner.runs(0..outline.ops.len(), |a, b| a.nest().and(b.nest()).is_some()) {
+        match outline.ops[ops.start].kind {
+            OpKind::Fill(array) => groups.push(planner.fill(array, ops)),
+            OpKind::Nest(_) => groups.extend(planner.fusions(ops)),
+            OpKind::Call(_) => {}
         }
     }
-    groups.sort_by_key(|priced| priced.group.steps.start);
+    groups.sort_by_key(|priced| priced.group.ops.start);
     planner.finish(groups)
 }
 
 impl Planner<'_> {
-    /// Cuts steps into runs that lie in the same loops, and in which each can go with the next.
-    fn runs(&self, steps: Range<usize>, fits: impl Fn(&Step, &Step) -> bool) -> Vec<Range<usize>> {
-        let runs = self.outline.steps[steps.clone()]
+    /// Cuts ops into runs that lie in the same loops, and in which each can go with the next.
+    fn runs(&self, ops: Range<usize>, fits: impl Fn(&Op, &Op) -> bool) -> Vec<Range<usize>> {
+        let runs = self.outline.ops[ops.clone()]
             .chunk_by(|a, b| (&a.loops, a.phase) == (&b.loops, b.phase) && fits(a, b));
-        runs.scan(steps.start, |next, run| Some(std::mem::replace(next, *next + run.len())..*next)).collect()
+        runs.scan(ops.start, |next, run| Some(std::mem::replace(next, *next + run.len())..*next)).collect()
     }
 
     /// Plans the routine of a call, settles the layouts of its arrays, and gives the plan's number. See [`routine::plan`].
-    fn add_routine(&mut self, call: &Call, request: Request) -> Result<Option<usize>> {
+    fn add_routine(&mut self, call: &Call, request: Request) -> Result<Option<PlanId>> {
         let Decisions { arrays, room, .. } = &mut self.decisions;
         let bound = Vec::from_iter(call.views.iter().map(|view| Some(view.as_ref()?.array)));
         let is_settled = |(formal, array): (usize, &Option<usize>)| {
             array.is_none_or(|array| arrays.is_settled[array])
                 || request.dag.tensors[formal].listed.is_some()
-                || request.framing.is_some_and(|framing| framing.formals[formal])
+                || request.tiled.is_some_and(|tiled| tiled.formals[formal])
         };
         let formals = Arrangement {
             layouts: bound.iter().map(|array| arrays.layouts[(*array)?].clone()).collect(),
@@ -157,8 +158,7 @@ impl Planner<'_> {
             (arrays.layouts[array], arrays.is_settled[array]) = (layout.clone(), true);
         }
         *room = room.map(|room| room.saturating_sub(plan.root.unrolled()));
-        self.routines.push(planned);
-        Ok(Some(self.routines.len() - 1))
+        Ok(Some(self.routines.push(planned)))
     }
 
     fn length(&self, extent: Extent) -> f64 {
@@ -183,34 +183,34 @@ impl Planner<'_> {
         Price::of(events, self.settings.unit())
     }
 
-    fn fill(&self, array: usize, steps: Range<usize>) -> Priced {
+    fn fill(&self, array: usize, ops: Range<usize>) -> Priced {
         let (bytes, mut events) = (self.bytes(&self.outline.arrays[array].dimensions), Tally::default());
         events.add(Event::Slot, 2.0 * bytes / self.settings.unit().port_bytes as f64);
         self.caches().traffic(&mut events, bytes, bytes);
-        Priced { group: Group { steps, order: Order::Fill }, price: self.price(events) }
+        Priced { group: Group { ops, order: Order::Fill }, price: self.price(events) }
     }
 
-    /// How often a step runs in a call of the kernel. A count that is not fixed is taken to be one.
-    fn rounds(&self, step: usize) -> f64 {
-        let step = &self.outline.steps[step];
-        let counts =
-            step.loops.iter().filter_map(|&counter| self.outline.kernel.count(counter).as_constant());
-        counts.map(|count| count as f64).product::<f64>() * f64::from(!self.outline.is_optional(step))
+    /// How often an op runs in a call of the kernel. A count that is not fixed is taken to be one.
+    fn rounds(&self, op: usize) -> f64 {
+        let op = &self.outline.ops[op];
+        let counts = op.loops.iter().filter_map(|&counter| self.outline.kernel.count(counter).as_constant());
+        counts.map(|count| count as f64).product::<f64>() * f64::from(!self.outline.is_optional(op))
     }
 
     /// Drops the plans that lost, finds room for the temps, and has the result checked.
-    fn finish(self, mut groups: Vec<Priced>) -> Result<Mastered> {
-        let (mut price, mut kept, mut costs) = (Price::default(), Vec::new(), Vec::new());
+    fn finish(self, mut groups: Vec<Priced>) -> Result<PlannedProgram> {
+        let (mut price, mut kept, mut costs) =
+            (Price::default(), IndexVec::<PlanId, PlanId>::new(), Vec::new());
         for Priced { group, price: own } in &mut groups {
-            let rounds = self.rounds(group.steps.start);
+            let rounds = self.rounds(group.ops.start);
             price.add(own, rounds);
             costs.extend(
-                (rounds > 0.0 && matches!(group.order, Order::Wave(_))).then(|| vec![(super::LOOPS, 0.0)]),
+                (rounds > 0.0 && matches!(group.order, Order::Fusion(_))).then(|| vec![(super::LOOPS, 0.0)]),
             );
             let Order::Chain(chain) = &mut group.order else { continue };
             for action in &mut chain.actions {
-                let Action::Run { step, plan, .. } = action else { continue };
-                let (planned, times) = (&self.routines[*plan], rounds * self.passes(*step, chain.strip));
+                let Action::Run { op, plan, .. } = action else { continue };
+                let (planned, times) = (&self.routines[*plan], rounds * self.passes(*op, chain.strip));
                 costs.push(Vec::from_iter(
                     planned
                         .ranking
@@ -218,8 +218,7 @@ impl Planner<'_> {
                         .filter(|_| rounds > 0.0)
                         .map(|&(shape, cycles)| (shape, times * (cycles - planned.price.cycles))),
                 ));
-                kept.extend(Some(*plan).filter(|plan| !kept.contains(plan)));
-                *plan = kept.iter().position(|kept| kept == plan).expect("it was just kept");
+                *plan = kept.position(|kept| kept == plan).unwrap_or_else(|| kept.push(*plan));
             }
         }
         costs.retain(|offers| !offers.is_empty());
@@ -233,6 +232,10 @@ impl Planner<'_> {
             .for_each(|(array, layout)| array.layout.clone_from(layout));
         let plan = self.with_storage(&outline, groups.into_iter().map(|priced| priced.group).collect());
         let routines = kept.into_iter().map(|plan| self.routines[plan].checked.clone()).collect();
-        Ok(Mastered { checked: CheckedMaster::new(&Arc::new(outline), plan, routines)?, price, ranking })
+        Ok(PlannedProgram {
+            checked: CheckedProgram::new(&Arc::new(outline), plan, routines)?,
+            price,
+            ranking,
+        })
     }
 }

@@ -1,15 +1,15 @@
-//! Joins calls into chains over strips of their lanes, and stages the views that lie badly.
+//! Joins consecutive calls into loop chains over strips of their lanes, and adds packing buffers for strided views.
 
 use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::{MOST_MEMBERS, Planner, Priced};
-use crate::dag::outline::{Call, Step, View};
+use crate::dag::outline::{Call, Op, View};
 use crate::dag::{Dag, Width};
 use crate::error::Result;
 use crate::machine::{Event, Tally};
-use crate::plan::{Action, Chain, Group, Order, Staging, Task};
+use crate::plan::{Action, Group, LoopChain, Order, PackingBuffer, PlanId, Task};
 use crate::schedule::planner::request::Request;
 use crate::schedule::planner::{NOMINAL_WIDTH, Price};
 use crate::syntax::Role;
@@ -17,16 +17,16 @@ use crate::syntax::Role;
 /// Temps that are wider than this are worth cutting into strips, even where nothing needs a copy.
 const MOST_WHOLE_LANES: u64 = 256;
 
-/// Which rows of a chain have a frame, and whether that makes copies of them.
+/// Which rows of a chain have a sparse tiling, and whether that makes copies of them.
 #[derive(Clone, Copy)]
 pub(super) struct Rows {
     pub count: u64,
-    pub are_staged: bool,
+    pub are_packed: bool,
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn call(&self, step: usize) -> &'a Call {
-        self.outline.steps[step].call().expect("the step is a call")
+    pub(super) fn call(&self, op: usize) -> &'a Call {
+        self.outline.ops[op].call().expect("the op is a call")
     }
 
     pub(super) fn dag(&self, call: &Call) -> &'a Arc<Dag> {
@@ -48,9 +48,9 @@ impl<'a> Planner<'a> {
     }
 
     /// The groups of all calls. The first plan that touches a movable array chooses its layout. So systems come first,
-    /// then the calls with a frame, and of the others those that only read such arrays, from the deepest loops outwards.
+    /// then the calls with a sparse tiling, and of the others those that only read such arrays, from the deepest loops outwards.
     pub(super) fn calls(&mut self) -> Result<Vec<Priced>> {
-        let joins = |a: &Step, b: &Step| {
+        let joins = |a: &Op, b: &Op| {
             let is_plain = |call: &Call| {
                 call.outer == 0
                     && call.bounds.is_empty()
@@ -60,62 +60,61 @@ impl<'a> Planner<'a> {
             a.call().zip(b.call()).is_some_and(|(a, b)| is_plain(a) && is_plain(b) && a.extents == b.extents)
         };
         let runs = self
-            .runs(0..self.outline.steps.len(), joins)
+            .runs(0..self.outline.ops.len(), joins)
             .into_iter()
-            .filter(|run| self.outline.steps[run.start].call().is_some());
+            .filter(|run| self.outline.ops[run.start].call().is_some());
         let runs = runs.flat_map(|run| self.without_overlaps(run));
         let (systems, runs): (Vec<_>, Vec<_>) = runs.partition(|run| self.is_joint(self.call(run.start)));
-        let mut groups =
-            systems.into_iter().map(|steps| self.in_strips(steps)).collect::<Result<Vec<_>>>()?;
+        let mut groups = systems.into_iter().map(|ops| self.in_strips(ops)).collect::<Result<Vec<_>>>()?;
         if self.settings.fuses() != Some(false) {
-            groups.extend(self.framed(&runs)?);
+            groups.extend(self.tiled_chains(&runs)?);
         }
-        let mut is_left = vec![true; self.outline.steps.len()];
-        groups.iter().for_each(|priced| is_left[priced.group.steps.clone()].fill(false));
+        let mut is_left = vec![true; self.outline.ops.len()];
+        groups.iter().for_each(|priced| is_left[priced.group.ops.clone()].fill(false));
         let mut left = Vec::new();
-        for run in runs.into_iter().map(|run| Vec::from_iter(run.filter(|&step| is_left[step]))) {
-            left.extend(run.chunk_by(|a, b| a + 1 == *b).map(|steps| steps[0]..steps[0] + steps.len()));
+        for run in runs.into_iter().map(|run| Vec::from_iter(run.filter(|&op| is_left[op]))) {
+            left.extend(run.chunk_by(|a, b| a + 1 == *b).map(|ops| ops[0]..ops[0] + ops.len()));
         }
-        left.sort_by_key(|steps| {
-            let steps = &self.outline.steps[steps.clone()];
-            let writes = steps.iter().any(|step| self.outline.arrays[step.target()].is_movable);
-            (self.outline.is_optional(&steps[0]), writes, Reverse(steps[0].loops.len()))
+        left.sort_by_key(|ops| {
+            let ops = &self.outline.ops[ops.clone()];
+            let writes = ops.iter().any(|op| self.outline.arrays[op.target()].is_movable);
+            (self.outline.is_optional(&ops[0]), writes, Reverse(ops[0].loops.len()))
         });
-        for steps in left {
-            groups.extend(self.unframed(steps)?);
+        for ops in left {
+            groups.extend(self.untiled(ops)?);
         }
         Ok(groups)
     }
 
     /// Cuts a run where one call would touch what another writes, other than by the same view.
-    fn without_overlaps(&self, steps: Range<usize>) -> Vec<Range<usize>> {
+    fn without_overlaps(&self, ops: Range<usize>) -> Vec<Range<usize>> {
         let overlaps = |writer: usize, other: usize| {
             let target = self.call(writer).target();
             self.call(other).views.iter().flatten().any(|view| view != target && !view.is_apart_from(target))
         };
         let mut runs: Vec<Range<usize>> = Vec::new();
-        for step in steps {
+        for op in ops {
             let fits = |run: &Range<usize>| {
                 run.len() < 2 * MOST_MEMBERS
-                    && run.clone().all(|other| !overlaps(other, step) && !overlaps(step, other))
+                    && run.clone().all(|other| !overlaps(other, op) && !overlaps(op, other))
             };
             match runs.last_mut().filter(|run| fits(run)) {
                 Some(run) => run.end += 1,
-                None => runs.push(step..step + 1),
+                None => runs.push(op..op + 1),
             }
         }
         runs
     }
 
-    /// Whether a temp's value is made by these steps, and needed by no later one.
-    fn is_local(&self, steps: &Range<usize>, view: &View) -> bool {
-        let first = steps
+    /// Whether a temp's value is made by these ops, and needed by no later one.
+    fn is_local(&self, ops: &Range<usize>, view: &View) -> bool {
+        let first = ops
             .clone()
-            .map(|step| self.call(step))
+            .map(|op| self.call(op))
             .find(|call| call.views.iter().flatten().any(|own| own == view));
         self.outline.arrays[view.array].role == Role::Temp
             && first.is_some_and(|call| call.target() == view && self.dag(call).tensors[0].role == Role::Out)
-            && !self.liveness.is_needed_after(steps.end - 1, view.array)
+            && !self.liveness.is_needed_after(ops.end - 1, view.array)
     }
 
     fn needs_copy(&self, call: &Call) -> bool {
@@ -123,49 +122,49 @@ impl<'a> Planner<'a> {
     }
 
     /// One chain if its calls can share copies or narrow their temps, and else one for each.
-    pub(super) fn unframed(&mut self, steps: Range<usize>) -> Result<Vec<Priced>> {
-        let first = self.call(steps.start);
+    pub(super) fn untiled(&mut self, ops: Range<usize>) -> Result<Vec<Priced>> {
+        let first = self.call(ops.start);
         let is_wide =
             first.width().is_none_or(|width| width > MOST_WHOLE_LANES) || self.settings.fuse == Some(true);
-        let gains = |step: usize| {
-            self.needs_copy(self.call(step)) || is_wide && self.is_local(&steps, self.call(step).target())
+        let gains = |op: usize| {
+            self.needs_copy(self.call(op)) || is_wide && self.is_local(&ops, self.call(op).target())
         };
         // Threads share the strips of a solve, which they could not do within one strip of a chain.
         let shares_strips = self.settings.threads
-            && steps.clone().any(|step| self.outline.routines[self.call(step).routine].is_chained);
+            && ops.clone().any(|op| self.outline.routines[self.call(op).routine].is_chained);
         let is_joined = !shares_strips
             && first.lane().is_some()
             && self.settings.fuses() != Some(false)
-            && steps.clone().any(gains);
-        let runs = if is_joined { vec![steps] } else { steps.map(|step| step..step + 1).collect() };
-        runs.into_iter().map(|steps| self.in_strips(steps)).collect()
+            && ops.clone().any(gains);
+        let runs = if is_joined { vec![ops] } else { ops.map(|op| op..op + 1).collect() };
+        runs.into_iter().map(|ops| self.in_strips(ops)).collect()
     }
 
-    fn in_strips(&mut self, steps: Range<usize>) -> Result<Priced> {
-        let first = self.call(steps.start);
+    fn in_strips(&mut self, ops: Range<usize>) -> Result<Priced> {
+        let first = self.call(ops.start);
         let starts_total = self.dag(first).reduces_lanes() && self.dag(first).tensors[0].role == Role::Out;
-        let is_cut = (steps.len() > 1 || self.needs_copy(first))
+        let is_cut = (ops.len() > 1 || self.needs_copy(first))
             && !self.is_joint(first)
             && !starts_total
             && first.width().is_none_or(|width| width > NOMINAL_WIDTH);
-        let mut chain = self.chain(steps.clone(), is_cut.then_some(NOMINAL_WIDTH), None);
+        let mut chain = self.chain(ops.clone(), is_cut.then_some(NOMINAL_WIDTH), None);
         for action in &mut chain.actions {
-            let Action::Run { step, plan, .. } = action else { continue };
-            let key = (self.call(*step).routine, self.lanes(self.call(*step), chain.strip));
+            let Action::Run { op, plan, .. } = action else { continue };
+            let key = (self.call(*op).routine, self.lanes(self.call(*op), chain.strip));
             if !self.decisions.numbers.contains_key(&key) {
-                let dag = self.narrowed(self.call(*step), chain.strip);
+                let dag = self.narrowed(self.call(*op), chain.strip);
                 let sizes = self.outline.routines.iter().map(|routine| routine.dag.terms.len());
                 let unrolled = sizes.filter(|&terms| terms <= dag.terms.len()).sum();
                 let number =
-                    self.add_routine(self.call(*step), Request { unrolled, ..self.settings.of(&dag) })?;
-                self.decisions.numbers.insert(key, number.expect("only a frame is refused"));
+                    self.add_routine(self.call(*op), Request { unrolled, ..self.settings.of(&dag) })?;
+                self.decisions.numbers.insert(key, number.expect("only a tiling is refused"));
             }
             *plan = self.decisions.numbers[&key];
         }
-        chain.phases = vec![
+        chain.wavefronts = vec![
             [(0..chain.actions.len() as u32).map(|action| Task { action, tile: 0 })].into_iter().collect(),
         ];
-        Ok(self.priced(steps, chain))
+        Ok(self.priced(ops, chain))
     }
 
     fn lanes(&self, call: &Call, strip: Option<u64>) -> Option<Width> {
@@ -184,89 +183,98 @@ impl<'a> Planner<'a> {
     }
 
     /// How often a call runs its routine.
-    pub(super) fn passes(&self, step: usize, strip: Option<u64>) -> f64 {
-        let call = self.call(step);
+    pub(super) fn passes(&self, op: usize, strip: Option<u64>) -> f64 {
+        let call = self.call(op);
         let strips = strip.zip(call.width()).map_or(1, |(strip, width)| width.div_ceil(strip));
         call.extents[..call.outer].iter().map(|&extent| self.length(extent)).product::<f64>() * strips as f64
     }
 
-    /// The actions and the stagings, with no plans and no tasks yet. A staging takes the place of one that is
+    /// The actions and the packing buffers, with no plans and no tasks yet. A buffer takes the place of one that is
     /// no longer needed.
-    pub(super) fn chain(&mut self, steps: Range<usize>, strip: Option<u64>, rows: Option<Rows>) -> Chain {
-        let mut chain =
-            Chain { strip, stagings: Vec::new(), actions: Vec::new(), frame: None, phases: Vec::new() };
-        let mut spare: Vec<Staging> = Vec::new();
-        for step in steps.clone() {
-            let (call, mut stagings) = (self.call(step), Vec::new());
+    pub(super) fn chain(&mut self, ops: Range<usize>, strip: Option<u64>, rows: Option<Rows>) -> LoopChain {
+        let mut chain = LoopChain {
+            strip,
+            packings: Vec::new(),
+            actions: Vec::new(),
+            tiling: None,
+            wavefronts: Vec::new(),
+        };
+        let mut spare: Vec<PackingBuffer> = Vec::new();
+        for op in ops.clone() {
+            let (call, mut packings) = (self.call(op), Vec::new());
             if self.is_joint(call) {
-                chain.actions.push(Action::Run { step, plan: 0, stagings: vec![None; call.views.len()] });
+                chain.actions.push(Action::Run {
+                    op,
+                    plan: PlanId::new(0),
+                    packings: vec![None; call.views.len()],
+                });
                 continue;
             }
             for (formal, (view, tensor)) in call.views.iter().zip(&self.dag(call).tensors).enumerate() {
-                let (is_wide, is_framed) =
+                let (is_wide, is_tiled) =
                     (tensor.wide, rows.is_some_and(|rows| self.has_rows(call, formal, rows.count)));
                 let is_moved = rows.map_or(
-                    strip.is_some()
-                        && is_wide
-                        && view.as_ref().is_some_and(|view| self.is_local(&steps, view)),
-                    |rows| is_framed && rows.are_staged,
+                    strip.is_some() && is_wide && view.as_ref().is_some_and(|view| self.is_local(&ops, view)),
+                    |rows| is_tiled && rows.are_packed,
                 );
                 let Some(view) = view.as_ref().filter(|view| is_moved || !self.is_direct(call, view)) else {
-                    stagings.push(None);
+                    packings.push(None);
                     continue;
                 };
                 let number = chain
-                    .stagings
+                    .packings
                     .iter()
-                    .position(|staging| staging.view == *view)
-                    .unwrap_or(chain.stagings.len());
-                if number == chain.stagings.len() {
+                    .position(|packing| packing.view == *view)
+                    .unwrap_or(chain.packings.len());
+                if number == chain.packings.len() {
                     let like = spare
                         .iter()
-                        .rposition(|other| (other.is_wide, other.is_framed) == (is_wide, is_framed));
+                        .rposition(|other| (other.is_wide, other.is_tiled) == (is_wide, is_tiled));
                     let place = like.map_or_else(|| self.new_place(), |at| spare.remove(at).place);
-                    chain.stagings.push(Staging { view: view.clone(), place, is_wide, is_framed });
+                    chain.packings.push(PackingBuffer { view: view.clone(), place, is_wide, is_tiled });
                     chain.actions.extend((tensor.role != Role::Out).then_some(Action::Load(number)));
                 }
-                stagings.push(Some(number));
+                packings.push(Some(number));
             }
-            let later = || (step + 1..steps.end).map(|later| self.call(later));
+            let later = || (op + 1..ops.end).map(|later| self.call(later));
             let is_final = later().all(|other| other.target() != call.target());
-            let store = stagings[0]
-                .filter(|_| is_final && self.liveness.is_needed_after(steps.end - 1, call.target().array));
-            let used = stagings.iter().flatten().map(|&staging| &chain.stagings[staging]);
+            let store = packings[0]
+                .filter(|_| is_final && self.liveness.is_needed_after(ops.end - 1, call.target().array));
+            let used = packings.iter().flatten().map(|&packing| &chain.packings[packing]);
             spare.extend(
-                used.filter(|staging| {
-                    !later().any(|other| other.views.iter().flatten().any(|view| *view == staging.view))
+                used.filter(|packing| {
+                    !later().any(|other| other.views.iter().flatten().any(|view| *view == packing.view))
                 })
                 .cloned(),
             );
             chain.actions.extend(
-                [Action::Run { step, plan: 0, stagings }].into_iter().chain(store.map(Action::Store)),
+                [Action::Run { op, plan: PlanId::new(0), packings }]
+                    .into_iter()
+                    .chain(store.map(Action::Store)),
             );
         }
         chain
     }
 
     /// Each routine as if it ran alone, and the copies.
-    pub(super) fn priced(&self, steps: Range<usize>, chain: Chain) -> Priced {
-        let (mut price, first) = (Price::default(), self.call(steps.start));
+    pub(super) fn priced(&self, ops: Range<usize>, chain: LoopChain) -> Priced {
+        let (mut price, first) = (Price::default(), self.call(ops.start));
         for action in &chain.actions {
             let own = match action {
                 Action::Run { plan, .. } => self.routines[*plan].price.clone(),
-                Action::Load(staging) | Action::Store(staging) => {
-                    self.copy(first, &chain, &chain.stagings[*staging])
+                Action::Load(packing) | Action::Store(packing) => {
+                    self.copy(first, &chain, &chain.packings[*packing])
                 }
             };
-            price.add(&own, self.passes(steps.start, chain.strip));
+            price.add(&own, self.passes(ops.start, chain.strip));
         }
-        Priced { group: Group { steps, order: Order::Chain(chain) }, price }
+        Priced { group: Group { ops, order: Order::Chain(chain) }, price }
     }
 
-    fn copy(&self, call: &Call, chain: &Chain, staging: &Staging) -> Price {
-        let (rows, mut events) = (self.outline.rows(&staging.view) as f64, Tally::default());
-        let lanes = if staging.is_wide { chain.stride(Some(call)) } else { 1 } as usize;
-        let slots = if self.is_direct(call, &staging.view) {
+    fn copy(&self, call: &Call, chain: &LoopChain, packing: &PackingBuffer) -> Price {
+        let (rows, mut events) = (self.outline.rows(&packing.view) as f64, Tally::default());
+        let lanes = if packing.is_wide { chain.stride(Some(call)) } else { 1 } as usize;
+        let slots = if self.is_direct(call, &packing.view) {
             self.settings.unit().slots(lanes, self.settings.scalar)
         } else {
             lanes as f64
@@ -276,7 +284,7 @@ impl<'a> Planner<'a> {
         self.caches().traffic(
             &mut events,
             2.0 * bytes,
-            self.bytes(&self.outline.arrays[staging.view.array].dimensions),
+            self.bytes(&self.outline.arrays[packing.view.array].dimensions),
         );
         self.price(events)
     }

@@ -1,24 +1,24 @@
-//! A master plan as an indented list, for people.
+//! A program plan as an indented list, for people.
 
 use std::io::{self, Write};
 
 use super::plan;
 use crate::check::Extent;
-use crate::dag::outline::{Outline, Step};
-use crate::game::check::CheckedMaster;
-use crate::plan::{Action, Chain, Group, Member, Order, Wave};
+use crate::dag::outline::{Op, Outline};
+use crate::game::check::CheckedProgram;
+use crate::plan::{Action, Group, LoopChain, Member, Order, SkewedFusion};
 use crate::syntax::Role;
 use crate::text::counted;
 
-pub(crate) fn write(master: &CheckedMaster, out: &mut dyn Write) -> io::Result<()> {
-    let (outline, mut open) = (master.outline(), &[][..]);
+pub(crate) fn write(checked: &CheckedProgram, out: &mut dyn Write) -> io::Result<()> {
+    let (outline, mut open) = (checked.outline(), &[][..]);
     let mut phase = 0;
-    for Group { steps, order } in &master.plan().groups {
-        let steps = &outline.steps[steps.clone()];
-        if std::mem::replace(&mut phase, steps[0].phase) != phase {
+    for Group { ops, order } in &checked.plan().groups {
+        let ops = &outline.ops[ops.clone()];
+        if std::mem::replace(&mut phase, ops[0].phase) != phase {
             writeln!(out, "phase {} begins", phase + 1)?;
         }
-        let (loops, before) = (&steps[0].loops, std::mem::replace(&mut open, &steps[0].loops));
+        let (loops, before) = (&ops[0].loops, std::mem::replace(&mut open, &ops[0].loops));
         for (depth, &counter) in
             loops.iter().enumerate().skip_while(|(depth, counter)| before.get(*depth) == Some(counter))
         {
@@ -31,13 +31,13 @@ pub(crate) fn write(master: &CheckedMaster, out: &mut dyn Write) -> io::Result<(
             )?;
         }
         let lines = match order {
-            Order::Fill => vec![format!("fill {}", name(outline, steps[0].target()))],
-            Order::Wave(own) => wave(outline, steps, own),
-            Order::Chain(own) => chain(outline, steps, own),
+            Order::Fill => vec![format!("fill {}", name(outline, ops[0].target()))],
+            Order::Fusion(own) => fusion(outline, ops, own),
+            Order::Chain(own) => chain(outline, ops, own),
         };
         lines.iter().try_for_each(|line| writeln!(out, "{}{line}", "  ".repeat(loops.len())))?;
     }
-    for (number, routine) in master.routines().iter().enumerate() {
+    for (number, routine) in checked.routines().iter().enumerate() {
         writeln!(out, "\nroutine {number}")?;
         plan::write(routine.dag(), &routine.plans()[0], 1, out)?;
     }
@@ -55,19 +55,21 @@ fn under(head: Vec<String>, lines: impl Iterator<Item = String>) -> Vec<String> 
     head.into_iter().chain(lines.map(|line| format!("{indent}{line}"))).collect()
 }
 
-fn wave(outline: &Outline, steps: &[Step], wave: &Wave) -> Vec<String> {
-    let mut head =
-        Vec::from_iter(wave.height.map(|height| format!("wave, {} at a time", counted(height, "row"))));
-    head.extend(wave.band.map(|band| format!("in parallel bands of {}", counted(band, "row"))));
-    head.extend(
-        wave.rings
-            .iter()
-            .map(|ring| format!("{} is a ring of {}", name(outline, ring.array), counted(ring.rows, "row"))),
+fn fusion(outline: &Outline, ops: &[Op], fusion: &SkewedFusion) -> Vec<String> {
+    let mut head = Vec::from_iter(
+        fusion.height.map(|height| format!("skewed fusion, {} at a time", counted(height, "row"))),
     );
-    let member = |(step, Member { tiling, lag, .. }): (&Step, &Member)| {
-        let (statement, (height, cut)) = (&outline.kernel.statements[step.statement], tiling.registers[0]);
+    head.extend(fusion.band.map(|band| format!("in parallel bands of {}", counted(band, "row"))));
+    head.extend(
+        fusion
+            .folds
+            .iter()
+            .map(|fold| format!("{} is folded to {}", name(outline, fold.array), counted(fold.rows, "row"))),
+    );
+    let member = |(op, Member { tiling, lag, .. }): (&Op, &Member)| {
+        let (statement, (height, cut)) = (&outline.kernel.statements[op.statement], tiling.registers[0]);
         let index = |axis: usize| statement.index_name(axis);
-        let mut parts = vec![format!("{}: loops", name(outline, step.target()))];
+        let mut parts = vec![format!("{}: loops", name(outline, op.target()))];
         parts.extend(tiling.vector.map(|axis| {
             format!(
                 "strips of {} along {}",
@@ -92,35 +94,35 @@ fn wave(outline: &Outline, steps: &[Step], wave: &Wave) -> Vec<String> {
         parts.extend((*lag > 0).then(|| format!("{} behind", counted(*lag, "row"))));
         parts.join(", ")
     };
-    under(head, steps.iter().zip(&wave.members).map(member))
+    under(head, ops.iter().zip(&fusion.members).map(member))
 }
 
-fn chain(outline: &Outline, steps: &[Step], chain: &Chain) -> Vec<String> {
-    let call = steps[0].call().expect("a chain has calls");
-    let index = |axis: usize| outline.kernel.statements[steps[0].statement].index_name(axis);
+fn chain(outline: &Outline, ops: &[Op], chain: &LoopChain) -> Vec<String> {
+    let call = ops[0].call().expect("a chain has calls");
+    let index = |axis: usize| outline.kernel.statements[ops[0].statement].index_name(axis);
     let mut head =
         Vec::from_iter(call.indices[..call.outer].iter().map(|&axis| format!("for each {}", index(axis))));
     head.extend(chain.strip.map(|strip| format!("for each strip of {}", counted(strip, "lane"))));
-    if let Some(frame) = &chain.frame {
+    if let Some(tiling) = &chain.tiling {
         head.push(format!(
-            "chain over {} of {}",
-            counted(frame.slots.len(), "tile"),
-            counted(frame.height, "row")
+            "sparse tiling with {} of {}",
+            counted(tiling.slots.len(), "tile"),
+            counted(tiling.height, "row")
         ));
         head.extend(
-            (!frame.is_plain())
-                .then(|| format!("renumbered, in places of {}", counted(frame.length(), "row"))),
+            (!tiling.is_plain())
+                .then(|| format!("renumbered, in places of {}", counted(tiling.length(), "row"))),
         );
-        let parts: usize = chain.phases.iter().map(|parts| parts.len()).sum();
+        let parts: usize = chain.wavefronts.iter().map(|parts| parts.len()).sum();
         head.extend((parts > 1).then(|| {
-            format!("{} in {}", counted(parts, "parallel part"), counted(chain.phases.len(), "phase"))
+            format!("{} in {}", counted(parts, "parallel part"), counted(chain.wavefronts.len(), "wavefront"))
         }));
     }
     let action = |action: &Action| match action {
-        Action::Load(staging) => format!("copy {} in", name(outline, chain.stagings[*staging].view.array)),
-        Action::Store(staging) => format!("copy {} out", name(outline, chain.stagings[*staging].view.array)),
-        Action::Run { step, plan, .. } => {
-            let call = outline.steps[*step].call().expect("a chain has calls");
+        Action::Load(packing) => format!("copy {} in", name(outline, chain.packings[*packing].view.array)),
+        Action::Store(packing) => format!("copy {} out", name(outline, chain.packings[*packing].view.array)),
+        Action::Run { op, plan, .. } => {
+            let call = outline.ops[*op].call().expect("a chain has calls");
             let formals = outline.routines[call.routine].dag.tensors.iter().zip(&call.views);
             let written =
                 formals.filter_map(|(formal, view)| view.as_ref().filter(|_| formal.role != Role::In));

@@ -1,4 +1,5 @@
-//! The game in the registers for a nest: the axis of the vectors, and the rows that stay while operands pass.
+//! Vectorisation, register tiling and packed cache panels for one nest, after Goto and van de Geijn (2008). The axes
+//! are chosen by counting loads.
 
 use super::Planner;
 use crate::check::{Access, Formula, IndexSet, Part, members};
@@ -46,7 +47,7 @@ fn operations(formula: &Formula) -> usize {
 }
 
 impl Planner<'_> {
-    /// With the events of its core. A pack has no place yet.
+    /// The cheapest tiling of a nest, and its events in the core. A pack has no place yet.
     pub(super) fn tiling(&self, nest: &Nest) -> (Tiling, Tally) {
         let tiler = Tiler { planner: self, nest };
         let mut free = Vec::new();

@@ -1,4 +1,5 @@
-//! An order of the vertices of a graph in which neighbours are close, and few are ever half done.
+//! A bandwidth-reducing order of a graph (Cuthill and McKee, 1969), from a pseudo-peripheral vertex (George and Liu,
+//! 1979).
 
 use crate::lists::Lists;
 

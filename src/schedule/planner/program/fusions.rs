@@ -1,4 +1,5 @@
-//! The game in the cache for nests: which advance together, and how far each lags behind.
+//! Partitions consecutive nests into fused groups by dynamic programming, and finds the skew of each nest from the
+//! dependence distances along the first dimension.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -7,12 +8,12 @@ use super::tiling::ALL_HEIGHTS;
 use super::{MOST_MEMBERS, Planner, Priced};
 use crate::dag::outline::Nest;
 use crate::machine::{Event, Tally};
-use crate::plan::{Group, Member, Order, Ring, Tiling, Wave};
+use crate::plan::{FoldedArray, Group, Member, Order, SkewedFusion, Tiling};
 use crate::syntax::Role;
 
 /// A turn writes about this share of the first cache.
 const TURNS_PER_CACHE: u64 = 8;
-/// The farthest that a wave reaches. The check plays a few times as many rows.
+/// The longest dependence distance in a fused group. The check plays a few times as many rows.
 const MOST_REACH: i64 = 1 << 12;
 /// A band has at least this many cycles of work, and rows enough to dwarf its seams; beyond that, there are this
 /// many bands, of at most so many rows.
@@ -23,14 +24,14 @@ const MOST_BAND_ROWS: u64 = 1 << 15;
 
 /// A nest with its own choices.
 struct Tiled<'a> {
-    step: usize,
+    op: usize,
     nest: &'a Nest,
     tiling: Tiling,
     events: Tally,
 }
 
-/// For each array of a wave, the least and the most that its rows are ahead of the front; or `None` if some
-/// access goes by no row.
+/// For each array of a fused group, the least and the greatest offset of its accesses from the front; or `None` if
+/// some access has no constant offset.
 type Spreads = BTreeMap<usize, Option<[i64; 2]>>;
 
 fn spreads(nests: &[Tiled], members: &[Member]) -> Spreads {
@@ -74,15 +75,15 @@ fn members(nests: &[Tiled]) -> Option<Vec<Member>> {
 }
 
 impl Planner<'_> {
-    /// Cuts a run of nests into the waves that cost least.
-    pub(super) fn waves(&mut self, steps: Range<usize>) -> Vec<Priced> {
+    /// Cuts a run of nests into the fused groups that cost least.
+    pub(super) fn fusions(&mut self, ops: Range<usize>) -> Vec<Priced> {
         let outline = self.outline;
-        let nests = Vec::from_iter(steps.filter_map(|step| {
-            let nest = outline.steps[step].nest()?;
+        let nests = Vec::from_iter(ops.filter_map(|op| {
+            let nest = outline.ops[op].nest()?;
             let (tiling, events) = self.tiling(nest);
-            Some(Tiled { step, nest, tiling, events })
+            Some(Tiled { op, nest, tiling, events })
         }));
-        let mut arrays = Vec::from_iter(nests.iter().flat_map(|tiled| outline.steps[tiled.step].arrays()));
+        let mut arrays = Vec::from_iter(nests.iter().flat_map(|tiled| outline.ops[tiled.op].arrays()));
         arrays.sort_unstable();
         arrays.dedup();
         let footprint = arrays.iter().map(|&array| self.bytes(&outline.arrays[array].dimensions)).sum();
@@ -90,19 +91,19 @@ impl Planner<'_> {
         for end in 1..=nests.len() {
             let starts = end.saturating_sub(if fuses == Some(false) { 1 } else { MOST_MEMBERS })..end;
             let offers = starts.rev().map_while(|start| {
-                let (priced, time) = self.wave(&nests[start..end], footprint)?;
+                let (priced, time) = self.fusion(&nests[start..end], footprint)?;
                 Some((best[start].0 + if fuses == Some(true) { 1.0 } else { time }, Some(priced)))
             });
             best.push(offers.min_by(|a, b| a.0.total_cmp(&b.0)).expect("a nest can run alone"));
         }
         let mut groups = Vec::new();
         while let Some((_, Some(mut priced))) = best.pop() {
-            best.truncate(best.len() + 1 - priced.group.steps.len());
-            let Order::Wave(wave) = &mut priced.group.order else { unreachable!("it was made here") };
+            best.truncate(best.len() + 1 - priced.group.ops.len());
+            let Order::Fusion(fusion) = &mut priced.group.order else { unreachable!("it was made here") };
             let packs =
-                wave.members.iter_mut().filter_map(|member| member.tiling.panel.as_mut()?.pack.as_mut());
+                fusion.members.iter_mut().filter_map(|member| member.tiling.panel.as_mut()?.pack.as_mut());
             let places =
-                packs.map(|pack| &mut pack.place).chain(wave.rings.iter_mut().map(|ring| &mut ring.place));
+                packs.map(|pack| &mut pack.place).chain(fusion.folds.iter_mut().map(|fold| &mut fold.place));
             places.for_each(|place| *place = self.new_place());
             groups.push(priced);
         }
@@ -126,8 +127,8 @@ impl Planner<'_> {
         (self.settings.threads && 2.0 * band as f64 <= rows).then_some(band)
     }
 
-    /// With the cycles that it takes on several threads, if it is to have them.
-    fn wave(&self, nests: &[Tiled], footprint: f64) -> Option<(Priced, f64)> {
+    /// These nests as one fused group, if that is legal, and its time on the threads that it gets.
+    fn fusion(&self, nests: &[Tiled], footprint: f64) -> Option<(Priced, f64)> {
         let (arrays, members) = (&self.outline.arrays, members(nests)?);
         let (spreads, mut events) = (spreads(nests, &members), Tally::default());
         if nests.len() > 1 && nests.iter().any(|tiled| spreads[&tiled.nest.statement.target.tensor].is_none())
@@ -148,39 +149,39 @@ impl Planner<'_> {
         let first_cache = self.caches().first;
         let height = (1u64 << (first_cache / TURNS_PER_CACHE / widest as u64).max(1).ilog2())
             .next_multiple_of(if has_tiles { ALL_HEIGHTS } else { 1 });
-        let (cycles, mut wave) = (
+        let (cycles, mut fusion) = (
             self.price(events.clone()).cycles,
-            Wave { members, height: None, band: None, rings: Vec::new(), edge: 0 },
+            SkewedFusion { members, height: None, band: None, folds: Vec::new(), edge: 0 },
         );
         let mut window = footprint;
-        if let Some(panel) = &mut wave.members[0].tiling.panel {
+        if let Some(panel) = &mut fusion.members[0].tiling.panel {
             panel.band = self.band(rows_of(&nests[0], nests[0].tiling.rows), cycles / 8.0, 1, ALL_HEIGHTS);
         } else if nests.len() == 1 {
-            wave.band = self.band(rows, cycles, 1, height);
+            fusion.band = self.band(rows, cycles, 1, height);
         } else {
             let reach = nests
                 .iter()
                 .flat_map(|tiled| tiled.nest.reaches())
                 .filter_map(|(_, reach)| Some(reach?.abs().min(MOST_REACH)))
                 .max();
-            let edge = wave.members.iter().map(|member| member.lag.max(member.margin)).max().unwrap_or(0)
+            let edge = fusion.members.iter().map(|member| member.lag.max(member.margin)).max().unwrap_or(0)
                 + reach.unwrap_or(0) as u64;
             let least =
                 if self.settings.fuse == Some(true) { 4 * edge + 1 } else { ROWS_PER_SEAM_ROW * edge };
-            (wave.height, wave.band) = (Some(height), self.band(rows, cycles, least, height));
-            wave.edge = if wave.band.is_some() { edge } else { 0 };
+            (fusion.height, fusion.band) = (Some(height), self.band(rows, cycles, least, height));
+            fusion.edge = if fusion.band.is_some() { edge } else { 0 };
             let held = |(&array, spread): (&usize, &Option<[i64; 2]>)| match spread {
                 Some([least, most]) => row_bytes(array) * ((most - least) as f64 + height as f64),
                 None => self.bytes(&arrays[array].dimensions),
             };
             window = window.min(spreads.iter().map(held).sum::<f64>() / self.settings.unit().usable_cache);
-            wave.rings = spreads
+            fusion.folds = spreads
                 .iter()
-                .filter_map(|(&array, spread)| self.ring(nests, &wave, array, (*spread)?))
+                .filter_map(|(&array, spread)| self.fold(nests, &fusion, array, (*spread)?))
                 .collect();
             events.add(Event::Dispatch, nests.len() as f64 * (rows / height as f64).ceil());
         }
-        // Each nest takes its rows from the window, and the wave brings those of its arrays there once.
+        // Each nest takes its rows from the window, and the fusion brings those of its arrays there once.
         let moved = |array: usize, is_written: bool| {
             self.bytes(&arrays[array].dimensions) * if is_written { 2.0 } else { 1.0 }
         };
@@ -189,30 +190,36 @@ impl Planner<'_> {
             let own = spreads.keys().filter(|&&array| tiled.nest.reaches().any(|reach| reach.0 == array));
             self.caches().traffic(&mut events, own.map(|&array| moved(array, array == target)).sum(), window);
         }
-        let outer = spreads.keys().filter(|&&array| wave.rings.iter().all(|ring| ring.array != array));
+        let outer = spreads.keys().filter(|&&array| fusion.folds.iter().all(|fold| fold.array != array));
         let outer: f64 = outer
             .map(|&array| moved(array, nests.iter().any(|tiled| tiled.nest.statement.target.tensor == array)))
             .sum();
         self.caches().traffic(&mut events, outer, footprint);
         self.caches().traffic(&mut events, -outer, window);
-        let (price, steps) = (self.price(events), nests[0].step..nests[0].step + nests.len());
+        let (price, ops) = (self.price(events), nests[0].op..nests[0].op + nests.len());
         let time = price.cycles
-            / wave.band.map_or(1.0, |band| (rows / band as f64).min(self.settings.unit().cores as f64));
-        Some((Priced { group: Group { steps, order: Order::Wave(wave) }, price }, time))
+            / fusion.band.map_or(1.0, |band| (rows / band as f64).min(self.settings.unit().cores as f64));
+        Some((Priced { group: Group { ops, order: Order::Fusion(fusion) }, price }, time))
     }
 
-    /// A temp is a ring if the wave makes all its values, and no later step needs them.
-    fn ring(&self, nests: &[Tiled], wave: &Wave, array: usize, [least, most]: [i64; 2]) -> Option<Ring> {
+    /// A temp is folded if the group makes all its values, and it is dead afterwards.
+    fn fold(
+        &self,
+        nests: &[Tiled],
+        fusion: &SkewedFusion,
+        array: usize,
+        [least, most]: [i64; 2],
+    ) -> Option<FoldedArray> {
         let mut users = nests.iter().filter(|tiled| tiled.nest.reaches().any(|reach| reach.0 == array));
-        let first = &self.outline.steps[users.clone().next()?.step];
-        let rows = (most - least) as u64 + wave.height?;
-        // No vector may go round its end.
-        let is_in_step = [least, most] == [0, 0] && wave.edge == 0;
-        let is_ring = self.outline.arrays[array].role == Role::Temp
+        let first = &self.outline.ops[users.clone().next()?.op];
+        let rows = (most - least) as u64 + fusion.height?;
+        // No vector may wrap around.
+        let is_aligned = [least, most] == [0, 0] && fusion.edge == 0;
+        let is_fold = self.outline.arrays[array].role == Role::Temp
             && first.overwrites.contains(&array)
-            && (is_in_step || users.all(|tiled| tiled.tiling.vector != tiled.nest.lead()))
+            && (is_aligned || users.all(|tiled| tiled.tiling.vector != tiled.nest.lead()))
             && (rows as f64) < self.length(self.outline.arrays[array].dimensions[0])
-            && !self.liveness.is_needed_after(nests[nests.len() - 1].step, array);
-        is_ring.then_some(Ring { array, rows, place: 0 })
+            && !self.liveness.is_needed_after(nests[nests.len() - 1].op, array);
+        is_fold.then_some(FoldedArray { array, rows, place: 0 })
     }
 }

@@ -1,23 +1,26 @@
-//! The code of a [`Wave`]: a function for each nest, and the loops that give each its turns.
+//! The code of a [`SkewedFusion`]: a function for each nest, and the loops that give each its turns.
 
 use super::axes::{self, Names, max, min};
-use super::master::Lowering;
 use super::nest;
+use super::program::Lowering;
 use crate::dag::outline::Nest;
-use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
-use crate::plan::{Member, Ring, Wave};
+use crate::ir::{Expr, FunctionId, IndexOp, Loop, Stmt, Type};
+use crate::plan::{FoldedArray, Member, SkewedFusion};
 
-/// As [`Wave::slot`].
-fn slot(wave: &Wave, ring: &Ring, row: Expr) -> Expr {
-    let Some(band) = wave.band else { return row.op(IndexOp::Rem, ring.rows) };
+/// As [`SkewedFusion::slot`].
+fn slot(fusion: &SkewedFusion, fold: &FoldedArray, row: Expr) -> Expr {
+    let Some(band) = fusion.band else { return row.op(IndexOp::Rem, fold.rows) };
     let within = row.clone().op(IndexOp::Rem, band);
     let is_inside = axes::join(
-        [within.clone().op(IndexOp::AtLeast, wave.edge), within.clone().op(IndexOp::Less, band - wave.edge)],
+        [
+            within.clone().op(IndexOp::AtLeast, fusion.edge),
+            within.clone().op(IndexOp::Less, band - fusion.edge),
+        ],
         false,
     );
     Expr::select(
         is_inside,
-        row.clone() - &within + wave.edge + (within - wave.edge).op(IndexOp::Rem, ring.rows),
+        row.clone() - &within + fusion.edge + (within - fusion.edge).op(IndexOp::Rem, fold.rows),
         row,
     )
 }
@@ -25,7 +28,7 @@ fn slot(wave: &Wave, ring: &Ring, row: Expr) -> Expr {
 /// A nest that is ready to be called.
 struct Callee<'a> {
     member: &'a Member,
-    function: usize,
+    function: FunctionId,
     arrays: Vec<Expr>,
     /// The rows that it has.
     rows: Expr,
@@ -47,20 +50,20 @@ impl Callee<'_> {
 }
 
 impl Lowering<'_> {
-    fn callee<'w>(&mut self, nest: &Nest, wave: &Wave, member: &'w Member) -> Callee<'w> {
+    fn callee<'w>(&mut self, nest: &Nest, fusion: &SkewedFusion, member: &'w Member) -> Callee<'w> {
         let mut arrays = vec![nest.statement.target.tensor];
         nest.statement
             .reads()
             .for_each(|read| arrays.extend(Some(read.tensor).filter(|array| !arrays.contains(array))));
-        let ring_of = |array: usize| wave.rings.iter().find(|ring| ring.array == array);
+        let fold_of = |array: usize| fusion.folds.iter().find(|fold| fold.array == array);
         let formal =
             |number: usize| Expr::local(format!("array{number}"), Type::Array { is_written: number == 0 });
         let locate = |array: usize, row: Expr| {
             let number = arrays.iter().position(|&own| own == array).expect("the nest has it");
-            [formal(number), ring_of(array).map_or(row.clone(), |ring| slot(wave, ring, row))]
+            [formal(number), fold_of(array).map_or(row.clone(), |fold| slot(fusion, fold, row))]
         };
         let rows =
-            wave.height.or(wave.band).map(|_| ["from", "to"].map(|end| Expr::local(end, Type::Signed)));
+            fusion.height.or(fusion.band).map(|_| ["from", "to"].map(|end| Expr::local(end, Type::Signed)));
         let body = nest::code(self.outline, nest, &member.tiling, self.unit_number, &locate, rows.clone());
         let pack = member.tiling.panel.as_ref().and_then(|panel| panel.pack.as_ref());
         let formals = rows
@@ -70,23 +73,23 @@ impl Lowering<'_> {
             .chain(pack.map(|_| nest::pack_pointer()));
         let places = arrays
             .iter()
-            .map(|&array| ring_of(array).map_or(array, |ring| ring.place))
+            .map(|&array| fold_of(array).map_or(array, |fold| fold.place))
             .chain(pack.map(|pack| pack.place));
         let arrays = Vec::from_iter(places.map(|place| self.place(place)));
         let rows = nest.lead().map_or(Expr::Int(1), |lead| axes::extent(nest.statement.extents[lead]));
         Callee { member, function: self.functions.add("nest", formals.collect(), body), arrays, rows }
     }
 
-    pub(super) fn wave(&mut self, first: usize, wave: &Wave) -> Vec<Stmt> {
-        let nests = self.outline.steps[first..].iter().filter_map(|step| step.nest()).zip(&wave.members);
-        let callees = Vec::from_iter(nests.map(|(nest, member)| self.callee(nest, wave, member)));
-        let Some(height) = wave.height.or(wave.band) else { return callees[0].call(&[]) };
+    pub(super) fn fusion(&mut self, first: usize, fusion: &SkewedFusion) -> Vec<Stmt> {
+        let nests = self.outline.ops[first..].iter().filter_map(|op| op.nest()).zip(&fusion.members);
+        let callees = Vec::from_iter(nests.map(|(nest, member)| self.callee(nest, fusion, member)));
+        let Some(height) = fusion.height.or(fusion.band) else { return callees[0].call(&[]) };
         let (mut names, mut code) = (Names::default(), Vec::new());
         let ends = callees.iter().map(|callee| callee.rows.clone() + callee.member.lag);
         let end = ends.fold(Expr::Int(0), |most, end| names.bind("end", max(most, end), &mut code));
         let [start, front] = ["start", "front"].map(|name| Expr::local(name, Type::Signed));
         // The first row of a member in the band at hand.
-        let first_row = |member: &Member| match (wave.band, member.margin) {
+        let first_row = |member: &Member| match (fusion.band, member.margin) {
             (None, _) => Expr::Int(0),
             (_, 0) => start.clone(),
             (_, margin) => {
@@ -104,7 +107,7 @@ impl Lowering<'_> {
                 &mut names,
             )
         }));
-        let Some(band) = wave.band else {
+        let Some(band) = fusion.band else {
             code.push(Loop::upto(&front, end).step(height).body(turns));
             return vec![Stmt::Block(code)];
         };
