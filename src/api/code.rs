@@ -23,7 +23,7 @@ use crate::validate::Validator;
 
 /// Beyond this many terms, a summary does not count the lines that are moved.
 const MOST_SUMMARISED: u64 = 1 << 20;
-/// And beyond this many, they are counted from the ranges of the dense indices.
+/// The same with a dynamic size. And beyond this many, terms are counted from the ranges of the dense indices.
 const MOST_COUNTED: u64 = 1 << 18;
 
 /// A kernel as C, with what the cost model says about it.
@@ -208,8 +208,8 @@ impl CCode {
         let Machine { memory, line, .. } = self.planning.machine;
         let sizes =
             Vec::from_iter(self.signature().sizes.iter().map(|name| format!(" {name}={NOMINAL_WIDTH}")));
-        let instance =
-            || self.program.instance(self.outline(), self.module(), |_| NOMINAL_WIDTH, MOST_SUMMARISED);
+        let most = if sizes.is_empty() { MOST_SUMMARISED } else { MOST_COUNTED };
+        let instance = || self.program.instance(self.outline(), self.module(), |_| NOMINAL_WIDTH, most);
         let of_outcome = |outcome: Outcome| {
             (outcome.cost(), outcome.source_order_cost(&outcome.trace.dag).ok(), outcome.bound.cost)
         };

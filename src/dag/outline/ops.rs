@@ -107,7 +107,14 @@ fn single(
     let Routines { kernel, axes, .. } = *routines;
     let (statement, split) = (&kernel.statements[statements.start], &axes.splits[statements.start]);
     let (target, guards) = (&statement.target, Guards::of(kernel, statement, split.enumerated));
-    let is_whole = names_all(target, |_| true) && !has_conditions_within(statement, target.indices());
+    // A routine has all entries of a sparse target, whichever it names.
+    let starts_entries = is_first_write
+        && statement.loops.is_empty()
+        && axes.sparse[target.tensor].is_some()
+        && (0..target.subscripts.len()).all(|at| axes.is_listed(split, target, at))
+        && guards.named.is_empty();
+    let is_whole =
+        starts_entries || names_all(target, |_| true) && !has_conditions_within(statement, target.indices());
     let names_view = names_all(target, |dimension| axes.is_listed(split, target, dimension))
         && !has_conditions_within(statement, target.indices() & split.enumerated);
     let is_fresh = is_first_write && is_whole && statement.loops.is_empty()

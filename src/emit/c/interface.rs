@@ -49,7 +49,7 @@ pub(super) struct Interface<'a> {
 impl<'a> Interface<'a> {
     pub fn new(kernel: &'a Signature, name: &'a str, spelling: Spelling<'a>) -> Self {
         let Signature { tensors, parameters, buffers, .. } = kernel;
-        let buffer_names = Vec::from_iter((0..buffers.len()).map(|number| format!("temp{number}")));
+        let buffer_names = Vec::from_iter((0..buffers.len()).map(|number| format!("t{number}")));
         let given = tensors
             .iter()
             .map(|tensor| &tensor.name)

@@ -154,9 +154,13 @@ impl<'a> Planner<'a> {
             if !self.decisions.numbers.contains_key(&key) {
                 let dag = self.narrowed(self.call(*op), chain.strip);
                 let sizes = self.outline.routines.iter().map(|routine| routine.dag.terms.len());
-                let unrolled = sizes.filter(|&terms| terms <= dag.terms.len()).sum();
-                let number =
-                    self.add_routine(self.call(*op), Request { unrolled, ..self.settings.of(&dag) })?;
+                let mut request = Request {
+                    unrolled: sizes.filter(|&terms| terms <= dag.terms.len()).sum(),
+                    ..self.settings.of(&dag)
+                };
+                // An optional phase is not worth the time that a C compiler takes for straight-line code.
+                request.room = self.outline.is_optional(&self.outline.ops[*op]).then_some(0);
+                let number = self.add_routine(self.call(*op), request)?;
                 self.decisions.numbers.insert(key, number.expect("only a tiling is refused"));
             }
             *plan = self.decisions.numbers[&key];

@@ -148,7 +148,8 @@ impl Planner<'_> {
             layouts: bound.iter().map(|array| arrays.layouts[(*array)?].clone()).collect(),
             is_settled: bound.iter().enumerate().map(is_settled).collect(),
         };
-        let Some(planned) = routine::plan(Request { room: *room, ..request }, formals)? else {
+        let Some(planned) = routine::plan(Request { room: request.room.or(*room), ..request }, formals)?
+        else {
             return Ok(None);
         };
         let plan = &planned.checked.plans()[0];
