@@ -109,12 +109,11 @@ pub(crate) struct Readiness<'a> {
 
 impl<'a> Readiness<'a> {
     pub fn new(precedence: &'a Precedence) -> Self {
-        let waits =
-            |phases: &[u32]| phases.iter().filter(|&&phase| precedence.follows[phase as usize]).count();
+        let terms = 0..precedence.phases_of.len() as u32;
         Self {
             precedence,
             left: precedence.terms_of.iter().map(|terms| terms.len() as u32).collect(),
-            waits: precedence.phases_of.iter().map(|phases| waits(phases) as u32).collect(),
+            waits: terms.map(|term| precedence.awaited(term).count() as u32).collect(),
         }
     }
 

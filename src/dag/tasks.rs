@@ -49,14 +49,19 @@ impl<'a> Tasks<'a> {
         group.into_iter().flatten().copied().chain(group.is_none().then_some(TermId::from_raw(task)))
     }
 
+    /// For each line, the tasks that write it.
+    pub fn by_target(&self) -> Lists {
+        let targets = self.lines.iter().zip(0..).map(|(lines, task)| (lines[0] as usize, task));
+        Lists::grouped(self.roles.len(), targets)
+    }
+
     /// Joins the tasks that need the same lines, and sorts them by their lines. This loses no schedule worth
     /// having. Tasks with a precedence stay as they are, since joining them could make a cycle.
     pub fn merged(self) -> Self {
         if self.precedence.is_some() || self.lines.iter().is_sorted_by(|a, b| a < b) {
             return self;
         }
-        let by_target = self.lines.iter().zip(0u32..).map(|(lines, task)| (lines[0] as usize, task));
-        let mut by_target = Lists::grouped(self.roles.len(), by_target);
+        let mut by_target = self.by_target();
         for line in 0..by_target.len() {
             let range = by_target.range(line);
             by_target.items_mut()[range].sort_by_key(|&task| &self.lines[task as usize]);

@@ -40,10 +40,7 @@ pub(crate) fn play(problem: &Problem) -> Solution {
         leave(line, is_modified[line] && tasks.roles[line].is_output()).for_each(|step| moves.push(step));
     }
     for line in (0..tasks.roles.len()).filter(|&line| !is_started[line] && tasks.roles[line] == Role::Out) {
-        [Move::Init(LineId::new(line))]
-            .into_iter()
-            .chain(leave(line, true))
-            .for_each(|step| moves.push(step));
+        fuse::store_idle(LineId::new(line)).into_iter().for_each(|step| moves.push(step));
     }
     if machine.fused {
         moves = fuse::fused(moves.iter(), tasks.roles.len(), machine.slots());

@@ -9,6 +9,7 @@ use petgraph::unionfind::UnionFind;
 
 use super::compulsory::Compulsory;
 use super::has_fixed_lines;
+use super::meetings::without_repeats;
 use crate::dag::{Dag, Form, Placement};
 use crate::game::Machine;
 use crate::lists::Lists;
@@ -120,12 +121,6 @@ impl Product {
             same.iter().for_each(|&(_, _, target)| cell_of[target as usize] = cell);
         }
         let by_cell = factors.map(|[target, a, _]| (cell_of[target as usize], j[a as usize]));
-        let mut last_in = vec![usize::MAX; j.len()];
-        let mut points = 0;
-        for (cell, js) in Lists::grouped(cells.len(), by_cell).iter().enumerate() {
-            points +=
-                js.iter().filter(|&&j| std::mem::replace(&mut last_in[j as usize], cell) != cell).count();
-        }
-        points as u64
+        without_repeats(&Lists::grouped(cells.len(), by_cell), j.len()).items().len() as u64
     }
 }

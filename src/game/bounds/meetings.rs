@@ -42,7 +42,7 @@ impl Meetings {
             return None;
         }
         let by_target = pairs.iter().map(|&(written, read)| (written as usize, read));
-        let reads = without_repeats(&Lists::grouped(placement.len(), by_target));
+        let reads = without_repeats(&Lists::grouped(placement.len(), by_target), placement.len());
         let role = |line: usize| dag.tensors[placement.tensor_of[line] as usize].role;
         let is_bipartite = reads.items().iter().all(|&read| reads[read as usize].is_empty());
         let is_edge = |(written, read): (usize, &[u32])| {
@@ -70,7 +70,7 @@ impl Meetings {
     pub fn adjacency(&self) -> Lists {
         let both_ways = self.pairs().flat_map(|(a, b)| [(a as usize, b), (b as usize, a)]);
         let adjacency = Lists::grouped(self.reads.len(), both_ways);
-        if self.is_bipartite { adjacency } else { without_repeats(&adjacency) }
+        if self.is_bipartite { adjacency } else { without_repeats(&adjacency, adjacency.len()) }
     }
 
     /// The graph, which must be bipartite.
@@ -94,8 +94,9 @@ fn lines_inside(dag: &Dag, placement: &Placement, machine: Machine) -> Vec<bool>
     inside
 }
 
-fn without_repeats(lists: &Lists) -> Lists {
-    let mut last_in = vec![usize::MAX; lists.len()];
+/// The lists, each without its repeats. Their items are below `end`.
+pub(super) fn without_repeats(lists: &Lists, end: usize) -> Lists {
+    let mut last_in = vec![usize::MAX; end];
     let mut distinct = Lists::with_capacity(lists.len(), lists.items().len());
     for (number, list) in lists.iter().enumerate() {
         let is_new = |item: &u32| std::mem::replace(&mut last_in[*item as usize], number) != number;

@@ -1,6 +1,9 @@
 //! Bounds for one level on two slots, where the cost is fixed up to a number of trails or paths.
 
+use petgraph::algo::bridges;
+use petgraph::graph::UnGraph;
 use petgraph::unionfind::UnionFind;
+use petgraph::visit::EdgeRef;
 
 use super::trail_ends::{Demand, fewest_ends};
 use crate::dag::Bipartite;
@@ -40,7 +43,7 @@ pub(crate) fn fewest_trails(graph: &Bipartite) -> u64 {
 /// Shrinking each 2-edge-connected piece to a vertex that must be visited keeps every solution one, and
 /// leaves the forest of bridges, on which the optimum is known. So the bound is exact on forests.
 pub(crate) fn fewest_paths(graph: &Bipartite) -> u64 {
-    let (pieces, bridges) = bridges(graph);
+    let (pieces, bridges) = two_edge_components(graph);
     let mut demands = vec![Demand::default(); graph.vertices()];
     for (vertex, &piece) in pieces.iter().enumerate() {
         demands[piece as usize].visited |= piece as usize != vertex;
@@ -49,39 +52,14 @@ pub(crate) fn fewest_paths(graph: &Bipartite) -> u64 {
     fewest_ends(&forest, &demands).0 / 2
 }
 
-/// For each vertex the first one of its 2-edge-connected piece, and the bridges. Tarjan's search, on a stack
-/// of its own since paths may be millions long.
-fn bridges(graph: &Bipartite) -> (Vec<u32>, Vec<[u32; 2]>) {
-    let adjacency = graph.adjacency();
-    // When each vertex was found, from 1, and the earliest vertex that its subtree has an edge to.
-    let (mut found, mut low) = (vec![0u32; graph.vertices()], vec![0u32; graph.vertices()]);
-    let (mut pieces, mut bridges) = (vec![0; graph.vertices()], Vec::new());
-    let (mut path, mut open, mut clock) = (Vec::new(), Vec::new(), 0);
-    for root in 0..graph.vertices() {
-        if found[root] == 0 {
-            path.push((root, root, adjacency[root].iter()));
-        }
-        while let Some(&mut (vertex, parent, ref mut neighbours)) = path.last_mut() {
-            if found[vertex] == 0 {
-                clock += 1;
-                (found[vertex], low[vertex]) = (clock, clock);
-                open.push(vertex);
-            }
-            match neighbours.next().map(|&(next, _)| next as usize) {
-                Some(next) if found[next] == 0 => path.push((next, vertex, adjacency[next].iter())),
-                Some(next) if next == parent => {}
-                Some(next) => low[vertex] = low[vertex].min(found[next]),
-                None => {
-                    path.pop();
-                    low[parent] = low[parent].min(low[vertex]);
-                    if low[vertex] == found[vertex] {
-                        let first = open.iter().rposition(|&member| member == vertex).unwrap_or(0);
-                        open.drain(first..).for_each(|member| pieces[member] = vertex as u32);
-                        bridges.extend((parent != vertex).then_some([parent as u32, vertex as u32]));
-                    }
-                }
-            }
-        }
+/// For each vertex, the representative of its 2-edge-connected component; and the bridges.
+fn two_edge_components(graph: &Bipartite) -> (Vec<u32>, Vec<[u32; 2]>) {
+    let undirected = UnGraph::<(), ()>::from_edges(graph.edges.iter().map(|&[a, b]| (a, b)));
+    let mut is_bridge = vec![false; graph.edges.len()];
+    bridges(&undirected).for_each(|edge| is_bridge[edge.id().index()] = true);
+    let (mut components, mut bridges) = (UnionFind::new(graph.vertices()), Vec::new());
+    for (&[a, b], is_bridge) in graph.edges.iter().zip(is_bridge) {
+        if is_bridge { bridges.push([a, b]) } else { _ = components.union(a, b) }
     }
-    (pieces, bridges)
+    (components.into_labeling(), bridges)
 }

@@ -21,11 +21,8 @@ impl<'a> Speller<'a> {
         let Trace { dag, placement, .. } = self.trace;
         let name = |line: LineId, out: &mut String| {
             out.push(' ');
-            dag.tensors[placement.tensor_of[line] as usize].write_name(
-                placement.first_offset(dag, line),
-                lane,
-                out,
-            );
+            let tensor = &dag.tensors[placement.tensor_of[line] as usize];
+            tensor.write_name(placement.first_offset(dag, line), lane, out);
         };
         out.push_str(step.word());
         match step {

@@ -80,8 +80,7 @@ impl<'a> PlayedTasks<'a> {
     /// The borders are as `early` as they can be, or else as late.
     fn new(work: &'a Workload, order: &'a [u32], arrives: Vec<bool>, early: bool) -> Self {
         let (lines, position_of_use) = work.by_position(order);
-        let mut position_of_task = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&task, position)| position_of_task[task as usize] = position);
+        let position_of_task = work.positions(order);
         let border = |(before, after): (&[u32], &[u32])| {
             let position = |&task: &u32| position_of_task[task as usize];
             let end =

@@ -49,10 +49,11 @@ impl<'a> Workload<'a> {
         self.tasks.roles.len()
     }
 
-    /// For each line, the tasks that write it.
-    pub fn by_target(&self) -> Lists {
-        let targets = self.tasks.lines.iter().zip(0..).map(|(lines, task)| (lines[0] as usize, task));
-        Lists::grouped(self.line_count(), targets)
+    /// For each task, its position in `order`, or `u32::MAX` if it is not there.
+    pub fn positions(&self, order: &[u32]) -> Vec<u32> {
+        let mut positions = vec![u32::MAX; self.len()];
+        order.iter().zip(0..).for_each(|(&task, position)| positions[task as usize] = position);
+        positions
     }
 
     /// The lines of each task of an order, and for each of those uses the position of its task.

@@ -99,7 +99,7 @@ impl<'a> Folding<'a> {
     fn new(work: &'a Workload) -> Option<Self> {
         let count = work.line_count();
         work.tasks.precedence.filter(|_| work.tasks.roles.contains(&Role::Temp))?;
-        let (writers, fates) = (work.by_target(), vec![Fate::Kept; count]);
+        let (writers, fates) = (work.tasks.by_target(), vec![Fate::Kept; count]);
         let mut folding = Self { work, writers, fates, homes: (0..count as u32).collect() };
         // For each line, the tasks that serve it alone. Then the links of the chains.
         let (mut weights, mut links) = (vec![0usize; count], Vec::new());

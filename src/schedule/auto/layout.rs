@@ -5,9 +5,10 @@
 //! movable element is a line to itself.
 
 use super::board::{Board, Scored};
+use super::part::{Lifetime, lifetimes};
 use super::streams::{Proposal, Streams};
 use super::{portfolio, sweep};
-use crate::dag::{Dag, NodeId, Placement, TermId};
+use crate::dag::{NodeId, Placement, TermId};
 use crate::lists::Lists;
 use crate::schedule::options::Progress;
 use crate::schedule::{Effort, Problem};
@@ -116,7 +117,9 @@ impl<'a> LayoutSearch<'_, 'a> {
     /// come last.
     fn placement_for(&self, terms: &[TermId]) -> Placement {
         let Problem { dag, plain, .. } = self.streams.problem;
-        let (lifetimes, line_size) = (lifetimes(dag, terms), plain.line_size as usize);
+        let nodes = |&term: &TermId| dag.reads(term).chain([dag.target(term)]).map(NodeId::raw);
+        let (lifetimes, line_size) =
+            (lifetimes(dag.variables, terms.iter().map(nodes)), plain.line_size as usize);
         Placement::new(dag, plain.line_size, |tensor| {
             self.movable[tensor].then(|| {
                 let nodes = dag.tensors[tensor].nodes().map(|node| (lifetimes[node.index()], node));
@@ -128,20 +131,6 @@ impl<'a> LayoutSearch<'_, 'a> {
             })
         })
     }
-}
-
-/// The first and the last time of something.
-type Lifetime = [u32; 2];
-
-/// For each node, the positions of the terms that first and last touch it. They are reversed if none does.
-fn lifetimes(dag: &Dag, terms: &[TermId]) -> Vec<Lifetime> {
-    let mut lifetimes = vec![[u32::MAX, 0]; dag.variables];
-    for (&term, time) in terms.iter().zip(0..) {
-        for node in dag.reads(term).chain([dag.target(term)]) {
-            lifetimes[node.index()] = [lifetimes[node.index()][0].min(time), time];
-        }
-    }
-    lifetimes
 }
 
 /// Halves the nodes again and again, between whole lines, by whichever end of their lifetimes varies more.

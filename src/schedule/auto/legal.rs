@@ -15,7 +15,7 @@ pub(super) fn complete(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     if precedence.is_none() && guide.len() == work.len() {
         return guide;
     }
-    let mut times = times_of(work, &guide);
+    let mut times = work.positions(&guide);
     if let Some(precedence) = precedence {
         pull(precedence, &mut times);
         if times.contains(&UNSET) {
@@ -33,7 +33,7 @@ pub(super) fn complete(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
 /// The tasks of the guide and those that they need, in a legal order.
 pub(super) fn needed(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     let Some(precedence) = work.tasks.precedence else { return guide };
-    let mut times = times_of(work, &guide);
+    let mut times = work.positions(&guide);
     // A task needs only tasks that come before it in source order.
     times.truncate(guide.iter().max().map_or(0, |&last| last as usize + 1));
     pull(precedence, &mut times);
@@ -44,12 +44,6 @@ pub(super) fn needed(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
 pub(super) fn delayed(work: &Workload, mut times: Vec<u32>, end: usize) -> Lists {
     work.tasks.precedence.inspect(|precedence| delay(precedence, &mut times));
     by_time(&times, end)
-}
-
-fn times_of(work: &Workload, guide: &[u32]) -> Vec<u32> {
-    let mut times = vec![UNSET; work.len()];
-    guide.iter().zip(0..).for_each(|(&task, time)| times[task as usize] = time);
-    times
 }
 
 fn by_time(times: &[u32], end: usize) -> Lists {
@@ -64,8 +58,8 @@ fn pull(precedence: &Precedence, times: &mut [u32]) {
     for (task, time) in times.iter_mut().enumerate().rev() {
         let phases = &precedence.phases_of[task];
         *time = phases.iter().fold(*time, |time, &phase| time.min(deadlines[phase as usize]));
-        for &phase in phases.iter().filter(|&&phase| precedence.follows[phase as usize]) {
-            deadlines[phase as usize - 1] = deadlines[phase as usize - 1].min(*time);
+        for phase in precedence.awaited(task as u32) {
+            deadlines[phase as usize] = deadlines[phase as usize].min(*time);
         }
     }
 }

@@ -31,7 +31,7 @@ pub(super) fn sizes(board: Board) -> Vec<usize> {
 /// All tasks, panel by panel.
 pub(super) fn order(board: Board, size: usize) -> Vec<u32> {
     let work = board.work;
-    let tasks_of = work.by_target();
+    let tasks_of = work.tasks.by_target();
     let panels = Growth::new(work, &tasks_of, LOOKS_PER_OPERAND[board.effort as usize]).run(size);
     let mut times = vec![0; work.len()];
     for (panel, time) in panels.iter().zip(0..) {

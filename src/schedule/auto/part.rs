@@ -48,19 +48,15 @@ pub(super) struct Route<'a> {
     precedence: Option<&'a Precedence>,
     order: Vec<u32>,
     /// For each line, the positions of its first and last task.
-    spans: Vec<[u32; 2]>,
+    spans: Vec<Lifetime>,
     lines: Numbering,
     phases: Numbering,
 }
 
 impl<'a> Route<'a> {
     pub fn new(tasks: &'a Tasks<'a>, precedence: Option<&'a Precedence>, order: Vec<u32>) -> Self {
-        let mut spans = vec![[UNSET, 0]; tasks.roles.len()];
-        for (&task, position) in order.iter().zip(0..) {
-            for &line in &tasks.lines[task as usize] {
-                spans[line as usize] = [spans[line as usize][0].min(position), position];
-            }
-        }
+        let lines = order.iter().map(|&task| tasks.lines[task as usize].iter().copied());
+        let spans = lifetimes(tasks.roles.len(), lines);
         let phases = Numbering::new(precedence.map_or(0, |precedence| precedence.follows.len()));
         Self { tasks, precedence, order, lines: Numbering::new(spans.len()), spans, phases }
     }
@@ -100,6 +96,18 @@ impl<'a> Route<'a> {
         let precedence = Precedence { terms_of: phases_of.transposed(follows.len()), phases_of, follows };
         Part { tasks: Tasks::unordered(roles, lines), precedence, members }
     }
+}
+
+/// The times of a first and a last use. They are reversed if there is no use.
+pub(super) type Lifetime = [u32; 2];
+
+/// The lifetime of each of `count` items, given the items that are used at each time.
+pub(super) fn lifetimes(count: usize, uses: impl Iterator<Item: Iterator<Item = u32>>) -> Vec<Lifetime> {
+    let mut lifetimes = vec![[UNSET, 0]; count];
+    for (items, time) in uses.zip(0..) {
+        items.for_each(|item| lifetimes[item as usize] = [lifetimes[item as usize][0].min(time), time]);
+    }
+    lifetimes
 }
 
 /// Small numbers for some of many items.

@@ -3,9 +3,7 @@
 use super::board::{Board, Scored};
 use super::fold::Folded;
 use super::frontier::{self, TaskWeights};
-use super::legal;
-use super::subkernels::{self, Subkernel};
-use super::{anneal, depth_first, panels, strips, sweep, tiles};
+use super::{anneal, depth_first, legal, panels, strips, subkernels, sweep, tiles};
 use crate::dag::Dag;
 use crate::schedule::options::Progress;
 use crate::schedule::race::Race;
@@ -205,9 +203,9 @@ fn apart(board: Board, subkernels: &[Vec<u32>], progress: &Progress) -> Vec<u32>
 
 /// A good order of the `members` on their own, in the board's slots or as many more as they need.
 fn order_alone(board: Board, members: &[u32], progress: &Progress) -> Vec<u32> {
-    let alone = Subkernel::new(board.work, members);
-    let board = Board { work: &alone.work, slots: board.slots.max(alone.work.widest), ..board };
-    alone.in_whole(&order(board, progress))
+    let work = subkernels::workload(board.work, members);
+    let board = Board { work: &work, slots: board.slots.max(work.widest), ..board };
+    work.terms(&order(board, progress)).map(|member| members[member.index()]).collect()
 }
 
 /// Scores an order. A guide is often far from what one sweep makes of it, so that is tried if the budget allows.

@@ -8,14 +8,6 @@ use crate::syntax::Role;
 /// Each subkernel takes time in proportion to all lines, so a kernel with more statements is not split.
 const MOST_SUBKERNELS: usize = 32;
 
-/// The tasks of one statement that commute and need more than one line. The others, such as `y = beta * y` and
-/// `then`, have no say in the order: they go along with their targets.
-pub(super) struct Subkernel<'a> {
-    /// Their numbers in the whole workload.
-    members: Vec<u32>,
-    pub work: Workload<'a>,
-}
-
 /// The members of each subkernel. There are none if a subkernel would be the whole workload, or would wait for itself.
 pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
     let ordered = work.tasks.precedence.is_some();
@@ -47,17 +39,8 @@ fn alone(whole: &Workload, members: &[u32]) -> Tasks<'static> {
     Tasks::unordered(roles, lines)
 }
 
-impl<'a> Subkernel<'a> {
-    pub fn new(whole: &Workload<'a>, members: &[u32]) -> Self {
-        let term = |member: TermId| whole.leaders[members[member.index()] as usize];
-        Self {
-            members: members.to_vec(),
-            work: Workload::new(whole.dag, whole.line_size, alone(whole, members), term),
-        }
-    }
-
-    /// An order of its own tasks, as tasks of the whole workload.
-    pub fn in_whole(&self, order: &[u32]) -> Vec<u32> {
-        self.work.terms(order).map(|member| self.members[member.index()]).collect()
-    }
+/// The `members` as a workload of their own, in which term `t` stands for `members[t]`.
+pub(super) fn workload<'a>(whole: &Workload<'a>, members: &[u32]) -> Workload<'a> {
+    let term = |member: TermId| whole.leaders[members[member.index()] as usize];
+    Workload::new(whole.dag, whole.line_size, alone(whole, members), term)
 }

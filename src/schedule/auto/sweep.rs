@@ -88,11 +88,7 @@ fn swept(
     rng: &mut Rng,
 ) -> Vec<u32> {
     let (lines, position_of_use) = board.work.by_position(order);
-    let readiness = precedence.map(|precedence| {
-        let mut position_of = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&task, position)| position_of[task as usize] = position);
-        (Readiness::new(precedence), position_of)
-    });
+    let readiness = precedence.map(|precedence| (Readiness::new(precedence), board.work.positions(order)));
     let mut tasks =
         TaskOrder { order, lines, position_of_use, readiness, rng, result: Vec::with_capacity(order.len()) };
     // Evicting a line that tasks write is likely to cost a STORE as well.

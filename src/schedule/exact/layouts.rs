@@ -1,7 +1,6 @@
 //! Every layout that a trace may choose for its `packed` and `temp` tensors.
 
 use crate::dag::{Dag, NodeId, Placement};
-use crate::lists::Lists;
 use crate::syntax::Role;
 
 /// One tensor's lines.
@@ -46,7 +45,7 @@ impl LayoutChoices {
                 let layouts = &self.0[tensor];
                 let layout = &layouts[number.checked_rem(layouts.len())?];
                 number /= layouts.len();
-                Some(layout.iter().cloned().collect::<Lists<NodeId>>())
+                Some(layout.iter().cloned().collect())
             })
         })
     }

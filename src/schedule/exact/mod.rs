@@ -80,9 +80,9 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
         let ceiling = cost(part.known).min(ceiling.saturating_sub(lower - part.lower));
         let mut better = None;
         if let Some(board) = part.board.filter(|_| part.lower < ceiling && *work > 0) {
-            let finding = search::best_below(&board, ceiling as u32, work);
-            lower += u64::from(finding.lower).saturating_sub(u64::from(board.slack()) + part.lower);
-            better = finding.turns.map(|turns| replay(&board, &turns, &tasks, machine));
+            let (proven, turns) = search::best_below(&board, ceiling as u32, work);
+            lower += u64::from(proven).saturating_sub(u64::from(board.slack()) + part.lower);
+            better = turns.map(|turns| replay(&board, &turns, &tasks, machine));
         }
         better.as_deref().unwrap_or(part.known).iter().for_each(|&step| moves.push(step));
     }

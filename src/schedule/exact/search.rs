@@ -15,15 +15,9 @@ const WIDENING: usize = 4;
 /// After a beam, A* may work this many times as long as the beam did, and so somewhat longer than the next will.
 const PROVING_SHARE: u64 = 6;
 
-pub(super) struct Finding {
-    /// No game costs less.
-    pub lower: u32,
-    /// The best game found.
-    pub turns: Option<Vec<Turn>>,
-}
-
-/// Looks for an optimal game among those that cost less than `ceiling`, until `work` runs out.
-pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> Finding {
+/// Looks for an optimal game among those that cost less than `ceiling`, until `work` runs out. Returns a lower
+/// bound and the best game found.
+pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> (u32, Option<Vec<Turn>>) {
     let mut search = BranchAndBound { board, estimator: Estimator::new(board), ceiling, best: None, work };
     let mut proof =
         Proof { tree: PositionTree::new(board), queues: vec![Vec::new(); ceiling as usize], level: 0 };
@@ -36,7 +30,7 @@ pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> Find
         search.prove(&mut proof, pause_at);
         width = width.saturating_mul(WIDENING);
     }
-    Finding { lower: proof.level.min(search.ceiling), turns: search.best }
+    (proof.level.min(search.ceiling), search.best)
 }
 
 /// A position, and how the search came to it.

@@ -49,8 +49,7 @@ impl Start {
 
     /// The order that this search finds, swept. `None` if it gave up.
     pub fn play(self, board: &EdgeBoard, allowance: &Allowance) -> Option<Play> {
-        let order = self.order(board, allowance);
-        let mut play = sweep(board, &order?);
+        let mut play = sweep(board, &self.order(board, allowance)?);
         if allowance.variants > 0 && play.cost > board.compulsory() {
             let back = sweep(board, &Vec::from_iter(play.order.iter().rev().copied()));
             play = std::cmp::min_by_key(play, back, |play| play.cost);

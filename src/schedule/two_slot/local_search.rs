@@ -28,14 +28,15 @@ pub(super) fn improve(graph: &Bipartite, order: Vec<u32>, work: &mut u64) -> Cov
         }
     }
     links.sort_unstable();
-    let mut search = TwoMatching::new(&links, order.len(), *work);
+    let matched = vec![Vec::new(); order.len()];
+    let mut search =
+        TwoMatching { links: &links, matched, before: Vec::new(), to_beat: Score::default(), work };
     for pair in order.windows(2) {
         if let Ok(link) = links.binary_search(&[pair[0].min(pair[1]), pair[0].max(pair[1])]) {
             search.toggle(link);
         }
     }
     let is_certain = search.settle();
-    *work = search.work;
     Cover { order: search.order(), is_certain }
 }
 
@@ -49,15 +50,10 @@ struct TwoMatching<'a> {
     /// For each link, whether it was in the matching before the move that is being tried.
     before: Vec<bool>,
     to_beat: Score,
-    work: u64,
+    work: &'a mut u64,
 }
 
-impl<'a> TwoMatching<'a> {
-    fn new(links: &'a [[u32; 2]], vertices: usize, work: u64) -> Self {
-        let matched = vec![Vec::new(); vertices];
-        Self { links, matched, before: Vec::new(), to_beat: Score::default(), work }
-    }
-
+impl TwoMatching<'_> {
     fn holds(&self, link: usize) -> bool {
         self.matched[self.links[link][0] as usize].contains(&link)
     }
@@ -86,12 +82,12 @@ impl<'a> TwoMatching<'a> {
 
     /// Makes improving moves, small ones first. Returns whether none is left, as opposed to no work.
     fn settle(&mut self) -> bool {
-        while self.work > 0 {
+        while *self.work > 0 {
             self.to_beat = self.score();
             self.before = (0..self.links.len()).map(|link| self.holds(link)).collect();
             // One component is optimal as it is.
             if self.to_beat.0 == 1 || !(1..=MOVE_SIZE).any(|size| self.add(0, size)) {
-                return self.work > 0;
+                return *self.work > 0;
             }
         }
         false
@@ -101,8 +97,8 @@ impl<'a> TwoMatching<'a> {
     /// if it improves. A link is only removed to make room: putting back any other never worsens the score.
     fn add(&mut self, first: usize, changes: usize) -> bool {
         for link in (first..self.links.len()).take_while(|_| changes > 0) {
-            if !self.before[link] && self.work > 0 {
-                self.work -= 1;
+            if !self.before[link] && *self.work > 0 {
+                *self.work -= 1;
                 self.toggle(link);
                 if self.make_room(link, changes - 1) {
                     return true;
@@ -116,7 +112,7 @@ impl<'a> TwoMatching<'a> {
     fn make_room(&mut self, added: usize, changes: usize) -> bool {
         let Some(full) = self.links[added].into_iter().find(|&end| self.matched[end as usize].len() > 2)
         else {
-            self.work = self.work.saturating_sub(self.matched.len() as u64);
+            *self.work = self.work.saturating_sub(self.matched.len() as u64);
             return self.score() < self.to_beat || self.add(added + 1, changes);
         };
         for link in self.matched[full as usize].clone() {
