@@ -80,9 +80,9 @@ impl Graph {
     /// If the text is not one directed graph, or a `role` attribute names no role.
     pub fn from_dot(name: &str, text: &str) -> Result<Self> {
         let source = Source::new(name, text.strip_prefix('\u{feff}').unwrap_or(text));
-        let drawing = dot::parse(&source)?;
+        let parsed = dot::parse(&source)?;
         let mut graph = Self::new();
-        for dot::Node { name, role } in drawing.nodes {
+        for dot::Node { name, role } in parsed.nodes {
             let node = graph.node(&name.text);
             let Some(word) = role.filter(|word| !word.text.is_empty()) else { continue };
             let role = ROLES.into_iter().find(|role| role.name() == word.text).ok_or_else(|| {
@@ -92,7 +92,7 @@ impl Graph {
             })?;
             (graph.graph[node].role, graph.graph[node].span) = (Some(role), word.span);
         }
-        for dot::Edge { ends: [from, to], span } in drawing.edges {
+        for dot::Edge { ends: [from, to], span } in parsed.edges {
             graph.graph.add_edge(from.into(), to.into(), span);
         }
         Ok(Self { source: Some(source), ..graph })

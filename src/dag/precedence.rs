@@ -6,15 +6,15 @@ use crate::tensor::Binary;
 
 /// The order between terms, in space proportional to their operands.
 ///
-/// The accesses to one node fall into *phases*: runs of reads, or of writes that commute. A term may run once
-/// the phase before each of its own is done. Nodes with a single phase order nothing and are left out.
+/// The accesses to one node fall into *epochs*: runs of reads, or of writes that commute. A term may run once
+/// the epoch before each of its own is done. Nodes with a single epoch order nothing and are left out.
 #[derive(Clone, Debug)]
 pub(crate) struct Precedence {
-    /// For each term, its phases. The phases of a node have consecutive numbers.
-    pub phases_of: Lists,
-    /// For each phase, its terms.
+    /// For each term, its epochs. The epochs of a node have consecutive numbers.
+    pub epochs_of: Lists,
+    /// For each epoch, its terms.
     pub terms_of: Lists,
-    /// For each phase, whether it follows the one numbered before it, and so is not its node's first.
+    /// For each epoch, whether it follows the one numbered before it, and so is not its node's first.
     pub follows: Vec<bool>,
 }
 
@@ -27,8 +27,8 @@ enum Access {
 
 type Visit<'a> = &'a mut dyn FnMut(usize, usize, bool);
 
-/// Calls `visit(term, node, opens a phase)` for each node that each term touches, once, in source order. The kernel's own
-/// phases are those of one more node.
+/// Calls `visit(term, node, opens a epoch)` for each node that each term touches, once, in source order. The kernel's own
+/// epochs are those of one more node.
 fn accesses(dag: &Dag, visit: Visit) {
     let mut last = vec![(Access::None, u32::MAX); dag.variables];
     let (has_phases, mut phase) = (dag.phases() > 1, None);
@@ -58,42 +58,42 @@ impl Precedence {
         let mut counts = vec![0u32; nodes];
         accesses(&mut |_, node, opens| counts[node] += u32::from(opens));
         let mut follows = Vec::new();
-        let mut next_phase = vec![u32::MAX; nodes];
+        let mut next_epoch = vec![u32::MAX; nodes];
         for (node, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 1) {
-            next_phase[node] = follows.len() as u32;
-            follows.extend((0..count).map(|phase| phase > 0));
+            next_epoch[node] = follows.len() as u32;
+            follows.extend((0..count).map(|epoch| epoch > 0));
         }
         if follows.is_empty() {
             return None;
         }
-        let mut phases_of = Lists::with_capacity(terms, 0);
+        let mut epochs_of = Lists::with_capacity(terms, 0);
         let mut own = Vec::new();
         accesses(&mut |term, node, opens| {
-            if term > phases_of.len() {
-                phases_of.push(own.drain(..));
+            if term > epochs_of.len() {
+                epochs_of.push(own.drain(..));
             }
-            let next = &mut next_phase[node];
+            let next = &mut next_epoch[node];
             if *next != u32::MAX {
                 *next += u32::from(opens);
                 own.push(*next - 1);
             }
         });
-        phases_of.push(own);
-        Some(Self { terms_of: phases_of.transposed(follows.len()), phases_of, follows })
+        epochs_of.push(own);
+        Some(Self { terms_of: epochs_of.transposed(follows.len()), epochs_of, follows })
     }
 
-    /// The phases that must be over before a term runs.
+    /// The epochs that must be over before a term runs.
     pub fn awaited(&self, term: u32) -> impl Iterator<Item = u32> {
-        self.phases_of[term as usize]
+        self.epochs_of[term as usize]
             .iter()
-            .filter(|&&phase| self.follows[phase as usize])
-            .map(|phase| phase - 1)
+            .filter(|&&epoch| self.follows[epoch as usize])
+            .map(|epoch| epoch - 1)
     }
 
-    /// The phases of a term that hold others up.
+    /// The epochs of a term that hold others up.
     pub fn holding(&self, term: u32) -> impl Iterator<Item = u32> {
-        let is_followed = |&phase: &u32| self.follows.get(phase as usize + 1) == Some(&true);
-        self.phases_of[term as usize].iter().copied().filter(is_followed)
+        let is_followed = |&epoch: &u32| self.follows.get(epoch as usize + 1) == Some(&true);
+        self.epochs_of[term as usize].iter().copied().filter(is_followed)
     }
 }
 
@@ -101,15 +101,15 @@ impl Precedence {
 #[derive(Clone, Debug)]
 pub(crate) struct Readiness<'a> {
     precedence: &'a Precedence,
-    /// For each phase, the terms not yet done.
+    /// For each epoch, the terms not yet done.
     left: Vec<u32>,
-    /// For each term, the phases that it still waits for.
+    /// For each term, the epochs that it still waits for.
     waits: Vec<u32>,
 }
 
 impl<'a> Readiness<'a> {
     pub fn new(precedence: &'a Precedence) -> Self {
-        let terms = 0..precedence.phases_of.len() as u32;
+        let terms = 0..precedence.epochs_of.len() as u32;
         Self {
             precedence,
             left: precedence.terms_of.iter().map(|terms| terms.len() as u32).collect(),
@@ -121,17 +121,17 @@ impl<'a> Readiness<'a> {
         self.waits[term as usize] == 0
     }
 
-    pub fn is_over(&self, phase: u32) -> bool {
-        self.left[phase as usize] == 0
+    pub fn is_over(&self, epoch: u32) -> bool {
+        self.left[epoch as usize] == 0
     }
 
     /// Marks a ready term as done, and reports each term that this makes ready.
     pub fn finish(&mut self, term: u32, mut on_ready: impl FnMut(u32)) {
-        for &phase in &self.precedence.phases_of[term as usize] {
-            let phase = phase as usize;
-            self.left[phase] -= 1;
-            if self.left[phase] == 0 && self.precedence.follows.get(phase + 1) == Some(&true) {
-                for &waiting in &self.precedence.terms_of[phase + 1] {
+        for &epoch in &self.precedence.epochs_of[term as usize] {
+            let epoch = epoch as usize;
+            self.left[epoch] -= 1;
+            if self.left[epoch] == 0 && self.precedence.follows.get(epoch + 1) == Some(&true) {
+                for &waiting in &self.precedence.terms_of[epoch + 1] {
                     self.waits[waiting as usize] -= 1;
                     if self.is_ready(waiting) {
                         on_ready(waiting);

@@ -8,7 +8,7 @@ use super::table::Table;
 use super::traffic::Traffic;
 use super::{Stats, grouped};
 use crate::dag::LineId;
-use crate::game::text::Speller;
+use crate::game::text::MoveWriter;
 use crate::game::{Move, Trace};
 
 /// A row names no more resident lines than this.
@@ -41,7 +41,7 @@ pub(crate) fn write(trace: &Trace, stats: &Stats, window: Range<u64>, out: &mut 
 fn moves(trace: &Trace, per_strip: u64, window: Range<u64>) -> Table {
     let first_strip = window.start / per_strip;
     let steps = (first_strip..trace.strips()).flat_map(|strip| trace.strip(strip));
-    let speller = Speller::new(trace);
+    let writer = MoveWriter::new(trace);
     let (mut cost, mut resident, mut rows) = (first_strip * trace.moves.cost(), BTreeMap::new(), Vec::new());
     for (number, (step, lane)) in (first_strip * per_strip..window.end).zip(steps) {
         cost += step.cost();
@@ -53,7 +53,7 @@ fn moves(trace: &Trace, per_strip: u64, window: Range<u64>) -> Table {
         }
         if number >= window.start {
             let mut text = String::new();
-            speller.write(step, lane, &mut text);
+            writer.write(step, lane, &mut text);
             let strip_lane =
                 if matches!(step, Move::Compute(_)) { lane - lane % trace.lanes_per_strip() } else { lane };
             rows.push(vec![grouped(number + 1), grouped(cost), text, names(trace, &resident, strip_lane)]);

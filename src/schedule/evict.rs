@@ -119,7 +119,7 @@ impl<'a> UseSequence<'a> {
                 let line = LineId::from_raw(self.uses[position].0);
                 let state = states[line.index()];
                 if matches!(state, Presence::Clean | Presence::Modified) {
-                    [false, true].into_iter().for_each(|dear| victims.remove(position, dear));
+                    [false, true].into_iter().for_each(|dirty| victims.remove(position, dirty));
                     continue;
                 }
                 if free == 0 {
@@ -144,8 +144,8 @@ impl<'a> UseSequence<'a> {
                     free += 1;
                 } else {
                     let stored_anyway = !is_temp && self.last_write[line as usize] < next;
-                    let dear = states[line as usize] == Presence::Modified && !stored_anyway;
-                    victims.insert(next as usize, dear);
+                    let dirty = states[line as usize] == Presence::Modified && !stored_anyway;
+                    victims.insert(next as usize, dirty);
                 }
             }
             now = end;

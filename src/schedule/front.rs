@@ -4,7 +4,7 @@
 //! It evicts by age, which only steers it: the eviction pass decides in the end.
 
 use super::heap::Heap;
-use super::ranking::Ranking;
+use super::ranking::LazyHeap;
 
 /// The score of an absent line that the residents `pull`, if loading it leaves so many of its tasks `undone`.
 pub(super) fn score(pull: f32, undone: u32, undone_weight: f32) -> f32 {
@@ -15,7 +15,7 @@ pub(super) fn score(pull: f32, undone: u32, undone_weight: f32) -> f32 {
 /// The resident lines, and the absent ones next to them.
 pub(super) struct Front {
     /// The absent lines, by score and then by age.
-    candidates: Ranking<u64>,
+    candidates: LazyHeap<u64>,
     /// The resident lines, the next to be evicted first.
     idle: Heap<i64>,
     residents: usize,
@@ -26,7 +26,7 @@ pub(super) struct Front {
 
 impl Front {
     pub fn new(lines: usize, slots: usize) -> Self {
-        Self { candidates: Ranking::new(lines), idle: Heap::new(lines), residents: 0, slots, clock: 0 }
+        Self { candidates: LazyHeap::new(lines), idle: Heap::new(lines), residents: 0, slots, clock: 0 }
     }
 
     /// Notes that a line's score may have changed.

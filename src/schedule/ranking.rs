@@ -3,13 +3,13 @@
 use super::heap::Heap;
 
 /// A priority queue that asks for a changed score only when the next choice is due.
-pub(super) struct Ranking<K> {
+pub(super) struct LazyHeap<K> {
     heap: Heap<K>,
     touched: Vec<u32>,
     is_touched: Vec<bool>,
 }
 
-impl<K: Copy + PartialOrd> Ranking<K> {
+impl<K: Copy + PartialOrd> LazyHeap<K> {
     /// An empty ranking for items below `end`.
     pub fn new(end: usize) -> Self {
         Self { heap: Heap::new(end), touched: Vec::new(), is_touched: vec![false; end] }

@@ -41,7 +41,7 @@ pub(super) trait Sweepable {
     fn run(&mut self, position: usize, released: &mut Vec<u32>);
 }
 
-/// Sweeps once. `lines` has for each line its number of uses, and whether it is dear to [evict](Victims).
+/// Sweeps once. `lines` has for each line its number of uses, and whether it is dirty to [evict](Victims).
 pub(super) fn sweep(
     order: &mut impl Sweepable,
     lines: impl Iterator<Item = (u32, bool)>,
@@ -59,7 +59,7 @@ struct Pending {
     end: u32,
     /// That first use.
     next: u32,
-    dear: bool,
+    dirty: bool,
 }
 
 /// How far the task of a use has come.
@@ -90,9 +90,9 @@ struct Sweep<'a, O> {
 impl<'a, O: Sweepable> Sweep<'a, O> {
     fn new(order: &'a mut O, lines: impl Iterator<Item = (u32, bool)>, slots: usize, bias: usize) -> Self {
         let mut end = 0;
-        let mut pending = Vec::from_iter(lines.map(|(uses, dear)| {
+        let mut pending = Vec::from_iter(lines.map(|(uses, dirty)| {
             end += uses;
-            Pending { first: end, end, next: 0, dear }
+            Pending { first: end, end, next: 0, dirty }
         }));
         let lines = order.lines();
         let mut uses = vec![(0, 0); lines.len()];
@@ -188,7 +188,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
             self.status[at] = Status::Done;
             let line = self.order.lines()[at] as usize;
             if Some(line) != come && self.pending[line].next as usize == at {
-                self.victims.remove(at, self.pending[line].dear);
+                self.victims.remove(at, self.pending[line].dirty);
                 self.file(line);
             }
         }
@@ -201,7 +201,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
         match uses.iter().position(|&(at, _)| self.status[at as usize] != Status::Done) {
             Some(skipped) => {
                 (pending.first, pending.next) = (pending.first + skipped as u32, uses[skipped].0);
-                self.victims.insert(pending.next as usize, pending.dear);
+                self.victims.insert(pending.next as usize, pending.dirty);
             }
             None => {
                 self.resident[line] = false;

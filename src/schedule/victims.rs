@@ -4,9 +4,9 @@ use super::bit_tree::BitTree;
 
 /// The resident lines, each known by the time of its next use.
 ///
-/// A line is *dear* if evicting it adds a STORE, and so costs two where a cheap one costs one.
+/// A line is *dirty* if evicting it adds a STORE, and so costs two where a cheap one costs one.
 pub(super) struct Victims {
-    /// Of the cheap lines, and of the dear ones.
+    /// Of the cheap lines, and of the dirty ones.
     next_uses: [BitTree; 2],
     /// How many times as far away a cheap line looks.
     bias: usize,
@@ -18,13 +18,13 @@ impl Victims {
         Self { next_uses: [BitTree::new(end), BitTree::new(end)], bias }
     }
 
-    pub fn insert(&mut self, next_use: usize, dear: bool) {
-        self.next_uses[usize::from(dear)].insert(next_use);
+    pub fn insert(&mut self, next_use: usize, dirty: bool) {
+        self.next_uses[usize::from(dirty)].insert(next_use);
     }
 
     /// Takes a line out, if it is there.
-    pub fn remove(&mut self, next_use: usize, dear: bool) {
-        self.next_uses[usize::from(dear)].remove(next_use);
+    pub fn remove(&mut self, next_use: usize, dirty: bool) {
+        self.next_uses[usize::from(dirty)].remove(next_use);
     }
 
     /// Takes out the line to evict, and gives its next use. A tie goes to the cheap line.
@@ -33,9 +33,9 @@ impl Victims {
         let distance = |set: &BitTree| set.largest().map_or(0, |next| (next + 1).saturating_sub(end));
         let distances = self.next_uses.each_ref().map(distance);
         assert!(distances != [0, 0], "the machine holds the lines of any one task");
-        let dear = distances[0] * self.bias < distances[1];
-        let next_use = end + distances[usize::from(dear)] - 1;
-        self.remove(next_use, dear);
+        let dirty = distances[0] * self.bias < distances[1];
+        let next_use = end + distances[usize::from(dirty)] - 1;
+        self.remove(next_use, dirty);
         next_use
     }
 }
@@ -47,8 +47,8 @@ mod tests {
     #[test]
     fn a_cheap_line_looks_further_away_and_the_running_task_stays() {
         let mut victims = Victims::new(100, 2);
-        for (next_use, dear) in [(9, false), (14, false), (19, true), (20, true), (10, true)] {
-            victims.insert(next_use, dear);
+        for (next_use, dirty) in [(9, false), (14, false), (19, true), (20, true), (10, true)] {
+            victims.insert(next_use, dirty);
         }
         let taken = [(); 4].map(|()| victims.take(10));
         assert_eq!(taken, [20, 14, 19, 10]);

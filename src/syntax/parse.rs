@@ -23,15 +23,15 @@ const OPTIONAL: &str = "optional";
 type Placed<'text> = (usize, Token<'text>, usize);
 
 /// The items so far.
-struct Nest<'a> {
+struct BlockStack<'a> {
     source: &'a Source,
     outermost: Vec<Item>,
-    open: Vec<Open>,
+    open: Vec<OpenBlock>,
     faults: Vec<Diagnostic>,
 }
 
 /// A block whose `}` has not come.
-struct Open {
+struct OpenBlock {
     /// `None` if it is at fault.
     head: Option<Head>,
     brace: Span,
@@ -50,8 +50,8 @@ fn noun(head: Option<&Head>) -> &'static str {
 pub(crate) fn parse(source: &Source) -> Result<Vec<Item>> {
     let lexer = Token::lexer(&source.text).spanned();
     let mut tokens = lexer.map(|(token, at)| (at.start, token.unwrap_or(Token::Invalid), at.end)).peekable();
-    let mut nest = Nest { source, outermost: Vec::new(), open: Vec::new(), faults: Vec::new() };
-    while let Some(first) = tokens.next().filter(|_| nest.faults.len() < MOST_DIAGNOSTICS) {
+    let mut blocks = BlockStack { source, outermost: Vec::new(), open: Vec::new(), faults: Vec::new() };
+    while let Some(first) = tokens.next().filter(|_| blocks.faults.len() < MOST_DIAGNOSTICS) {
         // Braces end any other item, but a declaration has them around its entries.
         let declares = matches!(first.1, Token::Reserved(word) if DECLARING_WORDS.contains(&word));
         let is_last = |token: Token| match token {
@@ -65,16 +65,16 @@ pub(crate) fn parse(source: &Source) -> Result<Vec<Item>> {
         if item[item.len() - 1].1 == Token::Symbol("}") {
             tokens.next_if(|token| token.1 == Token::Symbol(";"));
         }
-        nest.take(&item, declares);
+        blocks.take(&item, declares);
     }
-    if let Some(Open { brace, .. }) = nest.open.pop().filter(|_| nest.faults.is_empty()) {
-        nest.faults.push(source.error(brace, "this `{` has no closing `}`"));
+    if let Some(OpenBlock { brace, .. }) = blocks.open.pop().filter(|_| blocks.faults.is_empty()) {
+        blocks.faults.push(source.error(brace, "this `{` has no closing `}`"));
     }
-    Error::unless_empty(nest.faults)?;
-    Ok(nest.outermost)
+    Error::unless_empty(blocks.faults)?;
+    Ok(blocks.outermost)
 }
 
-impl Nest<'_> {
+impl BlockStack<'_> {
     fn take(&mut self, tokens: &[Placed], declares: bool) {
         let (first, (start, last, end)) = (tokens[0], tokens[tokens.len() - 1]);
         let (place, brace) = (first.0..first.2, start..end);
@@ -110,7 +110,7 @@ impl Nest<'_> {
             let closed = self.open.pop().and_then(|open| Some(Item::Block(open.head?, open.body)));
             self.add(closed);
         } else if last == Token::Symbol("{") {
-            self.open.push(Open { head: None, brace, body: Vec::new() });
+            self.open.push(OpenBlock { head: None, brace, body: Vec::new() });
         }
     }
 
@@ -121,7 +121,7 @@ impl Nest<'_> {
             let message = format!("{} cannot stand inside {}", noun(head.as_ref()), noun(outer));
             self.faults.push(self.source.error(place.clone(), message));
         }
-        self.open.push(Open { head, brace, body: Vec::new() });
+        self.open.push(OpenBlock { head, brace, body: Vec::new() });
         if let Err(fault) = limits::NESTING.check(self.open.len() as u64, "this loop") {
             self.faults.push(fault.with_label(self.source.label(place, "")));
         }

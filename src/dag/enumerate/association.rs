@@ -5,9 +5,9 @@
 
 use crate::check::{Factors, members};
 
-/// The cheapest way to compute a run of factors.
+/// The cheapest split_at to compute a run of factors.
 #[derive(Clone, Copy, Default)]
-struct Way {
+struct Cell {
     /// The terms of the brackets in it, with its own if it has one.
     terms: f64,
     /// The indices that are left after those, and the share of their values at which it has an entry.
@@ -24,35 +24,35 @@ pub(super) fn cheapest(
     length: impl Fn(usize) -> f64,
 ) -> Vec<[usize; 2]> {
     let (count, volume) = (factors.len(), |indices: u64| members(indices).map(&length).product::<f64>());
-    let mut ways = vec![vec![Way::default(); count]; count];
+    let mut table = vec![vec![Cell::default(); count]; count];
     for factor in 0..count {
         let density: f64 = factors.multiplied(factor).iter().map(|access| density(access.tensor)).product();
         let [inside, outside] = factors.indices([factor; 2]);
         let density = f64::min(density * volume(inside & !outside), 1.0);
-        ways[factor][factor] = Way { indices: inside & outside, density, ..Way::default() };
+        table[factor][factor] = Cell { indices: inside & outside, density, ..Cell::default() };
     }
     for run @ [first, last] in (1..count).flat_map(|more| (more..count).map(move |last| [last - more, last]))
     {
         let (is_summed, outside) = (factors.may_save(run), factors.indices(run)[1]);
-        let way = |split: usize| {
-            let (left, right) = (ways[first][split], ways[split + 1][last]);
+        let split_at = |split: usize| {
+            let (left, right) = (table[first][split], table[split + 1][last]);
             let (indices, density) = (left.indices | right.indices, left.density * right.density);
             let (inner, own) = (left.terms + right.terms, density * volume(indices));
-            let summed = Way {
+            let summed = Cell {
                 terms: inner + own,
                 indices: indices & outside,
                 density: f64::min(density * volume(indices & !outside), 1.0),
                 split,
             };
-            (summed.terms, if is_summed { summed } else { Way { terms: inner, indices, density, split } })
+            (summed.terms, if is_summed { summed } else { Cell { terms: inner, indices, density, split } })
         };
-        let best = (first..last).map(way).min_by(|a, b| a.0.total_cmp(&b.0));
-        ways[first][last] = best.expect("a run has two factors").1;
+        let best = (first..last).map(split_at).min_by(|a, b| a.0.total_cmp(&b.0));
+        table[first][last] = best.expect("a run has two factors").1;
     }
     let (mut open, mut runs) = (vec![[0, count - 1]], Vec::new());
     while let Some(run @ [first, last]) = open.pop() {
         runs.extend(factors.may_save(run).then_some(run));
-        let split = ways[first][last].split;
+        let split = table[first][last].split;
         open.extend([[first, split], [split + 1, last]].into_iter().filter(|[first, last]| first < last));
     }
     runs

@@ -18,7 +18,7 @@ use crate::tensor::{Fill, Pattern};
 
 /// The entries of one tensor so far, numbered as they turn up.
 #[derive(Default)]
-struct Found {
+struct GrowingPattern {
     numbers: Trie,
     coordinates: Vec<u32>,
     /// For each entry, the first statement in which it exists.
@@ -26,7 +26,7 @@ struct Found {
 }
 
 /// An entry that the statements `readers` have not seen yet.
-struct News {
+struct Delta {
     tensor: usize,
     entry: usize,
     readers: Range<u32>,
@@ -34,8 +34,8 @@ struct News {
 
 struct Closure<'a> {
     kernel: &'a Kernel,
-    found: Vec<Found>,
-    queue: VecDeque<News>,
+    found: Vec<GrowingPattern>,
+    queue: VecDeque<Delta>,
     /// For each statement, the entries that it was the first to reach.
     added: Vec<usize>,
     terms: u64,
@@ -56,7 +56,7 @@ pub(super) fn infer(
         rule.listeners().for_each(|(operand, tensor)| listeners[tensor].push((number, operand)));
     }
     let start = |(tensor, entries): (&Declared, &Option<Entries>)| {
-        let mut found = Found::default();
+        let mut found = GrowingPattern::default();
         let entries = entries.iter().filter(|_| tensor.can_grow());
         entries.flat_map(|entries| entries.pattern.iter()).for_each(|entry| _ = found.add(entry, 0));
         found
@@ -71,7 +71,7 @@ pub(super) fn infer(
         joint_terms: 0,
     };
     rules.iter_mut().try_for_each(|rule| closure.fire(rule, None, budget))?;
-    while let Some(News { tensor, entry, readers }) = closure.queue.pop_front() {
+    while let Some(Delta { tensor, entry, readers }) = closure.queue.pop_front() {
         let rank = kernel.tensors[tensor].shape.len();
         let entry = closure.found[tensor].coordinates[entry * rank..][..rank].to_vec();
         for &(rule, operand) in &listeners[tensor] {
@@ -87,7 +87,7 @@ pub(super) fn infer(
     Ok(given.iter().enumerate().map(result).collect())
 }
 
-impl Found {
+impl GrowingPattern {
     /// Lets an entry exist from `birth` on. Returns its number, and the statements to which it is new.
     fn add(&mut self, entry: &[u32], birth: u32) -> (usize, Range<u32>) {
         let number = self.numbers.insert(entry) as usize;
@@ -105,13 +105,13 @@ impl Closure<'_> {
     fn fire(
         &mut self,
         rule: &mut Rule,
-        news: Option<(usize, &[u32])>,
+        delta: Option<(usize, &[u32])>,
         budget: &mut Budget,
     ) -> Result<(), Diagnostic> {
         let (statement, tensor) = (rule.walk.statement, rule.walk.statement().target.tensor);
         let (birth, most) = (birth(self.kernel, statement) as u32, budget.term_limit());
         let is_joint = rule.walk.statement().joint != Joint::Alone;
-        rule.fire(news, budget, &mut |target| {
+        rule.fire(delta, budget, &mut |target| {
             if self.add(statement, birth, tensor, target) && self.kernel.tensors[tensor].block_rank > 0 {
                 let declared = &self.kernel.tensors[tensor];
                 let block =
@@ -126,13 +126,13 @@ impl Closure<'_> {
         })
     }
 
-    /// Whether the entry is news to any statement.
+    /// Whether the entry is delta to any statement.
     fn add(&mut self, statement: usize, birth: u32, tensor: usize, target: &[u32]) -> bool {
         let (entry, readers) = self.found[tensor].add(target, birth);
-        let is_news = !readers.is_empty();
+        let is_new = !readers.is_empty();
         self.added[statement] += usize::from(readers.end == u32::MAX);
-        self.queue.extend(is_news.then_some(News { tensor, entry, readers }));
-        is_news
+        self.queue.extend(is_new.then_some(Delta { tensor, entry, readers }));
+        is_new
     }
 
     fn too_dense(&self, fault: Diagnostic) -> Diagnostic {
@@ -153,7 +153,7 @@ impl Closure<'_> {
     }
 
     fn entries(&self, tensor: usize) -> Entries {
-        let (Found { coordinates, born, .. }, rank) =
+        let (GrowingPattern { coordinates, born, .. }, rank) =
             (&self.found[tensor], self.kernel.tensors[tensor].shape.len());
         let entry = |number: usize| &coordinates[number * rank..][..rank];
         let mut order = Vec::from_iter(0..born.len());

@@ -15,7 +15,7 @@ use crate::error::Diagnostic;
 use crate::limits;
 
 /// The entries that one sparse operand has seen.
-struct Seen {
+struct OperandIndex {
     operand: usize,
     /// The indices whose values the tuples hold. `None` for subscripts such as `i + j`, which hold coordinates.
     columns: Option<Vec<usize>>,
@@ -32,7 +32,7 @@ struct Nest<'a> {
 pub(super) struct Rule<'a> {
     pub walk: Walk<'a>,
     support: Support,
-    seen: Vec<Seen>,
+    seen: Vec<OperandIndex>,
     /// For each operand that gets new entries, the nest that starts with its indices. Last, one for the whole.
     nests: Vec<Option<Nest<'a>>>,
 }
@@ -69,7 +69,7 @@ impl<'a> Rule<'a> {
             let columns = Relation::is_possible(read).then(|| own.collect());
             let known = self.seen.iter().position(|seen| seen.operand == operand && seen.columns == columns);
             known.unwrap_or_else(|| {
-                self.seen.push(Seen { operand, columns, tuples: Trie::default() });
+                self.seen.push(OperandIndex { operand, columns, tuples: Trie::default() });
                 self.seen.len() - 1
             })
         };
@@ -100,32 +100,32 @@ impl<'a> Rule<'a> {
         }
     }
 
-    /// Reports the target of each term that `news`, an operand and its new entry, completes; or without news, of
+    /// Reports the target of each term that `delta`, an operand and its new entry, completes; or without delta, of
     /// each term so far.
     pub fn fire(
         &mut self,
-        news: Option<(usize, &[u32])>,
+        delta: Option<(usize, &[u32])>,
         budget: &mut Budget,
         reach: &mut dyn FnMut(&[u32]) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         if has_false_condition(&self.walk.conditions()) {
             return Ok(());
         }
-        news.into_iter().for_each(|(operand, entry)| self.see(operand, entry));
-        let nest = &self.nests[news.map_or(self.nests.len() - 1, |news| news.0)];
+        delta.into_iter().for_each(|(operand, entry)| self.see(operand, entry));
+        let nest = &self.nests[delta.map_or(self.nests.len() - 1, |delta| delta.0)];
         let nest = nest.as_ref().expect("the operand listens");
         let root = |seen: &Option<usize>| seen.map_or(Some(0), |seen| self.seen[seen].tuples.root());
         let (at, branches) = ([0; limits::INDICES.most as usize], nest.seen.iter().map(root).collect());
-        let mut firing = Firing { rule: self, nest, news, at, branches, target: Vec::new(), budget, reach };
-        firing.descend(0, 0).map_err(|fault| self.walk.placed(fault))
+        let mut join = Leapfrog { rule: self, nest, delta, at, branches, target: Vec::new(), budget, reach };
+        join.descend(0, 0).map_err(|fault| self.walk.placed(fault))
     }
 }
 
 /// Where the loops of a rule stand.
-struct Firing<'a> {
+struct Leapfrog<'a> {
     rule: &'a Rule<'a>,
     nest: &'a Nest<'a>,
-    news: Option<(usize, &'a [u32])>,
+    delta: Option<(usize, &'a [u32])>,
     at: [u32; limits::INDICES.most as usize],
     /// For each loop so far and each operand, the entries that agree with the indices bound outside it, if any do.
     branches: Vec<Option<Branch>>,
@@ -134,7 +134,7 @@ struct Firing<'a> {
     reach: &'a mut dyn FnMut(&[u32]) -> Result<(), Diagnostic>,
 }
 
-impl<'a> Firing<'a> {
+impl<'a> Leapfrog<'a> {
     fn reads(&self) -> &'a [Access] {
         &self.rule.walk.part.accesses
     }
@@ -175,7 +175,7 @@ impl<'a> Firing<'a> {
 
     /// What is left of `values` for `index`, which stands at 0, if the operand is to name the new entry.
     fn pinned(&self, index: usize, bound: u64, values: Range<u32>) -> Range<u32> {
-        let Some((operand, entry)) = self.news else { return values };
+        let Some((operand, entry)) = self.delta else { return values };
         let pairs = self.reads()[operand].subscripts.iter().zip(entry);
         let mut decided = pairs.filter(|(at, _)| at.factor(index) != 0 && at.indices() & !bound == 0);
         let Some((subscript, &wanted)) = decided.next() else { return values };
@@ -229,19 +229,19 @@ impl<'a> Firing<'a> {
         let mut coordinates = self.coordinates(&self.reads()[operand]);
         match self.nest.seen[operand].map(|seen| &self.rule.seen[seen]) {
             None => coordinates.all(|at| at.is_some()),
-            Some(Seen { columns: Some(_), .. }) => self.branch(operand).is_some(),
-            Some(Seen { tuples, .. }) => tuples
+            Some(OperandIndex { columns: Some(_), .. }) => self.branch(operand).is_some(),
+            Some(OperandIndex { tuples, .. }) => tuples
                 .root()
                 .and_then(|root| coordinates.try_fold(root, |branch, at| tuples.child(branch, at?)))
                 .is_some(),
         }
     }
 
-    /// With every index bound, reports the term if it exists, and did not without the news.
+    /// With every index bound, reports the term if it exists, and did not without the delta.
     fn arrive(&mut self) -> Result<(), Diagnostic> {
         self.budget.take(1)?;
         let support = &self.rule.support;
-        let is_new = self.news.is_none_or(|(new, entry)| {
+        let is_new = self.delta.is_none_or(|(new, entry)| {
             self.coordinates(&self.reads()[new]).eq(entry.iter().copied().map(Some))
                 && !support.holds(&|operand| operand != new && self.has_entry(operand))
         });

@@ -1,6 +1,6 @@
 //! The Hong-Kung bound, for terms that have the structure of a matrix product.
 //!
-//! Cut a trace into phases of R arrivals. A phase sees at most M/B + R lines. If its terms are points (i, j, k)
+//! Cut a trace into segments of R arrivals. A segment sees at most M/B + R lines. If its terms are points (i, j, k)
 //! whose three elements are the point's projections, then x, y and z elements allow at most sqrt(xyz) terms
 //! (Loomis and Whitney). Partial computations change nothing, since each term still needs its three elements
 //! resident, and neither does the layout, since the count is in elements.
@@ -9,7 +9,7 @@ use petgraph::unionfind::UnionFind;
 
 use super::compulsory::Compulsory;
 use super::has_fixed_lines;
-use super::meetings::without_repeats;
+use super::interference::without_repeats;
 use crate::dag::{Dag, Form, Placement};
 use crate::game::Machine;
 use crate::lists::Lists;
@@ -17,8 +17,8 @@ use crate::syntax::Role;
 
 /// Each form tried costs a pass over the terms.
 const FORMS_TRIED: usize = 2;
-/// Phase lengths to try, in quarters of the memory. Twice the memory is best in the limit.
-const PHASE_QUARTERS: [u64; 6] = [1, 2, 4, 6, 7, 8];
+/// Segment lengths to try, in quarters of the memory. Twice the memory is best in the limit.
+const SEGMENT_QUARTERS: [u64; 6] = [1, 2, 4, 6, 7, 8];
 
 /// The loads beyond the compulsory ones.
 pub(super) fn reloads(dag: &Dag, placement: &Placement, machine: Machine, compulsory: &Compulsory) -> u64 {
@@ -84,14 +84,14 @@ impl Product {
         // Factors in one tensor may use the same elements, so each of them can have their joint share.
         let sharers = |tensor: &usize| self.tensors.iter().filter(|&other| other == tensor).count() as u128;
         let sharing: u128 = self.tensors.iter().map(sharers).product();
-        let with_phases_of = |quarters: u64| {
+        let with_segments_of = |quarters: u64| {
             let slots = machine.slots() as u64;
             let length = (slots * quarters).div_ceil(4);
             let words = u128::from((slots + length) * machine.line);
-            let per_phase = (words.saturating_pow(3).saturating_mul(sharing) / 27).isqrt().max(1);
-            (u128::from(points).div_ceil(per_phase) as u64).saturating_sub(1).saturating_mul(length)
+            let per_segment = (words.saturating_pow(3).saturating_mul(sharing) / 27).isqrt().max(1);
+            (u128::from(points).div_ceil(per_segment) as u64).saturating_sub(1).saturating_mul(length)
         };
-        PHASE_QUARTERS.into_iter().map(with_phases_of).max().unwrap_or(0)
+        SEGMENT_QUARTERS.into_iter().map(with_segments_of).max().unwrap_or(0)
     }
 
     /// The number of distinct points among the terms.

@@ -6,7 +6,7 @@
 mod compulsory;
 pub(crate) mod crowding;
 mod hong_kung;
-mod meetings;
+mod interference;
 pub(crate) mod trail_ends;
 pub(crate) mod two_slot;
 pub(crate) mod wavefront;
@@ -14,7 +14,7 @@ pub(crate) mod wavefront;
 use super::Machine;
 use crate::dag::{Dag, Placement, TensorNodes};
 use compulsory::Compulsory;
-use meetings::Meetings;
+use interference::Interference;
 
 /// A cost that no legal trace of the whole kernel, all strips included, goes below.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,7 +48,7 @@ pub(crate) fn best(dag: &Dag, machine: Machine, reached: u64, work: u64) -> Boun
         compulsory.cost_with(spills.loads + if machine.fused { 0 } else { spills.stores }),
         "wavefront",
     );
-    let Some(graph) = Meetings::of(dag, &placement, machine) else { return bound };
+    let Some(graph) = Interference::of(dag, &placement, machine) else { return bound };
     let cost_with = |extra: u64| compulsory.cost_with(extra * graph.copies);
     if graph.others == 1 && graph.is_bipartite {
         let bipartite = graph.bipartite();

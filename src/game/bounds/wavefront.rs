@@ -33,7 +33,7 @@ pub(crate) fn spills(dag: &Dag, machine: Machine, work: u64) -> Spills {
     let Some(values) = (is_affordable && room < dag.variables).then(|| Values::of(dag)) else {
         return Spills::default();
     };
-    let Spills { loads, stores } = Packing::new(&values, room).run(work);
+    let Spills { loads, stores } = PathPacking::new(&values, room).run(work);
     let lines = |elements: u64| (elements * dag.width()).div_ceil(machine.line);
     Spills { loads: lines(loads), stores: lines(stores) }
 }
@@ -90,7 +90,7 @@ impl Values {
 
 /// The paths of one pivot.
 #[derive(Default)]
-struct Bundle {
+struct DisjointPaths {
     values: Vec<u32>,
     paths: usize,
     /// Those that have only temps. No compulsory store can stand in for theirs.
@@ -108,7 +108,7 @@ struct Mark {
 }
 
 /// A greedy packing of paths.
-struct Packing<'a> {
+struct PathPacking<'a> {
     values: &'a Values,
     /// The elements that fast memory holds.
     room: usize,
@@ -118,7 +118,7 @@ struct Packing<'a> {
     steps: u64,
 }
 
-impl<'a> Packing<'a> {
+impl<'a> PathPacking<'a> {
     fn new(values: &'a Values, room: usize) -> Self {
         Self { values, room, marks: vec![Mark::default(); values.is_temp.len()], stamp: 0, steps: 0 }
     }
@@ -174,19 +174,19 @@ impl<'a> Packing<'a> {
     }
 
     /// The loads that a bundle proves, for each value that it takes.
-    fn yield_of(&self, bundle: &Bundle) -> f64 {
+    fn yield_of(&self, bundle: &DisjointPaths) -> f64 {
         bundle.paths.saturating_sub(self.room) as f64 / bundle.values.len().max(1) as f64
     }
 
-    fn release(&mut self, bundle: &Bundle) {
+    fn release(&mut self, bundle: &DisjointPaths) {
         bundle.values.iter().for_each(|&value| self.marks[value as usize].taken = false);
     }
 
     /// Takes paths between the two cones of a pivot, the shortest first, for as long as they raise the yield.
-    fn bundle(&mut self, pivot: u32, cone: usize, end: u64) -> Bundle {
+    fn bundle(&mut self, pivot: u32, cone: usize, end: u64) -> DisjointPaths {
         let ancestors = self.cone(pivot, cone, true);
         let descendants = self.cone(pivot, cone, false);
-        let (goal, mut bundle) = (self.stamp, Bundle::default());
+        let (goal, mut bundle) = (self.stamp, DisjointPaths::default());
         while ancestors.len().min(descendants.len()) > self.room && self.steps < end {
             let surplus = bundle.paths.saturating_sub(self.room);
             let longest = bundle.values.len().checked_div(surplus).unwrap_or(usize::MAX);
@@ -249,7 +249,7 @@ impl<'a> Packing<'a> {
     }
 
     /// Adds a shortest path of the last search to the bundle, if one to `end` is left.
-    fn take_path(&mut self, end: u32, bundle: &mut Bundle) {
+    fn take_path(&mut self, end: u32, bundle: &mut DisjointPaths) {
         let mut path = vec![end];
         while let Some(&value) = path.last() {
             let mark = &mut self.marks[value as usize];

@@ -7,12 +7,12 @@ use crate::dag::{Game, LineId, TermWriter};
 use crate::game::{Move, Trace};
 
 /// Puts moves into words.
-pub(crate) struct Speller<'a> {
+pub(crate) struct MoveWriter<'a> {
     trace: &'a Trace,
     terms: TermWriter<'a>,
 }
 
-impl<'a> Speller<'a> {
+impl<'a> MoveWriter<'a> {
     pub fn new(trace: &'a Trace) -> Self {
         Self { trace, terms: TermWriter::new(&trace.dag) }
     }
@@ -54,10 +54,10 @@ pub(crate) fn write(trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
     for elements in trace.layout() {
         writeln!(out, "LINE {}", elements.join(" "))?;
     }
-    let (speller, mut text) = (Speller::new(trace), String::new());
+    let (writer, mut text) = (MoveWriter::new(trace), String::new());
     for (step, lane) in trace.unrolled() {
         text.clear();
-        speller.write(step, lane, &mut text);
+        writer.write(step, lane, &mut text);
         text.push('\n');
         out.write_all(text.as_bytes())?;
     }

@@ -6,7 +6,7 @@ use petgraph::visit::EdgeRef;
 use serde_json::json;
 
 use crate::dag::NodeId;
-use crate::game::text::Speller;
+use crate::game::text::MoveWriter;
 use crate::game::{Move, Trace};
 use crate::report::{chart, escape, levels};
 
@@ -73,11 +73,11 @@ pub(super) fn draw(trace: &Trace) -> Option<String> {
     {
         return None;
     }
-    let speller = Speller::new(trace);
+    let writer = MoveWriter::new(trace);
     let mut items = String::new();
     for step in trace.moves.iter() {
         let mut text = String::new();
-        speller.write(step, 0, &mut text);
+        writer.write(step, 0, &mut text);
         let class =
             |state: Option<bool>| state.map_or("", |modified| if modified { "modified" } else { "clean" });
         let lines: Vec<_> = trace.changes(step).map(|(line, state)| (line.index(), class(state))).collect();

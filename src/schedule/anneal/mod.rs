@@ -1,6 +1,6 @@
 //! Anneals a schedule itself.
 //!
-//! Each epoch lays the order out in time ([`timeline`]), and moves its tasks about ([`shift`]) under a soft limit on
+//! Each round lays the order out in time ([`timeline`]), and moves its tasks about ([`shift`]) under a soft limit on
 //! memory ([`occupancy`]). The caller then sweeps the result, which restores the hard limit and gives the true cost.
 //!
 //! A task goes by its *position* in the old order. A *use* is one line of one task, and they count through that order.
@@ -14,10 +14,10 @@ use std::ops::Range;
 use crate::rng::Rng;
 use timeline::Timeline;
 
-/// How often each epoch goes over the visits.
+/// How often each round goes over the visits.
 const PASSES: usize = 2;
 /// The steps that laying out and sweeping count for each use.
-const EPOCH_STEPS: u64 = 4;
+const ROUND_STEPS: u64 = 4;
 /// With more slots, visits are too long to edit, and one slot more or less hardly matters.
 pub(super) const MOST_SLOTS: usize = 4096;
 
@@ -59,28 +59,28 @@ pub(super) trait Annealable {
 
 /// How freely a search moves.
 #[derive(Clone, Copy)]
-pub(super) struct Climate {
+pub(super) struct Cooling {
     /// The first and the last temperature.
     temperatures: [f32; 2],
-    /// The rent of the last slot for one moment, times the number of slots: a slot is worth less where there are many.
-    rent: f32,
+    /// The penalty of the last slot for one moment, times the number of slots: a slot is worth less where there are many.
+    penalty: f32,
 }
 
 /// From a good start, most of the gain lies along moves that cost nothing.
-pub(super) const COOL: Climate = Climate { temperatures: [0.07, 0.02], rent: 0.4 };
+pub(super) const COOL: Cooling = Cooling { temperatures: [0.07, 0.02], penalty: 0.4 };
 /// This one melts tiles, and finds more where there are none.
-pub(super) const WARM: Climate = Climate { temperatures: [0.28, 0.06], rent: 0.28 };
+pub(super) const WARM: Cooling = Cooling { temperatures: [0.28, 0.06], penalty: 0.28 };
 
 /// The steps that a search may take, and those that it has taken.
-pub(super) struct Cooling {
-    climate: Climate,
+pub(super) struct Annealer {
+    cooling: Cooling,
     work: u64,
     spent: u64,
 }
 
-impl Cooling {
-    pub fn new(climate: Climate, work: u64) -> Self {
-        Self { climate, work, spent: 0 }
+impl Annealer {
+    pub fn new(cooling: Cooling, work: u64) -> Self {
+        Self { cooling, work, spent: 0 }
     }
 
     /// The share of the steps that are taken, while some are left.
@@ -88,13 +88,13 @@ impl Cooling {
         (self.spent < self.work).then(|| self.spent as f32 / self.work as f32)
     }
 
-    /// One epoch. It gives the positions in their new order.
-    pub fn epoch(&mut self, order: &impl Annealable, slots: usize, rng: &mut Rng) -> Vec<u32> {
-        let Climate { temperatures: [first, last], rent } = self.climate;
+    /// One round. It gives the positions in their new order.
+    pub fn round(&mut self, order: &impl Annealable, slots: usize, rng: &mut Rng) -> Vec<u32> {
+        let Cooling { temperatures: [first, last], penalty } = self.cooling;
         let temperature = first + (last - first) * self.share().unwrap_or(1.0);
-        let mut timeline = Timeline::new(order, slots, rent / slots as f32);
-        (0..PASSES).for_each(|_| shift::shake(&mut timeline, temperature, self.work - self.spent, rng));
-        self.spent += timeline.steps() + EPOCH_STEPS * timeline.ids().len() as u64;
+        let mut timeline = Timeline::new(order, slots, penalty / slots as f32);
+        (0..PASSES).for_each(|_| shift::pass(&mut timeline, temperature, self.work - self.spent, rng));
+        self.spent += timeline.steps() + ROUND_STEPS * timeline.ids().len() as u64;
         timeline.positions()
     }
 }

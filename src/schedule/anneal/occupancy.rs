@@ -1,4 +1,4 @@
-//! How many lines are resident at each moment, and the rent that they pay for it.
+//! How many lines are resident at each moment, and the penalty that they pay for it.
 
 use std::ops::Range;
 
@@ -7,20 +7,20 @@ const CHUNK: usize = 32;
 /// Touching this many moments takes about as long as moving one use.
 const MOMENTS_IN_A_STEP: u64 = 256;
 
-/// A soft limit on fast memory. The last line that fits pays `rent` for each moment, one more pays twice that,
+/// A soft limit on fast memory. The last line that fits pays `penalty` for each moment, one more pays twice that,
 /// and so on. A hard limit would jam the search, since a good schedule is full nearly all the time.
 pub(super) struct Occupancy {
     residents: Vec<u16>,
     /// How many lines stay for nothing.
-    rent_free: u16,
-    rent: f32,
+    free_lines: u16,
+    penalty: f32,
     /// How many moments have been read or written.
     touched: u64,
 }
 
 impl Occupancy {
-    pub fn new(residents: Vec<u16>, slots: u16, rent: f32) -> Self {
-        Self { residents, rent_free: slots - 1, rent, touched: 0 }
+    pub fn new(residents: Vec<u16>, slots: u16, penalty: f32) -> Self {
+        Self { residents, free_lines: slots - 1, penalty, touched: 0 }
     }
 
     pub fn moments(&self) -> u32 {
@@ -32,15 +32,15 @@ impl Occupancy {
     }
 
     pub fn is_full(&self, moment: u32) -> bool {
-        self.residents[moment as usize] > self.rent_free
+        self.residents[moment as usize] > self.free_lines
     }
 
     /// What one more line would pay for `span`. Once that exceeds `most`, some amount above `most`.
-    pub fn quote(&mut self, span: Range<u32>, most: f32) -> f32 {
+    pub fn penalty_for(&mut self, span: Range<u32>, most: f32) -> f32 {
         let mut total = 0.0;
         for chunk in self.residents[span.start as usize..span.end as usize].chunks(CHUNK) {
-            let crowd = |sum: u16, &count: &u16| sum.wrapping_add(count.saturating_sub(self.rent_free - 1));
-            total += self.rent * f32::from(chunk.iter().fold(0, crowd));
+            let excess = |sum: u16, &count: &u16| sum.wrapping_add(count.saturating_sub(self.free_lines - 1));
+            total += self.penalty * f32::from(chunk.iter().fold(0, excess));
             self.touched += chunk.len() as u64;
             if total > most {
                 break;

@@ -10,13 +10,13 @@ use crate::rng::Rng;
 /// The most tasks that move together.
 const LARGEST_GROUP: usize = 16;
 /// The farthest that the new moment is sought along a list, as a power of two.
-const FARTHEST_PILOT: u32 = 4;
+const FARTHEST_ANCHOR: u32 = 4;
 /// How many moments are searched for one with a free slot.
 const HOLE_SEARCH: usize = 4;
 
 /// Tries a move at each end of each visit. A move that raises the energy by `temperature` passes half the time.
 /// Stops early once the timeline has taken `work` steps.
-pub(super) fn shake(timeline: &mut Timeline<impl Annealable>, temperature: f32, work: u64, rng: &mut Rng) {
+pub(super) fn pass(timeline: &mut Timeline<impl Annealable>, temperature: f32, work: u64, rng: &mut Rng) {
     let (mut group, mut dragged) = (Vec::with_capacity(LARGEST_GROUP), Vec::new());
     for id in timeline.ids() {
         let forward = match [true, false].map(|forward| timeline.continues(id, forward)) {
@@ -61,16 +61,16 @@ fn gather(
 fn destination(timeline: &Timeline<impl Annealable>, group: &[UseId], rng: &mut Rng) -> Option<u32> {
     let choices = rng.bits();
     let [own_line, forward, later, exact] = [0, 1, 2, 3].map(|bit| choices >> bit & 1 == 1);
-    let mut pilot = group[rng.below(group.len())];
+    let mut anchor = group[rng.below(group.len())];
     if !own_line {
-        let choice = (choices >> 32) as usize % timeline.siblings(pilot).count().max(1);
-        pilot = timeline.siblings(pilot).nth(choice).unwrap_or(pilot);
+        let choice = (choices >> 32) as usize % timeline.siblings(anchor).count().max(1);
+        anchor = timeline.siblings(anchor).nth(choice).unwrap_or(anchor);
     }
-    let reach = 1 << (choices >> 8).trailing_zeros().min(FARTHEST_PILOT);
+    let reach = 1 << (choices >> 8).trailing_zeros().min(FARTHEST_ANCHOR);
     for _ in 0..=rng.below(reach + 1) {
-        pilot = timeline.neighbour(pilot, forward).unwrap_or(pilot);
+        anchor = timeline.neighbour(anchor, forward).unwrap_or(anchor);
     }
-    let (mut moment, step) = (timeline.get(pilot).moment, if later { 1 } else { -1 });
+    let (mut moment, step) = (timeline.get(anchor).moment, if later { 1 } else { -1 });
     if moment == timeline.get(group[0]).moment {
         moment = moment.wrapping_add_signed(step * (1 + rng.below(HOLE_SEARCH) as i32));
     } else if own_line && exact {

@@ -1,8 +1,8 @@
 //! A schedule that can be edited one task at a time.
 //!
 //! Each task runs at a *moment*, and several may share one. Each line has a list of its *uses* in order of time.
-//! Between two uses it is either kept, and pays rent, or leaves and is paid for again. A run of uses with the line
-//! kept between them is a *visit*. The energy is the price of all visits plus all rent.
+//! Between two uses it is either kept, and pays penalty, or leaves and is paid for again. A run of uses with the line
+//! kept between them is a *visit*. The energy is the price of all visits plus all penalty.
 
 use std::ops::Range;
 
@@ -50,7 +50,7 @@ pub(super) struct Timeline<'a, O> {
 impl<'a, O: Annealable> Timeline<'a, O> {
     /// Lays out an order. An empty moment lies between each departure and the next load, so that a line can be
     /// streamed anywhere.
-    pub fn new(order: &'a O, slots: usize, rent: f32) -> Self {
+    pub fn new(order: &'a O, slots: usize, penalty: f32) -> Self {
         let (real, lines) =
             (order.len().checked_sub(1).map_or(0, |last| order.uses(last).end), order.line_count());
         let (mut uses, mut visits) = (vec![Use::default(); real as usize + 2 * lines], vec![0; lines]);
@@ -66,7 +66,7 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         }
         (0..lines).for_each(|line| append(line, real + 2 * line as u32 + 1, false));
         uses[real as usize..].iter_mut().skip(1).step_by(2).for_each(|last| last.moment = u32::MAX);
-        let occupancy = Occupancy::new(set_moments(&mut uses, order), slots as u16, rent);
+        let occupancy = Occupancy::new(set_moments(&mut uses, order), slots as u16, penalty);
         let first_moments =
             (0..order.len()).map(|position| uses[order.uses(position).start as usize].moment).collect();
         Self { order, uses, real, first_moments, visits, occupancy, journal: Vec::new(), edits: 0 }
@@ -141,7 +141,7 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         }
         self.occupancy.leave(span.clone());
         self.journal.push(Undo::Enter(span.clone()));
-        price + self.occupancy.quote(span, f32::INFINITY)
+        price + self.occupancy.penalty_for(span, f32::INFINITY)
     }
 
     /// Puts a use back at `moment` in the cheapest way, and returns the energy that this takes. Its place is sought
@@ -226,15 +226,15 @@ impl<'a, O: Annealable> Timeline<'a, O> {
             return (0.0, [true, before.kept]);
         }
         let mut others = self.visits_of(id);
-        let mut energy = self.order.price(id, others) + self.occupancy.quote(moment..moment + 1, most);
+        let mut energy = self.order.price(id, others) + self.occupancy.penalty_for(moment..moment + 1, most);
         let gaps =
             [(previous, before.moment + 1..moment), (before.next, moment + 1..self.get(before.next).moment)];
         let joins = gaps.map(|(other, gap)| {
             let price = self.order.price(id, others);
-            let rent = if other < self.real { self.occupancy.quote(gap, price) } else { price };
-            energy -= (price - rent).max(0.0);
-            others = others.saturating_sub(u32::from(rent < price));
-            rent < price
+            let penalty = if other < self.real { self.occupancy.penalty_for(gap, price) } else { price };
+            energy -= (price - penalty).max(0.0);
+            others = others.saturating_sub(u32::from(penalty < price));
+            penalty < price
         });
         (energy, joins)
     }

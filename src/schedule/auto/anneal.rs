@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::board::{Board, Scored, Workload};
+use super::instance::{Instance, Scored, Workload};
 use super::sweep::Sweeper;
 use crate::lists::Lists;
 use crate::rng::Rng;
-use crate::schedule::anneal::{Annealable, COOL, Climate, Cooling, MOST_SLOTS, UseId, WARM};
+use crate::schedule::anneal::{Annealable, Annealer, COOL, Cooling, MOST_SLOTS, UseId, WARM};
 use crate::schedule::evict;
 use crate::schedule::options::Progress;
 use crate::schedule::race::Race;
@@ -17,54 +17,54 @@ use crate::syntax::Role;
 const STEPS_PER_USE: [[u64; 3]; 2] = [[0, 150, 3_000], [0, 800, 10_000]];
 /// For each effort, the most steps in all.
 const STEPS: [u64; 3] = [0, 40_000_000, 500_000_000];
-/// With fewer steps than this for each use, the few epochs would not pay.
+/// With fewer steps than this for each use, the few rounds would not pay.
 const LEAST_STEPS_PER_USE: u64 = 60;
 /// Below this many uses there is little to find, and the steps for each fall with their number.
 const TINY: u64 = 300;
 /// After this share of its steps, a search gives up if it has gained nothing and has strayed by this factor.
 const PATIENCE: f32 = 0.2;
-const ASTRAY: f32 = 1.05;
-/// Between two phases of which one has more tasks than this, the border stays where it is for an epoch.
-const LARGEST_PHASE: usize = 32;
+const DIVERGENCE: f32 = 1.05;
+/// Between two epochs of which one has more tasks than this, the border stays where it is for an round.
+const LARGEST_EPOCH: usize = 32;
 /// In a sweep, a line that is only read counts as this many times as far away.
 const BIAS: usize = 2;
 
 /// The steps that a search gets.
-pub(super) fn steps(board: Board) -> u64 {
-    let (uses, effort) = (board.work.uses() as u64, board.effort as usize);
-    let per_use = STEPS_PER_USE[usize::from(board.work.dag.is_plain())][effort] * uses.min(TINY) / TINY;
+pub(super) fn steps(game: Instance) -> u64 {
+    let (uses, effort) = (game.work.uses() as u64, game.effort as usize);
+    let per_use = STEPS_PER_USE[usize::from(game.work.dag.is_plain())][effort] * uses.min(TINY) / TINY;
     let steps = (per_use * uses).min(STEPS[effort]);
-    if steps < LEAST_STEPS_PER_USE * uses || !(2..=MOST_SLOTS).contains(&board.slots) { 0 } else { steps }
+    if steps < LEAST_STEPS_PER_USE * uses || !(2..=MOST_SLOTS).contains(&game.slots) { 0 } else { steps }
 }
 
 /// The best order that a cool and a warm search find from `start`.
-pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Scored {
+pub(super) fn improve(game: Instance, start: Scored, progress: &Progress) -> Scored {
     let silent = &Progress::default();
-    let race = Race { at_once: 2, enough: board.enough(), progress: silent };
-    let search = |&(climate, progress): &(Climate, &Progress)| Some(anneal(board, climate, &start, progress));
+    let race = Race { at_once: 2, enough: game.enough(), progress: silent };
+    let search = |&(cooling, progress): &(Cooling, &Progress)| Some(anneal(game, cooling, &start, progress));
     race.best(&[(COOL, progress), (WARM, silent)], search, |found| found.cost).unwrap_or(start)
 }
 
-fn anneal(board: Board, climate: Climate, start: &Scored, progress: &Progress) -> Scored {
-    let (mut cooling, mut sweeper) = (Cooling::new(climate, steps(board)), Sweeper::new(board));
+fn anneal(game: Instance, cooling: Cooling, start: &Scored, progress: &Progress) -> Scored {
+    let (mut annealer, mut sweeper) = (Annealer::new(cooling, steps(game)), Sweeper::new(game));
     let (mut order, mut best, mut rng) = (start.order.clone(), start.clone(), Rng::new(0));
     for is_even in [true, false].into_iter().cycle() {
-        let (cost, arrives) = evict::arrivals(&board.work.tasks, &order, board.slots);
+        let (cost, arrives) = evict::arrivals(&game.work.tasks, &order, game.slots);
         if cost < best.cost {
             best = Scored { cost, order: order.clone() };
         }
-        let has_hope = best.cost < start.cost || (cost as f32) < ASTRAY * start.cost as f32;
-        let is_worthwhile = |&share: &f32| best.cost > board.enough() && (share < PATIENCE || has_hope);
-        let Some(share) = cooling.share().filter(is_worthwhile) else { break };
+        let has_hope = best.cost < start.cost || (cost as f32) < DIVERGENCE * start.cost as f32;
+        let is_worthwhile = |&share: &f32| best.cost > game.enough() && (share < PATIENCE || has_hope);
+        let Some(share) = annealer.share().filter(is_worthwhile) else { break };
         progress.report(share.into());
         let positions =
-            cooling.epoch(&PlayedTasks::new(board.work, &order, arrives, is_even), board.slots, &mut rng);
+            annealer.round(&TaskSchedule::new(game.work, &order, arrives, is_even), game.slots, &mut rng);
         order = sweeper.sweep(positions.into_iter().map(|at| order[at as usize]).collect(), is_even, BIAS);
     }
     best
 }
 
-struct PlayedTasks<'a> {
+struct TaskSchedule<'a> {
     work: &'a Workload<'a>,
     order: &'a [u32],
     /// By position.
@@ -72,11 +72,11 @@ struct PlayedTasks<'a> {
     arrives: Vec<bool>,
     position_of_use: Vec<u32>,
     position_of_task: Vec<u32>,
-    /// For each phase that is large or has a large one after it, the position of a task at the border between them.
+    /// For each epoch that is large or has a large one after it, the position of a task at the border between them.
     borders: Vec<Option<u32>>,
 }
 
-impl<'a> PlayedTasks<'a> {
+impl<'a> TaskSchedule<'a> {
     /// The borders are as `early` as they can be, or else as late.
     fn new(work: &'a Workload, order: &'a [u32], arrives: Vec<bool>, early: bool) -> Self {
         let (lines, position_of_use) = work.by_position(order);
@@ -85,25 +85,25 @@ impl<'a> PlayedTasks<'a> {
             let position = |&task: &u32| position_of_task[task as usize];
             let end =
                 || if early { before.iter().map(position).max() } else { after.iter().map(position).min() };
-            (before.len().max(after.len()) > LARGEST_PHASE).then(end).flatten()
+            (before.len().max(after.len()) > LARGEST_EPOCH).then(end).flatten()
         };
-        let phases = work.tasks.precedence.iter().flat_map(|precedence| precedence.terms_of.iter());
-        let borders = phases.clone().zip(phases.skip(1)).map(border).collect();
+        let epochs = work.tasks.precedence.iter().flat_map(|precedence| precedence.terms_of.iter());
+        let borders = epochs.clone().zip(epochs.skip(1)).map(border).collect();
         Self { work, order, lines, arrives, position_of_use, position_of_task, borders }
     }
 
-    /// The earlier phase of each two whose border lies next to a task, on its `later` side or the other.
+    /// The earlier epoch of each two whose border lies next to a task, on its `later` side or the other.
     fn borders_at(&self, position: usize, later: bool) -> impl Iterator<Item = usize> {
         let task = self.order[position];
         self.work.tasks.precedence.into_iter().flat_map(move |precedence| {
-            let phases = precedence.phases_of[task as usize].iter().map(|&phase| phase as usize);
-            let following = phases.map(move |phase| phase + usize::from(later));
-            following.filter(|&phase| precedence.follows.get(phase) == Some(&true)).map(|phase| phase - 1)
+            let epochs = precedence.epochs_of[task as usize].iter().map(|&epoch| epoch as usize);
+            let following = epochs.map(move |epoch| epoch + usize::from(later));
+            following.filter(|&epoch| precedence.follows.get(epoch) == Some(&true)).map(|epoch| epoch - 1)
         })
     }
 }
 
-impl Annealable for PlayedTasks<'_> {
+impl Annealable for TaskSchedule<'_> {
     const COUNTS_VISITS: bool = true;
 
     fn len(&self) -> usize {
@@ -138,15 +138,15 @@ impl Annealable for PlayedTasks<'_> {
     }
 
     fn neighbours(&self, position: usize, later: bool) -> impl Iterator<Item = usize> {
-        let open = self.borders_at(position, later).filter(|&phase| self.borders[phase].is_none());
+        let open = self.borders_at(position, later).filter(|&epoch| self.borders[epoch].is_none());
         let tasks = open
-            .filter_map(move |phase| Some(&self.work.tasks.precedence?.terms_of[phase + usize::from(later)]));
+            .filter_map(move |epoch| Some(&self.work.tasks.precedence?.terms_of[epoch + usize::from(later)]));
         tasks.flatten().map(|&task| self.position_of_task[task as usize] as usize)
     }
 
     fn limit(&self, position: usize, later: bool) -> Option<usize> {
         let borders =
-            self.borders_at(position, later).filter_map(|phase| Some(self.borders[phase]? as usize));
+            self.borders_at(position, later).filter_map(|epoch| Some(self.borders[epoch]? as usize));
         if later { borders.min() } else { borders.max() }
     }
 }

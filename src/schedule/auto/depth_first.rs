@@ -1,20 +1,20 @@
 //! The order of a recursive evaluation: each operand is made when it is wanted, and used as soon as it is made.
 
-use super::board::Workload;
+use super::instance::Workload;
 
 /// Goes for the tasks that nothing waits for, in source order.
 pub(super) fn order(work: &Workload) -> Vec<u32> {
     let Some(precedence) = work.tasks.precedence else { return work.plain_order() };
     let (mut order, mut done) = (Vec::with_capacity(work.len()), vec![false; work.len()]);
-    // For each phase, how many of its tasks have been gone for.
+    // For each epoch, how many of its tasks have been gone for.
     let mut begun = vec![0u32; precedence.follows.len()];
     let mut goals = work.plain_order();
     goals.retain(|&task| precedence.holding(task).next().is_none());
     goals.reverse();
     while let Some(&task) = goals.last() {
-        let needed = precedence.awaited(task).find_map(|phase| {
-            let begun = &mut begun[phase as usize];
-            precedence.terms_of[phase as usize].get(*begun as usize).inspect(|_| *begun += 1)
+        let needed = precedence.awaited(task).find_map(|epoch| {
+            let begun = &mut begun[epoch as usize];
+            precedence.terms_of[epoch as usize].get(*begun as usize).inspect(|_| *begun += 1)
         });
         if let Some(&needed) = needed {
             goals.push(needed);

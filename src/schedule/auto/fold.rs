@@ -4,7 +4,7 @@
 //! and a chain of partial results is one line that is updated. Without them, and without the inputs that are read
 //! once, it is a problem that the other searches know: `c += a * b` on tasks of three lines, or a single level.
 
-use super::board::{Board, Workload};
+use super::instance::{Instance, Workload};
 use super::legal;
 use crate::dag::{Precedence, Tasks};
 use crate::lists::Lists;
@@ -60,14 +60,14 @@ impl Folded {
     }
 
     /// A legal order of the workload, from the order that `search` finds for the folded one.
-    pub fn order(&self, board: Board, search: impl FnOnce(Board) -> Vec<u32>) -> Vec<u32> {
-        let whole = board.work;
+    pub fn order(&self, game: Instance, search: impl FnOnce(Instance) -> Vec<u32>) -> Vec<u32> {
+        let whole = game.work;
         let mut tasks = Tasks::unordered(whole.tasks.roles.clone(), self.lines.clone());
         tasks.precedence = self.precedence.as_ref();
         let root = |task: usize| self.members[task].last().map_or(0, |&root| root as usize);
         let work = Workload::new(whole.dag, whole.line_size, tasks, |task| whole.leaders[root(task.index())]);
         // What is folded away passes through one slot.
-        let order = search(Board { work: &work, slots: (board.slots - 1).max(work.widest), ..board });
+        let order = search(Instance { work: &work, slots: (game.slots - 1).max(work.widest), ..game });
         let guide = work.terms(&order).flat_map(|task| &self.members[task.index()]);
         legal::complete(whole, guide.copied().collect())
     }

@@ -2,7 +2,7 @@
 //!
 //! A resident pulls through its ready tasks, each of which is worth more the fewer lines it lacks.
 
-use super::board::{Board, Workload};
+use super::instance::{Instance, Workload};
 use crate::dag::Readiness;
 use crate::lists::Lists;
 use crate::schedule::front::{self, Front};
@@ -35,11 +35,11 @@ pub(super) const WEIGHTS: [TaskWeights; 3] = [
 ];
 
 /// A legal order, or `None` if finding it takes too long.
-pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
-    let mut search = TaskFrontier::new(board, weights);
-    let uses = board.work.uses();
+pub(super) fn order(game: Instance, weights: TaskWeights) -> Option<Vec<u32>> {
+    let mut search = TaskFrontier::new(game, weights);
+    let uses = game.work.uses();
     let mut oldest = 0;
-    while search.order.len() < board.work.len() {
+    while search.order.len() < game.work.len() {
         while search.tasks[oldest].done {
             oldest += 1;
         }
@@ -47,8 +47,8 @@ pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
             search.best_candidate().and_then(|line| search.nearest_task(line)).unwrap_or(oldest as u32);
         search.allow(task);
         // Gives up early if the pace so far will not do.
-        let earned = uses / 16 + search.order.len() * board.work.widest;
-        if search.looks > LOOKS_PER_USE[board.effort as usize] * earned {
+        let earned = uses / 16 + search.order.len() * game.work.widest;
+        if search.looks > LOOKS_PER_USE[game.effort as usize] * earned {
             return None;
         }
     }
@@ -56,7 +56,7 @@ pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
 }
 
 #[derive(Clone, Copy, Default)]
-struct LineWorth {
+struct LineScore {
     /// Its pending tasks, ready or not.
     left: u32,
     /// The length of the part of its list that holds the ready ones.
@@ -67,11 +67,11 @@ struct LineWorth {
     /// The worth of its ready tasks.
     worth: f32,
     resident: bool,
-    dear: bool,
+    dirty: bool,
 }
 
 #[derive(Clone, Copy, Default)]
-struct TaskWorth {
+struct TaskScore {
     /// What it adds to each of its lines.
     worth: f32,
     hit: bool,
@@ -83,8 +83,8 @@ struct TaskFrontier<'a> {
     weights: TaskWeights,
     /// For each line, room for all its tasks.
     ready: Lists,
-    lines: Vec<LineWorth>,
-    tasks: Vec<TaskWorth>,
+    lines: Vec<LineScore>,
+    tasks: Vec<TaskScore>,
     readiness: Option<Readiness<'a>>,
     front: Front,
     looks: usize,
@@ -94,7 +94,7 @@ struct TaskFrontier<'a> {
 }
 
 impl<'a> TaskFrontier<'a> {
-    fn new(Board { work, slots, .. }: Board<'a>, weights: TaskWeights) -> Self {
+    fn new(Instance { work, slots, .. }: Instance<'a>, weights: TaskWeights) -> Self {
         let mut search = Self {
             work,
             weights,
@@ -102,9 +102,9 @@ impl<'a> TaskFrontier<'a> {
             lines: work
                 .usage
                 .iter()
-                .map(|&(left, dear)| LineWorth { left, dear, ..LineWorth::default() })
+                .map(|&(left, dirty)| LineScore { left, dirty, ..LineScore::default() })
                 .collect(),
-            tasks: vec![TaskWorth::default(); work.len()],
+            tasks: vec![TaskScore::default(); work.len()],
             readiness: work.tasks.precedence.map(Readiness::new),
             front: Front::new(work.line_count(), slots),
             looks: 0,
@@ -129,7 +129,7 @@ impl<'a> TaskFrontier<'a> {
 
     fn best_candidate(&mut self) -> Option<usize> {
         self.front.best(false, |line| {
-            let LineWorth { left, hits, touched, worth, resident, .. } = self.lines[line];
+            let LineScore { left, hits, touched, worth, resident, .. } = self.lines[line];
             let score = front::score(worth.max(0.0), left - hits, self.weights.open);
             (touched > 0 && !resident).then_some(f32::from_bits(score.to_bits() & !NOISE))
         })
@@ -169,7 +169,7 @@ impl<'a> TaskFrontier<'a> {
     }
 
     fn run(&mut self, task: u32) {
-        self.credit(task, TaskWorth { done: true, ..TaskWorth::default() });
+        self.credit(task, TaskScore { done: true, ..TaskScore::default() });
         self.order.push(task);
         let mut released = Vec::new();
         if let Some(readiness) = &mut self.readiness {
@@ -183,7 +183,7 @@ impl<'a> TaskFrontier<'a> {
                 self.front.release(line as usize);
                 continue;
             }
-            self.front.mark_used(line as usize, if state.dear { PATIENCE } else { 0.0 });
+            self.front.mark_used(line as usize, if state.dirty { PATIENCE } else { 0.0 });
             if state.left <= NEARLY_DONE {
                 self.review_all(line);
             }
@@ -219,16 +219,16 @@ impl<'a> TaskFrontier<'a> {
         });
         match lines.len() - count {
             0 => self.runnable.push(task),
-            1 => self.credit(task, TaskWorth { worth: pull, hit: true, done: false }),
+            1 => self.credit(task, TaskScore { worth: pull, hit: true, done: false }),
             absent => {
                 let worth = pull * self.weights.partial / (absent - 1) as f32;
-                self.credit(task, TaskWorth { worth, hit: false, done: false });
+                self.credit(task, TaskScore { worth, hit: false, done: false });
             }
         }
     }
 
     /// Changes what a task adds to its lines.
-    fn credit(&mut self, task: u32, new: TaskWorth) {
+    fn credit(&mut self, task: u32, new: TaskScore) {
         let old = std::mem::replace(&mut self.tasks[task as usize], new);
         for &line in self.work.lines(task) {
             let state = &mut self.lines[line as usize];

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::board::Workload;
+use super::instance::Workload;
 use crate::dag::{Dag, TermId};
 
 /// Tiles of more indices than this are too small to matter.
@@ -28,7 +28,7 @@ impl FormSubscript {
 }
 
 /// Tasks as points of an index space: the target's subscripts, and then the reduced ones.
-pub(super) struct Points {
+pub(super) struct IterationSpace {
     pub tasks: Vec<u32>,
     /// For each index, its value in each task.
     pub values: Vec<Vec<u32>>,
@@ -36,7 +36,7 @@ pub(super) struct Points {
     pub grains: Vec<u32>,
 }
 
-impl Points {
+impl IterationSpace {
     pub fn new(work: &Workload, tasks: Vec<u32>) -> Self {
         let dag = work.dag;
         let form_of = |task: u32| dag.terms.forms[work.leaders[task as usize].index()] as usize;

@@ -4,7 +4,7 @@
 //! new lines get an order of their own. The best first order usually comes from a *loose* game, in which each
 //! movable element is a line to itself.
 
-use super::board::{Board, Scored};
+use super::instance::{Instance, Scored};
 use super::part::{Lifetime, lifetimes};
 use super::streams::{Proposal, Streams};
 use super::{portfolio, sweep};
@@ -55,7 +55,7 @@ pub(super) fn search<'a>(streams: &Streams<'a>, progress: &Progress) -> Proposal
             None => Some(search.scored(search.plain(&progress))),
         };
         best = best.into_iter().chain(found).min_by_key(|&(cost, _)| cost);
-        if best.as_ref().is_some_and(|(cost, proposal)| *cost <= streams.board(&proposal.work).enough()) {
+        if best.as_ref().is_some_and(|(cost, proposal)| *cost <= streams.game(&proposal.work).enough()) {
             break;
         }
     }
@@ -72,11 +72,11 @@ impl<'a> LayoutSearch<'_, 'a> {
     fn plain(&self, progress: &Progress) -> Proposal<'a> {
         let placement = self.streams.problem.plain.clone();
         let work = self.streams.workload(&placement);
-        Proposal { order: portfolio::order(self.streams.board(&work), progress), placement, work }
+        Proposal { order: portfolio::order(self.streams.game(&work), progress), placement, work }
     }
 
     fn scored(&self, proposal: Proposal<'a>) -> (u64, Proposal<'a>) {
-        let Scored { cost, order } = self.streams.board(&proposal.work).score(proposal.order);
+        let Scored { cost, order } = self.streams.game(&proposal.work).score(proposal.order);
         (cost, Proposal { order, ..proposal })
     }
 
@@ -88,11 +88,11 @@ impl<'a> LayoutSearch<'_, 'a> {
         if work.widest > self.streams.slots {
             return None;
         }
-        let board = self.streams.board(&work);
-        let kept = board.score(sweep::once(board, &work.order_like(&terms)));
-        let mut best = sweep::improve(board, kept, &Progress::default());
-        if best.cost > board.enough() && (board.effort > Effort::Fast || work.len() < terms.len() / 2) {
-            best.improve(board.score(portfolio::order(board, &progress.part(0.5, 1.0))));
+        let game = self.streams.game(&work);
+        let kept = game.score(sweep::once(game, &work.order_like(&terms)));
+        let mut best = sweep::improve(game, kept, &Progress::default());
+        if best.cost > game.enough() && (game.effort > Effort::Fast || work.len() < terms.len() / 2) {
+            best.improve(game.score(portfolio::order(game, &progress.part(0.5, 1.0))));
         }
         Some((best.cost, Proposal { placement, work, order: best.order }))
     }
@@ -109,8 +109,8 @@ impl<'a> LayoutSearch<'_, 'a> {
         };
         let work = self.streams.workload(&loose);
         let slots = (self.streams.slots as f64 * share * lines(&loose) / lines(plain)) as usize;
-        let board = Board { slots: slots.max(work.widest), ..self.streams.board(&work) };
-        work.terms(&portfolio::order(board, progress)).collect()
+        let game = Instance { slots: slots.max(work.widest), ..self.streams.game(&work) };
+        work.terms(&portfolio::order(game, progress)).collect()
     }
 
     /// Puts in one line the elements that `terms` first use, and last use, at about the same times. Unused ones

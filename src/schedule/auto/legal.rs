@@ -3,7 +3,7 @@
 //! Each task gets a time, and tasks of equal time run in source order. A task that the guide leaves out runs just
 //! before the first that needs it, or else just after the last that it needs. That is how statements fuse.
 
-use super::board::Workload;
+use super::instance::Workload;
 use crate::dag::Precedence;
 use crate::lists::Lists;
 
@@ -53,26 +53,26 @@ fn by_time(times: &[u32], end: usize) -> Lists {
 
 /// Makes no task later than one that needs it.
 fn pull(precedence: &Precedence, times: &mut [u32]) {
-    // For each phase, the earliest time of the phase after it.
+    // For each epoch, the earliest time of the epoch after it.
     let mut deadlines = vec![UNSET; precedence.follows.len()];
     for (task, time) in times.iter_mut().enumerate().rev() {
-        let phases = &precedence.phases_of[task];
-        *time = phases.iter().fold(*time, |time, &phase| time.min(deadlines[phase as usize]));
-        for phase in precedence.awaited(task as u32) {
-            deadlines[phase as usize] = deadlines[phase as usize].min(*time);
+        let epochs = &precedence.epochs_of[task];
+        *time = epochs.iter().fold(*time, |time, &epoch| time.min(deadlines[epoch as usize]));
+        for epoch in precedence.awaited(task as u32) {
+            deadlines[epoch as usize] = deadlines[epoch as usize].min(*time);
         }
     }
 }
 
 /// Makes no task earlier than one that it needs and that has a time.
 fn delay(precedence: &Precedence, times: &mut [u32]) {
-    // For each phase, one more than the latest time of the phase before it. `UNSET` wraps to zero.
+    // For each epoch, one more than the latest time of the epoch before it. `UNSET` wraps to zero.
     let mut releases = vec![0; precedence.follows.len() + 1];
-    for (phases, time) in precedence.phases_of.iter().zip(times) {
-        let following = phases.iter().filter(|&&phase| precedence.follows[phase as usize]);
-        let release = following.fold(time.wrapping_add(1), |time, &phase| time.max(releases[phase as usize]));
-        for &phase in phases {
-            releases[phase as usize + 1] = releases[phase as usize + 1].max(release);
+    for (epochs, time) in precedence.epochs_of.iter().zip(times) {
+        let following = epochs.iter().filter(|&&epoch| precedence.follows[epoch as usize]);
+        let release = following.fold(time.wrapping_add(1), |time, &epoch| time.max(releases[epoch as usize]));
+        for &epoch in epochs {
+            releases[epoch as usize + 1] = releases[epoch as usize + 1].max(release);
         }
         *time = release.wrapping_sub(1);
     }

@@ -5,11 +5,11 @@
 //! and only the last eviction pass fuses, so EXCHANGE can never make the result dearer.
 
 mod anneal;
-mod board;
 mod depth_first;
 mod fold;
 mod frontier;
 mod indices;
+mod instance;
 mod layout;
 mod legal;
 mod panels;
@@ -40,13 +40,13 @@ pub(super) fn search(problem: &Problem) -> Solution {
         } else {
             cost
         };
-        (cost, unfused == board::compulsory(&tasks) && !layout::may_save_lines(problem))
+        (cost, unfused == instance::compulsory(&tasks) && !layout::may_save_lines(problem))
     };
     let found = (!nothing_to_gain).then(|| {
         let streams = Streams::of(problem);
         let progress = &problem.options.progress;
         let Proposal { placement, work, order } = layout::search(&streams, &progress.part(0.0, SEARCH_DONE));
-        let order = portfolio::polish(streams.board(&work), order, &progress.part(SEARCH_DONE, 1.0));
+        let order = portfolio::polish(streams.game(&work), order, &progress.part(SEARCH_DONE, 1.0));
         streams.solve(Proposal { placement, work, order })
     });
     problem.options.progress.report(1.0);

@@ -5,12 +5,12 @@
 //! column by turns, and ends as a square. Then it takes one whose operands earlier panels had, so that the squares
 //! line up. A target that reads other targets, as in a triangular solve, joins only after them.
 
-use super::board::{Board, Workload};
+use super::instance::{Instance, Workload};
 use super::legal;
-use super::part::Route;
+use super::part::Slicer;
 use super::walk::{self, Start};
 use crate::lists::Lists;
-use crate::schedule::ranking::Ranking;
+use crate::schedule::ranking::LazyHeap;
 
 /// The share of operands in common is rounded to this many levels.
 const LEVELS: usize = 64;
@@ -19,29 +19,29 @@ const LEVELS: usize = 64;
 const LOOKS_PER_OPERAND: [usize; 3] = [16, 64, 256];
 
 /// The panel sizes worth trying, the most promising first. They differ in the room that they leave for the stream.
-pub(super) fn sizes(board: Board) -> Vec<usize> {
-    let full = board.slots + 1 - board.work.widest;
+pub(super) fn sizes(game: Instance) -> Vec<usize> {
+    let full = game.slots + 1 - game.work.widest;
     // Where two operands stream, as in an outer product, one of them stays for a row of the panel.
-    let row = if board.work.widest > 2 { full.isqrt() - 1 } else { 0 };
+    let row = if game.work.widest > 2 { full.isqrt() - 1 } else { 0 };
     let mut sizes = vec![full - row, (3 * full).div_ceil(4), full.div_ceil(2), full.div_ceil(4)];
     sizes.dedup();
     sizes
 }
 
 /// All tasks, panel by panel.
-pub(super) fn order(board: Board, size: usize) -> Vec<u32> {
-    let work = board.work;
+pub(super) fn order(game: Instance, size: usize) -> Vec<u32> {
+    let work = game.work;
     let tasks_of = work.tasks.by_target();
-    let panels = Growth::new(work, &tasks_of, LOOKS_PER_OPERAND[board.effort as usize]).run(size);
+    let panels = Growth::new(work, &tasks_of, LOOKS_PER_OPERAND[game.effort as usize]).run(size);
     let mut times = vec![0; work.len()];
     for (panel, time) in panels.iter().zip(0..) {
         let tasks = panel.iter().flat_map(|&target| &tasks_of[target as usize]);
         tasks.for_each(|&task| times[task as usize] = time);
     }
     let groups = legal::delayed(work, times, panels.len());
-    let mut route = Route::new(&work.tasks, work.tasks.precedence, groups.items().to_vec());
+    let mut slicer = Slicer::new(&work.tasks, work.tasks.precedence, groups.items().to_vec());
     let streamed = |panel: usize| {
-        let part = route.part(groups.range(panel));
+        let part = slicer.part(groups.range(panel));
         part.in_whole(walk::order(&part, Start::First))
     };
     (0..groups.len()).flat_map(streamed).collect()
@@ -72,7 +72,7 @@ struct Growth {
     operands: Lists,
     readers: Lists,
     targets: Vec<Candidate>,
-    ranking: Ranking<[u32; 4]>,
+    ranking: LazyHeap<[u32; 4]>,
     /// For each line, the last panel that had it, counted from 1.
     had_by: Vec<u32>,
     /// The targets with `common > 0`.
@@ -86,7 +86,7 @@ impl Growth {
     fn new(work: &Workload, tasks_of: &Lists, looks_per_operand: usize) -> Self {
         let count = work.line_count();
         let (mut operands, mut targets) = (Lists::default(), vec![Candidate::default(); count]);
-        let (mut read_by, mut ranking) = (vec![usize::MAX; count], Ranking::new(count));
+        let (mut read_by, mut ranking) = (vec![usize::MAX; count], LazyHeap::new(count));
         for (line, tasks) in tasks_of.iter().enumerate() {
             let reads = tasks.iter().flat_map(|&task| &work.lines(task)[1..]).copied();
             operands.push(reads.filter(|&read| std::mem::replace(&mut read_by[read as usize], line) != line));

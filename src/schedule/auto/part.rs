@@ -10,18 +10,18 @@ use crate::syntax::Role;
 
 const UNSET: u32 = u32::MAX;
 
-/// Tasks that run together, numbered as they stood in the order. Their lines and phases are numbered afresh, so
+/// Tasks that run together, numbered as they stood in the order. Their lines and epochs are numbered afresh, so
 /// work on a part takes time in proportion to the part.
-pub(super) struct Part {
+pub(super) struct Subproblem {
     /// A line that is needed later counts as an output.
     pub tasks: Tasks<'static>,
-    /// Its phases come in pairs, of which the second follows the first.
+    /// Its epochs come in pairs, of which the second follows the first.
     pub precedence: Precedence,
     /// For each task, its number in the whole.
     pub members: Vec<u32>,
 }
 
-impl Part {
+impl Subproblem {
     pub fn len(&self) -> usize {
         self.members.len()
     }
@@ -31,8 +31,8 @@ impl Part {
         evict::cost(&self.tasks, order, Machine::new(slots as u64, 1))
     }
 
-    pub fn route(&self, order: Vec<u32>) -> Route<'_> {
-        Route::new(&self.tasks, Some(&self.precedence), order)
+    pub fn slicer(&self, order: Vec<u32>) -> Slicer<'_> {
+        Slicer::new(&self.tasks, Some(&self.precedence), order)
     }
 
     /// An order of its own tasks, as tasks of the whole.
@@ -43,43 +43,43 @@ impl Part {
 }
 
 /// A legal order of all tasks, from which parts are cut.
-pub(super) struct Route<'a> {
+pub(super) struct Slicer<'a> {
     tasks: &'a Tasks<'a>,
     precedence: Option<&'a Precedence>,
     order: Vec<u32>,
     /// For each line, the positions of its first and last task.
     spans: Vec<Lifetime>,
     lines: Numbering,
-    phases: Numbering,
+    epochs: Numbering,
 }
 
-impl<'a> Route<'a> {
+impl<'a> Slicer<'a> {
     pub fn new(tasks: &'a Tasks<'a>, precedence: Option<&'a Precedence>, order: Vec<u32>) -> Self {
         let lines = order.iter().map(|&task| tasks.lines[task as usize].iter().copied());
         let spans = lifetimes(tasks.roles.len(), lines);
-        let phases = Numbering::new(precedence.map_or(0, |precedence| precedence.follows.len()));
-        Self { tasks, precedence, order, lines: Numbering::new(spans.len()), spans, phases }
+        let epochs = Numbering::new(precedence.map_or(0, |precedence| precedence.follows.len()));
+        Self { tasks, precedence, order, lines: Numbering::new(spans.len()), spans, epochs }
     }
 
     pub fn len(&self) -> usize {
         self.order.len()
     }
 
-    pub fn part(&mut self, positions: Range<usize>) -> Part {
+    pub fn part(&mut self, positions: Range<usize>) -> Subproblem {
         let members = self.order[positions.clone()].to_vec();
         let mut lines = Lists::with_capacity(members.len(), 2 * members.len());
-        let mut phases_of = Lists::with_capacity(members.len(), 2 * members.len());
+        let mut epochs_of = Lists::with_capacity(members.len(), 2 * members.len());
         let mut own = Vec::new();
         for &task in &members {
             lines.push(self.tasks.lines[task as usize].iter().map(|&line| self.lines.give(line)));
             if let Some(precedence) = self.precedence {
-                // A phase that lies wholly before the part has no number, and holds nothing up.
+                // A epoch that lies wholly before the part has no number, and holds nothing up.
                 own.extend(
-                    precedence.awaited(task).filter_map(|phase| Some(2 * self.phases.get(phase)? + 1)),
+                    precedence.awaited(task).filter_map(|epoch| Some(2 * self.epochs.get(epoch)? + 1)),
                 );
-                own.extend(precedence.holding(task).map(|phase| 2 * self.phases.give(phase)));
+                own.extend(precedence.holding(task).map(|epoch| 2 * self.epochs.give(epoch)));
             }
-            phases_of.push(own.drain(..));
+            epochs_of.push(own.drain(..));
         }
         let role = |line: u32| {
             let (role, [first, last]) = (self.tasks.roles[line as usize], self.spans[line as usize]);
@@ -92,9 +92,9 @@ impl<'a> Route<'a> {
             }
         };
         let roles = self.lines.clear().into_iter().map(role).collect();
-        let follows = [false, true].repeat(self.phases.clear().len());
-        let precedence = Precedence { terms_of: phases_of.transposed(follows.len()), phases_of, follows };
-        Part { tasks: Tasks::unordered(roles, lines), precedence, members }
+        let follows = [false, true].repeat(self.epochs.clear().len());
+        let precedence = Precedence { terms_of: epochs_of.transposed(follows.len()), epochs_of, follows };
+        Subproblem { tasks: Tasks::unordered(roles, lines), precedence, members }
     }
 }
 

@@ -1,8 +1,8 @@
 //! Orders the tasks of one placement: races the methods that suit them, and improves the winner.
 
-use super::board::{Board, Scored};
 use super::fold::Folded;
 use super::frontier::{self, TaskWeights};
+use super::instance::{Instance, Scored};
 use super::{anneal, depth_first, legal, panels, strips, subkernels, sweep, tiles};
 use crate::dag::Dag;
 use crate::schedule::options::Progress;
@@ -64,97 +64,95 @@ const RANKS_WITH_SUBKERNELS: Ranks =
     Ranks { own: &[1, 2, 3, 6, 8, 10], frontiers: [4, 7, 9], plain: 11, tiles: 5 };
 
 /// A legal order of all tasks.
-pub(super) fn order(board: Board, progress: &Progress) -> Vec<u32> {
-    let work = board.work;
+pub(super) fn order(game: Instance, progress: &Progress) -> Vec<u32> {
+    let work = game.work;
     if let Some(graph) = work.tasks.bipartite() {
-        return match board.slots {
-            2 => two_slot::order(&work.tasks, &graph, board.effort),
-            _ => single_level::order(&graph, board.slots, board.effort, progress),
+        return match game.slots {
+            2 => two_slot::order(&work.tasks, &graph, game.effort),
+            _ => single_level::order(&graph, game.slots, game.effort, progress),
         };
     }
     let subkernels = subkernels::split(work);
     if subkernels.len() == 1 {
-        return apart(board, &subkernels, progress);
+        return apart(game, &subkernels, progress);
     }
-    let methods = methods(board, subkernels.len());
+    let methods = methods(game, subkernels.len());
     if let ([only], []) = (&methods[..], &subkernels[..]) {
-        return attempt(board, &subkernels, *only, board.effort).unwrap_or_else(|| work.plain_order());
+        return attempt(game, &subkernels, *only, game.effort).unwrap_or_else(|| work.plain_order());
     }
-    let mut best = race(board, &subkernels, &methods, &progress.part(0.0, RACE_DONE));
+    let mut best = race(game, &subkernels, &methods, &progress.part(0.0, RACE_DONE));
     // Fusion pays by keeping what one subkernel hands to the next. Where that is lost in the reloads, they part.
     if !subkernels.is_empty() && best.cost > subkernels::floor(work, &subkernels) {
-        best.improve(settle(board, apart(board, &subkernels, &progress.part(RACE_DONE, APART_DONE))));
+        best.improve(settle(game, apart(game, &subkernels, &progress.part(RACE_DONE, APART_DONE))));
     }
-    sweep::improve(board, best, &progress.part(APART_DONE, 1.0)).order
+    sweep::improve(game, best, &progress.part(APART_DONE, 1.0)).order
 }
 
 /// Anneals an [`order`], unless the search for a single level has done so.
-pub(super) fn polish(board: Board, order: Vec<u32>, progress: &Progress) -> Vec<u32> {
-    let is_single_level =
-        || board.work.tasks.bipartite().is_some() || subkernels::split(board.work).len() == 1;
-    if anneal::steps(board) == 0 || is_single_level() {
+pub(super) fn polish(game: Instance, order: Vec<u32>, progress: &Progress) -> Vec<u32> {
+    let is_single_level = || game.work.tasks.bipartite().is_some() || subkernels::split(game.work).len() == 1;
+    if anneal::steps(game) == 0 || is_single_level() {
         return order;
     }
-    anneal::improve(board, board.score(order), progress).order
+    anneal::improve(game, game.score(order), progress).order
 }
 
 /// The best that `methods` find. A leading subkernel is searched for quickly, and in earnest only if it wins.
-fn race(board: Board, subkernels: &[Vec<u32>], methods: &[Method], progress: &Progress) -> Scored {
-    let run = |method: Method, effort| Some(settle(board, attempt(board, subkernels, method, effort)?));
-    let tasks = board.work.len();
+fn race(game: Instance, subkernels: &[Vec<u32>], methods: &[Method], progress: &Progress) -> Scored {
+    let run = |method: Method, effort| Some(settle(game, attempt(game, subkernels, method, effort)?));
+    let tasks = game.work.len();
     let weight =
         if methods.iter().any(|method| matches!(method, Method::Strips(_))) { STRIPS_WEIGHT } else { 1 };
     let at_once = if tasks < PARALLEL_TASKS { 1 } else { (TASKS_AT_ONCE / tasks).div_ceil(weight).max(1) };
-    let race = Race { at_once, enough: board.enough(), progress };
+    let race = Race { at_once, enough: game.enough(), progress };
     let winner =
         race.best(methods, |&method| Some((run(method, Effort::Fast)?, method)), |(scored, _)| scored.cost);
-    let Some((mut best, method)) = winner else { return board.score(board.work.plain_order()) };
-    if matches!(method, Method::Fused { .. }) && board.effort > Effort::Fast && best.cost > board.enough() {
-        run(method, board.effort).into_iter().for_each(|again| best.improve(again));
+    let Some((mut best, method)) = winner else { return game.score(game.work.plain_order()) };
+    if matches!(method, Method::Fused { .. }) && game.effort > Effort::Fast && best.cost > game.enough() {
+        run(method, game.effort).into_iter().for_each(|again| best.improve(again));
     }
     best
 }
 
 /// As many methods as the budget allows, the most promising first.
-fn methods(board: Board, subkernels: usize) -> Vec<Method> {
+fn methods(game: Instance, subkernels: usize) -> Vec<Method> {
     let fused = [subkernels, 1, subkernels + subkernels / 2]
         .into_iter()
         .flat_map(|parts| [subkernels - 1, 0].map(|subkernel| Method::Fused { subkernel, parts }));
     let (ranks, own): (_, Vec<Method>) = match subkernels {
-        0 => (RANKS_ALONE, panels::sizes(board).into_iter().map(Method::Panels).collect()),
+        0 => (RANKS_ALONE, panels::sizes(game).into_iter().map(Method::Panels).collect()),
         _ => (RANKS_WITH_SUBKERNELS, fused.collect()),
     };
-    let is_regular = is_regular(board.work.dag);
-    let is_crowded = subkernels == 0
-        && !board.work.dag.is_plain()
-        && board.work.len() >= CROWDED * board.work.line_count();
+    let is_regular = is_regular(game.work.dag);
+    let is_crowded =
+        subkernels == 0 && !game.work.dag.is_plain() && game.work.len() >= CROWDED * game.work.line_count();
     let mut ranked = Vec::from_iter(ranks.own.iter().copied().zip(own));
     ranked.extend(ranks.frontiers.into_iter().zip(frontier::WEIGHTS.map(Method::Frontier)));
     ranked.push((ranks.plain, Method::Plain));
     ranked.push((if is_regular || is_crowded { 0 } else { ranks.tiles }, Method::IndexTiles));
     ranked.sort_by_key(|&(rank, _)| rank);
     let mut methods = Vec::from_iter(ranked.into_iter().map(|(_, method)| method));
-    let most = if is_regular && board.work.len() >= REGULAR_TASKS { 3 } else { methods.len() };
+    let most = if is_regular && game.work.len() >= REGULAR_TASKS { 3 } else { methods.len() };
     let [least, most] =
         [[1, 3, 6], [1, most, methods.len()]].map(|counts| counts.map(|count| count * REPLAYS));
-    methods.truncate(board.replays(least, most) / REPLAYS);
-    if board.work.dag.is_plain() {
+    methods.truncate(game.replays(least, most) / REPLAYS);
+    if game.work.dag.is_plain() {
         // It has no subscripts, and the deep methods do better than its own order and than a frontier.
-        let keeps_all = board.work.tasks.precedence.is_none() || board.work.len() < REGULAR_TASKS;
+        let keeps_all = game.work.tasks.precedence.is_none() || game.work.len() < REGULAR_TASKS;
         methods.retain(|method| {
             matches!(method, Method::Panels(_)) || keeps_all && !matches!(method, Method::IndexTiles)
         });
     }
-    methods.extend(deep_methods(board));
+    methods.extend(deep_methods(game));
     methods
 }
 
 /// The methods for tasks that wait for others, as far as the budget allows. A plain DAG always gets one of each.
-fn deep_methods(board: Board) -> Vec<Method> {
-    let is_plain = board.work.dag.is_plain();
-    let affordable = STRIPPED_USES[usize::from(is_plain)][board.effort as usize] / board.work.uses().max(1);
+fn deep_methods(game: Instance) -> Vec<Method> {
+    let is_plain = game.work.dag.is_plain();
+    let affordable = STRIPPED_USES[usize::from(is_plain)][game.effort as usize] / game.work.uses().max(1);
     let strips = affordable.max(usize::from(is_plain));
-    if board.work.tasks.precedence.is_none() || strips == 0 {
+    if game.work.tasks.precedence.is_none() || strips == 0 {
         return Vec::new();
     }
     let strips = strips::TURNS.into_iter().take(strips).map(Method::Strips);
@@ -170,22 +168,22 @@ fn is_regular(dag: &Dag) -> bool {
         })
 }
 
-/// `leader_effort` is for the search of a leading subkernel.
-fn attempt(board: Board, subkernels: &[Vec<u32>], method: Method, leader_effort: Effort) -> Option<Vec<u32>> {
-    let work = board.work;
+/// `effort` is for the search of a leading subkernel.
+fn attempt(game: Instance, subkernels: &[Vec<u32>], method: Method, effort: Effort) -> Option<Vec<u32>> {
+    let work = game.work;
     match method {
         Method::Plain => Some(work.plain_order()),
-        Method::IndexTiles => tiles::order(board),
-        Method::Frontier(weights) => frontier::order(board, weights),
-        Method::Panels(size) => Some(panels::order(board, size)),
+        Method::IndexTiles => tiles::order(game),
+        Method::Frontier(weights) => frontier::order(game, weights),
+        Method::Panels(size) => Some(panels::order(game, size)),
         Method::DepthFirst => Some(depth_first::order(work)),
-        Method::Strips(turns) => Some(strips::order(board, turns)),
+        Method::Strips(turns) => Some(strips::order(game, turns)),
         Method::Folded => {
             let silent = &Progress::default();
-            Some(Folded::of(work)?.order(board, |folded| polish(folded, order(folded, silent), silent)))
+            Some(Folded::of(work)?.order(game, |folded| polish(folded, order(folded, silent), silent)))
         }
         Method::Fused { subkernel, parts } => {
-            let share = Board { slots: board.slots / parts, effort: leader_effort, ..board };
+            let share = Instance { slots: game.slots / parts, effort: effort, ..game };
             let guide = order_alone(share, &subkernels[subkernel], &Progress::default());
             Some(legal::complete(work, guide))
         }
@@ -193,26 +191,26 @@ fn attempt(board: Board, subkernels: &[Vec<u32>], method: Method, leader_effort:
 }
 
 /// One subkernel after another, each scheduled as it would be alone.
-fn apart(board: Board, subkernels: &[Vec<u32>], progress: &Progress) -> Vec<u32> {
+fn apart(game: Instance, subkernels: &[Vec<u32>], progress: &Progress) -> Vec<u32> {
     let share = |subkernel: usize| subkernel as f64 / subkernels.len() as f64;
     let guides = subkernels.iter().enumerate().flat_map(|(subkernel, members)| {
-        order_alone(board, members, &progress.part(share(subkernel), share(subkernel + 1)))
+        order_alone(game, members, &progress.part(share(subkernel), share(subkernel + 1)))
     });
-    legal::complete(board.work, guides.collect())
+    legal::complete(game.work, guides.collect())
 }
 
-/// A good order of the `members` on their own, in the board's slots or as many more as they need.
-fn order_alone(board: Board, members: &[u32], progress: &Progress) -> Vec<u32> {
-    let work = subkernels::workload(board.work, members);
-    let board = Board { work: &work, slots: board.slots.max(work.widest), ..board };
-    work.terms(&order(board, progress)).map(|member| members[member.index()]).collect()
+/// A good order of the `members` on their own, in the instance's slots or as many more as they need.
+fn order_alone(game: Instance, members: &[u32], progress: &Progress) -> Vec<u32> {
+    let work = subkernels::workload(game.work, members);
+    let game = Instance { work: &work, slots: game.slots.max(work.widest), ..game };
+    work.terms(&order(game, progress)).map(|member| members[member.index()]).collect()
 }
 
 /// Scores an order. A guide is often far from what one sweep makes of it, so that is tried if the budget allows.
-fn settle(board: Board, order: Vec<u32>) -> Scored {
-    let mut best = board.score(order);
-    if board.effort > Effort::Fast && best.cost > board.enough() {
-        best.improve(board.score(sweep::once(board, &best.order)));
+fn settle(game: Instance, order: Vec<u32>) -> Scored {
+    let mut best = game.score(order);
+    if game.effort > Effort::Fast && best.cost > game.enough() {
+        best.improve(game.score(sweep::once(game, &best.order)));
     }
     best
 }

@@ -4,7 +4,7 @@
 //! be laid out in that order, such as a matrix's run-time values. The other lines are scheduled without them in
 //! the slots that are left, and each line of a stream is then loaded once. So `y += alpha * A * x` is a single level.
 
-use super::board::{Board, Workload};
+use super::instance::{Instance, Workload};
 use super::sweep;
 use crate::dag::{Dag, Form, LineId, Placement, Tasks, TermId};
 use crate::game::{Machine, Move, Moves};
@@ -57,8 +57,8 @@ impl<'a> Streams<'a> {
         Self { problem, aside, slots: slots - reserved }
     }
 
-    pub fn board<'w>(&self, work: &'w Workload) -> Board<'w> {
-        Board { work, slots: self.slots, effort: self.problem.options.effort }
+    pub fn game<'w>(&self, work: &'w Workload) -> Instance<'w> {
+        Instance { work, slots: self.slots, effort: self.problem.options.effort }
     }
 
     /// The tasks of a placement, without the streams.
@@ -133,9 +133,9 @@ impl<'a> Streams<'a> {
         }
         let slots = options.machine.slots();
         let work = Self { problem, aside: vec![false; self.aside.len()], slots }.workload(&woven.placement);
-        let board = Board { work: &work, slots, effort: options.effort };
-        let start = board.score(work.order_like(&Vec::from_iter(others.terms(order))));
-        let best = sweep::improve(board, start, &Progress::default());
+        let game = Instance { work: &work, slots, effort: options.effort };
+        let start = game.score(work.order_like(&Vec::from_iter(others.terms(order))));
+        let best = sweep::improve(game, start, &Progress::default());
         let moves = evict::moves(&work.tasks, &best.order, options.machine);
         if moves.cost() < woven.moves.cost() { Solution { moves, ..woven } } else { woven }
     }

@@ -6,8 +6,8 @@
 
 use std::collections::BTreeSet;
 
-use super::board::{Board, Workload};
-use super::part::{Part, Route};
+use super::instance::{Instance, Workload};
+use super::part::{Slicer, Subproblem};
 use super::walk::{self, Start};
 use crate::lists::Lists;
 
@@ -18,14 +18,14 @@ const PRECISION: usize = 64;
 /// The height of a band is found from samples of up to about this many tasks.
 const SAMPLE: usize = 300_000;
 
-pub(super) fn order(Board { work, slots, .. }: Board, turns: usize) -> Vec<u32> {
-    let (cutter, levels) = (Cutter { slots, turns }, levels(work));
-    let route = |order| Route::new(&work.tasks, work.tasks.precedence, order);
-    let whole = cutter.in_strips(&route(work.plain_order()).part(0..work.len()));
-    let mut route = route(levels.items().to_vec());
+pub(super) fn order(Instance { work, slots, .. }: Instance, turns: usize) -> Vec<u32> {
+    let (miner, levels) = (StripMiner { slots, turns }, levels(work));
+    let slicer = |order| Slicer::new(&work.tasks, work.tasks.precedence, order);
+    let whole = miner.in_strips(&slicer(work.plain_order()).part(0..work.len()));
+    let mut slicer = slicer(levels.items().to_vec());
     let mut band = |first: usize, height: usize| {
         let last = (first + height).min(levels.len()) - 1;
-        cutter.in_strips(&route.part(levels.range(first).start..levels.range(last).end))
+        miner.in_strips(&slicer.part(levels.range(first).start..levels.range(last).end))
     };
     let middle = (0..levels.len()).find(|&level| 2 * levels.range(level).end >= work.len()).unwrap_or(0);
     let most = (levels.len() * SAMPLE / work.len()).max(slots.ilog2() as usize).min(levels.len());
@@ -44,21 +44,21 @@ pub(super) fn order(Board { work, slots, .. }: Board, turns: usize) -> Vec<u32> 
 /// The tasks by level. Those that finish one value have one level, and that is as late as the tasks that need it allow.
 fn levels(work: &Workload) -> Lists {
     let Some(precedence) = work.tasks.precedence else { return Lists::from_iter([work.plain_order()]) };
-    // For each phase, the level that the next may start on.
+    // For each epoch, the level that the next may start on.
     let mut ends = vec![0; precedence.follows.len()];
     let mut line_ends = vec![0; work.line_count()];
     let mut levels = vec![0u32; work.len()];
     for task in 0..work.len() as u32 {
-        let level = precedence.awaited(task).map(|phase| ends[phase as usize]).max().unwrap_or(0);
-        precedence.holding(task).for_each(|phase| ends[phase as usize] = ends[phase as usize].max(level + 1));
+        let level = precedence.awaited(task).map(|epoch| ends[epoch as usize]).max().unwrap_or(0);
+        precedence.holding(task).for_each(|epoch| ends[epoch as usize] = ends[epoch as usize].max(level + 1));
         let end = &mut line_ends[work.lines(task)[0] as usize];
         *end = level.max(*end);
     }
     ends.fill(u32::MAX);
     for task in (0..work.len() as u32).rev() {
-        let latest = precedence.holding(task).map(|phase| ends[phase as usize] - 1).min();
+        let latest = precedence.holding(task).map(|epoch| ends[epoch as usize] - 1).min();
         let level = latest.unwrap_or(line_ends[work.lines(task)[0] as usize]);
-        precedence.awaited(task).for_each(|phase| ends[phase as usize] = ends[phase as usize].min(level));
+        precedence.awaited(task).for_each(|epoch| ends[epoch as usize] = ends[epoch as usize].min(level));
         levels[task as usize] = level;
     }
     let count = levels.iter().max().map_or(0, |&last| last as usize + 1);
@@ -66,27 +66,27 @@ fn levels(work: &Workload) -> Lists {
 }
 
 #[derive(Clone, Copy)]
-struct Cutter {
+struct StripMiner {
     slots: usize,
     turns: usize,
 }
 
-impl Cutter {
+impl StripMiner {
     /// An order of a part's tasks by their numbers in the whole, and its cost.
-    fn in_strips(self, band: &Part) -> (u64, Vec<u32>) {
+    fn in_strips(self, band: &Subproblem) -> (u64, Vec<u32>) {
         let mut walked = walk::order(band, Start::Last);
         for _ in 1..self.turns {
-            let turned = band.route(walked).part(0..band.len());
+            let turned = band.slicer(walked).part(0..band.len());
             walked = turned.in_whole(walk::order(&turned, Start::Last));
         }
         let uncut = (band.cost(&walked, self.slots), walked.clone());
-        let (mut route, mut order) = (band.route(walked), Vec::with_capacity(band.len()));
+        let (mut slicer, mut order) = (band.slicer(walked), Vec::with_capacity(band.len()));
         let (mut length, mut step) = (4 * self.slots, 1);
-        while order.len() < route.len() {
+        while order.len() < slicer.len() {
             let (start, strip);
             start = order.len();
-            (length, strip) = cheapest(length, step, route.len() - start, |length| {
-                let strip = route.part(start..start + length);
+            (length, strip) = cheapest(length, step, slicer.len() - start, |length| {
+                let strip = slicer.part(start..start + length);
                 let across = walk::order(&strip, Start::Last);
                 (strip.cost(&across, self.slots) as f64 / length as f64, strip.in_whole(across))
             });

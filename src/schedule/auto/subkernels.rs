@@ -1,6 +1,6 @@
 //! Splits a workload into its statements, so that each can be scheduled as a kernel of its own.
 
-use super::board::{self, Workload};
+use super::instance::{self, Workload};
 use crate::dag::{Tasks, TermId};
 use crate::lists::Lists;
 use crate::syntax::Role;
@@ -26,7 +26,7 @@ pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
 
 /// The least that the subkernels cost if each starts and ends with an empty fast memory.
 pub(super) fn floor(work: &Workload, subkernels: &[Vec<u32>]) -> u64 {
-    subkernels.iter().map(|members| board::compulsory(&alone(work, members))).sum()
+    subkernels.iter().map(|members| instance::compulsory(&alone(work, members))).sum()
 }
 
 /// Some tasks as a kernel of their own, whose outputs are the lines that they write.

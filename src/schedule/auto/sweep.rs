@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::board::{Board, Scored};
+use super::instance::{Instance, Scored};
 use crate::dag::{Precedence, Readiness};
 use crate::lists::Lists;
 use crate::rng::Rng;
@@ -15,24 +15,24 @@ const PATIENCE: [usize; 3] = [1, 3, 8];
 const REPLAYS_PER_ROUND: usize = 3;
 
 /// The best order that rounds of a backward and a forward sweep find from `start`.
-pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Scored {
-    let rounds = board.replays([0, 0, 6], [0, 36, 180]) / REPLAYS_PER_ROUND;
-    if rounds == 0 || start.cost <= board.enough() {
+pub(super) fn improve(game: Instance, start: Scored, progress: &Progress) -> Scored {
+    let rounds = game.replays([0, 0, 6], [0, 36, 180]) / REPLAYS_PER_ROUND;
+    if rounds == 0 || start.cost <= game.enough() {
         return start;
     }
     let (mut sweeper, mut order, mut best, mut best_round) =
-        (Sweeper::new(board), start.order.clone(), start, 0);
+        (Sweeper::new(game), start.order.clone(), start, 0);
     for round in 1..=rounds {
         for backward in [true, false] {
             order = sweeper.sweep(order, backward, 1 + round % 2);
         }
-        let scored = board.score(order);
+        let scored = game.score(order);
         if scored.cost < best.cost {
             (best, best_round) = (scored.clone(), round);
         }
         order = scored.order;
         progress.report(round as f64 / rounds as f64);
-        if best.cost <= board.enough() || round - best_round >= PATIENCE[board.effort as usize] {
+        if best.cost <= game.enough() || round - best_round >= PATIENCE[game.effort as usize] {
             break;
         }
     }
@@ -40,29 +40,29 @@ pub(super) fn improve(board: Board, start: Scored, progress: &Progress) -> Score
 }
 
 /// The order after one forward sweep.
-pub(super) fn once(board: Board, order: &[u32]) -> Vec<u32> {
-    swept(board, board.work.tasks.precedence, order, 2, &mut Rng::new(0))
+pub(super) fn once(game: Instance, order: &[u32]) -> Vec<u32> {
+    swept(game, game.work.tasks.precedence, order, 2, &mut Rng::new(0))
 }
 
 /// Sweeps in either direction.
 pub(super) struct Sweeper<'a> {
-    board: Board<'a>,
+    game: Instance<'a>,
     backward: Option<Precedence>,
     rng: Rng,
 }
 
 impl<'a> Sweeper<'a> {
-    pub fn new(board: Board<'a>) -> Self {
-        Self { board, backward: board.work.tasks.precedence.map(reversed), rng: Rng::new(1) }
+    pub fn new(game: Instance<'a>) -> Self {
+        Self { game, backward: game.work.tasks.precedence.map(reversed), rng: Rng::new(1) }
     }
 
     /// Takes and gives a legal order.
     pub fn sweep(&mut self, mut order: Vec<u32>, backward: bool, bias: usize) -> Vec<u32> {
         if !backward {
-            return swept(self.board, self.board.work.tasks.precedence, &order, bias, &mut self.rng);
+            return swept(self.game, self.game.work.tasks.precedence, &order, bias, &mut self.rng);
         }
         order.reverse();
-        order = swept(self.board, self.backward.as_ref(), &order, bias, &mut self.rng);
+        order = swept(self.game, self.backward.as_ref(), &order, bias, &mut self.rng);
         order.reverse();
         order
     }
@@ -70,29 +70,29 @@ impl<'a> Sweeper<'a> {
 
 /// The precedence of the same tasks in backward time.
 fn reversed(precedence: &Precedence) -> Precedence {
-    let phases = precedence.follows.len();
-    let mut phases_of = precedence.phases_of.clone();
-    phases_of.items_mut().iter_mut().for_each(|phase| *phase = phases as u32 - 1 - *phase);
+    let epochs = precedence.follows.len();
+    let mut epochs_of = precedence.epochs_of.clone();
+    epochs_of.items_mut().iter_mut().for_each(|epoch| *epoch = epochs as u32 - 1 - *epoch);
     Precedence {
-        phases_of,
+        epochs_of,
         terms_of: precedence.terms_of.iter().rev().map(|terms| terms.iter().copied()).collect(),
-        follows: (1..=phases).rev().map(|next| precedence.follows.get(next) == Some(&true)).collect(),
+        follows: (1..=epochs).rev().map(|next| precedence.follows.get(next) == Some(&true)).collect(),
     }
 }
 
 fn swept(
-    board: Board,
+    game: Instance,
     precedence: Option<&Precedence>,
     order: &[u32],
     bias: usize,
     rng: &mut Rng,
 ) -> Vec<u32> {
-    let (lines, position_of_use) = board.work.by_position(order);
-    let readiness = precedence.map(|precedence| (Readiness::new(precedence), board.work.positions(order)));
+    let (lines, position_of_use) = game.work.by_position(order);
+    let readiness = precedence.map(|precedence| (Readiness::new(precedence), game.work.positions(order)));
     let mut tasks =
         TaskOrder { order, lines, position_of_use, readiness, rng, result: Vec::with_capacity(order.len()) };
     // Evicting a line that tasks write is likely to cost a STORE as well.
-    sweep::sweep(&mut tasks, board.work.usage.iter().copied(), board.slots, bias);
+    sweep::sweep(&mut tasks, game.work.usage.iter().copied(), game.slots, bias);
     tasks.result
 }
 

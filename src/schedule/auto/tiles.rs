@@ -4,8 +4,8 @@
 //! statements are tiled. They pull in what they need of the earlier ones, which skews the tiles of a stencil chain
 //! by just as much as its dependencies ask. A long chain is cut into *bands* of statements, tiled one after another.
 
-use super::board::{Board, Scored, Workload};
-use super::indices::Points;
+use super::indices::IterationSpace;
+use super::instance::{Instance, Scored, Workload};
 use super::legal;
 use crate::dag::Dag;
 
@@ -23,9 +23,9 @@ struct IndexTiling {
 }
 
 /// The cheapest tiling found, or `None` if there is no index to tile.
-pub(super) fn order(board: Board) -> Option<Vec<u32>> {
-    let (tiler, first) = IndexTiler::of_best_depth(board)?;
-    let trials = board.replays([1, 2, 8], [1, 14, 40]);
+pub(super) fn order(game: Instance) -> Option<Vec<u32>> {
+    let (tiler, first) = IndexTiler::of_best_depth(game)?;
+    let trials = game.replays([1, 2, 8], [1, 14, 40]);
     if trials == 1 {
         return Some(tiler.order(&first));
     }
@@ -33,7 +33,7 @@ pub(super) fn order(board: Board) -> Option<Vec<u32>> {
         tiler.streams().take(trials.div_ceil(4)).skip(1).map(|streamed| tiler.largest_that_fits(streamed));
     let starts = Vec::from_iter([first].into_iter().chain(others));
     let trials = trials - starts.len();
-    let scored = starts.into_iter().map(|tiling| (board.score(tiler.order(&tiling)), tiling));
+    let scored = starts.into_iter().map(|tiling| (game.score(tiler.order(&tiling)), tiling));
     Some(tiler.climb(scored.min_by_key(|(scored, _)| scored.cost)?, trials).order)
 }
 
@@ -52,9 +52,9 @@ fn band_ends(dag: &Dag, depth: usize) -> Vec<bool> {
 }
 
 struct IndexTiler<'a> {
-    board: Board<'a>,
+    game: Instance<'a>,
     /// The tasks at the ends of the bands.
-    points: Points,
+    points: IterationSpace,
     /// For each point, its band.
     bands: Vec<u32>,
     /// For each index, one more than its largest value.
@@ -64,31 +64,31 @@ struct IndexTiler<'a> {
 }
 
 impl<'a> IndexTiler<'a> {
-    fn new(board: Board<'a>, depth: usize) -> Option<Self> {
-        let work = board.work;
+    fn new(game: Instance<'a>, depth: usize) -> Option<Self> {
+        let work = game.work;
         let ends = band_ends(work.dag, depth);
         let is_end = |&task: &u32| work.tasks.precedence.is_none() || ends[work.form(task).statement];
         // A term such as `y = beta * y` lacks the reduced indices. It goes with the others of its target.
         let (own, others): (Vec<u32>, _) =
             (0..work.len() as u32).filter(is_end).partition(|&task| work.form(task).reads_target);
-        let points = Points::new(work, if others.is_empty() { own } else { others });
+        let points = IterationSpace::new(work, if others.is_empty() { own } else { others });
         let bands = points.tasks.iter().map(|&task| (work.form(task).statement / depth) as u32).collect();
         let ranges = points.values.iter().map(|values| values.iter().max().map_or(1, |most| most + 1));
         let ranges = Vec::from_iter(ranges);
         let rank = work.dag.tensors[work.form(*points.tasks.last()?).target].shape.len().min(ranges.len());
-        (!ranges.is_empty()).then_some(Self { board, points, bands, ranges, rank })
+        (!ranges.is_empty()).then_some(Self { game, points, bands, ranges, rank })
     }
 
     /// Deeper bands store fewer whole tensors, but their tiles are smaller and so have more rim.
-    fn of_best_depth(board: Board<'a>) -> Option<(Self, IndexTiling)> {
-        let statements = board.work.dag.forms.iter().map(|form| form.statement + 1).max()?;
-        let is_long = board.work.tasks.precedence.is_some() && statements > SHORT_CHAIN;
+    fn of_best_depth(game: Instance<'a>) -> Option<(Self, IndexTiling)> {
+        let statements = game.work.dag.forms.iter().map(|form| form.statement + 1).max()?;
+        let is_long = game.work.tasks.precedence.is_some() && statements > SHORT_CHAIN;
         let mut best: Option<(f64, Self, IndexTiling)> = None;
         for bands in
             (0..=if is_long { statements.ilog2() - 1 } else { 0 }).rev().map(|halvings| 1 << halvings)
         {
             let depth = statements.div_ceil(bands);
-            let tiler = Self::new(board, depth)?;
+            let tiler = Self::new(game, depth)?;
             let tiling = tiler.largest_that_fits(tiler.streams().next()?);
             // For each element of each statement: a load and a store at the band's ends, and at both rims of a cut.
             let cuts = tiler.ranges.iter().zip(&tiling.sides).zip(&tiler.points.grains);
@@ -170,10 +170,10 @@ impl<'a> IndexTiler<'a> {
     /// Changes one side at a time while that lowers the cost.
     fn climb(&self, (mut best, mut tiling): (Scored, IndexTiling), trials: usize) -> Scored {
         let mut tried = vec![tiling.clone()];
-        while tried.len() <= trials && best.cost > self.board.enough() {
+        while tried.len() <= trials && best.cost > self.game.enough() {
             let untried = |way| self.neighbours(&tiling, way).find(|next| !tried.contains(next));
             let Some(next) = untried(-1).or_else(|| untried(1)) else { break };
-            let scored = self.board.score(self.order(&next));
+            let scored = self.game.score(self.order(&next));
             if scored.cost < best.cost {
                 (best, tiling) = (scored, next.clone());
             }
@@ -183,14 +183,14 @@ impl<'a> IndexTiler<'a> {
     }
 
     fn order(&self, tiling: &IndexTiling) -> Vec<u32> {
-        legal::complete(self.board.work, self.guide(tiling, 0..self.bands.len()))
+        legal::complete(self.game.work, self.guide(tiling, 0..self.bands.len()))
     }
 
     /// Whether the first tile runs without an eviction, with all that it pulls in. A middle tile must too, since
     /// the first is a small corner of a triangle.
     fn fits(&self, tiling: &IndexTiling) -> bool {
-        let (work, middle) = (self.board.work, self.bands.len() / 2);
-        let fits = |order: &[u32]| most_live(work, order) <= self.board.slots;
+        let (work, middle) = (self.game.work, self.bands.len() / 2);
+        let fits = |order: &[u32]| most_live(work, order) <= self.game.slots;
         fits(&legal::needed(work, self.tile_of(tiling, 0))) && fits(&self.tile_of(tiling, middle))
     }
 
@@ -207,7 +207,7 @@ impl<'a> IndexTiler<'a> {
 
     /// The tasks of some points, tile by tile.
     fn guide(&self, tiling: &IndexTiling, points: impl Iterator<Item = usize>) -> Vec<u32> {
-        let Points { tasks, values, .. } = &self.points;
+        let IterationSpace { tasks, values, .. } = &self.points;
         let counts =
             Vec::from_iter(self.ranges.iter().zip(&tiling.sides).map(|(range, &side)| range.div_ceil(side)));
         let key = |point: usize| {

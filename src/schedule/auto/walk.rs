@@ -9,10 +9,10 @@
 
 use std::cmp::Reverse;
 
-use super::part::Part;
+use super::part::Subproblem;
 use crate::dag::Readiness;
 use crate::lists::Lists;
-use crate::schedule::ranking::Ranking;
+use crate::schedule::ranking::LazyHeap;
 
 /// Which of the part's pending tasks a walk goes for when no line is live.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,7 +21,7 @@ pub(super) enum Start {
     Last,
 }
 
-pub(super) fn order(part: &Part, start: Start) -> Vec<u32> {
+pub(super) fn order(part: &Subproblem, start: Start) -> Vec<u32> {
     let mut walk = Walk::new(part);
     for number in 0..part.len() as u32 {
         walk.pull(if start == Start::First { number } else { part.len() as u32 - 1 - number });
@@ -33,7 +33,7 @@ pub(super) fn order(part: &Part, start: Start) -> Vec<u32> {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Life {
+struct LiveRange {
     /// Its pending tasks: how many, and their exclusive or, which names the last.
     left: u32,
     mixed: u32,
@@ -44,34 +44,34 @@ struct Life {
 }
 
 struct Walk<'a> {
-    part: &'a Part,
+    part: &'a Subproblem,
     /// For each line, its tasks.
     users: Lists,
-    lives: Vec<Life>,
-    live: Ranking<Reverse<u64>>,
+    lives: Vec<LiveRange>,
+    live: LazyHeap<Reverse<u64>>,
     readiness: Readiness<'a>,
     done: Vec<bool>,
     /// For each task, one more than the last task that it needs.
     depths: Vec<u32>,
     goals: Vec<u32>,
     /// Tasks that may have become free.
-    hopeful: Vec<u32>,
+    candidates: Vec<u32>,
     order: Vec<u32>,
 }
 
 impl<'a> Walk<'a> {
-    fn new(part: &'a Part) -> Self {
+    fn new(part: &'a Subproblem) -> Self {
         let (users, precedence) = (part.tasks.lines.transposed(part.tasks.roles.len()), &part.precedence);
-        let life = |tasks: &[u32]| Life {
+        let life = |tasks: &[u32]| LiveRange {
             left: tasks.len() as u32,
             mixed: tasks.iter().fold(0, |mixed, task| mixed ^ task),
-            ..Life::default()
+            ..LiveRange::default()
         };
-        let end = |phase: u32| precedence.terms_of[phase as usize].last().map_or(0, |last| last + 1);
+        let end = |epoch: u32| precedence.terms_of[epoch as usize].last().map_or(0, |last| last + 1);
         Self {
             part,
             lives: users.iter().map(life).collect(),
-            live: Ranking::new(users.len()),
+            live: LazyHeap::new(users.len()),
             users,
             readiness: Readiness::new(precedence),
             done: vec![false; part.len()],
@@ -79,7 +79,7 @@ impl<'a> Walk<'a> {
                 .map(|task| precedence.awaited(task).map(end).max().unwrap_or(0))
                 .collect(),
             goals: Vec::new(),
-            hopeful: Vec::new(),
+            candidates: Vec::new(),
             order: Vec::with_capacity(part.len()),
         }
     }
@@ -87,7 +87,7 @@ impl<'a> Walk<'a> {
     /// The first pending task of the live line that has the fewest, and of equals the oldest.
     fn next_goal(&mut self) -> Option<u32> {
         let line = self.live.pop(|line| {
-            let Life { left, born, .. } = self.lives[line];
+            let LiveRange { left, born, .. } = self.lives[line];
             (left > 0).then_some(Reverse(u64::from(left) << 32 | u64::from(born)))
         })?;
         let (tasks, first) = (&self.users[line], &mut self.lives[line].first);
@@ -105,15 +105,15 @@ impl<'a> Walk<'a> {
                 self.goals.pop();
             } else if self.readiness.is_ready(task) {
                 self.run(task);
-                while let Some(task) = self.hopeful.pop() {
+                while let Some(task) = self.candidates.pop() {
                     if self.is_free(task) {
                         self.run(task);
                     }
                 }
             } else {
                 let (precedence, before) = (&self.part.precedence, self.goals.len());
-                let phases = precedence.awaited(task).filter(|&phase| !self.readiness.is_over(phase));
-                self.goals.extend(phases.flat_map(|phase| &precedence.terms_of[phase as usize]));
+                let epochs = precedence.awaited(task).filter(|&epoch| !self.readiness.is_over(epoch));
+                self.goals.extend(epochs.flat_map(|epoch| &precedence.terms_of[epoch as usize]));
                 self.goals[before..].sort_unstable_by_key(|&task| (self.depths[task as usize], task));
             }
         }
@@ -132,15 +132,15 @@ impl<'a> Walk<'a> {
     fn run(&mut self, task: u32) {
         self.done[task as usize] = true;
         self.order.push(task);
-        self.readiness.finish(task, |next| self.hopeful.push(next));
+        self.readiness.finish(task, |next| self.candidates.push(next));
         for &line in &self.part.tasks.lines[task as usize] {
             let life = &mut self.lives[line as usize];
             (life.left, life.mixed) = (life.left - 1, life.mixed ^ task);
             if life.born == 0 {
                 life.born = self.order.len() as u32;
-                self.hopeful.extend(self.users[line as usize].iter().rev());
+                self.candidates.extend(self.users[line as usize].iter().rev());
             } else if life.left == 1 {
-                self.hopeful.push(life.mixed);
+                self.candidates.push(life.mixed);
             }
             self.live.touch(line as usize);
         }

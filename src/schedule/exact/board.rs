@@ -201,6 +201,6 @@ impl BitBoard {
 /// The tasks that `task` waits for, by their places in `chosen`, which is sorted.
 fn predecessors(all: &Tasks, chosen: &[u32], task: u32) -> TaskSet {
     let Some(precedence) = all.precedence else { return 0 };
-    let earlier = precedence.awaited(task).flat_map(|phase| &precedence.terms_of[phase as usize]);
+    let earlier = precedence.awaited(task).flat_map(|epoch| &precedence.terms_of[epoch as usize]);
     earlier.fold(0, |set, other| set | 1 << chosen.partition_point(|number| number < other))
 }

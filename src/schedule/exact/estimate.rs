@@ -10,7 +10,7 @@ type Neighbours = [LineSet; LineSet::BITS as usize];
 
 /// What follows from the pending tasks alone.
 #[derive(Clone, Copy)]
-struct Rest {
+struct Remaining {
     /// The lines that are needed and cannot come by INIT.
     to_load: LineSet,
     to_write: LineSet,
@@ -20,9 +20,9 @@ struct Rest {
     loads: u32,
 }
 
-pub(super) struct Estimator<'a> {
+pub(super) struct Heuristic<'a> {
     board: &'a BitBoard,
-    known: FxHashMap<TaskSet, Rest>,
+    known: FxHashMap<TaskSet, Remaining>,
     /// For each task, its [`arrivals`].
     arrivals: Vec<u32>,
     /// If every task has a line of its own, all lines but those. They then take a slot and are otherwise left out.
@@ -34,7 +34,7 @@ pub(super) struct Estimator<'a> {
     ends_with_store: bool,
 }
 
-impl<'a> Estimator<'a> {
+impl<'a> Heuristic<'a> {
     pub fn new(board: &'a BitBoard) -> Self {
         let written = board.tasks.iter().fold(0, |set: LineSet, task| set | 1 << task.target);
         let awaited = board.tasks.iter().fold(0, |set, task| set | task.after);
@@ -72,7 +72,7 @@ impl<'a> Estimator<'a> {
         self.estimate(at, work).max(self.cost(at, self.rest(at.pending, at.resident, work)))
     }
 
-    fn cost(&self, at: &Position, rest: Rest) -> u32 {
+    fn cost(&self, at: &Position, rest: Remaining) -> u32 {
         let loads = rest.loads.max((rest.to_load & !at.resident).count_ones() + rest.reloads);
         let stores = ((rest.to_write | at.modified) & !self.board.temps).count_ones();
         if self.board.fused {
@@ -82,7 +82,7 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    fn rest(&self, pending: TaskSet, together: LineSet, work: &mut u64) -> Rest {
+    fn rest(&self, pending: TaskSet, together: LineSet, work: &mut u64) -> Remaining {
         *work = work.saturating_sub(pending.count_ones().into());
         let (mut needed, mut to_write, mut arrivals) = (0, 0, 0u32);
         for number in members(pending) {
@@ -92,7 +92,7 @@ impl<'a> Estimator<'a> {
         }
         let unstarted = self.board.unstarted(needed, pending);
         let is_crowded = (needed & self.shared).count_ones() > self.slots && self.slots > 1;
-        Rest {
+        Remaining {
             to_load: needed & !unstarted,
             to_write,
             reloads: if is_crowded { self.reloads(pending, together, needed & self.shared) } else { 0 },

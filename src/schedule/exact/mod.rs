@@ -20,7 +20,7 @@ use crate::game::{Machine, Move, Moves};
 use crate::lists::Lists;
 use crate::syntax::Role;
 use board::{BitBoard, Turn};
-use estimate::Estimator;
+use estimate::Heuristic;
 use layouts::LayoutChoices;
 
 /// What it costs to set up the search under one layout, for each term, in steps of the search.
@@ -72,8 +72,8 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
     let by_part =
         tasks.lines.iter().zip(0..).map(|(lines, task)| (part_of[lines[0] as usize] as usize, task));
     let chosen = Lists::grouped(part_of.len(), by_part);
-    let parts: Vec<SeparateGame> = (chosen.iter().zip(known.iter()).filter(|(_, known)| !known.is_empty()))
-        .map(|(chosen, known)| SeparateGame::new(&tasks, chosen, known, machine))
+    let parts: Vec<Component> = (chosen.iter().zip(known.iter()).filter(|(_, known)| !known.is_empty()))
+        .map(|(chosen, known)| Component::new(&tasks, chosen, known, machine))
         .collect();
     let (mut moves, mut lower) = (Moves::default(), parts.iter().map(|part| part.lower).sum::<u64>());
     for part in parts {
@@ -98,11 +98,11 @@ fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     let mut parts = UnionFind::new(tasks.roles.len());
     tasks.lines.iter().for_each(|lines| lines.iter().for_each(|&line| _ = parts.union(lines[0], line)));
     if let Some(precedence) = tasks.precedence {
-        // Only a kernel's own phases order terms that share no line.
+        // Only a kernel's own epochs order terms that share no line.
         let line = |task: &u32| tasks.lines[*task as usize][0];
-        for phase in (0..precedence.follows.len()).filter(|&phase| precedence.follows[phase]) {
-            let before = &precedence.terms_of[phase - 1];
-            for task in before.iter().chain(&precedence.terms_of[phase]) {
+        for epoch in (0..precedence.follows.len()).filter(|&epoch| precedence.follows[epoch]) {
+            let before = &precedence.terms_of[epoch - 1];
+            for task in before.iter().chain(&precedence.terms_of[epoch]) {
                 parts.union(line(&before[0]), line(task));
             }
         }
@@ -110,14 +110,14 @@ fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     parts.into_labeling()
 }
 
-struct SeparateGame<'a> {
+struct Component<'a> {
     /// `None` if it is too large to search.
     board: Option<BitBoard>,
     known: &'a [Move],
     lower: u64,
 }
 
-impl<'a> SeparateGame<'a> {
+impl<'a> Component<'a> {
     fn new(tasks: &Tasks, chosen: &[u32], known: &'a [Move], machine: Machine) -> Self {
         if chosen.is_empty() {
             // Nothing but the stores of `out` lines that no task uses.
@@ -125,7 +125,7 @@ impl<'a> SeparateGame<'a> {
         }
         let idle = if machine.fused { idle_lines(tasks) } else { Vec::new() };
         let board = BitBoard::new(tasks, chosen, idle, machine);
-        let lower = board.as_ref().map_or(0, |board| Estimator::new(board).estimate(&board.start(), &mut 0));
+        let lower = board.as_ref().map_or(0, |board| Heuristic::new(board).estimate(&board.start(), &mut 0));
         Self { board, known, lower: lower.into() }
     }
 }

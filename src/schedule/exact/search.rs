@@ -6,7 +6,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 
 use super::board::{BitBoard, Position, Turn};
-use super::estimate::Estimator;
+use super::estimate::Heuristic;
 use super::turns::each_turn;
 use crate::limits;
 
@@ -18,24 +18,24 @@ const PROVING_SHARE: u64 = 6;
 /// Looks for an optimal game among those that cost less than `ceiling`, until `work` runs out. Returns a lower
 /// bound and the best game found.
 pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> (u32, Option<Vec<Turn>>) {
-    let mut search = BranchAndBound { board, estimator: Estimator::new(board), ceiling, best: None, work };
-    let mut proof =
-        Proof { tree: PositionTree::new(board), queues: vec![Vec::new(); ceiling as usize], level: 0 };
-    proof.queues.first_mut().into_iter().for_each(|queue| queue.push(0));
+    let mut search = BranchAndBound { board, heuristic: Heuristic::new(board), ceiling, best: None, work };
+    let mut a_star =
+        AStar { tree: SearchTree::new(board), queues: vec![Vec::new(); ceiling as usize], level: 0 };
+    a_star.queues.first_mut().into_iter().for_each(|queue| queue.push(0));
     let mut width = 1;
-    while proof.level < search.ceiling && *search.work > 0 && !proof.tree.is_full() {
+    while a_star.level < search.ceiling && *search.work > 0 && !a_star.tree.is_full() {
         let before = *search.work;
         search.beam(width);
         let pause_at = search.work.saturating_sub((before - *search.work + 1) * PROVING_SHARE);
-        search.prove(&mut proof, pause_at);
+        search.prove(&mut a_star, pause_at);
         width = width.saturating_mul(WIDENING);
     }
-    (proof.level.min(search.ceiling), search.best)
+    (a_star.level.min(search.ceiling), search.best)
 }
 
 /// A position, and how the search came to it.
 #[derive(Clone, Copy)]
-struct Reached {
+struct SearchNode {
     position: Position,
     cost: u32,
     parent: u32,
@@ -43,20 +43,20 @@ struct Reached {
 }
 
 /// The positions reached so far. The start is entry 0.
-struct PositionTree {
-    entries: Vec<Reached>,
+struct SearchTree {
+    entries: Vec<SearchNode>,
     cheapest: FxHashMap<Position, u32>,
 }
 
-impl PositionTree {
+impl SearchTree {
     fn new(board: &BitBoard) -> Self {
         let mut tree = Self { entries: Vec::new(), cheapest: FxHashMap::default() };
-        tree.add(Reached { position: board.start(), cost: 0, parent: 0, turn: Turn::default() });
+        tree.add(SearchNode { position: board.start(), cost: 0, parent: 0, turn: Turn::default() });
         tree
     }
 
     /// The new entry's number, unless its position was reached as cheaply before.
-    fn add(&mut self, reached: Reached) -> Option<u32> {
+    fn add(&mut self, reached: SearchNode) -> Option<u32> {
         match self.cheapest.entry(reached.position) {
             Entry::Occupied(known) if *known.get() <= reached.cost => return None,
             entry => entry.insert_entry(reached.cost),
@@ -66,7 +66,7 @@ impl PositionTree {
     }
 
     /// An entry, unless a cheaper one has taken its place.
-    fn current(&self, number: u32) -> Option<Reached> {
+    fn current(&self, number: u32) -> Option<SearchNode> {
         Some(self.entries[number as usize]).filter(|reached| self.cheapest[&reached.position] == reached.cost)
     }
 
@@ -84,8 +84,8 @@ impl PositionTree {
 }
 
 /// The state of A*.
-struct Proof {
-    tree: PositionTree,
+struct AStar {
+    tree: SearchTree,
     /// The open positions by their least total cost. Each is a stack, so ties are searched depth first.
     queues: Vec<Vec<u32>>,
     /// The queues before this one are empty, so no game costs less.
@@ -94,7 +94,7 @@ struct Proof {
 
 struct BranchAndBound<'a> {
     board: &'a BitBoard,
-    estimator: Estimator<'a>,
+    heuristic: Heuristic<'a>,
     /// The cost of the best game so far, or else the one to beat.
     ceiling: u32,
     best: Option<Vec<Turn>>,
@@ -103,14 +103,14 @@ struct BranchAndBound<'a> {
 
 impl BranchAndBound<'_> {
     /// Goes on with A* until only so much work is left.
-    fn prove(&mut self, Proof { tree, queues, level }: &mut Proof, pause_at: u64) {
+    fn prove(&mut self, AStar { tree, queues, level }: &mut AStar, pause_at: u64) {
         while *level < self.ceiling && *self.work > pause_at && !tree.is_full() {
             let Some(number) = queues[*level as usize].pop() else {
                 *level += 1;
                 continue;
             };
             let Some(reached) = tree.current(number) else { continue };
-            let total = reached.cost + self.estimator.closely(&reached.position, self.work);
+            let total = reached.cost + self.heuristic.closely(&reached.position, self.work);
             if total <= *level {
                 self.expand(tree, number, |total, child, _| queues[total.max(*level) as usize].push(child));
             } else if total < self.ceiling {
@@ -122,7 +122,7 @@ impl BranchAndBound<'_> {
     /// Of the positions with equally many tasks pending, follows only the `width` most promising.
     fn beam(&mut self, width: usize) {
         let (mut tree, mut layers) =
-            (PositionTree::new(self.board), vec![Vec::new(); self.board.tasks.len() + 1]);
+            (SearchTree::new(self.board), vec![Vec::new(); self.board.tasks.len() + 1]);
         layers[self.board.tasks.len()].push((0, 0, 0));
         while let Some(mut layer) = layers.pop().filter(|_| *self.work > 0 && !tree.is_full()) {
             layer.sort_unstable();
@@ -136,12 +136,12 @@ impl BranchAndBound<'_> {
     }
 
     /// Reports each new child that may still lead below the ceiling, with its least total cost and its number.
-    fn expand(&mut self, tree: &mut PositionTree, parent: u32, mut open: impl FnMut(u32, u32, &Reached)) {
+    fn expand(&mut self, tree: &mut SearchTree, parent: u32, mut open: impl FnMut(u32, u32, &SearchNode)) {
         let (board, from) = (self.board, tree.entries[parent as usize]);
         each_turn(board, &from.position, |turn| {
-            let mut reached = Reached { parent, turn, ..from };
+            let mut reached = SearchNode { parent, turn, ..from };
             reached.cost += board.play(&mut reached.position, turn, &mut |_| {});
-            let total = reached.cost + self.estimator.estimate(&reached.position, self.work);
+            let total = reached.cost + self.heuristic.estimate(&reached.position, self.work);
             if let Some(number) =
                 (total < self.ceiling && !tree.is_full()).then(|| tree.add(reached)).flatten()
             {

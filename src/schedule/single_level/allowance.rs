@@ -4,14 +4,14 @@ use crate::schedule::options::Effort;
 use crate::schedule::partition::Budget;
 
 /// Between these numbers of edges the work is in proportion to the edges. A larger graph gets no more in all,
-/// beyond the scouts. A smaller one gets more for each edge, since that takes no time to speak of.
+/// beyond the probes. A smaller one gets more for each edge, since that takes no time to speak of.
 const PROPORTIONAL: [f32; 2] = [10_000.0, 500_000.0];
 /// The most that a small graph gains by that.
 const SMALL_BONUS: f32 = 4.0;
 /// Below this many edges there is little to find, and the work for each edge falls with their number.
 const TINY: f32 = 80.0;
 
-/// What normal effort spends on a middling graph: variants for each scout, a partitioner's tries for each vertex,
+/// What normal effort spends on a middling graph: variants for each probe, a partitioner's tries for each vertex,
 /// and steps of annealing for each edge. The last take over half of the time, and gain about two percent.
 const VARIANTS: f32 = 4.0;
 const PANEL_TRIES: f32 = 60.0;
@@ -22,7 +22,7 @@ const ANNEALING_STEPS: f32 = 240.0;
 pub(super) struct Allowance {
     /// Whether row order is swept as well. It wins rarely, and then by little.
     pub tries_rows: bool,
-    /// How many more variants a scout that did well gets.
+    /// How many more variants a probe that did well gets.
     pub variants: usize,
     /// How many partitions it gets.
     pub partitions: usize,
@@ -32,7 +32,7 @@ pub(super) struct Allowance {
     pub reach: usize,
     /// The steps for each edge after which a frontier search gives up.
     pub frontier_work: usize,
-    /// How many of the best plays are annealed.
+    /// How many of the best schedules are annealed.
     pub finalists: usize,
     /// The steps of annealing for each of them.
     pub annealing: u64,

@@ -1,42 +1,49 @@
-//! [Anneals](crate::schedule::anneal) a play. Each epoch ends in a sweep backwards.
+//! [Anneals](crate::schedule::anneal) a schedule. Each round ends in a sweep backwards.
 
 use std::ops::Range;
 
-use super::board::{EdgeBoard, PRICES, Play};
+use super::instance::{Instance, PRICES, Schedule};
 use super::sweep::sweep;
 use crate::rng::Rng;
-use crate::schedule::anneal::{Annealable, COOL, Cooling, MOST_SLOTS, UseId};
+use crate::schedule::anneal::{Annealable, Annealer, COOL, MOST_SLOTS, UseId};
 use crate::schedule::options::Progress;
 
-/// The best play found in about `work` steps.
-pub(super) fn anneal(board: &EdgeBoard, start: &Play, work: u64, rng: &mut Rng, progress: &Progress) -> Play {
-    let (mut best, mut play, mut cooling) = (start.clone(), start.clone(), Cooling::new(COOL, work));
+/// The best schedule found in about `work` steps.
+pub(super) fn anneal(
+    game: &Instance,
+    start: &Schedule,
+    work: u64,
+    rng: &mut Rng,
+    progress: &Progress,
+) -> Schedule {
+    let (mut best, mut current, mut annealer) = (start.clone(), start.clone(), Annealer::new(COOL, work));
     while let Some(share) =
-        cooling.share().filter(|_| best.cost > board.compulsory() && board.slots <= MOST_SLOTS)
+        annealer.share().filter(|_| best.cost > game.compulsory() && game.slots <= MOST_SLOTS)
     {
         progress.report(share.into());
-        let positions = cooling.epoch(&PlayedEdges { board, play: &play }, board.slots, rng);
-        play = sweep(board, &Vec::from_iter(positions.into_iter().rev().map(|at| play.order[at as usize])));
-        if play.cost < best.cost {
-            best = play.clone();
+        let positions = annealer.round(&EdgeSchedule { game, schedule: &current }, game.slots, rng);
+        current =
+            sweep(game, &Vec::from_iter(positions.into_iter().rev().map(|at| current.order[at as usize])));
+        if current.cost < best.cost {
+            best = current.clone();
         }
     }
     best
 }
 
 /// A use is twice its edge's position, plus the side.
-struct PlayedEdges<'a> {
-    board: &'a EdgeBoard<'a>,
-    play: &'a Play,
+struct EdgeSchedule<'a> {
+    game: &'a Instance<'a>,
+    schedule: &'a Schedule,
 }
 
-impl Annealable for PlayedEdges<'_> {
+impl Annealable for EdgeSchedule<'_> {
     fn len(&self) -> usize {
-        self.play.order.len()
+        self.schedule.order.len()
     }
 
     fn line_count(&self) -> usize {
-        self.board.lines()
+        self.game.lines()
     }
 
     fn uses(&self, position: usize) -> Range<UseId> {
@@ -48,11 +55,11 @@ impl Annealable for PlayedEdges<'_> {
     }
 
     fn line(&self, id: UseId) -> usize {
-        self.board.ends(self.play.order[id as usize / 2])[id as usize % 2]
+        self.game.ends(self.schedule.order[id as usize / 2])[id as usize % 2]
     }
 
     fn arrives(&self, id: UseId) -> bool {
-        self.play.loads[id as usize / 2][id as usize % 2]
+        self.schedule.loads[id as usize / 2][id as usize % 2]
     }
 
     fn price(&self, id: UseId, _others: u32) -> f32 {

@@ -1,7 +1,7 @@
 //! [Frontier search](crate::schedule::front) on edges, where a resident pulls its neighbours directly. It suits meshes
 //! and circuits, where a moving front or a few hubs stay resident.
 
-use super::board::{EdgeBoard, TARGETS};
+use super::instance::{Instance, TARGETS};
 use crate::lists::Lists;
 use crate::schedule::front::{self, Front};
 
@@ -30,25 +30,24 @@ pub(super) struct EdgeWeights {
 
 /// An order of the edges, or `None` once the search has taken more than `work` steps for each edge done. That
 /// happens where lines have many more edges than there are slots, and there panels are better.
-pub(super) fn order(board: &EdgeBoard, weights: EdgeWeights, work: usize) -> Option<Vec<u32>> {
-    let line =
-        |line| LinePull { left: board.degree(line), listed: board.degree(line), ..LinePull::default() };
+pub(super) fn order(game: &Instance, weights: EdgeWeights, work: usize) -> Option<Vec<u32>> {
+    let line = |line| LinePull { left: game.degree(line), listed: game.degree(line), ..LinePull::default() };
     let mut search = EdgeFrontier {
-        board,
+        game,
         weights,
-        adjacency: board.adjacency.clone(),
-        lines: (0..board.lines()).map(line).collect(),
-        done: vec![false; board.edges()],
-        front: Front::new(board.lines(), board.slots),
+        adjacency: game.adjacency.clone(),
+        lines: (0..game.lines()).map(line).collect(),
+        done: vec![false; game.edges()],
+        front: Front::new(game.lines(), game.slots),
         work: 0,
-        order: Vec::with_capacity(board.edges()),
+        order: Vec::with_capacity(game.edges()),
     };
     // A line of low degree tends to lie at the rim, where a front starts small.
-    let mut seeds = Vec::from_iter(0..board.lines() as u32);
-    seeds.sort_by_key(|&line| std::cmp::Reverse(board.degree(line as usize)));
+    let mut seeds = Vec::from_iter(0..game.lines() as u32);
+    seeds.sort_by_key(|&line| std::cmp::Reverse(game.degree(line as usize)));
     while let Some(line) = search.best_candidate().or_else(|| search.seed(&mut seeds)) {
         search.load(line);
-        if search.work > work * (search.order.len() + board.edges().div_ceil(ADVANCE)) {
+        if search.work > work * (search.order.len() + game.edges().div_ceil(ADVANCE)) {
             return None;
         }
     }
@@ -69,7 +68,7 @@ struct LinePull {
 }
 
 struct EdgeFrontier<'a> {
-    board: &'a EdgeBoard<'a>,
+    game: &'a Instance<'a>,
     weights: EdgeWeights,
     adjacency: Lists<(u32, u32)>,
     lines: Vec<LinePull>,
@@ -136,12 +135,12 @@ impl EdgeFrontier<'_> {
     }
 
     fn pull(&self, line: usize) -> u64 {
-        let weight = if self.board.side(line) == TARGETS { self.weights.target_pull } else { 1.0 };
+        let weight = if self.game.side(line) == TARGETS { self.weights.target_pull } else { 1.0 };
         (PULL_UNIT * weight * (self.weights.base_pull + 1.0 / self.lines[line].left as f32)) as u64
     }
 
     fn mark_used(&mut self, line: usize) {
-        let patience = if self.board.side(line) == TARGETS { self.weights.patience } else { 0.0 };
+        let patience = if self.game.side(line) == TARGETS { self.weights.patience } else { 0.0 };
         self.front.mark_used(line, patience);
     }
 

@@ -1,14 +1,14 @@
 //! Schedules a single-level DAG, such as `y += A * x`, on three or more slots.
 //!
-//! No one method wins everywhere, so this is a portfolio ([`starts`]). One scout of each family runs first:
+//! No one method wins everywhere, so this is a portfolio ([`starts`]). One probe of each family runs first:
 //! a sliding panel ([`slide`]) and a frontier search ([`frontier`]). Those that do well are followed by variants
 //! and by their relatives that rest on a partition ([`panels`], [`regions`]). Every order is swept ([`sweep`]),
 //! and the best are annealed ([`anneal`]). The search ends as soon as no line comes twice.
 
 mod allowance;
 mod anneal;
-mod board;
 mod frontier;
+mod instance;
 mod panels;
 mod regions;
 mod slide;
@@ -22,10 +22,10 @@ use super::race::Race;
 use crate::dag::Bipartite;
 use crate::rng::Rng;
 use allowance::Allowance;
-use board::{EdgeBoard, Play};
+use instance::{Instance, Schedule};
 use starts::Start;
 
-/// A scout has followers if it costs at most this many times the best play so far. They rarely gain more.
+/// A probe has followers if it costs at most this many times the best schedule so far. They rarely gain more.
 const PROMISING: f64 = 1.12;
 /// Below this many edges, waking other threads takes longer than the work.
 const PARALLEL_EDGES: usize = 200;
@@ -36,30 +36,30 @@ pub(crate) fn order(graph: &Bipartite, slots: usize, effort: Effort, progress: &
     let order = if slots > graph.sources {
         Vec::from_iter(0..graph.edges.len() as u32)
     } else {
-        search(&EdgeBoard::new(graph, slots.max(2)), &Allowance::new(effort, graph.edges.len()), progress)
+        search(&Instance::new(graph, slots.max(2)), &Allowance::new(effort, graph.edges.len()), progress)
             .order
     };
     progress.report(1.0);
     order
 }
 
-fn search(board: &EdgeBoard, allowance: &Allowance, progress: &Progress) -> Play {
-    let mut pool = Pool { board, allowance, plays: Vec::new() };
+fn search(game: &Instance, allowance: &Allowance, progress: &Progress) -> Schedule {
+    let mut pool = Pool { game, allowance, schedules: Vec::new() };
     pool.run(allowance.tries_rows.then_some(Start::Rows).as_slice(), &progress.part(0.0, 0.05));
-    let scouts = pool.run(&Start::scouts(board, allowance), &progress.part(0.05, 0.15));
-    let bar = pool.plays[0].cost as f64 * PROMISING;
-    let promising = scouts.into_iter().filter(|&(_, cost)| cost as f64 <= bar);
-    let followers = Vec::from_iter(promising.flat_map(|(scout, _)| scout.followers(allowance)));
+    let probes = pool.run(&Start::probes(game, allowance), &progress.part(0.05, 0.15));
+    let bar = pool.schedules[0].cost as f64 * PROMISING;
+    let promising = probes.into_iter().filter(|&(_, cost)| cost as f64 <= bar);
+    let followers = Vec::from_iter(promising.flat_map(|(probe, _)| probe.followers(allowance)));
     pool.run(&followers, &progress.part(0.15, 0.5));
     pool.anneal(&progress.part(0.5, 1.0))
 }
 
-/// The best plays so far.
+/// The best schedules so far.
 struct Pool<'a> {
-    board: &'a EdgeBoard<'a>,
+    game: &'a Instance<'a>,
     allowance: &'a Allowance,
     /// By increasing cost. Of equal ones only the earliest stays, whichever thread finished first.
-    plays: Vec<Play>,
+    schedules: Vec<Schedule>,
 }
 
 impl Pool<'_> {
@@ -68,35 +68,37 @@ impl Pool<'_> {
         if self.is_perfect() {
             return Vec::new();
         }
-        let play = |&start: &Start| Some((start, start.play(self.board, self.allowance)?));
-        let found = Vec::from_iter(self.race(progress).results(starts, play, |(_, play)| play.cost));
-        let costs = found.iter().map(|(start, play)| (*start, play.cost)).collect();
-        self.plays.extend(found.into_iter().map(|(_, play)| play));
-        self.plays.sort_by_key(|play| play.cost);
-        self.plays.dedup_by_key(|play| play.cost);
-        self.plays.truncate(self.allowance.finalists.max(1));
+        let schedule = |&start: &Start| Some((start, start.schedule(self.game, self.allowance)?));
+        let found = Vec::from_iter(self.race(progress).results(starts, schedule, |(_, found)| found.cost));
+        let costs = found.iter().map(|(start, schedule)| (*start, schedule.cost)).collect();
+        self.schedules.extend(found.into_iter().map(|(_, schedule)| schedule));
+        self.schedules.sort_by_key(|found| found.cost);
+        self.schedules.dedup_by_key(|found| found.cost);
+        self.schedules.truncate(self.allowance.finalists.max(1));
         costs
     }
 
-    fn anneal(mut self, progress: &Progress) -> Play {
+    fn anneal(mut self, progress: &Progress) -> Schedule {
         if self.allowance.finalists == 0 || self.is_perfect() {
-            return self.plays.swap_remove(0);
+            return self.schedules.swap_remove(0);
         }
         let silent = Progress::default();
-        let anneal = |&(rank, play): &(u64, &Play)| {
+        let anneal = |&(rank, schedule): &(u64, &Schedule)| {
             let progress = if rank == 0 { progress } else { &silent };
-            Some(anneal::anneal(self.board, play, self.allowance.annealing, &mut Rng::new(rank), progress))
+            Some(anneal::anneal(self.game, schedule, self.allowance.annealing, &mut Rng::new(rank), progress))
         };
-        let finalists = Vec::from_iter((0..).zip(&self.plays));
-        self.race(&silent).best(&finalists, anneal, |play| play.cost).expect("a sliding panel never gives up")
+        let finalists = Vec::from_iter((0..).zip(&self.schedules));
+        self.race(&silent)
+            .best(&finalists, anneal, |found| found.cost)
+            .expect("a sliding panel never gives up")
     }
 
     fn is_perfect(&self) -> bool {
-        self.plays.first().is_some_and(|play| play.cost == self.board.compulsory())
+        self.schedules.first().is_some_and(|schedule| schedule.cost == self.game.compulsory())
     }
 
     fn race<'p>(&self, progress: &'p Progress) -> Race<'p> {
-        let at_once = if self.board.edges() < PARALLEL_EDGES { 1 } else { usize::MAX };
-        Race { at_once, enough: self.board.compulsory(), progress }
+        let at_once = if self.game.edges() < PARALLEL_EDGES { 1 } else { usize::MAX };
+        Race { at_once, enough: self.game.compulsory(), progress }
     }
 }

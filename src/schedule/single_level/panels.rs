@@ -5,46 +5,46 @@
 
 use std::cmp::Reverse;
 
-use super::board::{EdgeBoard, SOURCES};
+use super::instance::{Instance, SOURCES};
 use crate::lists::Lists;
 use crate::rng::Rng;
 use crate::schedule::partition::{Budget, Hypergraph, partition_with_slack};
 
 /// The targets as vertices, and the sources as nets.
-pub(super) fn hypergraph(board: &EdgeBoard) -> Hypergraph {
-    let pins = |source: usize| board.adjacency[source].iter().map(|&(target, _)| target);
-    Hypergraph::new(vec![1; board.graph.targets], board.lines_of(SOURCES).map(|source| (1, pins(source))))
+pub(super) fn hypergraph(game: &Instance) -> Hypergraph {
+    let pins = |source: usize| game.adjacency[source].iter().map(|&(target, _)| target);
+    Hypergraph::new(vec![1; game.graph.targets], game.lines_of(SOURCES).map(|source| (1, pins(source))))
 }
 
 /// For each target, its panel: the fewest panels of consecutive targets, equally full. Sources can stay in the
 /// slots that this leaves over.
-pub(super) fn even(board: &EdgeBoard) -> Vec<u32> {
-    let size = even_size(board, 0.0);
-    (0..board.graph.targets as u32).map(|target| target / size).collect()
+pub(super) fn even(game: &Instance) -> Vec<u32> {
+    let size = even_size(game, 0.0);
+    (0..game.graph.targets as u32).map(|target| target / size).collect()
 }
 
 /// For each target, its panel by a partition. There are a share `spare` more panels than would do.
-pub(super) fn choose(board: &EdgeBoard, spare: f32, budget: Budget, rng: &mut Rng) -> Vec<u32> {
-    let capacity = board.slots as u32 - 1;
-    partition_with_slack(&hypergraph(board), capacity, capacity - even_size(board, spare), budget, rng)
+pub(super) fn choose(game: &Instance, spare: f32, budget: Budget, rng: &mut Rng) -> Vec<u32> {
+    let capacity = game.slots as u32 - 1;
+    partition_with_slack(&hypergraph(game), capacity, capacity - even_size(game, spare), budget, rng)
 }
 
-fn even_size(board: &EdgeBoard, spare: f32) -> u32 {
-    let targets = board.graph.targets;
-    targets.div_ceil((targets + (targets as f32 * spare) as usize).div_ceil(board.slots - 1)) as u32
+fn even_size(game: &Instance, spare: f32) -> u32 {
+    let targets = game.graph.targets;
+    targets.div_ceil((targets + (targets as f32 * spare) as usize).div_ceil(game.slots - 1)) as u32
 }
 
 /// The edges, panel by panel. The sources that a panel shares with the one before it are streamed first, and those
 /// that it shares with the next one last, so that they can stay.
-pub(super) fn order(board: &EdgeBoard, panel_of: &[u32]) -> Vec<u32> {
+pub(super) fn order(game: &Instance, panel_of: &[u32]) -> Vec<u32> {
     let panels = panel_of.iter().max().map_or(0, |&last| last as usize + 1);
-    let edges = board.lines_of(SOURCES).flat_map(|source| &board.adjacency[source]);
+    let edges = game.lines_of(SOURCES).flat_map(|source| &game.adjacency[source]);
     let by_panel =
         Lists::grouped(panels, edges.map(|&(target, edge)| (panel_of[target as usize] as usize, edge)));
-    let source = |edge: u32| board.ends(edge)[SOURCES];
+    let source = |edge: u32| game.ends(edge)[SOURCES];
     // For each source, how long the order was after it last ran, and the latest panel known to need it.
-    let (mut ran, mut needed) = (vec![0; board.lines()], vec![0; board.lines()]);
-    let mut order = Vec::with_capacity(board.edges());
+    let (mut ran, mut needed) = (vec![0; game.lines()], vec![0; game.lines()]);
+    let mut order = Vec::with_capacity(game.edges());
     let mut previous_start = 0;
     for (edges, next) in by_panel.iter().zip(1..) {
         if next < panels {

@@ -4,11 +4,11 @@
 //! so it serves all that have come since. The next line to come is the one with the most open neighbours. Where
 //! lines share neighbours by chance, this needs up to a fifth fewer loads than panels that come and go whole.
 
-use super::board::EdgeBoard;
+use super::instance::Instance;
 use crate::lists::Lists;
 use crate::rng::rough_log2;
 use crate::schedule::heap::Heap;
-use crate::schedule::ranking::Ranking;
+use crate::schedule::ranking::LazyHeap;
 
 const NONE: u32 = u32::MAX;
 /// Pulls are whole multiples of the inverse of this, so that taking one back leaves no rounding error.
@@ -28,29 +28,29 @@ pub(super) struct SlideWeights {
 }
 
 /// An order of the edges. An open line pulls at most `reach` of its neighbours.
-pub(super) fn order(board: &EdgeBoard, weights: SlideWeights, reach: usize) -> Vec<u32> {
-    let (kept, streamed) = (board.lines_of(weights.side), board.lines_of(1 - weights.side));
-    let local = |line: usize| board.adjacency[line].iter().map(|&(other, _)| other - kept.start as u32);
+pub(super) fn order(game: &Instance, weights: SlideWeights, reach: usize) -> Vec<u32> {
+    let (kept, streamed) = (game.lines_of(weights.side), game.lines_of(1 - weights.side));
+    let local = |line: usize| game.adjacency[line].iter().map(|&(other, _)| other - kept.start as u32);
     let mut slide = Slide {
-        board,
+        game,
         weights,
         reach,
         first: [kept.start, streamed.start],
-        kept: kept.clone().map(|line| Kept { left: board.degree(line), ..Kept::default() }).collect(),
-        streams: streamed.clone().map(|line| Stream::new(board.degree(line))).collect(),
+        kept: kept.clone().map(|line| Kept { left: game.degree(line), ..Kept::default() }).collect(),
+        streams: streamed.clone().map(|line| Stream::new(game.degree(line))).collect(),
         neighbours: streamed.map(local).collect(),
-        wishes: vec![Wish { earlier: NONE, line: NONE }; board.edges()],
-        candidates: Ranking::new(kept.len()),
+        edges: vec![WaitingEdge { earlier: NONE, line: NONE }; game.edges()],
+        candidates: LazyHeap::new(kept.len()),
         leaving: Heap::new(kept.len()),
         residents: 0,
         admitted: 0,
-        order: Vec::with_capacity(board.edges()),
+        order: Vec::with_capacity(game.edges()),
     };
     let mut seeds = 0..kept.len();
     while let Some(line) = slide.best_candidate().or_else(|| seeds.find(|&line| slide.kept[line].entry == 0))
     {
         slide.admit(line);
-        if slide.residents == board.slots - 1 {
+        if slide.residents == game.slots - 1 {
             slide.finish_one();
         }
     }
@@ -74,7 +74,7 @@ struct Stream {
     /// How many of its neighbours have yet to be admitted.
     to_come: u32,
     /// The latest edge that waits for it, if it is open.
-    wish: u32,
+    waiting: u32,
     /// The range of its neighbours that it pulls. Those before it have all been admitted.
     pulled: [u32; 2],
     pull: u32,
@@ -82,13 +82,13 @@ struct Stream {
 
 impl Stream {
     fn new(degree: u32) -> Self {
-        Self { to_come: degree, wish: NONE, pulled: [0; 2], pull: 0 }
+        Self { to_come: degree, waiting: NONE, pulled: [0; 2], pull: 0 }
     }
 }
 
 /// An edge that waits for its streamed end.
 #[derive(Clone, Copy)]
-struct Wish {
+struct WaitingEdge {
     /// The edge that began to wait for the same line before it.
     earlier: u32,
     /// Its resident end, while it waits.
@@ -97,18 +97,18 @@ struct Wish {
 
 /// Lines go by their number within their side.
 struct Slide<'a> {
-    board: &'a EdgeBoard<'a>,
+    game: &'a Instance<'a>,
     weights: SlideWeights,
     reach: usize,
-    /// The board's numbers for the first kept line and the first streamed one.
+    /// The instance's numbers for the first kept line and the first streamed one.
     first: [usize; 2],
     kept: Vec<Kept>,
     streams: Vec<Stream>,
     /// Of the streamed lines.
     neighbours: Lists,
     /// By edge.
-    wishes: Vec<Wish>,
-    candidates: Ranking<f32>,
+    edges: Vec<WaitingEdge>,
+    candidates: LazyHeap<f32>,
     /// The residents, the next to leave first.
     leaving: Heap<i64>,
     residents: usize,
@@ -129,11 +129,11 @@ impl Slide<'_> {
         self.residents += 1;
         self.kept[line].entry = self.admitted;
         self.file(line);
-        for &(other, edge) in &self.board.adjacency[self.first[0] + line] {
+        for &(other, edge) in &self.game.adjacency[self.first[0] + line] {
             let other = other as usize - self.first[1];
             let stream = &mut self.streams[other];
-            let earlier = std::mem::replace(&mut stream.wish, edge);
-            self.wishes[edge as usize] = Wish { earlier, line: line as u32 };
+            let earlier = std::mem::replace(&mut stream.waiting, edge);
+            self.edges[edge as usize] = WaitingEdge { earlier, line: line as u32 };
             stream.to_come -= 1;
             if stream.to_come == 0 {
                 self.stream(other);
@@ -150,14 +150,14 @@ impl Slide<'_> {
             self.residents -= 1;
             return self.leaving.remove(line as u32);
         }
-        let delay = self.weights.linger * self.board.slots as f32 * rough_log2(left);
+        let delay = self.weights.linger * self.game.slots as f32 * rough_log2(left);
         self.leaving.set(line as u32, -(i64::from(entry) + delay as i64));
     }
 
     fn finish_one(&mut self) {
         let (_, line) = self.leaving.peek().expect("a line is resident");
-        for &(other, edge) in &self.board.adjacency[self.first[0] + line as usize] {
-            if self.wishes[edge as usize].line != NONE {
+        for &(other, edge) in &self.game.adjacency[self.first[0] + line as usize] {
+            if self.edges[edge as usize].line != NONE {
                 self.stream(other as usize - self.first[1]);
             }
         }
@@ -185,18 +185,18 @@ impl Slide<'_> {
 
     /// Runs the edges that wait for `line`, and closes it.
     fn stream(&mut self, line: usize) {
-        let Stream { mut wish, pulled: [from, to], pull, to_come } = self.streams[line];
-        self.streams[line] = Stream { wish: NONE, pulled: [from; 2], pull, to_come };
+        let Stream { mut waiting, pulled: [from, to], pull, to_come } = self.streams[line];
+        self.streams[line] = Stream { waiting: NONE, pulled: [from; 2], pull, to_come };
         for &other in &self.neighbours[line][from as usize..to as usize] {
             self.kept[other as usize].pull = self.kept[other as usize].pull.wrapping_sub(pull);
             self.candidates.touch(other as usize);
         }
-        while wish != NONE {
-            self.order.push(wish);
-            let resident = std::mem::replace(&mut self.wishes[wish as usize].line, NONE) as usize;
+        while waiting != NONE {
+            self.order.push(waiting);
+            let resident = std::mem::replace(&mut self.edges[waiting as usize].line, NONE) as usize;
             self.kept[resident].left -= 1;
             self.file(resident);
-            wish = self.wishes[wish as usize].earlier;
+            waiting = self.edges[waiting as usize].earlier;
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The ways to make a first order, and the variants of each.
 
 use super::allowance::Allowance;
-use super::board::{EdgeBoard, Play, SOURCES, TARGETS};
+use super::instance::{Instance, SOURCES, Schedule, TARGETS};
 use super::sweep::sweep;
 use super::{frontier, panels, regions, slide};
 use crate::rng::Rng;
@@ -25,16 +25,15 @@ pub(super) enum Start {
 
 impl Start {
     /// One search of each family. How they fare shows what kind of graph this is.
-    pub fn scouts(board: &EdgeBoard, allowance: &Allowance) -> Vec<Self> {
-        let is_dense =
-            board.edges() as u64 * DENSE >= board.graph.targets as u64 * board.graph.sources as u64;
-        let mut scouts = vec![Self::SlideTargets(0), Self::Frontier(0)];
-        scouts.extend(is_dense.then_some(Self::EvenPanels));
-        scouts.extend((allowance.variants > 0).then_some(Self::SlideSources(0)));
-        scouts
+    pub fn probes(game: &Instance, allowance: &Allowance) -> Vec<Self> {
+        let is_dense = game.edges() as u64 * DENSE >= game.graph.targets as u64 * game.graph.sources as u64;
+        let mut probes = vec![Self::SlideTargets(0), Self::Frontier(0)];
+        probes.extend(is_dense.then_some(Self::EvenPanels));
+        probes.extend((allowance.variants > 0).then_some(Self::SlideSources(0)));
+        probes
     }
 
-    /// What else to try where this scout did well.
+    /// What else to try where this probe did well.
     pub fn followers(self, allowance: &Allowance) -> Vec<Self> {
         let (variants, partitions) = (1..=allowance.variants, 0..allowance.partitions);
         match self {
@@ -48,37 +47,36 @@ impl Start {
     }
 
     /// The order that this search finds, swept. `None` if it gave up.
-    pub fn play(self, board: &EdgeBoard, allowance: &Allowance) -> Option<Play> {
-        let mut play = sweep(board, &self.order(board, allowance)?);
-        if allowance.variants > 0 && play.cost > board.compulsory() {
-            let back = sweep(board, &Vec::from_iter(play.order.iter().rev().copied()));
-            play = std::cmp::min_by_key(play, back, |play| play.cost);
+    pub fn schedule(self, game: &Instance, allowance: &Allowance) -> Option<Schedule> {
+        let mut schedule = sweep(game, &self.order(game, allowance)?);
+        if allowance.variants > 0 && schedule.cost > game.compulsory() {
+            let back = sweep(game, &Vec::from_iter(schedule.order.iter().rev().copied()));
+            schedule = std::cmp::min_by_key(schedule, back, |schedule| schedule.cost);
         }
-        Some(play)
+        Some(schedule)
     }
 
-    fn order(self, board: &EdgeBoard, allowance: &Allowance) -> Option<Vec<u32>> {
+    fn order(self, game: &Instance, allowance: &Allowance) -> Option<Vec<u32>> {
         match self {
-            Self::Rows => Some(Vec::from_iter(0..board.edges() as u32)),
-            Self::EvenPanels => Some(panels::order(board, &panels::even(board))),
+            Self::Rows => Some(Vec::from_iter(0..game.edges() as u32)),
+            Self::EvenPanels => Some(panels::order(game, &panels::even(game))),
             Self::Panels(variant) => {
                 let (spare, mut rng) = (cycle([0.04, 0.25, 0.0], variant), Rng::new(variant as u64));
-                Some(panels::order(board, &panels::choose(board, spare, allowance.panels, &mut rng)))
+                Some(panels::order(game, &panels::choose(game, spare, allowance.panels, &mut rng)))
             }
             Self::SlideTargets(variant) => {
-                Some(slide::order(board, slide_weights(TARGETS, variant), allowance.reach))
+                Some(slide::order(game, slide_weights(TARGETS, variant), allowance.reach))
             }
             Self::SlideSources(variant) => {
-                Some(slide::order(board, slide_weights(SOURCES, variant), allowance.reach))
+                Some(slide::order(game, slide_weights(SOURCES, variant), allowance.reach))
             }
             Self::Frontier(variant) => {
-                frontier::order(board, frontier_weights(variant), allowance.frontier_work)
+                frontier::order(game, frontier_weights(variant), allowance.frontier_work)
             }
             Self::Regions(variant) => {
-                let size = board.slots.saturating_mul(cycle([16, 6, 40], variant));
-                let region_of =
-                    regions::choose(board, size, allowance.regions, &mut Rng::new(variant as u64));
-                regions::order(board, &region_of, frontier_weights(variant / 3), allowance.frontier_work)
+                let size = game.slots.saturating_mul(cycle([16, 6, 40], variant));
+                let region_of = regions::choose(game, size, allowance.regions, &mut Rng::new(variant as u64));
+                regions::order(game, &region_of, frontier_weights(variant / 3), allowance.frontier_work)
             }
         }
     }

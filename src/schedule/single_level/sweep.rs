@@ -2,38 +2,38 @@
 
 use std::ops::Range;
 
-use super::board::{EdgeBoard, PRICES, Play, TARGETS};
+use super::instance::{Instance, PRICES, Schedule, TARGETS};
 use crate::schedule::sweep::{self, Sweepable};
 
 /// A source costs half as much to evict as a target, so its next use counts as this many times as far away.
 const SOURCE_BIAS: usize = 2;
 
 /// Sweeps `order` once. A single level is symmetric in time, so the reverse of an order may be swept too.
-pub(super) fn sweep(board: &EdgeBoard, order: &[u32]) -> Play {
+pub(super) fn sweep(game: &Instance, order: &[u32]) -> Schedule {
     let mut edges = EdgeOrder {
-        board,
+        game,
         order,
-        ends: order.iter().map(|&edge| board.graph.edges[edge as usize]).collect(),
-        just_loaded: vec![false; board.lines()],
-        play: Play {
+        ends: order.iter().map(|&edge| game.graph.edges[edge as usize]).collect(),
+        just_loaded: vec![false; game.lines()],
+        schedule: Schedule {
             cost: 0,
             order: Vec::with_capacity(order.len()),
             loads: Vec::with_capacity(order.len()),
         },
     };
-    let lines = (0..board.lines()).map(|line| (board.degree(line), board.side(line) == TARGETS));
-    sweep::sweep(&mut edges, lines, board.slots, SOURCE_BIAS);
-    edges.play
+    let lines = (0..game.lines()).map(|line| (game.degree(line), game.side(line) == TARGETS));
+    sweep::sweep(&mut edges, lines, game.slots, SOURCE_BIAS);
+    edges.schedule
 }
 
 struct EdgeOrder<'a> {
-    board: &'a EdgeBoard<'a>,
+    game: &'a Instance<'a>,
     order: &'a [u32],
     /// By position.
     ends: Vec<[u32; 2]>,
     /// For each line, whether it has yet to be used since it was loaded.
     just_loaded: Vec<bool>,
-    play: Play,
+    schedule: Schedule,
 }
 
 impl Sweepable for EdgeOrder<'_> {
@@ -55,12 +55,12 @@ impl Sweepable for EdgeOrder<'_> {
 
     fn load(&mut self, line: usize) {
         self.just_loaded[line] = true;
-        self.play.cost += u64::from(PRICES[self.board.side(line)]);
+        self.schedule.cost += u64::from(PRICES[self.game.side(line)]);
     }
 
     fn run(&mut self, position: usize, _: &mut Vec<u32>) {
-        self.play.order.push(self.order[position]);
-        self.play
+        self.schedule.order.push(self.order[position]);
+        self.schedule
             .loads
             .push(self.ends[position].map(|line| std::mem::take(&mut self.just_loaded[line as usize])));
     }

@@ -1,4 +1,4 @@
-use super::board::{PRICES, SOURCES, TARGETS};
+use super::instance::{PRICES, SOURCES, TARGETS};
 use super::*;
 use crate::dag::Tasks;
 use crate::game::Machine;
@@ -22,8 +22,8 @@ fn shuffled_grid(width: u32, length: u32) -> Bipartite {
     }))
 }
 
-/// Seeded small boards, from nearly empty to complete.
-fn small_boards() -> impl Iterator<Item = (Bipartite, usize)> {
+/// Seeded small instances, from nearly empty to complete.
+fn small_instances() -> impl Iterator<Item = (Bipartite, usize)> {
     let mut rng = Rng::new(7);
     (0..60).map(move |_| {
         let [rows, columns, slots] = [30, 30, 10].map(|most| 2 + rng.below(most));
@@ -46,32 +46,32 @@ fn cost(graph: &Bipartite, slots: usize, effort: Effort) -> u64 {
     evict::cost(&tasks, &order, Machine::new(slots as u64, 1))
 }
 
-/// Checks that a play runs each edge once, fits in memory, and costs what it says.
-fn assert_is_legal(board: &EdgeBoard, play: &Play) {
-    assert_is_order(board.graph, &play.order);
-    let (mut stays, mut staying, mut cost) = (vec![false; board.lines()], 0, 0);
-    for (&edge, loads) in play.order.iter().zip(&play.loads).rev() {
-        let ends = board.ends(edge);
+/// Checks that a schedule runs each edge once, fits in memory, and costs what it says.
+fn assert_is_legal(game: &Instance, schedule: &Schedule) {
+    assert_is_order(game.graph, &schedule.order);
+    let (mut stays, mut staying, mut cost) = (vec![false; game.lines()], 0, 0);
+    for (&edge, loads) in schedule.order.iter().zip(&schedule.loads).rev() {
+        let ends = game.ends(edge);
         staying += ends.iter().filter(|&&line| !stays[line]).count();
-        assert!(staying <= board.slots);
+        assert!(staying <= game.slots);
         for side in [TARGETS, SOURCES] {
             stays[ends[side]] = !loads[side];
             staying -= usize::from(loads[side]);
             cost += u64::from(loads[side]) * u64::from(PRICES[side]);
         }
     }
-    assert_eq!((staying, cost), (0, play.cost));
+    assert_eq!((staying, cost), (0, schedule.cost));
 }
 
 #[test]
-fn every_start_gives_a_legal_play() {
+fn every_start_gives_a_legal_schedule() {
     let allowance = Allowance { frontier_work: 1 << 16, ..Allowance::new(Effort::Normal, 10_000) };
-    for (variant, (graph, slots)) in small_boards().enumerate() {
-        let board = EdgeBoard::new(&graph, slots);
+    for (variant, (graph, slots)) in small_instances().enumerate() {
+        let game = Instance::new(&graph, slots);
         let varied =
             [Start::Panels, Start::SlideTargets, Start::SlideSources, Start::Frontier, Start::Regions];
         for start in varied.map(|start| start(variant)).into_iter().chain([Start::Rows, Start::EvenPanels]) {
-            assert_is_legal(&board, &start.play(&board, &allowance).expect("it has work to spare"));
+            assert_is_legal(&game, &start.schedule(&game, &allowance).expect("it has work to spare"));
         }
     }
 }
@@ -79,12 +79,12 @@ fn every_start_gives_a_legal_play() {
 #[test]
 fn annealing_improves_row_order_and_keeps_it_legal() {
     let (mut before, mut after) = (0, 0);
-    for (graph, slots) in small_boards() {
-        let board = EdgeBoard::new(&graph, slots);
-        let rows = sweep::sweep(&board, &Vec::from_iter(0..board.edges() as u32));
+    for (graph, slots) in small_instances() {
+        let game = Instance::new(&graph, slots);
+        let rows = sweep::sweep(&game, &Vec::from_iter(0..game.edges() as u32));
         let annealed =
-            anneal::anneal(&board, &rows, 200 * board.edges() as u64, &mut Rng::new(0), &Progress::default());
-        assert_is_legal(&board, &annealed);
+            anneal::anneal(&game, &rows, 200 * game.edges() as u64, &mut Rng::new(0), &Progress::default());
+        assert_is_legal(&game, &annealed);
         assert!(annealed.cost <= rows.cost);
         (before, after) = (before + rows.cost, after + annealed.cost);
     }
@@ -106,9 +106,9 @@ fn a_dense_matrix_costs_no_more_than_its_panels() {
 #[test]
 fn a_sliding_panel_beats_whole_panels_on_a_random_matrix() {
     let graph = random(200, 200, 0.15, &mut Rng::new(3));
-    let (board, allowance) = (EdgeBoard::new(&graph, 8), Allowance::new(Effort::Normal, graph.edges.len()));
+    let (game, allowance) = (Instance::new(&graph, 8), Allowance::new(Effort::Normal, graph.edges.len()));
     let [sliding, whole] =
-        [Start::SlideTargets(0), Start::Panels(0)].map(|start| start.play(&board, &allowance).unwrap());
+        [Start::SlideTargets(0), Start::Panels(0)].map(|start| start.schedule(&game, &allowance).unwrap());
     assert!(sliding.cost * 10 < whole.cost * 9, "{} against {}", sliding.cost, whole.cost);
 }
 

@@ -21,7 +21,7 @@ struct LineGraph<'a> {
 pub(super) fn order(graph: &Bipartite, fused: bool) -> Vec<u32> {
     let line_graph = LineGraph { dag: graph, fused };
     let mut links = line_graph.spanning_tree();
-    let odd = euler::Pieces::of(graph.edges.len(), links.iter().copied()).odd;
+    let odd = euler::Components::of(graph.edges.len(), links.iter().copied()).odd;
     let odd: Vec<u32> = (0..odd.len() as u32).filter(|&vertex| odd[vertex as usize]).collect();
     links.extend(line_graph.matching(&odd));
     euler::shortcut(graph.edges.len(), &euler::walk(graph.edges.len(), &links))

@@ -52,7 +52,7 @@ pub(super) fn shortcut(vertices: usize, steps: &[Traversal]) -> Vec<u32> {
 }
 
 /// The connected pieces of a multigraph, and the trails that each needs.
-pub(super) struct Pieces {
+pub(super) struct Components {
     /// For each vertex, one that stands for its piece.
     pub piece_of: Vec<u32>,
     /// For each vertex, whether its degree is odd.
@@ -61,7 +61,7 @@ pub(super) struct Pieces {
     pub ends: Vec<u32>,
 }
 
-impl Pieces {
+impl Components {
     pub fn of(vertices: usize, edges: impl Iterator<Item = [u32; 2]>) -> Self {
         let (mut pieces, mut odd) = (UnionFind::new(vertices), vec![false; vertices]);
         for [a, b] in edges {

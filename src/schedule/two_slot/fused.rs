@@ -7,7 +7,7 @@
 use petgraph::unionfind::UnionFind;
 
 use super::cover::{Cover, Rounds};
-use super::euler::{self, Pieces};
+use super::euler::{self, Components};
 use super::local_search;
 use crate::dag::Bipartite;
 use crate::game::bounds::trail_ends::{Choice, Demand, fewest_ends};
@@ -20,9 +20,10 @@ pub(super) fn cover(graph: &Bipartite, most_rounds: usize, work: &mut u64, rng: 
     let mut rounds = Rounds::new(most_rounds, least);
     let mut choice = Choice { visited: vec![true; graph.vertices()], taken: vec![false; graph.edges.len()] };
     let mut best = choice.clone();
-    for hopeful in [false, true].into_iter().cycle() {
-        choice = resolve(graph, &choice, hopeful, rng);
-        if rounds.improves(Pieces::of(graph.vertices(), taken_edges(graph, &choice)).trails(&choice.visited))
+    for optimistic in [false, true].into_iter().cycle() {
+        choice = resolve(graph, &choice, optimistic, rng);
+        if rounds
+            .improves(Components::of(graph.vertices(), taken_edges(graph, &choice)).trails(&choice.visited))
         {
             best.clone_from(&choice);
         }
@@ -44,12 +45,12 @@ fn taken_edges(graph: &Bipartite, choice: &Choice) -> impl Iterator<Item = [u32;
 
 /// Chooses anew on a random spanning tree.
 ///
-/// A `hopeful` round assumes that the taken edges outside the tree lead to a trail's end, and may be wrong. The
+/// A `optimistic` round assumes that the taken edges outside the tree lead to a trail's end, and may be wrong. The
 /// other kind puts taken edges into the tree first and assumes nothing, so it never makes things worse.
-fn resolve(graph: &Bipartite, choice: &Choice, hopeful: bool, rng: &mut Rng) -> Choice {
+fn resolve(graph: &Bipartite, choice: &Choice, optimistic: bool, rng: &mut Rng) -> Choice {
     let mut edges: Vec<(u32, [u32; 2])> = (0..).zip(graph.edges.iter().copied()).collect();
     rng.shuffle(&mut edges);
-    if !hopeful {
+    if !optimistic {
         edges.sort_by_key(|&(edge, _)| !choice.taken[edge as usize]);
     }
     let mut joined = UnionFind::new(graph.vertices());
@@ -62,7 +63,7 @@ fn resolve(graph: &Bipartite, choice: &Choice, hopeful: bool, rng: &mut Rng) -> 
             tree.push(ends);
         } else if choice.taken[edge as usize] {
             for end in [a, b] {
-                demands[end] = Demand { visited: true, odd: !demands[end].odd, has_end: hopeful };
+                demands[end] = Demand { visited: true, odd: !demands[end].odd, has_end: optimistic };
             }
         } else if !demands[a].visited && !demands[b].visited {
             let first = choice.visited[a] && (!choice.visited[b] || rng.below(2) == 0);

@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 
 use super::cover::Cover;
-use super::euler::{self, Pieces};
+use super::euler::{self, Components};
 use crate::dag::Bipartite;
 
 /// The larger of the two sizes for which the ratio is published, 21 and 15, so that both proofs apply.
@@ -74,7 +74,7 @@ impl TwoMatching<'_> {
     }
 
     fn score(&self) -> Score {
-        let pieces = Pieces::of(self.matched.len(), self.matching());
+        let pieces = Components::of(self.matched.len(), self.matching());
         let alone = self.matched.iter().filter(|links| links.is_empty()).count();
         let without_ends = pieces.piece_of.iter().filter(|&&piece| pieces.ends[piece as usize] == 0).count();
         (pieces.trails(&vec![true; self.matched.len()]), Reverse(without_ends - alone), alone)

@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use petgraph::unionfind::UnionFind;
 
 use super::cover::{Cover, Rounds};
-use super::euler::{self, Pieces};
+use super::euler::{self, Components};
 use crate::dag::Bipartite;
 use crate::game::bounds::two_slot::fewest_trails;
 use crate::lists::Lists;
@@ -20,7 +20,7 @@ const NONE: u32 = u32::MAX;
 
 /// Orders the edges of a connected graph.
 pub(super) fn cover(graph: &Bipartite, most_rounds: usize, rng: &mut Rng) -> Cover {
-    let mut search = GateChoice::new(graph);
+    let mut search = Endpoints::new(graph);
     let mut rounds = Rounds::new(most_rounds, fewest_trails(graph));
     let mut best = Vec::new();
     loop {
@@ -37,13 +37,13 @@ pub(super) fn cover(graph: &Bipartite, most_rounds: usize, rng: &mut Rng) -> Cov
     }
 }
 
-struct GateChoice {
+struct Endpoints {
     adjacency: Lists<(u32, u32)>,
     /// For each target, its first and last source. They differ unless it has only one.
     gates: Vec<[u32; 2]>,
 }
 
-impl GateChoice {
+impl Endpoints {
     /// Each target in turn continues two different trails if it can, and else takes the sources with most to come.
     fn new(graph: &Bipartite) -> Self {
         let adjacency = graph.adjacency();
@@ -72,10 +72,10 @@ impl GateChoice {
     }
 
     /// The pieces that the gates make, and for each vertex whether it is a gate.
-    fn survey(&self) -> (Pieces, Vec<bool>) {
+    fn survey(&self) -> (Components, Vec<bool>) {
         let mut visited = vec![false; self.adjacency.len()];
         self.gates.iter().flatten().for_each(|&gate| visited[gate as usize] = true);
-        (Pieces::of(visited.len(), self.gates.iter().copied()), visited)
+        (Components::of(visited.len(), self.gates.iter().copied()), visited)
     }
 
     /// A vertex's neighbours, from a random one on.
@@ -95,7 +95,7 @@ impl GateChoice {
     /// nothing. Returns for each target whether it moved, since moving it back would be the shortest way to join them.
     fn open_closed_trails(
         &mut self,
-        pieces: &Pieces,
+        pieces: &Components,
         visited: &[bool],
         odd: &mut [bool],
         rng: &mut Rng,

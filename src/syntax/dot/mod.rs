@@ -17,7 +17,7 @@ type Result<T> = std::result::Result<T, Diagnostic>;
 
 /// Nodes in the order of their first mention, and edges in the order of the file.
 #[derive(Debug, Default)]
-pub(crate) struct Drawing {
+pub(crate) struct DotGraph {
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
 }
@@ -44,12 +44,12 @@ pub(crate) fn is_dot(text: &str) -> bool {
         && !matches!(tokens.next(), Some(Token::Mark('=')))
 }
 
-pub(crate) fn parse(source: &Source) -> Result<Drawing> {
+pub(crate) fn parse(source: &Source) -> Result<DotGraph> {
     let mut parser = Parser {
         source,
         lexer: Token::lexer(&source.text),
         next: None,
-        drawing: Drawing::default(),
+        graph: DotGraph::default(),
         numbers: FxHashMap::default(),
         joined: None,
         written: 0,
@@ -61,8 +61,8 @@ pub(crate) fn parse(source: &Source) -> Result<Drawing> {
     parser.advance()?;
     parser.file()?;
     let mut numbers = 0..;
-    parser.drawing.edges.retain(|_| numbers.next().is_some_and(|number| !parser.repeats.contains(&number)));
-    Ok(parser.drawing)
+    parser.graph.edges.retain(|_| numbers.next().is_some_and(|number| !parser.repeats.contains(&number)));
+    Ok(parser.graph)
 }
 
 #[derive(Default)]
@@ -86,7 +86,7 @@ struct Parser<'a> {
     lexer: logos::Lexer<'a, Token>,
     /// `None` at the end of the file.
     next: Option<Token>,
-    drawing: Drawing,
+    graph: DotGraph,
     numbers: FxHashMap<String, u32>,
     /// The edges so far, if the graph is `strict` and so has no parallel ones.
     joined: Option<FxHashSet<[u32; 2]>>,
@@ -171,9 +171,9 @@ impl Parser<'_> {
                 let name = self.name("a node or a subgraph")?;
                 self.nodes(name)?
             };
-            let first = self.drawing.edges.len();
+            let first = self.graph.edges.len();
             self.join(&from, &to, &arrow)?;
-            runs.push(first..self.drawing.edges.len());
+            runs.push(first..self.graph.edges.len());
             from = to;
         }
         if self.next == Some(Token::Dashes) {
@@ -183,7 +183,7 @@ impl Parser<'_> {
             return self.edge_attributes(runs);
         }
         if let (Some(role), End::Nodes(nodes)) = (self.attribute("role")?, from) {
-            nodes.iter().for_each(|&node| self.drawing.nodes[node as usize].role = Some(role.clone()));
+            nodes.iter().for_each(|&node| self.graph.nodes[node as usize].role = Some(role.clone()));
         }
         Ok(())
     }
@@ -193,7 +193,7 @@ impl Parser<'_> {
         if let Some(key) = self.attribute("key")? {
             let keyed = self.keys.entry(key.text).or_default();
             let edges = runs.into_iter().flatten();
-            self.repeats.extend(edges.filter(|&edge| !keyed.insert(self.drawing.edges[edge].ends)));
+            self.repeats.extend(edges.filter(|&edge| !keyed.insert(self.graph.edges[edge].ends)));
         }
         Ok(())
     }
@@ -216,7 +216,7 @@ impl Parser<'_> {
         });
         for ends in from.iter().flat_map(|&from| to.iter().map(move |&to| [from, to])) {
             if self.joined.as_mut().is_none_or(|joined| joined.insert(ends)) {
-                self.drawing.edges.push(Edge { ends, span: arrow.clone() });
+                self.graph.edges.push(Edge { ends, span: arrow.clone() });
             }
         }
         Ok(())
@@ -259,11 +259,11 @@ impl Parser<'_> {
     }
 
     fn mention(&mut self, name: Word) -> u32 {
-        let new = self.drawing.nodes.len() as u32;
+        let new = self.graph.nodes.len() as u32;
         let node = *self.numbers.entry(name.text.clone()).or_insert(new);
         if node == new {
             let role = self.open.iter().rev().find_map(|&number| self.subgraphs[number].role.clone());
-            self.drawing.nodes.push(Node { name, role });
+            self.graph.nodes.push(Node { name, role });
         }
         for &number in self.open[1..].iter().rev() {
             if !self.subgraphs[number].members.insert(node) {

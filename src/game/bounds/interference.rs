@@ -10,7 +10,7 @@ use crate::syntax::Role;
 ///
 /// Tensors whose lines a trace may choose are left out. So are those that the strips share, which makes the
 /// strips disjoint copies of this graph, and those that stream by with each line used once.
-pub(super) struct Meetings {
+pub(super) struct Interference {
     /// For each line, the lines that are read into it.
     reads: Lists,
     /// How many lines of the graph a newly arrived one can meet. If every term with an edge also needs a line
@@ -24,7 +24,7 @@ pub(super) struct Meetings {
     pub is_single_level: bool,
 }
 
-impl Meetings {
+impl Interference {
     /// `None` if there is no edge.
     pub fn of(dag: &Dag, placement: &Placement, machine: Machine) -> Option<Self> {
         let inside = lines_inside(dag, placement, machine);

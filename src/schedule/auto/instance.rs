@@ -130,7 +130,7 @@ impl Scored {
 
 /// A workload on an unfused machine that holds its widest task.
 #[derive(Clone, Copy)]
-pub(super) struct Board<'a> {
+pub(super) struct Instance<'a> {
     pub work: &'a Workload<'a>,
     pub slots: usize,
     pub effort: Effort,
@@ -144,7 +144,7 @@ const USES_PER_REPLAY: usize = 8;
 const LARGE: usize = 100_000;
 const NEAR_PERCENT: [u64; 3] = [5, 2, 0];
 
-impl Board<'_> {
+impl Instance<'_> {
     pub fn score(self, order: Vec<u32>) -> Scored {
         Scored { cost: evict::cost(&self.work.tasks, &order, Machine::new(self.slots as u64, 1)), order }
     }

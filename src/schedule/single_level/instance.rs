@@ -12,17 +12,17 @@ pub(super) const SOURCES: usize = 1;
 /// target's first visit costs one less, but it does so in every schedule.
 pub(super) const PRICES: [u32; 2] = [2, 1];
 
-/// A graph of lines and the slots to play it on.
-pub(super) struct EdgeBoard<'a> {
+/// A graph of lines and the slots to schedule it on.
+pub(super) struct Instance<'a> {
     pub graph: &'a Bipartite,
     pub slots: usize,
     /// For each line, its `(neighbour, edge)` pairs.
     pub adjacency: Lists<(u32, u32)>,
 }
 
-/// A way to play on a board.
+/// A way to schedule on a instance.
 #[derive(Clone)]
-pub(super) struct Play {
+pub(super) struct Schedule {
     pub cost: u64,
     /// The edges.
     pub order: Vec<u32>,
@@ -30,7 +30,7 @@ pub(super) struct Play {
     pub loads: Vec<[bool; 2]>,
 }
 
-impl<'a> EdgeBoard<'a> {
+impl<'a> Instance<'a> {
     pub fn new(graph: &'a Bipartite, slots: usize) -> Self {
         Self { graph, slots, adjacency: graph.adjacency() }
     }
