@@ -50,7 +50,7 @@ impl Console {
         }
     }
 
-    /// A warning that has no place.
+    /// A warning without a span.
     pub fn warning(&self, message: String) {
         let mut warning = Error::new(message).diagnostics()[0].clone();
         warning.level = Level::Warning;

@@ -13,7 +13,7 @@ const BUFFER_BYTES: usize = 1 << 16;
 /// No chain of symbolic links is followed further.
 const MOST_LINKS: usize = 40;
 
-/// Files that are written beside their places, and moved there together once all are whole.
+/// Output files that are written to temporary files, and renamed together once all are complete.
 #[derive(Default)]
 pub struct Outputs {
     staged: Vec<Staged>,
@@ -50,7 +50,7 @@ fn names_folder(path: &Path) -> bool {
     path.is_dir() || !links(path).all(ends_in_name)
 }
 
-/// Refuses an existing file that may not be written. That its folder would let it be replaced is no leave.
+/// Refuses an existing file that may not be written, even if its folder would let it be replaced.
 fn check_writable(place: &Path) -> io::Result<()> {
     match fs::metadata(place) {
         Ok(file) if file.permissions().readonly() => Err(io::Error::other("it is read-only")),

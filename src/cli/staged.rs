@@ -1,7 +1,7 @@
-//! A file's new contents, which wait in a temporary file until they take its place.
+//! Atomic replacement of a file: the new contents go to a temporary file, which is then renamed.
 //!
-//! The temporary file is renamed, which no reader can see half done. Where that would lose the old file's
-//! owner or its other names, or where the folder forbids it, the contents are copied into the old file.
+//! Where a rename would lose the old file's owner or its hard links, or where the folder forbids it, the contents are
+//! copied into the old file.
 
 use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use super::scratch::Scratch;
 
-/// What all names of one file have in common.
+/// Identifies a file, whichever hard link names it.
 #[derive(PartialEq)]
 pub enum Identity {
     #[cfg(unix)]

@@ -1,4 +1,4 @@
-//! The paper's single-level DAG, with lines as its vertices.
+//! A single-level DAG, such as that of `y += A * x`, as a bipartite graph with a vertex for each line.
 
 use petgraph::unionfind::UnionFind;
 
@@ -41,7 +41,7 @@ impl Bipartite {
         self.targets + self.sources
     }
 
-    /// For each vertex, one that stands for its connected component.
+    /// For each vertex, the representative of its connected component.
     pub fn components(&self) -> Vec<u32> {
         let mut components = UnionFind::new(self.vertices());
         self.edges.iter().for_each(|&[target, source]| _ = components.union(target, source));

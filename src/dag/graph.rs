@@ -48,10 +48,10 @@ impl Game {
 /// A node without a role of its own is `in` if no edge enters it, else `out` if none leaves it, and else `temp`.
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
-    /// An edge has the place of its arrow.
+    /// An edge's weight is the span of its arrow.
     graph: DiGraph<Node, Span>,
     numbers: FxHashMap<String, NodeIndex>,
-    /// The DOT text that the places point into. Parts added by hand have empty places.
+    /// The DOT text that the spans point into. Nodes and edges added by hand have empty spans.
     source: Option<Arc<Source>>,
 }
 
@@ -59,7 +59,7 @@ pub struct Graph {
 struct Node {
     name: String,
     role: Option<Role>,
-    /// The place of its role.
+    /// The span of its `role` attribute.
     span: Span,
 }
 

@@ -1,4 +1,4 @@
-//! Which line each node lies in.
+//! The data layout: which line of memory holds each node.
 
 use std::ops::Range;
 
@@ -7,7 +7,8 @@ use index_vec::IndexVec;
 use super::{Dag, LineId, NodeId, TermId};
 use crate::lists::Lists;
 
-/// A layout in lines. No line mixes tensors. A node of a wide tensor has a line to itself: one strip of its row.
+/// A layout in lines. No line mixes tensors. A node of a *wide* tensor, one that has the symbolic index, is a line by
+/// itself: one strip of its row.
 #[derive(Clone, Debug)]
 pub(crate) struct Placement {
     /// For each node that is no const.
@@ -27,7 +28,7 @@ pub(crate) struct Placement {
 }
 
 impl Placement {
-    /// Every tensor in its plain layout.
+    /// Every tensor in its *plain* layout: consecutive offsets share a line.
     pub fn plain(dag: &Dag, line_size: u64) -> Self {
         Self::new(dag, line_size, |_| None)
     }
@@ -60,7 +61,8 @@ impl Placement {
         Self { line_of, members, tensor_of, lines_of, moved, line_size, idle: Vec::new() }
     }
 
-    /// Fills the lines of each movable tensor in the order in which `order` first touches its nodes.
+    /// First-touch packing: fills the lines of each movable tensor in the order in which `order` first touches its
+    /// nodes.
     pub fn by_first_use(dag: &Dag, line_size: u64, order: impl Iterator<Item = TermId>) -> Self {
         let mut first_use = vec![u32::MAX; dag.variables];
         let uses = order.flat_map(|term| dag.reads(term).chain([dag.target(term)]));
@@ -88,7 +90,7 @@ impl Placement {
         self.tensor_of.push(tensor as u32)
     }
 
-    /// The offset of the line's first element, by which it goes.
+    /// The offset of the line's first element, which names the line.
     pub fn first_offset(&self, dag: &Dag, line: LineId) -> u64 {
         let number = self.tensor_of[line] as usize;
         let tensor = &dag.tensors[number];

@@ -1,13 +1,19 @@
-//! Which terms must wait for which.
+//! The dependencies between terms (flow, anti and output), without an explicit edge for each pair.
+//!
+//! The accesses to one node fall into *epochs*: maximal runs of reads, or of writes that commute. The terms of an
+//! epoch may run in any order, but only after all terms of the epoch before. For the node `s`:
+//!
+//! ```text
+//! s += a   s += b   |   y = s   z = s   |   s = c
+//!      epoch 0      |      epoch 1      |  epoch 2
+//! ```
 
 use super::Dag;
 use crate::lists::Lists;
 use crate::tensor::Binary;
 
-/// The order between terms, in space proportional to their operands.
-///
-/// The accesses to one node fall into *epochs*: runs of reads, or of writes that commute. A term may run once
-/// the epoch before each of its own is done. Nodes with a single epoch order nothing and are left out.
+/// The partial order of the terms, in space proportional to their operands. Nodes with a single epoch order nothing
+/// and are left out.
 #[derive(Clone, Debug)]
 pub(crate) struct Precedence {
     /// For each term, its epochs. The epochs of a node have consecutive numbers.
@@ -27,8 +33,8 @@ enum Access {
 
 type Visit<'a> = &'a mut dyn FnMut(usize, usize, bool);
 
-/// Calls `visit(term, node, opens a epoch)` for each node that each term touches, once, in source order. The kernel's own
-/// epochs are those of one more node.
+/// Calls `visit(term, node, opens an epoch)` once for each node that each term touches, in source order. The phases
+/// of a kernel are the epochs of one extra node.
 fn accesses(dag: &Dag, visit: Visit) {
     let mut last = vec![(Access::None, u32::MAX); dag.variables];
     let (has_phases, mut phase) = (dag.phases() > 1, None);
@@ -82,7 +88,7 @@ impl Precedence {
         Some(Self { terms_of: epochs_of.transposed(follows.len()), epochs_of, follows })
     }
 
-    /// The epochs that must be over before a term runs.
+    /// The epochs that must be complete before a term runs. Their terms are its predecessors.
     pub fn awaited(&self, term: u32) -> impl Iterator<Item = u32> {
         self.epochs_of[term as usize]
             .iter()
@@ -90,14 +96,14 @@ impl Precedence {
             .map(|epoch| epoch - 1)
     }
 
-    /// The epochs of a term that hold others up.
+    /// The epochs of a term that another epoch follows.
     pub fn holding(&self, term: u32) -> impl Iterator<Item = u32> {
         let is_followed = |&epoch: &u32| self.follows.get(epoch as usize + 1) == Some(&true);
         self.epochs_of[term as usize].iter().copied().filter(is_followed)
     }
 }
 
-/// Tracks which terms may run while an order is built.
+/// The ready set of a topological sort (Kahn 1962), with counters for epochs in place of edges.
 #[derive(Clone, Debug)]
 pub(crate) struct Readiness<'a> {
     precedence: &'a Precedence,

@@ -1,4 +1,4 @@
-//! The DAG as the schedulers see it: pieces of work that each need a set of lines resident.
+//! The DAG as the schedulers see it: *tasks*, each of which needs a set of lines in fast memory.
 
 use super::{Bipartite, Dag, Placement, Precedence, TermId};
 use crate::lists::Lists;
@@ -55,8 +55,8 @@ impl<'a> Tasks<'a> {
         Lists::grouped(self.roles.len(), targets)
     }
 
-    /// Joins the tasks that need the same lines, and sorts them by their lines. This loses no schedule worth
-    /// having. Tasks with a precedence stay as they are, since joining them could make a cycle.
+    /// Merges the tasks that need the same lines, and sorts them by their lines. Some optimal schedule runs such
+    /// tasks together. Tasks with dependencies stay as they are, since merging them could make a cycle.
     pub fn merged(self) -> Self {
         if self.precedence.is_some() || self.lines.iter().is_sorted_by(|a, b| a < b) {
             return self;
@@ -74,8 +74,8 @@ impl<'a> Tasks<'a> {
         Self { roles: self.roles, lines, precedence: None, groups: Some(groups) }
     }
 
-    /// The paper's single-level graph, if these [merged](Self::merged) tasks are one: each writes an output
-    /// line and reads one line that nothing writes. Edge `e` is task `e`.
+    /// The single-level graph, if these [merged](Self::merged) tasks are one: each writes an output line and reads
+    /// one line that nothing writes. Edge `e` is task `e`.
     pub fn bipartite(&self) -> Option<Bipartite> {
         let mut written = vec![false; self.roles.len()];
         self.lines.iter().for_each(|lines| written[lines[0] as usize] = true);

@@ -16,7 +16,7 @@ pub struct ComparisonRow {
     pub memory: u64,
     /// The source order on a cache that evicts the least recently used line.
     pub lru: u64,
-    /// The source order, with evictions that know the future.
+    /// The source order, with the eviction pass (Belady's rule).
     pub source_order: u64,
     /// The scheduler's cost.
     pub cost: u64,

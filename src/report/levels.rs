@@ -1,4 +1,4 @@
-//! A DAG seen level by level.
+//! The topological levels of a DAG.
 
 use crate::dag::Dag;
 

@@ -1,4 +1,4 @@
-//! A set of small numbers that finds its largest in a few steps.
+//! A hierarchical bit set: insertion, removal and maximum in one word operation for each level.
 
 /// A tree of 64-bit words: a bit is set if the word below it is not zero.
 pub(super) struct BitTree {

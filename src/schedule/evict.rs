@@ -1,8 +1,9 @@
-//! The one pass that turns an order of tasks into moves.
+//! The eviction pass: turns an order of tasks into loads and stores by Belady's rule (Belady 1966).
 //!
-//! A line is loaded when a task needs it and leaves after its last use. When memory is full, the line whose next
-//! use is furthest away goes. A line whose eviction adds a STORE costs two where the others cost one, so the
-//! pass tries a few *biases* by which the cheap lines look further away, and keeps the best.
+//! A line is loaded when a task needs it and freed after its last use. When memory is full, the line whose next use
+//! is furthest away is evicted. That is optimal only if all evictions cost the same, and here a dirty line also costs
+//! a STORE. So the pass multiplies the distances of clean lines by each of a few *biases*, and keeps the cheapest
+//! result.
 
 use rayon::prelude::*;
 
@@ -14,7 +15,7 @@ use crate::syntax::Role;
 
 const NEVER: u32 = u32::MAX;
 const BIASES: [usize; 2] = [1, 2];
-/// A shorter order is not worth waking another thread for.
+/// Below this many uses, the biases are tried on one thread.
 const PARALLEL_USES: usize = 100_000;
 
 /// The cost of the moves that [`moves`] gives.
@@ -30,7 +31,8 @@ pub(crate) fn moves(tasks: &Tasks, order: &[u32], machine: Machine) -> Moves {
     moves
 }
 
-/// The [`cost`] on an unfused machine, and for each use of a line, in order, whether the line arrives for it.
+/// The [`cost`] on a machine without EXCHANGE, and for each use of a line, in order, whether a LOAD or INIT precedes
+/// it.
 pub(crate) fn arrivals(tasks: &Tasks, order: &[u32], slots: usize) -> (u64, Vec<bool>) {
     let sequence = UseSequence::new(tasks, order);
     let (cost, bias) = sequence.best_bias(Machine::new(slots as u64, 1));
@@ -39,7 +41,7 @@ pub(crate) fn arrivals(tasks: &Tasks, order: &[u32], slots: usize) -> (u64, Vec<
     (cost, arrives)
 }
 
-/// An order, as the sequence of the lines that it uses.
+/// The reference string of an order: the lines that its tasks use, one after another.
 struct UseSequence<'a> {
     tasks: &'a Tasks<'a>,
     order: &'a [u32],
@@ -88,7 +90,7 @@ impl<'a> UseSequence<'a> {
         BIASES.into_par_iter().with_min_len(for_one_thread).map(cost).min().expect("there is a bias")
     }
 
-    /// Reports the moves; those that compute only `with_terms`.
+    /// Emits the moves. COMPUTE moves are left out unless `with_terms`.
     fn play(&self, machine: Machine, bias: usize, with_terms: bool, emit: impl FnMut(Move)) {
         if machine.fused {
             let mut fuser = Fuser::new(self.tasks.roles.len(), machine.slots(), emit);

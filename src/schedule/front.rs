@@ -1,18 +1,21 @@
-//! The choices of a frontier search: which line comes next, and which one leaves.
+//! The two queues of a greedy frontier search: which line to load next, and which to evict.
 //!
-//! The search loads the line that comes closest to finishing resident lines, runs all that it allows, and repeats.
-//! It evicts by age, which only steers it: the eviction pass decides in the end.
+//! The search loads the line with the best [`score`], runs every task whose lines are then resident, and repeats. A
+//! line's *pull* is the weight of the pending tasks that it shares with resident lines; lines that are nearly
+//! finished weigh most. Eviction is LRU, but only steers the search: the eviction pass chooses the real evictions for
+//! the order found.
 
 use super::heap::Heap;
 use super::ranking::LazyHeap;
 
-/// The score of an absent line that the residents `pull`, if loading it leaves so many of its tasks `undone`.
+/// The priority of an absent line: its `pull`, discounted by the number of its tasks that a load would leave
+/// `undone`.
 pub(super) fn score(pull: f32, undone: u32, undone_weight: f32) -> f32 {
-    // Nothing is lost by loading at once a line that this finishes.
+    // A line that one load finishes can never cost less later.
     if undone == 0 { f32::INFINITY } else { pull / (1.0 + undone_weight * undone as f32) }
 }
 
-/// The resident lines, and the absent ones next to them.
+/// The resident lines, and the absent ones that share a task with them.
 pub(super) struct Front {
     /// The absent lines, by score and then by age.
     candidates: LazyHeap<u64>,
@@ -52,7 +55,7 @@ impl Front {
         self.clock += 1;
     }
 
-    /// Lets a resident stay longer than others of its age, by `patience` loads for each slot.
+    /// Updates a line's LRU time, which is set `patience * slots` loads into the future.
     pub fn mark_used(&mut self, line: usize, patience: f32) {
         self.idle.set(line as u32, -(i64::from(self.clock) + (patience * self.slots as f32) as i64));
     }
@@ -68,9 +71,9 @@ impl Front {
         self.residents -= 1;
     }
 
-    /// Frees the slot of the line that has been idle longest, and gives that line.
+    /// Evicts the least recently used line, and returns it.
     pub fn evict(&mut self) -> usize {
         self.residents -= 1;
-        self.idle.pop().expect("the board holds its widest task") as usize
+        self.idle.pop().expect("the machine holds the lines of any one task") as usize
     }
 }

@@ -1,11 +1,15 @@
-//! Pairs stores with later loads as EXCHANGE. The result never costs more than the moves it was given.
+//! A peephole pass that pairs each STORE with a later LOAD as one EXCHANGE. It never raises the cost.
+//!
+//! ```text
+//! STORE y[0]  REMOVE y[0]  LOAD y[1]   →   EXCHANGE y[0] y[1]
+//! ```
 
 use std::collections::VecDeque;
 
 use crate::dag::LineId;
 use crate::game::{Move, Moves};
 
-/// A whole game of a DAG with so many `lines`, rewritten by a [`Fuser`].
+/// All moves of a schedule over so many `lines`, rewritten by a [`Fuser`].
 pub(super) fn fused(unfused: impl Iterator<Item = Move>, lines: usize, slots: usize) -> Moves {
     let mut moves = Moves::default();
     let mut fuser = Fuser::new(lines, slots, |step| moves.push(step));
@@ -14,15 +18,15 @@ pub(super) fn fused(unfused: impl Iterator<Item = Move>, lines: usize, slots: us
     moves
 }
 
-/// The moves for an `out` line that no task uses, in the form that a [`Fuser`] knows it by.
+/// The moves for an `out` line that no task uses. A [`Fuser`] recognises this sequence.
 pub(super) fn store_idle(line: LineId) -> [Move; 3] {
     [Move::Init(line), Move::Store(line), Move::Remove(line)]
 }
 
 /// Rewrites a stream of moves in which each STORE is followed by its line's REMOVE.
 ///
-/// Such a line stays resident until a LOAD can take its place, or an INIT needs its slot. So an INIT
-/// waits for the loads of its term, and an `out` line that no term uses waits for a LOAD that has no other partner.
+/// The STORE is delayed until a LOAD can pair with it, or an INIT needs the slot. So an INIT is delayed past the
+/// loads of its term, and an `out` line that no term uses until a LOAD has no other partner.
 pub(super) struct Fuser<F> {
     emit: F,
     free: usize,
@@ -53,7 +57,8 @@ impl<F: FnMut(Move)> Fuser<F> {
                 (self.emit)(step);
             }
             Move::Load(line) if self.is_leaving[line.index()] => {
-                // It is still here. The later moves take it for unmodified, so it is stored in place.
+                // Its STORE is still delayed, so it is resident. Later moves take it to be clean, so it is stored
+                // now.
                 self.is_leaving[line.index()] = false;
                 (self.emit)(Move::Store(line));
             }

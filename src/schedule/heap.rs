@@ -1,8 +1,8 @@
-//! A priority queue of small numbers whose keys can change.
+//! An indexed binary heap: a priority queue of small integers whose keys can change.
 
 const ABSENT: u32 = u32::MAX;
 
-/// A binary max-heap that knows where each item is.
+/// A max-heap with the position of each item.
 pub(super) struct Heap<K> {
     entries: Vec<(K, u32)>,
     places: Vec<u32>,
@@ -50,7 +50,7 @@ impl<K: Copy + PartialOrd> Heap<K> {
         self.entries.drain(..).for_each(|(_, item)| self.places[item as usize] = ABSENT);
     }
 
-    /// Puts `entry` where it belongs, starting from a vacant `place`.
+    /// Sifts `entry` up or down from a vacant `place`.
     fn settle(&mut self, mut place: usize, entry: (K, u32)) {
         let rises = entry.0 >= self.entries[place].0;
         while place > 0 && self.entries[(place - 1) / 2].0 < entry.0 {

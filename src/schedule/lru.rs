@@ -1,4 +1,4 @@
-//! The source order on a cache that evicts the least recently used line: what plain loops would move.
+//! The baseline of plain loops: the source order on a fully associative, write-back LRU cache.
 
 use super::{Problem, Solution, fuse};
 use crate::dag::{LineId, TermId};

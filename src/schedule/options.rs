@@ -58,7 +58,7 @@ impl Effort {
     }
 }
 
-/// Hears how far a search has come. Any thread may call it.
+/// A callback for the progress of a search. Any thread may call it.
 #[derive(Clone, Default)]
 pub(crate) struct Progress(Option<Arc<dyn Fn(f64) + Send + Sync>>);
 

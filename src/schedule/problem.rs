@@ -1,4 +1,4 @@
-//! What every scheduler starts from, and what it gives back.
+//! The input and the output of every scheduler.
 
 use std::sync::OnceLock;
 
@@ -16,9 +16,10 @@ pub(crate) struct Problem<'a> {
     pub dag: &'a Dag,
     pub options: &'a Options,
     pub precedence: Option<Precedence>,
-    /// The plain layout. Every term fits in fast memory under it; another layout must see to that itself.
+    /// The default layout, row-major. Every term fits in fast memory under it; any other layout must be checked for
+    /// that.
     pub plain: Placement,
-    /// The cost of one strip in source order, once that has been played.
+    /// The cost of one strip in source order, once it is computed.
     source_order_cost: OnceLock<u64>,
 }
 
@@ -43,7 +44,7 @@ impl<'a> Problem<'a> {
         Tasks::new(self.dag, &self.plain, self.precedence.as_ref())
     }
 
-    /// Plays an order of tasks that were made under the plain layout.
+    /// Runs the eviction pass on an order of tasks that were made under the plain layout.
     pub fn solve(&self, tasks: &Tasks, order: &[u32]) -> Solution {
         Solution { placement: self.plain.clone(), moves: evict::moves(tasks, order, self.options.machine) }
     }
@@ -59,7 +60,7 @@ impl<'a> Problem<'a> {
         *self.source_order_cost.get_or_init(|| evict::cost(tasks, &self.source_terms(), self.options.machine))
     }
 
-    /// The same, if a scheduler has had to play it.
+    /// The same, if a scheduler has computed it already.
     pub fn known_source_order_cost(&self) -> Option<u64> {
         self.source_order_cost.get().copied()
     }

@@ -1,4 +1,4 @@
-//! Runs the candidates of a portfolio in parallel, with results that do not depend on the number of threads.
+//! Runs the algorithms of a portfolio in parallel. The result does not depend on the number of threads.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -6,12 +6,12 @@ use rayon::prelude::*;
 
 use super::options::Progress;
 
-/// The terms of a contest.
+/// How to run a set of candidates.
 #[derive(Clone, Copy)]
 pub(super) struct Race<'a> {
     /// How many candidates may run side by side. With one, no other thread is woken.
     pub at_once: usize,
-    /// A cost that wins outright. The candidates after one that meets it need not run.
+    /// A cost that ends the search: the candidates after one that reaches it are skipped.
     pub enough: u64,
     pub progress: &'a Progress,
 }

@@ -1,8 +1,8 @@
-//! The candidates of a greedy search, whose scores change many times between two choices.
+//! A priority queue with lazy key updates, for greedy searches whose scores change many times between two choices.
 
 use super::heap::Heap;
 
-/// A priority queue that asks for a changed score only when the next choice is due.
+/// Marks changed items, and recomputes their scores only at the next [`pop`](Self::pop).
 pub(super) struct LazyHeap<K> {
     heap: Heap<K>,
     touched: Vec<u32>,
@@ -10,7 +10,7 @@ pub(super) struct LazyHeap<K> {
 }
 
 impl<K: Copy + PartialOrd> LazyHeap<K> {
-    /// An empty ranking for items below `end`.
+    /// An empty queue for items below `end`.
     pub fn new(end: usize) -> Self {
         Self { heap: Heap::new(end), touched: Vec::new(), is_touched: vec![false; end] }
     }

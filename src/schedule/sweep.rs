@@ -1,20 +1,27 @@
-//! Replays an order eagerly: whenever a line is loaded, every ready task whose lines are now resident runs.
+//! A *sweep* improves an order by hoisting tasks: after each load, every ready task whose lines are all resident runs
+//! at once.
 //!
-//! That finishes lines sooner and leaves some later loads without work. Lines are evicted by their next use that is
-//! still pending. Sweeps that alternate between forward and backward time let tasks drift both ways, to where they
-//! cost nothing.
+//! Lines finish sooner, and some later loads are no longer needed. Eviction follows Belady's rule on the uses that
+//! are still pending. Sweeps alternate between forward and reversed time, so tasks move both ways. With two slots,
+//! and each task written as its two lines:
 //!
-//! A task goes by its *position* in the old order. A *use* is one line of one task, and they count through that order.
+//! ```text
+//! before:  ax  by  ax        6 loads
+//! after:   ax  ax  by        4 loads
+//! ```
+//!
+//! A task is identified by its *position* in the old order. A *use* is one line of one task; uses are numbered along
+//! that order.
 
 use std::ops::Range;
 
 use super::victims::Victims;
 
-/// How many of a loaded line's pending uses are looked at. It keeps a hub that comes often from taking
-/// quadratic time.
+/// How many of a loaded line's pending uses are examined. Without a limit, a line of high degree that is loaded often
+/// would take quadratic time.
 const LOOKAHEAD: usize = 256;
 
-/// An order that can be swept, and that hears the new one.
+/// The order to sweep, with callbacks that receive the new one.
 pub(super) trait Sweepable {
     /// The number of tasks.
     fn len(&self) -> usize;
@@ -27,7 +34,7 @@ pub(super) trait Sweepable {
     /// The task of a use.
     fn position(&self, at: usize) -> usize;
 
-    /// The tasks that wait for others. They are [released](Self::run) in time.
+    /// The tasks that have predecessors. [`run`](Self::run) releases them.
     fn waiting(&self) -> impl Iterator<Item = usize> {
         std::iter::empty()
     }
@@ -41,7 +48,7 @@ pub(super) trait Sweepable {
     fn run(&mut self, position: usize, released: &mut Vec<u32>);
 }
 
-/// Sweeps once. `lines` has for each line its number of uses, and whether it is dirty to [evict](Victims).
+/// Sweeps once. `lines` has for each line its number of uses, and whether [`Victims`] should count it as dirty.
 pub(super) fn sweep(
     order: &mut impl Sweepable,
     lines: impl Iterator<Item = (u32, bool)>,
@@ -62,7 +69,7 @@ struct Pending {
     dirty: bool,
 }
 
-/// How far the task of a use has come.
+/// The state of a use's task.
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
     Waiting,
@@ -72,8 +79,8 @@ enum Status {
 
 struct Sweep<'a, O> {
     order: &'a mut O,
-    /// Line by line, its uses in order. Each comes with another line of its task, which rules most tasks out
-    /// without a look at them.
+    /// The uses, grouped by line and in order. Each comes with another line of its task: if that is absent, the task
+    /// need not be examined.
     uses: Vec<(u32, u32)>,
     /// For each use.
     status: Vec<Status>,
@@ -119,7 +126,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
         }
     }
 
-    /// Sees to it that a task is done, once all before it are.
+    /// Runs a task unless it is done already. All tasks before it must be done.
     fn reach(&mut self, position: usize) {
         let uses = self.order.uses(position);
         for at in uses.clone() {
@@ -164,7 +171,8 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
         self.order.lines()[self.order.uses(position)].iter().all(|&line| self.resident[line as usize])
     }
 
-    /// Runs the runnable tasks, and those that they allow in turn. A line that has just `come` is not yet filed.
+    /// Runs the runnable tasks, and those that they release. The line that has just `come` is not yet among the
+    /// victims.
     #[inline(always)]
     fn run_all(&mut self, come: Option<usize>) {
         while !self.runnable.is_empty() {
@@ -194,7 +202,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
         }
     }
 
-    /// Files a resident line under its first pending use, or lets it go if it has none.
+    /// Enters a resident line among the victims under its next pending use, or frees its slot if it has none.
     fn file(&mut self, line: usize) {
         let pending = &mut self.pending[line];
         let uses = &self.uses[pending.first as usize..pending.end as usize];

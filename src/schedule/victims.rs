@@ -1,14 +1,14 @@
-//! Chooses the line to evict: the one whose next use is furthest away, with a bias against adding a STORE.
+//! Chooses the line to evict by Belady's rule (Belady 1966), the furthest next use, with a bias towards clean lines.
 
 use super::bit_tree::BitTree;
 
-/// The resident lines, each known by the time of its next use.
+/// The resident lines, keyed by the time of their next use.
 ///
-/// A line is *dirty* if evicting it adds a STORE, and so costs two where a cheap one costs one.
+/// A line counts as *dirty* if evicting it adds a STORE, and so costs two transfers where a *clean* one costs one.
 pub(super) struct Victims {
-    /// Of the cheap lines, and of the dirty ones.
+    /// Of the clean lines, and of the dirty ones.
     next_uses: [BitTree; 2],
-    /// How many times as far away a cheap line looks.
+    /// The factor on the distance of a clean line.
     bias: usize,
 }
 
@@ -27,8 +27,8 @@ impl Victims {
         self.next_uses[usize::from(dirty)].remove(next_use);
     }
 
-    /// Takes out the line to evict, and gives its next use. A tie goes to the cheap line.
-    /// Times before `end` belong to the running task, whose lines stay.
+    /// Removes the line to evict, and returns its next use. A tie goes to the clean line. Times before `end` belong
+    /// to the running task, whose lines are pinned.
     pub fn take(&mut self, end: usize) -> usize {
         let distance = |set: &BitTree| set.largest().map_or(0, |next| (next + 1).saturating_sub(end));
         let distances = self.next_uses.each_ref().map(distance);

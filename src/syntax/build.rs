@@ -8,7 +8,7 @@ use crate::error::{Diagnostic, Span};
 use crate::limits;
 use crate::tensor::Binary;
 
-/// A fault and its place.
+/// An error and its span.
 pub(crate) type Refusal = (Diagnostic, Span);
 
 type Built<'text, T> = Result<T, ParseError<usize, Token<'text>, Refusal>>;

@@ -1,4 +1,5 @@
-//! Runs the parser on each item, and words its errors.
+//! Splits the tokens into items, runs the LALRPOP parser on each, and explains its errors. So an error in one item
+//! does not hide those in the next.
 
 use lalrpop_util::{ParseError, lalrpop_mod};
 use logos::Logos;
@@ -22,7 +23,7 @@ const OPTIONAL: &str = "optional";
 
 type Placed<'text> = (usize, Token<'text>, usize);
 
-/// The items so far.
+/// The items so far, and the blocks that are open.
 struct BlockStack<'a> {
     source: &'a Source,
     outermost: Vec<Item>,
@@ -32,7 +33,7 @@ struct BlockStack<'a> {
 
 /// A block whose `}` has not come.
 struct OpenBlock {
-    /// `None` if it is at fault.
+    /// `None` if it has a syntax error.
     head: Option<Head>,
     brace: Span,
     body: Vec<Item>,

@@ -1,16 +1,16 @@
-//! Matrix chain ordering: the dynamic program that finds the cheapest association of a product.
+//! Matrix chain ordering (Godbole 1973): the dynamic program that finds the cheapest association of a product.
 //!
-//! Its costs are the terms that there would be if the entries of each sparse factor lay at random. The caller then
-//! counts the real ones.
+//! Its costs are expected numbers of terms, if the entries of each sparse factor were placed uniformly at random. The
+//! caller then counts the real ones.
 
 use crate::check::{Factors, members};
 
-/// The cheapest split_at to compute a run of factors.
+/// A cell of the table: the cheapest association of a run of factors.
 #[derive(Clone, Copy, Default)]
 struct Cell {
     /// The terms of the brackets in it, with its own if it has one.
     terms: f64,
-    /// The indices that are left after those, and the share of their values at which it has an entry.
+    /// The free indices of its result, and the density of that.
     indices: u64,
     density: f64,
     /// The last factor of its left operand.

@@ -1,8 +1,11 @@
-//! Decides which brackets to compute as written: those that make fewer terms than multiplying out does. Beside the
-//! written ones, each long product offers those of its [cheapest association](association).
+//! Decides which bracketed subexpressions get a temporary: those for which that makes fewer terms than multiplying
+//! out. The candidates are the written brackets, and those of each long product's [cheapest
+//! association](association).
 //!
-//! The choice changes no pattern but those of hidden temps, so each statement is judged by itself. A count stops
-//! once it passes the best so far, so a way that explodes costs no more time than the one that wins.
+//! For dense `A` and `B`, `y = A * (B * x)` has 2n² terms with a temporary for `B * x`, and n³ without.
+//!
+//! The choice changes only the patterns of the temporaries, so each statement is decided by itself. A count stops
+//! once it passes the best so far, so a variant that explodes takes no longer than the one that wins.
 
 use super::budget::Budget;
 use super::entries::Entries;
@@ -17,7 +20,7 @@ const GROWTH: u64 = 4;
 /// What a dynamic size counts as.
 const DYNAMIC_SIZE: u64 = 32;
 
-/// The numbers of the brackets.
+/// The numbers of the brackets that get a temporary.
 pub(crate) fn worth_computing(kernel: &Kernel) -> Vec<u64> {
     let has_choice = |statement: &Statement| {
         !kernel.brackets_of(statement, |factors| Vec::from_iter(factors.first_that_may_save())).is_empty()
@@ -64,7 +67,7 @@ fn density(tensor: &Declared, grown: &Option<Entries>) -> f64 {
     lengths.fold(pattern.len() as f64, |share, length| share / length.max(1) as f64)
 }
 
-/// Starts from the better of all and none, and then tries each bracket the other way. A tie multiplies out.
+/// Greedy search: starts from the better of all brackets and none, and then flips each once. A tie multiplies out.
 fn choose(candidates: &[u64], width: u64, terms: impl Fn(&[u64], u64) -> Option<u64>) -> Vec<u64> {
     let last_cap = limits::TERMS.most.saturating_mul(width);
     let caps =
@@ -97,7 +100,7 @@ fn given(variant: &Kernel, grown: &[Option<Entries>]) -> Result<Vec<Option<Entri
     Ok(entries)
 }
 
-/// The values that the axes among `indices` take together.
+/// The product of the extents of the symbolic axes among `indices`.
 fn copies(statement: &Statement, split: &Split, indices: u64) -> u64 {
     let extents = members(indices & !split.enumerated).filter_map(|axis| statement.extents.get(axis));
     extents.fold(1, |copies: u64, extent| copies.saturating_mul(extent.fixed().unwrap_or(DYNAMIC_SIZE)))

@@ -1,4 +1,4 @@
-//! How much work building a DAG may take.
+//! The limits on the work of building a DAG.
 
 use crate::error::Diagnostic;
 use crate::limits::{self, Limit};

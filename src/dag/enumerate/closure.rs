@@ -1,7 +1,9 @@
-//! The least patterns that are closed under a kernel's terms, such as the fill of a factorisation.
+//! Symbolic factorisation in general form: the least fixed point of the patterns under a kernel's statements, by
+//! semi-naive evaluation as in Datalog (Bancilhon 1986).
 //!
-//! Each new entry is shown once to each operand that can read it, and finds just the terms that it completes.
-//! So the time follows the terms, however long the chains of fill are.
+//! For Cholesky, the rule is that `L[i, k]` and `L[j, k]` imply `L[i, j]`. Each new entry is joined once into each
+//! operand that can read it, which finds just the terms that it completes. So the time is proportional to the terms,
+//! however long the chains of fill are.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -39,7 +41,7 @@ struct Closure<'a> {
     /// For each statement, the entries that it was the first to reach.
     added: Vec<usize>,
     terms: u64,
-    /// Those of statements that are solved together.
+    /// The terms of the statements in a `solve { }`.
     joint_terms: u64,
 }
 
@@ -126,7 +128,7 @@ impl Closure<'_> {
         })
     }
 
-    /// Whether the entry is delta to any statement.
+    /// Adds an entry, and returns whether it is new to any statement.
     fn add(&mut self, statement: usize, birth: u32, tensor: usize, target: &[u32]) -> bool {
         let (entry, readers) = self.found[tensor].add(target, birth);
         let is_new = !readers.is_empty();

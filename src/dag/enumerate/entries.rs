@@ -1,4 +1,4 @@
-//! The pattern of a sparse tensor, with the statement from which each entry exists.
+//! The pattern of a sparse tensor, with each entry's *birth*: the first statement in which it exists.
 
 use std::sync::{Arc, OnceLock};
 
@@ -58,7 +58,7 @@ impl Entries {
             ..sorted.partition_point(|at| of(at) <= coordinate)]
     }
 
-    /// Tells the positions of the entries that do not yet exist in a statement, if there are any.
+    /// A test for the positions of the entries that do not yet exist in a statement, or `None` if all do.
     pub fn hidden_from(&self, statement: usize) -> Option<impl Fn(usize) -> bool> {
         (self.last_birth > statement)
             .then_some(move |position: usize| self.born[position] as usize > statement)
@@ -104,7 +104,8 @@ pub(super) fn birth(kernel: &Kernel, statement: usize) -> usize {
     if kernel.tensors[target].role == Role::Inout { 0 } else { kernel.system(statement).start }
 }
 
-/// A refusal by a limit, with a label on each earlier statement that filled a pattern which `statement` uses.
+/// Adds to an error about a limit a label on each earlier statement that caused fill in a pattern which `statement`
+/// uses.
 pub(super) fn blaming_growth(
     fault: Diagnostic,
     kernel: &Kernel,

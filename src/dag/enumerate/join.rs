@@ -1,8 +1,9 @@
-//! Enumerates the index values at which a part can be nonzero, in time that follows the entries.
+//! Sparse coiteration: enumerates the index values at which a part of a statement can be nonzero. It is Generic Join
+//! (Ngo, Ré and Rudra 2013), with unions for sums.
 //!
-//! The indices are bound one at a time. Each takes its candidates from the smallest set of sparse operands that
-//! the part cannot do without, and runs over its whole range only if there is none. Every sparse operand narrows
-//! its rows as its indices are bound.
+//! The indices are bound one at a time. The *drivers* of a loop supply its candidates: for a product the factor with
+//! the fewest entries, and for a sum all addends. A loop without a sparse driver runs over its whole range. As its
+//! indices are bound, each sparse operand narrows the range of its rows that match.
 
 use std::ops::Range;
 
@@ -28,7 +29,7 @@ pub(super) struct Join<'a> {
     is_empty: bool,
 }
 
-/// Where a join stands.
+/// The current point of a join.
 pub(super) struct Cursor {
     /// The value of each index.
     pub at: Vec<u32>,

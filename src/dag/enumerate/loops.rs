@@ -1,4 +1,4 @@
-//! A loop over one index, cut short by the statement's conditions.
+//! A loop over one index, with bounds from the statement's affine conditions.
 
 use std::ops::Range;
 
@@ -8,7 +8,7 @@ use crate::syntax::ast::Comparison;
 pub(super) struct Loop<'a> {
     pub index: usize,
     extent: u32,
-    /// Those whose last index this is.
+    /// The conditions whose innermost index this is.
     conditions: Vec<&'a Condition>,
 }
 

@@ -1,4 +1,4 @@
-//! Numbers the elements that terms touch, and turns tensors into runs of nodes.
+//! Numbers the elements that terms touch, so that the nodes of each tensor are consecutive.
 
 use std::sync::Arc;
 
@@ -24,7 +24,7 @@ pub(super) struct Numbering {
     touched: Option<FxHashMap<u64, u32>>,
     /// By local number, as far as any is set.
     written: Vec<bool>,
-    /// Nothing is known about its values.
+    /// It may hold values from an earlier run of a phase, so no element is known to be zero.
     pub is_carried: bool,
 }
 
@@ -69,7 +69,7 @@ pub(super) fn start(
     Ok(all)
 }
 
-/// Refuses `total` nodes, which `tensor` brought about, at its declaration and the first statement that uses it.
+/// Checks `total` against the limit on nodes. An error points at the declaration of `tensor`, and at its first use.
 pub(super) fn check_nodes(kernel: &Kernel, tensor: usize, total: u64) -> Result<(), Diagnostic> {
     let Declared { name, span, .. } = &kernel.tensors[tensor];
     limits::NODES.check(total, format_args!("with `{name}`, the kernel")).map_err(|fault| {

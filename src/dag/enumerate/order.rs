@@ -1,5 +1,8 @@
 //! Puts terms in source order: by statement, by target, and for one target by part.
-//! Under `solve`, a target comes after those that it reads, whichever statement of the system writes them.
+//!
+//! Under `solve`, the targets are sorted topologically by depth-first search, as in a sparse triangular solve
+//! (Gilbert and Peierls 1988). A target comes after those that it reads, whichever statement of the system writes
+//! them.
 
 use std::ops::Range;
 
@@ -42,7 +45,8 @@ enum Visit {
     Done,
 }
 
-/// The elements, each after those that it reads, or else a term of each element of a cycle. Forward and back substitution keep their loops.
+/// The elements, each after those that it reads, or else a term of each element of a cycle. Forward and back
+/// substitution keep their usual loop order.
 fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<'a>>, Vec<TermId>> {
     let number_of =
         |node: NodeId| elements.binary_search_by_key(&node, |terms| terms[0].0).ok().map(|n| n as u32);

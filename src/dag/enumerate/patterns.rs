@@ -1,8 +1,8 @@
-//! Infers the patterns of the sparse tensors that a kernel writes.
+//! Symbolic analysis: infers the patterns of the sparse tensors that a kernel writes.
 //!
-//! An entry of an `out` or `temp` tensor exists from the first statement that reaches it. All entries of an
-//! `inout` tensor exist from the start, since the caller gives each a value. One pass over the statements finds
-//! them, unless an entry can lead to another that the pass has gone by: then [`super::closure`] does.
+//! An entry of an `out` or `temp` tensor exists from the first statement that reaches it. All entries of an `inout`
+//! tensor exist from the start, since the caller gives each a value. One pass over the statements finds them, unless
+//! the patterns are recursive, as in a factorisation: then [`super::closure`] computes the fixed point.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::check::Kernel;
 use crate::error::Diagnostic;
 use crate::tensor::Pattern;
 
-/// Targets are rid of repeats in batches of this many, which sort within a cache.
+/// Targets are deduplicated in batches of this many, which sort within a cache.
 const BATCH: usize = 1 << 15;
 
 /// The final pattern of each sparse tensor, from those that are given.

@@ -1,4 +1,4 @@
-//! The entries of a sparse access, as sorted rows of index values.
+//! A sparse access as a relation for a join: its entries as sorted tuples of index values.
 
 use std::ops::Range;
 
@@ -17,7 +17,7 @@ pub(super) struct Relation<'a> {
 }
 
 impl<'a> Relation<'a> {
-    /// Whether each entry tells the values of the access's indices, so that the entries can drive a loop.
+    /// Whether each entry determines the values of the access's indices, so that the entries can drive a loop.
     pub fn is_possible(access: &Access) -> bool {
         access.indices() != 0 && access.subscripts.iter().all(|subscript| subscript.multiples.len() <= 1)
     }
@@ -73,7 +73,7 @@ impl<'a> Relation<'a> {
         if self.rows.is_some() { u64::from(self.value(row, self.columns.len())) } else { row as u64 }
     }
 
-    /// The first of `rows` whose `column` is at least `least`, found in time logarithmic in its distance.
+    /// Galloping search for the first of `rows` whose `column` is at least `least`.
     pub fn seek(&self, rows: Range<usize>, column: usize, least: u32) -> usize {
         let (mut low, mut high, mut step) = (rows.start, rows.end, 1);
         while low + step <= high && self.value(low + step - 1, column) < least {

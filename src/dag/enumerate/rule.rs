@@ -1,7 +1,8 @@
-//! One part of a statement as a rule over growing patterns: which targets does one more entry let it reach?
+//! One part of a statement as a Datalog rule over growing patterns: which targets does one new entry, the *delta*,
+//! imply?
 //!
-//! The entry fixes the indices of its operand. The others are bound one at a time, each leaping to the next value
-//! that the operands allow, so the work follows the terms that the entry completes.
+//! The delta fixes the indices of its operand. The others are bound by leapfrog triejoin (Veldhuizen 2014), with
+//! unions for sums, so the work is proportional to the terms that the delta completes.
 
 use std::ops::Range;
 
@@ -14,7 +15,7 @@ use crate::check::{Access, Affine, Support};
 use crate::error::Diagnostic;
 use crate::limits;
 
-/// The entries that one sparse operand has seen.
+/// The entries of one sparse operand so far, as a trie in one order of its indices.
 struct OperandIndex {
     operand: usize,
     /// The indices whose values the tuples hold. `None` for subscripts such as `i + j`, which hold coordinates.
@@ -25,7 +26,7 @@ struct OperandIndex {
 /// One order of the loops.
 struct Nest<'a> {
     loops: Vec<Loop<'a>>,
-    /// For each sparse operand that matters, its position in [`Rule::seen`].
+    /// For each sparse operand that the support depends on, its position in [`Rule::seen`].
     seen: Vec<Option<usize>>,
 }
 
@@ -38,13 +39,13 @@ pub(super) struct Rule<'a> {
 }
 
 impl<'a> Rule<'a> {
-    /// A rule that has seen the given patterns.
+    /// A rule whose tries hold the given patterns.
     pub fn new(walk: Walk<'a>) -> Self {
         let Walk { kernel, entries, part, .. } = walk;
         let support = Support::of_part(part, kernel.scalar);
         let mut rule = Self { walk, support, seen: Vec::new(), nests: Vec::new() };
         for (operand, read) in part.accesses.iter().enumerate() {
-            // A new entry of the target leads through a read of the same element to that entry alone.
+            // Where the operand is the target element itself, a new entry implies only itself.
             let listens = kernel.tensors[read.tensor].can_grow()
                 && !read.same_as(&walk.statement().target)
                 && rule.support.depends_on(operand);
@@ -100,7 +101,7 @@ impl<'a> Rule<'a> {
         }
     }
 
-    /// Reports the target of each term that `delta`, an operand and its new entry, completes; or without delta, of
+    /// Reports the target of each term that `delta`, an operand and its new entry, completes; or without one, of
     /// each term so far.
     pub fn fire(
         &mut self,
@@ -121,7 +122,7 @@ impl<'a> Rule<'a> {
     }
 }
 
-/// Where the loops of a rule stand.
+/// The state of one triejoin.
 struct Leapfrog<'a> {
     rule: &'a Rule<'a>,
     nest: &'a Nest<'a>,
@@ -143,7 +144,7 @@ impl<'a> Leapfrog<'a> {
         self.branches[self.branches.len() - self.reads().len() + operand]
     }
 
-    /// The operand's entries, if they tell the values of `index`.
+    /// The operand's trie, if it has a level for `index`.
     fn narrowed_by(&self, operand: usize, index: usize) -> Option<&'a Trie> {
         let seen = &self.rule.seen[self.nest.seen[operand]?];
         seen.columns.as_ref()?.contains(&index).then_some(&seen.tuples)
@@ -173,7 +174,7 @@ impl<'a> Leapfrog<'a> {
         Ok(())
     }
 
-    /// What is left of `values` for `index`, which stands at 0, if the operand is to name the new entry.
+    /// Restricts `values` for `index` so that the operand names the delta. `self.at[index]` must be 0.
     fn pinned(&self, index: usize, bound: u64, values: Range<u32>) -> Range<u32> {
         let Some((operand, entry)) = self.delta else { return values };
         let pairs = self.reads()[operand].subscripts.iter().zip(entry);

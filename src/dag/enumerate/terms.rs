@@ -1,4 +1,4 @@
-//! Makes the terms of each part, with elements by their local numbers.
+//! Makes the terms of each part of a statement. Elements go by their [local numbers](Numbering).
 
 use rustc_hash::FxHashMap;
 
@@ -36,7 +36,7 @@ impl Builder {
         if statement.joint != Joint::Later {
             self.writers.clear();
         }
-        // A phase may run again, and then finds what it left.
+        // A phase may run again, and then sees the values that it left.
         let target = &mut self.tensors[statement.target.tensor];
         target.is_carried = target.nodes.first_phase < statement.phase;
     }

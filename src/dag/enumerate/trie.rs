@@ -1,11 +1,11 @@
-//! A growing set of tuples of one length, searchable by prefix.
+//! A trie of tuples of one length, with insertion and the `seek` of leapfrog triejoin.
 
 use std::collections::BTreeMap;
 
 /// The tuples with one prefix.
 pub(super) type Branch = u32;
 
-/// Up to this many values, making room in an array costs less than the searches of a tree.
+/// Up to this many values, insertion into a sorted array is faster than a B-tree.
 const MOST_IN_ARRAY: usize = 4096;
 
 /// Values in increasing order, each with a number.

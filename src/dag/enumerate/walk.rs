@@ -1,4 +1,5 @@
-//! Walks the terms of one part of a statement.
+//! Iterates over the terms of one part of a statement: sets up its [join](super::join), and simplifies its formula
+//! where operands have no entry.
 
 use rustc_hash::FxHashMap;
 
@@ -13,7 +14,8 @@ use crate::check::{
 use crate::error::Diagnostic;
 use crate::tensor::Value;
 
-/// A part's formula where some of its operands are absent.
+/// A part's formula, simplified for one set of absent operands: a point of the merge lattice (Kjolstad and others
+/// 2017).
 pub(super) struct Variant {
     /// Counts the variants of one walk, in the order in which they turn up.
     pub number: usize,
@@ -132,8 +134,8 @@ impl<'a> Walk<'a> {
         )
     }
 
-    /// The number of terms, where that takes no walk: nothing is filtered or out of range, and at most one access
-    /// is sparse, each of whose entries makes terms.
+    /// The number of terms in closed form, if there is one: no condition or range excludes any, and at most one
+    /// access is sparse, each of whose entries makes terms.
     pub fn quick_count(&self) -> Option<u64> {
         let in_range = |at: &Affine| at.as_index().is_some() || at.as_constant().is_some();
         if !self.accesses().flat_map(|access| &access.subscripts).all(in_range)
@@ -192,7 +194,7 @@ impl<'a> Walk<'a> {
         }))
     }
 
-    /// Adds what the kernel's orders make of the row of a matrix that an access names.
+    /// Adds a note that maps the accessed row back through the kernel's permutation, if it has one.
     fn with_orders(&self, fault: Diagnostic, access: &Access, at: &[u32]) -> Diagnostic {
         let (tensors, row) = (&self.kernel.tensors, access.subscripts.first().map(|row| row.value(at)));
         let note = |order: &Declared| {
@@ -215,7 +217,7 @@ impl<'a> Walk<'a> {
         format!("{}[{}]", self.kernel.tensors[access.tensor].name, subscripts.join(","))
     }
 
-    /// Gives a fault without a place that of the part, and those of the statements that made it large.
+    /// Labels an error that has no span with the part, and with the statements whose fill made it large.
     pub fn placed(&self, fault: Diagnostic) -> Diagnostic {
         if fault.labels.is_empty() {
             let fault = fault.with_label(self.kernel.source.label(self.part.span.clone(), ""));
@@ -225,7 +227,7 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Visits the index values of each term, whatever its formula. A divisor may yet get its entry.
+    /// Visits the index values of each term without building its formula, since a divisor may yet get its entry.
     pub fn visit_places(
         &self,
         budget: &mut Budget,

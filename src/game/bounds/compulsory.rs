@@ -1,4 +1,4 @@
-//! The traffic that no memory is large enough to avoid.
+//! Compulsory traffic: the cold misses and final stores, which no size of fast memory avoids.
 
 use crate::dag::{Dag, Placement};
 use crate::game::Machine;

@@ -1,8 +1,12 @@
-//! The core and minor bounds: how many lines must come back because one that arrives meets only `k` others.
+//! The core and minor bounds: reloads that are forced because a line shares fast memory with only `k` others.
 //!
-//! Each stay of a line in a memory of `k + 1` slots is an interval of time, and the graph of intervals that
-//! overlap has treewidth at most `k`. With N intervals it and its minors have at most kN - k(k+1)/2 edges, and
-//! a bipartite subgraph at most k(N - k). Each interval beyond one for each line is a reload.
+//! Each residency of a line in a memory of `k + 1` slots is an interval of time, and their interval graph has
+//! treewidth at most `k`. With N intervals, it and its minors have at most kN - k(k+1)/2 edges, and a bipartite
+//! subgraph at most k(N - k). Each interval beyond one for each line is a reload. So a triangle on two slots (k = 1)
+//! needs N = 4: one reload.
+//!
+//! The core bound applies this to the (k + 1)-core. The minor bound contracts edges as the least-c heuristic for
+//! contraction degeneracy does (Bodlaender, Koster and Wolle 2006).
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -1,9 +1,10 @@
-//! The Hong-Kung bound, for terms that have the structure of a matrix product.
+//! The bound of Hong and Kung (1981) for terms with the structure of a matrix product, by the argument of Irony,
+//! Toledo and Tiskin (2004).
 //!
-//! Cut a trace into segments of R arrivals. A segment sees at most M/B + R lines. If its terms are points (i, j, k)
-//! whose three elements are the point's projections, then x, y and z elements allow at most sqrt(xyz) terms
-//! (Loomis and Whitney). Partial computations change nothing, since each term still needs its three elements
-//! resident, and neither does the layout, since the count is in elements.
+//! Cut a trace into segments of R *arrivals*, that is, LOAD or INIT moves. A segment sees at most M/B + R lines. If
+//! its terms are points (i, j, k) whose three elements are the point's projections, then x, y and z elements allow at
+//! most sqrt(xyz) terms (Loomis and Whitney 1949). Partial computations change nothing, since each term still needs
+//! its three elements resident, and neither does the layout, since the count is in elements.
 
 use petgraph::unionfind::UnionFind;
 

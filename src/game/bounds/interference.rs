@@ -1,4 +1,4 @@
-//! The graph of the lines that must be resident together, as far as every layout agrees on it.
+//! The interference graph: the lines that must be resident together, under every layout.
 
 use super::has_fixed_lines;
 use crate::dag::{Bipartite, Dag, NodeId, Placement};
@@ -8,19 +8,19 @@ use crate::syntax::Role;
 
 /// An edge joins the line that a term writes to each other line that it reads.
 ///
-/// Tensors whose lines a trace may choose are left out. So are those that the strips share, which makes the
-/// strips disjoint copies of this graph, and those that stream by with each line used once.
+/// Tensors whose layout a trace may choose are left out, and so are inputs of which each line is read once. So are
+/// the tensors that the strips share, which makes the strips disjoint copies of this graph.
 pub(super) struct Interference {
     /// For each line, the lines that are read into it.
     reads: Lists,
-    /// How many lines of the graph a newly arrived one can meet. If every term with an edge also needs a line
+    /// How many other lines of the graph can be resident with one. If every term with an edge also needs a line
     /// outside the graph, that takes a slot.
     pub others: u64,
     /// How many copies of the graph the whole kernel holds.
     pub copies: u64,
     /// No line is both read and written.
     pub is_bipartite: bool,
-    /// As in the paper: bipartite, with written lines that are outputs and read lines that have a value.
+    /// Bipartite, with written lines that are outputs and read lines that have an initial value.
     pub is_single_level: bool,
 }
 
@@ -61,7 +61,7 @@ impl Interference {
         self.reads.iter().zip(0..).flat_map(|(reads, written)| reads.iter().map(move |&read| (written, read)))
     }
 
-    /// Whether there are enough edges for a memory of this size to be crowded.
+    /// Whether there are enough edges for the core and minor bounds to force a reload.
     pub fn may_crowd(&self) -> bool {
         self.reads.items().len() as u64 > self.others.saturating_mul(self.others + 1) / 2
     }

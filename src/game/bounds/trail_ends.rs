@@ -5,7 +5,7 @@
 //! edges taken between them. A connected piece of taken edges needs one trail for every two vertices of odd
 //! degree, and at least one.
 
-/// What edges outside the forest ask of a vertex.
+/// The constraints that edges outside the forest put on a vertex.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Demand {
     pub visited: bool,
@@ -36,7 +36,7 @@ const IMPOSSIBLE: u32 = u32::MAX / 4;
 /// The fewest ends below a vertex, by its state.
 type Table = [u32; STATES];
 
-/// How a state of a parent came about when a child joined it.
+/// A back pointer: the states of a parent and a child from which the parent's new state came.
 #[derive(Clone, Copy, Default)]
 struct Origin {
     parent: u8,

@@ -1,4 +1,4 @@
-//! Bounds for one level on two slots, where the cost is fixed up to a number of trails or paths.
+//! Bounds for a bipartite graph on two slots, where the cost is a constant plus a number of trails or paths.
 
 use petgraph::algo::bridges;
 use petgraph::graph::UnGraph;
@@ -38,10 +38,10 @@ pub(crate) fn fewest_trails(graph: &Bipartite) -> u64 {
     roots.map(|root| (ends[root] / 2).max(1)).sum()
 }
 
-/// A lower bound on the paths that cover the line graph. The fused optimum is edges + paths + 1.
+/// A lower bound on the paths that cover the line graph. The optimum with EXCHANGE is edges + paths + 1.
 ///
-/// Shrinking each 2-edge-connected piece to a vertex that must be visited keeps every solution one, and
-/// leaves the forest of bridges, on which the optimum is known. So the bound is exact on forests.
+/// Contracting each 2-edge-connected component to a vertex that must be visited is a relaxation. It leaves the forest
+/// of bridges, which dynamic programming solves. So the bound is exact on forests.
 pub(crate) fn fewest_paths(graph: &Bipartite) -> u64 {
     let (pieces, bridges) = two_edge_components(graph);
     let mut demands = vec![Demand::default(); graph.vertices()];

@@ -1,10 +1,14 @@
-//! The wavefront bound, for deep DAGs.
+//! The wavefront bound for deep DAGs (Elango, Rastello, Pouchet, Ramanujam and Sadayappan 2014), extended to partial
+//! sums.
 //!
-//! A *value* is an element from one run of writes to the last read before the next. At the moment when a *pivot*
-//! value is finished, terms have touched each of its ancestors, and each of its descendants still awaits one. Take a
-//! path from an ancestor to a descendant, on which neighbours share a term. Some value on it has been touched and
-//! will be again, so it is resident or must come back. Of w disjoint paths, at most M have theirs resident. That
+//! A *value* is a version of an element, as in SSA form: from one run of writes to the last read before the next. At
+//! the moment when a *pivot* value is finished, terms have touched each of its ancestors, and each of its descendants
+//! still awaits one. Take a path from an ancestor to a descendant, on which neighbours share a term. Some value on it
+//! is live, so it is resident or must be reloaded. Of w vertex-disjoint paths, at most M have theirs resident. That
 //! adds up over pivots whose paths share no value.
+//!
+//! The paths are packed greedily, shortest first. A *cone* is a pivot's nearest ancestors or descendants, and the
+//! *yield* of its paths is the number of reloads that they prove for each value on them.
 
 use crate::dag::Dag;
 use crate::game::Machine;

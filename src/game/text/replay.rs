@@ -1,5 +1,5 @@
-//! Plays moves that are given by name, in whatever format, and words the rules that they break.
-//! The faults have no place: the caller knows where in its file it is.
+//! Verifies moves that name their elements, from any file format, and explains the rules that they break. The errors
+//! have no span: the caller adds it.
 
 use std::sync::Arc;
 

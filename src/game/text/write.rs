@@ -6,7 +6,7 @@ use super::VERSION;
 use crate::dag::{Game, LineId, TermWriter};
 use crate::game::{Move, Trace};
 
-/// Puts moves into words.
+/// Writes single moves as text.
 pub(crate) struct MoveWriter<'a> {
     trace: &'a Trace,
     terms: TermWriter<'a>,

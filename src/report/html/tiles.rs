@@ -49,7 +49,7 @@ pub(super) fn draw(trace: &Trace, traffic: &Traffic) -> String {
     format!("{}<div class=\"row\">{finished}{spilled}</div>", pattern::key())
 }
 
-/// Puts neighbours side by side, whatever their names.
+/// Orders the nodes within each level by the barycentre heuristic (Sugiyama, Tagawa and Toda 1981).
 struct Layout {
     levels: Vec<usize>,
     neighbours: Lists<usize>,
@@ -85,7 +85,8 @@ impl Layout {
         rows
     }
 
-    /// The nodes of a level, as a search from a far end meets them on its way through that level and those beside it.
+    /// The nodes of a level in breadth-first order from a pseudo-peripheral node, through that level and those beside
+    /// it.
     fn lined_up(&self, row: &[usize]) -> Vec<usize> {
         let level = self.levels[row[0]];
         let search = |start: usize, seen: &mut [bool]| {

@@ -60,7 +60,7 @@ pub(super) fn cost(trace: &Trace, stats: &Stats, source_order: Option<&Moves>) -
     )
 }
 
-/// Each stay in fast memory: the line, and the times during which it lasts.
+/// Visits each residency in fast memory: the line, and its interval of time.
 fn stays(trace: &Trace, mut visit: impl FnMut(usize, std::ops::Range<usize>)) {
     let (mut since, mut time) = (vec![None; trace.placement.len()], 0);
     for step in trace.moves.iter() {

@@ -1,9 +1,11 @@
-//! Anneals a schedule itself.
+//! Simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983) of a schedule: the order and the evictions together.
 //!
-//! Each round lays the order out in time ([`timeline`]), and moves its tasks about ([`shift`]) under a soft limit on
-//! memory ([`occupancy`]). The caller then sweeps the result, which restores the hard limit and gives the true cost.
+//! Each round builds the live ranges of an order ([`timeline`]) and moves tasks in time ([`shift`]). The capacity of
+//! fast memory is relaxed to a penalty ([`occupancy`]). The caller then sweeps the result, which enforces the
+//! capacity again and gives the true cost.
 //!
-//! A task goes by its *position* in the old order. A *use* is one line of one task, and they count through that order.
+//! A *visit* is one live range of a line in fast memory, from its load to its eviction. A task is identified by its
+//! *position* in the old order. A *use* is one line of one task; uses are numbered along that order.
 
 mod occupancy;
 mod shift;
@@ -14,16 +16,16 @@ use std::ops::Range;
 use crate::rng::Rng;
 use timeline::Timeline;
 
-/// How often each round goes over the visits.
+/// The passes over all visits in one round.
 const PASSES: usize = 2;
-/// The steps that laying out and sweeping count for each use.
+/// The work that building the timeline and sweeping count for each use.
 const ROUND_STEPS: u64 = 4;
 /// With more slots, visits are too long to edit, and one slot more or less hardly matters.
 pub(super) const MOST_SLOTS: usize = 4096;
 
 pub(super) type UseId = u32;
 
-/// An order that has been played.
+/// An order together with its loads.
 pub(super) trait Annealable {
     /// Whether a [price](Self::price) depends on the other visits.
     const COUNTS_VISITS: bool = false;
@@ -39,14 +41,14 @@ pub(super) trait Annealable {
 
     fn line(&self, id: UseId) -> usize;
 
-    /// Whether the line came to fast memory for this use.
+    /// Whether this use starts a visit.
     fn arrives(&self, id: UseId) -> bool;
 
-    /// What a visit for this use costs, if its line has so many `others`.
+    /// The transfers that a visit for this use costs, if its line has so many `others`.
     fn price(&self, id: UseId, others: u32) -> f32;
 
-    /// The tasks that need a task, if `later`, or else those that it needs. Some may be left out, as long as the
-    /// [limit](Self::limit) keeps it from them.
+    /// A task's successors if `later`, or else its predecessors. Those beyond its [limit](Self::limit) may be left
+    /// out.
     fn neighbours(&self, _position: usize, _later: bool) -> impl Iterator<Item = usize> {
         std::iter::empty()
     }
@@ -57,21 +59,22 @@ pub(super) trait Annealable {
     }
 }
 
-/// How freely a search moves.
+/// A linear cooling schedule, and the weight of the capacity penalty.
 #[derive(Clone, Copy)]
 pub(super) struct Cooling {
     /// The first and the last temperature.
     temperatures: [f32; 2],
-    /// The penalty of the last slot for one moment, times the number of slots: a slot is worth less where there are many.
+    /// The penalty for filling the last slot for one moment, times the number of slots: a slot is worth less where
+    /// there are many.
     penalty: f32,
 }
 
-/// From a good start, most of the gain lies along moves that cost nothing.
+/// Nearly a plateau search: from a good start, most of the gain comes through moves of zero cost.
 pub(super) const COOL: Cooling = Cooling { temperatures: [0.07, 0.02], penalty: 0.4 };
-/// This one melts tiles, and finds more where there are none.
+/// Hot enough to break up the tiles of the start. It does better where the start has none.
 pub(super) const WARM: Cooling = Cooling { temperatures: [0.28, 0.06], penalty: 0.28 };
 
-/// The steps that a search may take, and those that it has taken.
+/// One run of annealing. Its temperature falls with the share of its `work` that is `spent`.
 pub(super) struct Annealer {
     cooling: Cooling,
     work: u64,
@@ -83,7 +86,7 @@ impl Annealer {
         Self { cooling, work, spent: 0 }
     }
 
-    /// The share of the steps that are taken, while some are left.
+    /// The share of the budget that is spent, or `None` once all is.
     pub fn share(&self) -> Option<f32> {
         (self.spent < self.work).then(|| self.spent as f32 / self.work as f32)
     }

@@ -1,17 +1,17 @@
-//! How many lines are resident at each moment, and the penalty that they pay for it.
+//! The number of resident lines at each moment (the register pressure), and the penalty on it.
 
 use std::ops::Range;
 
-/// How many moments are summed between two looks at the total. The sum of so many crowds fits in 16 bits.
+/// How many moments are summed between two tests for an early exit. The sum of their excesses fits in 16 bits.
 const CHUNK: usize = 32;
 /// Touching this many moments takes about as long as moving one use.
 const MOMENTS_IN_A_STEP: u64 = 256;
 
-/// A soft limit on fast memory. The last line that fits pays `penalty` for each moment, one more pays twice that,
-/// and so on. A hard limit would jam the search, since a good schedule is full nearly all the time.
+/// The capacity as a soft constraint. For each moment, the last line that fits costs `penalty`, one more costs twice
+/// that, and so on. A hard limit would reject nearly every move, since a good schedule keeps memory full.
 pub(super) struct Occupancy {
     residents: Vec<u16>,
-    /// How many lines stay for nothing.
+    /// How many lines may be resident without a penalty.
     free_lines: u16,
     penalty: f32,
     /// How many moments have been read or written.
@@ -35,7 +35,7 @@ impl Occupancy {
         self.residents[moment as usize] > self.free_lines
     }
 
-    /// What one more line would pay for `span`. Once that exceeds `most`, some amount above `most`.
+    /// The penalty for one more line during `span`. Once that exceeds `most`, any amount above `most`.
     pub fn penalty_for(&mut self, span: Range<u32>, most: f32) -> f32 {
         let mut total = 0.0;
         for chunk in self.residents[span.start as usize..span.end as usize].chunks(CHUNK) {

@@ -1,7 +1,14 @@
-//! The annealer's move: the tasks at one end of a visit go to another moment, with those that they would pass and may not.
+//! The annealer's move: the tasks at one end of a visit go to another moment. Dependent tasks that they would
+//! overtake move with them.
 //!
-//! Each of their lines then stretches a visit to reach it, or starts a new one. So this one move slides a load,
-//! hands a task to another visit of its line, and splits, joins or dissolves visits.
+//! Each line of a moved task extends a visit to the new moment, or starts a new one. So this one move can shift a
+//! load, and split, merge or remove visits. Here the only task of a line's second visit moves into its first, which
+//! saves a load:
+//!
+//! ```text
+//! before:  [t1 t2] . . . [t7]
+//! after:   [t1 t2 t7]
+//! ```
 
 use super::timeline::Timeline;
 use super::{Annealable, UseId};
@@ -9,13 +16,13 @@ use crate::rng::Rng;
 
 /// The most tasks that move together.
 const LARGEST_GROUP: usize = 16;
-/// The farthest that the new moment is sought along a list, as a power of two.
+/// The new moment is near a use at most two to this power places away in its line's list.
 const FARTHEST_ANCHOR: u32 = 4;
 /// How many moments are searched for one with a free slot.
 const HOLE_SEARCH: usize = 4;
 
-/// Tries a move at each end of each visit. A move that raises the energy by `temperature` passes half the time.
-/// Stops early once the timeline has taken `work` steps.
+/// Tries a move at each end of each visit, with the Metropolis rule in base 2: a move that raises the energy by
+/// `temperature` is accepted half the time. Stops early once the timeline has taken `work` steps.
 pub(super) fn pass(timeline: &mut Timeline<impl Annealable>, temperature: f32, work: u64, rng: &mut Rng) {
     let (mut group, mut dragged) = (Vec::with_capacity(LARGEST_GROUP), Vec::new());
     for id in timeline.ids() {
@@ -81,7 +88,7 @@ fn destination(timeline: &Timeline<impl Annealable>, group: &[UseId], rng: &mut 
     nearby.clone().find(|&moment| !timeline.occupancy.is_full(moment)).or_else(|| nearby.next())
 }
 
-/// Finds the tasks that must go along with `group` to `moment`. `None` if there are too many.
+/// Finds the tasks that dependencies force along with `group` to `moment`. `None` if there are too many.
 fn drag(
     timeline: &Timeline<impl Annealable>,
     group: &[UseId],

@@ -1,8 +1,9 @@
-//! A schedule that can be edited one task at a time.
+//! The annealer's state: a schedule that can be edited one task at a time, with an undo log.
 //!
-//! Each task runs at a *moment*, and several may share one. Each line has a list of its *uses* in order of time.
-//! Between two uses it is either kept, and pays penalty, or leaves and is paid for again. A run of uses with the line
-//! kept between them is a *visit*. The energy is the price of all visits plus all penalty.
+//! Each task runs at a *moment*, a time step that several tasks may share. Each line has a doubly linked list of its
+//! uses in order of time. Between two uses the line is either *kept* resident, or evicted and loaded again. So a
+//! visit is a maximal run of uses with the line kept between them. The energy is the transfers of all visits plus the
+//! capacity penalty.
 
 use std::ops::Range;
 
@@ -13,7 +14,7 @@ use crate::lists::Lists;
 /// How far along a line's list a use may travel in one move.
 const LONGEST_WALK: usize = 48;
 
-/// Each list starts and ends with a sentinel, and those have the highest numbers.
+/// A node of a line's list. Each list starts and ends with a sentinel; the sentinels have the highest numbers.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Use {
     pub moment: u32,
@@ -21,7 +22,7 @@ pub(super) struct Use {
     pub next: UseId,
     /// Whether the line stays resident until `next`.
     pub kept: bool,
-    /// Whether it is out of its list, on its way to another moment.
+    /// Whether it is unlinked, in the middle of a move.
     is_out: bool,
 }
 
@@ -48,8 +49,8 @@ pub(super) struct Timeline<'a, O> {
 }
 
 impl<'a, O: Annealable> Timeline<'a, O> {
-    /// Lays out an order. An empty moment lies between each departure and the next load, so that a line can be
-    /// streamed anywhere.
+    /// The timeline of an order. An empty moment lies between each eviction and the next load, so that a line can be
+    /// loaded briefly anywhere.
     pub fn new(order: &'a O, slots: usize, penalty: f32) -> Self {
         let (real, lines) =
             (order.len().checked_sub(1).map_or(0, |last| order.uses(last).end), order.line_count());
@@ -72,7 +73,7 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         Self { order, uses, real, first_moments, visits, occupancy, journal: Vec::new(), edits: 0 }
     }
 
-    /// The tasks by their moments. Those of one moment keep their order, so each stays after those that it needs.
+    /// The tasks by their moments. The sort is stable, so each stays after its predecessors.
     pub fn positions(&self) -> Vec<u32> {
         let timed = (0..self.order.len()).map(|position| (self.moment(position) as usize, position as u32));
         Lists::grouped(self.occupancy.moments() as usize, timed).items().to_vec()
@@ -87,7 +88,7 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         self.order.uses(self.order.position(id)).filter(move |&other| other != id)
     }
 
-    /// The last use before one that is out, of those that are in its list.
+    /// The nearest linked use before an unlinked one.
     pub fn before(&self, id: UseId) -> UseId {
         let mut previous = self.get(id).previous;
         while self.get(previous).is_out {
@@ -119,7 +120,7 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         self.get(if forward { id } else { self.get(id).previous }).kept
     }
 
-    /// Takes a use out of its list, and returns the energy that this frees. The use keeps its own links.
+    /// Unlinks a use, and returns the fall in energy. The use keeps its own links.
     pub fn remove(&mut self, id: UseId) -> f32 {
         let Use { moment, previous, next, kept, .. } = self.get(id);
         let before = self.get(previous);
@@ -144,8 +145,8 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         price + self.occupancy.penalty_for(span, f32::INFINITY)
     }
 
-    /// Puts a use back at `moment` in the cheapest way, and returns the energy that this takes. Its place is sought
-    /// from `near`. `None` if it is too far away or takes more than `most`.
+    /// Links a use in at `moment` in the cheapest way, and returns the rise in energy. Its place in the list is
+    /// sought from `near`. `None` if that is too far away, or the rise is above `most`.
     pub fn insert(&mut self, id: UseId, moment: u32, near: UseId, most: f32) -> Option<f32> {
         let previous = self.last_until(moment, near)?;
         let before = self.get(previous);

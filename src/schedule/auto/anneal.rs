@@ -1,4 +1,4 @@
-//! [Anneals](crate::schedule::anneal) any legal order, and keeps it legal.
+//! [Simulated annealing](crate::schedule::anneal) of tasks with dependencies. Every order stays topological.
 
 use std::ops::Range;
 
@@ -17,16 +17,18 @@ use crate::syntax::Role;
 const STEPS_PER_USE: [[u64; 3]; 2] = [[0, 150, 3_000], [0, 800, 10_000]];
 /// For each effort, the most steps in all.
 const STEPS: [u64; 3] = [0, 40_000_000, 500_000_000];
-/// With fewer steps than this for each use, the few rounds would not pay.
+/// With fewer steps than this for each use, there would be too few rounds to gain anything.
 const LEAST_STEPS_PER_USE: u64 = 60;
 /// Below this many uses there is little to find, and the steps for each fall with their number.
 const TINY: u64 = 300;
-/// After this share of its steps, a search gives up if it has gained nothing and has strayed by this factor.
+/// After this share of its steps, a search that has gained nothing stops if its cost is [`DIVERGENCE`] times that of
+/// the start.
 const PATIENCE: f32 = 0.2;
 const DIVERGENCE: f32 = 1.05;
-/// Between two epochs of which one has more tasks than this, the border stays where it is for an round.
+/// If either of two consecutive [epochs](crate::dag::Precedence) has more tasks than this, a fixed border separates
+/// them for the round. That replaces their all-to-all dependencies.
 const LARGEST_EPOCH: usize = 32;
-/// In a sweep, a line that is only read counts as this many times as far away.
+/// In a sweep, the factor on the next-use distance of a line that is only read.
 const BIAS: usize = 2;
 
 /// The steps that a search gets.
@@ -92,7 +94,7 @@ impl<'a> TaskSchedule<'a> {
         Self { work, order, lines, arrives, position_of_use, position_of_task, borders }
     }
 
-    /// The earlier epoch of each two whose border lies next to a task, on its `later` side or the other.
+    /// The borders between epochs on a task's `later` side, or on the other. Each goes by the epoch before it.
     fn borders_at(&self, position: usize, later: bool) -> impl Iterator<Item = usize> {
         let task = self.order[position];
         self.work.tasks.precedence.into_iter().flat_map(move |precedence| {

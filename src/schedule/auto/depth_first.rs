@@ -1,12 +1,13 @@
-//! The order of a recursive evaluation: each operand is made when it is wanted, and used as soon as it is made.
+//! Depth-first postorder from the sinks, as in a recursive evaluation: each operand is computed just before its first
+//! use.
 
 use super::instance::Workload;
 
-/// Goes for the tasks that nothing waits for, in source order.
+/// Starts from the tasks without successors, in source order.
 pub(super) fn order(work: &Workload) -> Vec<u32> {
     let Some(precedence) = work.tasks.precedence else { return work.plain_order() };
     let (mut order, mut done) = (Vec::with_capacity(work.len()), vec![false; work.len()]);
-    // For each epoch, how many of its tasks have been gone for.
+    // For each epoch, how many of its tasks have been pushed.
     let mut begun = vec![0u32; precedence.follows.len()];
     let mut goals = work.plain_order();
     goals.retain(|&task| precedence.holding(task).next().is_none());

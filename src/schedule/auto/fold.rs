@@ -1,8 +1,15 @@
-//! Folds each value that has one reader into that reader.
+//! Coarsens a DAG by forward substitution and coalescing of the values that have one reader.
 //!
-//! A DAG with a node for each operation hides its sums. A product that is added at once needs no line of its own,
-//! and a chain of partial results is one line that is updated. Without them, and without the inputs that are read
-//! once, it is a problem that the other searches know: `c += a * b` on tasks of three lines, or a single level.
+//! A DAG with a node for each operation hides its reductions. A product that is added at once is inlined into the
+//! addition, and a chain of partial sums is coalesced into one accumulator:
+//!
+//! ```text
+//! p1 = a1 * b1    s1 = s0 + p1         s += a1 * b1
+//! p2 = a2 * b2    s2 = s1 + p2    →    s += a2 * b2
+//! ```
+//!
+//! Inputs that are read once are dropped too. What is left has a form that the other searches handle well: a matrix
+//! product, or a bipartite graph.
 
 use super::instance::{Instance, Workload};
 use super::legal;
@@ -19,13 +26,13 @@ const WORTHWHILE: usize = 3;
 #[derive(Clone, Copy, PartialEq)]
 enum Fate {
     Kept,
-    /// Its tasks run together, and update the line of one operand.
+    /// Its tasks run together, and it is coalesced with one operand.
     Update,
-    /// Its tasks join the one that reads it.
+    /// Its tasks are inlined into its reader.
     Inlined,
 }
 
-/// Tasks that each stand for several of a workload.
+/// The coarse tasks, each of which stands for several of a workload.
 pub(super) struct Folded {
     /// For each, those of the workload, in a legal order.
     members: Lists,
@@ -91,7 +98,7 @@ struct Folding<'a> {
     /// For each line, the tasks that write it.
     writers: Lists,
     fates: Vec<Fate>,
-    /// For each line, the last of the chain that it is in.
+    /// For each line, the line that it is coalesced into: the last of its chain.
     homes: Vec<u32>,
 }
 
@@ -101,7 +108,7 @@ impl<'a> Folding<'a> {
         work.tasks.precedence.filter(|_| work.tasks.roles.contains(&Role::Temp))?;
         let (writers, fates) = (work.tasks.by_target(), vec![Fate::Kept; count]);
         let mut folding = Self { work, writers, fates, homes: (0..count as u32).collect() };
-        // For each line, the tasks that serve it alone. Then the links of the chains.
+        // For each line, the number of tasks in its private subtree. Then the links of the chains.
         let (mut weights, mut links) = (vec![0usize; count], Vec::new());
         for task in 0..work.len() as u32 {
             let target = work.lines(task)[0];
@@ -117,7 +124,7 @@ impl<'a> Folding<'a> {
         Some(folding)
     }
 
-    /// The finished temps that one task of a line reads, and no other task does.
+    /// The temps that a task of `target` reads after their last write, and that no other task reads.
     fn private_operands(&self, target: u32) -> Vec<u32> {
         let of_task = |&task: &u32| {
             self.work.lines(task)[1..].iter().copied().filter(move |&line| {
@@ -130,7 +137,8 @@ impl<'a> Folding<'a> {
         self.writers[target as usize].iter().flat_map(of_task).collect()
     }
 
-    /// Decides about a line's `private` operands, of which the heaviest is last. Gives the one whose line it takes over.
+    /// Inlines or coalesces a line's `private` operands, of which the one with the largest subtree is last. Returns
+    /// the one that is coalesced with it.
     fn settle(&mut self, target: u32, private: &[u32]) -> Option<u32> {
         let is_light = |folding: &Self, line: u32| {
             let writers = &folding.writers[line as usize];
@@ -161,7 +169,7 @@ impl<'a> Folding<'a> {
         self.homes[line as usize]
     }
 
-    /// The tasks, each after those that are folded into it. One that takes over a line comes first.
+    /// The tasks, each after those that are inlined into it. One that reads the coalesced operand comes first.
     fn with_inlined(&self, roots: &[u32]) -> Vec<u32> {
         let mut roots = roots.to_vec();
         let takes_over = |task: u32| {

@@ -1,6 +1,8 @@
-//! [Frontier search](crate::schedule::front) on tasks of any width, with or without a precedence.
+//! [Frontier search](crate::schedule::front) as list scheduling, for tasks with any number of lines and with
+//! dependencies.
 //!
-//! A resident pulls through its ready tasks, each of which is worth more the fewer lines it lacks.
+//! A line's pull is the sum of the *worth* of its ready tasks. A task is worth more the fewer lines it lacks, and the
+//! closer its resident lines are to their last use.
 
 use super::instance::{Instance, Workload};
 use crate::dag::Readiness;
@@ -9,9 +11,9 @@ use crate::schedule::front::{self, Front};
 
 /// For each effort, how many tasks a search may look at for each use of a line before it gives up.
 const LOOKS_PER_USE: [usize; 3] = [4, 24, 100];
-/// A resident line renews its pull after each task once it has no more than this many left.
+/// Once a resident line has no more tasks left than this, they are rescored after each one that runs.
 const NEARLY_DONE: u32 = 4;
-/// How much longer than the others an idle line stays if tasks write it, in loads for each slot.
+/// The LRU bonus of a line that tasks write, in loads for each slot.
 const PATIENCE: f32 = 1.0;
 /// The low bits of a score, which are rounding noise.
 const NOISE: u32 = 0xff;
@@ -23,7 +25,7 @@ pub(super) struct TaskWeights {
     finish: f32,
     /// How much each task that a load leaves undone counts against it.
     open: f32,
-    /// The worth of a task that a load brings closer but does not allow.
+    /// The worth of a task that still lacks other lines after a load.
     partial: f32,
 }
 
@@ -46,7 +48,7 @@ pub(super) fn order(game: Instance, weights: TaskWeights) -> Option<Vec<u32>> {
         let task =
             search.best_candidate().and_then(|line| search.nearest_task(line)).unwrap_or(oldest as u32);
         search.allow(task);
-        // Gives up early if the pace so far will not do.
+        // Gives up as soon as the work for each task done exceeds the budget.
         let earned = uses / 16 + search.order.len() * game.work.widest;
         if search.looks > LOOKS_PER_USE[game.effort as usize] * earned {
             return None;
@@ -194,7 +196,7 @@ impl<'a> TaskFrontier<'a> {
         }
     }
 
-    /// Reviews the ready tasks of a line, and drops those that are done from its list.
+    /// Rescores the ready tasks of a line, and drops those that are done from its list.
     fn review_all(&mut self, line: u32) {
         let first = self.ready.range(line as usize).start;
         let (before, mut listed) = (self.lines[line as usize].listed as usize, 0);
@@ -210,7 +212,7 @@ impl<'a> TaskFrontier<'a> {
         self.lines[line as usize].listed = listed as u32;
     }
 
-    /// Works out what a ready task is worth now.
+    /// Rescores a ready task.
     fn review(&mut self, task: u32) {
         let lines = self.work.lines(task);
         let residents = lines.iter().map(|&line| self.lines[line as usize]).filter(|line| line.resident);

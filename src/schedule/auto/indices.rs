@@ -1,4 +1,4 @@
-//! Recovers the loop indices of tasks from the subscripts of the elements that they name.
+//! Recovers the iteration space of tasks from the subscripts of the elements that they access.
 
 use rustc_hash::FxHashSet;
 
@@ -7,7 +7,7 @@ use crate::dag::{Dag, TermId};
 
 /// Tiles of more indices than this are too small to matter.
 const MOST_INDICES: usize = 5;
-/// The terms of each form from which its indices are told.
+/// The number of terms of each form from which its loop indices are inferred.
 const SAMPLE: usize = 2_000;
 
 /// One subscript of a form.
@@ -27,12 +27,12 @@ impl FormSubscript {
     }
 }
 
-/// Tasks as points of an index space: the target's subscripts, and then the reduced ones.
+/// Tasks as points. The coordinates are the target's subscripts, and then the reduction indices.
 pub(super) struct IterationSpace {
     pub tasks: Vec<u32>,
     /// For each index, its value in each task.
     pub values: Vec<Vec<u32>>,
-    /// For each index, the step at which it enters a new line of some dense tensor, or else 1.
+    /// For each index, the line size if it is the stride-1 index of some dense tensor, or else 1.
     pub grains: Vec<u32>,
 }
 
@@ -77,7 +77,7 @@ fn subscripts(dag: &Dag, term: TermId) -> impl Iterator<Item = FormSubscript> {
     })
 }
 
-/// The target's subscripts, and each other that tells more of the sample's terms apart.
+/// The target's subscripts, and each other one that distinguishes more of the sample's terms.
 fn independent_subscripts(dag: &Dag, sample: &[TermId]) -> Vec<FormSubscript> {
     let Some(&first) = sample.first() else { return Vec::new() };
     let (mut chosen, mut points, mut distinct) = (Vec::new(), vec![[0; MOST_INDICES]; sample.len()], 1);
@@ -98,7 +98,7 @@ fn independent_subscripts(dag: &Dag, sample: &[TermId]) -> Vec<FormSubscript> {
     chosen
 }
 
-/// Whether the last subscript of a dense tensor in memory keeps in step with `index`.
+/// Whether the last subscript of a dense tensor in memory is `index` plus a constant.
 fn runs_along_lines(dag: &Dag, index: FormSubscript, sample: &[TermId]) -> bool {
     subscripts(dag, sample[0]).any(|subscript| {
         let tensor = &dag.tensors[subscript.tensor];

@@ -1,4 +1,4 @@
-//! What the searches play on: the tasks of one placement, a number of slots and a budget.
+//! An instance of the pebble game as the searches see it: the tasks under one layout, the slots and the effort.
 
 use crate::dag::{Dag, Form, Tasks, TermId};
 use crate::game::Machine;
@@ -6,7 +6,7 @@ use crate::lists::Lists;
 use crate::schedule::{Effort, evict};
 use crate::syntax::Role;
 
-/// Merged tasks, with their ties to the DAG.
+/// [Merged](Tasks::merged) tasks, with their terms in the DAG and some statistics.
 pub(super) struct Workload<'a> {
     pub dag: &'a Dag,
     /// Words in a line.
@@ -128,7 +128,7 @@ impl Scored {
     }
 }
 
-/// A workload on an unfused machine that holds its widest task.
+/// A workload on a machine without EXCHANGE that holds its widest task.
 #[derive(Clone, Copy)]
 pub(super) struct Instance<'a> {
     pub work: &'a Workload<'a>,
@@ -136,7 +136,8 @@ pub(super) struct Instance<'a> {
     pub effort: Effort,
 }
 
-/// For each effort, the uses of lines that one search may replay: about a second's worth by default.
+/// For each effort, the uses of lines that one search may *replay*, that is, pass over in a sweep or an eviction
+/// pass. By default that takes about a second.
 const REPLAYED_USES: [usize; 3] = [0, 20_000_000, 100_000_000];
 /// A tiny kernel has few good orders to find, so by default it gets one replay for so many uses.
 const USES_PER_REPLAY: usize = 8;

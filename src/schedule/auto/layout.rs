@@ -1,8 +1,12 @@
-//! Chooses the layout of `packed` and `temp` tensors together with the order.
+//! Chooses the data layout of `packed` and `temp` tensors together with the order.
 //!
-//! A first order says when each element is first and last used. Elements that agree in both share a line, and the
-//! new lines get an order of their own. The best first order usually comes from a *loose* game, in which each
-//! movable element is a line to itself.
+//! A first order gives each element a lifetime. Elements with similar lifetimes are packed into one line, and the new
+//! lines are scheduled again. The first order comes from a relaxed, *loose* instance, in which each movable element
+//! is a line of its own. With two elements in a line:
+//!
+//! ```text
+//! lifetimes:  a 0..3   b 7..9   c 1..3   d 6..9   →   lines [a c] [d b]
+//! ```
 
 use super::instance::{Instance, Scored};
 use super::part::{Lifetime, lifetimes};
@@ -14,8 +18,8 @@ use crate::schedule::options::Progress;
 use crate::schedule::{Effort, Problem};
 use crate::syntax::Role;
 
-/// The shares of the memory that loose games get. Lines waste the rest, since their elements do not come and go at
-/// quite the same times.
+/// The shares of fast memory that the loose instances get. Real lines waste the rest, since the lifetimes of their
+/// elements differ.
 const SHARES: [f64; 4] = [0.5, 0.75, 0.3, 0.15];
 /// For each effort, how many layouts are tried, the plain one included: with few terms, and with many.
 const LAYOUTS: [[usize; 3]; 2] = [[1, 3, 5], [1, 2, 3]];
@@ -32,7 +36,7 @@ fn has_choice(problem: &Problem, tensor: usize) -> bool {
     nodes.is_movable() && (2..nodes.count()).contains(&problem.plain.lines_of[tensor].len())
 }
 
-/// The best proposal for the lines that are not set aside.
+/// The best layout and order for the tensors that are no streams.
 pub(super) fn search<'a>(streams: &Streams<'a>, progress: &Progress) -> Proposal<'a> {
     let Problem { dag, options, .. } = streams.problem;
     let is_movable = |tensor: usize| has_choice(streams.problem, tensor) && !streams.aside[tensor];
@@ -97,7 +101,7 @@ impl<'a> LayoutSearch<'_, 'a> {
         Some((best.cost, Proposal { placement, work, order: best.order }))
     }
 
-    /// An order of the terms for a game of single elements in a `share` of the memory.
+    /// An order of the terms for the loose instance, in a `share` of the memory.
     fn loose_order(&self, share: f64, progress: &Progress) -> Vec<TermId> {
         let Problem { dag, plain, .. } = self.streams.problem;
         let singles = |tensor: usize| dag.tensors[tensor].nodes().map(|node| [node]).collect::<Lists<_>>();
@@ -133,7 +137,8 @@ impl<'a> LayoutSearch<'_, 'a> {
     }
 }
 
-/// Halves the nodes again and again, between whole lines, by whichever end of their lifetimes varies more.
+/// Recursive bisection, as for a k-d tree: splits the nodes at a multiple of the line size, by whichever end of their
+/// lifetimes varies more.
 fn cluster(nodes: &mut [(Lifetime, NodeId)], line_size: usize) {
     if nodes.len() <= line_size {
         return nodes.sort_unstable();

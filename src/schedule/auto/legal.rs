@@ -1,7 +1,14 @@
-//! Turns a *guide*, which orders some tasks without regard to precedence, into a legal order of all.
+//! Legalisation: turns a *guide*, an order of some tasks that may ignore dependencies, into a topological order of
+//! all.
 //!
-//! Each task gets a time, and tasks of equal time run in source order. A task that the guide leaves out runs just
-//! before the first that needs it, or else just after the last that it needs. That is how statements fuse.
+//! Each task gets a time, and tasks of equal time run in source order. A task that the guide omits runs as late as
+//! its successors allow, or else as early as its predecessors allow. That fuses statements. For `t[i] = x[i]; y[i] =
+//! t[i]`:
+//!
+//! ```text
+//! guide:   y1 y0
+//! result:  t1 y1 t0 y0
+//! ```
 
 use super::instance::Workload;
 use crate::dag::Precedence;
@@ -9,7 +16,7 @@ use crate::lists::Lists;
 
 const UNSET: u32 = u32::MAX;
 
-/// Where the guide has a task before one that it needs, the one that is needed runs early.
+/// Where the guide has a task before one of its predecessors, the predecessor is hoisted.
 pub(super) fn complete(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     let precedence = work.tasks.precedence;
     if precedence.is_none() && guide.len() == work.len() {
@@ -30,17 +37,17 @@ pub(super) fn complete(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     by_time(&times, guide.len() + 1).items().to_vec()
 }
 
-/// The tasks of the guide and those that they need, in a legal order.
+/// The tasks of the guide and their ancestors, in a topological order.
 pub(super) fn needed(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     let Some(precedence) = work.tasks.precedence else { return guide };
     let mut times = work.positions(&guide);
-    // A task needs only tasks that come before it in source order.
+    // A task's predecessors all come before it in source order.
     times.truncate(guide.iter().max().map_or(0, |&last| last as usize + 1));
     pull(precedence, &mut times);
     by_time(&times, guide.len()).items().to_vec()
 }
 
-/// The tasks by their `times`, which are below `end`, but none before one that it needs.
+/// The tasks grouped by their `times`, which are below `end`. A task is delayed to the time of its last predecessor.
 pub(super) fn delayed(work: &Workload, mut times: Vec<u32>, end: usize) -> Lists {
     work.tasks.precedence.inspect(|precedence| delay(precedence, &mut times));
     by_time(&times, end)
@@ -51,7 +58,7 @@ fn by_time(times: &[u32], end: usize) -> Lists {
     Lists::grouped(end, timed.map(|(&time, task)| (time as usize, task)))
 }
 
-/// Makes no task later than one that needs it.
+/// Backward pass: lowers each task's time to that of its earliest successor.
 fn pull(precedence: &Precedence, times: &mut [u32]) {
     // For each epoch, the earliest time of the epoch after it.
     let mut deadlines = vec![UNSET; precedence.follows.len()];
@@ -64,7 +71,7 @@ fn pull(precedence: &Precedence, times: &mut [u32]) {
     }
 }
 
-/// Makes no task earlier than one that it needs and that has a time.
+/// Forward pass: raises each task's time to that of its latest predecessor that has one.
 fn delay(precedence: &Precedence, times: &mut [u32]) {
     // For each epoch, one more than the latest time of the epoch before it. `UNSET` wraps to zero.
     let mut releases = vec![0; precedence.follows.len() + 1];

@@ -1,8 +1,8 @@
-//! The default scheduler: the best of a portfolio, chosen from the structure of the DAG.
+//! The default scheduler: an algorithm portfolio, chosen from the structure of the DAG.
 //!
-//! From the outside in: `streams` sets aside the tensors that only pass through, `layout` places the `packed`
-//! and `temp` ones, and `portfolio` orders the tasks of one placement. Every search plays on the unfused machine,
-//! and only the last eviction pass fuses, so EXCHANGE can never make the result dearer.
+//! From the outside in: `streams` removes the inputs that are read sequentially, `layout` lays out the `packed` and
+//! `temp` tensors, and `portfolio` orders the tasks under one layout. Every search assumes a machine without
+//! EXCHANGE. Only the last eviction pass pairs stores with loads, so EXCHANGE can never raise the cost.
 
 mod anneal;
 mod depth_first;

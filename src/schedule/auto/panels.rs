@@ -1,9 +1,17 @@
-//! Panels: keep some target lines resident, and stream past them everything that they read.
+//! Output-stationary blocking: keeps a *panel* of target lines resident, and streams everything that they read.
 //!
-//! A panel grows from a seed, each time by the target that has the largest share of its operands in common with
-//! the panel. Of equals it takes one that the last target attracted, so that in a product it gains a row and a
-//! column by turns, and ends as a square. Then it takes one whose operands earlier panels had, so that the squares
-//! line up. A target that reads other targets, as in a triangular solve, joins only after them.
+//! A panel grows greedily from a seed, each time by the target that shares the largest part of its operands with the
+//! panel. A tie goes to a target that reads the operand that came last, so in `C += A * B` a panel gains a
+//! row and a column by turns, and ends as a square:
+//!
+//! ```text
+//! 1 2 6
+//! 4 3 5
+//! 8 9 7
+//! ```
+//!
+//! The next tie goes to a target whose operands earlier panels had, which aligns the squares. A target that reads
+//! other targets, as in a triangular solve, joins only after them.
 
 use super::instance::{Instance, Workload};
 use super::legal;
@@ -14,8 +22,8 @@ use crate::schedule::ranking::LazyHeap;
 
 /// The share of operands in common is rounded to this many levels.
 const LEVELS: usize = 64;
-/// For each effort, how many readers of its operands a search may look at for each operand of a target that it
-/// places. Past that a new operand attracts nobody, which keeps the search linear on dense rows.
+/// For each effort, how many readers a search may update for each operand of a target that it places. Past that, a
+/// new operand updates no scores, which keeps the search linear on dense rows.
 const LOOKS_PER_OPERAND: [usize; 3] = [16, 64, 256];
 
 /// The panel sizes worth trying, the most promising first. They differ in the room that they leave for the stream.
@@ -161,7 +169,7 @@ impl Growth {
         }
     }
 
-    /// Tells the readers of a line that the panel has it.
+    /// Raises the scores of the readers of a line that has joined the panel.
     fn attract(&mut self, line: usize, panel: u32) {
         let looks = self.readers[line].len();
         if std::mem::replace(&mut self.had_by[line], panel) == panel || looks > self.looks_left {

@@ -1,4 +1,4 @@
-//! A stretch of a legal order, as a small problem of its own.
+//! Cuts a contiguous part out of a topological order, as a scheduling problem of its own.
 
 use std::ops::Range;
 
@@ -10,10 +10,10 @@ use crate::syntax::Role;
 
 const UNSET: u32 = u32::MAX;
 
-/// Tasks that run together, numbered as they stood in the order. Their lines and epochs are numbered afresh, so
-/// work on a part takes time in proportion to the part.
+/// The tasks of a part, numbered in the order that they had. Their lines and epochs are renumbered too, so work on a
+/// part takes time in proportion to its size.
 pub(super) struct Subproblem {
-    /// A line that is needed later counts as an output.
+    /// A line that is live after the part counts as an output.
     pub tasks: Tasks<'static>,
     /// Its epochs come in pairs, of which the second follows the first.
     pub precedence: Precedence,
@@ -42,7 +42,7 @@ impl Subproblem {
     }
 }
 
-/// A legal order of all tasks, from which parts are cut.
+/// Cuts parts out of a topological order of all tasks.
 pub(super) struct Slicer<'a> {
     tasks: &'a Tasks<'a>,
     precedence: Option<&'a Precedence>,
@@ -73,7 +73,7 @@ impl<'a> Slicer<'a> {
         for &task in &members {
             lines.push(self.tasks.lines[task as usize].iter().map(|&line| self.lines.give(line)));
             if let Some(precedence) = self.precedence {
-                // A epoch that lies wholly before the part has no number, and holds nothing up.
+                // An epoch that lies wholly before the part has no number, and constrains nothing.
                 own.extend(
                     precedence.awaited(task).filter_map(|epoch| Some(2 * self.epochs.get(epoch)? + 1)),
                 );
@@ -110,7 +110,7 @@ pub(super) fn lifetimes(count: usize, uses: impl Iterator<Item: Iterator<Item = 
     lifetimes
 }
 
-/// Small numbers for some of many items.
+/// A dense renumbering of some of many items, which is cleared in time proportional to those.
 struct Numbering {
     numbers: Vec<u32>,
     items: Vec<u32>,

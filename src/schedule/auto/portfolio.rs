@@ -1,4 +1,5 @@
-//! Orders the tasks of one placement: races the methods that suit them, and improves the winner.
+//! The algorithm portfolio for one layout: runs the methods that suit the tasks, and improves the best order by
+//! sweeps.
 
 use super::fold::Folded;
 use super::frontier::{self, TaskWeights};
@@ -32,9 +33,10 @@ const STRIPPED_USES: [[usize; 3]; 2] = [[0, 250_000, 10_000_000], [0, 2_500_000,
 enum Method {
     /// The tasks as they are numbered, which is target by target.
     Plain,
-    /// Tiles of the index space of the last statements, which pull in the earlier ones.
+    /// Tiles of the iteration space of the last statements, with the earlier ones fused in.
     IndexTiles,
-    /// One subkernel leads with `1 / parts` of the slots, and the others run when it needs or allows them.
+    /// Loop fusion: one subkernel is ordered in `1 / parts` of the slots, and the others follow it by
+    /// [legalisation](legal).
     Fused {
         subkernel: usize,
         parts: usize,
@@ -43,13 +45,13 @@ enum Method {
     Panels(usize),
     Frontier(TaskWeights),
     DepthFirst,
-    /// Strips of bands that are first turned so often.
+    /// Strip mining of the DAG, after so many [walks](super::walk).
     Strips(usize),
     /// The best order of what is left once the values with one reader are folded away.
     Folded,
 }
 
-/// Each method's place in the queue for the budget, from 1. Where tiles are likely to win, they go before all.
+/// Each method's priority for the budget, from 1. Where tiles are likely to win, they come first.
 struct Ranks {
     /// Of the panels, or with subkernels of the ways to fuse them.
     own: &'static [u8],
@@ -81,7 +83,8 @@ pub(super) fn order(game: Instance, progress: &Progress) -> Vec<u32> {
         return attempt(game, &subkernels, *only, game.effort).unwrap_or_else(|| work.plain_order());
     }
     let mut best = race(game, &subkernels, &methods, &progress.part(0.0, RACE_DONE));
-    // Fusion pays by keeping what one subkernel hands to the next. Where that is lost in the reloads, they part.
+    // Fusion saves the traffic of the intermediate tensors. Where its reloads cost more than that, the subkernels run
+    // one after another.
     if !subkernels.is_empty() && best.cost > subkernels::floor(work, &subkernels) {
         best.improve(settle(game, apart(game, &subkernels, &progress.part(RACE_DONE, APART_DONE))));
     }
@@ -97,7 +100,8 @@ pub(super) fn polish(game: Instance, order: Vec<u32>, progress: &Progress) -> Ve
     anneal::improve(game, game.score(order), progress).order
 }
 
-/// The best that `methods` find. A leading subkernel is searched for quickly, and in earnest only if it wins.
+/// The best order that `methods` find. The leading subkernel of a fusion is ordered at low effort, and again at full
+/// effort if it wins.
 fn race(game: Instance, subkernels: &[Vec<u32>], methods: &[Method], progress: &Progress) -> Scored {
     let run = |method: Method, effort| Some(settle(game, attempt(game, subkernels, method, effort)?));
     let tasks = game.work.len();
@@ -137,7 +141,7 @@ fn methods(game: Instance, subkernels: usize) -> Vec<Method> {
         [[1, 3, 6], [1, most, methods.len()]].map(|counts| counts.map(|count| count * REPLAYS));
     methods.truncate(game.replays(least, most) / REPLAYS);
     if game.work.dag.is_plain() {
-        // It has no subscripts, and the deep methods do better than its own order and than a frontier.
+        // It has no subscripts, and the methods for deep DAGs beat both its source order and a frontier search.
         let keeps_all = game.work.tasks.precedence.is_none() || game.work.len() < REGULAR_TASKS;
         methods.retain(|method| {
             matches!(method, Method::Panels(_)) || keeps_all && !matches!(method, Method::IndexTiles)
@@ -147,7 +151,7 @@ fn methods(game: Instance, subkernels: usize) -> Vec<Method> {
     methods
 }
 
-/// The methods for tasks that wait for others, as far as the budget allows. A plain DAG always gets one of each.
+/// The methods for deep DAGs, as far as the budget allows. A plain DAG always gets one of each.
 fn deep_methods(game: Instance) -> Vec<Method> {
     let is_plain = game.work.dag.is_plain();
     let affordable = STRIPPED_USES[usize::from(is_plain)][game.effort as usize] / game.work.uses().max(1);
@@ -159,7 +163,7 @@ fn deep_methods(game: Instance) -> Vec<Method> {
     [Method::DepthFirst, Method::Folded].into_iter().chain(strips).collect()
 }
 
-/// Whether the subscripts say all about which tasks share lines, since no tensor has a thin pattern.
+/// Whether the subscripts predict which tasks share lines: every tensor is at least half full.
 fn is_regular(dag: &Dag) -> bool {
     !dag.is_plain()
         && dag.tensors.iter().all(|tensor| {
@@ -168,7 +172,7 @@ fn is_regular(dag: &Dag) -> bool {
         })
 }
 
-/// `effort` is for the search of a leading subkernel.
+/// Runs one method. `effort` is for the leading subkernel of a fusion.
 fn attempt(game: Instance, subkernels: &[Vec<u32>], method: Method, effort: Effort) -> Option<Vec<u32>> {
     let work = game.work;
     match method {
@@ -206,7 +210,7 @@ fn order_alone(game: Instance, members: &[u32], progress: &Progress) -> Vec<u32>
     work.terms(&order(game, progress)).map(|member| members[member.index()]).collect()
 }
 
-/// Scores an order. A guide is often far from what one sweep makes of it, so that is tried if the budget allows.
+/// Scores an order, and also one sweep of it if the budget allows: that often gains much on a legalised order.
 fn settle(game: Instance, order: Vec<u32>) -> Scored {
     let mut best = game.score(order);
     if game.effort > Effort::Fast && best.cost > game.enough() {

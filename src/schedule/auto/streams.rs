@@ -1,8 +1,9 @@
-//! Sets aside the inputs that need one slot and no thought.
+//! Takes the streamed inputs out of the problem, and reserves slots for them.
 //!
 //! A *stream* is a tensor that fits in one line, such as a scalar, or one whose elements are each read once and can
-//! be laid out in that order, such as a matrix's run-time values. The other lines are scheduled without them in
-//! the slots that are left, and each line of a stream is then loaded once. So `y += alpha * A * x` is a single level.
+//! be laid out in that order, such as the run-time values of a sparse matrix. The other lines are scheduled in the
+//! remaining slots, and each line of a stream is then loaded once. So `y += alpha * A * x` becomes the bipartite
+//! problem of `y` and `x`, with two slots fewer.
 
 use super::instance::{Instance, Workload};
 use super::sweep;
@@ -12,7 +13,7 @@ use crate::schedule::options::Progress;
 use crate::schedule::{Effort, Problem, Solution, evict};
 use crate::syntax::Role;
 
-/// A problem, and what is set aside of it.
+/// A problem, and which of its tensors are streams.
 pub(super) struct Streams<'a> {
     pub problem: &'a Problem<'a>,
     /// For each tensor, whether it is a stream.
@@ -32,9 +33,9 @@ impl<'a> Streams<'a> {
     pub fn of(problem: &'a Problem<'a>) -> Self {
         let (dag, slots) = (problem.dag, problem.options.machine.slots());
         let mut aside = vec![false; dag.tensors.len()];
-        // In a plain DAG every source is a scalar, and few are wanted throughout.
+        // In a plain DAG every source is a scalar, and few are used throughout.
         for form in if dag.is_plain() { &[] } else { &dag.forms[..] } {
-            // A term of two lines is an edge as it stands, but the scalar of `y = beta * y` is wanted throughout.
+            // A term of two lines needs no simplifying, but the scalar of `y = beta * y` is used throughout.
             let is_edge = in_memory(dag, form).count() - usize::from(form.reads_target) < 2;
             for tensor in in_memory(dag, form).filter(|&tensor| dag.tensors[tensor].role == Role::In) {
                 aside[tensor] |= !is_edge || form.reads_target && problem.plain.lines_of[tensor].len() == 1;
@@ -43,7 +44,7 @@ impl<'a> Streams<'a> {
         if aside.contains(&true) {
             keep_streams(problem, &mut aside);
         }
-        // A line of one element is gone after its term, so such streams take turns in their slots.
+        // A line of one element is dead after its term, so such streams share their slots.
         let is_brief =
             |tensor: usize| problem.plain.lines_of[tensor].len() == dag.tensors[tensor].count().max(2);
         let lasting = (0..aside.len()).filter(|&tensor| aside[tensor] && !is_brief(tensor)).count();
@@ -71,7 +72,7 @@ impl<'a> Streams<'a> {
         Workload::new(self.problem.dag, placement.line_size, tasks, |term| term)
     }
 
-    /// Plays a proposal for the other lines, and brings the streams back in.
+    /// Runs the eviction pass on a proposal, and adds the loads of the streams.
     pub fn solve(&self, proposal: Proposal) -> Solution {
         let (dag, options) = (self.problem.dag, self.problem.options);
         let machine = Machine::new(self.slots as u64, 1).with_fused(options.machine.fused);

@@ -1,8 +1,16 @@
-//! Tiles for deep DAGs, from their structure alone.
+//! Tiles a deep DAG from its edges alone, by strip mining and interchange.
 //!
-//! A [walk](super::walk) of the DAG is cut into *strips*, and each strip is walked across. A strip is as long as
-//! gives the least cost for each task, which is where its front just fits in the slots. That tiles a DAG of two
-//! dimensions. One of more is first cut into *bands* of levels.
+//! A [walk](super::walk) of the DAG is cut into *strips*, and each strip is walked again in the other direction. For
+//! a table whose cells each need their left and upper neighbours:
+//!
+//! ```text
+//! 1  2  3  4        1  3  5  7
+//! 5  6  7  8   →    2  4  6  8
+//! 9 10 11 12        9 10 11 12
+//! ```
+//!
+//! The length of a strip minimises the cost for each task, which is where its live lines just fit in the slots. That
+//! tiles a DAG of two dimensions. One of more is first cut into *bands* of consecutive levels.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +19,8 @@ use super::part::{Slicer, Subproblem};
 use super::walk::{self, Start};
 use crate::lists::Lists;
 
-/// How often a band is walked before it is cut, the most promising first. Each time turns the strips.
+/// How often a band is walked before it is cut, the most promising first. Each walk changes the direction of the
+/// strips.
 pub(super) const TURNS: [usize; 3] = [3, 2, 4];
 /// The length of a strip is found to one part in this many.
 const PRECISION: usize = 64;
@@ -41,7 +50,7 @@ pub(super) fn order(Instance { work, slots, .. }: Instance, turns: usize) -> Vec
     if whole.0 <= banded.0 { whole.1 } else { banded.1 }
 }
 
-/// The tasks by level. Those that finish one value have one level, and that is as late as the tasks that need it allow.
+/// The tasks by their as-late-as-possible level. Those that compute one value share a level.
 fn levels(work: &Workload) -> Lists {
     let Some(precedence) = work.tasks.precedence else { return Lists::from_iter([work.plain_order()]) };
     // For each epoch, the level that the next may start on.
@@ -99,8 +108,8 @@ impl StripMiner {
     }
 }
 
-/// The number in `1..=most` that `rate` rates lowest near `guess`, with what `rate` made of it. The first steps are
-/// one part in `step`. They grow while they succeed, and then shrink to the [`PRECISION`].
+/// Pattern search in one dimension: the number in `1..=most` near `guess` at which `rate` is least, with its result.
+/// The first steps are one part in `step`. They grow while they succeed, and then shrink to the [`PRECISION`].
 fn cheapest<T>(
     guess: usize,
     mut step: usize,

@@ -1,4 +1,7 @@
-//! Splits a workload into its statements, so that each can be scheduled as a kernel of its own.
+//! Loop distribution: splits a workload by statement, so that each can be scheduled as a kernel of its own.
+//!
+//! A *subkernel* is the tasks of one statement that commute and use more than one line. The others, such as `y = beta
+//! * y` and `then`, are placed by legalisation, next to the other tasks of their targets.
 
 use super::instance::{self, Workload};
 use crate::dag::{Tasks, TermId};
@@ -8,7 +11,7 @@ use crate::syntax::Role;
 /// Each subkernel takes time in proportion to all lines, so a kernel with more statements is not split.
 const MOST_SUBKERNELS: usize = 32;
 
-/// The members of each subkernel. There are none if a subkernel would be the whole workload, or would wait for itself.
+/// The members of each subkernel. There are none if one would be the whole workload, or would depend on itself.
 pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
     let ordered = work.tasks.precedence.is_some();
     let leading = |&task: &u32| work.lines(task).len() > 1 && !(ordered && work.form(task).reads_target);

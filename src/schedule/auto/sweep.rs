@@ -1,4 +1,5 @@
-//! Improves any legal order by [sweeps](crate::schedule::sweep) in forward and backward time, and keeps it legal.
+//! [Sweeps](crate::schedule::sweep) tasks with dependencies, forward and in reversed time. Every order stays
+//! topological.
 
 use std::ops::Range;
 
@@ -131,7 +132,7 @@ impl Sweepable for TaskOrder<'_> {
         })
     }
 
-    /// Chance is what makes one round differ from the last.
+    /// Random tie-breaking makes each round differ from the last.
     fn arrange(&mut self, positions: &mut [u32]) {
         self.rng.shuffle(positions);
     }

@@ -1,8 +1,15 @@
-//! Index tiles, for dense products and stencils.
+//! Loop tiling for dense products and stencils, with time skewing (Wonnacott 2000) for chains of stencils.
 //!
-//! One index is *streamed*: it runs through its whole range inside each tile of the others. Only the last
-//! statements are tiled. They pull in what they need of the earlier ones, which skews the tiles of a stencil chain
-//! by just as much as its dependencies ask. A long chain is cut into *bands* of statements, tiled one after another.
+//! One index is *streamed*: it runs through its whole range inside each tile of the others. Only the last statements
+//! are tiled. [Legalisation](legal) hoists what a tile needs of the earlier ones, which skews the tiles by exactly
+//! the dependence distances. For two steps of a three-point stencil, with the tile of each element:
+//!
+//! ```text
+//! step 1:  0 0 0 0 1 1 1 2 2
+//! step 2:  0 0 0 1 1 1 2 2 2
+//! ```
+//!
+//! A long chain is cut into *bands* of statements, which are tiled one after another.
 
 use super::indices::IterationSpace;
 use super::instance::{Instance, Scored, Workload};
@@ -14,7 +21,7 @@ const SHORT_CHAIN: usize = 4;
 /// How many times a tile that fits is stretched along a single index.
 const STRETCHES: usize = 3;
 
-/// How a tiling cuts the index space.
+/// How a tiling cuts the iteration space.
 #[derive(Clone, PartialEq)]
 struct IndexTiling {
     streamed: usize,
@@ -79,7 +86,8 @@ impl<'a> IndexTiler<'a> {
         (!ranges.is_empty()).then_some(Self { game, points, bands, ranges, rank })
     }
 
-    /// Deeper bands store fewer whole tensors, but their tiles are smaller and so have more rim.
+    /// Chooses the depth of the bands. Deeper ones store fewer whole tensors, but their tiles are smaller and so have
+    /// more halo.
     fn of_best_depth(game: Instance<'a>) -> Option<(Self, IndexTiling)> {
         let statements = game.work.dag.forms.iter().map(|form| form.statement + 1).max()?;
         let is_long = game.work.tasks.precedence.is_some() && statements > SHORT_CHAIN;
@@ -90,7 +98,7 @@ impl<'a> IndexTiler<'a> {
             let depth = statements.div_ceil(bands);
             let tiler = Self::new(game, depth)?;
             let tiling = tiler.largest_that_fits(tiler.streams().next()?);
-            // For each element of each statement: a load and a store at the band's ends, and at both rims of a cut.
+            // For each element of each statement: a load and a store at the band's ends, and on both sides of a cut.
             let cuts = tiler.ranges.iter().zip(&tiling.sides).zip(&tiler.points.grains);
             let rim = cuts.map(|((&range, &side), &grain)| {
                 f64::from(grain) * f64::from(range.div_ceil(side) - 1) / f64::from(range)
@@ -104,8 +112,8 @@ impl<'a> IndexTiler<'a> {
         best.map(|(_, tiler, tiling)| (tiler, tiling))
     }
 
-    /// The indices to stream, the most promising first. A reduced one keeps the targets resident, and they are the
-    /// dearest to move.
+    /// The indices to stream, the most promising first. A reduction index keeps the targets resident, and they cost
+    /// the most to evict.
     fn streams(&self) -> impl Iterator<Item = usize> + use<> {
         (self.rank..self.ranges.len()).rev().chain(0..self.rank)
     }
@@ -132,8 +140,8 @@ impl<'a> IndexTiler<'a> {
         tiling
     }
 
-    /// Even tiles of at most `side` along each index but one. A product reuses single elements, so its sides count
-    /// words. A stencil pays for whole lines at each rim, so its sides count lines.
+    /// Equal tiles of at most `side` along each index but one. A product reuses single elements, so its sides count
+    /// words. A stencil loads whole lines for its halo, so its sides count lines.
     fn square(&self, streamed: usize, side: u32) -> IndexTiling {
         let is_stencil = self.rank == self.ranges.len();
         let length = |index: usize| {
@@ -167,7 +175,7 @@ impl<'a> IndexTiler<'a> {
         })
     }
 
-    /// Changes one side at a time while that lowers the cost.
+    /// Hill climbing: changes one side at a time while that lowers the cost.
     fn climb(&self, (mut best, mut tiling): (Scored, IndexTiling), trials: usize) -> Scored {
         let mut tried = vec![tiling.clone()];
         while tried.len() <= trials && best.cost > self.game.enough() {
@@ -186,8 +194,8 @@ impl<'a> IndexTiler<'a> {
         legal::complete(self.game.work, self.guide(tiling, 0..self.bands.len()))
     }
 
-    /// Whether the first tile runs without an eviction, with all that it pulls in. A middle tile must too, since
-    /// the first is a small corner of a triangle.
+    /// Whether the first tile and its ancestors run without an eviction. A middle tile must too, since in a
+    /// triangular space the first is a small corner.
     fn fits(&self, tiling: &IndexTiling) -> bool {
         let (work, middle) = (self.game.work, self.bands.len() / 2);
         let fits = |order: &[u32]| most_live(work, order) <= self.game.slots;
@@ -223,7 +231,7 @@ impl<'a> IndexTiler<'a> {
     }
 }
 
-/// The most lines that are between their first and last use at one time.
+/// The peak number of live lines.
 fn most_live(work: &Workload, order: &[u32]) -> usize {
     let mut left = vec![0u32; work.line_count()];
     order.iter().flat_map(|&task| work.lines(task)).for_each(|&line| left[line as usize] += 1);

@@ -1,11 +1,12 @@
-//! Orders a part so that few lines are *live* at a time, that is, between their first and last use.
+//! A *walk* is list scheduling for low register pressure: it keeps few lines *live*, between their first and last
+//! use.
 //!
-//! A walk finishes the live line that has the fewest tasks left, and makes what those need depth first. In between
-//! it runs every *free* task, which is one that ends as many lives as it begins.
+//! It picks the live line with the fewest tasks left, and runs its next task after a depth-first evaluation of the
+//! predecessors. In between it runs every *free* task, one that ends at least as many live ranges as it starts.
 //!
-//! Of two things that a task needs, it makes first the one that the part has later. So a walk goes across the order
-//! that it is given: a table that comes by rows leaves by columns. Walks of walks hug the border of a DAG, however
-//! the first order strayed.
+//! Of two predecessors, the one that is later in the given order is evaluated first. So a walk transposes that order:
+//! a table that comes by rows leaves by columns. Repeated walks converge on the boundary of the DAG, whatever the
+//! first order was.
 
 use std::cmp::Reverse;
 
@@ -14,7 +15,7 @@ use crate::dag::Readiness;
 use crate::lists::Lists;
 use crate::schedule::ranking::LazyHeap;
 
-/// Which of the part's pending tasks a walk goes for when no line is live.
+/// Which of the pending tasks a walk starts from when no line is live.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Start {
     First,
@@ -34,7 +35,7 @@ pub(super) fn order(part: &Subproblem, start: Start) -> Vec<u32> {
 
 #[derive(Clone, Copy, Default)]
 struct LiveRange {
-    /// Its pending tasks: how many, and their exclusive or, which names the last.
+    /// Its pending tasks: their number, and their XOR, which identifies the last one left.
     left: u32,
     mixed: u32,
     /// Where the first of them is among its tasks, at the earliest.
@@ -51,7 +52,7 @@ struct Walk<'a> {
     live: LazyHeap<Reverse<u64>>,
     readiness: Readiness<'a>,
     done: Vec<bool>,
-    /// For each task, one more than the last task that it needs.
+    /// For each task, one more than its last predecessor.
     depths: Vec<u32>,
     goals: Vec<u32>,
     /// Tasks that may have become free.
@@ -97,7 +98,7 @@ impl<'a> Walk<'a> {
         Some(tasks[*first as usize])
     }
 
-    /// Runs a task after all that it needs.
+    /// Runs a task after its ancestors, depth first.
     fn pull(&mut self, goal: u32) {
         self.goals.push(goal);
         while let Some(&task) = self.goals.last() {

@@ -1,8 +1,8 @@
-//! A small game in bit sets, and its positions.
+//! A small instance of the pebble game in bit sets, and its states.
 //!
-//! A turn runs one task: it evicts some lines, brings in those that the task lacks, and then runs whatever
-//! else can do no harm. A line leaves as soon as no task needs it, and is stored only when it leaves. Some
-//! optimal trace has this form, but for [`BitBoard::slack`].
+//! A *turn* is one step of the search: it evicts some lines, loads those that one task lacks, runs that task, and
+//! then runs every task that a dominance rule shows to be safe. A line is freed after its last use, and is stored
+//! only when it leaves. Some optimal trace has this normal form, but for [`BitBoard::slack`].
 
 use rustc_hash::FxHashMap;
 
@@ -21,6 +21,7 @@ pub(super) fn members(set: impl Into<u128>) -> impl Iterator<Item = usize> + Clo
         .map(|set| set.trailing_zeros() as usize)
 }
 
+/// A state of the search.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Position {
     pub pending: TaskSet,
@@ -134,8 +135,9 @@ impl BitBoard {
         cost
     }
 
-    /// Whether some best way to go on starts with this task: it evicts nothing, and each load or store that it
-    /// causes is due once in any case. On a fused machine it matters when they happen, so there must be none.
+    /// The dominance rule: whether some optimal continuation starts with this task. It does if the task evicts
+    /// nothing, and each load or store that it causes is compulsory. With EXCHANGE their timing matters, so there
+    /// must be none.
     fn is_harmless(&self, at: &Position, number: usize) -> bool {
         let task = &self.tasks[number];
         let (missing, target) = (task.lines & !at.resident, 1 << task.target);
@@ -198,7 +200,7 @@ impl BitBoard {
     }
 }
 
-/// The tasks that `task` waits for, by their places in `chosen`, which is sorted.
+/// The predecessors of `task`, by their places in `chosen`, which is sorted.
 fn predecessors(all: &Tasks, chosen: &[u32], task: u32) -> TaskSet {
     let Some(precedence) = all.precedence else { return 0 };
     let earlier = precedence.awaited(task).flat_map(|epoch| &precedence.terms_of[epoch as usize]);

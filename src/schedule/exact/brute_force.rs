@@ -1,4 +1,5 @@
-//! The optimum by a shortest path over single moves, straight from the rules. It shares nothing with the search.
+//! The test oracle: the optimum by 0-1 breadth-first search over single moves, straight from the rules. It shares no
+//! code with the exact search.
 
 use std::collections::{HashSet, VecDeque};
 

@@ -1,4 +1,4 @@
-//! A lower bound on the cost that is still to come, which guides the search.
+//! The admissible heuristic of A*: the compulsory, core and minor bounds on the cost that is still to come.
 
 use rustc_hash::FxHashMap;
 
@@ -67,7 +67,7 @@ impl<'a> Heuristic<'a> {
         self.cost(at, rest)
     }
 
-    /// A slower estimate, which also uses that the resident lines have met.
+    /// A tighter and slower estimate, in which the resident lines also form a clique.
     pub fn closely(&mut self, at: &Position, work: &mut u64) -> u32 {
         self.estimate(at, work).max(self.cost(at, self.rest(at.pending, at.resident, work)))
     }

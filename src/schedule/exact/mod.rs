@@ -1,5 +1,5 @@
-//! Exact search, for any kernel and machine. It starts from a known schedule, and when its budget runs out it
-//! keeps the best one so far and the bound that it has reached.
+//! Exact search, for any kernel and machine. It is an anytime algorithm: it starts from a known schedule, and when
+//! its budget runs out it returns the best schedule and the best lower bound so far.
 
 mod board;
 #[cfg(test)]
@@ -89,8 +89,8 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
     (moves, lower)
 }
 
-/// For each line, one that stands for its part. Parts that share no line and wait for nothing of each other are
-/// separate games, unless EXCHANGE can pair a store of one with a load of another.
+/// For each line, the representative of its component. Components that share no line and no dependency are solved
+/// separately, unless EXCHANGE can pair a store of one with a load of another.
 fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     if machine.fused {
         return vec![0; tasks.roles.len()];
@@ -98,7 +98,7 @@ fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     let mut parts = UnionFind::new(tasks.roles.len());
     tasks.lines.iter().for_each(|lines| lines.iter().for_each(|&line| _ = parts.union(lines[0], line)));
     if let Some(precedence) = tasks.precedence {
-        // Only a kernel's own epochs order terms that share no line.
+        // Only the phases of a kernel order terms that share no line.
         let line = |task: &u32| tasks.lines[*task as usize][0];
         for epoch in (0..precedence.follows.len()).filter(|&epoch| precedence.follows[epoch]) {
             let before = &precedence.terms_of[epoch - 1];

@@ -1,5 +1,6 @@
-//! A* over the positions of a board, which proves. Now and then a beam search, which only finds, looks for a
-//! cheaper game: that prunes more, and is what remains if the work runs out.
+//! A* (Hart, Nilsson and Raphael 1968) over the states of the game, which raises the lower bound. It alternates with
+//! beam searches of growing width, which lower the upper bound: that prunes A*, and gives the result if the budget
+//! runs out.
 
 use std::collections::hash_map::Entry;
 
@@ -33,7 +34,7 @@ pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> (u32
     (a_star.level.min(search.ceiling), search.best)
 }
 
-/// A position, and how the search came to it.
+/// A state, and the path to it.
 #[derive(Clone, Copy)]
 struct SearchNode {
     position: Position,
@@ -86,7 +87,7 @@ impl SearchTree {
 /// The state of A*.
 struct AStar {
     tree: SearchTree,
-    /// The open positions by their least total cost. Each is a stack, so ties are searched depth first.
+    /// The open list, as a bucket queue by f = g + h. Each bucket is a stack, so ties are searched depth first.
     queues: Vec<Vec<u32>>,
     /// The queues before this one are empty, so no game costs less.
     level: u32,
@@ -119,7 +120,7 @@ impl BranchAndBound<'_> {
         }
     }
 
-    /// Of the positions with equally many tasks pending, follows only the `width` most promising.
+    /// Beam search: of the states with equally many tasks pending, expands only the `width` best.
     fn beam(&mut self, width: usize) {
         let (mut tree, mut layers) =
             (SearchTree::new(self.board), vec![Vec::new(); self.board.tasks.len() + 1]);

@@ -1,4 +1,4 @@
-//! The turns worth trying from a position.
+//! Successor generation: the turns from a state, without those that are dominated.
 
 use super::board::{BitBoard, LineSet, Position, TaskSet, Turn, members};
 

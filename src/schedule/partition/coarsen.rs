@@ -1,4 +1,5 @@
-//! Makes a hypergraph smaller by joining vertices that share small nets.
+//! Coarsening: clusters the vertices by the heavy-edge rating, with first-choice matching as in hMETIS (Karypis and
+//! Kumar 1999).
 
 use super::hypergraph::Hypergraph;
 use crate::rng::Rng;

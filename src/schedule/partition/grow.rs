@@ -1,11 +1,13 @@
-//! The first partition: fills one part after another with the vertices that share the most with it.
+//! The initial partition, by greedy hypergraph growing: fills one part after another with the vertices that share the
+//! most nets with it.
 
 use super::hypergraph::Hypergraph;
 use crate::lists::Lists;
 use crate::schedule::heap::Heap;
 
 const NONE: u32 = u32::MAX;
-/// A net pulls by this much and by the inverse of its waiting pins, so a net that can be completed pulls hardest.
+/// A net adds this much to the score of its pins, plus the inverse of the number that are unassigned. So a net that
+/// is nearly complete counts most.
 const BASE_PULL: f32 = 0.2;
 /// What each of its nets adds to a candidate's weight. Without it, vertices with many nets would always win.
 const NET_WEIGHT: f32 = 0.3;

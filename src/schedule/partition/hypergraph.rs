@@ -1,8 +1,8 @@
-//! What is partitioned.
+//! A hypergraph, in compressed form both by net and by vertex.
 
 use crate::lists::Lists;
 
-/// Weighted vertices, and priced nets that each join some of them.
+/// Weighted vertices, and nets (hyperedges) that each have a price and join some vertices, their *pins*.
 pub(crate) struct Hypergraph {
     pub(super) weights: Vec<u32>,
     pub(super) prices: Vec<u32>,

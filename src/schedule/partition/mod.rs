@@ -1,8 +1,8 @@
-//! Multilevel hypergraph partitioning into any number of parts of bounded weight.
+//! Multilevel k-way hypergraph partitioning (Karypis and Kumar 1999), into any number of parts of bounded weight.
 //!
-//! The objective is connectivity: each net pays its price once for every part that it touches. Vertices that share
-//! nets are joined into clusters, level by level ([`coarsen`]); parts are grown from the coarsest clusters
-//! ([`grow`]); and on the way back each level is annealed ([`refine`]).
+//! The objective is the connectivity metric: each net costs its price once for every part that it touches. Vertices
+//! are clustered level by level ([`coarsen`]), the coarsest hypergraph is partitioned ([`grow`]), and each level is
+//! refined during uncoarsening ([`refine`]).
 
 mod coarsen;
 mod grow;
@@ -19,7 +19,7 @@ const CLUSTERS_IN_A_PART: u32 = 8;
 /// How hard [`partition`] tries. Its time is linear in the pins and in each of these.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
-    /// How many pins of a large net are looked at when a vertex seeks company.
+    /// How many pins of a large net are rated, in coarsening and in growing.
     pub reach: usize,
     /// How many moves the annealing tries for each vertex, on each level.
     pub tries: usize,

@@ -1,13 +1,15 @@
-//! Anneals a partition: a vertex moves to the part of a neighbour, or swaps with a vertex of it if that is full.
+//! Refinement by simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983): a vertex moves to the part of a
+//! neighbour, or swaps with a vertex of that part if it is full.
 
 use super::hypergraph::Hypergraph;
 use super::pin_counts::PinCounts;
 use crate::rng::Rng;
 
-/// The first temperature, over the root of a vertex's mean total price, which is how much a move's gain varies.
+/// The first temperature, in units of the square root of a vertex's mean total net price. That is about how much the
+/// gain of a move varies.
 const HEAT: f32 = 0.12;
-/// A vertex swaps only with one that has at most this many times its nets, so that no hub is weighed again and
-/// again. The hub's own attempts still find such swaps.
+/// A vertex swaps only with one of at most this many times its degree, so that a vertex of high degree is not
+/// evaluated again and again. That vertex's own attempts still find such swaps.
 const PARTNER_SIZE: usize = 4;
 
 /// Improves `parts` by `tries` attempts for each vertex.

@@ -3,16 +3,16 @@
 use crate::schedule::options::Effort;
 use crate::schedule::partition::Budget;
 
-/// Between these numbers of edges the work is in proportion to the edges. A larger graph gets no more in all,
-/// beyond the probes. A smaller one gets more for each edge, since that takes no time to speak of.
+/// Between these numbers of edges the work is in proportion to the edges. On a larger graph only the probes take
+/// longer. A smaller one gets more work for each edge, since it is quick anyway.
 const PROPORTIONAL: [f32; 2] = [10_000.0, 500_000.0];
 /// The most that a small graph gains by that.
 const SMALL_BONUS: f32 = 4.0;
 /// Below this many edges there is little to find, and the work for each edge falls with their number.
 const TINY: f32 = 80.0;
 
-/// What normal effort spends on a middling graph: variants for each probe, a partitioner's tries for each vertex,
-/// and steps of annealing for each edge. The last take over half of the time, and gain about two percent.
+/// The budgets of normal effort on a graph of medium size: variants for each probe, the partitioner's moves for each
+/// vertex, and steps of annealing for each edge. Annealing takes over half of the time, and gains about two percent.
 const VARIANTS: f32 = 4.0;
 const PANEL_TRIES: f32 = 60.0;
 const REGION_TRIES: f32 = 10.0;
@@ -28,7 +28,7 @@ pub(super) struct Allowance {
     pub partitions: usize,
     pub panels: Budget,
     pub regions: Budget,
-    /// How many neighbours an open line of a sliding panel pulls.
+    /// How many neighbours an open line of a sliding panel scores.
     pub reach: usize,
     /// The steps for each edge after which a frontier search gives up.
     pub frontier_work: usize,

@@ -1,4 +1,5 @@
-//! [Anneals](crate::schedule::anneal) a schedule. Each round ends in a sweep backwards.
+//! [Simulated annealing](crate::schedule::anneal) of an order of edges. Each round ends with a sweep in reversed
+//! time.
 
 use std::ops::Range;
 

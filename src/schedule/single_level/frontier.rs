@@ -1,14 +1,17 @@
-//! [Frontier search](crate::schedule::front) on edges, where a resident pulls its neighbours directly. It suits meshes
-//! and circuits, where a moving front or a few hubs stay resident.
+//! [Frontier search](crate::schedule::front) on a bipartite graph. An absent line's pull is the sum of the weights of
+//! its resident neighbours.
+//!
+//! It resembles the orderings that reduce the wavefront of a sparse matrix (Sloan 1986), but with a front of bounded
+//! size. It suits meshes and circuits, where a moving front or a few vertices of high degree fit in fast memory.
 
 use super::instance::{Instance, TARGETS};
 use crate::lists::Lists;
 use crate::schedule::front::{self, Front};
 
-/// Pulls are whole multiples of the inverse of this, so that taking one back leaves no rounding error.
+/// The scale of pulls in fixed point, so that subtracting one leaves no rounding error.
 const PULL_UNIT: f32 = 65536.0;
-/// A resident renews its pull after each edge once it has no more than this many left, and before that only when
-/// their number has halved. So a visit costs time in proportion to the line's degree.
+/// A resident line updates its weight after each edge once it has no more than this many left, and before that only
+/// when their number has halved. So one residency takes time in proportion to the line's degree.
 const NEARLY_DONE: u32 = 8;
 /// The work for one in so many edges is granted in advance, since lists are longest at the start.
 const ADVANCE: usize = 16;
@@ -16,15 +19,15 @@ const ADVANCE: usize = 16;
 /// The weights of one search.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct EdgeWeights {
-    /// A resident pulls its neighbours by this much, and by the inverse of their number.
+    /// A resident line's weight is this, plus the inverse of the number of its pending edges.
     pub base_pull: f32,
-    /// How many times as hard as a source a target pulls.
+    /// The factor on the weight of a target.
     pub target_pull: f32,
     /// How much each edge that a load leaves undone counts against it.
     pub undone_weight: f32,
-    /// How much longer than a source an idle target stays, in loads for each slot.
+    /// The LRU bonus of a target, in loads for each slot.
     pub patience: f32,
-    /// Whether a tie goes to the line that was pulled last, and not to the one that has waited longest.
+    /// Whether a tie goes to the line that was rescored last, and not to the one that has waited longest.
     pub depth_first: bool,
 }
 
@@ -42,7 +45,7 @@ pub(super) fn order(game: &Instance, weights: EdgeWeights, work: usize) -> Optio
         work: 0,
         order: Vec::with_capacity(game.edges()),
     };
-    // A line of low degree tends to lie at the rim, where a front starts small.
+    // A line of low degree tends to lie on the periphery, where a front starts small.
     let mut seeds = Vec::from_iter(0..game.lines() as u32);
     seeds.sort_by_key(|&line| std::cmp::Reverse(game.degree(line as usize)));
     while let Some(line) = search.best_candidate().or_else(|| search.seed(&mut seeds)) {
@@ -144,7 +147,7 @@ impl EdgeFrontier<'_> {
         self.front.mark_used(line, patience);
     }
 
-    /// Tells a resident's pending neighbours that it has come (1), stayed (0) or gone (-1), and its new pull.
+    /// Updates the pending neighbours of a line that is loaded (`hits` is 1), rescored (0) or evicted (-1).
     fn spread(&mut self, line: usize, hits: i32, pull: u64) {
         let old_pull = std::mem::replace(&mut self.lines[line].pull, pull);
         self.for_each_pending(line, |search, other, _| {

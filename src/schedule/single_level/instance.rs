@@ -1,4 +1,4 @@
-//! The problem that every search here works on.
+//! The input and the output of the searches on a bipartite graph.
 
 use std::ops::Range;
 
@@ -8,11 +8,11 @@ use crate::lists::Lists;
 /// The two sides of the graph, as they index an edge's ends.
 pub(super) const TARGETS: usize = 0;
 pub(super) const SOURCES: usize = 1;
-/// What a visit to fast memory costs, by side: a target is loaded and stored, a source only loaded. An `out`
-/// target's first visit costs one less, but it does so in every schedule.
+/// The transfers for one residency of a line, by side: a target is loaded and stored, a source only loaded. The first
+/// residency of an `out` target costs one less, but does so in every schedule.
 pub(super) const PRICES: [u32; 2] = [2, 1];
 
-/// A graph of lines and the slots to schedule it on.
+/// A bipartite graph of lines, and the slots of fast memory.
 pub(super) struct Instance<'a> {
     pub graph: &'a Bipartite,
     pub slots: usize,
@@ -20,7 +20,7 @@ pub(super) struct Instance<'a> {
     pub adjacency: Lists<(u32, u32)>,
 }
 
-/// A way to schedule on a instance.
+/// An order of the edges, with its loads and its cost.
 #[derive(Clone)]
 pub(super) struct Schedule {
     pub cost: u64,
@@ -60,7 +60,7 @@ impl<'a> Instance<'a> {
         if side == TARGETS { 0..self.graph.targets } else { self.graph.targets..self.lines() }
     }
 
-    /// The cost if every line comes once.
+    /// The cost if every line is loaded once.
     pub fn compulsory(&self) -> u64 {
         [TARGETS, SOURCES].map(|side| self.lines_of(side).len() as u64 * u64::from(PRICES[side])).iter().sum()
     }

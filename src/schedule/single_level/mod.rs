@@ -1,9 +1,10 @@
-//! Schedules a single-level DAG, such as `y += A * x`, on three or more slots.
+//! Orders the edges of a bipartite graph of lines, such as that of `y += A * x`, for three or more slots.
 //!
-//! No one method wins everywhere, so this is a portfolio ([`starts`]). One probe of each family runs first:
-//! a sliding panel ([`slide`]) and a frontier search ([`frontier`]). Those that do well are followed by variants
-//! and by their relatives that rest on a partition ([`panels`], [`regions`]). Every order is swept ([`sweep`]),
-//! and the best are annealed ([`anneal`]). The search ends as soon as no line comes twice.
+//! No one method wins everywhere, so this is an algorithm portfolio ([`starts`]). One *probe* of each family runs
+//! first: a sliding panel ([`slide`]) and a frontier search ([`frontier`]). A probe that does well is followed by
+//! variants with other weights, and by its counterpart that uses hypergraph partitioning ([`panels`], [`regions`]).
+//! Every order is swept ([`sweep`]), and the best are annealed ([`anneal`]). The search ends as soon as no line is
+//! loaded twice.
 
 mod allowance;
 mod anneal;

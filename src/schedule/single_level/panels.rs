@@ -1,7 +1,9 @@
-//! Panels: keep some targets resident, stream their sources through one slot, and go on to the next targets.
+//! Row blocking: keeps a *panel* of targets resident, streams their sources through one slot, and goes on to the next
+//! panel.
 //!
-//! A source is paid for once in each panel that needs it, which is the connectivity objective of hypergraph
-//! partitioning. Whole panels beat a sliding one where the matrix is made of dense blocks.
+//! A source is loaded once for each panel that reads it. That is the connectivity metric of the column-net hypergraph
+//! model (Çatalyürek and Aykanat 1999), so a partitioner chooses the panels. They beat a sliding panel where the
+//! matrix is made of dense blocks.
 
 use std::cmp::Reverse;
 
@@ -23,7 +25,7 @@ pub(super) fn even(game: &Instance) -> Vec<u32> {
     (0..game.graph.targets as u32).map(|target| target / size).collect()
 }
 
-/// For each target, its panel by a partition. There are a share `spare` more panels than would do.
+/// For each target, its panel by hypergraph partitioning. There are more panels than necessary, by the share `spare`.
 pub(super) fn choose(game: &Instance, spare: f32, budget: Budget, rng: &mut Rng) -> Vec<u32> {
     let capacity = game.slots as u32 - 1;
     partition_with_slack(&hypergraph(game), capacity, capacity - even_size(game, spare), budget, rng)

@@ -1,7 +1,8 @@
-//! Frontier search inside regions many times the size of fast memory.
+//! Domain decomposition: partitions the targets into regions many times the size of fast memory, and runs a frontier
+//! search in each.
 //!
-//! On a mesh whose cross-section does not fit, a free front leaves ragged borders behind, all of which must be
-//! loaded again. A partitioner draws smoother ones.
+//! On a mesh whose cross-section does not fit, an unconfined front leaves ragged boundaries behind, all of whose
+//! lines must be loaded again. A partitioner finds shorter ones.
 
 use super::instance::{Instance, SOURCES, TARGETS};
 use super::{frontier, panels};

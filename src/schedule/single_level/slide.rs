@@ -1,8 +1,17 @@
-//! A panel that slides: lines of one side stay resident until they are finished, and are replaced one at a time.
+//! Row blocking with a sliding window: lines of one side stay resident until they are finished, and are replaced one
+//! at a time.
 //!
-//! A line of the other side is *open* while residents wait for it. It is streamed only when one of them must leave,
-//! so it serves all that have come since. The next line to come is the one with the most open neighbours. Where
-//! lines share neighbours by chance, this needs up to a fifth fewer loads than panels that come and go whole.
+//! A line of the other side is *open* while resident lines have pending edges to it. It is loaded only when one of
+//! those must leave, or when its last neighbour enters. So one load serves all that have entered in the meantime. If
+//! the rows `a`, `b`, `c` and `d` pass through a window of two, and `b` and `c` share the column `x`:
+//!
+//! ```text
+//! whole panels:   [a b] [c d]          x is loaded twice
+//! sliding panel:  [a b] [b c] [c d]    x is loaded once, when c enters
+//! ```
+//!
+//! The next line to enter is the one with the highest *pull*, a weighted count of its open neighbours. On random
+//! patterns this needs up to a fifth fewer loads than whole panels.
 
 use super::instance::Instance;
 use crate::lists::Lists;
@@ -11,7 +20,7 @@ use crate::schedule::heap::Heap;
 use crate::schedule::ranking::LazyHeap;
 
 const NONE: u32 = u32::MAX;
-/// Pulls are whole multiples of the inverse of this, so that taking one back leaves no rounding error.
+/// The scale of pulls in fixed point, so that subtracting one leaves no rounding error.
 const PULL_UNIT: f32 = 256.0;
 
 /// The weights of one search.
@@ -19,7 +28,7 @@ const PULL_UNIT: f32 = 256.0;
 pub(super) struct SlideWeights {
     /// The side that stays resident.
     pub side: usize,
-    /// An open line pulls by this much, and by more the fewer neighbours it has to come.
+    /// An open line adds this much to the pull of its neighbours, and more the fewer of them have yet to enter.
     pub base_pull: f32,
     /// How much each of a candidate's edges counts against it.
     pub degree_weight: f32,
@@ -27,7 +36,7 @@ pub(super) struct SlideWeights {
     pub linger: f32,
 }
 
-/// An order of the edges. An open line pulls at most `reach` of its neighbours.
+/// An order of the edges. An open line adds to the pull of at most `reach` neighbours.
 pub(super) fn order(game: &Instance, weights: SlideWeights, reach: usize) -> Vec<u32> {
     let (kept, streamed) = (game.lines_of(weights.side), game.lines_of(1 - weights.side));
     let local = |line: usize| game.adjacency[line].iter().map(|&(other, _)| other - kept.start as u32);
@@ -75,7 +84,7 @@ struct Stream {
     to_come: u32,
     /// The latest edge that waits for it, if it is open.
     waiting: u32,
-    /// The range of its neighbours that it pulls. Those before it have all been admitted.
+    /// The range of the neighbours whose pull it adds to. Those before it have all been admitted.
     pulled: [u32; 2],
     pull: u32,
 }
@@ -86,7 +95,7 @@ impl Stream {
     }
 }
 
-/// An edge that waits for its streamed end.
+/// An edge in the linked list of those that wait for one streamed line.
 #[derive(Clone, Copy)]
 struct WaitingEdge {
     /// The edge that began to wait for the same line before it.

@@ -1,4 +1,4 @@
-//! The ways to make a first order, and the variants of each.
+//! The construction heuristics, which give the first orders, and their variants.
 
 use super::allowance::Allowance;
 use super::instance::{Instance, SOURCES, Schedule, TARGETS};
@@ -24,7 +24,7 @@ pub(super) enum Start {
 }
 
 impl Start {
-    /// One search of each family. How they fare shows what kind of graph this is.
+    /// One search of each family. Their costs show which families suit the graph.
     pub fn probes(game: &Instance, allowance: &Allowance) -> Vec<Self> {
         let is_dense = game.edges() as u64 * DENSE >= game.graph.targets as u64 * game.graph.sources as u64;
         let mut probes = vec![Self::SlideTargets(0), Self::Frontier(0)];

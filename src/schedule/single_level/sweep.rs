@@ -1,4 +1,4 @@
-//! [Sweeps](crate::schedule::sweep) an order of edges, and notes where it loads.
+//! [Sweeps](crate::schedule::sweep) an order of edges, and records its loads.
 
 use std::ops::Range;
 

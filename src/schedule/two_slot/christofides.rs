@@ -1,7 +1,8 @@
-//! Christofides' algorithm on the weighted line graph, in Hoogeveen's form for a path with free ends.
+//! Christofides' algorithm (Christofides 1976) on the weighted line graph, in the form for a path with free ends
+//! (Hoogeveen 1991).
 //!
-//! The weights obey the triangle inequality. The spanning tree weighs no more than the best path, and the best
-//! matching of all but two of its odd vertices no more than half of it, so the walk is within 3/2.
+//! The weights obey the triangle inequality. The minimum spanning tree weighs no more than the best path, and the
+//! best matching of all but two of its odd vertices no more than half of it, so the walk is within 3/2.
 
 use mwmatching::Matching;
 use petgraph::algo::min_spanning_tree;
@@ -39,7 +40,8 @@ impl LineGraph<'_> {
     }
 
     /// A minimum spanning tree of the complete graph. The edges at one vertex of the DAG are all equally far apart,
-    /// and no two are further than those that share nothing, so a chain through each such set offers enough.
+    /// and no two are further apart than those that share nothing. So Kruskal's algorithm needs only a chain through
+    /// each such set, and one through all.
     fn spanning_tree(&self) -> Vec<[u32; 2]> {
         let adjacency = self.dag.adjacency();
         let sharing =

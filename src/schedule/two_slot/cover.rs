@@ -1,4 +1,4 @@
-//! What a search for few trails gives back, and when it stops.
+//! The result and the stopping rule that both searches for a trail cover share.
 
 /// A search ends early when this share of its rounds in a row brought nothing.
 const PATIENCE_DIVISOR: usize = 3;
@@ -6,7 +6,7 @@ const PATIENCE_DIVISOR: usize = 3;
 /// An order of edges.
 pub(super) struct Cover {
     pub order: Vec<u32>,
-    /// Whether its algorithm's aim is proven: to be optimal when unfused, and within 8/7 when fused.
+    /// Whether it is proven optimal, or with EXCHANGE proven to be within 8/7.
     pub is_certain: bool,
 }
 

@@ -1,4 +1,4 @@
-//! Euler trails of a multigraph.
+//! Decomposes a multigraph into the fewest trails, by Hierholzer's algorithm for Euler circuits (Hierholzer 1873).
 
 use petgraph::unionfind::UnionFind;
 
@@ -51,13 +51,13 @@ pub(super) fn shortcut(vertices: usize, steps: &[Traversal]) -> Vec<u32> {
     visits.filter(|&vertex| !std::mem::replace(&mut seen[vertex as usize], true)).collect()
 }
 
-/// The connected pieces of a multigraph, and the trails that each needs.
+/// The connected components (*pieces*) of a multigraph, and the trails that each needs.
 pub(super) struct Components {
-    /// For each vertex, one that stands for its piece.
+    /// For each vertex, the representative of its piece.
     pub piece_of: Vec<u32>,
     /// For each vertex, whether its degree is odd.
     pub odd: Vec<bool>,
-    /// For each vertex that stands for a piece, the odd vertices in it.
+    /// For each representative, the number of odd vertices in its piece.
     pub ends: Vec<u32>,
 }
 

@@ -1,8 +1,9 @@
-//! Two slots with EXCHANGE: a cover of the line graph by few paths, certified to be within 8/7.
+//! Two slots with EXCHANGE: covers the line graph by few paths, with a certificate of the ratio 8/7.
 //!
-//! Two edges in a row cost 1 if they share an end and 2 if not, so the cost is edges + paths + 1. Each round fixes
-//! what the edges outside a random spanning tree do, and solves the tree exactly. With L the lower bound on the
-//! paths, 7 * paths <= edges + 8 * L certifies the ratio. Failing that, the local search takes over.
+//! Two consecutive edges cost 1 if they share an end and 2 if not, so the cost is edges + paths + 1. This is a large
+//! neighbourhood search: each round fixes the edges outside a random spanning tree, and solves the tree exactly by
+//! dynamic programming. With L the lower bound on the paths, 7 * paths <= edges + 8 * L certifies the ratio. Failing
+//! that, [`local_search`] takes over.
 
 use petgraph::unionfind::UnionFind;
 
@@ -43,10 +44,10 @@ fn taken_edges(graph: &Bipartite, choice: &Choice) -> impl Iterator<Item = [u32;
     graph.edges.iter().zip(&choice.taken).filter(|(_, taken)| **taken).map(|(&ends, _)| ends)
 }
 
-/// Chooses anew on a random spanning tree.
+/// Solves a random spanning tree again, with the other edges fixed.
 ///
-/// A `optimistic` round assumes that the taken edges outside the tree lead to a trail's end, and may be wrong. The
-/// other kind puts taken edges into the tree first and assumes nothing, so it never makes things worse.
+/// An `optimistic` round assumes that the taken edges outside the tree lead to a trail's end, and may be wrong. The
+/// other kind puts taken edges into the tree first and assumes nothing, so it never adds a trail.
 fn resolve(graph: &Bipartite, choice: &Choice, optimistic: bool, rng: &mut Rng) -> Choice {
     let mut edges: Vec<(u32, [u32; 2])> = (0..).zip(graph.edges.iter().copied()).collect();
     rng.shuffle(&mut edges);

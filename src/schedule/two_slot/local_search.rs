@@ -1,9 +1,9 @@
-//! Berman and Karpinski's local search for the travelling salesman with weights 1 and 2, on the line graph.
+//! Local search for the travelling salesman with weights 1 and 2 (Berman and Karpinski 2006), on the line graph.
 //!
 //! It keeps a 2-matching: a set of links that forms paths and cycles. A move adds and removes up to [`MOVE_SIZE`]
-//! links, and improves if it leaves fewer components, or else more vertices on cycles, or else fewer vertices
-//! alone. Where no move improves, the components in any order are within 8/7 of the optimum. Showing that takes
-//! every move, so the search only finishes on small graphs.
+//! links, and improves if it leaves fewer components, or else more vertices on cycles, or else fewer isolated
+//! vertices. At a local optimum, the components in any order are within 8/7 of the optimum. Proving a local optimum
+//! takes every move, so the search finishes only on small graphs.
 
 use std::cmp::Reverse;
 
@@ -80,7 +80,7 @@ impl TwoMatching<'_> {
         (pieces.trails(&vec![true; self.matched.len()]), Reverse(without_ends - alone), alone)
     }
 
-    /// Makes improving moves, small ones first. Returns whether none is left, as opposed to no work.
+    /// Makes improving moves, small ones first. Returns whether it reached a local optimum within the budget.
     fn settle(&mut self) -> bool {
         while *self.work > 0 {
             self.to_beat = self.score();

@@ -1,6 +1,7 @@
-//! The paper's problem: one level, and a fast memory of two lines.
+//! The problem of Sobczyk's paper: a single-level DAG, and a fast memory of two lines.
 //!
-//! With each line collapsed to a vertex the kernel is a bipartite graph, and a schedule is an order of its edges.
+//! With a vertex for each line the kernel is a bipartite graph, and a schedule is an order of its edges: a travelling
+//! salesman's path through the line graph.
 
 mod christofides;
 mod cover;

@@ -1,9 +1,16 @@
-//! Two slots without EXCHANGE: a cover of the targets by few trails, in near-linear time.
+//! Two slots without EXCHANGE: covers the targets by few trails, in near-linear time.
 //!
-//! Some optimal schedule finishes each target in one go, and saves a load where a target begins with the source
-//! that the one before ended with. So each target chooses a first and a last source, which makes it an edge between
-//! the two, and the cost is edges + targets + the Euler trails of that multigraph. Rounds of two moves lower their
-//! number: one joins trail ends in pairs along alternating paths, and one opens closed trails towards other pieces.
+//! Some optimal schedule finishes each target in one run, and saves a load where a target begins with the source that
+//! the one before ended with. So each target chooses a first and a last source, its *gates*, which makes it an edge
+//! between the two. The cost is edges + targets + the number of Euler trails of that multigraph. Here three targets
+//! form one trail, and save two loads:
+//!
+//! ```text
+//! a ─y0─ b ─y1─ c ─y2─ d
+//! ```
+//!
+//! Two local moves lower the number of trails. One joins pairs of trail ends along alternating paths, as augmenting
+//! paths do in a matching. The other opens closed trails towards other components.
 
 use std::collections::VecDeque;
 
@@ -44,7 +51,8 @@ struct Endpoints {
 }
 
 impl Endpoints {
-    /// Each target in turn continues two different trails if it can, and else takes the sources with most to come.
+    /// The greedy start: each target in turn joins two different trails if it can, and else takes the sources with
+    /// the most targets still to come.
     fn new(graph: &Bipartite) -> Self {
         let adjacency = graph.adjacency();
         let mut to_come: Vec<usize> = adjacency.iter().map(<[_]>::len).collect();
@@ -129,8 +137,9 @@ impl Endpoints {
         moved
     }
 
-    /// Grows a tree of gate swaps from every trail end at once. Where two trees meet, the swaps between their
-    /// roots are made, and both ends vanish. Each target serves one tree, so the swaps never interfere.
+    /// Breadth-first search for alternating paths of gate swaps, from every trail end at once. Where two trees meet,
+    /// the swaps between their roots are made, and both ends vanish. Each target belongs to one tree, so the paths
+    /// are disjoint.
     fn join_ends(&mut self, odd: &[bool], busy: &mut [bool], rng: &mut Rng) {
         let mut roots: Vec<u32> = (0..odd.len() as u32).filter(|&vertex| odd[vertex as usize]).collect();
         rng.shuffle(&mut roots);

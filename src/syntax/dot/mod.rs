@@ -1,4 +1,5 @@
-//! Reads a directed graph in Graphviz's DOT language. Of all attributes it heeds only a node's `role` and an edge's `key`.
+//! A recursive-descent parser for a directed graph in Graphviz's DOT language. It ignores all attributes but a node's
+//! `role` and an edge's `key`.
 
 mod token;
 
