@@ -25,11 +25,11 @@ pub(super) fn cheapest(
 ) -> Vec<[usize; 2]> {
     let (count, volume) = (factors.len(), |indices: u64| members(indices).map(&length).product::<f64>());
     let mut table = vec![vec![Cell::default(); count]; count];
-    for factor in 0..count {
+    for (factor, row) in table.iter_mut().enumerate() {
         let density: f64 = factors.multiplied(factor).iter().map(|access| density(access.tensor)).product();
         let [inside, outside] = factors.indices([factor; 2]);
         let density = f64::min(density * volume(inside & !outside), 1.0);
-        table[factor][factor] = Cell { indices: inside & outside, density, ..Cell::default() };
+        row[factor] = Cell { indices: inside & outside, density, ..Cell::default() };
     }
     for run @ [first, last] in (1..count).flat_map(|more| (more..count).map(move |last| [last - more, last]))
     {

@@ -187,7 +187,7 @@ fn attempt(game: Instance, subkernels: &[Vec<u32>], method: Method, effort: Effo
             Some(Folded::of(work)?.order(game, |folded| polish(folded, order(folded, silent), silent)))
         }
         Method::Fused { subkernel, parts } => {
-            let share = Instance { slots: game.slots / parts, effort: effort, ..game };
+            let share = Instance { slots: game.slots / parts, effort, ..game };
             let guide = order_alone(share, &subkernels[subkernel], &Progress::default());
             Some(legal::complete(work, guide))
         }
