@@ -1,16 +1,16 @@
-//! The candidates of a greedy search, whose scores change many times between two choices.
+//! A priority queue with lazy key updates, for greedy searches whose scores change many times between two choices.
 
 use super::heap::Heap;
 
-/// A priority queue that asks for a changed score only when the next choice is due.
-pub(super) struct Ranking<K> {
+/// Marks changed items, and recomputes their scores only at the next [`pop`](Self::pop).
+pub(super) struct LazyHeap<K> {
     heap: Heap<K>,
     touched: Vec<u32>,
     is_touched: Vec<bool>,
 }
 
-impl<K: Copy + PartialOrd> Ranking<K> {
-    /// An empty ranking for items below `end`.
+impl<K: Copy + PartialOrd> LazyHeap<K> {
+    /// An empty queue for items below `end`.
     pub fn new(end: usize) -> Self {
         Self { heap: Heap::new(end), touched: Vec::new(), is_touched: vec![false; end] }
     }

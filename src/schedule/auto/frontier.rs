@@ -1,17 +1,19 @@
-//! [Frontier search](crate::schedule::front) on tasks of any width, with or without a precedence.
+//! [Frontier search](crate::schedule::front) as list scheduling, for tasks with any number of lines and with
+//! dependencies.
 //!
-//! A resident pulls through its ready tasks, each of which is worth more the fewer lines it lacks.
+//! A line's pull is the sum of the *worth* of its ready tasks. A task is worth more the fewer lines it lacks, and the
+//! closer its resident lines are to their last use.
 
-use super::board::{Board, Workload};
+use super::instance::{Instance, Workload};
 use crate::dag::Readiness;
 use crate::lists::Lists;
 use crate::schedule::front::{self, Front};
 
 /// For each effort, how many tasks a search may look at for each use of a line before it gives up.
 const LOOKS_PER_USE: [usize; 3] = [4, 24, 100];
-/// A resident line renews its pull after each task once it has no more than this many left.
+/// Once a resident line has no more tasks left than this, they are rescored after each one that runs.
 const NEARLY_DONE: u32 = 4;
-/// How much longer than the others an idle line stays if tasks write it, in loads for each slot.
+/// The LRU bonus of a line that tasks write, in loads for each slot.
 const PATIENCE: f32 = 1.0;
 /// The low bits of a score, which are rounding noise.
 const NOISE: u32 = 0xff;
@@ -23,7 +25,7 @@ pub(super) struct TaskWeights {
     finish: f32,
     /// How much each task that a load leaves undone counts against it.
     open: f32,
-    /// The worth of a task that a load brings closer but does not allow.
+    /// The worth of a task that still lacks other lines after a load.
     partial: f32,
 }
 
@@ -35,20 +37,20 @@ pub(super) const WEIGHTS: [TaskWeights; 3] = [
 ];
 
 /// A legal order, or `None` if finding it takes too long.
-pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
-    let mut search = TaskFrontier::new(board, weights);
-    let uses = board.work.uses();
+pub(super) fn order(game: Instance, weights: TaskWeights) -> Option<Vec<u32>> {
+    let mut search = TaskFrontier::new(game, weights);
+    let uses = game.work.uses();
     let mut oldest = 0;
-    while search.order.len() < board.work.len() {
+    while search.order.len() < game.work.len() {
         while search.tasks[oldest].done {
             oldest += 1;
         }
         let task =
             search.best_candidate().and_then(|line| search.nearest_task(line)).unwrap_or(oldest as u32);
         search.allow(task);
-        // Gives up early if the pace so far will not do.
-        let earned = uses / 16 + search.order.len() * board.work.widest;
-        if search.looks > LOOKS_PER_USE[board.effort as usize] * earned {
+        // Gives up as soon as the work for each task done exceeds the budget.
+        let earned = uses / 16 + search.order.len() * game.work.widest;
+        if search.looks > LOOKS_PER_USE[game.effort as usize] * earned {
             return None;
         }
     }
@@ -56,7 +58,7 @@ pub(super) fn order(board: Board, weights: TaskWeights) -> Option<Vec<u32>> {
 }
 
 #[derive(Clone, Copy, Default)]
-struct LineWorth {
+struct LineScore {
     /// Its pending tasks, ready or not.
     left: u32,
     /// The length of the part of its list that holds the ready ones.
@@ -67,11 +69,11 @@ struct LineWorth {
     /// The worth of its ready tasks.
     worth: f32,
     resident: bool,
-    dear: bool,
+    dirty: bool,
 }
 
 #[derive(Clone, Copy, Default)]
-struct TaskWorth {
+struct TaskScore {
     /// What it adds to each of its lines.
     worth: f32,
     hit: bool,
@@ -83,8 +85,8 @@ struct TaskFrontier<'a> {
     weights: TaskWeights,
     /// For each line, room for all its tasks.
     ready: Lists,
-    lines: Vec<LineWorth>,
-    tasks: Vec<TaskWorth>,
+    lines: Vec<LineScore>,
+    tasks: Vec<TaskScore>,
     readiness: Option<Readiness<'a>>,
     front: Front,
     looks: usize,
@@ -94,7 +96,7 @@ struct TaskFrontier<'a> {
 }
 
 impl<'a> TaskFrontier<'a> {
-    fn new(Board { work, slots, .. }: Board<'a>, weights: TaskWeights) -> Self {
+    fn new(Instance { work, slots, .. }: Instance<'a>, weights: TaskWeights) -> Self {
         let mut search = Self {
             work,
             weights,
@@ -102,9 +104,9 @@ impl<'a> TaskFrontier<'a> {
             lines: work
                 .usage
                 .iter()
-                .map(|&(left, dear)| LineWorth { left, dear, ..LineWorth::default() })
+                .map(|&(left, dirty)| LineScore { left, dirty, ..LineScore::default() })
                 .collect(),
-            tasks: vec![TaskWorth::default(); work.len()],
+            tasks: vec![TaskScore::default(); work.len()],
             readiness: work.tasks.precedence.map(Readiness::new),
             front: Front::new(work.line_count(), slots),
             looks: 0,
@@ -129,7 +131,7 @@ impl<'a> TaskFrontier<'a> {
 
     fn best_candidate(&mut self) -> Option<usize> {
         self.front.best(false, |line| {
-            let LineWorth { left, hits, touched, worth, resident, .. } = self.lines[line];
+            let LineScore { left, hits, touched, worth, resident, .. } = self.lines[line];
             let score = front::score(worth.max(0.0), left - hits, self.weights.open);
             (touched > 0 && !resident).then_some(f32::from_bits(score.to_bits() & !NOISE))
         })
@@ -169,7 +171,7 @@ impl<'a> TaskFrontier<'a> {
     }
 
     fn run(&mut self, task: u32) {
-        self.credit(task, TaskWorth { done: true, ..TaskWorth::default() });
+        self.credit(task, TaskScore { done: true, ..TaskScore::default() });
         self.order.push(task);
         let mut released = Vec::new();
         if let Some(readiness) = &mut self.readiness {
@@ -183,7 +185,7 @@ impl<'a> TaskFrontier<'a> {
                 self.front.release(line as usize);
                 continue;
             }
-            self.front.mark_used(line as usize, if state.dear { PATIENCE } else { 0.0 });
+            self.front.mark_used(line as usize, if state.dirty { PATIENCE } else { 0.0 });
             if state.left <= NEARLY_DONE {
                 self.review_all(line);
             }
@@ -194,7 +196,7 @@ impl<'a> TaskFrontier<'a> {
         }
     }
 
-    /// Reviews the ready tasks of a line, and drops those that are done from its list.
+    /// Rescores the ready tasks of a line, and drops those that are done from its list.
     fn review_all(&mut self, line: u32) {
         let first = self.ready.range(line as usize).start;
         let (before, mut listed) = (self.lines[line as usize].listed as usize, 0);
@@ -210,7 +212,7 @@ impl<'a> TaskFrontier<'a> {
         self.lines[line as usize].listed = listed as u32;
     }
 
-    /// Works out what a ready task is worth now.
+    /// Rescores a ready task.
     fn review(&mut self, task: u32) {
         let lines = self.work.lines(task);
         let residents = lines.iter().map(|&line| self.lines[line as usize]).filter(|line| line.resident);
@@ -219,16 +221,16 @@ impl<'a> TaskFrontier<'a> {
         });
         match lines.len() - count {
             0 => self.runnable.push(task),
-            1 => self.credit(task, TaskWorth { worth: pull, hit: true, done: false }),
+            1 => self.credit(task, TaskScore { worth: pull, hit: true, done: false }),
             absent => {
                 let worth = pull * self.weights.partial / (absent - 1) as f32;
-                self.credit(task, TaskWorth { worth, hit: false, done: false });
+                self.credit(task, TaskScore { worth, hit: false, done: false });
             }
         }
     }
 
     /// Changes what a task adds to its lines.
-    fn credit(&mut self, task: u32, new: TaskWorth) {
+    fn credit(&mut self, task: u32, new: TaskScore) {
         let old = std::mem::replace(&mut self.tasks[task as usize], new);
         for &line in self.work.lines(task) {
             let state = &mut self.lines[line as usize];

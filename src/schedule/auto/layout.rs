@@ -1,20 +1,25 @@
-//! Chooses the layout of `packed` and `temp` tensors together with the order.
+//! Chooses the data layout of `packed` and `temp` tensors together with the order.
 //!
-//! A first order says when each element is first and last used. Elements that agree in both share a line, and the
-//! new lines get an order of their own. The best first order usually comes from a *loose* game, in which each
-//! movable element is a line to itself.
+//! A first order gives each element a lifetime. Elements with similar lifetimes are packed into one line, and the new
+//! lines are scheduled again. The first order comes from a relaxed, *loose* instance, in which each movable element
+//! is a line of its own. With two elements in a line:
+//!
+//! ```text
+//! lifetimes:  a 0..3   b 7..9   c 1..3   d 6..9   →   lines [a c] [d b]
+//! ```
 
-use super::board::{Board, Scored};
+use super::instance::{Instance, Scored};
+use super::part::{Lifetime, lifetimes};
 use super::streams::{Proposal, Streams};
 use super::{portfolio, sweep};
-use crate::dag::{Dag, NodeId, Placement, TermId};
+use crate::dag::{NodeId, Placement, TermId};
 use crate::lists::Lists;
 use crate::schedule::options::Progress;
 use crate::schedule::{Effort, Problem};
 use crate::syntax::Role;
 
-/// The shares of the memory that loose games get. Lines waste the rest, since their elements do not come and go at
-/// quite the same times.
+/// The shares of fast memory that the loose instances get. Real lines waste the rest, since the lifetimes of their
+/// elements differ.
 const SHARES: [f64; 4] = [0.5, 0.75, 0.3, 0.15];
 /// For each effort, how many layouts are tried, the plain one included: with few terms, and with many.
 const LAYOUTS: [[usize; 3]; 2] = [[1, 3, 5], [1, 2, 3]];
@@ -31,7 +36,7 @@ fn has_choice(problem: &Problem, tensor: usize) -> bool {
     nodes.is_movable() && (2..nodes.count()).contains(&problem.plain.lines_of[tensor].len())
 }
 
-/// The best proposal for the lines that are not set aside.
+/// The best layout and order for the tensors that are no streams.
 pub(super) fn search<'a>(streams: &Streams<'a>, progress: &Progress) -> Proposal<'a> {
     let Problem { dag, options, .. } = streams.problem;
     let is_movable = |tensor: usize| has_choice(streams.problem, tensor) && !streams.aside[tensor];
@@ -54,7 +59,7 @@ pub(super) fn search<'a>(streams: &Streams<'a>, progress: &Progress) -> Proposal
             None => Some(search.scored(search.plain(&progress))),
         };
         best = best.into_iter().chain(found).min_by_key(|&(cost, _)| cost);
-        if best.as_ref().is_some_and(|(cost, proposal)| *cost <= streams.board(&proposal.work).enough()) {
+        if best.as_ref().is_some_and(|(cost, proposal)| *cost <= streams.game(&proposal.work).enough()) {
             break;
         }
     }
@@ -71,11 +76,11 @@ impl<'a> LayoutSearch<'_, 'a> {
     fn plain(&self, progress: &Progress) -> Proposal<'a> {
         let placement = self.streams.problem.plain.clone();
         let work = self.streams.workload(&placement);
-        Proposal { order: portfolio::order(self.streams.board(&work), progress), placement, work }
+        Proposal { order: portfolio::order(self.streams.game(&work), progress), placement, work }
     }
 
     fn scored(&self, proposal: Proposal<'a>) -> (u64, Proposal<'a>) {
-        let Scored { cost, order } = self.streams.board(&proposal.work).score(proposal.order);
+        let Scored { cost, order } = self.streams.game(&proposal.work).score(proposal.order);
         (cost, Proposal { order, ..proposal })
     }
 
@@ -87,16 +92,16 @@ impl<'a> LayoutSearch<'_, 'a> {
         if work.widest > self.streams.slots {
             return None;
         }
-        let board = self.streams.board(&work);
-        let kept = board.score(sweep::once(board, &work.order_like(&terms)));
-        let mut best = sweep::improve(board, kept, &Progress::default());
-        if best.cost > board.enough() && (board.effort > Effort::Fast || work.len() < terms.len() / 2) {
-            best.improve(board.score(portfolio::order(board, &progress.part(0.5, 1.0))));
+        let game = self.streams.game(&work);
+        let kept = game.score(sweep::once(game, &work.order_like(&terms)));
+        let mut best = sweep::improve(game, kept, &Progress::default());
+        if best.cost > game.enough() && (game.effort > Effort::Fast || work.len() < terms.len() / 2) {
+            best.improve(game.score(portfolio::order(game, &progress.part(0.5, 1.0))));
         }
         Some((best.cost, Proposal { placement, work, order: best.order }))
     }
 
-    /// An order of the terms for a game of single elements in a `share` of the memory.
+    /// An order of the terms for the loose instance, in a `share` of the memory.
     fn loose_order(&self, share: f64, progress: &Progress) -> Vec<TermId> {
         let Problem { dag, plain, .. } = self.streams.problem;
         let singles = |tensor: usize| dag.tensors[tensor].nodes().map(|node| [node]).collect::<Lists<_>>();
@@ -108,15 +113,17 @@ impl<'a> LayoutSearch<'_, 'a> {
         };
         let work = self.streams.workload(&loose);
         let slots = (self.streams.slots as f64 * share * lines(&loose) / lines(plain)) as usize;
-        let board = Board { slots: slots.max(work.widest), ..self.streams.board(&work) };
-        work.terms(&portfolio::order(board, progress)).collect()
+        let game = Instance { slots: slots.max(work.widest), ..self.streams.game(&work) };
+        work.terms(&portfolio::order(game, progress)).collect()
     }
 
     /// Puts in one line the elements that `terms` first use, and last use, at about the same times. Unused ones
     /// come last.
     fn placement_for(&self, terms: &[TermId]) -> Placement {
         let Problem { dag, plain, .. } = self.streams.problem;
-        let (lifetimes, line_size) = (lifetimes(dag, terms), plain.line_size as usize);
+        let nodes = |&term: &TermId| dag.reads(term).chain([dag.target(term)]).map(NodeId::raw);
+        let (lifetimes, line_size) =
+            (lifetimes(dag.variables, terms.iter().map(nodes)), plain.line_size as usize);
         Placement::new(dag, plain.line_size, |tensor| {
             self.movable[tensor].then(|| {
                 let nodes = dag.tensors[tensor].nodes().map(|node| (lifetimes[node.index()], node));
@@ -130,21 +137,8 @@ impl<'a> LayoutSearch<'_, 'a> {
     }
 }
 
-/// The first and the last time of something.
-type Lifetime = [u32; 2];
-
-/// For each node, the positions of the terms that first and last touch it. They are reversed if none does.
-fn lifetimes(dag: &Dag, terms: &[TermId]) -> Vec<Lifetime> {
-    let mut lifetimes = vec![[u32::MAX, 0]; dag.variables];
-    for (&term, time) in terms.iter().zip(0..) {
-        for node in dag.reads(term).chain([dag.target(term)]) {
-            lifetimes[node.index()] = [lifetimes[node.index()][0].min(time), time];
-        }
-    }
-    lifetimes
-}
-
-/// Halves the nodes again and again, between whole lines, by whichever end of their lifetimes varies more.
+/// Recursive bisection, as for a k-d tree: splits the nodes at a multiple of the line size, by whichever end of their
+/// lifetimes varies more.
 fn cluster(nodes: &mut [(Lifetime, NodeId)], line_size: usize) {
     if nodes.len() <= line_size {
         return nodes.sort_unstable();

@@ -1,21 +1,28 @@
-//! Turns a *guide*, which orders some tasks without regard to precedence, into a legal order of all.
+//! Legalisation: turns a *guide*, an order of some tasks that may ignore dependencies, into a topological order of
+//! all.
 //!
-//! Each task gets a time, and tasks of equal time run in source order. A task that the guide leaves out runs just
-//! before the first that needs it, or else just after the last that it needs. That is how statements fuse.
+//! Each task gets a time, and tasks of equal time run in source order. A task that the guide omits runs as late as
+//! its successors allow, or else as early as its predecessors allow. That fuses statements. For `t[i] = x[i]; y[i] =
+//! t[i]`:
+//!
+//! ```text
+//! guide:   y1 y0
+//! result:  t1 y1 t0 y0
+//! ```
 
-use super::board::Workload;
+use super::instance::Workload;
 use crate::dag::Precedence;
 use crate::lists::Lists;
 
 const UNSET: u32 = u32::MAX;
 
-/// Where the guide has a task before one that it needs, the one that is needed runs early.
+/// Where the guide has a task before one of its predecessors, the predecessor is hoisted.
 pub(super) fn complete(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     let precedence = work.tasks.precedence;
     if precedence.is_none() && guide.len() == work.len() {
         return guide;
     }
-    let mut times = times_of(work, &guide);
+    let mut times = work.positions(&guide);
     if let Some(precedence) = precedence {
         pull(precedence, &mut times);
         if times.contains(&UNSET) {
@@ -30,26 +37,20 @@ pub(super) fn complete(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     by_time(&times, guide.len() + 1).items().to_vec()
 }
 
-/// The tasks of the guide and those that they need, in a legal order.
+/// The tasks of the guide and their ancestors, in a topological order.
 pub(super) fn needed(work: &Workload, guide: Vec<u32>) -> Vec<u32> {
     let Some(precedence) = work.tasks.precedence else { return guide };
-    let mut times = times_of(work, &guide);
-    // A task needs only tasks that come before it in source order.
+    let mut times = work.positions(&guide);
+    // A task's predecessors all come before it in source order.
     times.truncate(guide.iter().max().map_or(0, |&last| last as usize + 1));
     pull(precedence, &mut times);
     by_time(&times, guide.len()).items().to_vec()
 }
 
-/// The tasks by their `times`, which are below `end`, but none before one that it needs.
+/// The tasks grouped by their `times`, which are below `end`. A task is delayed to the time of its last predecessor.
 pub(super) fn delayed(work: &Workload, mut times: Vec<u32>, end: usize) -> Lists {
     work.tasks.precedence.inspect(|precedence| delay(precedence, &mut times));
     by_time(&times, end)
-}
-
-fn times_of(work: &Workload, guide: &[u32]) -> Vec<u32> {
-    let mut times = vec![UNSET; work.len()];
-    guide.iter().zip(0..).for_each(|(&task, time)| times[task as usize] = time);
-    times
 }
 
 fn by_time(times: &[u32], end: usize) -> Lists {
@@ -57,28 +58,28 @@ fn by_time(times: &[u32], end: usize) -> Lists {
     Lists::grouped(end, timed.map(|(&time, task)| (time as usize, task)))
 }
 
-/// Makes no task later than one that needs it.
+/// Backward pass: lowers each task's time to that of its earliest successor.
 fn pull(precedence: &Precedence, times: &mut [u32]) {
-    // For each phase, the earliest time of the phase after it.
+    // For each epoch, the earliest time of the epoch after it.
     let mut deadlines = vec![UNSET; precedence.follows.len()];
     for (task, time) in times.iter_mut().enumerate().rev() {
-        let phases = &precedence.phases_of[task];
-        *time = phases.iter().fold(*time, |time, &phase| time.min(deadlines[phase as usize]));
-        for &phase in phases.iter().filter(|&&phase| precedence.follows[phase as usize]) {
-            deadlines[phase as usize - 1] = deadlines[phase as usize - 1].min(*time);
+        let epochs = &precedence.epochs_of[task];
+        *time = epochs.iter().fold(*time, |time, &epoch| time.min(deadlines[epoch as usize]));
+        for epoch in precedence.awaited(task as u32) {
+            deadlines[epoch as usize] = deadlines[epoch as usize].min(*time);
         }
     }
 }
 
-/// Makes no task earlier than one that it needs and that has a time.
+/// Forward pass: raises each task's time to that of its latest predecessor that has one.
 fn delay(precedence: &Precedence, times: &mut [u32]) {
-    // For each phase, one more than the latest time of the phase before it. `UNSET` wraps to zero.
+    // For each epoch, one more than the latest time of the epoch before it. `UNSET` wraps to zero.
     let mut releases = vec![0; precedence.follows.len() + 1];
-    for (phases, time) in precedence.phases_of.iter().zip(times) {
-        let following = phases.iter().filter(|&&phase| precedence.follows[phase as usize]);
-        let release = following.fold(time.wrapping_add(1), |time, &phase| time.max(releases[phase as usize]));
-        for &phase in phases {
-            releases[phase as usize + 1] = releases[phase as usize + 1].max(release);
+    for (epochs, time) in precedence.epochs_of.iter().zip(times) {
+        let following = epochs.iter().filter(|&&epoch| precedence.follows[epoch as usize]);
+        let release = following.fold(time.wrapping_add(1), |time, &epoch| time.max(releases[epoch as usize]));
+        for &epoch in epochs {
+            releases[epoch as usize + 1] = releases[epoch as usize + 1].max(release);
         }
         *time = release.wrapping_sub(1);
     }

@@ -1,47 +1,55 @@
-//! Panels: keep some target lines resident, and stream past them everything that they read.
+//! Output-stationary blocking: keeps a *panel* of target lines resident, and streams everything that they read.
 //!
-//! A panel grows from a seed, each time by the target that has the largest share of its operands in common with
-//! the panel. Of equals it takes one that the last target attracted, so that in a product it gains a row and a
-//! column by turns, and ends as a square. Then it takes one whose operands earlier panels had, so that the squares
-//! line up. A target that reads other targets, as in a triangular solve, joins only after them.
+//! A panel grows greedily from a seed, each time by the target that shares the largest part of its operands with the
+//! panel. A tie goes to a target that reads the operand that came last, so in `C += A * B` a panel gains a
+//! row and a column by turns, and ends as a square:
+//!
+//! ```text
+//! 1 2 6
+//! 4 3 5
+//! 8 9 7
+//! ```
+//!
+//! The next tie goes to a target whose operands earlier panels had, which aligns the squares. A target that reads
+//! other targets, as in a triangular solve, joins only after them.
 
-use super::board::{Board, Workload};
+use super::instance::{Instance, Workload};
 use super::legal;
-use super::part::Route;
+use super::part::Slicer;
 use super::walk::{self, Start};
 use crate::lists::Lists;
-use crate::schedule::ranking::Ranking;
+use crate::schedule::ranking::LazyHeap;
 
 /// The share of operands in common is rounded to this many levels.
 const LEVELS: usize = 64;
-/// For each effort, how many readers of its operands a search may look at for each operand of a target that it
-/// places. Past that a new operand attracts nobody, which keeps the search linear on dense rows.
+/// For each effort, how many readers a search may update for each operand of a target that it places. Past that, a
+/// new operand updates no scores, which keeps the search linear on dense rows.
 const LOOKS_PER_OPERAND: [usize; 3] = [16, 64, 256];
 
 /// The panel sizes worth trying, the most promising first. They differ in the room that they leave for the stream.
-pub(super) fn sizes(board: Board) -> Vec<usize> {
-    let full = board.slots + 1 - board.work.widest;
+pub(super) fn sizes(game: Instance) -> Vec<usize> {
+    let full = game.slots + 1 - game.work.widest;
     // Where two operands stream, as in an outer product, one of them stays for a row of the panel.
-    let row = if board.work.widest > 2 { full.isqrt() - 1 } else { 0 };
+    let row = if game.work.widest > 2 { full.isqrt() - 1 } else { 0 };
     let mut sizes = vec![full - row, (3 * full).div_ceil(4), full.div_ceil(2), full.div_ceil(4)];
     sizes.dedup();
     sizes
 }
 
 /// All tasks, panel by panel.
-pub(super) fn order(board: Board, size: usize) -> Vec<u32> {
-    let work = board.work;
-    let tasks_of = work.by_target();
-    let panels = Growth::new(work, &tasks_of, LOOKS_PER_OPERAND[board.effort as usize]).run(size);
+pub(super) fn order(game: Instance, size: usize) -> Vec<u32> {
+    let work = game.work;
+    let tasks_of = work.tasks.by_target();
+    let panels = Growth::new(work, &tasks_of, LOOKS_PER_OPERAND[game.effort as usize]).run(size);
     let mut times = vec![0; work.len()];
     for (panel, time) in panels.iter().zip(0..) {
         let tasks = panel.iter().flat_map(|&target| &tasks_of[target as usize]);
         tasks.for_each(|&task| times[task as usize] = time);
     }
     let groups = legal::delayed(work, times, panels.len());
-    let mut route = Route::new(&work.tasks, work.tasks.precedence, groups.items().to_vec());
+    let mut slicer = Slicer::new(&work.tasks, work.tasks.precedence, groups.items().to_vec());
     let streamed = |panel: usize| {
-        let part = route.part(groups.range(panel));
+        let part = slicer.part(groups.range(panel));
         part.in_whole(walk::order(&part, Start::First))
     };
     (0..groups.len()).flat_map(streamed).collect()
@@ -72,7 +80,7 @@ struct Growth {
     operands: Lists,
     readers: Lists,
     targets: Vec<Candidate>,
-    ranking: Ranking<[u32; 4]>,
+    ranking: LazyHeap<[u32; 4]>,
     /// For each line, the last panel that had it, counted from 1.
     had_by: Vec<u32>,
     /// The targets with `common > 0`.
@@ -86,7 +94,7 @@ impl Growth {
     fn new(work: &Workload, tasks_of: &Lists, looks_per_operand: usize) -> Self {
         let count = work.line_count();
         let (mut operands, mut targets) = (Lists::default(), vec![Candidate::default(); count]);
-        let (mut read_by, mut ranking) = (vec![usize::MAX; count], Ranking::new(count));
+        let (mut read_by, mut ranking) = (vec![usize::MAX; count], LazyHeap::new(count));
         for (line, tasks) in tasks_of.iter().enumerate() {
             let reads = tasks.iter().flat_map(|&task| &work.lines(task)[1..]).copied();
             operands.push(reads.filter(|&read| std::mem::replace(&mut read_by[read as usize], line) != line));
@@ -161,7 +169,7 @@ impl Growth {
         }
     }
 
-    /// Tells the readers of a line that the panel has it.
+    /// Raises the scores of the readers of a line that has joined the panel.
     fn attract(&mut self, line: usize, panel: u32) {
         let looks = self.readers[line].len();
         if std::mem::replace(&mut self.had_by[line], panel) == panel || looks > self.looks_left {

@@ -1,4 +1,4 @@
-//! A stretch of a legal order, as a small problem of its own.
+//! Cuts a contiguous part out of a topological order, as a scheduling problem of its own.
 
 use std::ops::Range;
 
@@ -10,18 +10,18 @@ use crate::syntax::Role;
 
 const UNSET: u32 = u32::MAX;
 
-/// Tasks that run together, numbered as they stood in the order. Their lines and phases are numbered afresh, so
-/// work on a part takes time in proportion to the part.
-pub(super) struct Part {
-    /// A line that is needed later counts as an output.
+/// The tasks of a part, numbered in the order that they had. Their lines and epochs are renumbered too, so work on a
+/// part takes time in proportion to its size.
+pub(super) struct Subproblem {
+    /// A line that is live after the part counts as an output.
     pub tasks: Tasks<'static>,
-    /// Its phases come in pairs, of which the second follows the first.
+    /// Its epochs come in pairs, of which the second follows the first.
     pub precedence: Precedence,
     /// For each task, its number in the whole.
     pub members: Vec<u32>,
 }
 
-impl Part {
+impl Subproblem {
     pub fn len(&self) -> usize {
         self.members.len()
     }
@@ -31,8 +31,8 @@ impl Part {
         evict::cost(&self.tasks, order, Machine::new(slots as u64, 1))
     }
 
-    pub fn route(&self, order: Vec<u32>) -> Route<'_> {
-        Route::new(&self.tasks, Some(&self.precedence), order)
+    pub fn slicer(&self, order: Vec<u32>) -> Slicer<'_> {
+        Slicer::new(&self.tasks, Some(&self.precedence), order)
     }
 
     /// An order of its own tasks, as tasks of the whole.
@@ -42,48 +42,44 @@ impl Part {
     }
 }
 
-/// A legal order of all tasks, from which parts are cut.
-pub(super) struct Route<'a> {
+/// Cuts parts out of a topological order of all tasks.
+pub(super) struct Slicer<'a> {
     tasks: &'a Tasks<'a>,
     precedence: Option<&'a Precedence>,
     order: Vec<u32>,
     /// For each line, the positions of its first and last task.
-    spans: Vec<[u32; 2]>,
+    spans: Vec<Lifetime>,
     lines: Numbering,
-    phases: Numbering,
+    epochs: Numbering,
 }
 
-impl<'a> Route<'a> {
+impl<'a> Slicer<'a> {
     pub fn new(tasks: &'a Tasks<'a>, precedence: Option<&'a Precedence>, order: Vec<u32>) -> Self {
-        let mut spans = vec![[UNSET, 0]; tasks.roles.len()];
-        for (&task, position) in order.iter().zip(0..) {
-            for &line in &tasks.lines[task as usize] {
-                spans[line as usize] = [spans[line as usize][0].min(position), position];
-            }
-        }
-        let phases = Numbering::new(precedence.map_or(0, |precedence| precedence.follows.len()));
-        Self { tasks, precedence, order, lines: Numbering::new(spans.len()), spans, phases }
+        let lines = order.iter().map(|&task| tasks.lines[task as usize].iter().copied());
+        let spans = lifetimes(tasks.roles.len(), lines);
+        let epochs = Numbering::new(precedence.map_or(0, |precedence| precedence.follows.len()));
+        Self { tasks, precedence, order, lines: Numbering::new(spans.len()), spans, epochs }
     }
 
     pub fn len(&self) -> usize {
         self.order.len()
     }
 
-    pub fn part(&mut self, positions: Range<usize>) -> Part {
+    pub fn part(&mut self, positions: Range<usize>) -> Subproblem {
         let members = self.order[positions.clone()].to_vec();
         let mut lines = Lists::with_capacity(members.len(), 2 * members.len());
-        let mut phases_of = Lists::with_capacity(members.len(), 2 * members.len());
+        let mut epochs_of = Lists::with_capacity(members.len(), 2 * members.len());
         let mut own = Vec::new();
         for &task in &members {
             lines.push(self.tasks.lines[task as usize].iter().map(|&line| self.lines.give(line)));
             if let Some(precedence) = self.precedence {
-                // A phase that lies wholly before the part has no number, and holds nothing up.
+                // An epoch that lies wholly before the part has no number, and constrains nothing.
                 own.extend(
-                    precedence.awaited(task).filter_map(|phase| Some(2 * self.phases.get(phase)? + 1)),
+                    precedence.awaited(task).filter_map(|epoch| Some(2 * self.epochs.get(epoch)? + 1)),
                 );
-                own.extend(precedence.holding(task).map(|phase| 2 * self.phases.give(phase)));
+                own.extend(precedence.holding(task).map(|epoch| 2 * self.epochs.give(epoch)));
             }
-            phases_of.push(own.drain(..));
+            epochs_of.push(own.drain(..));
         }
         let role = |line: u32| {
             let (role, [first, last]) = (self.tasks.roles[line as usize], self.spans[line as usize]);
@@ -96,13 +92,25 @@ impl<'a> Route<'a> {
             }
         };
         let roles = self.lines.clear().into_iter().map(role).collect();
-        let follows = [false, true].repeat(self.phases.clear().len());
-        let precedence = Precedence { terms_of: phases_of.transposed(follows.len()), phases_of, follows };
-        Part { tasks: Tasks::unordered(roles, lines), precedence, members }
+        let follows = [false, true].repeat(self.epochs.clear().len());
+        let precedence = Precedence { terms_of: epochs_of.transposed(follows.len()), epochs_of, follows };
+        Subproblem { tasks: Tasks::unordered(roles, lines), precedence, members }
     }
 }
 
-/// Small numbers for some of many items.
+/// The times of a first and a last use. They are reversed if there is no use.
+pub(super) type Lifetime = [u32; 2];
+
+/// The lifetime of each of `count` items, given the items that are used at each time.
+pub(super) fn lifetimes(count: usize, uses: impl Iterator<Item: Iterator<Item = u32>>) -> Vec<Lifetime> {
+    let mut lifetimes = vec![[UNSET, 0]; count];
+    for (items, time) in uses.zip(0..) {
+        items.for_each(|item| lifetimes[item as usize] = [lifetimes[item as usize][0].min(time), time]);
+    }
+    lifetimes
+}
+
+/// A dense renumbering of some of many items, which is cleared in time proportional to those.
 struct Numbering {
     numbers: Vec<u32>,
     items: Vec<u32>,

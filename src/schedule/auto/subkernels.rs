@@ -1,6 +1,9 @@
-//! Splits a workload into its statements, so that each can be scheduled as a kernel of its own.
+//! Loop distribution: splits a workload by statement, so that each can be scheduled as a kernel of its own.
+//!
+//! A *subkernel* is the tasks of one statement that commute and use more than one line. The others, such as `y = beta
+//! * y` and `then`, are placed by legalisation, next to the other tasks of their targets.
 
-use super::board::{self, Workload};
+use super::instance::{self, Workload};
 use crate::dag::{Tasks, TermId};
 use crate::lists::Lists;
 use crate::syntax::Role;
@@ -8,15 +11,7 @@ use crate::syntax::Role;
 /// Each subkernel takes time in proportion to all lines, so a kernel with more statements is not split.
 const MOST_SUBKERNELS: usize = 32;
 
-/// The tasks of one statement that commute and need more than one line. The others, such as `y = beta * y` and
-/// `then`, have no say in the order: they go along with their targets.
-pub(super) struct Subkernel<'a> {
-    /// Their numbers in the whole workload.
-    members: Vec<u32>,
-    pub work: Workload<'a>,
-}
-
-/// The members of each subkernel. There are none if a subkernel would be the whole workload, or would wait for itself.
+/// The members of each subkernel. There are none if one would be the whole workload, or would depend on itself.
 pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
     let ordered = work.tasks.precedence.is_some();
     let leading = |&task: &u32| work.lines(task).len() > 1 && !(ordered && work.form(task).reads_target);
@@ -34,7 +29,7 @@ pub(super) fn split(work: &Workload) -> Vec<Vec<u32>> {
 
 /// The least that the subkernels cost if each starts and ends with an empty fast memory.
 pub(super) fn floor(work: &Workload, subkernels: &[Vec<u32>]) -> u64 {
-    subkernels.iter().map(|members| board::compulsory(&alone(work, members))).sum()
+    subkernels.iter().map(|members| instance::compulsory(&alone(work, members))).sum()
 }
 
 /// Some tasks as a kernel of their own, whose outputs are the lines that they write.
@@ -47,17 +42,8 @@ fn alone(whole: &Workload, members: &[u32]) -> Tasks<'static> {
     Tasks::unordered(roles, lines)
 }
 
-impl<'a> Subkernel<'a> {
-    pub fn new(whole: &Workload<'a>, members: &[u32]) -> Self {
-        let term = |member: TermId| whole.leaders[members[member.index()] as usize];
-        Self {
-            members: members.to_vec(),
-            work: Workload::new(whole.dag, whole.line_size, alone(whole, members), term),
-        }
-    }
-
-    /// An order of its own tasks, as tasks of the whole workload.
-    pub fn in_whole(&self, order: &[u32]) -> Vec<u32> {
-        self.work.terms(order).map(|member| self.members[member.index()]).collect()
-    }
+/// The `members` as a workload of their own, in which term `t` stands for `members[t]`.
+pub(super) fn workload<'a>(whole: &Workload<'a>, members: &[u32]) -> Workload<'a> {
+    let term = |member: TermId| whole.leaders[members[member.index()] as usize];
+    Workload::new(whole.dag, whole.line_size, alone(whole, members), term)
 }

@@ -1,5 +1,5 @@
-//! Exact search, for any kernel and machine. It starts from a known schedule, and when its budget runs out it
-//! keeps the best one so far and the bound that it has reached.
+//! Exact search, for any kernel and machine. It is an anytime algorithm: it starts from a known schedule, and when
+//! its budget runs out it returns the best schedule and the best lower bound so far.
 
 mod board;
 #[cfg(test)]
@@ -20,7 +20,7 @@ use crate::game::{Machine, Move, Moves};
 use crate::lists::Lists;
 use crate::syntax::Role;
 use board::{BitBoard, Turn};
-use estimate::Estimator;
+use estimate::Heuristic;
 use layouts::LayoutChoices;
 
 /// What it costs to set up the search under one layout, for each term, in steps of the search.
@@ -72,25 +72,25 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
     let by_part =
         tasks.lines.iter().zip(0..).map(|(lines, task)| (part_of[lines[0] as usize] as usize, task));
     let chosen = Lists::grouped(part_of.len(), by_part);
-    let parts: Vec<SeparateGame> = (chosen.iter().zip(known.iter()).filter(|(_, known)| !known.is_empty()))
-        .map(|(chosen, known)| SeparateGame::new(&tasks, chosen, known, machine))
+    let parts: Vec<Component> = (chosen.iter().zip(known.iter()).filter(|(_, known)| !known.is_empty()))
+        .map(|(chosen, known)| Component::new(&tasks, chosen, known, machine))
         .collect();
     let (mut moves, mut lower) = (Moves::default(), parts.iter().map(|part| part.lower).sum::<u64>());
     for part in parts {
         let ceiling = cost(part.known).min(ceiling.saturating_sub(lower - part.lower));
         let mut better = None;
         if let Some(board) = part.board.filter(|_| part.lower < ceiling && *work > 0) {
-            let finding = search::best_below(&board, ceiling as u32, work);
-            lower += u64::from(finding.lower).saturating_sub(u64::from(board.slack()) + part.lower);
-            better = finding.turns.map(|turns| replay(&board, &turns, &tasks, machine));
+            let (proven, turns) = search::best_below(&board, ceiling as u32, work);
+            lower += u64::from(proven).saturating_sub(u64::from(board.slack()) + part.lower);
+            better = turns.map(|turns| replay(&board, &turns, &tasks, machine));
         }
         better.as_deref().unwrap_or(part.known).iter().for_each(|&step| moves.push(step));
     }
     (moves, lower)
 }
 
-/// For each line, one that stands for its part. Parts that share no line and wait for nothing of each other are
-/// separate games, unless EXCHANGE can pair a store of one with a load of another.
+/// For each line, the representative of its component. Components that share no line and no dependency are solved
+/// separately, unless EXCHANGE can pair a store of one with a load of another.
 fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     if machine.fused {
         return vec![0; tasks.roles.len()];
@@ -98,11 +98,11 @@ fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     let mut parts = UnionFind::new(tasks.roles.len());
     tasks.lines.iter().for_each(|lines| lines.iter().for_each(|&line| _ = parts.union(lines[0], line)));
     if let Some(precedence) = tasks.precedence {
-        // Only a kernel's own phases order terms that share no line.
+        // Only the phases of a kernel order terms that share no line.
         let line = |task: &u32| tasks.lines[*task as usize][0];
-        for phase in (0..precedence.follows.len()).filter(|&phase| precedence.follows[phase]) {
-            let before = &precedence.terms_of[phase - 1];
-            for task in before.iter().chain(&precedence.terms_of[phase]) {
+        for epoch in (0..precedence.follows.len()).filter(|&epoch| precedence.follows[epoch]) {
+            let before = &precedence.terms_of[epoch - 1];
+            for task in before.iter().chain(&precedence.terms_of[epoch]) {
                 parts.union(line(&before[0]), line(task));
             }
         }
@@ -110,14 +110,14 @@ fn parts(tasks: &Tasks, machine: Machine) -> Vec<u32> {
     parts.into_labeling()
 }
 
-struct SeparateGame<'a> {
+struct Component<'a> {
     /// `None` if it is too large to search.
     board: Option<BitBoard>,
     known: &'a [Move],
     lower: u64,
 }
 
-impl<'a> SeparateGame<'a> {
+impl<'a> Component<'a> {
     fn new(tasks: &Tasks, chosen: &[u32], known: &'a [Move], machine: Machine) -> Self {
         if chosen.is_empty() {
             // Nothing but the stores of `out` lines that no task uses.
@@ -125,7 +125,7 @@ impl<'a> SeparateGame<'a> {
         }
         let idle = if machine.fused { idle_lines(tasks) } else { Vec::new() };
         let board = BitBoard::new(tasks, chosen, idle, machine);
-        let lower = board.as_ref().map_or(0, |board| Estimator::new(board).estimate(&board.start(), &mut 0));
+        let lower = board.as_ref().map_or(0, |board| Heuristic::new(board).estimate(&board.start(), &mut 0));
         Self { board, known, lower: lower.into() }
     }
 }

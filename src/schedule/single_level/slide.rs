@@ -1,17 +1,26 @@
-//! A panel that slides: lines of one side stay resident until they are finished, and are replaced one at a time.
+//! Row blocking with a sliding window: lines of one side stay resident until they are finished, and are replaced one
+//! at a time.
 //!
-//! A line of the other side is *open* while residents wait for it. It is streamed only when one of them must leave,
-//! so it serves all that have come since. The next line to come is the one with the most open neighbours. Where
-//! lines share neighbours by chance, this needs up to a fifth fewer loads than panels that come and go whole.
+//! A line of the other side is *open* while resident lines have pending edges to it. It is loaded only when one of
+//! those must leave, or when its last neighbour enters. So one load serves all that have entered in the meantime. If
+//! the rows `a`, `b`, `c` and `d` pass through a window of two, and `b` and `c` share the column `x`:
+//!
+//! ```text
+//! whole panels:   [a b] [c d]          x is loaded twice
+//! sliding panel:  [a b] [b c] [c d]    x is loaded once, when c enters
+//! ```
+//!
+//! The next line to enter is the one with the highest *pull*, a weighted count of its open neighbours. On random
+//! patterns this needs up to a fifth fewer loads than whole panels.
 
-use super::board::EdgeBoard;
+use super::instance::Instance;
 use crate::lists::Lists;
 use crate::rng::rough_log2;
 use crate::schedule::heap::Heap;
-use crate::schedule::ranking::Ranking;
+use crate::schedule::ranking::LazyHeap;
 
 const NONE: u32 = u32::MAX;
-/// Pulls are whole multiples of the inverse of this, so that taking one back leaves no rounding error.
+/// The scale of pulls in fixed point, so that subtracting one leaves no rounding error.
 const PULL_UNIT: f32 = 256.0;
 
 /// The weights of one search.
@@ -19,7 +28,7 @@ const PULL_UNIT: f32 = 256.0;
 pub(super) struct SlideWeights {
     /// The side that stays resident.
     pub side: usize,
-    /// An open line pulls by this much, and by more the fewer neighbours it has to come.
+    /// An open line adds this much to the pull of its neighbours, and more the fewer of them have yet to enter.
     pub base_pull: f32,
     /// How much each of a candidate's edges counts against it.
     pub degree_weight: f32,
@@ -27,30 +36,30 @@ pub(super) struct SlideWeights {
     pub linger: f32,
 }
 
-/// An order of the edges. An open line pulls at most `reach` of its neighbours.
-pub(super) fn order(board: &EdgeBoard, weights: SlideWeights, reach: usize) -> Vec<u32> {
-    let (kept, streamed) = (board.lines_of(weights.side), board.lines_of(1 - weights.side));
-    let local = |line: usize| board.adjacency[line].iter().map(|&(other, _)| other - kept.start as u32);
+/// An order of the edges. An open line adds to the pull of at most `reach` neighbours.
+pub(super) fn order(game: &Instance, weights: SlideWeights, reach: usize) -> Vec<u32> {
+    let (kept, streamed) = (game.lines_of(weights.side), game.lines_of(1 - weights.side));
+    let local = |line: usize| game.adjacency[line].iter().map(|&(other, _)| other - kept.start as u32);
     let mut slide = Slide {
-        board,
+        game,
         weights,
         reach,
         first: [kept.start, streamed.start],
-        kept: kept.clone().map(|line| Kept { left: board.degree(line), ..Kept::default() }).collect(),
-        streams: streamed.clone().map(|line| Stream::new(board.degree(line))).collect(),
+        kept: kept.clone().map(|line| Kept { left: game.degree(line), ..Kept::default() }).collect(),
+        streams: streamed.clone().map(|line| Stream::new(game.degree(line))).collect(),
         neighbours: streamed.map(local).collect(),
-        wishes: vec![Wish { earlier: NONE, line: NONE }; board.edges()],
-        candidates: Ranking::new(kept.len()),
+        edges: vec![WaitingEdge { earlier: NONE, line: NONE }; game.edges()],
+        candidates: LazyHeap::new(kept.len()),
         leaving: Heap::new(kept.len()),
         residents: 0,
         admitted: 0,
-        order: Vec::with_capacity(board.edges()),
+        order: Vec::with_capacity(game.edges()),
     };
     let mut seeds = 0..kept.len();
     while let Some(line) = slide.best_candidate().or_else(|| seeds.find(|&line| slide.kept[line].entry == 0))
     {
         slide.admit(line);
-        if slide.residents == board.slots - 1 {
+        if slide.residents == game.slots - 1 {
             slide.finish_one();
         }
     }
@@ -74,21 +83,21 @@ struct Stream {
     /// How many of its neighbours have yet to be admitted.
     to_come: u32,
     /// The latest edge that waits for it, if it is open.
-    wish: u32,
-    /// The range of its neighbours that it pulls. Those before it have all been admitted.
+    waiting: u32,
+    /// The range of the neighbours whose pull it adds to. Those before it have all been admitted.
     pulled: [u32; 2],
     pull: u32,
 }
 
 impl Stream {
     fn new(degree: u32) -> Self {
-        Self { to_come: degree, wish: NONE, pulled: [0; 2], pull: 0 }
+        Self { to_come: degree, waiting: NONE, pulled: [0; 2], pull: 0 }
     }
 }
 
-/// An edge that waits for its streamed end.
+/// An edge in the linked list of those that wait for one streamed line.
 #[derive(Clone, Copy)]
-struct Wish {
+struct WaitingEdge {
     /// The edge that began to wait for the same line before it.
     earlier: u32,
     /// Its resident end, while it waits.
@@ -97,18 +106,18 @@ struct Wish {
 
 /// Lines go by their number within their side.
 struct Slide<'a> {
-    board: &'a EdgeBoard<'a>,
+    game: &'a Instance<'a>,
     weights: SlideWeights,
     reach: usize,
-    /// The board's numbers for the first kept line and the first streamed one.
+    /// The instance's numbers for the first kept line and the first streamed one.
     first: [usize; 2],
     kept: Vec<Kept>,
     streams: Vec<Stream>,
     /// Of the streamed lines.
     neighbours: Lists,
     /// By edge.
-    wishes: Vec<Wish>,
-    candidates: Ranking<f32>,
+    edges: Vec<WaitingEdge>,
+    candidates: LazyHeap<f32>,
     /// The residents, the next to leave first.
     leaving: Heap<i64>,
     residents: usize,
@@ -129,11 +138,11 @@ impl Slide<'_> {
         self.residents += 1;
         self.kept[line].entry = self.admitted;
         self.file(line);
-        for &(other, edge) in &self.board.adjacency[self.first[0] + line] {
+        for &(other, edge) in &self.game.adjacency[self.first[0] + line] {
             let other = other as usize - self.first[1];
             let stream = &mut self.streams[other];
-            let earlier = std::mem::replace(&mut stream.wish, edge);
-            self.wishes[edge as usize] = Wish { earlier, line: line as u32 };
+            let earlier = std::mem::replace(&mut stream.waiting, edge);
+            self.edges[edge as usize] = WaitingEdge { earlier, line: line as u32 };
             stream.to_come -= 1;
             if stream.to_come == 0 {
                 self.stream(other);
@@ -150,14 +159,14 @@ impl Slide<'_> {
             self.residents -= 1;
             return self.leaving.remove(line as u32);
         }
-        let delay = self.weights.linger * self.board.slots as f32 * rough_log2(left);
+        let delay = self.weights.linger * self.game.slots as f32 * rough_log2(left);
         self.leaving.set(line as u32, -(i64::from(entry) + delay as i64));
     }
 
     fn finish_one(&mut self) {
         let (_, line) = self.leaving.peek().expect("a line is resident");
-        for &(other, edge) in &self.board.adjacency[self.first[0] + line as usize] {
-            if self.wishes[edge as usize].line != NONE {
+        for &(other, edge) in &self.game.adjacency[self.first[0] + line as usize] {
+            if self.edges[edge as usize].line != NONE {
                 self.stream(other as usize - self.first[1]);
             }
         }
@@ -185,18 +194,18 @@ impl Slide<'_> {
 
     /// Runs the edges that wait for `line`, and closes it.
     fn stream(&mut self, line: usize) {
-        let Stream { mut wish, pulled: [from, to], pull, to_come } = self.streams[line];
-        self.streams[line] = Stream { wish: NONE, pulled: [from; 2], pull, to_come };
+        let Stream { mut waiting, pulled: [from, to], pull, to_come } = self.streams[line];
+        self.streams[line] = Stream { waiting: NONE, pulled: [from; 2], pull, to_come };
         for &other in &self.neighbours[line][from as usize..to as usize] {
             self.kept[other as usize].pull = self.kept[other as usize].pull.wrapping_sub(pull);
             self.candidates.touch(other as usize);
         }
-        while wish != NONE {
-            self.order.push(wish);
-            let resident = std::mem::replace(&mut self.wishes[wish as usize].line, NONE) as usize;
+        while waiting != NONE {
+            self.order.push(waiting);
+            let resident = std::mem::replace(&mut self.edges[waiting as usize].line, NONE) as usize;
             self.kept[resident].left -= 1;
             self.file(resident);
-            wish = self.wishes[wish as usize].earlier;
+            waiting = self.edges[waiting as usize].earlier;
         }
     }
 }

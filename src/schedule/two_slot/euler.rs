@@ -1,4 +1,4 @@
-//! Euler trails of a multigraph.
+//! Decomposes a multigraph into the fewest trails, by Hierholzer's algorithm for Euler circuits (Hierholzer 1873).
 
 use petgraph::unionfind::UnionFind;
 
@@ -51,17 +51,17 @@ pub(super) fn shortcut(vertices: usize, steps: &[Traversal]) -> Vec<u32> {
     visits.filter(|&vertex| !std::mem::replace(&mut seen[vertex as usize], true)).collect()
 }
 
-/// The connected pieces of a multigraph, and the trails that each needs.
-pub(super) struct Pieces {
-    /// For each vertex, one that stands for its piece.
+/// The connected components (*pieces*) of a multigraph, and the trails that each needs.
+pub(super) struct Components {
+    /// For each vertex, the representative of its piece.
     pub piece_of: Vec<u32>,
     /// For each vertex, whether its degree is odd.
     pub odd: Vec<bool>,
-    /// For each vertex that stands for a piece, the odd vertices in it.
+    /// For each representative, the number of odd vertices in its piece.
     pub ends: Vec<u32>,
 }
 
-impl Pieces {
+impl Components {
     pub fn of(vertices: usize, edges: impl Iterator<Item = [u32; 2]>) -> Self {
         let (mut pieces, mut odd) = (UnionFind::new(vertices), vec![false; vertices]);
         for [a, b] in edges {

@@ -1,13 +1,14 @@
-//! Two slots with EXCHANGE: a cover of the line graph by few paths, certified to be within 8/7.
+//! Two slots with EXCHANGE: covers the line graph by few paths, with a certificate of the ratio 8/7.
 //!
-//! Two edges in a row cost 1 if they share an end and 2 if not, so the cost is edges + paths + 1. Each round fixes
-//! what the edges outside a random spanning tree do, and solves the tree exactly. With L the lower bound on the
-//! paths, 7 * paths <= edges + 8 * L certifies the ratio. Failing that, the local search takes over.
+//! Two consecutive edges cost 1 if they share an end and 2 if not, so the cost is edges + paths + 1. This is a large
+//! neighbourhood search: each round fixes the edges outside a random spanning tree, and solves the tree exactly by
+//! dynamic programming. With L the lower bound on the paths, 7 * paths <= edges + 8 * L certifies the ratio. Failing
+//! that, [`local_search`] takes over.
 
 use petgraph::unionfind::UnionFind;
 
 use super::cover::{Cover, Rounds};
-use super::euler::{self, Pieces};
+use super::euler::{self, Components};
 use super::local_search;
 use crate::dag::Bipartite;
 use crate::game::bounds::trail_ends::{Choice, Demand, fewest_ends};
@@ -20,9 +21,10 @@ pub(super) fn cover(graph: &Bipartite, most_rounds: usize, work: &mut u64, rng: 
     let mut rounds = Rounds::new(most_rounds, least);
     let mut choice = Choice { visited: vec![true; graph.vertices()], taken: vec![false; graph.edges.len()] };
     let mut best = choice.clone();
-    for hopeful in [false, true].into_iter().cycle() {
-        choice = resolve(graph, &choice, hopeful, rng);
-        if rounds.improves(Pieces::of(graph.vertices(), taken_edges(graph, &choice)).trails(&choice.visited))
+    for optimistic in [false, true].into_iter().cycle() {
+        choice = resolve(graph, &choice, optimistic, rng);
+        if rounds
+            .improves(Components::of(graph.vertices(), taken_edges(graph, &choice)).trails(&choice.visited))
         {
             best.clone_from(&choice);
         }
@@ -42,14 +44,14 @@ fn taken_edges(graph: &Bipartite, choice: &Choice) -> impl Iterator<Item = [u32;
     graph.edges.iter().zip(&choice.taken).filter(|(_, taken)| **taken).map(|(&ends, _)| ends)
 }
 
-/// Chooses anew on a random spanning tree.
+/// Solves a random spanning tree again, with the other edges fixed.
 ///
-/// A `hopeful` round assumes that the taken edges outside the tree lead to a trail's end, and may be wrong. The
-/// other kind puts taken edges into the tree first and assumes nothing, so it never makes things worse.
-fn resolve(graph: &Bipartite, choice: &Choice, hopeful: bool, rng: &mut Rng) -> Choice {
+/// An `optimistic` round assumes that the taken edges outside the tree lead to a trail's end, and may be wrong. The
+/// other kind puts taken edges into the tree first and assumes nothing, so it never adds a trail.
+fn resolve(graph: &Bipartite, choice: &Choice, optimistic: bool, rng: &mut Rng) -> Choice {
     let mut edges: Vec<(u32, [u32; 2])> = (0..).zip(graph.edges.iter().copied()).collect();
     rng.shuffle(&mut edges);
-    if !hopeful {
+    if !optimistic {
         edges.sort_by_key(|&(edge, _)| !choice.taken[edge as usize]);
     }
     let mut joined = UnionFind::new(graph.vertices());
@@ -62,7 +64,7 @@ fn resolve(graph: &Bipartite, choice: &Choice, hopeful: bool, rng: &mut Rng) -> 
             tree.push(ends);
         } else if choice.taken[edge as usize] {
             for end in [a, b] {
-                demands[end] = Demand { visited: true, odd: !demands[end].odd, has_end: hopeful };
+                demands[end] = Demand { visited: true, odd: !demands[end].odd, has_end: optimistic };
             }
         } else if !demands[a].visited && !demands[b].visited {
             let first = choice.visited[a] && (!choice.visited[b] || rng.below(2) == 0);

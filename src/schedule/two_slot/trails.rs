@@ -1,16 +1,23 @@
-//! Two slots without EXCHANGE: a cover of the targets by few trails, in near-linear time.
+//! Two slots without EXCHANGE: covers the targets by few trails, in near-linear time.
 //!
-//! Some optimal schedule finishes each target in one go, and saves a load where a target begins with the source
-//! that the one before ended with. So each target chooses a first and a last source, which makes it an edge between
-//! the two, and the cost is edges + targets + the Euler trails of that multigraph. Rounds of two moves lower their
-//! number: one joins trail ends in pairs along alternating paths, and one opens closed trails towards other pieces.
+//! Some optimal schedule finishes each target in one run, and saves a load where a target begins with the source that
+//! the one before ended with. So each target chooses a first and a last source, its *gates*, which makes it an edge
+//! between the two. The cost is edges + targets + the number of Euler trails of that multigraph. Here three targets
+//! form one trail, and save two loads:
+//!
+//! ```text
+//! a ─y0─ b ─y1─ c ─y2─ d
+//! ```
+//!
+//! Two local moves lower the number of trails. One joins pairs of trail ends along alternating paths, as augmenting
+//! paths do in a matching. The other opens closed trails towards other components.
 
 use std::collections::VecDeque;
 
 use petgraph::unionfind::UnionFind;
 
 use super::cover::{Cover, Rounds};
-use super::euler::{self, Pieces};
+use super::euler::{self, Components};
 use crate::dag::Bipartite;
 use crate::game::bounds::two_slot::fewest_trails;
 use crate::lists::Lists;
@@ -20,7 +27,7 @@ const NONE: u32 = u32::MAX;
 
 /// Orders the edges of a connected graph.
 pub(super) fn cover(graph: &Bipartite, most_rounds: usize, rng: &mut Rng) -> Cover {
-    let mut search = GateChoice::new(graph);
+    let mut search = Endpoints::new(graph);
     let mut rounds = Rounds::new(most_rounds, fewest_trails(graph));
     let mut best = Vec::new();
     loop {
@@ -37,14 +44,15 @@ pub(super) fn cover(graph: &Bipartite, most_rounds: usize, rng: &mut Rng) -> Cov
     }
 }
 
-struct GateChoice {
+struct Endpoints {
     adjacency: Lists<(u32, u32)>,
     /// For each target, its first and last source. They differ unless it has only one.
     gates: Vec<[u32; 2]>,
 }
 
-impl GateChoice {
-    /// Each target in turn continues two different trails if it can, and else takes the sources with most to come.
+impl Endpoints {
+    /// The greedy start: each target in turn joins two different trails if it can, and else takes the sources with
+    /// the most targets still to come.
     fn new(graph: &Bipartite) -> Self {
         let adjacency = graph.adjacency();
         let mut to_come: Vec<usize> = adjacency.iter().map(<[_]>::len).collect();
@@ -72,10 +80,10 @@ impl GateChoice {
     }
 
     /// The pieces that the gates make, and for each vertex whether it is a gate.
-    fn survey(&self) -> (Pieces, Vec<bool>) {
+    fn survey(&self) -> (Components, Vec<bool>) {
         let mut visited = vec![false; self.adjacency.len()];
         self.gates.iter().flatten().for_each(|&gate| visited[gate as usize] = true);
-        (Pieces::of(visited.len(), self.gates.iter().copied()), visited)
+        (Components::of(visited.len(), self.gates.iter().copied()), visited)
     }
 
     /// A vertex's neighbours, from a random one on.
@@ -95,7 +103,7 @@ impl GateChoice {
     /// nothing. Returns for each target whether it moved, since moving it back would be the shortest way to join them.
     fn open_closed_trails(
         &mut self,
-        pieces: &Pieces,
+        pieces: &Components,
         visited: &[bool],
         odd: &mut [bool],
         rng: &mut Rng,
@@ -129,8 +137,9 @@ impl GateChoice {
         moved
     }
 
-    /// Grows a tree of gate swaps from every trail end at once. Where two trees meet, the swaps between their
-    /// roots are made, and both ends vanish. Each target serves one tree, so the swaps never interfere.
+    /// Breadth-first search for alternating paths of gate swaps, from every trail end at once. Where two trees meet,
+    /// the swaps between their roots are made, and both ends vanish. Each target belongs to one tree, so the paths
+    /// are disjoint.
     fn join_ends(&mut self, odd: &[bool], busy: &mut [bool], rng: &mut Rng) {
         let mut roots: Vec<u32> = (0..odd.len() as u32).filter(|&vertex| odd[vertex as usize]).collect();
         rng.shuffle(&mut roots);

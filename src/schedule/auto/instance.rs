@@ -1,4 +1,4 @@
-//! What the searches play on: the tasks of one placement, a number of slots and a budget.
+//! An instance of the pebble game as the searches see it: the tasks under one layout, the slots and the effort.
 
 use crate::dag::{Dag, Form, Tasks, TermId};
 use crate::game::Machine;
@@ -6,7 +6,7 @@ use crate::lists::Lists;
 use crate::schedule::{Effort, evict};
 use crate::syntax::Role;
 
-/// Merged tasks, with their ties to the DAG.
+/// [Merged](Tasks::merged) tasks, with their terms in the DAG and some statistics.
 pub(super) struct Workload<'a> {
     pub dag: &'a Dag,
     /// Words in a line.
@@ -49,10 +49,11 @@ impl<'a> Workload<'a> {
         self.tasks.roles.len()
     }
 
-    /// For each line, the tasks that write it.
-    pub fn by_target(&self) -> Lists {
-        let targets = self.tasks.lines.iter().zip(0..).map(|(lines, task)| (lines[0] as usize, task));
-        Lists::grouped(self.line_count(), targets)
+    /// For each task, its position in `order`, or `u32::MAX` if it is not there.
+    pub fn positions(&self, order: &[u32]) -> Vec<u32> {
+        let mut positions = vec![u32::MAX; self.len()];
+        order.iter().zip(0..).for_each(|(&task, position)| positions[task as usize] = position);
+        positions
     }
 
     /// The lines of each task of an order, and for each of those uses the position of its task.
@@ -127,15 +128,16 @@ impl Scored {
     }
 }
 
-/// A workload on an unfused machine that holds its widest task.
+/// A workload on a machine without EXCHANGE that holds its widest task.
 #[derive(Clone, Copy)]
-pub(super) struct Board<'a> {
+pub(super) struct Instance<'a> {
     pub work: &'a Workload<'a>,
     pub slots: usize,
     pub effort: Effort,
 }
 
-/// For each effort, the uses of lines that one search may replay: about a second's worth by default.
+/// For each effort, the uses of lines that one search may *replay*, that is, pass over in a sweep or an eviction
+/// pass. By default that takes about a second.
 const REPLAYED_USES: [usize; 3] = [0, 20_000_000, 100_000_000];
 /// A tiny kernel has few good orders to find, so by default it gets one replay for so many uses.
 const USES_PER_REPLAY: usize = 8;
@@ -143,7 +145,7 @@ const USES_PER_REPLAY: usize = 8;
 const LARGE: usize = 100_000;
 const NEAR_PERCENT: [u64; 3] = [5, 2, 0];
 
-impl Board<'_> {
+impl Instance<'_> {
     pub fn score(self, order: Vec<u32>) -> Scored {
         Scored { cost: evict::cost(&self.work.tasks, &order, Machine::new(self.slots as u64, 1)), order }
     }

@@ -1,4 +1,4 @@
-//! The graph of the lines that must be resident together, as far as every layout agrees on it.
+//! The interference graph: the lines that must be resident together, under every layout.
 
 use super::has_fixed_lines;
 use crate::dag::{Bipartite, Dag, NodeId, Placement};
@@ -8,23 +8,23 @@ use crate::syntax::Role;
 
 /// An edge joins the line that a term writes to each other line that it reads.
 ///
-/// Tensors whose lines a trace may choose are left out. So are those that the strips share, which makes the
-/// strips disjoint copies of this graph, and those that stream by with each line used once.
-pub(super) struct Meetings {
+/// Tensors whose layout a trace may choose are left out, and so are inputs of which each line is read once. So are
+/// the tensors that the strips share, which makes the strips disjoint copies of this graph.
+pub(super) struct Interference {
     /// For each line, the lines that are read into it.
     reads: Lists,
-    /// How many lines of the graph a newly arrived one can meet. If every term with an edge also needs a line
+    /// How many other lines of the graph can be resident with one. If every term with an edge also needs a line
     /// outside the graph, that takes a slot.
     pub others: u64,
     /// How many copies of the graph the whole kernel holds.
     pub copies: u64,
     /// No line is both read and written.
     pub is_bipartite: bool,
-    /// As in the paper: bipartite, with written lines that are outputs and read lines that have a value.
+    /// Bipartite, with written lines that are outputs and read lines that have an initial value.
     pub is_single_level: bool,
 }
 
-impl Meetings {
+impl Interference {
     /// `None` if there is no edge.
     pub fn of(dag: &Dag, placement: &Placement, machine: Machine) -> Option<Self> {
         let inside = lines_inside(dag, placement, machine);
@@ -42,7 +42,7 @@ impl Meetings {
             return None;
         }
         let by_target = pairs.iter().map(|&(written, read)| (written as usize, read));
-        let reads = without_repeats(&Lists::grouped(placement.len(), by_target));
+        let reads = without_repeats(&Lists::grouped(placement.len(), by_target), placement.len());
         let role = |line: usize| dag.tensors[placement.tensor_of[line] as usize].role;
         let is_bipartite = reads.items().iter().all(|&read| reads[read as usize].is_empty());
         let is_edge = |(written, read): (usize, &[u32])| {
@@ -61,7 +61,7 @@ impl Meetings {
         self.reads.iter().zip(0..).flat_map(|(reads, written)| reads.iter().map(move |&read| (written, read)))
     }
 
-    /// Whether there are enough edges for a memory of this size to be crowded.
+    /// Whether there are enough edges for the core and minor bounds to force a reload.
     pub fn may_crowd(&self) -> bool {
         self.reads.items().len() as u64 > self.others.saturating_mul(self.others + 1) / 2
     }
@@ -70,7 +70,7 @@ impl Meetings {
     pub fn adjacency(&self) -> Lists {
         let both_ways = self.pairs().flat_map(|(a, b)| [(a as usize, b), (b as usize, a)]);
         let adjacency = Lists::grouped(self.reads.len(), both_ways);
-        if self.is_bipartite { adjacency } else { without_repeats(&adjacency) }
+        if self.is_bipartite { adjacency } else { without_repeats(&adjacency, adjacency.len()) }
     }
 
     /// The graph, which must be bipartite.
@@ -94,8 +94,9 @@ fn lines_inside(dag: &Dag, placement: &Placement, machine: Machine) -> Vec<bool>
     inside
 }
 
-fn without_repeats(lists: &Lists) -> Lists {
-    let mut last_in = vec![usize::MAX; lists.len()];
+/// The lists, each without its repeats. Their items are below `end`.
+pub(super) fn without_repeats(lists: &Lists, end: usize) -> Lists {
+    let mut last_in = vec![usize::MAX; end];
     let mut distinct = Lists::with_capacity(lists.len(), lists.items().len());
     for (number, list) in lists.iter().enumerate() {
         let is_new = |item: &u32| std::mem::replace(&mut last_in[*item as usize], number) != number;
