@@ -1,6 +1,7 @@
 """`ldl` and `lu`."""
 
 import copy
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -220,3 +221,13 @@ def test_a_refused_matrix_leaves_the_factors():
     for make, given in [(pebblec.ldl, skewed), (pebblec.ldl, A[:4]), (pebblec.lu, A[:4])]:
         with pytest.raises(ValueError, match="`A`"):
             make(given)
+
+
+def test_the_units_of_the_unknowns_hide_no_growth():
+    matrix, b = np.array([[3e3, 4, 3e9], [4, 4e-18, 3e-9], [3e9, 3e-9, 2]]), np.array([1e9, 3e-9, 3])
+    solver = pebblec.lu(sparse.csr_array(np.ones((3, 3)) + 4 * np.eye(3)))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        solver.factor(sparse.csr_array(matrix))
+        x = solver.solve(b)
+    assert caught or np.allclose(x, [5e-10, 2.5e9, -3], rtol=1e-8, atol=0)

@@ -52,12 +52,8 @@ fn a_trace_that_cannot_be_made_leaves_no_c() {
 #[test]
 fn a_dynamic_size_is_summarised_as_32() {
     let moved = |kernel: String| {
-        emit(&on_matrix(&kernel), |options| options.with_shape("rows"))
-            .summary()
-            .rsplit(": ")
-            .next()
-            .unwrap()
-            .to_owned()
+        let summary = emit(&on_matrix(&kernel), |options| options.with_shape("rows")).summary();
+        summary.split_once(" lines moved").unwrap().0.rsplit(' ').next().unwrap().to_owned()
     };
     assert_eq!(
         moved(format!("size k = dynamic; {}", SPMM.replace("16", "k"))),
@@ -92,7 +88,7 @@ const REFINEMENT: &str =
     repeat rounds {
         r[i] = b[i] - S[i, j] * x[j];
         solve r[i] -= L[i, j] * r[j] where j < i;
-        r[i] /= d[i];
+        r[i] = r[i] / d[i];
         solve r[j] -= L[i, j] * r[i] where j < i;
         x[i] += r[i];
     }";

@@ -159,7 +159,7 @@ fn faults() {
 }
 
 #[test]
-fn a_master_plan_reads_as_a_list() {
+fn a_program_plan_reads_as_a_list() {
     let plan = |text: &str| {
         let (options, mut out) = (COptions::new("f").with_target(Target::Avx2).with_fuse(true), Vec::new());
         program(text).unwrap().emit_c(&options).unwrap().write_plan(&mut out).unwrap();

@@ -43,7 +43,7 @@ impl Meaning {
             (_, "w" | "value" | "val" | "data") => Self::Value,
             (_, "unnamed0" | "id" | "edgeid" | "eid" | "index" | "key") => Self::Key,
             (_, "timestamp" | "ts" | "unixtime" | "date" | "datetime") => Self::Key,
-            (_, "time" | "year" | "label" | "type" | "name") => Self::Label,
+            (_, "time" | "createdat" | "updatedat" | "year" | "label" | "type" | "name") => Self::Label,
             _ => Self::Unknown,
         }
     }
