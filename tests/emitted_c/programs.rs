@@ -57,8 +57,8 @@ fn stencil(shape: [u64; 2], w: f64) -> Case {
 }
 
 #[test]
-fn a_stencil_runs_as_a_wave() {
-    on_one_thread_and_several(&[(stencil([150, 37], 2.0), &["wave", "t is a ring"])]);
+fn a_stencil_is_fused_with_a_skew() {
+    on_one_thread_and_several(&[(stencil([150, 37], 2.0), &["skewed fusion", "t is folded"])]);
 }
 
 #[test]
@@ -82,12 +82,12 @@ fn several_dynamic_sizes_take_any_values() {
     };
     let product = "in A: dense[m, n]; temp T: dense[m, m]; out y: dense[m + 1]; T = A * A' then T + 1; y[i] = T[i - 1, j] + n;";
     let mut batch = Batch::default();
-    let wave = fused(&dynamic(STENCIL), COptions::new(batch.name()).with_threads(true), &["wave"]);
-    batch.add(&stencil([90, 21], 3.0), &wave, "90, 21, ");
+    let skewed = fused(&dynamic(STENCIL), COptions::new(batch.name()).with_threads(true), &["skewed fusion"]);
+    batch.add(&stencil([90, 21], 3.0), &skewed, "90, 21, ");
     let panels = fused(&dynamic(product), COptions::new(batch.name()), &["packed"]);
     batch.add(&Case::new(product, &[("A", &dense(&[41, 29]))]), &panels, "41, 29, ");
     for [m, n] in [[1, 1], [2, 70], [0, 3], [7, 0]] {
-        batch.call(&stencil([m, n], 3.0), &wave, &format!("{m}, {n}, "));
+        batch.call(&stencil([m, n], 3.0), &skewed, &format!("{m}, {n}, "));
         batch.call(&Case::new(product, &[("A", &dense(&[m, n]))]), &panels, &format!("{m}, {n}, "));
     }
     // The harness has no values to give an empty array.

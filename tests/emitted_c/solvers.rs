@@ -177,7 +177,6 @@ fn one_phase_arranges_values_for_the_products_of_another() {
 
 #[test]
 fn a_phase_that_runs_again_starts_its_own_temps_and_keeps_the_others() {
-    // The second is solved term by term, and the first has a master plan.
     for tail in ["y[i] = u[i] + t[i];", "solve { y[i] = u[i] + v[i]; v[i] = t[i]; }"] {
         let text = format!(
             "in a: dense[4]; in b: dense[4]; out y: dense[4]; temp t: dense[4]; temp s: dense[4]; temp u: dense[4]; temp v: dense[4];

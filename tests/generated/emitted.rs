@@ -138,6 +138,12 @@ fn compile(seed: u64) -> Compiled {
     Compiled { kernel, program, options, code, plan, scale, dice, context }
 }
 
+/// Compiles a kernel, which validates its code, and has the validator's trace verified.
+pub fn validate(seed: u64) {
+    let Compiled { code, context: _context, .. } = compile(seed);
+    assert!(code.try_summary().unwrap().contains(code.shape()));
+}
+
 fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
     let Compiled { kernel, program, mut options, code, plan, scale, mut dice, context } = compile(seed);
     let name = code.name().to_owned();

@@ -16,6 +16,8 @@ mod text;
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 fn seeds(variable: &str, default: u64) -> Range<u64> {
     let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("a whole number"));
     let first = number("PEBBLEC_SEED").unwrap_or(0);
@@ -44,6 +46,11 @@ fn every_scheduler_gives_the_dense_result() {
 #[test]
 fn emitted_c_gives_the_dense_result() {
     emitted::check(seeds("PEBBLEC_C_KERNELS", 40));
+}
+
+#[test]
+fn the_validator_accepts_the_code_of_every_kernel() {
+    seeds("PEBBLEC_KERNELS", 200).into_par_iter().for_each(emitted::validate);
 }
 
 #[test]
