@@ -86,9 +86,13 @@ def test_values_that_outgrow_the_pivots_are_refined_or_told():
     assert_finds(solver, walk(0.3))
     others = np.array([[0, 3, 7, 2], [9, 0, 1, 6], [4, 8, 0, 5], [7, 2, 3, 0]]) / 10
     solver = pebblec.lu(others + 4 * np.eye(4))
-    with pytest.warns(LinAlgWarning, match=r"a new `lu\(A\)`") as caught:
+
+    def drift():
         solver.factor(others + 1e-17 * np.eye(4))
         solver.solve(others @ np.linspace(1, 2, 4))
+
+    with pytest.warns(LinAlgWarning, match=r"a new `lu\(A\)`") as caught:
+        drift()
     assert {warning.filename for warning in caught} == {__file__}
 
 

@@ -65,7 +65,7 @@ impl Loop {
     }
 }
 
-/// A private procedure. Of its parameters, and of all that is [`Shared`], it takes what it uses.
+/// A private procedure. Of its parameters, and of all that is [shared](super::Shared), it takes what it uses.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Function {
     /// Its name, without the prefix and the number that the printer adds.

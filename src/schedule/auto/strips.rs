@@ -1,6 +1,6 @@
 //! Tiles a deep DAG from its edges alone, by strip mining and interchange.
 //!
-//! A [walk](super::walk) of the DAG is cut into *strips*, and each strip is walked again in the other direction. For
+//! A [walk] of the DAG is cut into *strips*, and each strip is walked again in the other direction. For
 //! a table whose cells each need their left and upper neighbours:
 //!
 //! ```text
