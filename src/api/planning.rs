@@ -72,6 +72,11 @@ impl Planning {
     }
 }
 
+fn warning(message: &str, cause: &Error) -> Diagnostic {
+    let notes = cause.diagnostics().iter().map(|cause| cause.message.clone());
+    notes.fold(Diagnostic::new(message).into_warning(), Diagnostic::with_note)
+}
+
 struct Planner<'a> {
     program: &'a Program,
     options: &'a COptions,
@@ -125,9 +130,20 @@ impl Planner<'_> {
         Ok(outline)
     }
 
+    /// A tensor may be too large to hold whole, while the terms touch little of it. All axes and loops are then
+    /// expanded, with a warning that gives the outline's `error` as the cause.
+    fn expanded_within_limits(&self, error: Error) -> Result<Arc<Outline>> {
+        let dag = (error.kind() != ErrorKind::Internal).then(|| self.program.symbolic().ok()).flatten();
+        let Some(dag) = dag else { return Err(error) };
+        let mut outline = self.program.outline_of(&dag, None, None)?;
+        outline.warnings.push(warning("the dense indices and the loops of this kernel are expanded", &error));
+        Ok(Arc::new(outline))
+    }
+
     /// Without a game on the whole kernel.
     fn by_shapes(&self, settings: Settings) -> Result<PlannedProgram> {
-        let planned = planner::plan(&*self.program.outline()?, settings)?;
+        let outline = self.program.outline().or_else(|error| self.expanded_within_limits(error))?;
+        let planned = planner::plan(&outline, settings)?;
         let Err(unfit) = planner::require_shape(settings.shape, &planned.ranking) else { return Ok(planned) };
         let Ok(dag) = self.program.symbolic() else { return Err(unfit.into()) };
         let planned = planner::plan(&self.term_by_term(&dag, None, None)?, settings)?;
@@ -177,12 +193,7 @@ impl Planner<'_> {
             Err(error) => {
                 let message =
                     format!("the scheduler `{}` cannot order this kernel, so `auto` does", scheduler.name());
-                let warning = Diagnostic::new(message).into_warning();
-                let warning = error
-                    .diagnostics()
-                    .iter()
-                    .fold(warning, |warning, cause| warning.with_note(cause.message.clone()));
-                self.warnings.extend(is_asked.then_some(warning));
+                self.warnings.extend(is_asked.then(|| warning(&message, &error)));
                 Ok(by_shapes)
             }
         }

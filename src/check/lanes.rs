@@ -60,8 +60,15 @@ impl Lanes {
     /// Those of a whole kernel, all of whose outputs must have them.
     pub fn of(kernel: &Kernel) -> Option<Self> {
         let Self { width, mut wide } = Self::shared_by(kernel, &kernel.statements)?;
-        for (tensor, wide) in kernel.tensors.iter().zip(&mut wide) {
-            *wide |= width.fixed().is_none() && tensor.shape.last() == Some(&width);
+        // A tensor that no statement uses may have the dynamic width too.
+        let mut is_unused = vec![true; wide.len()];
+        kernel
+            .statements
+            .iter()
+            .flat_map(Statement::accesses)
+            .for_each(|access| is_unused[access.tensor] = false);
+        for ((tensor, wide), is_unused) in kernel.tensors.iter().zip(&mut wide).zip(is_unused) {
+            *wide |= is_unused && width.fixed().is_none() && tensor.shape.last() == Some(&width);
         }
         let has_outputs =
             kernel.tensors.iter().zip(&wide).all(|(tensor, &wide)| wide || tensor.role != Role::Out);

@@ -138,6 +138,17 @@ fn compile(seed: u64) -> Compiled {
     Compiled { kernel, program, options, code, plan, scale, dice, context }
 }
 
+/// Whether a kernel has no C. It must then have none in the order of a game either.
+pub fn is_refused(seed: u64) -> bool {
+    let (kernel, ..) = case(seed, Scale::Small);
+    let (program, options) =
+        (text::bound(&kernel).check().unwrap(), COptions::new("k").with_target(Target::Generic));
+    let Err(error) = program.emit_c(&options) else { return false };
+    let in_order = program.emit_c(&options.with_scheduler(Scheduler::SourceOrder).with_shape("trace"));
+    assert!(in_order.is_err(), "seed {seed}: {error}\n{}", text::source(&kernel));
+    true
+}
+
 /// Compiles a kernel, which validates its code, and has the validator's trace verified.
 pub fn validate(seed: u64) {
     let Compiled { code, context: _context, .. } = compile(seed);

@@ -64,3 +64,9 @@ fn shorthand_is_matrix_algebra() {
 fn a_pattern_holds_just_the_entries_that_can_be_nonzero() {
     seeds("PEBBLEC_KERNELS", 400).for_each(patterns::check);
 }
+
+#[test]
+fn what_compiles_term_by_term_compiles_with_its_axes_too() {
+    let refused = seeds("PEBBLEC_KERNELS", 200).into_par_iter().filter(|&seed| emitted::is_refused(seed));
+    println!("{} kernels have a size that cannot be dynamic", refused.count());
+}

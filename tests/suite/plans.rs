@@ -222,3 +222,25 @@ fn a_plan_reads_as_a_tree() {
     };
     insta::assert_snapshot!([tree("tiles", false), tree("rows", true), tree("operator", true)].concat());
 }
+
+#[test]
+fn huge_tensors_of_which_little_is_touched_take_little_room() {
+    let code = |kernel: &str| {
+        let head = "size n = 100000; const A: sparse[n, n] = {(5, 7): 2}; in x: dense[n]; out y: dense[n];";
+        emit(&program(&format!("{head} {kernel}")).unwrap(), |options| options)
+    };
+    let statements = "T[i, j] = A[i, j] * x[j]; y[i] = A[i, j] * T[i, j];";
+    for body in [statements.to_owned(), format!("solve {{ {statements} }}")] {
+        let code = code(&format!("temp T: dense[n, n]; {body}"));
+        assert!(code.warnings().is_empty() && !code.source().contains("malloc"), "{body}");
+    }
+    let diagonal = code("const D: dense[n, n] = {(0, 0): 1}; y[i] = D[i, i] * x[i];");
+    assert!(diagonal.warnings()[0].message.contains("expanded"));
+}
+
+#[test]
+fn a_game_refuses_a_dynamic_size_that_is_also_summed_over() {
+    let kernel = program("size k = dynamic; inout y: dense[4, k]; in v: dense[k]; y[i, c] += v[j];").unwrap();
+    let error = kernel.emit_c(&COptions::new("f").with_shape("trace")).unwrap_err();
+    assert!(error.to_string().contains("`k` cannot be dynamic"), "{error}");
+}

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::check::{Access, Axes, Guards, Joint, Kernel, Lanes, Statement, Turn, members};
+use crate::check::{Access, Axes, Guards, Joint, Kernel, Lanes, Length, Statement, Turn, members};
 use crate::syntax::Role;
 use crate::tensor::Binary;
 
@@ -36,10 +36,9 @@ pub(super) fn bundles(kernel: &Kernel, axes: &Axes) -> Vec<Bundle> {
         MOST_WHOLE_ROWS.max(ROWS_PER_ENTRY * patterns.map(|pattern| pattern.len() as u64).sum::<u64>());
     let mut idle = vec![None; kernel.tensors.len()];
     for (number, (statement, split)) in kernel.statements.iter().zip(&axes.splits).enumerate() {
-        let (target, is_long) =
-            (statement.target.tensor, |index: usize| statement.extents[index].fixed() > Some(most));
-        let is_dense_temp = kernel.tensors[target].role == Role::Temp && axes.sparse[target].is_none();
-        if is_dense_temp && members(statement.target.indices() & split.enumerated).any(is_long) {
+        let (target, enumerated) = (statement.target.tensor, statement.target.indices() & split.enumerated);
+        let rows = Length::of(members(enumerated).map(|index| statement.extents[index])).factor;
+        if kernel.tensors[target].role == Role::Temp && axes.sparse[target].is_none() && rows > most {
             idle[target] = Some(number);
         }
         statement.accesses().for_each(|access| idle[access.tensor] = idle[access.tensor].and(Some(number)));
