@@ -305,6 +305,11 @@ impl Error {
         if self.0[0].labels.is_empty() { place(self.0.swap_remove(0)) } else { self }
     }
 
+    pub(crate) fn with_note(mut self, note: String) -> Self {
+        self.0[0].notes.push(note);
+        self
+    }
+
     /// Whose fault the first of them is.
     pub fn kind(&self) -> ErrorKind {
         self.0[0].kind

@@ -53,6 +53,14 @@ pub(crate) const OPERANDS: Limit = Limit { name: "operand", most: 200_000_000 };
 pub(crate) const NODES: Limit = Limit { name: "element", most: 150_000_000 };
 /// Index values that are tried for one kernel, whether or not they make a term.
 pub(crate) const JOIN_STEPS: Limit = Limit { name: "join step", most: 400_000_000 };
+/// Tasks and iterations that are played to find the cost of a game on tiles.
+pub(crate) const TASKS: Limit = Limit { name: "task", most: 8_000_000 };
+/// Moves of a game on tiles that is written, shown or run.
+pub(crate) const MOVES: Limit = Limit { name: "move", most: 200_000_000 };
+/// Terms of a game on tiles that is run, or written out into elements.
+pub(crate) const TILED_TERMS: Limit = Limit { name: "tiled term", most: 20_000_000_000 };
+/// Boxes that the domains of a kernel are cut into, to count the terms that meet their conditions.
+pub(crate) const BOXES: Limit = Limit { name: "box", most: 20_000_000 };
 /// Words of fast memory.
 pub(crate) const MEMORY: Limit = Limit { name: "memory", most: 1 << 40 };
 /// Words in a line.

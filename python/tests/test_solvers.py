@@ -147,7 +147,7 @@ def test_the_ready_made_lu_pivots_as_lu_does_and_has_optional_phases():
     phases["factor"](A=A)
     assert phases["pivots"]().tolist() == [2, 4, 3]
     error, residual = phases["check"](A=A, b=b, x=np.array([1.0, 2, 4]))
-    assert residual.tolist() == [0, -4, 0] and error == pytest.approx(4 / (14 + 2.004 + 4 * 4.004))
+    assert residual.tolist() == [0, -4, 0] and error == pytest.approx(4 / (14 + 2 + 4 * 4))
 
 
 def test_several_right_sides():

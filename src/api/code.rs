@@ -174,7 +174,7 @@ impl CCode {
                     dag: self.program.expanded()?,
                 })?,
             };
-            Ok(Schedule::new(self.program.clone(), outcome, self.planning.scheduler))
+            Ok(Schedule::of_elements(self.program.clone(), outcome, self.planning.scheduler))
         };
         self.played.get_or_init(play).clone()
     }

@@ -9,7 +9,7 @@ use crate::machine::Machine;
 use crate::schedule::{self, Guarantee, Options, Outcome, Scheduler};
 
 /// Where strips share an operand, a schedule across strips may be cheaper. It is sought up to this many terms.
-const MOST_EXPANDED_TERMS: u64 = 12_000_000;
+pub(super) const MOST_EXPANDED_TERMS: u64 = 12_000_000;
 /// Up to this many it costs little to schedule the whole as well, with layouts and exchanges across strips.
 const MOST_SEARCHED_TERMS: u64 = 512;
 

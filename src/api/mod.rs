@@ -12,6 +12,7 @@ mod ready_made;
 mod schedule;
 mod signature;
 mod supplier;
+mod tiles;
 mod validation;
 
 pub use code::CCode;

@@ -5,13 +5,16 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::graph::{BoundGraph, require_paper_game};
+use super::schedule::Played;
 use super::{Schedule, load};
 use crate::caller;
 use crate::check::{self, Declared, Lanes};
 use crate::dag::outline::{self, Outline};
+use crate::dag::space::Space;
 use crate::dag::{self, Dag, Game, Placement, TensorNodes, TermId};
 use crate::emit::json;
 use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
+use crate::game::text::{Asked, Board, Verified};
 use crate::game::{self, Machine};
 use crate::limits;
 use crate::schedule::{self, Options, Outcome};
@@ -48,6 +51,7 @@ struct Inner {
     /// The DAG with its lanes symbolic, and the one with all its terms, once they are needed.
     symbolic: OnceLock<Result<Arc<Dag>>>,
     expanded: OnceLock<Result<Arc<Dag>>>,
+    space: OnceLock<Result<Arc<Space>>>,
     /// The same kernel with the brackets computed that make fewer terms so, if it has any.
     bracketed: OnceLock<Option<Program>>,
 }
@@ -88,8 +92,18 @@ impl Program {
     }
 
     fn of(subject: Subject, files: Vec<PathBuf>, extended: Option<Self>) -> Self {
-        let (written, outline, symbolic, expanded, bracketed) = Default::default();
-        Self(Arc::new(Inner { subject, files, extended, written, outline, symbolic, expanded, bracketed }))
+        let (written, outline, symbolic, expanded, space, bracketed) = Default::default();
+        Self(Arc::new(Inner {
+            subject,
+            files,
+            extended,
+            written,
+            outline,
+            symbolic,
+            expanded,
+            space,
+            bracketed,
+        }))
     }
 
     /// With its optional phases.
@@ -235,6 +249,12 @@ impl Program {
         self.0.expanded.get_or_init(|| dag::build(kernel, None).map(Arc::new)).clone()
     }
 
+    pub(super) fn space(&self) -> Result<Arc<Space>> {
+        self.require_fixed_sizes()?;
+        let (kernel, _) = self.written()?.ok_or_else(|| Diagnostic::new("a graph has no indices"))?;
+        self.0.space.get_or_init(|| Ok(Space::of(kernel)?.into())).clone()
+    }
+
     pub(super) fn require_fixed_sizes(&self) -> Result<()> {
         let Some(kernel) = self.kernel() else { return Ok(()) };
         let Some(check::Parameter { name, span, .. }) = kernel.dynamic_sizes().next() else { return Ok(()) };
@@ -322,7 +342,8 @@ impl Program {
     /// If a size is dynamic, a term does not fit in fast memory, or the scheduler does not serve this problem.
     pub fn schedule(&self, options: &Options) -> Result<Schedule> {
         self.in_best_form(|form| {
-            Ok(Schedule::new(form.clone(), form.best_outcome(options)?, options.scheduler.name()))
+            let (played, warnings) = form.play(options)?;
+            Ok(Schedule::new(form.clone(), played, options.scheduler.name(), warnings))
         })
     }
 
@@ -333,7 +354,7 @@ impl Program {
     ///
     /// If `order` is no permutation or breaks a dependency, or a term does not fit in fast memory.
     pub fn schedule_in_order(&self, machine: Machine, order: &[usize]) -> Result<Schedule> {
-        Ok(Schedule::new(self.clone(), self.outcome_in_order(machine, order)?, "given"))
+        Ok(Schedule::of_elements(self.clone(), self.outcome_in_order(machine, order)?, "given"))
     }
 
     pub(super) fn outcome_in_order(&self, machine: Machine, order: &[usize]) -> Result<Outcome> {
@@ -349,20 +370,28 @@ impl Program {
     /// At the first move that breaks a rule, or the first place that cannot be read.
     pub fn read_schedule(&self, name: &str, input: impl Read) -> Result<Schedule> {
         let mut program = self.clone();
-        let dag = |game, brackets: &[u64]| {
+        let board = |Asked { version, game, brackets }: Asked| {
             program = self.under(game)?.with_brackets(brackets)?;
-            program.expanded()
+            if version > 1 && program.kernel().is_some() {
+                program.space().map(Board::Tiles)
+            } else {
+                program.expanded().map(Board::Elements)
+            }
         };
         let unreadable = |cause| text::unreadable(name, cause);
         let (start, mut input) = text::peek(text::reader(name, input)?, SNIFFED_BYTES).map_err(unreadable)?;
-        let (trace, counts) = if start.trim_ascii_start().starts_with(b"{") {
+        let verified = if start.trim_ascii_start().starts_with(b"{") {
             let mut json = String::new();
             input.read_to_string(&mut json).map_err(unreadable)?;
-            json::read(&Source::new(name, json), dag)?
+            json::read(&Source::new(name, json), board)?
         } else {
-            game::text::read(name, text::Lines::new(name, input)?, dag)?
+            game::text::read(name, text::Lines::new(name, input)?, board)?
         };
-        Ok(Schedule::new(program, Outcome::of_given(trace, counts), "given"))
+        let played = match verified {
+            Verified::Elements(trace, counts) => Played::Elements(Outcome::of_given(*trace, counts).into()),
+            Verified::Tiles(trace) => Played::Tiles { trace: trace.into(), in_elements: false },
+        };
+        Ok(Schedule::new(program, played, "given", Vec::new()))
     }
 
     /// Like [`read_schedule`](Self::read_schedule), from a file, or standard input for `-`.

@@ -2,27 +2,53 @@
 
 use std::io::{self, Write};
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock, mpsc};
 
 use super::Program;
 use crate::emit::dot;
 use crate::emit::json::{self, MoveRecord};
-use crate::error::Result;
+use crate::error::{Diagnostic, Error, Result};
+use crate::game::bounds::{self, Bound};
+use crate::game::tiles::{Spelled, TileTrace};
+use crate::game::verify::Counts;
 use crate::game::{Machine, text};
 use crate::report::{self, Stats};
 use crate::run::{self, Outputs};
-use crate::schedule::{Options, Outcome, Problem};
+use crate::schedule::{Guarantee, Options, Outcome, Problem, Scheduler, tiles};
+
+/// The moves of a game on tiles that are made ahead of their reader.
+const MOVES_AHEAD: usize = 1024;
 
 /// A complete game that the verifier has accepted.
 #[derive(Clone, Debug)]
 pub struct Schedule {
     program: Program,
-    outcome: Outcome,
+    played: Played,
     scheduler: &'static str,
+    warnings: Vec<Diagnostic>,
     stats: OnceLock<Stats>,
 }
 
-/// One move. Lines and elements go by their names in a trace, such as `x[8]`.
+#[derive(Clone, Debug)]
+pub(super) enum Played {
+    Elements(Box<Outcome>),
+    /// Its trace may be written out `in_elements`.
+    Tiles {
+        trace: Arc<TileTrace>,
+        in_elements: bool,
+    },
+}
+
+impl Played {
+    pub fn cost(&self) -> u64 {
+        match self {
+            Self::Elements(outcome) => outcome.cost(),
+            Self::Tiles { trace, .. } => trace.totals.counts().cost(),
+        }
+    }
+}
+
+/// One move. Lines, elements and boxes go by their names in a trace, such as `x[8]` or `A[0:256,8:16]`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Move {
@@ -45,7 +71,7 @@ impl Move {
         match record {
             MoveRecord::Load { line } => Self::Load(line),
             MoveRecord::Init { line } => Self::Init(line),
-            MoveRecord::Compute { target, operator, operands } => {
+            MoveRecord::Compute { target, operator, operands, .. } => {
                 Self::Compute(super::Term { target, operator, operands })
             }
             MoveRecord::Store { line } => Self::Store(line),
@@ -55,102 +81,150 @@ impl Move {
     }
 }
 
+/// The cost of plain loops on tiles, if they fit.
+pub(super) fn plain_cost(trace: &TileTrace) -> Option<u64> {
+    let options = Options::new(trace.machine).with_scheduler(Scheduler::SourceOrder);
+    Some(tiles::schedule(&trace.space, &options).ok()?.0.totals.counts().cost())
+}
+
+/// A game on tiles for a file, unless it is too long.
+fn spelled(trace: &TileTrace, in_elements: bool) -> io::Result<Spelled<'_>> {
+    let game = Spelled { trace, in_elements };
+    game.check_length().map(|()| game).map_err(|fault| io::Error::other(Error::from(fault)))
+}
+
 impl Schedule {
-    pub(super) fn new(program: Program, outcome: Outcome, scheduler: &'static str) -> Self {
-        Self { program, outcome, scheduler, stats: OnceLock::new() }
+    pub(super) fn new(
+        program: Program,
+        played: Played,
+        scheduler: &'static str,
+        warnings: Vec<Diagnostic>,
+    ) -> Self {
+        Self { program, played, scheduler, warnings, stats: OnceLock::new() }
+    }
+
+    pub(super) fn of_elements(program: Program, outcome: Outcome, scheduler: &'static str) -> Self {
+        Self::new(program, Played::Elements(outcome.into()), scheduler, Vec::new())
     }
 
     /// The machine that it is for.
     pub fn machine(&self) -> Machine {
-        self.outcome.trace.machine
+        match &self.played {
+            Played::Elements(outcome) => outcome.trace.machine,
+            Played::Tiles { trace, .. } => trace.machine,
+        }
     }
 
     /// Loads plus stores, an EXCHANGE counting once.
     pub fn cost(&self) -> u64 {
-        self.outcome.cost()
+        self.played.cost()
+    }
+
+    /// The searches that were left out for the kernel's size, and the options that had no effect.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
     }
 
     /// The cost beside the lower bound and the source order. The first call plays the source order, unless the
     /// scheduler has.
     pub fn stats(&self) -> &Stats {
         self.stats.get_or_init(|| {
-            let Outcome { trace, counts, bound, guarantee, .. } = &self.outcome;
-            let Machine { memory, line, fused } = trace.machine;
+            let (machine @ Machine { memory, line, fused }, cost) = (self.machine(), self.cost());
+            let (Counts { loads, stores, exchanges }, strips, terms, source_order) = match &self.played {
+                Played::Elements(outcome) => {
+                    let (dag, trace) = (self.program.source_order_dag(machine).ok(), &outcome.trace);
+                    let source_order = dag.and_then(|dag| outcome.source_order_cost(&dag).ok());
+                    (
+                        outcome.counts,
+                        trace.strips(),
+                        trace.dag.terms.len() as u64 * trace.dag.width(),
+                        source_order,
+                    )
+                }
+                Played::Tiles { trace, .. } => {
+                    (trace.totals.counts(), 1, trace.space.terms(), plain_cost(trace))
+                }
+            };
+            let (bound, guarantee) = self.program.claims(&self.played, machine);
             Stats {
-                cost: self.cost(),
-                loads: counts.loads * trace.strips(),
-                stores: counts.stores * trace.strips(),
-                exchanges: counts.exchanges * trace.strips(),
-                terms: trace.dag.terms.len() as u64 * trace.dag.width(),
+                cost,
+                loads: loads * strips,
+                stores: stores * strips,
+                exchanges: exchanges * strips,
+                terms,
                 lower_bound: bound.cost,
                 lower_bound_name: bound.name,
-                optimal: self.cost() == bound.cost,
+                optimal: cost == bound.cost,
                 guarantee: guarantee.name(),
-                source_order: self.source_order_cost(),
+                source_order,
                 scheduler: self.scheduler,
                 memory,
                 line,
                 fused,
+                tiles: matches!(self.played, Played::Tiles { .. }),
             }
         })
     }
 
-    fn source_order_cost(&self) -> Option<u64> {
-        let dag = self.program.source_order_dag(self.machine()).ok()?;
-        self.outcome.source_order_cost(&dag).ok()
-    }
-
-    /// The moves, made one at a time.
+    /// The moves, made one at a time. A game on tiles that is too long to [write](Self::write_trace) has none.
     pub fn moves(&self) -> impl Iterator<Item = Move> {
-        json::named_moves(&self.outcome.trace).map(Move::new)
+        let records: Box<dyn Iterator<Item = MoveRecord> + Send> = match &self.played {
+            Played::Elements(outcome) => Box::new(json::named_moves(&outcome.trace)),
+            &Played::Tiles { ref trace, in_elements } => {
+                let (trace, (sender, receiver)) = (Arc::clone(trace), mpsc::sync_channel(MOVES_AHEAD));
+                // The thread ends with the moves, or with their reader.
+                std::thread::spawn(move || {
+                    spelled(&trace, in_elements)?
+                        .visit(|step| sender.send(step.into()).map_err(|_| io::ErrorKind::BrokenPipe.into()))
+                });
+                Box::new(receiver.into_iter())
+            }
+        };
+        records.map(Move::new)
     }
 
     /// Streams the trace as text, in many small writes.
     ///
     /// # Errors
     ///
-    /// Those of `out`.
+    /// Those of `out`. A game on tiles with too many moves gives an I/O error that holds an [`Error`], before anything is written.
     pub fn write_trace(&self, out: &mut dyn Write) -> io::Result<()> {
-        text::write(&self.outcome.trace, out)
+        match &self.played {
+            Played::Elements(outcome) => text::write(&outcome.trace, out),
+            Played::Tiles { trace, in_elements } => text::write_tiles(spelled(trace, *in_elements)?, out),
+        }
     }
 
     /// Streams the schedule as JSON.
     ///
     /// # Errors
     ///
-    /// Those of `out`.
+    /// As for [`write_trace`](Self::write_trace).
     pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
-        json::write(&self.outcome.trace, self.stats(), out)
+        match &self.played {
+            Played::Elements(outcome) => json::write(&outcome.trace, self.stats(), out),
+            Played::Tiles { trace, in_elements } => {
+                json::write_tiles(spelled(trace, *in_elements)?, self.stats(), out)
+            }
+        }
     }
 
     /// Draws the DAG for Graphviz, grouped by line, with each term's place in the schedule on its edges.
     ///
     /// # Errors
     ///
-    /// Those of `out`.
+    /// Those of `out`. A game that was asked for on tiles has no terms to draw, and gives an I/O error that holds an [`Error`].
     pub fn write_dot(&self, out: &mut dyn Write) -> io::Result<()> {
-        dot::write(&self.outcome.trace, out)
-    }
-
-    /// Describes the schedule for a terminal: its traffic, and the moves in `window`, which count from 0.
-    ///
-    /// # Errors
-    ///
-    /// Those of `out`.
-    pub fn write_report(&self, window: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
-        report::terminal::write(&self.outcome.trace, self.stats(), window, out)
-    }
-
-    /// Draws the schedule on one HTML page that works offline.
-    ///
-    /// # Errors
-    ///
-    /// Those of `out`.
-    pub fn write_html(&self, title: &str, out: &mut dyn Write) -> io::Result<()> {
-        let (trace, options) = (&self.outcome.trace, Options::new(self.machine()));
-        let source_order =
-            Problem::new(&trace.dag, &options).ok().map(|problem| problem.source_order().moves);
-        report::html::write(title, trace, self.stats(), source_order.as_ref(), out)
+        match &self.played {
+            Played::Elements(outcome) => dot::write(&outcome.trace, out),
+            Played::Tiles { in_elements: true, trace } => dot::write(
+                &self.program.best_outcome(&Options::new(trace.machine)).map_err(io::Error::other)?.trace,
+                out,
+            ),
+            Played::Tiles { .. } => Err(io::Error::other(Error::new(
+                "a drawing has an edge for each term, and a game on tiles makes none",
+            ))),
+        }
     }
 
     /// Executes the moves on the values of the kernel's tensors. An `inout` without any starts at zero.
@@ -159,6 +233,48 @@ impl Schedule {
     ///
     /// If an `in` tensor has no values.
     pub fn run(&self) -> Result<Outputs> {
-        run::run(&self.outcome.trace)
+        match &self.played {
+            Played::Elements(outcome) => run::run(&outcome.trace),
+            Played::Tiles { trace, .. } => run::tiles::run(trace),
+        }
+    }
+
+    /// Describes the schedule for a terminal: how it was found, where its cost comes from, and the moves in `window`, which
+    /// count from 0.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write_report(&self, window: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
+        match &self.played {
+            Played::Elements(outcome) => report::terminal::write(&outcome.trace, self.stats(), window, out),
+            Played::Tiles { .. } => Ok(()),
+        }
+    }
+
+    /// Draws the schedule on one HTML page that works offline.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write_html(&self, title: &str, out: &mut dyn Write) -> io::Result<()> {
+        let Played::Elements(outcome) = &self.played else { return Ok(()) };
+        let (trace, options) = (&outcome.trace, Options::new(self.machine()));
+        let source_order =
+            Problem::new(&trace.dag, &options).ok().map(|problem| problem.source_order().moves);
+        report::html::write(title, trace, self.stats(), source_order.as_ref(), out)
+    }
+}
+
+impl Program {
+    /// The best lower bound on a game of this program, and the ratio that is proven.
+    pub(super) fn claims(&self, played: &Played, machine: Machine) -> (Bound, Guarantee) {
+        match played {
+            Played::Elements(outcome) => (outcome.bound, outcome.guarantee),
+            Played::Tiles { .. } => {
+                let _ = (machine, bounds::best);
+                (Bound { cost: 0, name: "compulsory" }, Guarantee::Unproven)
+            }
+        }
     }
 }

@@ -112,6 +112,9 @@ pub struct Search {
     /// Allow EXCHANGE, a store and a load for the price of one
     #[arg(long)]
     pub fused: bool,
+    /// Play the game on tiles: boxes of elements move, and time follows the tiles and not the terms
+    #[arg(long)]
+    pub tiles: bool,
     /// The algorithm
     #[arg(long, value_name = "NAME", default_value = "auto", value_parser = one_of(Scheduler::ALL, Scheduler::name))]
     pub scheduler: Scheduler,
@@ -133,7 +136,7 @@ impl Search {
     /// The options on `machine`, as far as the flags do not change it.
     pub fn options(&self, machine: Machine) -> Options {
         let machine = Machine::new(machine.memory, self.line.unwrap_or(machine.line)).with_fused(self.fused);
-        Options::new(machine).with_scheduler(self.scheduler).with_effort(self.effort)
+        Options::new(machine).with_scheduler(self.scheduler).with_effort(self.effort).with_tiles(self.tiles)
     }
 }
 
@@ -173,7 +176,7 @@ pub struct Compile {
     #[command(flatten)]
     pub game: GameFlags,
     /// Run the terms in this order: their numbers in source order, from 0
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["scheduler", "effort"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["scheduler", "effort", "tiles"])]
     pub order: Option<PathBuf>,
     /// What to write
     #[arg(long, value_name = "KIND", default_value = "trace")]
@@ -279,7 +282,7 @@ pub struct Inspect {
     #[command(flatten)]
     pub input: Input,
     /// A trace or a JSON schedule [default: schedule the kernel]
-    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["memory", "line", "fused", "scheduler", "effort"])]
+    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["memory", "line", "fused", "tiles", "scheduler", "effort"])]
     pub trace: Option<PathBuf>,
     #[command(flatten)]
     pub game: GameFlags,

@@ -8,7 +8,7 @@ use super::args::{Compile, Emit};
 use super::console::Console;
 use super::output::{Outputs, is_standard_output};
 use super::tune::tune;
-use super::{depfile, load, usage_error};
+use super::{depfile, load, schedule, usage_error};
 
 pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     let is_c = matches!(args.emit, Emit::C | Emit::H | Emit::Plan);
@@ -24,6 +24,9 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     if let Some(flag) = args.c.given().next().filter(|_| !is_c) {
         console.warning(format!("{flag} has no effect without --emit c"));
     }
+    if is_c && args.game.search.tiles {
+        console.warning("--tiles has no effect on the C, whose tiles follow the caches".to_owned());
+    }
     let program = load(&args.input, console)?;
     let inputs: Vec<_> = program.files().iter().chain(&args.order).cloned().collect();
     let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain(&args.c.trace).chain([&args.output]))?;
@@ -38,10 +41,11 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
 }
 
 fn emit_schedule(args: &Compile, program: &Program, mut outputs: Outputs, console: &Console) -> Result<()> {
-    let options = args.game.options(Machine::default());
     let schedule: Schedule = match &args.order {
-        Some(path) => program.schedule_in_order(options.machine, &read_order(path)?)?,
-        None => console.watching(options, |options| program.schedule(options))?,
+        Some(path) => {
+            program.schedule_in_order(args.game.options(Machine::default()).machine, &read_order(path)?)?
+        }
+        None => schedule(program, &args.game, args.emit == Emit::Stats, console)?,
     };
     outputs.write(&args.output, |out| match args.emit {
         Emit::Stats => writeln!(out, "{}", schedule.stats().to_json()),

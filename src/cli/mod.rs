@@ -18,10 +18,10 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use clap::{CommandFactory, Parser};
-use pebblec::{ErrorKind, Kernel, Program, ReadyMade, Result, Schedule};
+use pebblec::{ErrorKind, Kernel, Machine, Program, ReadyMade, Result, Schedule, Scheduler};
 
 pub use allocator::Allocator;
-use args::{Cli, Command, Input};
+use args::{Cli, Command, GameFlags, Input};
 use console::Console;
 
 /// The exit status if pebblec itself is at fault.
@@ -87,6 +87,26 @@ fn load(input: &Input, console: &Console) -> Result<Program> {
         input.define.iter().fold(kernel, |kernel, (name, value)| kernel.define(name, *value)).check()?;
     console.warnings(program.warnings());
     Ok(program)
+}
+
+/// Finds a schedule. One that is only to be `looked_at` is played on tiles if its terms are too many.
+fn schedule(program: &Program, flags: &GameFlags, looked_at: bool, console: &Console) -> Result<Schedule> {
+    let options = flags.options(Machine::default());
+    let may_tile =
+        looked_at && !options.tiles && matches!(options.scheduler, Scheduler::Auto | Scheduler::SourceOrder);
+    let schedule = match console.watching(options.clone(), |options| program.schedule(options)) {
+        Err(error) if may_tile && error.kind() == ErrorKind::Limit => {
+            let schedule = console.watching(options.with_tiles(true), |options| program.schedule(options))?;
+            console.warning(format!(
+                "the game is played on tiles, since on elements {}",
+                error.diagnostics()[0].message
+            ));
+            schedule
+        }
+        found => found?,
+    };
+    console.warnings(schedule.warnings());
+    Ok(schedule)
 }
 
 fn read_schedule(program: &Program, input: &Input, trace: &Path) -> Result<Schedule> {

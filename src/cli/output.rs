@@ -124,7 +124,9 @@ impl Outputs {
             Staged::new(resolve(path), |file| fill(file, content)).map(|file| self.staged.push(file))
         };
         match written {
-            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(unwritable(path, cause)),
+            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+                Err(cause.downcast().unwrap_or_else(|cause| unwritable(path, cause)))
+            }
             _ => Ok(()),
         }
     }

@@ -1,17 +1,16 @@
 //! `pebblec run`.
 
-use pebblec::{Machine, Result};
+use pebblec::Result;
 
 use super::args::Run;
 use super::console::Console;
-use super::load;
 use super::output::{Outputs, print};
+use super::{load, schedule};
 
 pub fn run(args: &Run, console: &Console) -> Result<()> {
     let program = load(&args.input, console)?;
     let mut files = Outputs::new(program.files(), args.save.iter().map(|(_, path)| path))?;
-    let schedule =
-        console.watching(args.game.options(Machine::default()), |options| program.schedule(options))?;
+    let schedule = schedule(&program, &args.game, false, console)?;
     let outputs = schedule.run()?;
     for (name, path) in &args.save {
         let mut bytes = Vec::new();

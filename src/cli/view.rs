@@ -5,16 +5,14 @@ use pebblec::{Machine, Result};
 use super::args::{Compare, Inspect, TableFormat};
 use super::console::Console;
 use super::output::{Outputs, print};
-use super::{load, read_schedule};
+use super::{load, read_schedule, schedule};
 
 pub fn inspect(args: &Inspect, console: &Console) -> Result<()> {
     let program = load(&args.input, console)?;
     let mut outputs = Outputs::new(program.files().iter().chain(&args.trace), &args.html)?;
     let schedule = match &args.trace {
         Some(trace) => read_schedule(&program, &args.input, trace)?,
-        None => {
-            console.watching(args.game.options(Machine::default()), |options| program.schedule(options))?
-        }
+        None => schedule(&program, &args.game, true, console)?,
     };
     let Some(path) = &args.html else {
         let first = args.from - 1;

@@ -36,6 +36,13 @@ pub(crate) struct TensorNodes {
 }
 
 impl TensorNodes {
+    /// A dense tensor in the plain layout, without values, whose first node is the first of all.
+    pub fn new(name: &str, role: Role, shape: Vec<u64>) -> Self {
+        let (packed, wide, first_phase, pattern, listed, data) = Default::default();
+        let (name, first, identity) = (name.to_owned(), NodeId::new(0), Value::ZERO);
+        Self { name, role, packed, wide, first_phase, shape, pattern, first, listed, identity, data }
+    }
+
     /// The number of elements in the plain layout.
     pub fn length(&self) -> u64 {
         self.pattern.as_ref().map_or_else(|| self.shape.iter().product(), |pattern| pattern.len() as u64)

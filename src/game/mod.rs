@@ -3,7 +3,9 @@
 pub(crate) mod bounds;
 pub(crate) mod check;
 mod dependencies;
+pub(crate) mod named;
 pub(crate) mod text;
+pub(crate) mod tiles;
 pub(crate) mod verify;
 
 use std::sync::Arc;

@@ -11,6 +11,7 @@ mod moves;
 mod program;
 mod series;
 mod strips;
+mod tiles;
 mod tree;
 
 pub(crate) use addresses::{Addresses, Layouts};
@@ -21,4 +22,7 @@ pub(crate) use moves::{Move, Moves};
 pub(crate) use program::{Group, Order, ProgramPlan};
 pub(crate) use series::{Code, Prefetch, Series, Source, Step};
 pub(crate) use strips::{Cut, Piece};
+pub(crate) use tiles::{
+    Body, Listed, Listing, Player, Shift, Sink, TileLoop, TileMove, TilePlan, Transfer, Window,
+};
 pub(crate) use tree::{Node, Plan, Run};

@@ -37,6 +37,9 @@ pub struct Stats {
     pub line: u64,
     /// Whether the machine has EXCHANGE.
     pub fused: bool,
+    /// Whether the game was played on tiles. The JSON has this key only then.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub tiles: bool,
 }
 
 impl Stats {
@@ -50,7 +53,8 @@ impl fmt::Display for Stats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { terms, cost, memory, line, lower_bound, lower_bound_name, .. } = *self;
         let (terms, fused) = (counted(terms, "term"), if self.fused { " fused" } else { "" });
-        write!(f, "{terms}, M={memory} B={line}{fused}: cost {cost}")?;
+        let tiles = if self.tiles { " on tiles" } else { "" };
+        write!(f, "{terms}{tiles}, M={memory} B={line}{fused}: cost {cost}")?;
         if let Some(source_order) = self.source_order {
             write!(f, ", source order {source_order}")?;
         }

@@ -19,6 +19,7 @@ mod race;
 mod ranking;
 pub(crate) mod single_level;
 mod sweep;
+pub(crate) mod tiles;
 mod two_slot;
 mod victims;
 

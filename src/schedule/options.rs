@@ -93,6 +93,8 @@ pub struct Options {
     pub scheduler: Scheduler,
     /// Its budget.
     pub effort: Effort,
+    /// Whether the game is played on tiles, and its trace is of version 2.
+    pub tiles: bool,
     pub(crate) progress: Progress,
 }
 
@@ -112,6 +114,12 @@ impl Options {
     #[must_use]
     pub fn with_effort(self, effort: Effort) -> Self {
         Self { effort, ..self }
+    }
+
+    /// Plays the game on tiles, or on elements.
+    #[must_use]
+    pub fn with_tiles(self, tiles: bool) -> Self {
+        Self { tiles, ..self }
     }
 
     /// Calls `listener`, from any thread, with the share of the search that is done, from 0 to 1.

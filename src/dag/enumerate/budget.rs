@@ -4,7 +4,7 @@ use crate::error::Diagnostic;
 use crate::limits::{self, Limit};
 
 /// Counts the work of one kernel's joins against the limits.
-pub(super) struct Budget {
+pub(in crate::dag) struct Budget {
     steps: u64,
     terms: Limit,
 }

@@ -24,10 +24,12 @@ use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::syntax::Role;
 pub(crate) use brackets::worth_computing;
-use budget::Budget;
+pub(super) use budget::Budget;
 pub(super) use entries::Entries;
+pub(crate) use order::by_dependency;
 use terms::{Builder, shares_target};
-use walk::Walk;
+pub(super) use terms::{is_repeat, may_repeat};
+pub(super) use walk::Walk;
 
 /// The DAG of a kernel without loops. With `lanes`, their index stays symbolic.
 pub(crate) fn build(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
@@ -84,7 +86,7 @@ fn refuse_dynamic(kernel: &Kernel) -> Result<(), Diagnostic> {
 
 /// For each statement, its parts. The reset of a [first write](Kernel::first_writes) is left out, unless another
 /// statement of its system might name the same element.
-fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> Vec<Vec<Walk<'a>>> {
+pub(super) fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> Vec<Vec<Walk<'a>>> {
     let first_writes = kernel.first_writes();
     let walks = kernel.statements.iter().enumerate().map(|(number, statement)| {
         let is_new = first_writes[number] && !shares_target(kernel, number);
@@ -96,7 +98,7 @@ fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> Vec<Vec<Walk
 
 /// The numbers of terms and of operands, or a little more. A kernel that is too large fails here, before it
 /// takes any memory, and the part with the most terms gets the blame.
-fn count(walks: &[Vec<Walk>], budget: &mut Budget) -> Result<(usize, usize), Diagnostic> {
+pub(super) fn count(walks: &[Vec<Walk>], budget: &mut Budget) -> Result<(usize, usize), Diagnostic> {
     let (mut terms, mut operands, most) = (0u64, 0u64, budget.term_limit());
     let mut largest: Option<(&Walk, u64)> = None;
     for walk in walks.iter().flatten() {

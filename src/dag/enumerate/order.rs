@@ -26,7 +26,7 @@ pub(super) fn sort(dag: &mut Dag, kernel: &Kernel, ranges: &[Range<usize>]) -> R
         terms.sort();
         let mut elements: Vec<&[(NodeId, TermId)]> = terms.chunk_by(|a, b| a.0 == b.0).collect();
         if statement.solve || statement.joint == Joint::First {
-            elements = by_dependency(dag, &elements).map_err(|terms| cycle(dag, kernel, &terms))?;
+            elements = solved(dag, kernel, &elements)?;
         }
         order.extend(elements.into_iter().flatten().map(|&(_, term)| term));
     }
@@ -45,20 +45,33 @@ enum Visit {
     Done,
 }
 
-/// The elements, each after those that it reads, or else a term of each element of a cycle. Forward and back
-/// substitution keep their usual loop order.
-fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<'a>>, Vec<TermId>> {
+fn solved<'a>(dag: &Dag, kernel: &Kernel, elements: &[Element<'a>]) -> Result<Vec<Element<'a>>, Diagnostic> {
     let number_of =
         |node: NodeId| elements.binary_search_by_key(&node, |terms| terms[0].0).ok().map(|n| n as u32);
     let reads: Lists = elements
         .iter()
         .map(|terms| terms.iter().flat_map(|&(_, term)| dag.reads(term)).filter_map(number_of))
         .collect();
+    let describe = |element: usize| {
+        let (node, form) = (elements[element][0].0, dag.form(elements[element][0].1));
+        let tensor = &dag.tensors[form.target];
+        (form.statement, tensor.name_at(tensor.offset(node), 0))
+    };
+    Ok(by_dependency(kernel, &reads, describe)?.into_iter().map(|element| elements[element]).collect())
+}
+
+/// The elements of a system, each after those that it `reads`. Forward and back substitution keep their usual loop
+/// order. For the message about a cycle, `describe` gives the statement and the name of an element.
+pub(crate) fn by_dependency(
+    kernel: &Kernel,
+    reads: &Lists,
+    describe: impl Fn(usize) -> (usize, String),
+) -> Result<Vec<usize>, Diagnostic> {
     let reads_earlier = reads.iter().zip(0..).any(|(reads, number)| reads.iter().any(|&read| read < number));
     let is_backward = !reads_earlier && !reads.items().is_empty();
-    let mut visits = vec![Visit::New; elements.len()];
-    let (mut sorted, mut path) = (Vec::with_capacity(elements.len()), Vec::new());
-    for root in (0..elements.len()).map(|n| if is_backward { elements.len() - 1 - n } else { n }) {
+    let mut visits = vec![Visit::New; reads.len()];
+    let (mut sorted, mut path) = (Vec::with_capacity(reads.len()), Vec::new());
+    for root in (0..reads.len()).map(|n| if is_backward { reads.len() - 1 - n } else { n }) {
         let mut entered = Some(root);
         loop {
             match entered.map(|element| (element, visits[element])) {
@@ -67,8 +80,8 @@ fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<
                     path.push((element, reads[element].iter()));
                 }
                 Some((element, Visit::Open)) => {
-                    let cycle = path.iter().map(|step| step.0).skip_while(|&step| step != element);
-                    return Err(cycle.map(|step| elements[step][0].1).collect());
+                    let steps = path.iter().map(|step| step.0).skip_while(|&step| step != element);
+                    return Err(cycle(kernel, &Vec::from_iter(steps), describe));
                 }
                 _ => {}
             }
@@ -76,7 +89,7 @@ fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<
             entered = unvisited.next().map(|&read| read as usize);
             if entered.is_none() {
                 visits[*element] = Visit::Done;
-                sorted.push(elements[*element]);
+                sorted.push(*element);
                 path.pop();
             }
         }
@@ -84,17 +97,15 @@ fn by_dependency<'a>(dag: &Dag, elements: &[Element<'a>]) -> Result<Vec<Element<
     Ok(sorted)
 }
 
-fn cycle(dag: &Dag, kernel: &Kernel, terms: &[TermId]) -> Diagnostic {
-    let statement = &kernel.statements[dag.form(terms[0]).statement];
-    let name = |&term: &TermId| {
-        let tensor = &dag.tensors[dag.form(term).target];
-        tensor.name_at(tensor.offset(dag.target(term)), 0)
-    };
-    let mut names: Vec<String> = terms.iter().take(SHOWN).map(name).collect();
+fn cycle(kernel: &Kernel, elements: &[usize], describe: impl Fn(usize) -> (usize, String)) -> Diagnostic {
+    let (statement, name) =
+        (&kernel.statements[describe(elements[0]).0], |&element: &usize| describe(element).1);
+    let mut names: Vec<String> = elements.iter().take(SHOWN).map(name).collect();
     names.extend(
-        (terms.len() > SHOWN).then(|| format!("{} more in turn, the last of which", terms.len() - SHOWN)),
+        (elements.len() > SHOWN)
+            .then(|| format!("{} more in turn, the last of which", elements.len() - SHOWN)),
     );
-    let message = format!("`solve` meets a cycle: {} needs {}", names.join(" needs "), name(&terms[0]));
+    let message = format!("`solve` meets a cycle: {} needs {}", names.join(" needs "), name(&elements[0]));
     kernel
         .source
         .error(statement.target.span.clone(), message)

@@ -25,7 +25,7 @@ pub(super) fn shares_target(kernel: &Kernel, statement: usize) -> bool {
 }
 
 /// Whether two values of the left side's indices might name one element, as in `y[i + j]`.
-fn may_repeat(target: &Access) -> bool {
+pub(in crate::dag) fn may_repeat(target: &Access) -> bool {
     let told = target.subscripts.iter().filter(|subscript| subscript.multiples.len() == 1);
     told.fold(0, |set, subscript| set | subscript.indices()) != target.indices()
 }
@@ -113,7 +113,11 @@ fn form(walk: &Walk, variant: &Variant) -> Form {
 }
 
 /// Whether an element has had its one term of this part. A second one that means something else is a fault.
-fn is_repeat(walk: &Walk, term: &Term, seen: &mut FxHashMap<u64, Vec<u64>>) -> Result<bool, Diagnostic> {
+pub(in crate::dag) fn is_repeat(
+    walk: &Walk,
+    term: &Term,
+    seen: &mut FxHashMap<u64, Vec<u64>>,
+) -> Result<bool, Diagnostic> {
     let identity: Vec<u64> = term.offsets.iter().copied().chain([term.variant.number as u64]).collect();
     let may_be_skipped = walk.part.turn == Turn::Then || walk.part.accesses.is_empty();
     match seen.insert(term.target(), identity.clone()) {

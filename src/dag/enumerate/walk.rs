@@ -16,7 +16,7 @@ use crate::tensor::Value;
 
 /// A part's formula, simplified for one set of absent operands: a point of the merge lattice (Kjolstad and others
 /// 2017).
-pub(super) struct Variant {
+pub(in crate::dag) struct Variant {
     /// Counts the variants of one walk, in the order in which they turn up.
     pub number: usize,
     pub formula: Formula,
@@ -24,7 +24,7 @@ pub(super) struct Variant {
     pub kept: Vec<usize>,
 }
 
-pub(super) struct Term<'a> {
+pub(in crate::dag) struct Term<'a> {
     pub variant: &'a Variant,
     /// The offset of each of the part's operands that is present, and last the target's.
     pub offsets: &'a [u64],
@@ -39,7 +39,7 @@ impl Term<'_> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Walk<'a> {
+pub(in crate::dag) struct Walk<'a> {
     pub kernel: &'a Kernel,
     /// For each tensor that is sparse.
     pub entries: &'a [Option<Entries>],

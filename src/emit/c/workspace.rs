@@ -194,7 +194,8 @@ impl Interface<'_> {
         };
         match self.fixed_bytes() / self.spelling.scalar.bytes() as u64 {
             _ if self.allocates() => vec![
-                format!("void *work = malloc({name}_workspace({}));", self.sizes.join(", ")),
+                format!("size_t bytes = {name}_workspace({});", self.sizes.join(", ")),
+                "void *work = bytes <= PTRDIFF_MAX ? malloc(bytes) : NULL;".to_owned(),
                 "if (!work) abort();".to_owned(),
                 call("work"),
                 "free(work);".to_owned(),

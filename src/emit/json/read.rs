@@ -1,16 +1,15 @@
 //! Reads a JSON schedule, and verifies it. Keys may come in any order, and unknown ones are ignored.
 
-use std::sync::Arc;
-
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::{FORMAT, MachineRecord, MoveRecord, VERSION};
-use crate::dag::{Dag, Game};
+use super::{FORMAT, MachineRecord, MoveRecord};
+use crate::dag::Game;
 use crate::error::{Diagnostic, Result, Source, Span};
-use crate::game::text::{Layout, Written};
-use crate::game::verify::Counts;
-use crate::game::{Machine, Move, Trace};
+use crate::game::Machine;
+use crate::game::named::Written;
+use crate::game::text::{Asked, Board, Layout, Verified};
+use crate::plan::Transfer;
 
 /// Read by itself first, so that a later version is refused as such and not for what it changed.
 #[derive(Deserialize)]
@@ -25,22 +24,20 @@ struct Document<'a> {
     machine: &'a RawValue,
     game: Option<&'a RawValue>,
     brackets: Option<&'a RawValue>,
+    padded: Option<&'a RawValue>,
     #[serde(default)]
     layout: Vec<&'a RawValue>,
     moves: Vec<&'a RawValue>,
 }
 
-/// Plays the schedule on the DAG, without lanes, that `dag` gives for its game and brackets.
-pub(crate) fn read(
-    source: &Source,
-    dag: impl FnOnce(Game, &[u64]) -> Result<Arc<Dag>>,
-) -> Result<(Trace, Counts)> {
+/// Plays the schedule on the board that it asks for.
+pub(crate) fn read(source: &Source, board: impl FnOnce(Asked) -> Result<Board>) -> Result<Verified> {
     let whole = source.text.as_str();
     let place = |part: &str, fault: Diagnostic| fault.with_label(source.label(span(source, part), ""));
     let Banner { format, version } = parse(source, whole)?;
-    if (format.as_str(), version) != (FORMAT, VERSION) {
+    if !matches!((format.as_str(), version), (FORMAT, 1 | 2)) {
         let message = format!(
-            "this release reads the format {FORMAT:?} of version {VERSION}, not {format:?} of version {version}"
+            "this release reads the format {FORMAT:?} of version 1 or 2, not {format:?} of version {version}"
         );
         return Err(place(whole.trim_start(), Diagnostic::new(message)).into());
     }
@@ -54,10 +51,15 @@ pub(crate) fn read(
     // Anything but a list of numbers is an unknown key.
     let brackets: Vec<u64> = listed.and_then(|text| parse(source, text).ok()).unwrap_or_default();
     let asking = listed.or(named).unwrap_or(last);
-    let dag = &dag(game, &brackets).map_err(|error| error.or_placed(|fault| place(asking, fault).into()))?;
+    let mut padded = Vec::new();
+    let board = &board(Asked { version, game, brackets: &brackets })
+        .map_err(|error| error.or_placed(|fault| place(asking, fault).into()))?;
     let MachineRecord { memory, line, fused } = parse(source, last)?;
-    let mut layout =
-        Layout::new(dag, Machine::new(memory, line).with_fused(fused)).map_err(|fault| place(last, fault))?;
+    let mut layout = Layout::new(board, Machine::new(memory, line).with_fused(fused), &mut padded)
+        .map_err(|fault| place(last, fault))?;
+    if let Some(text) = document.padded.map(RawValue::get).filter(|_| version > 1) {
+        layout.pad(as_strs(&parse::<Vec<String>>(source, text)?)).map_err(|fault| place(text, fault))?;
+    }
     for placed in &document.layout {
         last = placed.get();
         let names: Vec<String> = parse(source, last)?;
@@ -94,13 +96,13 @@ fn as_strs(names: &[String]) -> Vec<&str> {
 
 fn written(record: &MoveRecord) -> Written<'_> {
     match record {
-        MoveRecord::Load { line } => Written::Line(Move::Load, line),
-        MoveRecord::Init { line } => Written::Line(Move::Init, line),
-        MoveRecord::Store { line } => Written::Line(Move::Store, line),
-        MoveRecord::Remove { line } => Written::Line(Move::Remove, line),
+        MoveRecord::Load { line } => Written::Transfer(Transfer::Load, line),
+        MoveRecord::Init { line } => Written::Transfer(Transfer::Init, line),
+        MoveRecord::Store { line } => Written::Transfer(Transfer::Store, line),
+        MoveRecord::Remove { line } => Written::Transfer(Transfer::Remove, line),
         MoveRecord::Exchange { store, load } => Written::Exchange(store, load),
-        MoveRecord::Compute { target, operator, operands } => {
-            Written::Compute { target, operator, operands: as_strs(operands) }
+        MoveRecord::Compute { target, operator, operands, ranges } => {
+            Written::Compute { target, operator, operands: as_strs(operands), ranges }
         }
     }
 }

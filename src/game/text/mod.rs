@@ -3,11 +3,9 @@
 mod names;
 mod read;
 mod replay;
+mod stored;
 mod write;
 
 pub(crate) use read::read;
-pub(crate) use replay::{Layout, Written};
-pub(crate) use write::{MoveWriter, write};
-
-/// The version of the format that is written. Every earlier one must stay readable.
-const VERSION: &str = "1";
+pub(crate) use stored::{Asked, Board, Layout, Verified};
+pub(crate) use write::{MoveWriter, write, write_tiles};

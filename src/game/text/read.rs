@@ -1,12 +1,11 @@
 //! Reads a trace's text, and verifies it as it goes.
 
-use std::sync::Arc;
-
-use super::{Layout, VERSION, Written};
-use crate::dag::{Dag, Game};
+use super::{Asked, Board, Layout, Verified};
+use crate::dag::Game;
 use crate::error::{Diagnostic, Error, Label, Result};
-use crate::game::verify::Counts;
-use crate::game::{Machine, Move, Trace};
+use crate::game::Machine;
+use crate::game::named::Written;
+use crate::plan::Transfer;
 use crate::text::{Lines, quoted};
 
 const MOVES: [&str; 6] = ["LOAD", "INIT", "COMPUTE", "STORE", "REMOVE", "EXCHANGE"];
@@ -60,6 +59,7 @@ struct Header<'a> {
     game: Option<Line<'a>>,
     brackets: Option<(Line<'a>, Vec<u64>)>,
     layout: Vec<Line<'a>>,
+    padded: Vec<Line<'a>>,
 }
 
 impl<'a> Header<'a> {
@@ -90,6 +90,7 @@ impl<'a> Header<'a> {
                 let numbers: Result<Vec<u64>, _> = value.split_whitespace().map(str::parse).collect();
                 self.brackets = numbers.ok().map(|numbers| (line.clone(), numbers));
             }
+            "padded" => self.padded.push(line.clone()),
             "LINE" => self.layout.push(line.clone()),
             // Any other key is free, but one that looks like a move is more likely a slip.
             _ if value.ends_with(']')
@@ -112,15 +113,15 @@ impl<'a> Header<'a> {
     }
 }
 
-/// Plays the trace in the file `name` on the DAG, without lanes, that `dag` gives for its game and brackets.
+/// Plays the trace in the file `name` on the board that its header asks for.
 pub(crate) fn read(
     name: &str,
     mut lines: Lines,
-    dag: impl FnOnce(Game, &[u64]) -> Result<Arc<Dag>>,
-) -> Result<(Trace, Counts)> {
+    board: impl FnOnce(Asked) -> Result<Board>,
+) -> Result<Verified> {
     let mut line = Line { file: name, number: 1, text: String::new() };
     line.advance(&mut lines)?;
-    check_version(line.split()).map_err(|fault| line.place(fault))?;
+    let version = version(line.split()).map_err(|fault| line.place(fault))?;
     let (banner, mut header) = (line.clone(), Header::default());
     let mut more = line.advance(&mut lines)?;
     while more && !MOVES.contains(&line.split().0) {
@@ -132,15 +133,20 @@ pub(crate) fn read(
     let (asking, brackets) =
         header.brackets.as_ref().map_or((None, &[][..]), |(line, all)| (Some(line), all));
     let asking = asking.or(header.game.as_ref()).unwrap_or(&banner);
-    let dag = &dag(game, brackets).map_err(|error| error.or_placed(|fault| asking.place(fault)))?;
+    let board = &board(Asked { version, game, brackets })
+        .map_err(|error| error.or_placed(|fault| asking.place(fault)))?;
+    let mut padded = Vec::new();
     let mut layout = header
         .machine()
-        .and_then(|machine| Layout::new(dag, machine))
+        .and_then(|machine| Layout::new(board, machine, &mut padded))
         .map_err(|fault| banner.place(fault))?;
     for placed in &header.layout {
         layout
             .add_line(&Vec::from_iter(placed.split().1.split_whitespace()))
             .map_err(|fault| placed.place(fault))?;
+    }
+    for line in &header.padded {
+        layout.pad(line.split().1.split_whitespace()).map_err(|fault| line.place(fault))?;
     }
     let mut replay = layout.start().map_err(|fault| header.layout.last().unwrap_or(&banner).place(fault))?;
     drop(header);
@@ -153,14 +159,15 @@ pub(crate) fn read(
     replay.finish().map_err(|fault| line.place(fault))
 }
 
-fn check_version(banner: (&str, &str)) -> Result<(), Diagnostic> {
+fn version(banner: (&str, &str)) -> Result<u64, Diagnostic> {
     match banner {
-        ("pebble-trace", VERSION) => Ok(()),
+        ("pebble-trace", "1") => Ok(1),
+        ("pebble-trace", "2") => Ok(2),
         ("pebble-trace", other) => Err(Diagnostic::new(format!(
-            "this release reads traces of version {VERSION}, not {}",
+            "this release reads traces of version 1 or 2, not {}",
             quoted(other)
         ))),
-        _ => Err(Diagnostic::new(format!("a trace starts with `pebble-trace {VERSION}`"))),
+        _ => Err(Diagnostic::new("a trace starts with `pebble-trace 1`")),
     }
 }
 
@@ -171,18 +178,26 @@ fn unknown_move(word: &str) -> Diagnostic {
 fn parse_move<'a>((word, rest): (&str, &'a str)) -> Result<Written<'a>, Diagnostic> {
     let (first, others) = first_word(rest);
     Ok(match word {
-        "LOAD" => Written::Line(Move::Load, rest),
-        "INIT" => Written::Line(Move::Init, rest),
-        "STORE" => Written::Line(Move::Store, rest),
-        "REMOVE" => Written::Line(Move::Remove, rest),
         "EXCHANGE" => Written::Exchange(first, others),
         "COMPUTE" => {
             let malformed = || Diagnostic::new("expected a term such as `y[0] += A[0,2] * x[2]`");
             let (target, after) = rest.split_at(rest.find(']').ok_or_else(malformed)? + 1);
             let (operator, formula) = after.split_at(after.find('=').ok_or_else(malformed)? + 1);
-            Written::Compute { target, operator: operator.trim(), operands: elements(formula).collect() }
+            let (formula, ranges) = formula
+                .rsplit_once(" for ")
+                .filter(|(_, ranges)| !ranges.contains('['))
+                .unwrap_or((formula, ""));
+            Written::Compute {
+                target,
+                operator: operator.trim(),
+                operands: elements(formula).collect(),
+                ranges,
+            }
         }
-        _ => return Err(unknown_move(word)),
+        _ => Written::Transfer(
+            Transfer::ALL.into_iter().find(|kind| kind.word() == word).ok_or_else(|| unknown_move(word))?,
+            rest,
+        ),
     })
 }
 

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::names::{Elements, TermIndex};
 use crate::dag::{Dag, LineId, NodeId, Placement, TermId};
 use crate::error::Diagnostic;
+use crate::game::named::Written;
 use crate::game::verify::{Counts, Verifier, Violation};
 use crate::game::{Machine, Move, Moves, Trace};
 use crate::lists::Lists;
@@ -16,13 +17,6 @@ use crate::text::quoted;
 
 /// A fault lists no more resident lines than this.
 const SHOWN: usize = 24;
-
-/// A move with its elements by name.
-pub(crate) enum Written<'a> {
-    Line(fn(LineId) -> Move, &'a str),
-    Exchange(&'a str, &'a str),
-    Compute { target: &'a str, operator: &'a str, operands: Vec<&'a str> },
-}
 
 /// Collects the lines of tensors that have a layout of their own.
 pub(crate) struct Layout<'a> {
@@ -35,10 +29,9 @@ pub(crate) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(dag: &'a Arc<Dag>, machine: Machine) -> Result<Self, Diagnostic> {
-        machine.check()?;
+    pub fn new(dag: &'a Arc<Dag>, machine: Machine) -> Self {
         let (lines, is_placed) = (vec![Lists::default(); dag.tensors.len()], vec![false; dag.variables]);
-        Ok(Self { dag, machine, elements: Elements::new(dag), lines, is_placed })
+        Self { dag, machine, elements: Elements::new(dag), lines, is_placed }
     }
 
     pub fn add_line(&mut self, names: &[&str]) -> Result<(), Diagnostic> {
@@ -107,9 +100,11 @@ pub(crate) struct Replay<'a> {
 impl Replay<'_> {
     pub fn play(&mut self, written: &Written) -> Result<(), Diagnostic> {
         let step = match written {
-            Written::Line(kind, name) => kind(self.line(name)?),
+            Written::Transfer(kind, name) => {
+                [Move::Load, Move::Init, Move::Store, Move::Remove][*kind as usize](self.line(name)?)
+            }
             Written::Exchange(old, new) => Move::Exchange(self.line(old)?, self.line(new)?),
-            Written::Compute { target, operator, operands } => {
+            Written::Compute { target, operator, operands, .. } => {
                 Move::Compute(self.term(target, operator, operands)?)
             }
         };

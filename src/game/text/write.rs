@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::VERSION;
 use crate::dag::{Game, LineId, TermWriter};
-use crate::game::{Move, Trace};
+use crate::game::tiles::Spelled;
+use crate::game::{Machine, Move, Trace};
 
 /// Writes single moves as text.
 pub(crate) struct MoveWriter<'a> {
@@ -36,24 +36,44 @@ impl<'a> MoveWriter<'a> {
     }
 }
 
-pub(crate) fn write(trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "pebble-trace {VERSION}\nmemory {}\nline {}", trace.machine.memory, trace.machine.line)?;
-    if trace.machine.fused {
+fn header(
+    version: u64,
+    machine: Machine,
+    game: Game,
+    brackets: &[u64],
+    layout: impl Iterator<Item = Vec<String>>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    writeln!(out, "pebble-trace {version}\nmemory {}\nline {}", machine.memory, machine.line)?;
+    if machine.fused {
         writeln!(out, "fused")?;
     }
-    if trace.dag.game != Game::Paper {
-        writeln!(out, "game {}", trace.dag.game.name())?;
+    if game != Game::Paper {
+        writeln!(out, "game {}", game.name())?;
     }
-    if !trace.dag.brackets.is_empty() {
-        writeln!(
-            out,
-            "brackets {}",
-            Vec::from_iter(trace.dag.brackets.iter().map(u64::to_string)).join(" ")
-        )?;
+    if !brackets.is_empty() {
+        writeln!(out, "brackets {}", Vec::from_iter(brackets.iter().map(u64::to_string)).join(" "))?;
     }
-    for elements in trace.layout() {
-        writeln!(out, "LINE {}", elements.join(" "))?;
+    { layout }.try_for_each(|elements| writeln!(out, "LINE {}", elements.join(" ")))
+}
+
+pub(crate) fn write_tiles(game: Spelled, out: &mut dyn Write) -> io::Result<()> {
+    header(
+        game.version(),
+        game.trace.machine,
+        Game::Paper,
+        &game.trace.space.kernel.brackets,
+        game.layout(),
+        out,
+    )?;
+    if let padded @ [_, ..] = &game.padded()[..] {
+        writeln!(out, "padded {}", padded.join(" "))?;
     }
+    game.visit(|step| writeln!(out, "{step}"))
+}
+
+pub(crate) fn write(trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
+    header(1, trace.machine, trace.dag.game, &trace.dag.brackets, trace.layout(), out)?;
     let (writer, mut text) = (MoveWriter::new(trace), String::new());
     for (step, lane) in trace.unrolled() {
         text.clear();

@@ -1,6 +1,8 @@
 //! The interpreter. It executes a trace on a slow and a fast memory, so a value that a schedule failed to load or
 //! to store would show in the result.
 
+pub(crate) mod tiles;
+
 use std::sync::Arc;
 
 use index_vec::IndexVec;
@@ -14,10 +16,23 @@ use crate::tensor::{Pattern, Tensor, Value};
 
 /// The `out` and `inout` tensors after a run.
 #[derive(Clone, Debug)]
-pub struct Outputs {
-    dag: Arc<Dag>,
+pub struct Outputs(Results);
+
+#[derive(Clone, Debug)]
+enum Results {
     /// Slow memory: for each node, the value of each of its lanes.
-    values: Vec<Value>,
+    Nodes(Arc<Dag>, Vec<Value>),
+    Whole(Vec<(String, Tensor)>),
+}
+
+/// Refuses the inputs that are `lacking` their values.
+fn require_values<'a>(lacking: impl Iterator<Item = &'a str>) -> Result<()> {
+    let fault = |name| {
+        Diagnostic::new(format!("the input `{name}` has no values")).with_note(format!(
+            "pass --bind {name}=FILE, or in a kernel give them after `=` in its declaration"
+        ))
+    };
+    Error::unless_empty(lacking.map(fault).collect())
 }
 
 pub(crate) fn run(trace: &Trace) -> Result<Outputs> {
@@ -29,15 +44,7 @@ pub(crate) fn run(trace: &Trace) -> Result<Outputs> {
         .iter()
         .zip(is_read)
         .filter(|(tensor, is_read)| *is_read && tensor.role == Role::In && tensor.data.is_none());
-    Error::unless_empty(
-        lacking
-            .map(|(TensorNodes { name, .. }, _)| {
-                Diagnostic::new(format!("the input `{name}` has no values")).with_note(format!(
-                    "pass --bind {name}=FILE, or in a kernel give them after `=` in its declaration"
-                ))
-            })
-            .collect(),
-    )?;
+    require_values(lacking.map(|(tensor, _)| tensor.name.as_str()))?;
     limits::ENTRIES.check(dag.variables as u64 * dag.width(), "the memory of this run")?;
     let width = dag.width() as usize;
     let mut values = vec![Value::ZERO; dag.variables * width];
@@ -46,7 +53,7 @@ pub(crate) fn run(trace: &Trace) -> Result<Outputs> {
             values[node * width + lane] = value;
         }
     }
-    Ok(Outputs { dag: Arc::clone(dag), values })
+    Ok(Outputs(Results::Nodes(Arc::clone(dag), values)))
 }
 
 fn run_lane(trace: &Trace, lane: u64) -> IndexVec<NodeId, Value> {
@@ -85,7 +92,16 @@ fn run_lane(trace: &Trace, lane: u64) -> IndexVec<NodeId, Value> {
 impl Outputs {
     /// The names of the outputs, in declaration order.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.dag.tensors.iter().filter(|tensor| tensor.role.is_output()).map(|tensor| tensor.name.as_str())
+        let names: Vec<&str> = match &self.0 {
+            Results::Nodes(dag, _) => dag
+                .tensors
+                .iter()
+                .filter(|tensor| tensor.role.is_output())
+                .map(|tensor| tensor.name.as_str())
+                .collect(),
+            Results::Whole(tensors) => tensors.iter().map(|tensor| tensor.0.as_str()).collect(),
+        };
+        names.into_iter()
     }
 
     /// An output, in the plain layout.
@@ -94,25 +110,38 @@ impl Outputs {
     ///
     /// If no output has this name, or it is too large to hold.
     pub fn get(&self, name: &str) -> Result<Tensor> {
-        let found = self.dag.tensors.iter().find(|tensor| tensor.role.is_output() && tensor.name == name);
-        let tensor = found.ok_or_else(|| {
+        let found = match &self.0 {
+            Results::Nodes(dag, values) => {
+                let tensor = dag.tensors.iter().find(|tensor| tensor.role.is_output() && tensor.name == name);
+                tensor.map(|tensor| gathered(dag, values, tensor)).transpose()?
+            }
+            Results::Whole(tensors) => {
+                tensors.iter().find(|tensor| tensor.0 == name).map(|tensor| tensor.1.clone())
+            }
+        };
+        let unknown = || {
             Diagnostic::new(format!("no `out` or `inout` tensor is named `{name}`"))
                 .suggesting(name, self.names())
-        })?;
-        let (stride, width) = (self.dag.width() as usize, if tensor.wide { self.dag.width() } else { 1 });
-        limits::ENTRIES.check(tensor.length() * width, format_args!("`{name}`"))?;
-        let given = tensor.data.as_ref().filter(|_| tensor.listed.is_some());
-        let untouched = |offset| given.map_or(Value::ZERO, |data| data.value_at(offset));
-        let mut values: Vec<Value> = (0..tensor.length() * width).map(untouched).collect();
-        for node in tensor.nodes() {
-            let row = &self.values[node.index() * stride..][..width as usize];
-            values[(tensor.offset(node) * width) as usize..][..row.len()].copy_from_slice(row);
-        }
-        let shape = tensor.shape.iter().copied().chain(tensor.wide.then_some(width)).collect();
-        let whole = |rows: Arc<Pattern>| if tensor.wide { rows.with_blocks(&[width]).into() } else { rows };
-        Ok(Tensor {
-            pattern: tensor.pattern.clone().map(whole),
-            ..Tensor::from_elements(self.dag.scalar, shape, values)
-        })
+        };
+        Ok(found.ok_or_else(unknown)?)
     }
+}
+
+/// A tensor, from the values of `all` nodes.
+fn gathered(dag: &Dag, all: &[Value], tensor: &TensorNodes) -> Result<Tensor> {
+    let (stride, width) = (dag.width() as usize, if tensor.wide { dag.width() } else { 1 });
+    limits::ENTRIES.check(tensor.length() * width, format_args!("`{}`", tensor.name))?;
+    let given = tensor.data.as_ref().filter(|_| tensor.listed.is_some());
+    let untouched = |offset| given.map_or(Value::ZERO, |data| data.value_at(offset));
+    let mut values: Vec<Value> = (0..tensor.length() * width).map(untouched).collect();
+    for node in tensor.nodes() {
+        let row = &all[node.index() * stride..][..width as usize];
+        values[(tensor.offset(node) * width) as usize..][..row.len()].copy_from_slice(row);
+    }
+    let shape = tensor.shape.iter().copied().chain(tensor.wide.then_some(width)).collect();
+    let whole = |rows: Arc<Pattern>| if tensor.wide { rows.with_blocks(&[width]).into() } else { rows };
+    Ok(Tensor {
+        pattern: tensor.pattern.clone().map(whole),
+        ..Tensor::from_elements(dag.scalar, shape, values)
+    })
 }

@@ -1,0 +1,121 @@
+//! When the game is played on tiles: where that is asked for, and where the terms are too many to search.
+
+use std::sync::Arc;
+
+use super::Program;
+use super::games::MOST_EXPANDED_TERMS;
+use super::schedule::Played;
+use super::validation::unless_refused;
+use crate::caller;
+use crate::check::{Axes, Part, Statement, members};
+use crate::dag::space::Space;
+use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::limits;
+use crate::schedule::{Options, Scheduler, tiles};
+use crate::text::counted;
+
+/// A game, and what its search has to say.
+pub(super) type Found = (Played, Vec<Diagnostic>);
+
+fn warning(message: String) -> Diagnostic {
+    Diagnostic::new(message).into_warning()
+}
+
+impl Program {
+    /// The game that the options ask for.
+    pub(super) fn play(&self, options: &Options) -> Result<Found> {
+        let on_elements = || self.best_outcome(options).map(|outcome| Played::Elements(outcome.into()));
+        if options.tiles && self.kernel().is_none() {
+            return Ok((
+                on_elements()?,
+                vec![warning("a plain DAG has no indices to tile, so its nodes move one by one".to_owned())],
+            ));
+        } else if options.tiles {
+            return self.on_tiles(options, false);
+        }
+        let Some(space) = self.beyond_search(options)? else {
+            return Ok((on_elements().map_err(advising_tiles)?, Vec::new()));
+        };
+        let (terms, has_strips) = (space.terms(), self.written()?.is_some_and(|written| written.1.is_some()));
+        let can_be_written =
+            (has_strips || terms <= limits::TERMS.most) && options.scheduler == Scheduler::Auto;
+        let tiled =
+            can_be_written.then(|| unless_refused(self.on_tiles(options, true))).transpose()?.flatten();
+        // The searches on a pattern may do better than its tiles, also on one strip.
+        let is_dense = space.domains.iter().all(|domain| domain.enumerated() == 0);
+        let searched = match tiled {
+            Some(_) if is_dense => None,
+            Some(_) => unless_refused(on_elements())?,
+            None => Some(on_elements().map_err(advising_tiles)?),
+        };
+        let (terms, most) = (counted(terms, "term"), MOST_EXPANDED_TERMS);
+        Ok(match (tiled, searched) {
+            (Some((tiled, mut warnings)), searched)
+                if searched.as_ref().is_none_or(|searched| tiled.cost() < searched.cost()) =>
+            {
+                warnings.push(warning(format!("the searches on elements are left out, since {terms} are more than {most}: the order comes from tiles")));
+                (tiled, warnings)
+            }
+            (_, searched) => {
+                let message =
+                    format!("the search across strips is left out, since {terms} are more than {most}");
+                (
+                    searched.expect("one of the two was played"),
+                    Vec::from_iter(has_strips.then(|| warning(message))),
+                )
+            }
+        })
+    }
+
+    fn on_tiles(&self, options: &Options, in_elements: bool) -> Result<Found> {
+        if !matches!(options.scheduler, Scheduler::Auto | Scheduler::SourceOrder) {
+            return Err(Error::new(format!(
+                "the scheduler `{}` orders elements, and cannot play on tiles",
+                options.scheduler.name()
+            )));
+        }
+        let (trace, mut warnings) = tiles::schedule(&self.space()?, options)?;
+        warnings
+            .extend(options.machine.fused.then(|| warning("a game on tiles makes no EXCHANGE".to_owned())));
+        Ok((Played::Tiles { trace: trace.into(), in_elements }, warnings))
+    }
+
+    /// The kernel as iteration spaces, if it has a dense index, more terms than the searches take, and no strips that are
+    /// games of their own.
+    pub(super) fn beyond_search(&self, options: &Options) -> Result<Option<Arc<Space>>> {
+        self.require_fixed_sizes()?;
+        let Some((kernel, lanes)) = self.written()?.filter(|_| options.scheduler != Scheduler::SourceOrder)
+        else {
+            return Ok(None);
+        };
+        let volume = |statement: &Statement, part: &Part| {
+            let lengths = members(statement.target.indices() | part.summed)
+                .filter_map(|index| statement.extents[index].fixed());
+            lengths.fold(1, u64::saturating_mul)
+        };
+        let volumes = kernel
+            .statements
+            .iter()
+            .flat_map(|statement| statement.parts.iter().map(move |part| volume(statement, part)));
+        let are_apart = lanes.as_ref().is_some_and(|lanes| {
+            !lanes.share_memory(kernel)
+                && kernel.phases.len() <= 1
+                && lanes.width.fixed().is_some_and(|width| width.is_multiple_of(options.machine.line))
+        });
+        if are_apart
+            || volumes.fold(0, u64::saturating_add) <= MOST_EXPANDED_TERMS
+            || Axes::of(kernel).first_symbolic(kernel, false).is_none()
+        {
+            return Ok(None);
+        }
+        Ok(unless_refused(self.space())?.filter(|space| space.terms() > MOST_EXPANDED_TERMS))
+    }
+}
+
+fn advising_tiles(error: Error) -> Error {
+    let note = format!(
+        "{} plays the game on boxes, and makes no terms for dense indices",
+        caller::either("--tiles", "tiles=True")
+    );
+    if error.kind() == ErrorKind::Limit { error.with_note(note) } else { error }
+}

@@ -1,0 +1,159 @@
+//! A kernel as iteration spaces, on which the game on tiles is played. No term is made.
+//!
+//! Each part of a statement has a [`Domain`]. A *task* is a part on a box of its indices, and touches a box of each of
+//! its tensors. A box of a sparse tensor stands for the entries in it.
+
+mod build;
+mod domain;
+mod lines;
+mod points;
+mod polytope;
+mod rect;
+mod region;
+mod terms;
+
+use std::fmt::Write;
+use std::ops::Range;
+
+use crate::check::{Access, Kernel};
+use crate::error::Diagnostic;
+use crate::syntax::Role;
+use crate::tensor::Value;
+pub(crate) use domain::{Domain, Hulls};
+pub(crate) use lines::{Lines, Occupancy, gcd};
+use points::Points;
+pub(crate) use polytope::Constraint;
+pub(crate) use rect::Rect;
+pub(crate) use region::RegionMap;
+pub(crate) use terms::Terms;
+
+#[derive(Debug)]
+pub(crate) struct Space {
+    /// Without loops or dynamic sizes.
+    pub kernel: Kernel,
+    /// One for each of its tensors.
+    pub grids: Vec<Grid>,
+    /// Those that have terms, in source order.
+    pub domains: Vec<Domain>,
+    /// For each statement that reads final values, the statements that are solved with it.
+    pub systems: Vec<Option<Range<usize>>>,
+}
+
+/// The elements of a tensor.
+#[derive(Debug)]
+pub(crate) struct Grid {
+    pub role: Role,
+    pub whole: Rect,
+    /// The pattern of the leading dimensions, if they are sparse.
+    pub entries: Option<Points>,
+    /// What an `out` or `temp` starts from.
+    pub identity: Value,
+    /// The domains that touch it, in source order, each with the number of the access.
+    pub users: Vec<(usize, usize)>,
+}
+
+/// The terms of a domain in a box.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Task {
+    pub domain: usize,
+    pub rect: Rect,
+    /// The variant of its [listed points](domain::Listed), if all have the same.
+    pub variant: Option<u32>,
+}
+
+impl Grid {
+    pub fn sparse_rank(&self) -> usize {
+        self.entries.as_ref().map_or(0, |entries| entries.pattern.rank())
+    }
+
+    /// The elements of an entry, or of the whole if it is dense.
+    pub fn block(&self) -> u64 {
+        (self.sparse_rank()..self.whole.len()).map(|dimension| self.whole.length(dimension)).product()
+    }
+
+    pub fn length(&self) -> u64 {
+        self.entries.as_ref().map_or(1, |entries| entries.pattern.len() as u64).saturating_mul(self.block())
+    }
+
+    /// The place of an element in row-major order, unless a pattern lacks it.
+    pub fn offset(&self, at: &[u32]) -> Option<u64> {
+        let (entry, block) = at.split_at(self.sparse_rank());
+        let position = self.entries.as_ref().map_or(Some(0), |entries| entries.pattern.position(entry))?;
+        let dimensions = block.iter().zip(entry.len()..);
+        Some(dimensions.fold(position as u64, |offset, (&at, dimension)| {
+            offset * self.whole.length(dimension) + u64::from(at)
+        }))
+    }
+
+    /// The subscripts of the element at such a place.
+    pub fn subscripts(&self, mut offset: u64) -> Vec<u32> {
+        let mut at = vec![0; self.whole.len()];
+        for dimension in (self.sparse_rank()..at.len()).rev() {
+            at[dimension] = (offset % self.whole.length(dimension)) as u32;
+            offset /= self.whole.length(dimension);
+        }
+        if let Some(entries) = &self.entries {
+            at[..self.sparse_rank()].copy_from_slice(entries.pattern.entry(offset as usize));
+        }
+        at
+    }
+}
+
+impl Space {
+    pub fn terms(&self) -> u64 {
+        self.domains.iter().map(|domain| domain.terms).fold(0, u64::saturating_add)
+    }
+
+    /// The least box around the elements that an access names from a box of iterations, unless all are out of range.
+    pub fn image(&self, access: &Access, rect: &Rect) -> Option<Rect> {
+        let dimensions = access.subscripts.iter().zip(self.grids[access.tensor].whole.iter());
+        let range = |(subscript, &[_, length]): (_, &[i64; 2])| {
+            let [least, most] = rect.extremes(subscript);
+            [least, most + 1].map(|end| end.clamp(0, length.into()) as i64)
+        };
+        Some(dimensions.map(range).collect::<Rect>()).filter(|image| !image.is_void())
+    }
+
+    /// The box that a task touches by an access of its domain.
+    pub fn touched(&self, task: &Task, access: usize) -> Option<Rect> {
+        let domain = &self.domains[task.domain];
+        let is_used = task.variant.is_none_or(|variant| domain.listed.uses(variant, access));
+        self.image(&domain.accesses[access], &task.rect).filter(|_| is_used)
+    }
+
+    /// Whether an access reads the final values of a tensor that the domain's own system writes.
+    pub fn is_chained(&self, domain: usize, access: usize) -> bool {
+        let Domain { statement, accesses, .. } = &self.domains[domain];
+        let writes = |other: usize| self.kernel.statements[other].target.tensor == accesses[access].tensor;
+        !accesses[access].same_as(&accesses[0])
+            && self.systems[*statement].clone().is_some_and(|mut all| all.any(writes))
+    }
+
+    pub fn is_in_memory(&self, tensor: usize) -> bool {
+        self.grids[tensor].role != Role::Const
+    }
+
+    /// Whether no domain before some touches a tensor, and whether none after them does.
+    pub fn is_alone(&self, tensor: usize, domains: &Range<usize>) -> [bool; 2] {
+        let users = &self.grids[tensor].users;
+        [users.first(), users.last()].map(|user| user.is_none_or(|user| domains.contains(&user.0)))
+    }
+
+    pub fn name(&self, tensor: usize) -> &str {
+        &self.kernel.tensors[tensor].name
+    }
+
+    /// As in a trace of elements, such as `A[3,4]`.
+    pub fn element_name(&self, tensor: usize, offset: u64) -> String {
+        let mut name = format!("{}[", self.name(tensor));
+        for (dimension, at) in self.grids[tensor].subscripts(offset).into_iter().enumerate() {
+            let _ = write!(name, "{}{at}", if dimension == 0 { "" } else { "," });
+        }
+        name + "]"
+    }
+
+    /// Labels an error with a domain's part.
+    pub fn placed(&self, domain: usize, fault: Diagnostic) -> Diagnostic {
+        fault.with_label(self.kernel.source.label(self.domains[domain].part.span.clone(), ""))
+    }
+}

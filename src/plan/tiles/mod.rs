@@ -1,0 +1,126 @@
+//! A schedule on tiles, as a tree of tile loops (Irigoin and Triolet, 1988) with explicit buffers.
+//!
+//! Each tensor is held in *windows*. A window belongs to a loop, and is the box around what the loop's body touches of
+//! that tensor. From one iteration to the next, only the difference moves. So a window that does not depend on its
+//! loop stays resident, and one that overlaps the next slides.
+//!
+//! ```text
+//! for i by 250, for j by 250, for k by 4:      C = A * B
+//!     windows C[i, j], A[i, k], B[k, j]        C stays while k runs
+//!     C[i, j] += A[i, k] * B[k, j]
+//! ```
+
+mod memory;
+mod play;
+mod steady;
+
+use std::sync::Arc;
+
+use crate::dag::space::{Rect, Task};
+pub(crate) use play::{Player, Sink};
+
+#[derive(Clone, Debug)]
+pub(crate) struct TilePlan {
+    /// Each starts and ends with an empty fast memory.
+    pub groups: Vec<TileLoop>,
+}
+
+/// An iteration runs `step` positions. A loop without shifts runs once, on all of them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TileLoop {
+    /// The domains in its body, in increasing order, and if it has shifts the one of each.
+    pub domains: Vec<usize>,
+    pub shifts: Vec<Shift>,
+    /// The first position of some iteration.
+    pub origin: i64,
+    pub step: i64,
+    pub windows: Vec<Window>,
+    pub body: Vec<Body>,
+}
+
+/// A statement's position in a fused loop is the value of one of its indices, plus a lag.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Shift {
+    pub index: usize,
+    pub lag: i64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Body {
+    /// A domain, on what the loops around it leave of it.
+    Task(usize),
+    Loop(TileLoop),
+    Listing(Listing),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Window {
+    pub tensor: usize,
+    /// Domains, each with the number of an access.
+    pub accesses: Vec<(usize, usize)>,
+    /// It is the last to hold a temp, so what leaves it for good is not stored.
+    pub is_last: bool,
+}
+
+/// A game on the listed points of some domains, in an order that a search has found.
+#[derive(Clone, Debug)]
+pub(crate) struct Listing {
+    /// Each with the dimensions in which a row of it has one coordinate.
+    pub windows: Vec<(Window, Vec<usize>)>,
+    /// The window of each row, and the offset of an element in it.
+    pub rows: Arc<[(u32, u64)]>,
+    pub steps: Arc<[Listed]>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Listed {
+    Enter(u32),
+    Leave {
+        row: u32,
+        is_dead: bool,
+    },
+    /// A listed point of a domain, which goes by its place in the loop.
+    Run {
+        member: u32,
+        point: u32,
+    },
+}
+
+/// What happens to a box of a tensor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Transfer {
+    Load,
+    Init,
+    Store,
+    Remove,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum TileMove {
+    Transfer(Transfer, usize, Rect),
+    Compute(Task),
+}
+
+impl Transfer {
+    pub const ALL: [Self; 4] = [Self::Load, Self::Init, Self::Store, Self::Remove];
+
+    pub fn word(self) -> &'static str {
+        ["LOAD", "INIT", "STORE", "REMOVE"][self as usize]
+    }
+}
+
+impl TileLoop {
+    pub fn shift(&self, domain: usize) -> Option<Shift> {
+        self.shifts.get(self.domains.binary_search(&domain).ok()?).copied()
+    }
+
+    /// Its windows, and those within it.
+    pub fn all_windows(&self) -> Vec<&Window> {
+        let inner = self.body.iter().flat_map(|body| match body {
+            Body::Task(_) => Vec::new(),
+            Body::Loop(inner) => inner.all_windows(),
+            Body::Listing(listing) => listing.windows.iter().map(|window| &window.0).collect(),
+        });
+        self.windows.iter().chain(inner).collect()
+    }
+}

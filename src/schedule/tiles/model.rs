@@ -1,0 +1,331 @@
+//! The footprint and the traffic of a tree of tile loops, in closed form (Ferrante, Sarkar and Thrash, 1991).
+//!
+//! A window takes its box at the steps of the loops around it. Each run of its own loop moves the box that the whole
+//! loop sweeps. The model only ranks the candidates: the cost that is stated is that of the game.
+
+use smallvec::SmallVec;
+
+use super::nests::{Item, Tree};
+use super::windows::{Placed, Reach};
+use crate::dag::space::{Lines, Rect};
+use crate::plan::{Body, TileLoop};
+
+/// The iterations of a steady loop that an abridged game plays, beside those within the skew.
+const PLAYED_ITERATIONS: f64 = 4.0;
+
+/// A step for each loop of a tree, and for each nest the loop that goes innermost. A loop of one iteration is left out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Choice {
+    pub steps: Vec<i64>,
+    pub inner: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Estimate {
+    pub traffic: f64,
+    pub tasks: f64,
+    /// Those of the abridged game.
+    pub played: f64,
+}
+
+/// How a window's elements lie in lines.
+struct Shape {
+    /// For each dimension, the length of the window if no loop cuts it, and that of the tensor.
+    lengths: Vec<[f64; 2]>,
+    sparse_rank: usize,
+    /// The entries for each point of the sparse dimensions.
+    density: f64,
+    /// See [`Lines::grain`], and whether its boxes start on lines.
+    grain: Option<(usize, f64, bool)>,
+    /// The loops around it.
+    loops: Vec<usize>,
+}
+
+/// Where the iterations of a loop are not translates of each other.
+#[derive(Clone, Copy, PartialEq)]
+enum Unsteady {
+    Nowhere,
+    /// Near the tiles of the other loops that are so.
+    OnDiagonal,
+    Everywhere,
+}
+
+pub(super) struct Model<'a> {
+    pub tree: Tree<'a>,
+    windows: Vec<(Placed, Shape)>,
+    line: f64,
+    /// For each loop, also the positions that are played at its ends.
+    unsteady: Vec<(Unsteady, f64)>,
+}
+
+impl Shape {
+    fn of(tree: &Tree, lines: &Lines, placed: &Placed) -> Self {
+        let (space, tensor) = (tree.space, placed.window.tensor);
+        let image = |&(domain, access): &(usize, usize)| {
+            space.image(&space.domains[domain].accesses[access], &space.domains[domain].whole)
+        };
+        let (grid, hull) =
+            (&space.grids[tensor], placed.window.accesses.iter().filter_map(image).reduce(Rect::hull));
+        let length = |at: usize| {
+            [hull.as_ref().map_or(0, |hull| hull.length(at)), grid.whole.length(at)]
+                .map(|length| length as f64)
+        };
+        let lengths = Vec::from_iter((0..grid.whole.len()).map(length));
+        let points: f64 = lengths[..grid.sparse_rank()].iter().map(|length| length[1]).product();
+        let grain = lines.grain(tensor).map(|(dimension, grain)| {
+            let is_aligned = |reach: &Reach| {
+                reach.rest[0] % grain as i64 == 0
+                    && (reach.rest[0] == reach.rest[1] || reach.multiples.is_empty())
+            };
+            (dimension, grain as f64, placed.reaches[dimension].iter().all(is_aligned))
+        });
+        let density = (grid.length() / grid.block().max(1)) as f64 / points.max(1.0);
+        Self {
+            lengths,
+            sparse_rank: grid.sparse_rank(),
+            density,
+            grain,
+            loops: tree.loops_at(placed.nest).collect(),
+        }
+    }
+
+    /// The lines of a window at these steps, at most if it is for its `room` and else on average; and its runs.
+    fn lines(&self, placed: &Placed, line: f64, step: impl Fn(usize) -> f64, is_room: bool) -> [f64; 2] {
+        let length = |(dimension, reaches): (usize, &Vec<Reach>)| {
+            let of = |reach: &Reach| {
+                let moved =
+                    reach.multiples.iter().map(|&(own, factor)| factor.abs() as f64 * (step(own) - 1.0));
+                moved.sum::<f64>() + (reach.rest[1] - reach.rest[0] + 1) as f64
+            };
+            let reaches = reaches.iter().filter(|reach| !reach.is_band || dimension >= self.sparse_rank);
+            reaches.map(of).fold(self.lengths[dimension][0], f64::min)
+        };
+        let lengths = SmallVec::<[f64; 6]>::from_iter(placed.reaches.iter().enumerate().map(length));
+        let up = |lines: f64| if is_room { lines.ceil() } else { lines };
+        let points = |dimensions: std::ops::Range<usize>| lengths[dimensions].iter().product::<f64>();
+        let entries = up(self.density * points(0..self.sparse_rank));
+        let before = |dimension: usize| match dimension.checked_sub(self.sparse_rank) {
+            Some(_) => entries * points(self.sparse_rank..dimension),
+            None => entries.min(points(0..dimension)),
+        };
+        if line == 1.0 {
+            return [before(lengths.len()), 0.0];
+        } else if let Some((dimension, grain, is_aligned)) = self.grain {
+            let own =
+                if is_aligned { lengths[dimension].max(grain) } else { lengths[dimension] + grain - 1.0 };
+            return [
+                before(dimension) * up(own / grain).min((self.lengths[dimension][1] / grain).ceil()),
+                0.0,
+            ];
+        }
+        let runs = before((0..lengths.len()).rfind(|&at| lengths[at] < self.lengths[at][1]).unwrap_or(0));
+        let each = before(lengths.len()) / runs.max(f64::MIN_POSITIVE);
+        [runs * up((each + line - 1.0) / line), runs]
+    }
+}
+
+impl<'a> Model<'a> {
+    pub fn new(tree: Tree<'a>, lines: &Lines, slots: f64) -> Self {
+        let line = lines.size as f64;
+        let fits = |placed: &Placed| {
+            2.0 * Shape::of(&tree, lines, placed).lines(placed, line, |_| 1.0, true)[0] <= slots
+        };
+        let windows = Vec::from_iter(tree.windows(fits).into_iter().map(|placed| {
+            let shape = Shape::of(&tree, lines, &placed);
+            (placed, shape)
+        }));
+        let unsteady = (0..tree.loops.len()).map(|own| Self::unsteady(&tree, &windows, own)).collect();
+        Self { tree, windows, line, unsteady }
+    }
+
+    fn unsteady(tree: &Tree, windows: &[(Placed, Shape)], own: usize) -> (Unsteady, f64) {
+        let (tiles, mut unsteady) = (&tree.loops[own], Unsteady::Nowhere);
+        let factors = |placed: &Placed| -> Vec<i64> {
+            let direct = placed
+                .reaches
+                .iter()
+                .map(|reaches| reaches.last().into_iter().flat_map(|reach| &reach.multiples));
+            direct
+                .map(|mut multiples| {
+                    multiples.find(|multiple| multiple.0 == own).map_or(0, |multiple| multiple.1)
+                })
+                .collect()
+        };
+        let inside = Vec::from_iter(
+            windows.iter().filter(|window| window.1.loops.contains(&own)).map(|window| &window.0),
+        );
+        for pair in inside.windows(2).filter(|pair| pair[0].window.tensor == pair[1].window.tensor) {
+            match [factors(pair[0]), factors(pair[1])] {
+                [a, b] if a == b => {}
+                both if both.iter().all(|factors| factors.iter().any(|&factor| factor != 0)) => {
+                    return (Unsteady::Everywhere, 0.0);
+                }
+                _ => unsteady = Unsteady::OnDiagonal,
+            }
+        }
+        for (&domain, shift) in tree.nests[tiles.nest].domains.iter().zip(&tiles.shifts) {
+            let domain = &tree.space.domains[domain];
+            let is_wide = |form: &crate::check::Affine| {
+                let [least, most] = domain.whole.with(shift.index, [0, 1]).extremes(form);
+                form.factor(shift.index) != 0 && 2 * (most - least) >= tiles.extent.into()
+            };
+            if domain.enumerated() >> shift.index & 1 == 1 {
+                return (Unsteady::Everywhere, 0.0);
+            } else if domain
+                .polytope
+                .constraints()
+                .map(|bound| bound.0)
+                .chain(&domain.polytope.holes)
+                .any(is_wide)
+            {
+                unsteady = Unsteady::OnDiagonal;
+            }
+        }
+        (unsteady, 4.0 * tiles.shifts.iter().map(|shift| shift.lag).max().unwrap_or(0) as f64)
+    }
+
+    /// The loops of a nest that have several iterations, outermost first.
+    fn order(&self, choice: &Choice, nest: usize) -> impl DoubleEndedIterator<Item = usize> {
+        let (own, inner) = (self.tree.nests[nest].loops.clone(), choice.inner[nest]);
+        let all =
+            own.clone().filter(move |&other| other != inner).chain(own.contains(&inner).then_some(inner));
+        all.filter(|&own| choice.steps[own] < self.tree.loops[own].extent)
+    }
+
+    /// For each nest, the innermost loop at it.
+    fn innermost(&self, choice: &Choice) -> SmallVec<[Option<usize>; 16]> {
+        let mut all = SmallVec::<[Option<usize>; 16]>::new();
+        for (number, nest) in self.tree.nests.iter().enumerate() {
+            all.push(self.order(choice, number).next_back().or_else(|| all[nest.parent?]));
+        }
+        all
+    }
+
+    /// The most slots that the windows take at once.
+    pub fn slots(&self, choice: &Choice) -> f64 {
+        let (innermost, nests) = (self.innermost(choice), &self.tree.nests);
+        // For each nest: its own windows, and the most that a child takes.
+        let mut taken = SmallVec::<[[f64; 2]; 16]>::from_elem([0.0; 2], nests.len());
+        for (placed, shape) in &self.windows {
+            let nest = innermost[placed.nest].map_or(placed.nest, |own| self.tree.loops[own].nest);
+            taken[nest][0] += shape.lines(placed, self.line, |own| choice.steps[own] as f64, true)[0];
+        }
+        for (number, parent) in
+            nests.iter().enumerate().rev().filter_map(|(number, nest)| Some((number, nest.parent?)))
+        {
+            taken[parent][1] = taken[parent][1].max(taken[number][0] + taken[number][1]);
+        }
+        taken[0][0] + taken[0][1]
+    }
+
+    pub fn estimate(&self, choice: &Choice) -> Estimate {
+        let (innermost, loops) = (self.innermost(choice), &self.tree.loops);
+        let counts = SmallVec::<[f64; 16]>::from_iter(
+            loops.iter().zip(&choice.steps).map(|(own, &step)| (own.extent as f64 / step as f64).ceil()),
+        );
+        let mut traffic = 0.0;
+        for (placed, shape) in &self.windows {
+            let own = innermost[placed.nest];
+            let count = |other: usize| if Some(other) == own { 1.0 } else { counts[other] };
+            let [swept, runs] =
+                shape.lines(placed, self.line, |other| loops[other].extent as f64 / count(other), false);
+            let mut along_rows =
+                placed.reaches.last().into_iter().flatten().flat_map(|reach| &reach.multiples);
+            let cuts = own
+                .filter(|&own| along_rows.any(|multiple| multiple.0 == own))
+                .map_or(0.0, |own| counts[own] - 1.0);
+            // Where lines are not boxes, each cut through a row moves a line twice.
+            let rows = if runs > 0.0 {
+                shape.lines(
+                    placed,
+                    self.line,
+                    |other| if Some(other) == own { 1.0 } else { loops[other].extent as f64 / count(other) },
+                    false,
+                )[1]
+            } else {
+                0.0
+            };
+            let moved =
+                (swept + cuts * rows) * shape.loops.iter().map(|&other| count(other)).product::<f64>();
+            let again = || {
+                (moved - shape.lines(placed, self.line, |other| loops[other].extent as f64, false)[0])
+                    .max(0.0)
+            };
+            traffic += if placed.is_first { again() } else { moved };
+            traffic += if !placed.is_written {
+                0.0
+            } else if placed.window.is_last {
+                again()
+            } else {
+                moved
+            };
+        }
+        // For each nest: its iterations; those that are played, and would be if no diagonal were skipped.
+        let (mut iterations, mut tasks, mut played) = (SmallVec::<[[f64; 3]; 16]>::new(), 0.0, 0.0);
+        for (number, nest) in self.tree.nests.iter().enumerate() {
+            let mut all = nest.parent.map_or([1.0; 3], |parent| iterations[parent]);
+            for own in self.order(choice, number) {
+                let (count, (unsteady, ends)) = (counts[own], self.unsteady[own]);
+                let few = count.min(PLAYED_ITERATIONS + ends / choice.steps[own] as f64);
+                all = match unsteady {
+                    Unsteady::Nowhere => [all[0] * count, all[1] * few, all[2] * few],
+                    Unsteady::OnDiagonal => [all[0] * count, all[2] * count.min(2.0 * few), all[2] * count],
+                    Unsteady::Everywhere => all.map(|so_far| so_far * count),
+                };
+            }
+            let own = nest.body.iter().filter(|item| matches!(item, Item::Task(_))).count() as f64;
+            (tasks, played) = (tasks + own * all[0], played + own * all[1]);
+            iterations.push(all);
+        }
+        Estimate { traffic, tasks, played }
+    }
+
+    /// The traffic in a memory without limit.
+    pub fn floor(&self) -> f64 {
+        let steps = self.tree.loops.iter().map(|own| own.extent).collect();
+        self.estimate(&Choice { steps, inner: vec![0; self.tree.nests.len()] }).traffic
+    }
+
+    /// The windows and the loops, as a measure of the time of an estimate.
+    pub fn size(&self) -> usize {
+        self.windows.len() + self.tree.loops.len()
+    }
+
+    pub fn plan(&self, choice: &Choice) -> TileLoop {
+        self.nest(choice, &self.innermost(choice), 0)
+    }
+
+    fn nest(&self, choice: &Choice, innermost: &[Option<usize>], number: usize) -> TileLoop {
+        let nest = &self.tree.nests[number];
+        let body = nest.body.iter().flat_map(|item| match *item {
+            Item::Task(domain) => vec![Body::Task(domain)],
+            Item::Nest(child) => match self.nest(choice, innermost, child) {
+                TileLoop { shifts, windows, body, .. } if shifts.is_empty() && windows.is_empty() => body,
+                inner => vec![Body::Loop(inner)],
+            },
+        });
+        let is_here = |placed: &&Placed| {
+            innermost[placed.nest].map_or(placed.nest, |own| self.tree.loops[own].nest) == number
+        };
+        let windows =
+            self.windows.iter().map(|window| &window.0).filter(is_here).map(|placed| placed.window.clone());
+        let mut tiles = TileLoop {
+            domains: nest.domains.clone(),
+            windows: windows.collect(),
+            body: body.collect(),
+            ..TileLoop::default()
+        };
+        for own in self.order(choice, number).rev() {
+            if !tiles.shifts.is_empty() {
+                tiles = TileLoop {
+                    domains: nest.domains.clone(),
+                    body: vec![Body::Loop(tiles)],
+                    ..TileLoop::default()
+                };
+            }
+            (tiles.shifts, tiles.origin, tiles.step) =
+                (self.tree.loops[own].shifts.clone(), self.tree.loops[own].origin, choice.steps[own]);
+        }
+        tiles
+    }
+}
