@@ -78,5 +78,7 @@ pub(crate) const FREE_EXPANSION: u64 = 64 << 20;
 pub(crate) const CHRISTOFIDES: Limit = Limit { name: "Christofides", most: 2_000 };
 /// Positions that exact search keeps. Reaching it ends the search as its budget does.
 pub(crate) const EXACT_POSITIONS: Limit = Limit { name: "position", most: 3_500_000 };
+/// Words in one node of a plain DAG.
+pub(crate) const NODE_WORDS: Limit = Limit { name: "node size", most: u32::MAX as u64 };
 /// Edges of a plain DAG.
 pub(crate) const GRAPH_EDGES: Limit = Limit { name: "edge", most: 5_000_000 };

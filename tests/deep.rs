@@ -107,6 +107,33 @@ fn a_pyramid_runs_in_strips() {
 }
 
 #[test]
+fn a_pyramid_with_sizes_runs_in_strips() {
+    let (edges, mut graph) = (scattered(pyramid(48)), Graph::new());
+    let words = |[row, at, ..]: Node| [1, 2, 5][(row * row + 2 * at + at / 5) % 3];
+    for &(from, to) in &edges {
+        graph
+            .add_edge(&name(from), &name(to))
+            .set_words(&name(from), words(from))
+            .set_words(&name(to), words(to));
+    }
+    let (program, machine) = (graph.to_program(Game::Paper).unwrap(), Machine::new(24, 1));
+    let place =
+        |name: &str| [1, 2].map(|field| name.split(['n', '_']).nth(field).unwrap().parse::<usize>().unwrap());
+    let targets = Vec::from_iter(program.terms().unwrap().map(|term| place(&term.target)));
+    let in_strips = |height: usize| {
+        let mut order = Vec::from_iter(0..targets.len());
+        order.sort_by_key(|&term| {
+            ((targets[term][0] - 1) / height, targets[term][0] + targets[term][1], targets[term][0])
+        });
+        program.schedule_in_order(machine, &order).unwrap().cost()
+    };
+    let (found, strips) =
+        (program.schedule(&Options::new(machine)).unwrap(), (2..12).map(in_strips).min().unwrap());
+    assert!(found.cost() <= strips, "{} against {strips}", found.cost());
+    assert_eq!(found.stats().lower_bound_name, "wavefront");
+}
+
+#[test]
 fn an_fft_runs_in_small_ffts() {
     // Three passes of 8-point transforms, each of which loads and stores all points.
     assert!(cost(fft(9), Game::Paper, 12) <= 3 * 2 * 512);

@@ -1,8 +1,10 @@
 //! Checks that the fuzz targets share.
 
+mod graph;
 mod schedule;
 
 use pebblec::{Scalar, Tensor};
+pub use graph::check_graph;
 pub use schedule::{check_kernel, check_schedule_file};
 
 const SCALARS: [Scalar; 6] = [Scalar::F64, Scalar::F32, Scalar::I32, Scalar::I64, Scalar::U32, Scalar::U64];

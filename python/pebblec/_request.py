@@ -20,6 +20,7 @@ Scheduler: TypeAlias = Literal["auto", "source-order", "exact", "christofides"]
 Effort: TypeAlias = Literal["fast", "normal", "max"]
 
 GRAPH = re.compile(r"(?:\s|//.*|#.*|/\*(?s:.*?)\*/)*+(?:strict\s+)?(?:di)?graph\b[^=;]*\{", re.IGNORECASE)
+HYPERDAG = re.compile(r"(?:\s|[%#].*)*+\d+[ \t]+\d+[ \t]+\d+\b")
 WIDEST = {"b": np.int64, "i": np.int64, "u": np.uint64, "f": np.float64}
 
 
@@ -75,6 +76,8 @@ def _source(source: Source) -> "_Source":
         return "name", str(source)
     if re.fullmatch(r"[^\s;{=]+", source) or (";" not in source and _names_file(source)):
         return str(source)
+    if HYPERDAG.match(source):
+        return "hyperdag", str(source)
     return "graph" if GRAPH.match(source) else "kernel", str(source)
 
 

@@ -71,7 +71,7 @@ def schedule(
     """Finds an order in which a kernel moves little data through a fast memory. It needs no C compiler.
 
     Args:
-        source: As for `compile`, or a Graphviz DAG.
+        source: As for `compile`, or a Graphviz DAG or a hyperDAG.
         data: Tensors and sizes by name, as for `compile`. Each dynamic size must be among them.
         M: The words of fast memory.
         B: The words of a line, which move together.

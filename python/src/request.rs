@@ -21,7 +21,7 @@ pub fn raised(error: pebblec::Error) -> PyErr {
 
 #[derive(FromPyObject)]
 pub enum Source {
-    /// `kernel`, `graph` or `name`, and the text of that.
+    /// `kernel`, `graph`, `hyperdag` or `name`, and the text of that.
     Text(String, String),
     File(PathBuf),
 }
@@ -31,6 +31,9 @@ impl Source {
         match self {
             Self::Text(kind, name) if kind == "name" => ReadyMade::named(name).map(ReadyMade::kernel),
             Self::Text(kind, text) if kind == "graph" => Graph::from_dot("<graph>", text).map(Kernel::from),
+            Self::Text(kind, text) if kind == "hyperdag" => {
+                Graph::from_hyperdag("<graph>", text).map(Kernel::from)
+            }
             Self::Text(_, text) => Kernel::parse("<kernel>", text),
             Self::File(path) => Kernel::open(path),
         }

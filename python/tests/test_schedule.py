@@ -52,6 +52,11 @@ def test_a_notebook_gets_the_page_in_one_frame():
     assert tag == "iframe" and attributes["srcdoc"] == found.html() and "Cost over time" in found.html()
 
 
+def test_sizes_come_from_either_format_of_graph():
+    for text in "digraph { a [words=4]; a -> b }", "% one value\n1 2 2\n0 4\n0\n1\n0 0\n0 1\n":
+        assert pebblec.schedule(text).cost == 5
+
+
 def test_too_little_memory():
     with pytest.raises(pebblec.Error, match="the least that works is M=2"):
         pebblec.schedule(SPMV, {"A": poisson(2)}, M=1)

@@ -47,6 +47,7 @@ impl Program {
     ///
     /// If the options do not suit the kernel.
     pub fn emit_c(&self, options: &COptions) -> Result<CCode> {
+        self.require_arithmetic("has no C")?;
         let (whole, mut options) = (self.extended(), options.clone());
         let patterns = whole.listed_patterns(&options)?;
         if let Some(order) = &mut options.order {

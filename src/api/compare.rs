@@ -1,11 +1,13 @@
 //! Schedules one kernel for several sizes of fast memory.
 
 use super::Program;
+use crate::dag::Tasks;
 use crate::error::Result;
 use crate::game::{Machine, bounds};
 use crate::limits;
 use crate::report::{Comparison, ComparisonRow};
 use crate::schedule::{self, Options, Problem};
+use crate::syntax::Role;
 
 /// The default sizes double, unless that would give more rows than this.
 const MOST_ROWS: u32 = 12;
@@ -64,9 +66,13 @@ impl Program {
 
 /// From room for the widest term to room for every line.
 fn default_sizes(problem: &Problem) -> Vec<u64> {
-    let widest = problem.tasks().lines.iter().map(<[u32]>::len).max().unwrap_or(1);
-    let [least, most] =
-        [widest, problem.plain.len().max(widest)].map(|lines| lines.next_power_of_two().ilog2());
+    let tasks @ Tasks { roles, sizes, .. } = &problem.tasks();
+    let outputs = (0..roles.len()).filter(|&line| roles[line] == Role::Out).map(|line| sizes.of(line));
+    let widest = outputs.fold(tasks.least_slots() as u64, u64::max);
+    let all: u64 = (0..roles.len()).map(|line| sizes.of(line)).sum();
+    let [least, most] = [widest, all.max(widest)].map(|lines| lines.next_power_of_two().ilog2());
     let step = (most - least).div_ceil(MOST_ROWS - 1).max(1);
-    (least..most + step).step_by(step as usize).map(|power| problem.options.machine.line << power).collect()
+    let memory =
+        |power: u32| problem.options.machine.line.saturating_mul(1 << power).min(limits::MEMORY.most);
+    (least..most + step).step_by(step as usize).map(memory).collect()
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::program::Subject;
 use super::{Kernel, Program};
 use crate::check::Inputs;
 use crate::dag::{Dag, Game, Graph};
@@ -25,7 +26,7 @@ impl Graph {
     ///
     /// # Errors
     ///
-    /// If it has a cycle, or a node's role does not suit its edges.
+    /// If it has a cycle, a node's role does not suit its edges, or its size is 0 or beyond the limit.
     pub fn to_program(&self, game: Game) -> Result<Program> {
         Kernel::from(self.clone()).with_game(game).check()
     }
@@ -49,6 +50,7 @@ impl BoundGraph {
         }
         let mut values = Vec::new();
         for name in Vec::from_iter(inputs.bound_names().into_iter().map(str::to_owned)) {
+            require_scalars(&graph, "takes no values")?;
             let Some((readings, origin)) = inputs.supply(&name, None, Scalar::F64, true)? else { continue };
             let tensor = readings.usual.or_else(|error| readings.table.ok_or(error))?;
             if tensor.shape().iter().any(|&length| length != 1) {
@@ -59,6 +61,10 @@ impl BoundGraph {
             values.push((name, Tensor::dense(&[], &[value])?));
         }
         Ok(Self { graph, game, values })
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        self.graph.warnings()
     }
 
     pub fn playing(&self, game: Game) -> Self {
@@ -77,6 +83,19 @@ impl BoundGraph {
         }
         Ok(dag)
     }
+}
+
+impl Program {
+    /// Refuses a graph with sizes, and says what it `lacks`.
+    pub(super) fn require_arithmetic(&self, lacks: &str) -> Result<(), Diagnostic> {
+        if let Subject::Graph(bound) = self.subject() { require_scalars(&bound.graph, lacks) } else { Ok(()) }
+    }
+}
+
+fn require_scalars(graph: &Graph, lacks: &str) -> Result<(), Diagnostic> {
+    let Some((name, words)) = graph.sized_node() else { return Ok(()) };
+    Err(Diagnostic::new(format!("a graph with sizes {lacks}: the node {} has {words} words", quoted(name)))
+        .with_note("sizes say what moves, not what is computed; such a graph has traces, stats and drawings"))
 }
 
 /// For a kernel, which has no other.

@@ -63,7 +63,8 @@ impl Kernel {
     }
 
     /// Reads and parses a kernel file, or standard input for `-`. Paths in it are relative to its folder.
-    /// A matrix file, or `FILE:NAME` for one of several, stands for `y += A * x`, and a Graphviz file for its [`Graph`].
+    /// A matrix file, or `FILE:NAME` for one of several, stands for `y += A * x`, and a Graphviz file or a
+    /// hyperDAG for its [`Graph`].
     ///
     /// # Errors
     ///
@@ -71,7 +72,9 @@ impl Kernel {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let location = Location::of(path.as_ref());
         let (name, bytes) = (load::name(&location.file), load::bytes(&location.file)?);
-        let kernel = if location.member.is_some() || is_tensor_file(&name, &bytes) {
+        let kernel = if location.member.is_none() && syntax::hyperdag::is_hyperdag(&name, &bytes) {
+            Graph::from_hyperdag(&name, &text::decode(&name, &bytes)?)?.into()
+        } else if location.member.is_some() || is_tensor_file(&name, &bytes) {
             Self::parse("<y += A * x>", SPMV)?
                 .with_binding("A", Binding::Bytes(location.clone(), Arc::new(bytes)))
         } else {

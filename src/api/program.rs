@@ -179,7 +179,10 @@ impl Program {
 
     /// What is legal in the kernel or its files, but rarely means what it says.
     pub fn warnings(&self) -> &[Diagnostic] {
-        self.kernel().map_or(&[], |kernel| &kernel.warnings)
+        match self.subject() {
+            Subject::Kernel(kernel) => &kernel.warnings,
+            Subject::Graph(graph) => graph.warnings(),
+        }
     }
 
     /// `None` for a graph.

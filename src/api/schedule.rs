@@ -115,7 +115,7 @@ impl Schedule {
         }
     }
 
-    /// Loads plus stores, an EXCHANGE counting once.
+    /// Loads plus stores, in lines. An EXCHANGE counts once, as the larger of its two transfers.
     pub fn cost(&self) -> u64 {
         self.played.cost()
     }
@@ -231,8 +231,9 @@ impl Schedule {
     ///
     /// # Errors
     ///
-    /// If an `in` tensor has no values.
+    /// If an `in` tensor has no values, or a node of a graph has more than one word.
     pub fn run(&self) -> Result<Outputs> {
+        self.program.require_arithmetic("cannot be run")?;
         match &self.played {
             Played::Elements(outcome) => run::run(&outcome.trace),
             Played::Tiles { trace, .. } => run::tiles::run(trace),

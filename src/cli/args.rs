@@ -87,7 +87,7 @@ Examples:
 
 #[derive(Args)]
 pub struct Input {
-    /// A kernel file, a matrix file for `y += A * x`, a Graphviz DAG, or - for standard input
+    /// A kernel file, a matrix file for `y += A * x`, a Graphviz DAG, a hyperDAG, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub kernel: PathBuf,
     /// Take this ready-made kernel, with the file as its matrix A
@@ -99,7 +99,7 @@ pub struct Input {
     /// Set a size
     #[arg(short = 'D', value_name = "NAME=NUMBER", value_parser = named::<u64>)]
     pub define: Vec<(String, u64)>,
-    /// For a Graphviz DAG: with partial computations, or the one-shot red-blue game [default: paper, or the trace's]
+    /// For a plain DAG: with partial computations, or the one-shot red-blue game [default: paper, or the trace's]
     #[arg(long = "game", value_name = "NAME", value_parser = one_of(Game::ALL, Game::name))]
     pub rules: Option<Game>,
 }

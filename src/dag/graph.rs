@@ -1,4 +1,4 @@
-//! Plain DAGs, built by hand or read from DOT. Each node is a scalar that adds up its predecessors.
+//! Plain DAGs, built by hand or read from a file. Each node is a scalar or a block of words, and adds up its predecessors.
 
 use std::fmt::Write;
 use std::sync::Arc;
@@ -12,7 +12,8 @@ use super::{Dag, Form, Formula, NodeId, Section, TensorNodes, Terms, Update};
 use crate::error::{Diagnostic, Result, Source, Span};
 use crate::limits;
 use crate::lists::Lists;
-use crate::syntax::{Role, dot};
+use crate::syntax::graph::{self, ParsedGraph};
+use crate::syntax::{Role, dot, hyperdag};
 use crate::tensor::{Binary, Scalar, Value};
 use crate::text::quoted;
 
@@ -51,8 +52,9 @@ pub struct Graph {
     /// An edge's weight is the span of its arrow.
     graph: DiGraph<Node, Span>,
     numbers: FxHashMap<String, NodeIndex>,
-    /// The DOT text that the spans point into. Nodes and edges added by hand have empty spans.
+    /// The text that the spans point into. Nodes and edges added by hand have empty spans.
     source: Option<Arc<Source>>,
+    warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone, Debug)]
@@ -61,6 +63,7 @@ struct Node {
     role: Option<Role>,
     /// The span of its `role` attribute.
     span: Span,
+    words: u64,
 }
 
 const ROLES: [Role; 4] = [Role::In, Role::Inout, Role::Out, Role::Temp];
@@ -77,13 +80,28 @@ impl Graph {
     ///
     /// # Errors
     ///
-    /// If the text is not one directed graph, or a `role` attribute names no role.
+    /// If the text is not one directed graph, a `role` attribute names no role, or a `words` attribute is no size.
     pub fn from_dot(name: &str, text: &str) -> Result<Self> {
+        Self::read(name, text, dot::parse)
+    }
+
+    /// Reads a hyperDAG, in the format of Papp, Anegg and Yzelman's database. Messages call it `name`. A node is named
+    /// by its index, and has as many words as its hyperedge's communication weight.
+    ///
+    /// # Errors
+    ///
+    /// If the lines do not match the header, or a weight is no size.
+    pub fn from_hyperdag(name: &str, text: &str) -> Result<Self> {
+        Self::read(name, text, hyperdag::parse)
+    }
+
+    fn read(name: &str, text: &str, parse: fn(&Source) -> Result<ParsedGraph, Diagnostic>) -> Result<Self> {
         let source = Source::new(name, text.strip_prefix('\u{feff}').unwrap_or(text));
-        let parsed = dot::parse(&source)?;
-        let mut graph = Self::new();
-        for dot::Node { name, role } in parsed.nodes {
-            let node = graph.node(&name.text);
+        let parsed = parse(&source)?;
+        let mut graph = Self { warnings: parsed.warnings, ..Self::new() };
+        for graph::Node { name, role, words } in parsed.nodes {
+            let node = graph.node(&name);
+            graph.graph[node].words = words;
             let Some(word) = role.filter(|word| !word.text.is_empty()) else { continue };
             let role = ROLES.into_iter().find(|role| role.name() == word.text).ok_or_else(|| {
                 let fault =
@@ -92,7 +110,7 @@ impl Graph {
             })?;
             (graph.graph[node].role, graph.graph[node].span) = (Some(role), word.span);
         }
-        for dot::Edge { ends: [from, to], span } in parsed.edges {
+        for graph::Edge { ends: [from, to], span } in parsed.edges {
             graph.graph.add_edge(from.into(), to.into(), span);
         }
         Ok(Self { source: Some(source), ..graph })
@@ -112,13 +130,32 @@ impl Graph {
         self
     }
 
+    /// Gives a node a size, and adds it if it is new. It moves whole, and takes a slot and a transfer for every B words
+    /// or part of that. A node has one word until then; 0 is an error of [`to_program`](Self::to_program).
+    pub fn set_words(&mut self, name: &str, words: u64) -> &mut Self {
+        let node = self.node(name);
+        self.graph[node].words = words;
+        self
+    }
+
+    pub(crate) fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// The first node that has more than one word, with their number.
+    pub(crate) fn sized_node(&self) -> Option<(&str, u64)> {
+        self.graph.node_weights().find(|node| node.words > 1).map(|node| (node.name.as_str(), node.words))
+    }
+
     /// The number of the node's tensor.
     pub(crate) fn number(&self, name: &str) -> Option<usize> {
         self.numbers.get(name).map(|node| node.index())
     }
 
     fn node(&mut self, name: &str) -> NodeIndex {
-        let new = || self.graph.add_node(Node { name: name.to_owned(), role: None, span: Span::default() });
+        let new = || {
+            self.graph.add_node(Node { name: name.to_owned(), role: None, span: Span::default(), words: 1 })
+        };
         *self.numbers.entry(name.to_owned()).or_insert_with(new)
     }
 
@@ -168,7 +205,15 @@ impl Graph {
     }
 
     fn scalar(&self, node: NodeIndex, name: String, is_computed: bool) -> Result<TensorNodes, Diagnostic> {
-        let Node { role, span, name: given } = &self.graph[node];
+        let Node { role, span, name: given, words } = &self.graph[node];
+        if *words == 0 {
+            return Err(Diagnostic::new(format!(
+                "the node {} has no words, but needs at least one",
+                quoted(given)
+            )));
+        } else if *words > limits::NODE_WORDS.most {
+            return Err(limits::NODE_WORDS.exceeded(format_args!("the node {}", quoted(given))));
+        }
         let is_read = self.graph.neighbors(node).next().is_some();
         let refuse = |why: &str| Err(self.error(span, format!("the node {} {why}", quoted(given))));
         let role = match role {
@@ -190,6 +235,7 @@ impl Graph {
             wide: false,
             first_phase: 0,
             shape: Vec::new(),
+            words: *words,
             pattern: None,
             first: NodeId::new(node.index()),
             listed: None,

@@ -13,6 +13,7 @@ mod nodes;
 pub(crate) mod outline;
 mod placement;
 mod precedence;
+mod sizes;
 pub(crate) mod space;
 mod tasks;
 mod text;
@@ -31,6 +32,7 @@ pub(crate) use layout::Layout;
 pub(crate) use nodes::TensorNodes;
 pub(crate) use placement::Placement;
 pub(crate) use precedence::{Precedence, Readiness};
+pub(crate) use sizes::Sizes;
 pub(crate) use tasks::Tasks;
 pub(crate) use text::TermWriter;
 
@@ -150,6 +152,11 @@ impl Dag {
     /// Whether no tensor has a subscript, as in a [`Graph`]. Only its edges then tell of its structure.
     pub fn is_plain(&self) -> bool {
         self.tensors.iter().all(|tensor| tensor.shape.is_empty())
+    }
+
+    /// The first node of a [`Graph`] that has more than one word.
+    pub fn sized_node(&self) -> Option<&TensorNodes> {
+        self.tensors.iter().find(|tensor| tensor.words > 1)
     }
 
     pub fn is_const(&self, node: NodeId) -> bool {

@@ -21,6 +21,8 @@ pub(crate) struct TensorNodes {
     /// The first phase that uses it, in which it starts if it is `out` or `temp`.
     pub first_phase: usize,
     pub shape: Vec<u64>,
+    /// The words of each node. Only a node of a plain DAG may have more than one.
+    pub words: u64,
     /// The final pattern of a sparse tensor.
     pub pattern: Option<Arc<Pattern>>,
     /// The first node. The others follow by increasing offset.
@@ -51,6 +53,11 @@ impl TensorNodes {
     /// The number of nodes.
     pub fn count(&self) -> usize {
         self.listed.as_ref().map_or(self.length() as usize, Vec::len)
+    }
+
+    /// The slots that each of its lines takes.
+    pub fn slots(&self, line_size: u64) -> u64 {
+        self.words.div_ceil(line_size)
     }
 
     pub fn nodes(&self) -> impl ExactSizeIterator<Item = NodeId> + Clone + use<> {
@@ -113,12 +120,15 @@ impl TensorNodes {
         if self.pattern.is_some() { data.values[offset as usize] } else { data.value_at(offset) }
     }
 
-    /// Appends an element's name as a trace writes it, such as `A[3,4]`.
+    /// Appends an element's name as a trace writes it, such as `A[3,4]`, or `a[0:4]` for a node of four words.
     pub fn write_name(&self, offset: u64, lane: u64, out: &mut String) {
         out.push_str(&self.name);
         out.push('[');
         for (axis, at) in self.subscripts(offset).chain(self.wide.then_some(lane)).enumerate() {
             let _ = write!(out, "{}{at}", if axis == 0 { "" } else { "," });
+        }
+        if self.words > 1 {
+            let _ = write!(out, "0:{}", self.words);
         }
         out.push(']');
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use index_vec::IndexVec;
 
-use super::{Dag, LineId, NodeId, TermId};
+use super::{Dag, LineId, NodeId, Sizes, TermId};
 use crate::lists::Lists;
 
 /// A layout in lines. No line mixes tensors. A node of a *wide* tensor, one that has the symbolic index, is a line by
@@ -23,6 +23,7 @@ pub(crate) struct Placement {
     pub moved: Vec<bool>,
     /// Words in a line.
     pub line_size: u64,
+    pub sizes: Sizes,
     /// The offsets that name lines without any node, which come after all others.
     idle: Vec<u64>,
 }
@@ -58,7 +59,9 @@ impl Placement {
         for (line, nodes) in members.iter().enumerate() {
             nodes.iter().for_each(|&node| line_of[node] = LineId::new(line));
         }
-        Self { line_of, members, tensor_of, lines_of, moved, line_size, idle: Vec::new() }
+        let slots = |&tensor: &u32| dag.tensors[tensor as usize].slots(line_size);
+        let sizes = dag.sized_node().map_or_else(Sizes::default, |_| tensor_of.iter().map(slots).collect());
+        Self { line_of, members, tensor_of, lines_of, moved, line_size, sizes, idle: Vec::new() }
     }
 
     /// First-touch packing: fills the lines of each movable tensor in the order in which `order` first touches its

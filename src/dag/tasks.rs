@@ -1,6 +1,6 @@
 //! The DAG as the schedulers see it: *tasks*, each of which needs a set of lines in fast memory.
 
-use super::{Bipartite, Dag, Placement, Precedence, TermId};
+use super::{Bipartite, Dag, Placement, Precedence, Sizes, TermId};
 use crate::lists::Lists;
 use crate::syntax::Role;
 
@@ -9,6 +9,7 @@ use crate::syntax::Role;
 pub(crate) struct Tasks<'a> {
     /// For each line, its tensor's role.
     pub roles: Vec<Role>,
+    pub sizes: Sizes,
     /// For each task, its lines without repeats: the one that it writes, then the others in increasing order.
     pub lines: Lists,
     /// The order to keep. Where there is one, task `t` is term `t`.
@@ -32,12 +33,12 @@ impl<'a> Tasks<'a> {
             lines.push([written].into_iter().chain(read.drain(..)));
         }
         let roles = placement.tensor_of.iter().map(|&tensor| dag.tensors[tensor as usize].role).collect();
-        Self { roles, lines, precedence, groups: None }
+        Self { roles, sizes: placement.sizes.clone(), lines, precedence, groups: None }
     }
 
     /// Tasks that belong to no DAG and may run in any order.
-    pub fn unordered(roles: Vec<Role>, lines: Lists) -> Self {
-        Self { roles, lines, precedence: None, groups: None }
+    pub fn unordered(roles: Vec<Role>, sizes: Sizes, lines: Lists) -> Self {
+        Self { roles, sizes, lines, precedence: None, groups: None }
     }
 
     pub fn len(&self) -> usize {
@@ -47,6 +48,11 @@ impl<'a> Tasks<'a> {
     pub fn terms(&self, task: u32) -> impl Iterator<Item = TermId> {
         let group = self.groups.as_ref().map(|groups| &groups[task as usize]);
         group.into_iter().flatten().copied().chain(group.is_none().then_some(TermId::from_raw(task)))
+    }
+
+    /// The most slots that one task needs.
+    pub fn least_slots(&self) -> usize {
+        self.lines.iter().map(|lines| self.sizes.total(lines) as usize).max().unwrap_or(1)
     }
 
     /// For each line, the tasks that write it.
@@ -71,7 +77,7 @@ impl<'a> Tasks<'a> {
             lines.push(self.lines[same[0] as usize].iter().copied());
             groups.push(same.iter().flat_map(|&task| self.terms(task)));
         }
-        Self { roles: self.roles, lines, precedence: None, groups: Some(groups) }
+        Self { lines, groups: Some(groups), ..self }
     }
 
     /// The single-level graph, if these [merged](Self::merged) tasks are one: each writes an output line and reads

@@ -129,6 +129,9 @@ fn write_vertices(trace: &Trace, drawing: &Drawing, times: &[u32], out: &mut dyn
             let role = dag.tensors[tensor as usize].role;
             let (name, own) = (name(trace, vertex), drawing.role(vertex, role).name());
             write!(out, "{indent}{name} [role={own}, fillcolor=\"{}\"", fill(role))?;
+            if let words @ 2.. = dag.tensors[tensor as usize].words {
+                write!(out, ", words={words}")?;
+            }
             if let Some(terms) = drawing.labels.get(&vertex) {
                 let places = Vec::from_iter(terms.iter().map(|term| times[term.index()].to_string()));
                 write!(out, ", xlabel=\"{}\"", places.join(", "))?;

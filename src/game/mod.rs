@@ -36,6 +36,11 @@ impl Trace {
         self.machine.strips(&self.dag)
     }
 
+    /// The version of the trace and of the JSON schedule that holds it: the earliest that can.
+    pub fn version(&self) -> u64 {
+        if self.dag.sized_node().is_some() { 2 } else { 1 }
+    }
+
     pub fn lanes_per_strip(&self) -> u64 {
         if self.dag.lanes.is_some() { self.machine.line } else { 1 }
     }

@@ -8,20 +8,23 @@
 //!   has no partial values, its node must be computed.
 //! - REMOVE needs an unmodified line, or a `temp` line that no remaining term touches.
 //! - EXCHANGE is STORE, REMOVE and LOAD, on a fused machine only.
+//! - A node of more than B words takes several slots, and each counts as a transfer. In an EXCHANGE the two
+//!   transfers overlap for the length of the shorter.
 //! - At the end every term is done, every `out` line is stored, and no `out` or `inout` line is resident.
 
 use index_vec::IndexVec;
 
 use super::dependencies::{Dependencies, touches};
 use super::{Machine, Move, Trace};
-use crate::dag::{Dag, Game, LineId, NodeId, Placement, TermId};
+use crate::dag::{Dag, Game, LineId, NodeId, Placement, TensorNodes, TermId};
 use crate::syntax::Role;
 
 /// One broken rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Violation {
     AlreadyResident(LineId),
-    MemoryFull,
+    /// Too few slots are free for this line.
+    MemoryFull(LineId),
     NotInSlowMemory(LineId),
     InitOfValue(LineId),
     InitTwice(LineId),
@@ -43,7 +46,7 @@ pub(crate) enum Violation {
     OutputResident(LineId),
 }
 
-/// What a legal game moved.
+/// What a legal game moved, in lines of B words.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Counts {
     /// An EXCHANGE counts among both the loads and the stores.
@@ -61,6 +64,7 @@ impl Counts {
 #[derive(Clone, Copy)]
 struct Line {
     role: Role,
+    slots: u32,
     resident: bool,
     modified: bool,
     in_slow_memory: bool,
@@ -76,7 +80,7 @@ pub(crate) struct Verifier<'a> {
     machine: Machine,
     line_of: IndexVec<NodeId, LineId>,
     lines: IndexVec<LineId, Line>,
-    occupied: usize,
+    occupied: u64,
     dependencies: Dependencies<'a>,
     counts: Counts,
 }
@@ -92,7 +96,7 @@ impl<'a> Verifier<'a> {
             dependencies: Dependencies::new(dag),
             counts: Counts::default(),
         };
-        placement.tensor_of.iter().for_each(|&tensor| verifier.add_line(dag.tensors[tensor as usize].role));
+        placement.tensor_of.iter().for_each(|&tensor| verifier.add_line(&dag.tensors[tensor as usize]));
         for term in dag.term_ids() {
             touches(dag, term).for_each(|(node, _)| verifier.lines[placement.line_of[node]].uses += 1);
             verifier.lines[placement.line_of[dag.target(term)]].awaited = dag.game == Game::Classic;
@@ -101,12 +105,13 @@ impl<'a> Verifier<'a> {
     }
 
     /// Follows [`Placement::add_idle_line`].
-    pub fn add_line(&mut self, role: Role) {
+    pub fn add_line(&mut self, tensor: &TensorNodes) {
         self.lines.push(Line {
-            role,
+            role: tensor.role,
+            slots: tensor.slots(self.machine.line) as u32,
             resident: false,
             modified: false,
-            in_slow_memory: !role.is_fresh(),
+            in_slow_memory: !tensor.role.is_fresh(),
             uses: 0,
             awaited: false,
         });
@@ -115,6 +120,15 @@ impl<'a> Verifier<'a> {
     /// The resident lines, each with whether it is modified.
     pub fn resident(&self) -> impl Iterator<Item = (LineId, bool)> {
         self.lines.iter_enumerated().filter(|(_, line)| line.resident).map(|(id, line)| (id, line.modified))
+    }
+
+    /// The slots that they take.
+    pub fn occupied(&self) -> u64 {
+        self.occupied
+    }
+
+    fn slots(&self, line: LineId) -> u64 {
+        self.lines[line].slots.into()
     }
 
     pub fn play(&mut self, step: Move) -> Result<(), Violation> {
@@ -126,7 +140,7 @@ impl<'a> Verifier<'a> {
             Move::Remove(line) => self.remove(line),
             Move::Exchange(..) if !self.machine.fused => Err(Violation::NotFused),
             Move::Exchange(old, new) => {
-                self.counts.exchanges += 1;
+                self.counts.exchanges += self.slots(old).min(self.slots(new));
                 self.store(old)?;
                 self.remove(old)?;
                 self.load(new)
@@ -135,16 +149,16 @@ impl<'a> Verifier<'a> {
     }
 
     fn admit(&mut self, line: LineId, modified: bool) -> Result<(), Violation> {
-        if self.occupied >= self.machine.slots() {
-            return Err(Violation::MemoryFull);
+        if self.occupied + self.slots(line) > self.machine.slots() as u64 {
+            return Err(Violation::MemoryFull(line));
         }
-        self.occupied += 1;
+        self.occupied += self.slots(line);
         self.lines[line] = Line { resident: true, modified, ..self.lines[line] };
         Ok(())
     }
 
     fn load(&mut self, line: LineId) -> Result<(), Violation> {
-        self.counts.loads += 1;
+        self.counts.loads += self.slots(line);
         match self.lines[line] {
             Line { resident: true, .. } => Err(Violation::AlreadyResident(line)),
             Line { in_slow_memory: false, .. } => Err(Violation::NotInSlowMemory(line)),
@@ -170,7 +184,7 @@ impl<'a> Verifier<'a> {
             Line { awaited: true, .. } => Err(Violation::NotComputed(line)),
             state => {
                 (state.modified, state.in_slow_memory) = (false, true);
-                self.counts.stores += 1;
+                self.counts.stores += u64::from(state.slots);
                 Ok(())
             }
         }
@@ -185,7 +199,7 @@ impl<'a> Verifier<'a> {
             return Err(Violation::ModifiedLineLost(line));
         }
         state.resident = false;
-        self.occupied -= 1;
+        self.occupied -= u64::from(state.slots);
         Ok(())
     }
 

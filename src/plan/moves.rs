@@ -1,6 +1,6 @@
 //! Moves, packed into one `u32` each.
 
-use crate::dag::{LineId, TermId};
+use crate::dag::{LineId, Sizes, TermId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Move {
@@ -14,8 +14,13 @@ pub(crate) enum Move {
 }
 
 impl Move {
-    pub fn cost(self) -> u64 {
-        u64::from(matches!(self, Self::Load(_) | Self::Store(_) | Self::Exchange(..)))
+    #[inline]
+    pub fn cost(self, sizes: &Sizes) -> u64 {
+        match self {
+            Self::Load(line) | Self::Store(line) => sizes.of(line.index()),
+            Self::Exchange(old, new) => sizes.of(old.index()).max(sizes.of(new.index())),
+            Self::Init(_) | Self::Compute(_) | Self::Remove(_) => 0,
+        }
     }
 
     /// The move's word in a trace.
@@ -76,8 +81,8 @@ impl Moves {
         self.iter().filter_map(|step| if let Move::Compute(term) = step { Some(term) } else { None })
     }
 
-    pub fn cost(&self) -> u64 {
-        self.iter().map(Move::cost).sum()
+    pub fn cost(&self, sizes: &Sizes) -> u64 {
+        self.iter().map(|step| step.cost(sizes)).sum()
     }
 }
 

@@ -42,9 +42,11 @@ fn moves(trace: &Trace, per_strip: u64, window: Range<u64>) -> Table {
     let first_strip = window.start / per_strip;
     let steps = (first_strip..trace.strips()).flat_map(|strip| trace.strip(strip));
     let writer = MoveWriter::new(trace);
-    let (mut cost, mut resident, mut rows) = (first_strip * trace.moves.cost(), BTreeMap::new(), Vec::new());
+    let sizes = &trace.placement.sizes;
+    let (mut cost, mut resident, mut rows) =
+        (first_strip * trace.moves.cost(sizes), BTreeMap::new(), Vec::new());
     for (number, (step, lane)) in (first_strip * per_strip..window.end).zip(steps) {
-        cost += step.cost();
+        cost += step.cost(sizes);
         for (line, state) in trace.changes(step) {
             match state {
                 Some(modified) => resident.insert(line, modified),

@@ -14,7 +14,7 @@ const LISTED_LINES: usize = 8;
 /// Neighbouring levels share a row, so that there are no more rows than this.
 const LEVEL_ROWS: usize = 20;
 
-/// The loads and the stores of each line in one strip.
+/// The loads and the stores of each line in one strip, each times its size.
 pub(super) struct Traffic<'a> {
     trace: &'a Trace,
     lines: IndexVec<LineId, [u64; 2]>,
@@ -23,21 +23,26 @@ pub(super) struct Traffic<'a> {
 impl<'a> Traffic<'a> {
     pub fn of(trace: &'a Trace) -> Self {
         let mut lines: IndexVec<LineId, [u64; 2]> = vec![[0; 2]; trace.placement.len()].into();
+        let sizes = &trace.placement.sizes;
         for step in trace.moves.iter() {
             if let Move::Load(line) | Move::Exchange(_, line) = step {
-                lines[line][0] += 1;
+                lines[line][0] += sizes.of(line.index());
             }
             if let Move::Store(line) | Move::Exchange(line, _) = step {
-                lines[line][1] += 1;
+                lines[line][1] += sizes.of(line.index());
             }
         }
         Self { trace, lines }
     }
 
+    fn size(&self, line: LineId) -> u64 {
+        self.trace.placement.sizes.of(line.index())
+    }
+
     /// Whether a line is loaded after it has been resident.
     pub fn comes_back(&self, line: LineId) -> bool {
         let role = self.trace.dag.tensors[self.trace.placement.tensor_of[line] as usize].role;
-        self.lines[line][0] > u64::from(!role.is_fresh())
+        self.lines[line][0] > u64::from(!role.is_fresh()) * self.size(line)
     }
 
     /// The traffic by tensor, or for a large plain DAG by level.
@@ -67,9 +72,9 @@ impl<'a> Traffic<'a> {
     fn by_tensor(&self) -> Table {
         let Trace { dag, placement, .. } = self.trace;
         let mut sums = vec![[0; 3]; dag.tensors.len()];
-        for (&[loads, stores], &tensor) in self.lines.iter().zip(&placement.tensor_of) {
-            let sum = &mut sums[tensor as usize];
-            *sum = [sum[0] + 1, sum[1] + loads, sum[2] + stores];
+        for (line, &[loads, stores]) in self.lines.iter_enumerated() {
+            let sum = &mut sums[placement.tensor_of[line] as usize];
+            *sum = [sum[0] + self.size(line), sum[1] + loads, sum[2] + stores];
         }
         let strips = self.trace.strips();
         let rows = dag.tensors.iter().zip(sums).filter(|(_, [lines, ..])| *lines > 0).map(
@@ -84,9 +89,10 @@ impl<'a> Traffic<'a> {
         Table::new(&["tensor", "role", "lines", "loads", "stores"], 2..5, rows)
     }
 
-    /// The lines that are loaded most often in the first strip, if more than once.
+    /// The lines whose loads cost most in the first strip, if they have more than one.
     pub fn reloads(&self) -> Table {
-        let mut lines: Vec<_> = self.lines.iter_enumerated().filter(|(_, [loads, _])| *loads > 1).collect();
+        let mut lines: Vec<_> =
+            self.lines.iter_enumerated().filter(|&(line, &[loads, _])| loads > self.size(line)).collect();
         lines.sort_by_key(|&(_, &counts)| Reverse(counts));
         let row = |&(line, counts): &(LineId, &[u64; 2])| {
             [self.trace.placement.name(&self.trace.dag, line, 0)]

@@ -3,7 +3,7 @@
 //! A line is loaded when a task needs it and freed after its last use. When memory is full, the line whose next use
 //! is furthest away is evicted. That is optimal only if all evictions cost the same, and here a dirty line also costs
 //! a STORE. So the pass multiplies the distances of clean lines by each of a few *biases*, and keeps the cheapest
-//! result.
+//! result. A large line frees as many more slots as it costs more, so the rule is the same for lines of any size.
 
 use rayon::prelude::*;
 
@@ -83,7 +83,7 @@ impl<'a> UseSequence<'a> {
         let cost = |bias| {
             let mut cost = 0;
             // An EXCHANGE depends on where the terms stand.
-            self.play(machine, bias, machine.fused, |step| cost += step.cost());
+            self.play(machine, bias, machine.fused, |step| cost += step.cost(&self.tasks.sizes));
             (cost, bias)
         };
         let for_one_thread = if self.uses.len() < PARALLEL_USES { BIASES.len() } else { 1 };
@@ -93,7 +93,7 @@ impl<'a> UseSequence<'a> {
     /// Emits the moves. COMPUTE moves are left out unless `with_terms`.
     fn play(&self, machine: Machine, bias: usize, with_terms: bool, emit: impl FnMut(Move)) {
         if machine.fused {
-            let mut fuser = Fuser::new(self.tasks.roles.len(), machine.slots(), emit);
+            let mut fuser = Fuser::new(self.tasks.roles.len(), &self.tasks.sizes, machine.slots(), emit);
             self.play_unfused(machine.slots(), bias, with_terms, |step| fuser.push(step), |_| ());
             fuser.finish();
         } else {
@@ -110,11 +110,11 @@ impl<'a> UseSequence<'a> {
         mut arrive: impl FnMut(usize),
     ) {
         self.unused.iter().copied().flat_map(store_idle).for_each(&mut emit);
-        let roles = &self.tasks.roles;
+        let Tasks { roles, sizes, .. } = self.tasks;
         let start = |role: &Role| if role.is_fresh() { Presence::Unstarted } else { Presence::Absent };
         let mut states: Vec<Presence> = roles.iter().map(start).collect();
         let mut victims = Victims::new(self.uses.len(), bias);
-        let (mut free, mut now) = (slots, 0);
+        let (mut free, mut now) = (slots as u64, 0);
         for &task in self.order {
             let end = now + self.tasks.lines[task as usize].len();
             for position in now..end {
@@ -124,12 +124,13 @@ impl<'a> UseSequence<'a> {
                     [false, true].into_iter().for_each(|dirty| victims.remove(position, dirty));
                     continue;
                 }
-                if free == 0 {
-                    let victim = self.uses[victims.take(end)].0;
-                    release(LineId::from_raw(victim), &mut states, true, &mut emit);
-                } else {
-                    free -= 1;
+                let size = sizes.of(line.index());
+                if free < size {
+                    let victim = |next: usize| LineId::from_raw(self.uses[next].0);
+                    let evict = |next| release(victim(next), &mut states, true, &mut emit);
+                    free += victims.make_room(size - free, end, |next| sizes.of(victim(next).index()), evict);
                 }
+                free -= size;
                 arrive(position);
                 emit(if state == Presence::Absent { Move::Load(line) } else { Move::Init(line) });
                 states[line.index()] =
@@ -143,7 +144,7 @@ impl<'a> UseSequence<'a> {
                 let is_temp = roles[line as usize] == Role::Temp;
                 if next == NEVER {
                     release(LineId::from_raw(line), &mut states, !is_temp, &mut emit);
-                    free += 1;
+                    free += sizes.of(line as usize);
                 } else {
                     let stored_anyway = !is_temp && self.last_write[line as usize] < next;
                     let dirty = states[line as usize] == Presence::Modified && !stored_anyway;

@@ -7,6 +7,7 @@
 
 use super::heap::Heap;
 use super::ranking::LazyHeap;
+use crate::dag::Sizes;
 
 /// The priority of an absent line: its `pull`, discounted by the number of its tasks that a load would leave
 /// `undone`.
@@ -16,20 +17,23 @@ pub(super) fn score(pull: f32, undone: u32, undone_weight: f32) -> f32 {
 }
 
 /// The resident lines, and the absent ones that share a task with them.
-pub(super) struct Front {
+pub(super) struct Front<'a> {
     /// The absent lines, by score and then by age.
     candidates: LazyHeap<u64>,
     /// The resident lines, the next to be evicted first.
     idle: Heap<i64>,
+    sizes: &'a Sizes,
+    free: u64,
+    /// How many lines are resident in a full memory, on average.
     residents: usize,
-    slots: usize,
     /// Counts the loads.
     clock: u32,
 }
 
-impl Front {
-    pub fn new(lines: usize, slots: usize) -> Self {
-        Self { candidates: LazyHeap::new(lines), idle: Heap::new(lines), residents: 0, slots, clock: 0 }
+impl<'a> Front<'a> {
+    pub fn new(lines: usize, sizes: &'a Sizes, slots: usize, residents: usize) -> Self {
+        let (candidates, idle) = (LazyHeap::new(lines), Heap::new(lines));
+        Self { candidates, idle, sizes, free: slots as u64, residents, clock: 0 }
     }
 
     /// Notes that a line's score may have changed.
@@ -45,19 +49,19 @@ impl Front {
         self.candidates.pop(|line| Some(u64::from(score(line)?.to_bits()) << 32 | u64::from(age)))
     }
 
-    pub fn is_full(&self) -> bool {
-        self.residents == self.slots
+    pub fn has_room_for(&self, line: usize) -> bool {
+        self.sizes.of(line) <= self.free
     }
 
-    /// Takes a slot for a line, which cannot be evicted until it is [used](Self::mark_used).
-    pub fn admit(&mut self) {
-        self.residents += 1;
+    /// Takes the slots for a line, which cannot be evicted until it is [used](Self::mark_used).
+    pub fn admit(&mut self, line: usize) {
+        self.free -= self.sizes.of(line);
         self.clock += 1;
     }
 
-    /// Updates a line's LRU time, which is set `patience * slots` loads into the future.
+    /// Updates a line's LRU time, which is set `patience * residents` loads into the future.
     pub fn mark_used(&mut self, line: usize, patience: f32) {
-        self.idle.set(line as u32, -(i64::from(self.clock) + (patience * self.slots as f32) as i64));
+        self.idle.set(line as u32, -(i64::from(self.clock) + (patience * self.residents as f32) as i64));
     }
 
     /// Keeps a line from being evicted until its next use.
@@ -65,15 +69,16 @@ impl Front {
         self.idle.remove(line as u32);
     }
 
-    /// Frees the slot of a line that is finished.
+    /// Frees the slots of a line that is finished.
     pub fn release(&mut self, line: usize) {
         self.idle.remove(line as u32);
-        self.residents -= 1;
+        self.free += self.sizes.of(line);
     }
 
     /// Evicts the least recently used line, and returns it.
     pub fn evict(&mut self) -> usize {
-        self.residents -= 1;
-        self.idle.pop().expect("the machine holds the lines of any one task") as usize
+        let line = self.idle.pop().expect("the machine holds the lines of any one task") as usize;
+        self.free += self.sizes.of(line);
+        line
     }
 }

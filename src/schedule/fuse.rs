@@ -6,13 +6,16 @@
 
 use std::collections::VecDeque;
 
-use crate::dag::LineId;
+use crate::dag::{LineId, Sizes};
 use crate::game::{Move, Moves};
 
+/// A LOAD chooses its partner by size among so many of the oldest delayed stores.
+const PARTNERS: usize = 8;
+
 /// All moves of a schedule over so many `lines`, rewritten by a [`Fuser`].
-pub(super) fn fused(unfused: impl Iterator<Item = Move>, lines: usize, slots: usize) -> Moves {
+pub(super) fn fused(unfused: impl Iterator<Item = Move>, lines: usize, sizes: &Sizes, slots: usize) -> Moves {
     let mut moves = Moves::default();
-    let mut fuser = Fuser::new(lines, slots, |step| moves.push(step));
+    let mut fuser = Fuser::new(lines, sizes, slots, |step| moves.push(step));
     unfused.for_each(|step| fuser.push(step));
     fuser.finish();
     moves
@@ -27,19 +30,20 @@ pub(super) fn store_idle(line: LineId) -> [Move; 3] {
 ///
 /// The STORE is delayed until a LOAD can pair with it, or an INIT needs the slot. So an INIT is delayed past the
 /// loads of its term, and an `out` line that no term uses until a LOAD has no other partner.
-pub(super) struct Fuser<F> {
+pub(super) struct Fuser<'a, F> {
     emit: F,
-    free: usize,
+    sizes: &'a Sizes,
+    free: u64,
     leaving: VecDeque<LineId>,
     is_leaving: Vec<bool>,
     starting: Vec<LineId>,
     idle: Vec<LineId>,
 }
 
-impl<F: FnMut(Move)> Fuser<F> {
-    pub fn new(lines: usize, slots: usize, emit: F) -> Self {
+impl<'a, F: FnMut(Move)> Fuser<'a, F> {
+    pub fn new(lines: usize, sizes: &'a Sizes, slots: usize, emit: F) -> Self {
         let (leaving, is_leaving) = (VecDeque::new(), vec![false; lines]);
-        Self { emit, free: slots, leaving, is_leaving, starting: Vec::new(), idle: Vec::new() }
+        Self { emit, sizes, free: slots as u64, leaving, is_leaving, starting: Vec::new(), idle: Vec::new() }
     }
 
     pub fn push(&mut self, step: Move) {
@@ -52,8 +56,8 @@ impl<F: FnMut(Move)> Fuser<F> {
                 }
             }
             Move::Remove(line) if self.is_leaving[line.index()] => {}
-            Move::Remove(_) => {
-                self.free += 1;
+            Move::Remove(line) => {
+                self.free += self.size(line);
                 (self.emit)(step);
             }
             Move::Load(line) if self.is_leaving[line.index()] => {
@@ -62,14 +66,17 @@ impl<F: FnMut(Move)> Fuser<F> {
                 self.is_leaving[line.index()] = false;
                 (self.emit)(Move::Store(line));
             }
-            Move::Load(line) => match self.next_to_leave().or_else(|| self.start_idle()) {
-                Some(old) => (self.emit)(Move::Exchange(old, line)),
-                None => self.admit(step),
+            Move::Load(line) => match self.partner(line).or_else(|| self.start_idle()) {
+                Some(old) => {
+                    self.free += self.size(old);
+                    self.admit(line, Move::Exchange(old, line));
+                }
+                None => self.admit(line, step),
             },
             Move::Init(line) => self.starting.push(line),
             Move::Compute(_) | Move::Exchange(..) => {
                 while let Some(line) = self.starting.pop() {
-                    self.admit(Move::Init(line));
+                    self.admit(line, Move::Init(line));
                 }
                 (self.emit)(step);
             }
@@ -82,14 +89,32 @@ impl<F: FnMut(Move)> Fuser<F> {
     }
 
     fn start_idle(&mut self) -> Option<LineId> {
-        self.idle.pop().inspect(|&line| self.admit(Move::Init(line)))
+        let fitting = self.idle.pop_if(|line| self.sizes.of(line.index()) <= self.free);
+        fitting.inspect(|&line| self.admit(line, Move::Init(line)))
     }
 
-    fn admit(&mut self, step: Move) {
-        if self.free == 0 {
-            self.store_one();
+    fn size(&self, line: LineId) -> u64 {
+        self.sizes.of(line.index())
+    }
+
+    /// The delayed store that is closest in size to a line, and of equals the oldest.
+    fn partner(&mut self, line: LineId) -> Option<LineId> {
+        if !self.sizes.is_unit() {
+            let oldest = self.leaving.iter().take(PARTNERS).enumerate();
+            let delayed = oldest.filter(|(_, old)| self.is_leaving[old.index()]);
+            if let Some((place, _)) =
+                delayed.min_by_key(|&(_, &old)| self.size(old).abs_diff(self.size(line)))
+            {
+                self.leaving.swap(0, place);
+            }
         }
-        self.free -= 1;
+        self.next_to_leave()
+    }
+
+    /// Emits a move that brings a line in, after the delayed stores whose slots it needs.
+    fn admit(&mut self, line: LineId, step: Move) {
+        while self.free < self.size(line) && self.store_one() {}
+        self.free -= self.size(line);
         (self.emit)(step);
     }
 
@@ -97,7 +122,7 @@ impl<F: FnMut(Move)> Fuser<F> {
         let Some(line) = self.next_to_leave() else { return false };
         (self.emit)(Move::Store(line));
         (self.emit)(Move::Remove(line));
-        self.free += 1;
+        self.free += self.size(line);
         true
     }
 

@@ -15,19 +15,20 @@ pub(crate) fn play(problem: &Problem) -> Solution {
     let leave = |line: usize, store: bool| {
         store.then_some(Move::Store(LineId::new(line))).into_iter().chain([Move::Remove(LineId::new(line))])
     };
+    let size = |line: usize| tasks.sizes.of(line) as u32;
     for (term, lines) in tasks.lines.iter().enumerate() {
         let lines = lines.iter().map(|&line| line as usize);
         for line in lines.clone() {
             if recency.holds(line) {
-                recency.touch(line, 1);
+                recency.touch(line, size(line));
             }
         }
         for line in lines.clone() {
             if recency.holds(line) {
                 continue;
             }
-            recency.touch(line, 1);
-            if let Some(victim) = recency.evict() {
+            recency.touch(line, size(line));
+            while let Some(victim) = recency.evict() {
                 leave(victim, is_modified[victim]).for_each(|step| moves.push(step));
             }
             is_modified[line] = !std::mem::replace(&mut is_started[line], true);
@@ -43,7 +44,7 @@ pub(crate) fn play(problem: &Problem) -> Solution {
         fuse::store_idle(LineId::new(line)).into_iter().for_each(|step| moves.push(step));
     }
     if machine.fused {
-        moves = fuse::fused(moves.iter(), tasks.roles.len(), machine.slots());
+        moves = fuse::fused(moves.iter(), tasks.roles.len(), &tasks.sizes, machine.slots());
     }
     Solution { placement: problem.plain.clone(), moves }
 }

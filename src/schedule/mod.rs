@@ -110,7 +110,7 @@ fn solve(problem: &Problem) -> Result<(Solution, Bound, Guarantee)> {
     };
     let (effort, strips) = (options.effort as usize, options.machine.strips(dag));
     let searches = matches!(options.scheduler, Scheduler::Auto | Scheduler::Exact);
-    let cost = solution.moves.cost() * strips;
+    let cost = solution.cost() * strips;
     let mut bound =
         lower_bound(dag, options.machine, cost, if searches { options.effort } else { Effort::Fast });
     let work = match options.scheduler {
@@ -139,14 +139,12 @@ fn search(problem: &Problem) -> Result<(Solution, Guarantee)> {
     let (mut best, guarantee) = if problem.has_choice_of_layout() {
         let placed = auto::search(problem);
         let reordered = two_slot::search(problem, &placed.placement);
-        reordered
-            .filter(|(other, _)| other.moves.cost() < placed.moves.cost())
-            .unwrap_or((placed, Guarantee::Unproven))
+        reordered.filter(|(other, _)| other.cost() < placed.cost()).unwrap_or((placed, Guarantee::Unproven))
     } else {
         two_slot::search(problem, &problem.plain)
             .unwrap_or_else(|| (auto::search(problem), Guarantee::Unproven))
     };
-    if let Some(other) = without_exchange(problem, best.moves.cost())? {
+    if let Some(other) = without_exchange(problem, best.cost())? {
         best = other;
     }
     Ok((best, guarantee))
@@ -168,6 +166,6 @@ fn without_exchange(problem: &Problem, cost: u64) -> Result<Option<Solution>> {
         return Ok(None);
     }
     let (Solution { placement, moves }, ..) = solve(&Problem::new(dag, &unfused)?)?;
-    let moves = fuse::fused(moves.iter(), placement.len(), machine.slots());
-    Ok((moves.cost() < cost).then_some(Solution { placement, moves }))
+    let moves = fuse::fused(moves.iter(), placement.len(), &placement.sizes, machine.slots());
+    Ok(Some(Solution { placement, moves }).filter(|fused| fused.cost() < cost))
 }

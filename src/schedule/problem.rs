@@ -29,6 +29,12 @@ pub(crate) struct Solution {
     pub moves: Moves,
 }
 
+impl Solution {
+    pub fn cost(&self) -> u64 {
+        self.moves.cost(&self.placement.sizes)
+    }
+}
+
 impl<'a> Problem<'a> {
     pub fn new(dag: &'a Dag, options: &'a Options) -> Result<Self> {
         options.machine.check()?;
@@ -51,7 +57,7 @@ impl<'a> Problem<'a> {
 
     pub fn source_order(&self) -> Solution {
         let solution = self.solve(&self.tasks(), &self.source_terms());
-        self.source_order_cost.get_or_init(|| solution.moves.cost());
+        self.source_order_cost.get_or_init(|| solution.cost());
         solution
     }
 
@@ -87,25 +93,34 @@ impl<'a> Problem<'a> {
 
     fn check_fit(&self) -> Result<(), Diagnostic> {
         let (dag, machine) = (self.dag, self.options.machine);
-        if dag.forms.iter().all(|form| form.operands.len() < machine.slots()) && machine.slots() > 0 {
+        let has_few_operands = dag.forms.iter().all(|form| form.operands.len() < machine.slots());
+        if has_few_operands && machine.slots() > 0 && self.plain.sizes.is_unit() {
             return Ok(());
         }
         check_fit(dag, &self.tasks(), machine)
     }
 }
 
-/// Refuses a machine that cannot hold the lines of some term. There must be one task for each.
+/// Refuses a machine that cannot hold the lines of some term, or an `out` node that no term touches. There must be
+/// one task for each term.
 pub(super) fn check_fit(dag: &Dag, tasks: &Tasks, machine: Machine) -> Result<(), Diagnostic> {
-    let widest = (0..tasks.len()).rev().max_by_key(|&task| tasks.lines[task].len());
-    let needed = widest.map_or(1, |task| tasks.lines[task].len());
-    if needed <= machine.slots() {
+    let size = |task: usize| tasks.sizes.total(&tasks.lines[task]);
+    let widest = (0..tasks.len()).rev().max_by_key(|&task| size(task));
+    let outputs = dag.tensors.iter().filter(|tensor| tensor.role == Role::Out);
+    let of_term = widest.map_or(1, size);
+    let larger = outputs.max_by_key(|node| node.words).filter(|node| node.slots(machine.line) > of_term);
+    let needed = larger.map_or(of_term, |node| node.slots(machine.line));
+    if needed <= machine.slots() as u64 {
         return Ok(());
     }
-    let needs =
-        widest.map_or("the kernel".to_owned(), |term| format!("`{}`", dag.term_text(TermId::new(term), 0)));
+    let needs = match (larger, widest) {
+        (Some(node), _) => format!("`{}`", node.name_at(0, 0)),
+        (None, Some(term)) => format!("`{}`", dag.term_text(TermId::new(term), 0)),
+        (None, None) => "the kernel".to_owned(),
+    };
     let (memory, line, slots) = (machine.memory, machine.line, machine.slots());
     let lines = counted(needed, "line");
     let machine = [caller::words('M', memory), caller::words('B', line)].join(" ");
     let message = format!("{needs} needs {lines} at once, and {machine} holds {slots}");
-    Err(Diagnostic::new(format!("fast memory is too small: {message}")).needing_memory(needed as u64 * line))
+    Err(Diagnostic::new(format!("fast memory is too small: {message}")).needing_memory(needed * line))
 }

@@ -16,6 +16,7 @@
 use std::ops::Range;
 
 use super::victims::Victims;
+use crate::dag::Sizes;
 
 /// How many of a loaded line's pending uses are examined. Without a limit, a line of high degree that is loaded often
 /// would take quadratic time.
@@ -28,6 +29,10 @@ pub(super) trait Sweepable {
 
     /// For each use, its line.
     fn lines(&self) -> &[u32];
+
+    fn sizes(&self) -> &Sizes {
+        Sizes::UNIT
+    }
 
     fn uses(&self, position: usize) -> Range<usize>;
 
@@ -88,7 +93,7 @@ struct Sweep<'a, O> {
     pending: Vec<Pending>,
     resident: Vec<bool>,
     victims: Victims,
-    free: usize,
+    free: u64,
     /// The tasks that run now, and those that they make ready.
     runnable: Vec<u32>,
     released: Vec<u32>,
@@ -120,7 +125,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
             victims: Victims::new(uses.len(), bias),
             uses,
             pending,
-            free: slots,
+            free: slots as u64,
             runnable: Vec::new(),
             released: Vec::new(),
         }
@@ -146,12 +151,13 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
 
     /// Loads a line for the task whose uses stop at `end`, and runs all that this allows.
     fn load(&mut self, line: usize, end: usize) {
-        if self.free == 0 {
-            let next = self.victims.take(end);
-            self.resident[self.order.lines()[next] as usize] = false;
-        } else {
-            self.free -= 1;
+        let (lines, sizes) = (self.order.lines(), self.order.sizes());
+        if self.free < sizes.of(line) {
+            let size = |next: usize| sizes.of(lines[next] as usize);
+            let evict = |next: usize| self.resident[lines[next] as usize] = false;
+            self.free += self.victims.make_room(sizes.of(line) - self.free, end, size, evict);
         }
+        self.free -= sizes.of(line);
         self.resident[line] = true;
         self.order.load(line);
         let Pending { first, end, .. } = self.pending[line];
@@ -202,7 +208,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
         }
     }
 
-    /// Enters a resident line among the victims under its next pending use, or frees its slot if it has none.
+    /// Enters a resident line among the victims under its next pending use, or frees its slots if it has none.
     fn file(&mut self, line: usize) {
         let pending = &mut self.pending[line];
         let uses = &self.uses[pending.first as usize..pending.end as usize];
@@ -213,7 +219,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
             }
             None => {
                 self.resident[line] = false;
-                self.free += 1;
+                self.free += self.order.sizes().of(line);
             }
         }
     }

@@ -3,6 +3,8 @@
 pub(crate) mod ast;
 mod build;
 pub(crate) mod dot;
+pub(crate) mod graph;
+pub(crate) mod hyperdag;
 mod parse;
 mod token;
 

@@ -40,6 +40,15 @@ fn a_classic_game_of_version_1() {
 }
 
 #[test]
+fn a_graph_with_sizes_of_version_2() {
+    let folder = project("tests/fixtures/sizes");
+    let program = Kernel::open(folder.join("layers.dot")).unwrap().check().unwrap();
+    let costs =
+        ["layers.trace", "layers.json"].map(|file| program.open_schedule(folder.join(file)).unwrap().cost());
+    assert_eq!(costs, [0, 0]);
+}
+
+#[test]
 fn traces_of_the_ready_made_solvers() {
     let folder = project("tests/fixtures/solvers");
     for name in ["ldl", "cholesky", "lu", "ic0", "ilu0"] {

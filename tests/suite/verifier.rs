@@ -83,7 +83,7 @@ fn each_rule_has_a_move_that_breaks_it() {
 fn what_cannot_be_read_is_placed() {
     let changes = [
         ("pebble-trace 1\n", ""),
-        ("pebble-trace 1", "pebble-trace 2"),
+        ("pebble-trace 1", "pebble-trace 3"),
         ("memory 6\n", ""),
         ("memory 6", "memory six"),
         ("memory 6", "memory 6\nmemory 8"),
@@ -155,7 +155,7 @@ fn a_json_schedule_is_held_to_the_same_rules() {
     let refusals = [
         refusal("\"INIT\"", "\"LOAD\""),
         refusal("\"INIT\"", "\"START\""),
-        refusal("\"version\": 1", "\"version\": 2"),
+        refusal("\"version\": 1", "\"version\": 3"),
         refusal("\n}", ""),
     ];
     insta::assert_snapshot!(refusals.join("\n\n"));

@@ -41,6 +41,7 @@ pub(super) fn start(
     for (number, tensor) in kernel.tensors.iter().enumerate() {
         let pattern = entries[number].as_ref().map(|entries| Arc::clone(&entries.pattern));
         let nodes = TensorNodes {
+            words: 1,
             name: tensor.name.clone(),
             role: tensor.role,
             packed: tensor.packed || tensor.role == Role::Temp,

@@ -65,7 +65,7 @@ fn body(
 }
 
 pub(crate) fn write(trace: &Trace, stats: &impl Serialize, out: &mut dyn Write) -> io::Result<()> {
-    header(1, trace.machine, trace.dag.game, &trace.dag.brackets, out)?;
+    header(trace.version(), trace.machine, trace.dag.game, &trace.dag.brackets, out)?;
     body(stats, trace.layout(), |list| named_moves(trace).try_for_each(|step| list.push(step)), out)
 }
 

@@ -10,8 +10,8 @@ pub(super) struct Compulsory {
     pub loads: Vec<u64>,
     stores: u64,
     fused: bool,
-    /// Whichever term runs last writes an output, so the last store has no load to pair with.
-    ends_with_store: bool,
+    /// If whichever term runs last writes an output, the last store has no load to pair with. This is its least cost.
+    last_store: u64,
 }
 
 impl Compulsory {
@@ -27,6 +27,7 @@ impl Compulsory {
         }
         let (mut loads, mut stores) = (vec![0; dag.tensors.len()], 0);
         let mut ends_with_store = dag.terms.len() > 0 && dag.width() > 0;
+        let mut smallest_written = u64::MAX;
         for (number, (tensor, lines)) in dag.tensors.iter().zip(&placement.lines_of).enumerate() {
             if lines.is_empty() {
                 continue;
@@ -40,9 +41,12 @@ impl Compulsory {
                 } else if tensor.packed {
                     nodes().div_ceil(machine.line)
                 } else {
-                    lines.clone().filter(holds_one).count() as u64
+                    lines.clone().filter(holds_one).count() as u64 * tensor.slots(machine.line)
                 }
             };
+            if tensor.nodes().any(|node| written[node.index()]) && tensor.role.is_output() {
+                smallest_written = smallest_written.min(tensor.slots(machine.line));
+            }
             if !tensor.role.is_fresh() {
                 loads[number] = fewest_lines(&|node| touched[node]);
             }
@@ -52,16 +56,13 @@ impl Compulsory {
                 ends_with_store &= !tensor.nodes().any(|node| unread[node.index()]);
             }
         }
-        Self { loads, stores, fused: machine.fused, ends_with_store }
+        let last_store = if ends_with_store { smallest_written } else { 0 };
+        Self { loads, stores, fused: machine.fused, last_store }
     }
 
     /// The least cost of a trace that makes `extra` transfers more. On a fused machine they must be loads.
     pub fn cost_with(&self, extra: u64) -> u64 {
         let loads = self.loads.iter().sum::<u64>() + extra;
-        if self.fused {
-            self.stores.max(loads + u64::from(self.ends_with_store))
-        } else {
-            loads + self.stores
-        }
+        if self.fused { self.stores.max(loads + self.last_store) } else { loads + self.stores }
     }
 }

@@ -49,7 +49,11 @@ impl Interference {
             read.iter().all(|&read| role(written).is_output() && !role(read as usize).is_fresh())
         };
         Some(Self {
-            others: (machine.slots() as u64).saturating_sub(1 + u64::from(always_outside)).max(1),
+            others: placement
+                .sizes
+                .most_in(machine.slots() as u64)
+                .saturating_sub(1 + u64::from(always_outside))
+                .max(1),
             copies: if dag.lanes.is_some() { dag.width() / machine.line } else { 1 },
             is_bipartite,
             is_single_level: is_bipartite && reads.iter().enumerate().all(is_edge),

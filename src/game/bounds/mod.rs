@@ -41,15 +41,19 @@ pub(crate) fn best(dag: &Dag, machine: Machine, reached: u64, work: u64) -> Boun
     if bound.cost >= reached {
         return bound;
     }
-    let hong_kung = hong_kung::reloads(dag, &placement, machine, &compulsory);
-    bound.raise(compulsory.cost_with(hong_kung), "hong-kung");
+    if placement.sizes.is_unit() {
+        let hong_kung = hong_kung::reloads(dag, &placement, machine, &compulsory);
+        bound.raise(compulsory.cost_with(hong_kung), "hong-kung");
+    }
     let spills = wavefront::spills(dag, machine, work);
     bound.raise(
         compulsory.cost_with(spills.loads + if machine.fused { 0 } else { spills.stores }),
         "wavefront",
     );
     let Some(graph) = Interference::of(dag, &placement, machine) else { return bound };
-    let cost_with = |extra: u64| compulsory.cost_with(extra * graph.copies);
+    // These bounds count transfers, and none costs less than that of the smallest line.
+    let smallest = placement.sizes.smallest();
+    let cost_with = |extra: u64| compulsory.cost_with(extra * graph.copies * smallest);
     if graph.others == 1 && graph.is_bipartite {
         let bipartite = graph.bipartite();
         let edges = bipartite.edges.len() as u64;
@@ -61,7 +65,7 @@ pub(crate) fn best(dag: &Dag, machine: Machine, reached: u64, work: u64) -> Boun
         bound.raise(cost_with(edges + walks - bipartite.vertices() as u64), "two-slot");
         if graph.is_single_level {
             // A move comes before each edge and after the last, even where INIT is free and EXCHANGE stores.
-            bound.raise(edges * graph.copies + 1, "two-slot");
+            bound.raise((edges * graph.copies + 1) * smallest, "two-slot");
         }
     } else if graph.may_crowd() {
         let adjacency = graph.adjacency();

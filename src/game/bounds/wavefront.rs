@@ -7,8 +7,11 @@
 //! is live, so it is resident or must be reloaded. Of w vertex-disjoint paths, at most M have theirs resident. That
 //! adds up over pivots whose paths share no value.
 //!
+//! Where values have sizes, the paths are a flow with those as vertex capacities: each carries the least size that
+//! its values have left. The live values are a cut, so they are together as large as the flow.
+//!
 //! The paths are packed greedily, shortest first. A *cone* is a pivot's nearest ancestors or descendants, and the
-//! *yield* of its paths is the number of reloads that they prove for each value on them.
+//! *yield* of its paths is the number of reloads that they prove for each unit of capacity that they take.
 
 use crate::dag::Dag;
 use crate::game::Machine;
@@ -32,13 +35,17 @@ pub(crate) struct Spills {
 
 /// Stops after about `work` steps.
 pub(crate) fn spills(dag: &Dag, machine: Machine, work: u64) -> Spills {
-    let room = machine.slots() * machine.line as usize;
+    // Sizes are in elements, but in lines for a graph with sizes, whose nodes share none.
+    let per_line = if dag.sized_node().is_some() { 1 } else { machine.line };
+    let room = machine.slots() * per_line as usize;
+    let beyond_one: u64 = dag.tensors.iter().map(|tensor| tensor.slots(machine.line) - 1).sum();
+    let is_crowded = room < dag.variables + beyond_one as usize;
     let is_affordable = (dag.terms.len() + dag.terms.operands.items().len()) as u64 <= work;
-    let Some(values) = (is_affordable && room < dag.variables).then(|| Values::of(dag)) else {
+    let Some(values) = (is_affordable && is_crowded).then(|| Values::of(dag, machine.line)) else {
         return Spills::default();
     };
     let Spills { loads, stores } = PathPacking::new(&values, room).run(work);
-    let lines = |elements: u64| (elements * dag.width()).div_ceil(machine.line);
+    let lines = |elements: u64| (elements * dag.width()).div_ceil(per_line);
     Spills { loads: lines(loads), stores: lines(stores) }
 }
 
@@ -48,12 +55,13 @@ struct Values {
     of_term: Lists,
     terms: Lists,
     is_temp: Vec<bool>,
+    sizes: Vec<u32>,
     /// The values that are both written and read.
     pivots: Vec<u32>,
 }
 
 impl Values {
-    fn of(dag: &Dag) -> Self {
+    fn of(dag: &Dag, line_size: u64) -> Self {
         // An element that all lanes share would be counted once for each.
         let counts = |tensor: usize| {
             dag.tensors[tensor].role != Role::Const && dag.tensors[tensor].wide == dag.lanes.is_some()
@@ -61,6 +69,7 @@ impl Values {
         // For each element, its value now. For each value, whether a term has written it, and read it.
         let (mut current, mut accesses) = (vec![None; dag.variables], Vec::<[bool; 2]>::new());
         let (mut of_term, mut is_temp, mut own) = (Lists::default(), Vec::new(), Vec::new());
+        let mut sizes = Vec::new();
         for term in dag.term_ids().filter(|&term| counts(dag.form(term).target)) {
             let (form, target) = (dag.form(term), dag.target(term));
             let operands = form.operands.iter().copied().zip(dag.operands(term).iter().copied());
@@ -72,6 +81,7 @@ impl Values {
                 let value = lasting.unwrap_or_else(|| {
                     accesses.push([false; 2]);
                     is_temp.push(dag.tensors[tensor].role == Role::Temp);
+                    sizes.push(dag.tensors[tensor].slots(line_size) as u32);
                     accesses.len() as u32 - 1
                 });
                 accesses[value as usize][usize::from(is_read)] = true;
@@ -83,7 +93,11 @@ impl Values {
         let pivots =
             Vec::from_iter((0..accesses.len() as u32).filter(|&value| accesses[value as usize] == [true; 2]));
         let terms = if pivots.is_empty() { Lists::default() } else { of_term.transposed(accesses.len()) };
-        Self { of_term, terms, is_temp, pivots }
+        Self { of_term, terms, is_temp, sizes, pivots }
+    }
+
+    fn size(&self, values: &[u32]) -> usize {
+        values.iter().map(|&value| self.sizes[value as usize] as usize).sum()
     }
 
     /// For each term of a value, the values that it touches.
@@ -95,15 +109,19 @@ impl Values {
 /// The paths of one pivot.
 #[derive(Default)]
 struct DisjointPaths {
-    values: Vec<u32>,
-    paths: usize,
-    /// Those that have only temps. No compulsory store can stand in for theirs.
+    /// Each value on each path, with what that path carries.
+    values: Vec<(u32, u32)>,
+    /// The capacity that they take in all.
+    volume: usize,
+    flow: usize,
+    /// The flow on paths that have only temps. No compulsory store can stand in for theirs.
     of_temps: usize,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Mark {
-    taken: bool,
+    /// Its capacity that no path has taken.
+    left: u32,
     /// The last cone, and the last search for paths, that reached it.
     cone: u32,
     search: u32,
@@ -114,7 +132,7 @@ struct Mark {
 /// A greedy packing of paths.
 struct PathPacking<'a> {
     values: &'a Values,
-    /// The elements that fast memory holds.
+    /// The size of fast memory.
     room: usize,
     marks: Vec<Mark>,
     /// The number of the last cone or search.
@@ -124,7 +142,8 @@ struct PathPacking<'a> {
 
 impl<'a> PathPacking<'a> {
     fn new(values: &'a Values, room: usize) -> Self {
-        Self { values, room, marks: vec![Mark::default(); values.is_temp.len()], stamp: 0, steps: 0 }
+        let marks = values.sizes.iter().map(|&left| Mark { left, ..Mark::default() }).collect();
+        Self { values, room, marks, stamp: 0, steps: 0 }
     }
 
     fn run(mut self, work: u64) -> Spills {
@@ -138,12 +157,12 @@ impl<'a> PathPacking<'a> {
                 if self.steps >= end {
                     break;
                 }
-                if self.marks[pivot as usize].taken {
+                if self.marks[pivot as usize].left == 0 {
                     continue;
                 }
                 let bundle = self.bundle(pivot, cone, work);
                 if self.yield_of(&bundle) > demand * best_yield {
-                    total.loads += (bundle.paths - self.room) as u64;
+                    total.loads += (bundle.flow - self.room) as u64;
                     total.stores += bundle.of_temps.saturating_sub(self.room) as u64;
                 } else {
                     self.release(&bundle);
@@ -155,18 +174,19 @@ impl<'a> PathPacking<'a> {
 
     /// The size of cone that promises most within `work`, and the best yield that a sample had with it.
     fn scale(&mut self, pivots: &[u32], work: u64) -> Option<(usize, f64)> {
-        let (mut best, mut cone) = ((0.0, None), 2 * self.room);
+        let capacity: f64 = self.values.sizes.iter().map(|&size| f64::from(size)).sum();
+        let residents = self.room as f64 * (self.marks.len() as f64 / capacity);
+        let (mut best, mut cone) = ((0.0, None), 2 * (residents as usize).max(1));
         while self.steps < work / SAMPLING {
             let (before, mut gain, mut used, mut best_yield) = (self.steps, 0, 0, 0.0f64);
             for &pivot in pivots.iter().take(SAMPLES) {
                 let bundle = self.bundle(pivot, cone, work / SAMPLING);
-                (gain, used) = (gain + bundle.paths.saturating_sub(self.room), used + bundle.values.len());
+                (gain, used) = (gain + bundle.flow.saturating_sub(self.room), used + bundle.volume);
                 best_yield = best_yield.max(self.yield_of(&bundle));
                 self.release(&bundle);
             }
             // Either the values or the steps run out.
-            let repeats =
-                (self.marks.len() as f64 / used as f64).min(work as f64 / (self.steps - before) as f64);
+            let repeats = (capacity / used as f64).min(work as f64 / (self.steps - before) as f64);
             if gain > 0 && gain as f64 * repeats > best.0 {
                 best = (gain as f64 * repeats, Some((cone, best_yield)));
             } else if best.1.is_some() || cone >= self.marks.len() {
@@ -177,13 +197,13 @@ impl<'a> PathPacking<'a> {
         best.1
     }
 
-    /// The loads that a bundle proves, for each value that it takes.
+    /// The loads that a bundle proves, for each unit of capacity that it takes.
     fn yield_of(&self, bundle: &DisjointPaths) -> f64 {
-        bundle.paths.saturating_sub(self.room) as f64 / bundle.values.len().max(1) as f64
+        bundle.flow.saturating_sub(self.room) as f64 / bundle.volume.max(1) as f64
     }
 
     fn release(&mut self, bundle: &DisjointPaths) {
-        bundle.values.iter().for_each(|&value| self.marks[value as usize].taken = false);
+        bundle.values.iter().for_each(|&(value, flow)| self.marks[value as usize].left += flow);
     }
 
     /// Takes paths between the two cones of a pivot, the shortest first, for as long as they raise the yield.
@@ -191,9 +211,10 @@ impl<'a> PathPacking<'a> {
         let ancestors = self.cone(pivot, cone, true);
         let descendants = self.cone(pivot, cone, false);
         let (goal, mut bundle) = (self.stamp, DisjointPaths::default());
-        while ancestors.len().min(descendants.len()) > self.room && self.steps < end {
-            let surplus = bundle.paths.saturating_sub(self.room);
-            let longest = bundle.values.len().checked_div(surplus).unwrap_or(usize::MAX);
+        let widest = self.values.size(&ancestors).min(self.values.size(&descendants));
+        while widest > self.room && self.steps < end {
+            let surplus = bundle.flow.saturating_sub(self.room);
+            let longest = bundle.volume.checked_div(surplus).unwrap_or(usize::MAX);
             let ends = self.search(&ancestors, goal, longest);
             if ends.is_empty() {
                 break;
@@ -234,7 +255,7 @@ impl<'a> PathPacking<'a> {
         for distance in (0..).take(longest) {
             layer.retain(|&value| {
                 let mark = &mut self.marks[value as usize];
-                let is_new = !mark.taken && mark.search != self.stamp;
+                let is_new = mark.left > 0 && mark.search != self.stamp;
                 if is_new {
                     (mark.search, mark.distance) = (self.stamp, distance);
                 }
@@ -270,11 +291,14 @@ impl<'a> PathPacking<'a> {
                 None => _ = path.pop(),
             }
         }
-        if !path.is_empty() {
-            path.iter().for_each(|&value| self.marks[value as usize].taken = true);
-            bundle.paths += 1;
-            bundle.of_temps += usize::from(path.iter().all(|&value| self.values.is_temp[value as usize]));
-            bundle.values.extend(path);
+        if let Some(flow) = path.iter().map(|&value| self.marks[value as usize].left).min() {
+            path.iter().for_each(|&value| self.marks[value as usize].left -= flow);
+            bundle.flow += flow as usize;
+            bundle.volume += flow as usize * path.len();
+            if path.iter().all(|&value| self.values.is_temp[value as usize]) {
+                bundle.of_temps += flow as usize;
+            }
+            bundle.values.extend(path.into_iter().map(|value| (value, flow)));
         }
     }
 }

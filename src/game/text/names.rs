@@ -36,9 +36,22 @@ impl<'a> Elements<'a> {
             Diagnostic::new(format!("the kernel has no tensor named {}", quoted(name)))
                 .suggesting(name, self.numbers.keys().copied())
         })?;
+        let tensor = &self.dag.tensors[number];
+        if tensor.words > 1 {
+            let is_whole = list.strip_prefix("0:").and_then(|end| end.parse().ok()) == Some(tensor.words);
+            return is_whole.then_some((number, 0)).ok_or_else(|| {
+                let whole = tensor.name_at(0, 0);
+                Diagnostic::new(format!(
+                    "the node `{name}` moves whole, as `{whole}`, not as {}",
+                    quoted(text)
+                ))
+            });
+        } else if tensor.shape.is_empty() && list.contains(':') {
+            return Err(Diagnostic::new(format!("`{name}` is one word, `{name}[]`, not {}", quoted(text))));
+        }
         let subscripts: Result<Vec<u64>, _> =
             list.split(',').filter(|_| !list.is_empty()).map(str::parse).collect();
-        let offset = self.dag.tensors[number].offset_of(&subscripts.map_err(|_| malformed())?);
+        let offset = tensor.offset_of(&subscripts.map_err(|_| malformed())?);
         Ok((
             number,
             offset.ok_or_else(|| Diagnostic::new(format!("`{name}` has no element {}", quoted(text))))?,

@@ -133,7 +133,7 @@ impl Replay<'_> {
         let line = match tensor.node_at(offset).or(neighbour) {
             Some(node) => placement.line_of[node],
             None => *self.idle.entry((number, start)).or_insert_with(|| {
-                self.verifier.add_line(tensor.role);
+                self.verifier.add_line(tensor);
                 placement.add_idle_line(number, start)
             }),
         };
@@ -171,7 +171,10 @@ impl Replay<'_> {
         let term = |term| dag.term_text(term, 0);
         let rule = match violation {
             Violation::AlreadyResident(line) => format!("{} is resident already", name(line)),
-            Violation::MemoryFull => "fast memory is full".to_owned(),
+            Violation::MemoryFull(line) => match placement.sizes.of(line.index()) {
+                1 => "fast memory is full".to_owned(),
+                slots => format!("fast memory has no room for the {slots} lines of {}", name(line)),
+            },
             Violation::NotInSlowMemory(line) => {
                 format!("{} was never stored, so slow memory does not hold it", name(line))
             }
@@ -201,7 +204,10 @@ impl Replay<'_> {
         let mut resident: Vec<String> = self.verifier.resident().take(SHOWN).map(marked).collect();
         resident.extend((count > SHOWN).then(|| format!("and {} more", count - SHOWN)));
         let list = if count == 0 { "nothing".to_owned() } else { resident.join(", ") };
-        Diagnostic::new(format!("illegal {what}: {rule}"))
-            .with_note(format!("resident, in {count} of {} slots: {list}", machine.slots()))
+        Diagnostic::new(format!("illegal {what}: {rule}")).with_note(format!(
+            "resident, in {} of {} slots: {list}",
+            self.verifier.occupied(),
+            machine.slots()
+        ))
     }
 }

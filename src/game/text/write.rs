@@ -73,7 +73,7 @@ pub(crate) fn write_tiles(game: Spelled, out: &mut dyn Write) -> io::Result<()> 
 }
 
 pub(crate) fn write(trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
-    header(1, trace.machine, trace.dag.game, &trace.dag.brackets, trace.layout(), out)?;
+    header(trace.version(), trace.machine, trace.dag.game, &trace.dag.brackets, trace.layout(), out)?;
     let (writer, mut text) = (MoveWriter::new(trace), String::new());
     for (step, lane) in trace.unrolled() {
         text.clear();

@@ -1,7 +1,7 @@
 // Steps through the listed moves, and shows on the board what each leaves behind.
 "use strict";
 
-/** @typedef {{ cost: number, term: number | null, lines: [number, string][] }} Effect */
+/** @typedef {{ cost: number, term: number | null, lines: [number, string, number][] }} Effect */
 
 /**
  * @param {string} id
@@ -25,10 +25,10 @@ let played = 0;
 function show(count) {
   played = Math.max(0, Math.min(count, items.length));
   const past = effects.slice(0, played);
-  const pebbles = new Map(past.flatMap((effect) => effect.lines));
+  const pebbles = new Map(past.flatMap((effect) => effect.lines).map(([line, state, slots]) => [line, { state, slots }]));
   const done = new Set(past.map((effect) => effect.term));
   for (const node of byId("board").querySelectorAll("circle")) {
-    node.setAttribute("class", pebbles.get(Number(node.dataset.line)) ?? "");
+    node.setAttribute("class", pebbles.get(Number(node.dataset.line))?.state ?? "");
   }
   for (const edge of byId("board").querySelectorAll("path")) {
     const term = Number(edge.dataset.term);
@@ -38,7 +38,7 @@ function show(count) {
   items.forEach((item, number) => item.classList.toggle("current", number === played - 1));
   list.scrollTop = (items[played - 1]?.offsetTop ?? 0) - list.clientHeight / 2;
   const cost = past.reduce((sum, effect) => sum + effect.cost, 0);
-  const resident = [...pebbles.values()].filter(Boolean).length;
+  const resident = [...pebbles.values()].reduce((sum, { state, slots }) => sum + (state ? slots : 0), 0);
   const status = byId("status");
   status.textContent = `move ${played} of ${items.length}, cost ${cost}, ${resident} of ${status.dataset.slots} slots in use`;
 }

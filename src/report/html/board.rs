@@ -74,15 +74,18 @@ pub(super) fn draw(trace: &Trace) -> Option<String> {
         return None;
     }
     let writer = MoveWriter::new(trace);
-    let mut items = String::new();
+    let (mut items, sizes) = (String::new(), &trace.placement.sizes);
     for step in trace.moves.iter() {
         let mut text = String::new();
         writer.write(step, 0, &mut text);
         let class =
             |state: Option<bool>| state.map_or("", |modified| if modified { "modified" } else { "clean" });
-        let lines: Vec<_> = trace.changes(step).map(|(line, state)| (line.index(), class(state))).collect();
+        let lines: Vec<_> = trace
+            .changes(step)
+            .map(|(line, state)| (line.index(), class(state), sizes.of(line.index())))
+            .collect();
         let term = if let Move::Compute(term) = step { Some(term.index()) } else { None };
-        let effect = json!({ "cost": step.cost(), "term": term, "lines": lines }).to_string();
+        let effect = json!({ "cost": step.cost(sizes), "term": term, "lines": lines }).to_string();
         let _ = writeln!(items, "<li data-effect=\"{}\">{}</li>", escape(&effect), escape(&text));
     }
     Some(format!(

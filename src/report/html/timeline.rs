@@ -1,5 +1,6 @@
 //! Cost and residency over time, which counts the terms that are done.
 
+use crate::dag::Sizes;
 use crate::game::{Move, Moves, Trace};
 use crate::report::Stats;
 use crate::report::chart::{self, Axis, BOTTOM, Grid, LEFT, RIGHT, Series, TOP};
@@ -16,10 +17,10 @@ const FEW_TO_MANY: [[u8; 3]; 2] = [[190, 217, 238], [8, 58, 120]];
 const LABEL_HEIGHT: f64 = 9.0;
 
 /// The cost so far, at some hundreds of times.
-fn curve(moves: &Moves, terms: usize) -> Vec<(f64, f64)> {
+fn curve(moves: &Moves, sizes: &Sizes, terms: usize) -> Vec<(f64, f64)> {
     let (mut points, mut done, mut cost) = (vec![(0.0, 0.0)], 0, 0);
     for step in moves.iter() {
-        cost += step.cost();
+        cost += step.cost(sizes);
         if let Move::Compute(_) = step {
             done += 1;
             points.extend(
@@ -38,7 +39,7 @@ pub(super) fn cost(trace: &Trace, stats: &Stats, source_order: Option<&Moves>) -
         name: name.to_owned(),
         colour,
         is_dashed: false,
-        points: curve(moves, terms),
+        points: curve(moves, &trace.placement.sizes, terms),
     };
     let bound = stats.lower_bound as f64 / trace.strips() as f64;
     let points = vec![(0.0, bound), (terms as f64, bound)];
@@ -85,15 +86,23 @@ pub(super) fn residency(trace: &Trace) -> String {
     stays(trace, |line, times| first_use[line] = first_use[line].min(times.start));
     let mut order: Vec<usize> = (0..trace.placement.len()).collect();
     order.sort_by_key(|&line| (trace.placement.tensor_of[line], first_use[line]));
-    let (rows, columns) = (lines.min(MOST_ROWS), terms.min(MOST_COLUMNS));
-    let mut row_of = vec![0; lines];
-    order.iter().enumerate().for_each(|(place, &line)| row_of[line] = place * rows / lines);
+    // Each line is as high as it is large. This has the slots above each place in the order.
+    let (size, mut above) = (|line: usize| trace.placement.sizes.of(line) as usize, vec![0]);
+    order.iter().for_each(|&line| above.push(above[above.len() - 1] + size(line)));
+    let slots = above[order.len()].max(1);
+    let (rows, columns) = (slots.min(MOST_ROWS), terms.min(MOST_COLUMNS));
+    let mut rows_of = vec![0..0; lines];
+    for (&line, ends) in order.iter().zip(above.windows(2)) {
+        let [first, end] = [ends[0], ends[1]].map(|slot| slot * rows / slots);
+        rows_of[line] = first..end.max(first + 1);
+    }
     let mut weights = vec![0; rows * columns];
     stays(trace, |line, mut times| {
         while !times.is_empty() {
             let column = times.start * columns / terms;
             let end = times.end.min(((column + 1) * terms).div_ceil(columns));
-            weights[row_of[line] * columns + column] += end - std::mem::replace(&mut times.start, end);
+            let weight = (end - std::mem::replace(&mut times.start, end)) * size(line) / rows_of[line].len();
+            rows_of[line].clone().for_each(|row| weights[row * columns + column] += weight);
         }
     });
     let heaviest = weights.iter().copied().max().unwrap_or(1) as f64;
@@ -104,7 +113,7 @@ pub(super) fn residency(trace: &Trace) -> String {
     let mut svg = grid.draw(&chart::ramp(&FEW_TO_MANY, SHADES), [LEFT, TOP], [RIGHT - LEFT, BOTTOM - TOP]);
     for (tensor, band) in trace.dag.tensors.iter().zip(&trace.placement.lines_of) {
         let [top, bottom] =
-            [band.start, band.end].map(|line| TOP + (BOTTOM - TOP) * line as f64 / lines as f64);
+            [band.start, band.end].map(|line| TOP + (BOTTOM - TOP) * above[line] as f64 / slots as f64);
         if bottom - top >= LABEL_HEIGHT {
             svg += &format!("<path d=\"M{LEFT} {top:.1}H{RIGHT}\" stroke=\"#ccc\"/>\n");
             svg +=

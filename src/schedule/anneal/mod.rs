@@ -41,6 +41,16 @@ pub(super) trait Annealable {
 
     fn line(&self, id: UseId) -> usize;
 
+    /// The slots that the line of a use takes.
+    fn size(&self, _id: UseId) -> u16 {
+        1
+    }
+
+    /// The size of a typical line. The transfer of such a line is the unit of prices and of temperatures.
+    fn mean_size(&self) -> u16 {
+        1
+    }
+
     /// Whether this use starts a visit.
     fn arrives(&self, id: UseId) -> bool;
 
@@ -64,8 +74,8 @@ pub(super) trait Annealable {
 pub(super) struct Cooling {
     /// The first and the last temperature.
     temperatures: [f32; 2],
-    /// The penalty for filling the last slot for one moment, times the number of slots: a slot is worth less where
-    /// there are many.
+    /// The penalty for filling the last slot for one moment, times the number of lines that fit: a slot is worth
+    /// less where there are many.
     penalty: f32,
 }
 
@@ -95,7 +105,7 @@ impl Annealer {
     pub fn round(&mut self, order: &impl Annealable, slots: usize, rng: &mut Rng) -> Vec<u32> {
         let Cooling { temperatures: [first, last], penalty } = self.cooling;
         let temperature = first + (last - first) * self.share().unwrap_or(1.0);
-        let mut timeline = Timeline::new(order, slots, penalty / slots as f32);
+        let mut timeline = Timeline::new(order, slots, penalty * f32::from(order.mean_size()) / slots as f32);
         (0..PASSES).for_each(|_| shift::pass(&mut timeline, temperature, self.work - self.spent, rng));
         self.spent += timeline.steps() + ROUND_STEPS * timeline.ids().len() as u64;
         timeline.positions()

@@ -29,8 +29,8 @@ pub(super) struct Use {
 /// How to undo one edit.
 enum Undo {
     Restore(UseId, Use),
-    Enter(Range<u32>),
-    Leave(Range<u32>),
+    Enter(Range<u32>, u16),
+    Leave(Range<u32>, u16),
     Visits(usize, u32),
 }
 
@@ -67,7 +67,8 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         }
         (0..lines).for_each(|line| append(line, real + 2 * line as u32 + 1, false));
         uses[real as usize..].iter_mut().skip(1).step_by(2).for_each(|last| last.moment = u32::MAX);
-        let occupancy = Occupancy::new(set_moments(&mut uses, order), slots as u16, penalty);
+        let occupancy =
+            Occupancy::new(set_moments(&mut uses, order), slots as u16, order.mean_size(), penalty);
         let first_moments =
             (0..order.len()).map(|position| uses[order.uses(position).start as usize].moment).collect();
         Self { order, uses, real, first_moments, visits, occupancy, journal: Vec::new(), edits: 0 }
@@ -140,9 +141,10 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         if span.is_empty() {
             return price;
         }
-        self.occupancy.leave(span.clone());
-        self.journal.push(Undo::Enter(span.clone()));
-        price + self.occupancy.penalty_for(span, f32::INFINITY)
+        let size = self.order.size(id);
+        self.occupancy.leave(span.clone(), size);
+        self.journal.push(Undo::Enter(span.clone(), size));
+        price + self.occupancy.penalty_for(span, size, f32::INFINITY)
     }
 
     /// Links a use in at `moment` in the cheapest way, and returns the rise in energy. Its place in the list is
@@ -161,8 +163,8 @@ impl<'a, O: Annealable> Timeline<'a, O> {
             moment + 1
         };
         if !before.kept && !span.is_empty() {
-            self.occupancy.enter(span.clone());
-            self.journal.push(Undo::Leave(span));
+            self.occupancy.enter(span.clone(), self.order.size(id));
+            self.journal.push(Undo::Leave(span, self.order.size(id)));
         }
         if !before.kept {
             self.count_visits(id, 1 - i32::from(joins[0]) - i32::from(joins[1]));
@@ -183,8 +185,8 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         while let Some(undo) = self.journal.pop() {
             match undo {
                 Undo::Restore(id, old) => self.uses[id as usize] = old,
-                Undo::Enter(span) => self.occupancy.enter(span),
-                Undo::Leave(span) => self.occupancy.leave(span),
+                Undo::Enter(span, size) => self.occupancy.enter(span, size),
+                Undo::Leave(span, size) => self.occupancy.leave(span, size),
                 Undo::Visits(line, old) => self.visits[line] = old,
             }
         }
@@ -226,13 +228,15 @@ impl<'a, O: Annealable> Timeline<'a, O> {
         if before.kept || before.moment == moment {
             return (0.0, [true, before.kept]);
         }
-        let mut others = self.visits_of(id);
-        let mut energy = self.order.price(id, others) + self.occupancy.penalty_for(moment..moment + 1, most);
+        let (mut others, size) = (self.visits_of(id), self.order.size(id));
+        let mut energy =
+            self.order.price(id, others) + self.occupancy.penalty_for(moment..moment + 1, size, most);
         let gaps =
             [(previous, before.moment + 1..moment), (before.next, moment + 1..self.get(before.next).moment)];
         let joins = gaps.map(|(other, gap)| {
             let price = self.order.price(id, others);
-            let penalty = if other < self.real { self.occupancy.penalty_for(gap, price) } else { price };
+            let penalty =
+                if other < self.real { self.occupancy.penalty_for(gap, size, price) } else { price };
             energy -= (price - penalty).max(0.0);
             others = others.saturating_sub(u32::from(penalty < price));
             penalty < price
@@ -241,21 +245,23 @@ impl<'a, O: Annealable> Timeline<'a, O> {
     }
 }
 
-/// Gives each use its moment, and counts the lines that are resident at each. Moment 0 is the first sentinels'.
+/// Gives each use its moment, and counts the slots that are occupied at each. Moment 0 is the first sentinels'.
 fn set_moments(uses: &mut [Use], order: &impl Annealable) -> Vec<u16> {
     let mut residents = vec![0];
     let (mut staying, mut some_left) = (0, true);
     for ids in (0..order.len()).map(|position| order.uses(position)) {
-        let loaded = ids.clone().filter(|&id| order.arrives(id)).count() as u16;
-        if loaded > 0 && std::mem::take(&mut some_left) {
+        let arriving = ids.clone().filter(|&id| order.arrives(id));
+        let loaded: u16 = arriving.clone().map(|id| order.size(id)).sum();
+        if arriving.count() > 0 && std::mem::take(&mut some_left) {
             residents.extend([staying; 2]);
         }
         let moment = residents.len() - 1;
         residents[moment] += loaded;
         staying += loaded;
-        for end in &mut uses[ids.start as usize..ids.end as usize] {
+        for id in ids {
+            let end = &mut uses[id as usize];
             end.moment = moment as u32;
-            staying -= u16::from(!end.kept);
+            staying -= if end.kept { 0 } else { order.size(id) };
             some_left |= !end.kept;
         }
     }

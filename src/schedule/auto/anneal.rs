@@ -30,13 +30,19 @@ const DIVERGENCE: f32 = 1.05;
 const LARGEST_EPOCH: usize = 32;
 /// In a sweep, the factor on the next-use distance of a line that is only read.
 const BIAS: usize = 2;
+/// The annealer counts slots in 16 bits. Large sizes are rounded, so that the mean one is about this many grains.
+const GRAINS: f64 = 8.0;
 
 /// The steps that a search gets.
 pub(super) fn steps(game: Instance) -> u64 {
     let (uses, effort) = (game.work.uses() as u64, game.effort as usize);
     let per_use = STEPS_PER_USE[usize::from(game.work.dag.is_plain())][effort] * uses.min(TINY) / TINY;
     let steps = (per_use * uses).min(STEPS[effort]);
-    if steps < LEAST_STEPS_PER_USE * uses || !(2..=MOST_SLOTS).contains(&game.slots) { 0 } else { steps }
+    if steps < LEAST_STEPS_PER_USE * uses || !(2..=MOST_SLOTS).contains(&game.residents()) {
+        0
+    } else {
+        steps
+    }
 }
 
 /// The best order that a cool and a warm search find from `start`.
@@ -50,6 +56,7 @@ pub(super) fn improve(game: Instance, start: Scored, progress: &Progress) -> Sco
 fn anneal(game: Instance, cooling: Cooling, start: &Scored, progress: &Progress) -> Scored {
     let (mut annealer, mut sweeper) = (Annealer::new(cooling, steps(game)), Sweeper::new(game));
     let (mut order, mut best, mut rng) = (start.order.clone(), start.clone(), Rng::new(0));
+    let scale = Scale::of(game);
     for is_even in [true, false].into_iter().cycle() {
         let (cost, arrives) = evict::arrivals(&game.work.tasks, &order, game.slots);
         if cost < best.cost {
@@ -59,15 +66,39 @@ fn anneal(game: Instance, cooling: Cooling, start: &Scored, progress: &Progress)
         let is_worthwhile = |&share: &f32| best.cost > game.enough() && (share < PATIENCE || has_hope);
         let Some(share) = annealer.share().filter(is_worthwhile) else { break };
         progress.report(share.into());
-        let positions =
-            annealer.round(&TaskSchedule::new(game.work, &order, arrives, is_even), game.slots, &mut rng);
+        let schedule = TaskSchedule::new(game.work, &scale, &order, arrives, is_even);
+        let positions = annealer.round(&schedule, scale.slots, &mut rng);
         order = sweeper.sweep(positions.into_iter().map(|at| order[at as usize]).collect(), is_even, BIAS);
     }
     best
 }
 
+/// The sizes as the annealer sees them.
+struct Scale {
+    /// Of fast memory and of the mean line, in grains.
+    slots: usize,
+    mean: u16,
+    /// For each line, its size in grains, and as a multiple of the mean. Empty if each takes one slot.
+    lines: Vec<(u16, f32)>,
+}
+
+impl Scale {
+    fn of(Instance { work, slots, .. }: Instance) -> Self {
+        let grain = (work.mean_size / GRAINS).max(slots as f64 / MOST_SLOTS as f64).max(1.0);
+        let grains = |size: f64| (size / grain).round() as u16;
+        let sized = if work.tasks.sizes.is_unit() { 0 } else { work.line_count() };
+        let sizes = (0..sized).map(|line| work.tasks.sizes.of(line) as f64);
+        Self {
+            slots: grains(slots as f64).into(),
+            mean: grains(work.mean_size).max(1),
+            lines: sizes.map(|size| (grains(size), (size / work.mean_size) as f32)).collect(),
+        }
+    }
+}
+
 struct TaskSchedule<'a> {
     work: &'a Workload<'a>,
+    scale: &'a Scale,
     order: &'a [u32],
     /// By position.
     lines: Lists,
@@ -80,7 +111,7 @@ struct TaskSchedule<'a> {
 
 impl<'a> TaskSchedule<'a> {
     /// The borders are as `early` as they can be, or else as late.
-    fn new(work: &'a Workload, order: &'a [u32], arrives: Vec<bool>, early: bool) -> Self {
+    fn new(work: &'a Workload, scale: &'a Scale, order: &'a [u32], arrives: Vec<bool>, early: bool) -> Self {
         let (lines, position_of_use) = work.by_position(order);
         let position_of_task = work.positions(order);
         let border = |(before, after): (&[u32], &[u32])| {
@@ -91,7 +122,11 @@ impl<'a> TaskSchedule<'a> {
         };
         let epochs = work.tasks.precedence.iter().flat_map(|precedence| precedence.terms_of.iter());
         let borders = epochs.clone().zip(epochs.skip(1)).map(border).collect();
-        Self { work, order, lines, arrives, position_of_use, position_of_task, borders }
+        Self { work, scale, order, lines, arrives, position_of_use, position_of_task, borders }
+    }
+
+    fn scaled(&self, id: UseId) -> (u16, f32) {
+        if self.scale.lines.is_empty() { (1, 1.0) } else { self.scale.lines[self.line(id)] }
     }
 
     /// The borders between epochs on a task's `later` side, or on the other. Each goes by the epoch before it.
@@ -129,6 +164,14 @@ impl Annealable for TaskSchedule<'_> {
         self.lines.items()[id as usize] as usize
     }
 
+    fn size(&self, id: UseId) -> u16 {
+        self.scaled(id).0
+    }
+
+    fn mean_size(&self) -> u16 {
+        self.scale.mean
+    }
+
     fn arrives(&self, id: UseId) -> bool {
         self.arrives[id as usize]
     }
@@ -136,7 +179,8 @@ impl Annealable for TaskSchedule<'_> {
     /// A visit that writes adds a STORE, and so does a temp's second.
     fn price(&self, id: UseId, others: u32) -> f32 {
         let writes = self.uses(self.position(id)).start == id;
-        if writes || others <= 1 && self.work.tasks.roles[self.line(id)] == Role::Temp { 2.0 } else { 1.0 }
+        let stores = writes || others <= 1 && self.work.tasks.roles[self.line(id)] == Role::Temp;
+        self.scaled(id).1 * if stores { 2.0 } else { 1.0 }
     }
 
     fn neighbours(&self, position: usize, later: bool) -> impl Iterator<Item = usize> {

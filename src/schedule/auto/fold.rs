@@ -13,7 +13,7 @@
 
 use super::instance::{Instance, Workload};
 use super::legal;
-use crate::dag::{Precedence, Tasks};
+use crate::dag::{Precedence, Sizes, Tasks};
 use crate::lists::Lists;
 use crate::syntax::Role;
 
@@ -37,6 +37,7 @@ pub(super) struct Folded {
     /// For each, those of the workload, in a legal order.
     members: Lists,
     lines: Lists,
+    sizes: Sizes,
     precedence: Option<Precedence>,
 }
 
@@ -61,6 +62,7 @@ impl Folded {
         }
         (WORTHWHILE * (work.len() - members.len()) >= work.len()).then(|| Self {
             precedence: precedence(&lines, &versions, work.line_count()),
+            sizes: folding.sizes(),
             members,
             lines,
         })
@@ -69,12 +71,13 @@ impl Folded {
     /// A legal order of the workload, from the order that `search` finds for the folded one.
     pub fn order(&self, game: Instance, search: impl FnOnce(Instance) -> Vec<u32>) -> Vec<u32> {
         let whole = game.work;
-        let mut tasks = Tasks::unordered(whole.tasks.roles.clone(), self.lines.clone());
+        let mut tasks = Tasks::unordered(whole.tasks.roles.clone(), self.sizes.clone(), self.lines.clone());
         tasks.precedence = self.precedence.as_ref();
         let root = |task: usize| self.members[task].last().map_or(0, |&root| root as usize);
         let work = Workload::new(whole.dag, whole.line_size, tasks, |task| whole.leaders[root(task.index())]);
-        // What is folded away passes through one slot.
-        let order = search(Instance { work: &work, slots: (game.slots - 1).max(work.widest), ..game });
+        // What is folded away passes through the room of one line.
+        let slots = game.slots.saturating_sub(whole.mean_size.round() as usize).max(work.least_slots);
+        let order = search(Instance { work: &work, slots, ..game });
         let guide = work.terms(&order).flat_map(|task| &self.members[task.index()]);
         legal::complete(whole, guide.copied().collect())
     }
@@ -167,6 +170,16 @@ impl<'a> Folding<'a> {
 
     fn home(&self, line: u32) -> u32 {
         self.homes[line as usize]
+    }
+
+    /// A chain has the mean size of its lines.
+    fn sizes(&self) -> Sizes {
+        let sizes = &self.work.tasks.sizes;
+        if sizes.is_unit() {
+            return Sizes::default();
+        }
+        let lines = self.homes.iter().zip(0..).map(|(&home, line)| (home as usize, line));
+        Lists::grouped(self.homes.len(), lines).iter().map(|chain| sizes.mean(chain).round() as u64).collect()
     }
 
     /// The tasks, each after those that are inlined into it. One that reads the coalesced operand comes first.

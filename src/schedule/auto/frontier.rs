@@ -88,7 +88,7 @@ struct TaskFrontier<'a> {
     lines: Vec<LineScore>,
     tasks: Vec<TaskScore>,
     readiness: Option<Readiness<'a>>,
-    front: Front,
+    front: Front<'a>,
     looks: usize,
     /// Tasks whose lines are all resident.
     runnable: Vec<u32>,
@@ -96,7 +96,7 @@ struct TaskFrontier<'a> {
 }
 
 impl<'a> TaskFrontier<'a> {
-    fn new(Instance { work, slots, .. }: Instance<'a>, weights: TaskWeights) -> Self {
+    fn new(game @ Instance { work, slots, .. }: Instance<'a>, weights: TaskWeights) -> Self {
         let mut search = Self {
             work,
             weights,
@@ -108,7 +108,7 @@ impl<'a> TaskFrontier<'a> {
                 .collect(),
             tasks: vec![TaskScore::default(); work.len()],
             readiness: work.tasks.precedence.map(Readiness::new),
-            front: Front::new(work.line_count(), slots),
+            front: Front::new(work.line_count(), &work.tasks.sizes, slots, game.residents()),
             looks: 0,
             runnable: Vec::new(),
             order: Vec::with_capacity(work.len()),
@@ -132,7 +132,11 @@ impl<'a> TaskFrontier<'a> {
     fn best_candidate(&mut self) -> Option<usize> {
         self.front.best(false, |line| {
             let LineScore { left, hits, touched, worth, resident, .. } = self.lines[line];
-            let score = front::score(worth.max(0.0), left - hits, self.weights.open);
+            let score = front::score(
+                worth.max(0.0) / self.work.tasks.sizes.of(line) as f32,
+                left - hits,
+                self.weights.open,
+            );
             (touched > 0 && !resident).then_some(f32::from_bits(score.to_bits() & !NOISE))
         })
     }
@@ -152,13 +156,13 @@ impl<'a> TaskFrontier<'a> {
             if self.lines[line as usize].resident {
                 continue;
             }
-            if self.front.is_full() {
+            while !self.front.has_room_for(line as usize) {
                 let victim = self.front.evict();
                 self.lines[victim].resident = false;
                 self.review_all(victim as u32);
             }
             self.lines[line as usize].resident = true;
-            self.front.admit();
+            self.front.admit(line as usize);
             self.front.touch(line as usize);
             self.review_all(line);
         }

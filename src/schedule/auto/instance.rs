@@ -18,6 +18,10 @@ pub(super) struct Workload<'a> {
     pub usage: Vec<(u32, bool)>,
     /// The most lines that one task needs.
     pub widest: usize,
+    /// The most slots that one task needs.
+    pub least_slots: usize,
+    /// The mean size of a line, over all uses.
+    pub mean_size: f64,
     /// The compulsory traffic, which no order goes below.
     pub floor: u64,
 }
@@ -29,7 +33,9 @@ impl<'a> Workload<'a> {
         let leaders = (0..tasks.len() as u32).filter_map(|task| tasks.terms(task).next()).map(term).collect();
         let widest = tasks.lines.iter().map(<[u32]>::len).max().unwrap_or(1);
         let usage = usage(&tasks);
-        Self { dag, line_size, floor: traffic(&tasks.roles, &usage), usage, tasks, leaders, widest }
+        let least_slots = if tasks.sizes.is_unit() { widest } else { tasks.least_slots() };
+        let (floor, mean_size) = (traffic(&tasks, &usage), tasks.sizes.mean(tasks.lines.items()));
+        Self { dag, line_size, floor, usage, tasks, leaders, widest, least_slots, mean_size }
     }
 
     pub fn len(&self) -> usize {
@@ -102,14 +108,21 @@ fn usage(tasks: &Tasks) -> Vec<(u32, bool)> {
 
 /// The cost of the tasks in a memory without limit.
 pub(super) fn compulsory(tasks: &Tasks) -> u64 {
-    traffic(&tasks.roles, &usage(tasks))
+    traffic(tasks, &usage(tasks))
 }
 
-fn traffic(roles: &[Role], usage: &[(u32, bool)]) -> u64 {
+fn traffic(tasks: &Tasks, usage: &[(u32, bool)]) -> u64 {
     let of_line = |(role, &(uses, written)): (&Role, &(u32, bool))| {
         u64::from(uses > 0 && !role.is_fresh()) + u64::from(*role == Role::Out || written && role.is_output())
     };
-    roles.iter().zip(usage).map(of_line).sum()
+    tasks
+        .roles
+        .iter()
+        .zip(usage)
+        .map(of_line)
+        .enumerate()
+        .map(|(line, moves)| moves * tasks.sizes.of(line))
+        .sum()
 }
 
 /// A legal order of all tasks, and what it costs.
@@ -148,6 +161,11 @@ const NEAR_PERCENT: [u64; 3] = [5, 2, 0];
 impl Instance<'_> {
     pub fn score(self, order: Vec<u32>) -> Scored {
         Scored { cost: evict::cost(&self.work.tasks, &order, Machine::new(self.slots as u64, 1)), order }
+    }
+
+    /// How many lines of the mean size fit. A search that knows no sizes takes that for the slots.
+    pub fn residents(self) -> usize {
+        ((self.slots as f64 / self.work.mean_size) as usize).max(self.work.widest)
     }
 
     /// How many times a search may replay all tasks, within limits for each effort.

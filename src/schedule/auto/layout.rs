@@ -89,7 +89,7 @@ impl<'a> LayoutSearch<'_, 'a> {
         let terms = self.loose_order(share, &progress.part(0.0, 0.5));
         let placement = self.placement_for(&terms);
         let work = self.streams.workload(&placement);
-        if work.widest > self.streams.slots {
+        if work.least_slots > self.streams.slots {
             return None;
         }
         let game = self.streams.game(&work);
@@ -113,7 +113,7 @@ impl<'a> LayoutSearch<'_, 'a> {
         };
         let work = self.streams.workload(&loose);
         let slots = (self.streams.slots as f64 * share * lines(&loose) / lines(plain)) as usize;
-        let game = Instance { slots: slots.max(work.widest), ..self.streams.game(&work) };
+        let game = Instance { slots: slots.max(work.least_slots), ..self.streams.game(&work) };
         work.terms(&portfolio::order(game, progress)).collect()
     }
 

@@ -50,5 +50,5 @@ pub(super) fn search(problem: &Problem) -> Solution {
         streams.solve(Proposal { placement, work, order })
     });
     problem.options.progress.report(1.0);
-    found.filter(|found| found.moves.cost() < source_cost).unwrap_or_else(|| problem.source_order())
+    found.filter(|found| found.cost() < source_cost).unwrap_or_else(|| problem.source_order())
 }

@@ -28,7 +28,7 @@ const LOOKS_PER_OPERAND: [usize; 3] = [16, 64, 256];
 
 /// The panel sizes worth trying, the most promising first. They differ in the room that they leave for the stream.
 pub(super) fn sizes(game: Instance) -> Vec<usize> {
-    let full = game.slots + 1 - game.work.widest;
+    let full = game.residents() + 1 - game.work.widest;
     // Where two operands stream, as in an outer product, one of them stays for a row of the panel.
     let row = if game.work.widest > 2 { full.isqrt() - 1 } else { 0 };
     let mut sizes = vec![full - row, (3 * full).div_ceil(4), full.div_ceil(2), full.div_ceil(4)];

@@ -91,10 +91,11 @@ impl<'a> Slicer<'a> {
                 (false, false) => Role::In,
             }
         };
-        let roles = self.lines.clear().into_iter().map(role).collect();
+        let old_lines = self.lines.clear();
+        let (sizes, roles) = (self.tasks.sizes.picked(&old_lines), old_lines.into_iter().map(role).collect());
         let follows = [false, true].repeat(self.epochs.clear().len());
         let precedence = Precedence { terms_of: epochs_of.transposed(follows.len()), epochs_of, follows };
-        Subproblem { tasks: Tasks::unordered(roles, lines), precedence, members }
+        Subproblem { tasks: Tasks::unordered(roles, sizes, lines), precedence, members }
     }
 }
 

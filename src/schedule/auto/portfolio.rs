@@ -5,7 +5,7 @@ use super::fold::Folded;
 use super::frontier::{self, TaskWeights};
 use super::instance::{Instance, Scored};
 use super::{anneal, depth_first, legal, panels, strips, subkernels, sweep, tiles};
-use crate::dag::Dag;
+use crate::dag::{Dag, Sizes, Tasks};
 use crate::schedule::options::Progress;
 use crate::schedule::race::Race;
 use crate::schedule::{Effort, single_level, two_slot};
@@ -49,6 +49,8 @@ enum Method {
     Strips(usize),
     /// The best order of what is left once the values with one reader are folded away.
     Folded,
+    /// The searches for a single level, which take all lines to be of the mean size.
+    SingleLevel,
 }
 
 /// Each method's priority for the budget, from 1. Where tiles are likely to win, they come first.
@@ -68,11 +70,8 @@ const RANKS_WITH_SUBKERNELS: Ranks =
 /// A legal order of all tasks.
 pub(super) fn order(game: Instance, progress: &Progress) -> Vec<u32> {
     let work = game.work;
-    if let Some(graph) = work.tasks.bipartite() {
-        return match game.slots {
-            2 => two_slot::order(&work.tasks, &graph, game.effort),
-            _ => single_level::order(&graph, game.slots, game.effort, progress),
-        };
+    if let Some(order) = work.tasks.sizes.is_unit().then(|| as_single_level(game, progress)).flatten() {
+        return order;
     }
     let subkernels = subkernels::split(work);
     if subkernels.len() == 1 {
@@ -91,10 +90,22 @@ pub(super) fn order(game: Instance, progress: &Progress) -> Vec<u32> {
     sweep::improve(game, best, &progress.part(APART_DONE, 1.0)).order
 }
 
-/// Anneals an [`order`], unless the search for a single level has done so.
+/// `None` if the tasks are no single level.
+fn as_single_level(game: Instance, progress: &Progress) -> Option<Vec<u32>> {
+    let (tasks, graph) = (&game.work.tasks, game.work.tasks.bipartite()?);
+    Some(match game.residents() {
+        2 => {
+            let alike = Tasks::unordered(tasks.roles.clone(), Sizes::default(), tasks.lines.clone());
+            two_slot::order(&alike, &graph, game.effort)
+        }
+        slots => single_level::order(&graph, slots, game.effort, progress),
+    })
+}
+
+/// Anneals an [`order`], unless the search for a single level has done so with the true sizes.
 pub(super) fn polish(game: Instance, order: Vec<u32>, progress: &Progress) -> Vec<u32> {
     let is_single_level = || game.work.tasks.bipartite().is_some() || subkernels::split(game.work).len() == 1;
-    if anneal::steps(game) == 0 || is_single_level() {
+    if anneal::steps(game) == 0 || game.work.tasks.sizes.is_unit() && is_single_level() {
         return order;
     }
     anneal::improve(game, game.score(order), progress).order
@@ -148,6 +159,7 @@ fn methods(game: Instance, subkernels: usize) -> Vec<Method> {
         });
     }
     methods.extend(deep_methods(game));
+    methods.extend((!game.work.tasks.sizes.is_unit()).then_some(Method::SingleLevel));
     methods
 }
 
@@ -182,6 +194,7 @@ fn attempt(game: Instance, subkernels: &[Vec<u32>], method: Method, effort: Effo
         Method::Panels(size) => Some(panels::order(game, size)),
         Method::DepthFirst => Some(depth_first::order(work)),
         Method::Strips(turns) => Some(strips::order(game, turns)),
+        Method::SingleLevel => as_single_level(game, &Progress::default()),
         Method::Folded => {
             let silent = &Progress::default();
             Some(Folded::of(work)?.order(game, |folded| polish(folded, order(folded, silent), silent)))
@@ -206,7 +219,7 @@ fn apart(game: Instance, subkernels: &[Vec<u32>], progress: &Progress) -> Vec<u3
 /// A good order of the `members` on their own, in the instance's slots or as many more as they need.
 fn order_alone(game: Instance, members: &[u32], progress: &Progress) -> Vec<u32> {
     let work = subkernels::workload(game.work, members);
-    let game = Instance { work: &work, slots: game.slots.max(work.widest), ..game };
+    let game = Instance { work: &work, slots: game.slots.max(work.least_slots), ..game };
     work.terms(&order(game, progress)).map(|member| members[member.index()]).collect()
 }
 

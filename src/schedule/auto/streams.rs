@@ -138,7 +138,7 @@ impl<'a> Streams<'a> {
         let start = game.score(work.order_like(&Vec::from_iter(others.terms(order))));
         let best = sweep::improve(game, start, &Progress::default());
         let moves = evict::moves(&work.tasks, &best.order, options.machine);
-        if moves.cost() < woven.moves.cost() { Solution { moves, ..woven } } else { woven }
+        if moves.cost(&work.tasks.sizes) < woven.cost() { Solution { moves, ..woven } } else { woven }
     }
 }
 

@@ -27,8 +27,9 @@ const PRECISION: usize = 64;
 /// The height of a band is found from samples of up to about this many tasks.
 const SAMPLE: usize = 300_000;
 
-pub(super) fn order(Instance { work, slots, .. }: Instance, turns: usize) -> Vec<u32> {
-    let (miner, levels) = (StripMiner { slots, turns }, levels(work));
+pub(super) fn order(game @ Instance { work, slots, .. }: Instance, turns: usize) -> Vec<u32> {
+    let residents = game.residents();
+    let (miner, levels) = (StripMiner { slots, residents, turns }, levels(work));
     let slicer = |order| Slicer::new(&work.tasks, work.tasks.precedence, order);
     let whole = miner.in_strips(&slicer(work.plain_order()).part(0..work.len()));
     let mut slicer = slicer(levels.items().to_vec());
@@ -37,7 +38,7 @@ pub(super) fn order(Instance { work, slots, .. }: Instance, turns: usize) -> Vec
         miner.in_strips(&slicer.part(levels.range(first).start..levels.range(last).end))
     };
     let middle = (0..levels.len()).find(|&level| 2 * levels.range(level).end >= work.len()).unwrap_or(0);
-    let most = (levels.len() * SAMPLE / work.len()).max(slots.ilog2() as usize).min(levels.len());
+    let most = (levels.len() * SAMPLE / work.len()).max(residents.ilog2() as usize).min(levels.len());
     let (height, ()) = cheapest(2, 8, most, |height| {
         let (cost, order) = band(middle.saturating_sub(height / 2).min(levels.len() - height), height);
         (cost as f64 / order.len() as f64, ())
@@ -77,6 +78,7 @@ fn levels(work: &Workload) -> Lists {
 #[derive(Clone, Copy)]
 struct StripMiner {
     slots: usize,
+    residents: usize,
     turns: usize,
 }
 
@@ -90,7 +92,7 @@ impl StripMiner {
         }
         let uncut = (band.cost(&walked, self.slots), walked.clone());
         let (mut slicer, mut order) = (band.slicer(walked), Vec::with_capacity(band.len()));
-        let (mut length, mut step) = (4 * self.slots, 1);
+        let (mut length, mut step) = (4 * self.residents, 1);
         while order.len() < slicer.len() {
             let (start, strip);
             start = order.len();

@@ -39,7 +39,7 @@ fn alone(whole: &Workload, members: &[u32]) -> Tasks<'static> {
     for line in lines.iter().map(|lines| lines[0] as usize) {
         roles[line] = if whole.tasks.roles[line].is_fresh() { Role::Out } else { Role::Inout };
     }
-    Tasks::unordered(roles, lines)
+    Tasks::unordered(roles, whole.tasks.sizes.clone(), lines)
 }
 
 /// The `members` as a workload of their own, in which term `t` stands for `members[t]`.

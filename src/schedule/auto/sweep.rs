@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::instance::{Instance, Scored};
-use crate::dag::{Precedence, Readiness};
+use crate::dag::{Precedence, Readiness, Sizes};
 use crate::lists::Lists;
 use crate::rng::Rng;
 use crate::schedule::options::Progress;
@@ -90,8 +90,16 @@ fn swept(
 ) -> Vec<u32> {
     let (lines, position_of_use) = game.work.by_position(order);
     let readiness = precedence.map(|precedence| (Readiness::new(precedence), game.work.positions(order)));
-    let mut tasks =
-        TaskOrder { order, lines, position_of_use, readiness, rng, result: Vec::with_capacity(order.len()) };
+    let sizes = &game.work.tasks.sizes;
+    let mut tasks = TaskOrder {
+        order,
+        sizes,
+        lines,
+        position_of_use,
+        readiness,
+        rng,
+        result: Vec::with_capacity(order.len()),
+    };
     // Evicting a line that tasks write is likely to cost a STORE as well.
     sweep::sweep(&mut tasks, game.work.usage.iter().copied(), game.slots, bias);
     tasks.result
@@ -99,6 +107,7 @@ fn swept(
 
 struct TaskOrder<'a> {
     order: &'a [u32],
+    sizes: &'a Sizes,
     /// By position.
     lines: Lists,
     position_of_use: Vec<u32>,
@@ -115,6 +124,10 @@ impl Sweepable for TaskOrder<'_> {
 
     fn lines(&self) -> &[u32] {
         self.lines.items()
+    }
+
+    fn sizes(&self) -> &Sizes {
+        self.sizes
     }
 
     fn uses(&self, position: usize) -> Range<usize> {

@@ -4,9 +4,11 @@
 //! then runs every task that a dominance rule shows to be safe. A line is freed after its last use, and is stored
 //! only when it leaves. Some optimal trace has this normal form, but for [`BitBoard::slack`].
 
+use std::cmp::Reverse;
+
 use rustc_hash::FxHashMap;
 
-use crate::dag::{LineId, Tasks, TermId};
+use crate::dag::{LineId, Sizes, Tasks, TermId};
 use crate::game::{Machine, Move};
 use crate::syntax::Role;
 
@@ -21,16 +23,28 @@ pub(super) fn members(set: impl Into<u128>) -> impl Iterator<Item = usize> + Clo
         .map(|set| set.trailing_zeros() as usize)
 }
 
+/// How the search pairs stores with loads.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Exchange {
+    /// The machine is not fused.
+    None,
+    /// All lines take one slot, so it only matters how many stores wait for a load.
+    Counted,
+    /// Lines differ in size. A modified line stays until a turn evicts it, even after its last use, and each turn
+    /// matches its stores with its loads.
+    Matched,
+}
+
 /// A state of the search.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Position {
     pub pending: TaskSet,
-    /// Of the lines that a pending task needs.
+    /// Of the lines that a pending task needs, or that wait to be [matched](Exchange::Matched).
     pub resident: LineSet,
     pub modified: LineSet,
-    /// On a fused machine, the evicted lines that keep their slots until a load can be exchanged for them.
+    /// If exchanges are [counted](Exchange::Counted), the evicted lines that keep their slots until a load can be exchanged for them.
     pub leaving: u32,
-    /// On a fused machine, the `out` lines that no task uses and that are still to be stored.
+    /// Likewise, the `out` lines that no task uses and that are still to be stored.
     pub idle: u32,
 }
 
@@ -38,6 +52,8 @@ pub(super) struct Position {
 pub(super) struct Turn {
     pub task: usize,
     pub victims: LineSet,
+    /// Lines that are loaded for later tasks.
+    pub prefetched: LineSet,
 }
 
 pub(super) struct TaskBits {
@@ -57,13 +73,17 @@ pub(super) struct LineBits {
 
 pub(super) struct BitBoard {
     pub tasks: Vec<TaskBits>,
+    /// By decreasing size.
     pub lines: Vec<LineBits>,
+    pub sizes: Sizes,
     /// The lines that start by INIT.
     pub fresh: LineSet,
     pub temps: LineSet,
     pub idle: Vec<LineId>,
-    pub slots: u32,
-    pub fused: bool,
+    /// What it costs to store those.
+    idle_size: u64,
+    pub slots: u64,
+    pub exchange: Exchange,
 }
 
 impl BitBoard {
@@ -72,39 +92,71 @@ impl BitBoard {
         if chosen.len() > TaskSet::BITS as usize {
             return None;
         }
-        // Any more slots stay empty, and the sum must not overflow.
-        let slots = machine.slots().min(2 * LineSet::BITS as usize) as u32;
-        let (tasks, lines) = (Vec::new(), Vec::new());
-        let mut board = Self { tasks, lines, fresh: 0, temps: 0, idle, slots, fused: machine.fused };
-        let mut local = FxHashMap::default();
+        let (mut ids, mut local) = (Vec::new(), FxHashMap::default());
+        let used = chosen.iter().flat_map(|&number| &all.lines[number as usize]);
+        ids.extend(used.filter(|&&id| local.insert(id, 0).is_none()));
+        if ids.len() > LineSet::BITS as usize {
+            return None;
+        }
+        ids.sort_by_key(|&id: &u32| Reverse(all.sizes.of(id as usize)));
+        local.extend(ids.iter().copied().zip(0..));
+        let with_role = |wanted: fn(Role) -> bool| {
+            (0..ids.len())
+                .filter(|&line| wanted(all.roles[ids[line] as usize]))
+                .fold(0, |set, line| set | 1 << line)
+        };
+        let mut board = Self {
+            tasks: Vec::new(),
+            lines: ids
+                .iter()
+                .map(|&id| LineBits { id: LineId::from_raw(id), users: 0, writers: 0 })
+                .collect(),
+            sizes: all.sizes.picked(&ids),
+            fresh: with_role(Role::is_fresh),
+            temps: with_role(|role| role == Role::Temp),
+            idle_size: idle.iter().map(|line| all.sizes.of(line.index())).sum(),
+            idle,
+            slots: machine.slots() as u64,
+            exchange: match (machine.fused, all.sizes.is_unit()) {
+                (false, _) => Exchange::None,
+                (true, true) => Exchange::Counted,
+                (true, false) => Exchange::Matched,
+            },
+        };
         for (task, &number) in chosen.iter().enumerate() {
-            let mut lines = 0;
-            for &id in &all.lines[number as usize] {
-                let line = *local.entry(id).or_insert(board.lines.len());
-                if line == board.lines.len() {
-                    board.add_line(LineId::from_raw(id), all.roles[id as usize])?;
-                }
-                board.lines[line].users |= 1 << task;
-                lines |= 1 << line;
-            }
-            let target = local[&all.lines[number as usize][0]];
+            let lines: LineSet = all.lines[number as usize].iter().fold(0, |set, id| set | 1 << local[id]);
+            members(lines).for_each(|line| board.lines[line].users |= 1 << task);
+            let target: usize = local[&all.lines[number as usize][0]];
             board.lines[target].writers |= 1 << task;
             board.tasks.push(TaskBits { number, target, lines, after: predecessors(all, chosen, number) });
         }
         Some(board)
     }
 
-    fn add_line(&mut self, id: LineId, role: Role) -> Option<()> {
-        let line = LineSet::checked_shl(1, self.lines.len() as u32)?;
-        self.fresh |= if role.is_fresh() { line } else { 0 };
-        self.temps |= if role == Role::Temp { line } else { 0 };
-        self.lines.push(LineBits { id, users: 0, writers: 0 });
-        Some(())
+    pub fn is_fused(&self) -> bool {
+        self.exchange != Exchange::None
+    }
+
+    /// The slots that these lines take.
+    #[inline]
+    pub fn size(&self, lines: LineSet) -> u64 {
+        if self.sizes.is_unit() {
+            lines.count_ones().into()
+        } else {
+            members(lines).map(|line| self.sizes.of(line)).sum()
+        }
+    }
+
+    /// Of these lines, those that must come by LOAD.
+    pub fn to_load(&self, at: &Position, lines: LineSet) -> LineSet {
+        let missing = lines & !at.resident;
+        missing & !self.unstarted(missing, at.pending)
     }
 
     pub fn start(&self) -> Position {
         let pending = (0..self.tasks.len()).fold(0, |set, task| set | 1 << task);
-        Position { pending, resident: 0, modified: 0, leaving: 0, idle: self.idle.len() as u32 }
+        let idle = if self.exchange == Exchange::Counted { self.idle.len() as u32 } else { 0 };
+        Position { pending, resident: 0, modified: 0, leaving: 0, idle }
     }
 
     /// Of these lines, the fresh ones that no task has used yet.
@@ -116,23 +168,53 @@ impl BitBoard {
     /// By how much a trace of another form may beat those that turns make.
     ///
     /// On a fused machine, a fresh line that is read before it is written can be started and exchanged away early.
-    /// It then comes back unmodified, which may spare one store.
-    pub fn slack(&self) -> u32 {
-        let is_read_first = |line: &&LineBits| {
+    /// It then comes back unmodified, which may spare one store. And where exchanges are matched, an idle line
+    /// is given no partner.
+    pub fn slack(&self) -> u64 {
+        let is_read_first = |&line: &usize| {
+            let line = &self.lines[line];
             members(line.users & !line.writers).any(|reader| self.tasks[reader].after & line.writers == 0)
         };
-        let lines = members(if self.fused { self.fresh } else { 0 }).map(|line| &self.lines[line]);
-        lines.filter(is_read_first).count() as u32
+        let lines = members(if self.is_fused() { self.fresh } else { 0 }).filter(is_read_first);
+        lines.map(|line| self.sizes.of(line)).sum::<u64>() + self.unmatched_stores()
     }
 
-    /// Plays a turn and returns its cost. The moves go to `emit` as an unfused machine would make them.
-    pub fn play(&self, at: &mut Position, turn: Turn, emit: &mut impl FnMut(Move)) -> u32 {
-        let mut cost: u32 = members(turn.victims).map(|line| self.evict(at, line, emit)).sum();
+    /// What the stores cost that no turn accounts for.
+    pub fn unmatched_stores(&self) -> u64 {
+        if self.exchange == Exchange::Matched { self.idle_size } else { 0 }
+    }
+
+    /// Plays a turn and returns its cost. The moves go to `emit`, with no EXCHANGE unless it is a matched one.
+    pub fn play(&self, at: &mut Position, turn: Turn, emit: &mut impl FnMut(Move)) -> u64 {
+        let mut cost = match self.exchange {
+            Exchange::Matched => self.transfer(at, turn, emit),
+            _ => members(turn.victims).map(|line| self.evict(at, line, emit)).sum(),
+        };
         cost += self.run(at, turn.task, emit);
         while let Some(task) = members(at.pending).find(|&task| self.is_harmless(at, task)) {
             cost += self.run(at, task, emit);
         }
+        if at.pending == 0 {
+            cost += members(at.resident).map(|line| self.evict(at, line, emit)).sum::<u64>();
+        }
         cost
+    }
+
+    /// Evicts the victims of a turn, and loads its lines. Pairing the largest store with the largest load, and so on,
+    /// saves the most. The exchanges that free slots come first, so memory never overflows.
+    fn transfer(&self, at: &mut Position, turn: Turn, emit: &mut impl FnMut(Move)) -> u64 {
+        let loads = self.to_load(at, self.tasks[turn.task].lines) | turn.prefetched;
+        let mut pairs = Vec::from_iter(members(turn.victims & at.modified).zip(members(loads)));
+        pairs.sort_by_key(|&(old, new)| self.sizes.of(new) > self.sizes.of(old));
+        let paired = pairs.iter().fold(0, |set: LineSet, &(old, new)| set | 1 << old | 1 << new);
+        let mut cost: u64 = members(turn.victims & !paired).map(|line| self.evict(at, line, emit)).sum();
+        for (old, new) in pairs {
+            emit(Move::Exchange(self.lines[old].id, self.lines[new].id));
+            cost += self.sizes.of(old).max(self.sizes.of(new));
+        }
+        members(loads & !paired).for_each(|line| emit(Move::Load(self.lines[line].id)));
+        (at.resident, at.modified) = (at.resident & !turn.victims | loads, at.modified & !turn.victims);
+        cost + self.size(loads & !paired)
     }
 
     /// The dominance rule: whether some optimal continuation starts with this task. It does if the task evicts
@@ -144,17 +226,17 @@ impl BitBoard {
         if task.after & at.pending != 0 || task.lines & at.resident == 0 {
             return false;
         }
-        if self.fused {
+        if self.is_fused() {
             return missing == 0 && at.modified & target != 0;
         }
         let others = at.pending & !(1 << number);
         let is_last_write = self.lines[task.target].writers & others == 0 && self.temps & target == 0;
         (at.modified & target != 0 || is_last_write)
             && members(missing).all(|line| self.lines[line].users & others == 0)
-            && (at.resident | missing).count_ones() <= self.slots
+            && self.size(at.resident | missing) <= self.slots
     }
 
-    fn run(&self, at: &mut Position, number: usize, emit: &mut impl FnMut(Move)) -> u32 {
+    fn run(&self, at: &mut Position, number: usize, emit: &mut impl FnMut(Move)) -> u64 {
         let task = &self.tasks[number];
         let missing = task.lines & !at.resident;
         let started = self.unstarted(missing, at.pending);
@@ -166,13 +248,13 @@ impl BitBoard {
                 at.idle = at.idle.saturating_sub(1);
             }
             emit(Move::Load(self.lines[line].id));
-            cost += 1;
+            cost += self.sizes.of(line);
         }
         members(started).for_each(|line| emit(Move::Init(self.lines[line].id)));
         at.resident |= missing;
         if at.leaving > 0 {
-            let pushed_out = (at.resident.count_ones() + at.leaving).saturating_sub(self.slots);
-            at.leaving -= pushed_out;
+            let pushed_out = (self.size(at.resident) + u64::from(at.leaving)).saturating_sub(self.slots);
+            at.leaving -= pushed_out as u32;
             cost += pushed_out;
         }
         emit(Move::Compute(TermId::from_raw(task.number)));
@@ -181,13 +263,15 @@ impl BitBoard {
         for line in members(task.lines) {
             if self.lines[line].users & at.pending == 0 {
                 at.modified &= !(self.temps & 1 << line);
-                cost += self.evict(at, line, emit);
+                if self.exchange != Exchange::Matched || at.modified & 1 << line == 0 {
+                    cost += self.evict(at, line, emit);
+                }
             }
         }
         cost
     }
 
-    fn evict(&self, at: &mut Position, line: usize, emit: &mut impl FnMut(Move)) -> u32 {
+    fn evict(&self, at: &mut Position, line: usize, emit: &mut impl FnMut(Move)) -> u64 {
         let is_modified = at.modified & 1 << line != 0;
         if is_modified {
             emit(Move::Store(self.lines[line].id));
@@ -195,8 +279,9 @@ impl BitBoard {
         emit(Move::Remove(self.lines[line].id));
         at.resident &= !(1 << line);
         at.modified &= !(1 << line);
-        at.leaving += u32::from(is_modified && self.fused);
-        u32::from(is_modified && !self.fused)
+        let is_delayed = self.exchange == Exchange::Counted;
+        at.leaving += u32::from(is_modified && is_delayed);
+        if is_modified && !is_delayed { self.sizes.of(line) } else { 0 }
     }
 }
 

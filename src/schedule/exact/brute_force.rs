@@ -1,7 +1,8 @@
-//! The test oracle: the optimum by 0-1 breadth-first search over single moves, straight from the rules. It shares no
+//! The test oracle: the optimum by Dijkstra's algorithm over single moves, straight from the rules. It shares no
 //! code with the exact search.
 
-use std::collections::{HashSet, VecDeque};
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashSet};
 
 use crate::dag::{Dag, TermId};
 use crate::game::Machine;
@@ -25,12 +26,15 @@ pub(super) fn optimum(dag: &Dag, machine: Machine) -> u64 {
         layouts = layouts.iter().flat_map(extended).collect();
     }
     let roles: Vec<Role> = tensor_of.iter().map(|&tensor| dag.tensors[tensor].role).collect();
-    let optima = layouts.iter().filter_map(|line_of| Rules::new(dag, machine, line_of, &roles).shortest());
+    let sizes: Vec<u64> =
+        tensor_of.iter().map(|&tensor| dag.tensors[tensor].words.div_ceil(machine.line)).collect();
+    let optima =
+        layouts.iter().filter_map(|line_of| Rules::new(dag, machine, line_of, &roles, &sizes).shortest());
     optima.min().expect("some layout fits")
 }
 
 /// Sets of terms and of lines.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Snapshot {
     done: u32,
     resident: u32,
@@ -51,6 +55,7 @@ struct Rules {
     terms: Vec<TermBits>,
     /// Each line as a set, with its role.
     lines: Vec<(u32, Role)>,
+    sizes: Vec<u64>,
 }
 
 fn must_stay_in_order(dag: &Dag, a: TermId, b: TermId) -> bool {
@@ -60,7 +65,7 @@ fn must_stay_in_order(dag: &Dag, a: TermId, b: TermId) -> bool {
 }
 
 impl Rules {
-    fn new(dag: &Dag, machine: Machine, line_of: &[usize], roles: &[Role]) -> Self {
+    fn new(dag: &Dag, machine: Machine, line_of: &[usize], roles: &[Role], sizes: &[u64]) -> Self {
         let term = |term: TermId| {
             let written = 1 << line_of[dag.target(term).index()];
             let earlier =
@@ -73,7 +78,12 @@ impl Rules {
         };
         let lines =
             (0..line_of.len()).filter(|&node| line_of[node] == node).map(|line| (1 << line, roles[line]));
-        Self { machine, terms: dag.term_ids().map(term).collect(), lines: lines.collect() }
+        Self {
+            machine,
+            terms: dag.term_ids().map(term).collect(),
+            lines: lines.collect(),
+            sizes: sizes.to_vec(),
+        }
     }
 
     fn with_role(&self, wanted: [Role; 2]) -> u32 {
@@ -83,24 +93,30 @@ impl Rules {
     fn shortest(&self) -> Option<u64> {
         let (saved, outputs) =
             (self.with_role([Role::In, Role::Inout]), self.with_role([Role::Out, Role::Inout]));
-        let mut queue =
-            VecDeque::from([(Snapshot { done: 0, resident: 0, modified: 0, saved, started: saved }, 0)]);
+        let mut queue = BinaryHeap::from([(
+            Reverse(0),
+            Snapshot { done: 0, resident: 0, modified: 0, saved, started: saved },
+        )]);
         let mut seen = HashSet::new();
-        while let Some((state, cost)) = queue.pop_front() {
+        while let Some((Reverse(cost), state)) = queue.pop() {
             let is_done = state.done.count_ones() as usize == self.terms.len();
             if is_done && state.resident & outputs == 0 && state.saved & outputs == outputs {
                 return Some(cost);
             }
             if seen.insert(state) {
-                self.free_moves(state, |next| queue.push_front((next, cost)));
-                self.paid_moves(state, |next| queue.push_back((next, cost + 1)));
+                self.free_moves(state, |next| queue.push((Reverse(cost), next)));
+                self.paid_moves(state, |next, price| queue.push((Reverse(cost + price), next)));
             }
         }
         None
     }
 
-    fn has_room(&self, state: Snapshot) -> bool {
-        (state.resident.count_ones() as usize) < self.machine.slots()
+    fn size(&self, lines: u32) -> u64 {
+        self.sizes.iter().enumerate().filter(|(line, _)| lines >> line & 1 == 1).map(|(_, size)| size).sum()
+    }
+
+    fn fit(&self, lines: u32) -> bool {
+        self.size(lines) <= self.machine.slots() as u64
     }
 
     fn free_moves(&self, state: Snapshot, mut reach: impl FnMut(Snapshot)) {
@@ -113,7 +129,7 @@ impl Rules {
             }
         }
         for &(line, role) in &self.lines {
-            if started & line == 0 && self.has_room(state) {
+            if started & line == 0 && self.fit(resident | line) {
                 reach(Snapshot {
                     resident: resident | line,
                     modified: modified | line,
@@ -127,17 +143,22 @@ impl Rules {
         }
     }
 
-    fn paid_moves(&self, state: Snapshot, mut reach: impl FnMut(Snapshot)) {
+    fn paid_moves(&self, state: Snapshot, mut reach: impl FnMut(Snapshot, u64)) {
         let among = |set: u32| self.lines.iter().map(|&(line, _)| line).filter(move |line| line & set != 0);
         let loadable = among(state.saved & !state.resident);
-        for line in loadable.clone().filter(|_| self.has_room(state)) {
-            reach(Snapshot { resident: state.resident | line, ..state });
+        for line in loadable.clone().filter(|line| self.fit(state.resident | line)) {
+            reach(Snapshot { resident: state.resident | line, ..state }, self.size(line));
         }
         for old in among(state.modified) {
             let stored = Snapshot { modified: state.modified & !old, saved: state.saved | old, ..state };
-            reach(stored);
-            for new in loadable.clone().filter(|_| self.machine.fused) {
-                reach(Snapshot { resident: state.resident & !old | new, ..stored });
+            reach(stored, self.size(old));
+            for new in
+                loadable.clone().filter(|new| self.machine.fused && self.fit(state.resident & !old | new))
+            {
+                reach(
+                    Snapshot { resident: state.resident & !old | new, ..stored },
+                    self.size(old).max(self.size(new)),
+                );
             }
         }
     }

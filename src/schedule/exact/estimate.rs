@@ -14,24 +14,26 @@ struct Remaining {
     /// The lines that are needed and cannot come by INIT.
     to_load: LineSet,
     to_write: LineSet,
-    /// How often a line must leave while it is still needed, whichever are resident now.
-    reloads: u32,
+    /// The loads of lines that must leave while they are still needed, whichever are resident now.
+    reloads: u64,
     /// The loads that the tasks need one by one, in a memory too small for any two.
-    loads: u32,
+    loads: u64,
 }
 
 pub(super) struct Heuristic<'a> {
     board: &'a BitBoard,
     known: FxHashMap<TaskSet, Remaining>,
     /// For each task, its [`arrivals`].
-    arrivals: Vec<u32>,
+    arrivals: Vec<u64>,
     /// If every task has a line of its own, all lines but those. They then take a slot and are otherwise left out.
     shared: LineSet,
-    /// The slots for the shared lines.
+    /// The most shared lines that can be resident.
     slots: u32,
+    /// The size of the smallest line, which is the least that a reload costs.
+    smallest: u64,
     is_bipartite: bool,
-    /// Whichever task runs last writes an output.
-    ends_with_store: bool,
+    /// If whichever task runs last writes an output, the least that its store costs.
+    last_store: u64,
 }
 
 impl<'a> Heuristic<'a> {
@@ -46,19 +48,24 @@ impl<'a> Heuristic<'a> {
             (task.lines & shared & written).count_ones() <= 1
                 && (task.lines & shared & !written).count_ones() <= 1
         };
+        let ends_with_store = members(board.temps).all(|line| board.lines[line].writers & !awaited == 0);
+        let last_written = members(written & !board.temps).last().filter(|_| ends_with_store);
+        // Any more slots stay empty.
+        let most_resident = board.sizes.most_in(board.slots).min(2 * u64::from(LineSet::BITS)) as u32;
         Self {
             board,
             shared,
-            slots: board.slots - u32::from(always_own),
+            slots: most_resident - u32::from(always_own),
+            smallest: board.sizes.smallest(),
             known: FxHashMap::default(),
             arrivals: (0..board.tasks.len()).map(|task| arrivals(board, task)).collect(),
             is_bipartite: board.tasks.iter().all(is_edge),
-            ends_with_store: members(board.temps).all(|line| board.lines[line].writers & !awaited == 0),
+            last_store: last_written.map_or(0, |line| board.sizes.of(line)),
         }
     }
 
     /// Exact once no task is pending. Takes what it spends from `work`.
-    pub fn estimate(&mut self, at: &Position, work: &mut u64) -> u32 {
+    pub fn estimate(&mut self, at: &Position, work: &mut u64) -> u64 {
         let rest = self.known.get(&at.pending).copied().unwrap_or_else(|| {
             let rest = self.rest(at.pending, 0, work);
             self.known.insert(at.pending, rest);
@@ -68,15 +75,16 @@ impl<'a> Heuristic<'a> {
     }
 
     /// A tighter and slower estimate, in which the resident lines also form a clique.
-    pub fn closely(&mut self, at: &Position, work: &mut u64) -> u32 {
+    pub fn closely(&mut self, at: &Position, work: &mut u64) -> u64 {
         self.estimate(at, work).max(self.cost(at, self.rest(at.pending, at.resident, work)))
     }
 
-    fn cost(&self, at: &Position, rest: Remaining) -> u32 {
-        let loads = rest.loads.max((rest.to_load & !at.resident).count_ones() + rest.reloads);
-        let stores = ((rest.to_write | at.modified) & !self.board.temps).count_ones();
-        if self.board.fused {
-            (stores + at.leaving + at.idle).max(loads + u32::from(self.ends_with_store && at.pending != 0))
+    fn cost(&self, at: &Position, rest: Remaining) -> u64 {
+        let loads = rest.loads.max(self.board.size(rest.to_load & !at.resident) + rest.reloads);
+        let stores = self.board.size((rest.to_write | at.modified) & !self.board.temps);
+        if self.board.is_fused() {
+            let last_store = if at.pending == 0 { 0 } else { self.last_store };
+            (stores + u64::from(at.leaving + at.idle)).max(loads + last_store)
         } else {
             loads + stores
         }
@@ -84,7 +92,7 @@ impl<'a> Heuristic<'a> {
 
     fn rest(&self, pending: TaskSet, together: LineSet, work: &mut u64) -> Remaining {
         *work = work.saturating_sub(pending.count_ones().into());
-        let (mut needed, mut to_write, mut arrivals) = (0, 0, 0u32);
+        let (mut needed, mut to_write, mut arrivals) = (0, 0, 0u64);
         for number in members(pending) {
             needed |= self.board.tasks[number].lines;
             to_write |= 1 << self.board.tasks[number].target;
@@ -96,11 +104,11 @@ impl<'a> Heuristic<'a> {
             to_load: needed & !unstarted,
             to_write,
             reloads: if is_crowded { self.reloads(pending, together, needed & self.shared) } else { 0 },
-            loads: arrivals.saturating_sub(unstarted.count_ones()),
+            loads: arrivals.saturating_sub(self.board.size(unstarted)),
         }
     }
 
-    fn reloads(&self, pending: TaskSet, together: LineSet, mut left: LineSet) -> u32 {
+    fn reloads(&self, pending: TaskSet, together: LineSet, mut left: LineSet) -> u64 {
         let mut graph = [0; LineSet::BITS as usize];
         for lines in members(pending).map(|task| self.board.tasks[task].lines).chain([together]) {
             members(lines).for_each(|line| graph[line] |= lines & self.shared & !(1 << line));
@@ -110,16 +118,16 @@ impl<'a> Heuristic<'a> {
             let component = reach(&graph, left & left.wrapping_neg());
             left &= !component;
             let core = if self.is_bipartite && together == 0 { core(&graph, component, k) } else { 0 };
-            reloads += core.max(minor(&mut graph, component, k)) as u32;
+            reloads += core.max(minor(&mut graph, component, k)) * self.smallest;
         }
         reloads
     }
 }
 
-/// The fewest lines that must arrive between any other task and this one.
-fn arrivals(board: &BitBoard, task: usize) -> u32 {
+/// The fewest slots that must be filled between any other task and this one.
+fn arrivals(board: &BitBoard, task: usize) -> u64 {
     let others = (0..board.tasks.len()).filter(|&other| other != task);
-    let both = others.map(|other| (board.tasks[other].lines | board.tasks[task].lines).count_ones());
+    let both = others.map(|other| board.size(board.tasks[other].lines | board.tasks[task].lines));
     both.min().unwrap_or(0).saturating_sub(board.slots)
 }
 

@@ -8,6 +8,8 @@ mod estimate;
 mod layouts;
 mod search;
 #[cfg(test)]
+mod sized_tests;
+#[cfg(test)]
 mod tests;
 mod turns;
 
@@ -15,11 +17,11 @@ use petgraph::unionfind::UnionFind;
 
 use super::fuse::{fused, store_idle};
 use super::{Problem, Solution, evict};
-use crate::dag::{LineId, Placement, Tasks};
+use crate::dag::{LineId, Placement, Sizes, Tasks};
 use crate::game::{Machine, Move, Moves};
 use crate::lists::Lists;
 use crate::syntax::Role;
-use board::{BitBoard, Turn};
+use board::{BitBoard, Exchange, Turn};
 use estimate::Heuristic;
 use layouts::LayoutChoices;
 
@@ -43,11 +45,11 @@ pub(super) fn improve(problem: &Problem, known: Solution, mut work: u64) -> (Sol
     for placement in layouts.placements(dag, machine.line) {
         work = work.saturating_sub(setup);
         let tasks = tasks_under(&placement);
-        if tasks.lines.iter().all(|lines| lines.len() <= machine.slots()) {
-            let (replayed, ceiling) = (evict::moves(&tasks, &order, machine), best.moves.cost());
+        if tasks.lines.iter().all(|lines| placement.sizes.total(lines) <= machine.slots() as u64) {
+            let (replayed, ceiling) = (evict::moves(&tasks, &order, machine), best.cost());
             let (moves, lower) = under_layout(tasks, machine, &replayed, ceiling, &mut work);
             lowest = lowest.min(lower);
-            if moves.cost() < ceiling {
+            if moves.cost(&placement.sizes) < ceiling {
                 best = Solution { placement, moves };
             }
         }
@@ -77,11 +79,12 @@ fn under_layout(tasks: Tasks, machine: Machine, known: &Moves, ceiling: u64, wor
         .collect();
     let (mut moves, mut lower) = (Moves::default(), parts.iter().map(|part| part.lower).sum::<u64>());
     for part in parts {
-        let ceiling = cost(part.known).min(ceiling.saturating_sub(lower - part.lower));
+        let ceiling = cost(part.known, &tasks.sizes).min(ceiling.saturating_sub(lower - part.lower));
         let mut better = None;
         if let Some(board) = part.board.filter(|_| part.lower < ceiling && *work > 0) {
-            let (proven, turns) = search::best_below(&board, ceiling as u32, work);
-            lower += u64::from(proven).saturating_sub(u64::from(board.slack()) + part.lower);
+            let aside = board.unmatched_stores();
+            let (proven, turns) = search::best_below(&board, ceiling.saturating_sub(aside), work);
+            lower += (proven + aside).saturating_sub(board.slack() + part.lower);
             better = turns.map(|turns| replay(&board, &turns, &tasks, machine));
         }
         better.as_deref().unwrap_or(part.known).iter().for_each(|&step| moves.push(step));
@@ -121,17 +124,17 @@ impl<'a> Component<'a> {
     fn new(tasks: &Tasks, chosen: &[u32], known: &'a [Move], machine: Machine) -> Self {
         if chosen.is_empty() {
             // Nothing but the stores of `out` lines that no task uses.
-            return Self { board: None, known, lower: cost(known) };
+            return Self { board: None, known, lower: cost(known, &tasks.sizes) };
         }
         let idle = if machine.fused { idle_lines(tasks) } else { Vec::new() };
         let board = BitBoard::new(tasks, chosen, idle, machine);
         let lower = board.as_ref().map_or(0, |board| Heuristic::new(board).estimate(&board.start(), &mut 0));
-        Self { board, known, lower: lower.into() }
+        Self { board, known, lower }
     }
 }
 
-fn cost(moves: &[Move]) -> u64 {
-    moves.iter().map(|step| step.cost()).sum()
+fn cost(moves: &[Move], sizes: &Sizes) -> u64 {
+    moves.iter().map(|step| step.cost(sizes)).sum()
 }
 
 /// The `out` lines that no task uses.
@@ -150,8 +153,8 @@ fn replay(board: &BitBoard, turns: &[Turn], tasks: &Tasks, machine: Machine) -> 
         _ => moves.push(step),
     };
     turns.iter().for_each(|&turn| _ = board.play(&mut position, turn, &mut emit));
-    if machine.fused {
-        fused(moves.into_iter(), tasks.roles.len(), machine.slots()).iter().collect()
+    if board.exchange == Exchange::Counted {
+        fused(moves.into_iter(), tasks.roles.len(), &tasks.sizes, machine.slots()).iter().collect()
     } else {
         moves
     }

@@ -2,6 +2,7 @@
 //! beam searches of growing width, which lower the upper bound: that prunes A*, and gives the result if the budget
 //! runs out.
 
+use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
@@ -18,11 +19,9 @@ const PROVING_SHARE: u64 = 6;
 
 /// Looks for an optimal game among those that cost less than `ceiling`, until `work` runs out. Returns a lower
 /// bound and the best game found.
-pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> (u32, Option<Vec<Turn>>) {
+pub(super) fn best_below(board: &BitBoard, ceiling: u64, work: &mut u64) -> (u64, Option<Vec<Turn>>) {
     let mut search = BranchAndBound { board, heuristic: Heuristic::new(board), ceiling, best: None, work };
-    let mut a_star =
-        AStar { tree: SearchTree::new(board), queues: vec![Vec::new(); ceiling as usize], level: 0 };
-    a_star.queues.first_mut().into_iter().for_each(|queue| queue.push(0));
+    let mut a_star = AStar { tree: SearchTree::new(board), queues: BTreeMap::from([(0, vec![0])]), level: 0 };
     let mut width = 1;
     while a_star.level < search.ceiling && *search.work > 0 && !a_star.tree.is_full() {
         let before = *search.work;
@@ -38,7 +37,7 @@ pub(super) fn best_below(board: &BitBoard, ceiling: u32, work: &mut u64) -> (u32
 #[derive(Clone, Copy)]
 struct SearchNode {
     position: Position,
-    cost: u32,
+    cost: u64,
     parent: u32,
     turn: Turn,
 }
@@ -46,7 +45,7 @@ struct SearchNode {
 /// The positions reached so far. The start is entry 0.
 struct SearchTree {
     entries: Vec<SearchNode>,
-    cheapest: FxHashMap<Position, u32>,
+    cheapest: FxHashMap<Position, u64>,
 }
 
 impl SearchTree {
@@ -88,16 +87,16 @@ impl SearchTree {
 struct AStar {
     tree: SearchTree,
     /// The open list, as a bucket queue by f = g + h. Each bucket is a stack, so ties are searched depth first.
-    queues: Vec<Vec<u32>>,
+    queues: BTreeMap<u64, Vec<u32>>,
     /// The queues before this one are empty, so no game costs less.
-    level: u32,
+    level: u64,
 }
 
 struct BranchAndBound<'a> {
     board: &'a BitBoard,
     heuristic: Heuristic<'a>,
     /// The cost of the best game so far, or else the one to beat.
-    ceiling: u32,
+    ceiling: u64,
     best: Option<Vec<Turn>>,
     work: &'a mut u64,
 }
@@ -106,16 +105,19 @@ impl BranchAndBound<'_> {
     /// Goes on with A* until only so much work is left.
     fn prove(&mut self, AStar { tree, queues, level }: &mut AStar, pause_at: u64) {
         while *level < self.ceiling && *self.work > pause_at && !tree.is_full() {
-            let Some(number) = queues[*level as usize].pop() else {
-                *level += 1;
+            let Some(number) = queues.get_mut(level).and_then(Vec::pop) else {
+                queues.remove(level);
+                *level = queues.keys().next().map_or(self.ceiling, |&next| next.min(self.ceiling));
                 continue;
             };
             let Some(reached) = tree.current(number) else { continue };
             let total = reached.cost + self.heuristic.closely(&reached.position, self.work);
             if total <= *level {
-                self.expand(tree, number, |total, child, _| queues[total.max(*level) as usize].push(child));
+                self.expand(tree, number, |total, child, _| {
+                    queues.entry(total.max(*level)).or_default().push(child)
+                });
             } else if total < self.ceiling {
-                queues[total as usize].push(number);
+                queues.entry(total).or_default().push(number);
             }
         }
     }
@@ -137,7 +139,7 @@ impl BranchAndBound<'_> {
     }
 
     /// Reports each new child that may still lead below the ceiling, with its least total cost and its number.
-    fn expand(&mut self, tree: &mut SearchTree, parent: u32, mut open: impl FnMut(u32, u32, &SearchNode)) {
+    fn expand(&mut self, tree: &mut SearchTree, parent: u32, mut open: impl FnMut(u64, u32, &SearchNode)) {
         let (board, from) = (self.board, tree.entries[parent as usize]);
         each_turn(board, &from.position, |turn| {
             let mut reached = SearchNode { parent, turn, ..from };

@@ -5,6 +5,7 @@
 //! size. It suits meshes and circuits, where a moving front or a few vertices of high degree fit in fast memory.
 
 use super::instance::{Instance, TARGETS};
+use crate::dag::Sizes;
 use crate::lists::Lists;
 use crate::schedule::front::{self, Front};
 
@@ -41,7 +42,7 @@ pub(super) fn order(game: &Instance, weights: EdgeWeights, work: usize) -> Optio
         adjacency: game.adjacency.clone(),
         lines: (0..game.lines()).map(line).collect(),
         done: vec![false; game.edges()],
-        front: Front::new(game.lines(), game.slots),
+        front: Front::new(game.lines(), Sizes::UNIT, game.slots, game.slots),
         work: 0,
         order: Vec::with_capacity(game.edges()),
     };
@@ -77,7 +78,7 @@ struct EdgeFrontier<'a> {
     lines: Vec<LinePull>,
     /// By edge.
     done: Vec<bool>,
-    front: Front,
+    front: Front<'a>,
     work: usize,
     order: Vec<u32>,
 }
@@ -96,7 +97,7 @@ impl EdgeFrontier<'_> {
     }
 
     fn load(&mut self, line: usize) {
-        self.front.admit();
+        self.front.admit(line);
         self.for_each_pending(line, |search, other, edge| {
             if search.lines[other].resident {
                 search.run(edge, other);
@@ -107,7 +108,7 @@ impl EdgeFrontier<'_> {
         if left == hits {
             return self.front.release(line);
         }
-        if self.front.is_full() {
+        if !self.front.has_room_for(line) {
             self.evict();
         }
         self.mark_used(line);

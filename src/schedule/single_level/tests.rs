@@ -1,6 +1,6 @@
 use super::instance::{PRICES, SOURCES, TARGETS};
 use super::*;
-use crate::dag::Tasks;
+use crate::dag::{Sizes, Tasks};
 use crate::game::Machine;
 use crate::schedule::evict;
 use crate::syntax::Role;
@@ -42,7 +42,7 @@ fn cost(graph: &Bipartite, slots: usize, effort: Effort) -> u64 {
     let order = order(graph, slots, effort, &Progress::default());
     assert_is_order(graph, &order);
     let roles = [vec![Role::Inout; graph.targets], vec![Role::In; graph.sources]].concat();
-    let tasks = Tasks::unordered(roles, graph.edges.iter().copied().collect());
+    let tasks = Tasks::unordered(roles, Sizes::default(), graph.edges.iter().copied().collect());
     evict::cost(&tasks, &order, Machine::new(slots as u64, 1))
 }
 

@@ -34,7 +34,7 @@ const SEED: u64 = 2;
 /// The best of the two-slot algorithms under a layout, or `None` if this is not their problem.
 pub(super) fn search(problem: &Problem, placement: &Placement) -> Option<(Solution, Guarantee)> {
     let (machine, effort) = (problem.options.machine, problem.options.effort);
-    if machine.slots() != 2 || problem.precedence.is_some() {
+    if machine.slots() != 2 || problem.precedence.is_some() || !placement.sizes.is_unit() {
         return None;
     }
     let tasks = Tasks::new(problem.dag, placement, None).merged();
@@ -72,6 +72,10 @@ pub(super) fn christofides(problem: &Problem) -> Result<(Solution, Guarantee)> {
     let auto = caller::either("--scheduler auto", "scheduler=\"auto\"");
     let refusal = |fault: Diagnostic| fault.with_note(format!("use `{auto}`, which takes any kernel"));
     let tasks = problem.tasks().merged();
+    if !tasks.sizes.is_unit() {
+        let message = "`christofides` plans for two slots, so each node must fit in one line";
+        return Err(refusal(Diagnostic::new(message)).into());
+    }
     let graph = tasks.bipartite().ok_or_else(|| {
         refusal(Diagnostic::new(
             "`christofides` needs a kernel of a single level, \

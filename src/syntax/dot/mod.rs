@@ -1,6 +1,7 @@
 //! A recursive-descent parser for a directed graph in Graphviz's DOT language. It ignores all attributes but a node's
-//! `role` and an edge's `key`.
+//! `role` and `words` and an edge's `key`.
 
+mod attributes;
 mod token;
 
 use std::collections::BTreeSet;
@@ -10,31 +11,13 @@ use logos::Logos;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::ast::Word;
-use crate::error::{Diagnostic, Source, Span};
+use super::graph::{Edge, Node, ParsedGraph};
+use crate::error::{Diagnostic, MOST_DIAGNOSTICS, Source, Span};
 use crate::limits;
+use attributes::{Attributes, Owner};
 use token::Token;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
-
-/// Nodes in the order of their first mention, and edges in the order of the file.
-#[derive(Debug, Default)]
-pub(crate) struct DotGraph {
-    pub nodes: Vec<Node>,
-    pub edges: Vec<Edge>,
-}
-
-#[derive(Debug)]
-pub(crate) struct Node {
-    pub name: Word,
-    pub role: Option<Word>,
-}
-
-#[derive(Debug)]
-pub(crate) struct Edge {
-    pub ends: [u32; 2],
-    /// Of its arrow.
-    pub span: Span,
-}
 
 /// Whether a text opens as a DOT file does, which no kernel can.
 pub(crate) fn is_dot(text: &str) -> bool {
@@ -45,17 +28,19 @@ pub(crate) fn is_dot(text: &str) -> bool {
         && !matches!(tokens.next(), Some(Token::Mark('=')))
 }
 
-pub(crate) fn parse(source: &Source) -> Result<DotGraph> {
+/// The nodes come in the order of their first mention.
+pub(crate) fn parse(source: &Source) -> Result<ParsedGraph> {
     let mut parser = Parser {
         source,
         lexer: Token::lexer(&source.text),
         next: None,
-        graph: DotGraph::default(),
+        graph: ParsedGraph::default(),
         numbers: FxHashMap::default(),
         joined: None,
         written: 0,
         keys: FxHashMap::default(),
         repeats: FxHashSet::default(),
+        warned: FxHashSet::default(),
         subgraphs: vec![Subgraph::default()],
         open: vec![0],
     };
@@ -70,8 +55,8 @@ pub(crate) fn parse(source: &Source) -> Result<DotGraph> {
 struct Subgraph {
     /// Its nodes, those of inner subgraphs included. Not kept for the whole graph.
     members: BTreeSet<u32>,
-    /// From `node [role=...]`, for the nodes that are first mentioned from there on.
-    role: Option<Word>,
+    /// From `node [...]`, for the nodes that are first mentioned from there on.
+    defaults: Attributes,
     /// Its named subgraphs, which may be opened again.
     inner: FxHashMap<String, usize>,
 }
@@ -87,7 +72,7 @@ struct Parser<'a> {
     lexer: logos::Lexer<'a, Token>,
     /// `None` at the end of the file.
     next: Option<Token>,
-    graph: DotGraph,
+    graph: ParsedGraph,
     numbers: FxHashMap<String, u32>,
     /// The edges so far, if the graph is `strict` and so has no parallel ones.
     joined: Option<FxHashSet<[u32; 2]>>,
@@ -97,6 +82,8 @@ struct Parser<'a> {
     keys: FxHashMap<String, FxHashSet<[u32; 2]>>,
     /// The edges that only name an earlier one again, by its ends and its key.
     repeats: FxHashSet<usize>,
+    /// The names of the attributes that have a warning.
+    warned: FxHashSet<String>,
     subgraphs: Vec<Subgraph>,
     /// The subgraphs around this point, from the whole graph inwards.
     open: Vec<usize>,
@@ -140,6 +127,7 @@ impl Parser<'_> {
             _ => {
                 let name = self.name("a statement or `}`")?;
                 if self.accept(&Token::Mark('='))? {
+                    self.warn_if_size(Owner::Graph, &name);
                     return self.name("a value").map(drop);
                 }
                 let first = self.nodes(name)?;
@@ -149,14 +137,17 @@ impl Parser<'_> {
     }
 
     fn defaults(&mut self) -> Result<()> {
-        let for_nodes = self.advance()? == Some(Token::Node);
+        let owner = match self.advance()? {
+            Some(Token::Node) => Owner::Node,
+            Some(Token::Edge) => Owner::Edge,
+            _ => Owner::Graph,
+        };
         if self.next != Some(Token::Mark('[')) {
             return Err(self.unexpected("`[`").with_note("put a name in quotes if it is a keyword"));
         }
-        if let Some(role) = self.attribute("role")?.filter(|_| for_nodes) {
-            let innermost = self.innermost();
-            self.subgraphs[innermost].role = Some(role);
-        }
+        let (Attributes { role, words, .. }, innermost) = (self.attributes(owner)?, self.innermost());
+        let defaults = &mut self.subgraphs[innermost].defaults;
+        (defaults.role, defaults.words) = (role.or(defaults.role.take()), words.or(defaults.words));
         Ok(())
     }
 
@@ -183,15 +174,18 @@ impl Parser<'_> {
         if !runs.is_empty() {
             return self.edge_attributes(runs);
         }
-        if let (Some(role), End::Nodes(nodes)) = (self.attribute("role")?, from) {
-            nodes.iter().for_each(|&node| self.graph.nodes[node as usize].role = Some(role.clone()));
+        let End::Nodes(nodes) = from else { return self.attributes(Owner::Graph).map(drop) };
+        let Attributes { role, words, .. } = self.attributes(Owner::Node)?;
+        for node in nodes {
+            let node = &mut self.graph.nodes[node as usize];
+            (node.role, node.words) = (role.clone().or(node.role.take()), words.unwrap_or(node.words));
         }
         Ok(())
     }
 
     /// The attributes of a statement whose arrows made these runs of edges.
     fn edge_attributes(&mut self, runs: Vec<Range<usize>>) -> Result<()> {
-        if let Some(key) = self.attribute("key")? {
+        if let Some(key) = self.attributes(Owner::Edge)?.key {
             let keyed = self.keys.entry(key.text).or_default();
             let edges = runs.into_iter().flatten();
             self.repeats.extend(edges.filter(|&edge| !keyed.insert(self.graph.edges[edge].ends)));
@@ -263,8 +257,10 @@ impl Parser<'_> {
         let new = self.graph.nodes.len() as u32;
         let node = *self.numbers.entry(name.text.clone()).or_insert(new);
         if node == new {
-            let role = self.open.iter().rev().find_map(|&number| self.subgraphs[number].role.clone());
-            self.graph.nodes.push(Node { name, role });
+            let mut defaults = self.open.iter().rev().map(|&number| &self.subgraphs[number].defaults);
+            let role = defaults.clone().find_map(|defaults| defaults.role.clone());
+            let words = defaults.find_map(|defaults| defaults.words).unwrap_or(1);
+            self.graph.nodes.push(Node { name: name.text, role, words });
         }
         for &number in self.open[1..].iter().rev() {
             if !self.subgraphs[number].members.insert(node) {
@@ -274,21 +270,32 @@ impl Parser<'_> {
         node
     }
 
-    /// Any number of attribute lists. Returns the last value of the attribute `wanted`.
-    fn attribute(&mut self, wanted: &str) -> Result<Option<Word>> {
-        let mut found = None;
+    /// Any number of attribute lists. Of each attribute, the last value counts.
+    fn attributes(&mut self, owner: Owner) -> Result<Attributes> {
+        let mut found = Attributes::default();
         while self.accept(&Token::Mark('['))? {
             while !self.accept(&Token::Mark(']'))? {
                 let key = self.name("an attribute or `]`")?;
                 self.expect(&Token::Mark('='), "`=`")?;
                 let value = self.name("a value")?;
-                found = (key.text == wanted).then_some(value).or(found);
+                if !found.set(self.source, owner, &key.text, value)? {
+                    self.warn_if_size(owner, &key);
+                }
                 if matches!(self.next, Some(Token::Mark(',' | ';'))) {
                     self.advance()?;
                 }
             }
         }
         Ok(found)
+    }
+
+    fn warn_if_size(&mut self, owner: Owner, name: &Word) {
+        if attributes::looks_like_size(owner, &name.text)
+            && self.warned.len() < MOST_DIAGNOSTICS
+            && self.warned.insert(name.text.clone())
+        {
+            self.graph.warnings.push(attributes::unused(self.source, owner, name));
+        }
     }
 
     fn name(&mut self, wanted: &str) -> Result<Word> {
