@@ -305,6 +305,16 @@ impl Error {
         if self.0[0].labels.is_empty() { place(self.0.swap_remove(0)) } else { self }
     }
 
+    /// For a function that writes, and so gives I/O errors.
+    pub(crate) fn into_io(fault: impl Into<Self>) -> std::io::Error {
+        std::io::Error::other(fault.into())
+    }
+
+    /// Whether a larger fast memory would mend it.
+    pub(crate) fn needs_memory(&self) -> bool {
+        self.0[0].least_memory.is_some()
+    }
+
     pub(crate) fn with_note(mut self, note: String) -> Self {
         self.0[0].notes.push(note);
         self

@@ -1,6 +1,6 @@
 //! Deep plain DAGs, whose names and order of edges tell nothing: their tiles, their bound and their summary.
 
-use pebblec::{Effort, Game, Graph, Machine, Options, Program, Schedule};
+use pebblec::{Effort, Game, Graph, Machine, Options, Program, Schedule, Scheduler};
 
 /// A node's kind or level, and its place.
 type Node = [usize; 4];
@@ -175,6 +175,35 @@ fn the_bound_of_a_pyramid_is_twice_its_compulsory_traffic() {
     let stats = found.stats();
     assert_eq!(stats.lower_bound_name, "wavefront");
     assert!((2 * 65..=stats.cost).contains(&stats.lower_bound), "{stats}");
+}
+
+#[test]
+fn the_bound_of_an_fft_grows_with_its_levels() {
+    let points = 1 << 11;
+    let bound = |edges: Edges, game| {
+        let options = Options::new(Machine::new(4, 1)).with_scheduler(Scheduler::SourceOrder);
+        program(&scattered(edges), game).schedule(&options).unwrap().stats().clone()
+    };
+    for game in [Game::Paper, Game::Classic] {
+        let stats = bound(fft(11), game);
+        assert_eq!(stats.lower_bound_name, "butterfly");
+        assert!((3 * points..=stats.cost).contains(&stats.lower_bound), "{stats}");
+    }
+    // The same degrees, but pairs of points that never mix. They need only their compulsory transfers.
+    let unmixed =
+        fft(11).into_iter().map(|(from, to)| ([from[0], to[1] ^ usize::from(from[1] != to[1]), 0, 0], to));
+    assert_eq!(bound(unmixed.collect(), Game::Paper).lower_bound, 2 * points);
+}
+
+#[test]
+fn the_bound_of_an_fft_stays_below_its_schedules() {
+    let mut decisive = 0;
+    for (bits, memory) in [(3, 2), (4, 2), (6, 2), (7, 3), (8, 3), (8, 4), (8, 6)] {
+        let found = schedule(&scattered(fft(bits)), Game::Paper, memory, Effort::Fast);
+        assert!(found.stats().lower_bound <= found.cost(), "{}", found.stats());
+        decisive += usize::from(found.stats().lower_bound_name == "butterfly");
+    }
+    assert!(decisive > 0);
 }
 
 #[test]

@@ -35,6 +35,7 @@ class _Scheduled(TypedDict):
     summary: str
     page: bytes
     trace: bytes | None
+    refusal: str | None
     warnings: list[str]
 
 VERSION: str

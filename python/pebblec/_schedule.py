@@ -41,6 +41,8 @@ class Schedule:
 
     def trace(self) -> str:
         """The moves as text, which `pebblec verify` takes. For more than 64 MiB of it, the search runs again."""
+        if refusal := self._found["refusal"]:
+            raise Error(refusal)
         found = in_worker(_native.schedule, *self._job, sys.maxsize) if self._job else self._found
         if found["trace"] is None or found["stats"] != self._found["stats"]:
             raise Error("the files of this kernel have changed since it was scheduled")
@@ -64,6 +66,7 @@ def schedule(
     M: int = 32,
     B: int = 1,
     fused: bool = False,
+    tiles: bool = False,
     scheduler: Scheduler = "auto",
     effort: Effort = "normal",
     game: Literal["paper", "classic"] = "paper",
@@ -76,6 +79,7 @@ def schedule(
         M: The words of fast memory.
         B: The words of a line, which move together.
         fused: Whether a store and a load may be one move.
+        tiles: Whether boxes of elements move, so that the time follows the tiles and not the terms.
         scheduler: The algorithm.
         effort: Its budget.
         game: For a DAG, whether it has partial computations (`"paper"`) or not (`"classic"`).
@@ -84,7 +88,8 @@ def schedule(
         Error: The kernel or its data are at fault, or its operands do not fit in fast memory.
         TypeError, ValueError: An argument is of the wrong kind.
     """
-    options = {"M": M, "B": B, "fused": fused, "scheduler": scheduler, "effort": effort, "game": game}
+    machine = {"M": M, "B": B, "fused": fused}
+    options = {**machine, "tiles": tiles, "scheduler": scheduler, "effort": effort, "game": game}
     found = Schedule(_request.request(source, data), _request.options(options))
     for warning in found._found["warnings"]:
         _request.warn(warning)

@@ -149,6 +149,8 @@ pub struct Scheduled {
     page: Vec<u8>,
     /// `None` if it needs more than its room.
     trace: Option<Vec<u8>>,
+    /// Why no room would do.
+    refusal: Option<String>,
     warnings: Vec<String>,
 }
 
@@ -167,19 +169,25 @@ pub fn schedule(
     )
     .with_fused(keywords.flag("fused")?.unwrap_or(false));
     let ((scheduler, effort), game) = (keywords.search()?, keywords.choice("game", Game::ALL, Game::name)?);
+    let tiles = keywords.flag("tiles")?.unwrap_or(false);
     keywords.finish()?;
     py.detach(|| {
         let program = request.program(game)?;
-        let options = Options::new(machine).with_scheduler(scheduler).with_effort(effort);
+        let options = Options::new(machine).with_scheduler(scheduler).with_effort(effort).with_tiles(tiles);
         let found = program.schedule(&options).map_err(raised)?;
         let (mut page, mut trace) = (Vec::new(), Bounded { bytes: Vec::new(), room });
         found.write_html("Schedule", &mut page)?;
+        let written = found.write_trace(&mut trace);
+        // A game on tiles may have too many moves for any trace.
+        let refusal =
+            written.as_ref().err().and_then(|error| error.get_ref()?.downcast_ref::<pebblec::Error>());
         Ok(Scheduled {
+            refusal: refusal.map(ToString::to_string),
             stats: found.stats().to_json(),
             summary: found.stats().to_string(),
             page,
-            trace: found.write_trace(&mut trace).ok().map(|()| trace.bytes),
-            warnings: rendered(program.warnings()),
+            trace: written.is_ok().then_some(trace.bytes),
+            warnings: [rendered(program.warnings()), rendered(found.warnings())].concat(),
         })
     })
 }

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::program::Program;
+use super::schedule::Played;
 use crate::dag::Dag;
 use crate::error::Result;
+use crate::game::bounds::{self, Bound};
 use crate::machine::Machine;
 use crate::schedule::{self, Guarantee, Options, Outcome, Scheduler};
 
@@ -58,6 +60,24 @@ impl Program {
         let guarantee =
             guarantee.unwrap_or(best.guarantee).min(Guarantee::from_bound(best.cost(), bound.cost));
         Ok(Outcome { bound, guarantee, ..best })
+    }
+
+    /// The bound that comes from the indices. `None` for a graph, and if a size is dynamic.
+    pub(crate) fn index_bound(&self, machine: Machine) -> Option<Bound> {
+        let (kernel, _) = self.require_fixed_sizes().and_then(|()| self.written()).ok()??;
+        Some(bounds::from_indices(kernel, machine))
+    }
+
+    /// The best lower bound that is known for a game of this program, and the ratio that is proven.
+    pub(super) fn claims(&self, played: &Played) -> (Bound, Guarantee) {
+        let (mut bound, guarantee) = match played {
+            Played::Elements(outcome) => (outcome.bound, outcome.guarantee),
+            Played::Tiles { .. } => (Bound { cost: 0, name: "compulsory" }, Guarantee::Unproven),
+        };
+        if let Some(Bound { cost, name }) = self.index_bound(played.machine()) {
+            bound.raise(cost, name);
+        }
+        (bound, guarantee.min(Guarantee::from_bound(played.cost(), bound.cost)))
     }
 
     /// The DAG that the scheduler `source-order` plays.

@@ -357,7 +357,7 @@ impl Program {
     ///
     /// If `order` is no permutation or breaks a dependency, or a term does not fit in fast memory.
     pub fn schedule_in_order(&self, machine: Machine, order: &[usize]) -> Result<Schedule> {
-        Ok(Schedule::of_elements(self.clone(), self.outcome_in_order(machine, order)?, "given"))
+        Ok(Schedule::of_elements(self.clone(), self.outcome_in_order(machine, order)?, schedule::GIVEN))
     }
 
     pub(super) fn outcome_in_order(&self, machine: Machine, order: &[usize]) -> Result<Outcome> {
@@ -394,7 +394,7 @@ impl Program {
             Verified::Elements(trace, counts) => Played::Elements(Outcome::of_given(*trace, counts).into()),
             Verified::Tiles(trace) => Played::Tiles { trace: trace.into(), in_elements: false },
         };
-        Ok(Schedule::new(program, played, "given", Vec::new()))
+        Ok(Schedule::new(program, played, schedule::GIVEN, Vec::new()))
     }
 
     /// Like [`read_schedule`](Self::read_schedule), from a file, or standard input for `-`.

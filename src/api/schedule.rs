@@ -8,13 +8,12 @@ use super::Program;
 use crate::emit::dot;
 use crate::emit::json::{self, MoveRecord};
 use crate::error::{Diagnostic, Error, Result};
-use crate::game::bounds::{self, Bound};
 use crate::game::tiles::{Spelled, TileTrace};
 use crate::game::verify::Counts;
 use crate::game::{Machine, text};
-use crate::report::{self, Stats};
+use crate::report::{self, Shown, Stats, View};
 use crate::run::{self, Outputs};
-use crate::schedule::{Guarantee, Options, Outcome, Problem, Scheduler, tiles};
+use crate::schedule::{GIVEN, Options, Outcome, Problem, Scheduler, tiles};
 
 /// The moves of a game on tiles that are made ahead of their reader.
 const MOVES_AHEAD: usize = 1024;
@@ -40,6 +39,13 @@ pub(super) enum Played {
 }
 
 impl Played {
+    pub fn machine(&self) -> Machine {
+        match self {
+            Self::Elements(outcome) => outcome.trace.machine,
+            Self::Tiles { trace, .. } => trace.machine,
+        }
+    }
+
     pub fn cost(&self) -> u64 {
         match self {
             Self::Elements(outcome) => outcome.cost(),
@@ -90,7 +96,7 @@ pub(super) fn plain_cost(trace: &TileTrace) -> Option<u64> {
 /// A game on tiles for a file, unless it is too long.
 fn spelled(trace: &TileTrace, in_elements: bool) -> io::Result<Spelled<'_>> {
     let game = Spelled { trace, in_elements };
-    game.check_length().map(|()| game).map_err(|fault| io::Error::other(Error::from(fault)))
+    game.check_length().map(|()| game).map_err(Error::into_io)
 }
 
 impl Schedule {
@@ -109,10 +115,7 @@ impl Schedule {
 
     /// The machine that it is for.
     pub fn machine(&self) -> Machine {
-        match &self.played {
-            Played::Elements(outcome) => outcome.trace.machine,
-            Played::Tiles { trace, .. } => trace.machine,
-        }
+        self.played.machine()
     }
 
     /// Loads plus stores, in lines. An EXCHANGE counts once, as the larger of its two transfers.
@@ -145,7 +148,7 @@ impl Schedule {
                     (trace.totals.counts(), 1, trace.space.terms(), plain_cost(trace))
                 }
             };
-            let (bound, guarantee) = self.program.claims(&self.played, machine);
+            let (bound, guarantee) = self.program.claims(&self.played);
             Stats {
                 cost,
                 loads: loads * strips,
@@ -247,10 +250,16 @@ impl Schedule {
     ///
     /// Those of `out`.
     pub fn write_report(&self, window: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
-        match &self.played {
-            Played::Elements(outcome) => report::terminal::write(&outcome.trace, self.stats(), window, out),
-            Played::Tiles { .. } => Ok(()),
-        }
+        report::terminal::write(self.view(), window, out)
+    }
+
+    /// Sets its figures and its traffic beside those of another schedule of the same kernel, under their `names`.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write_report_beside(&self, other: &Self, names: [&str; 2], out: &mut dyn Write) -> io::Result<()> {
+        report::terminal::write_two([self.view(), other.view()], names, out)
     }
 
     /// Draws the schedule on one HTML page that works offline.
@@ -259,23 +268,43 @@ impl Schedule {
     ///
     /// Those of `out`.
     pub fn write_html(&self, title: &str, out: &mut dyn Write) -> io::Result<()> {
-        let Played::Elements(outcome) = &self.played else { return Ok(()) };
-        let (trace, options) = (&outcome.trace, Options::new(self.machine()));
-        let source_order =
-            Problem::new(&trace.dag, &options).ok().map(|problem| problem.source_order().moves);
-        report::html::write(title, trace, self.stats(), source_order.as_ref(), out)
-    }
-}
-
-impl Program {
-    /// The best lower bound on a game of this program, and the ratio that is proven.
-    pub(super) fn claims(&self, played: &Played, machine: Machine) -> (Bound, Guarantee) {
-        match played {
-            Played::Elements(outcome) => (outcome.bound, outcome.guarantee),
-            Played::Tiles { .. } => {
-                let _ = (machine, bounds::best);
-                (Bound { cost: 0, name: "compulsory" }, Guarantee::Unproven)
+        let (view, options) = (self.view(), Options::new(self.machine()));
+        let source_order = match view.game {
+            Shown::Elements(trace) => {
+                Problem::new(&trace.dag, &options).ok().map(|problem| problem.source_order().moves)
             }
+            Shown::Tiles(_) => None,
+        };
+        report::html::write(title, view, source_order.as_ref(), out)
+    }
+
+    /// As [`write_report_beside`](Self::write_report_beside), on a page that also draws both costs over time.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write_html_beside(
+        &self,
+        other: &Self,
+        title: &str,
+        names: [&str; 2],
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
+        report::html::write_two(title, [self.view(), other.view()], names, out)
+    }
+
+    fn view(&self) -> View<'_> {
+        let (game, method) = match &self.played {
+            Played::Elements(outcome) => (Shown::Elements(&outcome.trace), outcome.method),
+            Played::Tiles { trace, .. } if self.scheduler == Scheduler::SourceOrder.name() => {
+                (Shown::Tiles(trace), "plain loops")
+            }
+            Played::Tiles { trace, .. } => (Shown::Tiles(trace), "tile loops"),
+        };
+        View {
+            game,
+            stats: self.stats(),
+            method: (self.scheduler != GIVEN && method != GIVEN).then_some(method),
         }
     }
 }

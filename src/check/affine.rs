@@ -43,6 +43,18 @@ impl Affine {
         Self { parameters: vec![(parameter, 1)], ..Self::default() }
     }
 
+    /// As in a kernel, such as `2*i+p-1`, if it has no parameter.
+    pub fn text<'a>(&self, name: impl Fn(usize) -> &'a str) -> String {
+        let multiples = self.multiples.iter().map(|&(index, factor)| match factor {
+            1 => format!("+{}", name(index)),
+            -1 => format!("-{}", name(index)),
+            _ => format!("{factor:+}*{}", name(index)),
+        });
+        let constant =
+            (self.constant != 0 || self.multiples.is_empty()).then(|| format!("{:+}", self.constant));
+        String::from_iter(multiples.chain(constant)).trim_start_matches('+').to_owned()
+    }
+
     pub fn as_constant(&self) -> Option<i64> {
         (self.multiples.is_empty() && self.parameters.is_empty()).then_some(self.constant)
     }

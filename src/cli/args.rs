@@ -284,6 +284,9 @@ pub struct Inspect {
     /// A trace or a JSON schedule [default: schedule the kernel]
     #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["memory", "line", "fused", "tiles", "scheduler", "effort"])]
     pub trace: Option<PathBuf>,
+    /// A second one, to set beside the first
+    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["from", "count"])]
+    pub other: Option<PathBuf>,
     #[command(flatten)]
     pub game: GameFlags,
     /// The first move to list

@@ -42,7 +42,20 @@ impl TensorNodes {
     pub fn new(name: &str, role: Role, shape: Vec<u64>) -> Self {
         let (packed, wide, first_phase, pattern, listed, data) = Default::default();
         let (name, first, identity) = (name.to_owned(), NodeId::new(0), Value::ZERO);
-        Self { name, role, packed, wide, first_phase, shape, pattern, first, listed, identity, data }
+        Self {
+            name,
+            role,
+            packed,
+            wide,
+            first_phase,
+            shape,
+            words: 1,
+            pattern,
+            first,
+            listed,
+            identity,
+            data,
+        }
     }
 
     /// The number of elements in the plain layout.

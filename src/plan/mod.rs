@@ -23,6 +23,6 @@ pub(crate) use program::{Group, Order, ProgramPlan};
 pub(crate) use series::{Code, Prefetch, Series, Source, Step};
 pub(crate) use strips::{Cut, Piece};
 pub(crate) use tiles::{
-    Body, Listed, Listing, Player, Shift, Sink, TileLoop, TileMove, TilePlan, Transfer, Window,
+    Body, Listed, Listing, Player, Sample, Shift, Sink, TileLoop, TileMove, TilePlan, Transfer, Window,
 };
 pub(crate) use tree::{Node, Plan, Run};

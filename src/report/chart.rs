@@ -36,6 +36,22 @@ impl Axis {
         Self { title, low: 0.0, high, is_logarithmic: false, ticks }
     }
 
+    /// From zero to the highest point.
+    pub fn above_zero(title: &'static str, series: &[Series]) -> Self {
+        Self::linear(title, heights(series).fold(0.0, f64::max) * 1.04)
+    }
+
+    /// Logarithmic if the points are positive and span more than a factor of 20, and else from zero.
+    pub fn fitting(title: &'static str, series: &[Series]) -> Self {
+        let (low, high) =
+            (heights(series).fold(f64::INFINITY, f64::min), heights(series).fold(0.0, f64::max));
+        if low <= 0.0 || high <= 20.0 * low {
+            return Self::above_zero(title, series);
+        }
+        let powers = low.log10().floor() as i32..=high.log10().ceil() as i32;
+        Self::logarithmic(title, powers.map(|power| 10f64.powi(power)).collect())
+    }
+
     /// Over the positive `ticks`, which increase.
     pub fn logarithmic(title: &'static str, ticks: Vec<f64>) -> Self {
         let (low, high) =
@@ -63,6 +79,10 @@ pub(super) struct Series {
     pub colour: &'static str,
     pub is_dashed: bool,
     pub points: Vec<(f64, f64)>,
+}
+
+fn heights(series: &[Series]) -> impl Iterator<Item = f64> {
+    series.iter().flat_map(|series| &series.points).map(|point| point.1)
 }
 
 /// A tick's label: `1,500` or `1.5M`.
@@ -100,9 +120,7 @@ pub(super) fn framed(title: &str, x: &Axis, content: &str) -> String {
     picture(title, [WIDTH, HEIGHT], &svg)
 }
 
-pub(super) fn lines(title: &str, x: &Axis, y_title: &'static str, series: &[Series]) -> String {
-    let highest = series.iter().flat_map(|series| &series.points).map(|point| point.1).fold(0.0, f64::max);
-    let y = Axis::linear(y_title, highest * 1.04);
+pub(super) fn lines(title: &str, x: &Axis, y: &Axis, series: &[Series]) -> String {
     let mut svg =
         format!("<g transform=\"rotate(-90)\">{}</g>", text(-(TOP + BOTTOM) / 2.0, 16.0, "middle", y.title));
     for &tick in &y.ticks {

@@ -1,5 +1,6 @@
 //! Schedules for people to look at: in the terminal, as a page, and across sizes of fast memory.
 
+mod account;
 mod chart;
 mod compare;
 pub(crate) mod html;
@@ -7,10 +8,13 @@ mod levels;
 mod stats;
 mod table;
 pub(crate) mod terminal;
+mod tiles;
 mod traffic;
+mod view;
 
 pub use compare::{Comparison, ComparisonRow};
 pub use stats::Stats;
+pub(crate) use view::{Shown, View};
 
 /// Text as it must be written in HTML and SVG.
 fn escape(text: &str) -> String {

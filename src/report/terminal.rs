@@ -5,40 +5,69 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::table::Table;
-use super::traffic::Traffic;
-use super::{Stats, grouped};
-use crate::dag::LineId;
+use super::view::side_by_side;
+use super::{Shown, View, grouped, tiles};
+use crate::error::{Diagnostic, Error};
 use crate::game::text::MoveWriter;
+use crate::game::tiles::{TileTrace, names};
 use crate::game::{Move, Trace};
 
-/// A row names no more resident lines than this.
+/// A row names no more resident lines or boxes than this.
 const SHOWN_LINES: usize = 8;
 
-/// The figures, the traffic, and the moves in `window`, which count from 0.
-pub(crate) fn write(trace: &Trace, stats: &Stats, window: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
-    let traffic = Traffic::of(trace);
-    writeln!(out, "{stats}\n\n{}", traffic.summary())?;
-    let reloads = traffic.reloads();
-    if reloads.is_empty() {
-        writeln!(out, "No line is loaded twice.\n")?
-    } else {
-        writeln!(out, "{reloads}")?
+/// The figures, why they are as they are, and the moves in `window`, which count from 0.
+pub(crate) fn write(view: View, window: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
+    let (account, details) = view.account().map_err(Error::into_io)?;
+    writeln!(out, "{}", view.stats)?;
+    view.method.into_iter().try_for_each(|method| writeln!(out, "Method: {method}."))?;
+    if let Shown::Tiles(trace) = view.game {
+        tiles::loops(trace).into_iter().try_for_each(|loops| write!(out, "\n{loops}"))?;
     }
-    let per_strip = trace.strip(0).count() as u64;
-    let total = per_strip * trace.strips();
+    writeln!(out, "\n{}\n{}\n", account.table(), account.verdict())?;
+    if !details.is_empty() {
+        writeln!(out, "{details}")?;
+    }
+    let total = match view.game {
+        Shown::Elements(trace) => trace.strip(0).count() as u64 * trace.strips(),
+        Shown::Tiles(trace) => trace.totals.moves,
+    };
     let window = window.start..window.end.min(total);
     if window.is_empty() {
         return writeln!(out, "The schedule has {} moves.", grouped(total));
     }
+    let rows = match view.game {
+        Shown::Elements(trace) => moves(trace, total / trace.strips(), window.clone()),
+        Shown::Tiles(trace) => tile_moves(trace, window.clone()).map_err(Error::into_io)?,
+    };
     let [first, last, total] = [window.start + 1, window.end, total].map(grouped);
-    write!(
-        out,
-        "Moves {first} to {last} of {total}; * marks a modified line.\n{}",
-        moves(trace, per_strip, window)
-    )
+    let (noun, table) = (
+        if view.stats.tiles { "box" } else { "line" },
+        Table::new(&["#", "cost", "move", "resident"], 0..2, rows),
+    );
+    write!(out, "Moves {first} to {last} of {total}; * marks a modified {noun}.\n{table}")
 }
 
-fn moves(trace: &Trace, per_strip: u64, window: Range<u64>) -> Table {
+pub(crate) fn write_two(views: [View; 2], names: [&str; 2], out: &mut dyn Write) -> io::Result<()> {
+    let [figures, traffic] = side_by_side(views, names).map_err(Error::into_io)?;
+    write!(out, "{figures}\n{traffic}")
+}
+
+fn tile_moves(trace: &TileTrace, window: Range<u64>) -> Result<Vec<Vec<String>>, Diagnostic> {
+    let (mut namer, mut rows) = (names::Namer::new(&trace.space), Vec::new());
+    trace.replay_first(window.end, |step, verifier| {
+        if verifier.totals.moves > window.start {
+            let boxes = Vec::from_iter(verifier.resident());
+            let names = boxes
+                .iter()
+                .map(|(tensor, rect, modified)| (names::of_box(&trace.space, *tensor, rect), *modified));
+            let [number, cost] = [verifier.totals.moves, verifier.totals.counts().cost()].map(grouped);
+            rows.push(vec![number, cost, namer.name(step).to_string(), listed(names)]);
+        }
+    })?;
+    Ok(rows)
+}
+
+fn moves(trace: &Trace, per_strip: u64, window: Range<u64>) -> Vec<Vec<String>> {
     let first_strip = window.start / per_strip;
     let steps = (first_strip..trace.strips()).flat_map(|strip| trace.strip(strip));
     let writer = MoveWriter::new(trace);
@@ -58,17 +87,18 @@ fn moves(trace: &Trace, per_strip: u64, window: Range<u64>) -> Table {
             writer.write(step, lane, &mut text);
             let strip_lane =
                 if matches!(step, Move::Compute(_)) { lane - lane % trace.lanes_per_strip() } else { lane };
-            rows.push(vec![grouped(number + 1), grouped(cost), text, names(trace, &resident, strip_lane)]);
+            let names = resident
+                .iter()
+                .map(|(&line, &modified)| (trace.placement.name(&trace.dag, line, strip_lane), modified));
+            rows.push(vec![grouped(number + 1), grouped(cost), text, listed(names)]);
         }
     }
-    Table::new(&["#", "cost", "move", "resident"], 0..2, rows)
+    rows
 }
 
-fn names(trace: &Trace, resident: &BTreeMap<LineId, bool>, lane: u64) -> String {
-    let name =
-        |(&line, &modified)| trace.placement.name(&trace.dag, line, lane) + if modified { "*" } else { "" };
-    let mut names: Vec<String> = resident.iter().take(SHOWN_LINES).map(name).collect();
-    names
-        .extend((resident.len() > SHOWN_LINES).then(|| format!("and {} more", resident.len() - SHOWN_LINES)));
-    names.join(" ")
+/// The first names, each marked if it is modified.
+fn listed(names: impl ExactSizeIterator<Item = (String, bool)>) -> String {
+    let more = names.len().saturating_sub(SHOWN_LINES);
+    let shown = names.take(SHOWN_LINES).map(|(name, modified)| name + if modified { "*" } else { "" });
+    Vec::from_iter(shown.chain((more > 0).then(|| format!("and {more} more")))).join(" ")
 }

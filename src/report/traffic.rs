@@ -1,9 +1,10 @@
-//! Where a schedule's cost comes from.
+//! The traffic of each line of a game on elements.
 
 use std::cmp::Reverse;
 
 use index_vec::IndexVec;
 
+use super::account::{Account, Share};
 use super::table::Table;
 use super::{grouped, levels};
 use crate::dag::LineId;
@@ -45,48 +46,57 @@ impl<'a> Traffic<'a> {
         self.lines[line][0] > u64::from(!role.is_fresh()) * self.size(line)
     }
 
-    /// The traffic by tensor, or for a large plain DAG by level.
-    pub fn summary(&self) -> Table {
-        if levels::is_summed_up(&self.trace.dag) { self.by_level() } else { self.by_tensor() }
+    /// By tensor, or for a large plain DAG by level.
+    pub fn account(&self) -> Account {
+        let Trace { dag, placement, .. } = self.trace;
+        let is_by_level = levels::is_summed_up(dag);
+        let (mut shares, share_of) = if is_by_level { self.levels() } else { self.tensors() };
+        let strips = self.trace.strips();
+        for (line, &[loads, stores]) in self.lines.iter_enumerated() {
+            let (share, tensor) =
+                (&mut shares[share_of[line.index()]], &dag.tensors[placement.tensor_of[line] as usize]);
+            let lines = self.size(line) * if tensor.wide { strips } else { 1 };
+            share.lines += lines;
+            (share.loads, share.stores) = (share.loads + loads * strips, share.stores + stores * strips);
+            share.reloads += (loads * strips).saturating_sub(if tensor.role.is_fresh() { 0 } else { lines });
+        }
+        stays(self.trace, |line, times| {
+            let slots = placement.sizes.of(line) as f64;
+            shares[share_of[line]].slots += slots * times.len() as f64 / dag.terms.len().max(1) as f64;
+        });
+        shares.retain(|share| share.lines > 0);
+        Account { is_by_level, shares }
     }
 
-    fn by_level(&self) -> Table {
+    /// Empty shares, and for each line the number of its own.
+    fn tensors(&self) -> (Vec<Share>, Vec<usize>) {
+        let tensors = self.trace.dag.tensors.iter();
+        let shares = tensors.map(|tensor| Share {
+            name: tensor.name.clone(),
+            role: Some(tensor.role),
+            ..Share::default()
+        });
+        (shares.collect(), self.trace.placement.tensor_of.iter().map(|&tensor| tensor as usize).collect())
+    }
+
+    fn levels(&self) -> (Vec<Share>, Vec<usize>) {
         let levels = levels::of_nodes(&self.trace.dag);
         let deepest = levels.iter().copied().max().unwrap_or(0);
         // The sources have a row to themselves.
         let per_row = deepest.div_ceil(LEVEL_ROWS - 1).max(1);
-        let mut sums = vec![[0; 3]; deepest.div_ceil(per_row) + 1];
-        for (&line, level) in self.trace.placement.line_of.iter().zip(levels) {
-            let (sum, [loads, stores]) = (&mut sums[level.div_ceil(per_row)], self.lines[line]);
-            *sum = [sum[0] + 1, sum[1] + loads, sum[2] + stores];
+        let mut share_of = vec![0; self.lines.len()];
+        for (line, level) in self.trace.placement.line_of.iter().zip(levels) {
+            share_of[line.index()] = level.div_ceil(per_row);
         }
-        let row = |(row, sum): (usize, [u64; 3])| {
+        let share = |row: usize| {
             let ends = [(row * per_row).saturating_sub(per_row - 1), (row * per_row).min(deepest)];
             let [first, last] = ends.map(|level| grouped(level as u64));
-            let name = if first == last { first } else { format!("{first} to {last}") };
-            [name].into_iter().chain(sum.map(grouped)).collect()
+            Share {
+                name: if first == last { first } else { format!("{first} to {last}") },
+                ..Share::default()
+            }
         };
-        Table::new(&["level", "nodes", "loads", "stores"], 1..4, sums.into_iter().enumerate().map(row))
-    }
-
-    fn by_tensor(&self) -> Table {
-        let Trace { dag, placement, .. } = self.trace;
-        let mut sums = vec![[0; 3]; dag.tensors.len()];
-        for (line, &[loads, stores]) in self.lines.iter_enumerated() {
-            let sum = &mut sums[placement.tensor_of[line] as usize];
-            *sum = [sum[0] + self.size(line), sum[1] + loads, sum[2] + stores];
-        }
-        let strips = self.trace.strips();
-        let rows = dag.tensors.iter().zip(sums).filter(|(_, [lines, ..])| *lines > 0).map(
-            |(tensor, [lines, loads, stores])| {
-                let numbers = [lines * if tensor.wide { strips } else { 1 }, loads * strips, stores * strips];
-                [tensor.name.clone(), tensor.role.name().to_owned()]
-                    .into_iter()
-                    .chain(numbers.map(grouped))
-                    .collect()
-            },
-        );
-        Table::new(&["tensor", "role", "lines", "loads", "stores"], 2..5, rows)
+        ((0..=deepest.div_ceil(per_row)).map(share).collect(), share_of)
     }
 
     /// The lines whose loads cost most in the first strip, if they have more than one.
@@ -102,4 +112,23 @@ impl<'a> Traffic<'a> {
         };
         Table::new(&["reloaded most", "loads", "stores"], 1..3, lines.iter().take(LISTED_LINES).map(row))
     }
+}
+
+/// Visits each residency in fast memory: the line, and its interval of time in terms.
+pub(super) fn stays(trace: &Trace, mut visit: impl FnMut(usize, std::ops::Range<usize>)) {
+    let (mut since, mut time) = (vec![None; trace.placement.len()], 0);
+    for step in trace.moves.iter() {
+        for (line, state) in trace.changes(step) {
+            match state {
+                Some(_) => _ = since[line.index()].get_or_insert(time),
+                None => visit(line.index(), since[line.index()].take().unwrap_or(time)..time),
+            }
+        }
+        time += usize::from(matches!(step, Move::Compute(_)));
+    }
+    since
+        .iter()
+        .enumerate()
+        .filter_map(|(line, since)| Some((line, (*since)?)))
+        .for_each(|(line, since)| visit(line, since..time));
 }

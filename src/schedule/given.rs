@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::problem::check_fit;
-use super::{Options, Outcome, Problem, Solution, evict, verified};
+use super::{GIVEN, Options, Outcome, Problem, Solution, evict, verified};
 use crate::dag::{Dag, Placement, Readiness, Tasks, TermId};
 use crate::error::{Error, Result};
 use crate::game::Machine;
@@ -59,6 +59,6 @@ pub(crate) fn play_placed(
     let tasks = Tasks::new(dag, &placement, None);
     check_fit(dag, &tasks, machine)?;
     let moves = evict::moves(&tasks, &Vec::from_iter(order.iter().map(|term| term.raw())), machine);
-    let (trace, counts) = verified(dag, machine, Solution { placement, moves })?;
+    let (trace, counts) = verified(dag, machine, Solution { placement, moves, method: GIVEN })?;
     Ok(Outcome::of_given(trace, counts))
 }

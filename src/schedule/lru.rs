@@ -46,5 +46,5 @@ pub(crate) fn play(problem: &Problem) -> Solution {
     if machine.fused {
         moves = fuse::fused(moves.iter(), tasks.roles.len(), &tasks.sizes, machine.slots());
     }
-    Solution { placement: problem.plain.clone(), moves }
+    Solution { placement: problem.plain.clone(), moves, method: "source order" }
 }

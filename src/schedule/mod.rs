@@ -45,6 +45,9 @@ const MINOR_WORK_PER_TERM: [u64; 3] = [64, 1_000, 10_000];
 /// By effort, its steps in all.
 const MINOR_WORK: [u64; 3] = [10_000_000, 200_000_000, 4_000_000_000];
 
+/// The scheduler and the method of a game from outside.
+pub(crate) const GIVEN: &str = "given";
+
 /// A verified game, with what is known about it.
 #[derive(Clone, Debug)]
 pub(crate) struct Outcome {
@@ -55,6 +58,8 @@ pub(crate) struct Outcome {
     pub guarantee: Guarantee,
     /// What one strip of the same DAG costs in source order, if the scheduler played that.
     pub source_order: Option<u64>,
+    /// That which found its order.
+    pub method: &'static str,
 }
 
 impl Outcome {
@@ -62,7 +67,14 @@ impl Outcome {
     pub fn of_given(trace: Trace, counts: Counts) -> Self {
         let cost = counts.cost() * trace.strips();
         let bound = lower_bound(&trace.dag, trace.machine, cost, Effort::Fast);
-        Self { trace, counts, bound, guarantee: Guarantee::from_bound(cost, bound.cost), source_order: None }
+        Self {
+            trace,
+            counts,
+            bound,
+            guarantee: Guarantee::from_bound(cost, bound.cost),
+            source_order: None,
+            method: GIVEN,
+        }
     }
 
     /// Of all strips.
@@ -85,12 +97,12 @@ impl Outcome {
 pub(crate) fn schedule(dag: &Arc<Dag>, options: &Options) -> Result<Outcome> {
     let problem = Problem::new(dag, options)?;
     let (solution, bound, guarantee) = solve(&problem)?;
-    let source_order = problem.known_source_order_cost();
+    let (source_order, method) = (problem.known_source_order_cost(), solution.method);
     // The verifier needs the memory.
     drop(problem);
     let (trace, counts) = verified(dag, options.machine, solution)?;
     let guarantee = guarantee.min(Guarantee::from_bound(counts.cost() * trace.strips(), bound.cost));
-    Ok(Outcome { trace, counts, bound, guarantee, source_order })
+    Ok(Outcome { trace, counts, bound, guarantee, source_order, method })
 }
 
 /// The solution as a game that the verifier has accepted.
@@ -165,7 +177,7 @@ fn without_exchange(problem: &Problem, cost: u64) -> Result<Option<Solution>> {
     {
         return Ok(None);
     }
-    let (Solution { placement, moves }, ..) = solve(&Problem::new(dag, &unfused)?)?;
+    let (Solution { placement, moves, method }, ..) = solve(&Problem::new(dag, &unfused)?)?;
     let moves = fuse::fused(moves.iter(), placement.len(), &placement.sizes, machine.slots());
-    Ok(Some(Solution { placement, moves }).filter(|fused| fused.cost() < cost))
+    Ok(Some(Solution { placement, moves, method }).filter(|fused| fused.cost() < cost))
 }

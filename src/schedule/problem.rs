@@ -27,6 +27,14 @@ pub(crate) struct Problem<'a> {
 pub(crate) struct Solution {
     pub placement: Placement,
     pub moves: Moves,
+    /// That of its [order](Ordered).
+    pub method: &'static str,
+}
+
+/// An order of tasks, and the method that gave it, as `docs/schedulers.md` calls it. Sweeps and annealing keep the name.
+pub(crate) struct Ordered {
+    pub order: Vec<u32>,
+    pub method: &'static str,
 }
 
 impl Solution {
@@ -51,12 +59,16 @@ impl<'a> Problem<'a> {
     }
 
     /// Runs the eviction pass on an order of tasks that were made under the plain layout.
-    pub fn solve(&self, tasks: &Tasks, order: &[u32]) -> Solution {
-        Solution { placement: self.plain.clone(), moves: evict::moves(tasks, order, self.options.machine) }
+    pub fn solve(&self, tasks: &Tasks, order: &[u32], method: &'static str) -> Solution {
+        Solution {
+            placement: self.plain.clone(),
+            moves: evict::moves(tasks, order, self.options.machine),
+            method,
+        }
     }
 
     pub fn source_order(&self) -> Solution {
-        let solution = self.solve(&self.tasks(), &self.source_terms());
+        let solution = self.solve(&self.tasks(), &self.source_terms(), "source order");
         self.source_order_cost.get_or_init(|| solution.cost());
         solution
     }

@@ -8,10 +8,10 @@ use crate::syntax::Role;
 pub(super) struct Compulsory {
     /// For each tensor.
     pub loads: Vec<u64>,
-    stores: u64,
-    fused: bool,
+    pub stores: u64,
+    pub fused: bool,
     /// If whichever term runs last writes an output, the last store has no load to pair with. This is its least cost.
-    last_store: u64,
+    pub last_store: u64,
 }
 
 impl Compulsory {

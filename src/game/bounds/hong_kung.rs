@@ -1,7 +1,8 @@
 //! The bound of Hong and Kung (1981) for terms with the structure of a matrix product, by the argument of Irony,
-//! Toledo and Tiskin (2004).
+//! Toledo and Tiskin (2004). It reads the points off the DAG, and so serves the sparse products whose terms
+//! [the indices](super::indexed) do not tell.
 //!
-//! Cut a trace into segments of R *arrivals*, that is, LOAD or INIT moves. A segment sees at most M/B + R lines. If
+//! Cut a trace into stretches of R *arrivals*, that is, LOAD or INIT moves. A stretch sees at most M/B + R lines. If
 //! its terms are points (i, j, k) whose three elements are the point's projections, then x, y and z elements allow at
 //! most sqrt(xyz) terms (Loomis and Whitney 1949). Partial computations change nothing, since each term still needs
 //! its three elements resident, and neither does the layout, since the count is in elements.
@@ -11,6 +12,7 @@ use petgraph::unionfind::UnionFind;
 use super::compulsory::Compulsory;
 use super::has_fixed_lines;
 use super::interference::without_repeats;
+use super::stretches::{fewest_arrivals, most_points, sharing};
 use crate::dag::{Dag, Form, Placement};
 use crate::game::Machine;
 use crate::lists::Lists;
@@ -18,8 +20,6 @@ use crate::syntax::Role;
 
 /// Each form tried costs a pass over the terms.
 const FORMS_TRIED: usize = 2;
-/// Segment lengths to try, in quarters of the memory. Twice the memory is best in the limit.
-const SEGMENT_QUARTERS: [u64; 6] = [1, 2, 4, 6, 7, 8];
 
 /// The loads beyond the compulsory ones.
 pub(super) fn reloads(dag: &Dag, placement: &Placement, machine: Machine, compulsory: &Compulsory) -> u64 {
@@ -82,17 +82,8 @@ impl Product {
 
     /// The fewest arrivals of lines of the three tensors in which so many points can be computed.
     fn arrivals(&self, points: u64, machine: Machine) -> u64 {
-        // Factors in one tensor may use the same elements, so each of them can have their joint share.
-        let sharers = |tensor: &usize| self.tensors.iter().filter(|&other| other == tensor).count() as u128;
-        let sharing: u128 = self.tensors.iter().map(sharers).product();
-        let with_segments_of = |quarters: u64| {
-            let slots = machine.slots() as u64;
-            let length = (slots * quarters).div_ceil(4);
-            let words = u128::from((slots + length) * machine.line);
-            let per_segment = (words.saturating_pow(3).saturating_mul(sharing) / 27).isqrt().max(1);
-            (u128::from(points).div_ceil(per_segment) as u64).saturating_sub(1).saturating_mul(length)
-        };
-        SEGMENT_QUARTERS.into_iter().map(with_segments_of).max().unwrap_or(0)
+        let most = |lines: u128| most_points(lines * u128::from(machine.line), sharing(&self.tensors));
+        fewest_arrivals(points.into(), machine.slots() as u128, most).try_into().unwrap_or(u64::MAX)
     }
 
     /// The number of distinct points among the terms.

@@ -3,10 +3,13 @@
 //! All start from the compulsory traffic and add the transfers that a small memory forces. `docs/theory.md`
 //! sketches the proofs.
 
+mod butterfly;
 mod compulsory;
 pub(crate) mod crowding;
 mod hong_kung;
+mod indexed;
 mod interference;
+mod stretches;
 pub(crate) mod trail_ends;
 pub(crate) mod two_slot;
 pub(crate) mod wavefront;
@@ -14,6 +17,7 @@ pub(crate) mod wavefront;
 use super::Machine;
 use crate::dag::{Dag, Placement, TensorNodes};
 use compulsory::Compulsory;
+pub(crate) use indexed::from_indices;
 use interference::Interference;
 
 /// A cost that no legal trace of the whole kernel, all strips included, goes below.
@@ -49,6 +53,11 @@ pub(crate) fn best(dag: &Dag, machine: Machine, reached: u64, work: u64) -> Boun
     bound.raise(
         compulsory.cost_with(spills.loads + if machine.fused { 0 } else { spills.stores }),
         "wavefront",
+    );
+    let spills = butterfly::spills(dag, machine);
+    bound.raise(
+        compulsory.cost_with(spills.loads + if machine.fused { 0 } else { spills.stores }),
+        "butterfly",
     );
     let Some(graph) = Interference::of(dag, &placement, machine) else { return bound };
     // These bounds count transfers, and none costs less than that of the smallest line.

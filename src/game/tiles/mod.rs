@@ -111,6 +111,21 @@ impl TileTrace {
         verifier.finish().map_err(illegal)
     }
 
+    /// Shows the first `count` moves to `visit`.
+    pub fn replay_first(
+        &self,
+        count: u64,
+        mut visit: impl FnMut(&TileMove, &Verifier),
+    ) -> Result<(), Diagnostic> {
+        limits::MOVES.check(count.min(self.totals.moves), "move by move, the game on tiles")?;
+        let mut is_done = false;
+        let played = self.verified(false, &mut |step, _, verifier| {
+            is_done = verifier.totals.moves > count;
+            if is_done { Err(Diagnostic::new("enough")) } else { Ok(visit(step, verifier)) }
+        });
+        if is_done { Ok(()) } else { played.map(drop) }
+    }
+
     /// Plays and verifies every move. They must add up to what the abridged game has counted.
     pub fn replay(
         &self,

@@ -44,6 +44,6 @@ impl Spelled<'_> {
             true => elements::visit(self.trace, &mut visit),
             false => self.trace.replay(|step, _| visit(namer.name(step))),
         };
-        visited.map_err(|fault| failure.unwrap_or_else(|| io::Error::other(Error::from(fault))))
+        visited.map_err(|fault| failure.unwrap_or_else(|| Error::into_io(fault)))
     }
 }

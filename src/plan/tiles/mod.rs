@@ -12,12 +12,14 @@
 
 mod memory;
 mod play;
+mod sample;
 mod steady;
 
 use std::sync::Arc;
 
 use crate::dag::space::{Rect, Task};
 pub(crate) use play::{Player, Sink};
+pub(crate) use sample::Sample;
 
 #[derive(Clone, Debug)]
 pub(crate) struct TilePlan {

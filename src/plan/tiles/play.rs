@@ -26,10 +26,10 @@ pub(crate) struct Player<'a> {
 }
 
 /// The loops that are open, innermost first.
-struct Open<'p> {
-    tiles: &'p TileLoop,
-    positions: [i64; 2],
-    outer: Option<&'p Open<'p>>,
+pub(super) struct Open<'p> {
+    pub tiles: &'p TileLoop,
+    pub positions: [i64; 2],
+    pub outer: Option<&'p Open<'p>>,
 }
 
 const END: i64 = 1 << 60;
@@ -89,7 +89,7 @@ impl<'a> Player<'a> {
     }
 
     /// What the open loops leave of a domain.
-    fn rect(&self, domain: usize, open: Option<&Open>) -> Option<Rect> {
+    pub(super) fn rect(&self, domain: usize, open: Option<&Open>) -> Option<Rect> {
         let mut rect = self.space.domains[domain].whole.clone();
         for open in std::iter::successors(open, |open| open.outer) {
             if let Some(shift) = open.tiles.shift(domain) {
@@ -106,7 +106,7 @@ impl<'a> Player<'a> {
     }
 
     /// The box around a window's accesses, from the box of each domain.
-    fn hull(&self, window: &Window, rect: impl Fn(usize) -> Option<Rect>) -> Option<Rect> {
+    pub(super) fn hull(&self, window: &Window, rect: impl Fn(usize) -> Option<Rect>) -> Option<Rect> {
         let image = |&(domain, access): &(usize, usize)| {
             self.space.image(&self.space.domains[domain].accesses[access], &rect(domain)?)
         };

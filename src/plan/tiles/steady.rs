@@ -44,6 +44,11 @@ impl Stretches {
         events.sort_unstable_by(|a, b| b.cmp(a));
         Self { step, next, end, period, events, sample: None }
     }
+
+    /// The first position, the step, and the number of iterations.
+    pub fn progression(&self) -> (i64, i64, i64) {
+        (self.next, self.step, (self.end - self.next + self.step - 1) / self.step)
+    }
 }
 
 impl Iterator for Stretches {

@@ -1,9 +1,12 @@
 //! Cost and residency over time, which counts the terms that are done.
 
+use super::boxes;
 use crate::dag::Sizes;
+use crate::error::Diagnostic;
 use crate::game::{Move, Moves, Trace};
-use crate::report::Stats;
 use crate::report::chart::{self, Axis, BOTTOM, Grid, LEFT, RIGHT, Series, TOP};
+use crate::report::traffic::stays;
+use crate::report::{Shown, Stats, View};
 
 pub(super) const RESIDENCY_CAPTION: &str = "Which lines are in fast memory. Each tensor's lines are in order of first use, \
     so a mark above the leading edge is a line that stayed or came back. Darker means more lines, or for longer.";
@@ -17,7 +20,9 @@ const FEW_TO_MANY: [[u8; 3]; 2] = [[190, 217, 238], [8, 58, 120]];
 const LABEL_HEIGHT: f64 = 9.0;
 
 /// The cost so far, at some hundreds of times.
-fn curve(moves: &Moves, sizes: &Sizes, terms: usize) -> Vec<(f64, f64)> {
+pub(super) type Curve = Vec<(f64, f64)>;
+
+fn curve(moves: &Moves, sizes: &Sizes, terms: usize) -> Curve {
     let (mut points, mut done, mut cost) = (vec![(0.0, 0.0)], 0, 0);
     for step in moves.iter() {
         cost += step.cost(sizes);
@@ -33,51 +38,45 @@ fn curve(moves: &Moves, sizes: &Sizes, terms: usize) -> Vec<(f64, f64)> {
     points
 }
 
-pub(super) fn cost(trace: &Trace, stats: &Stats, source_order: Option<&Moves>) -> String {
-    let terms = trace.dag.terms.len();
-    let solid = |name: &str, colour, moves| Series {
-        name: name.to_owned(),
-        colour,
-        is_dashed: false,
-        points: curve(moves, &trace.placement.sizes, terms),
-    };
-    let bound = stats.lower_bound as f64 / trace.strips() as f64;
-    let points = vec![(0.0, bound), (terms as f64, bound)];
-    let all = [
-        source_order.map(|moves| solid("source order", chart::ORANGE, moves)),
-        Some(solid("this schedule", chart::BLUE, &trace.moves)),
-        Some(Series {
-            name: "lower bound on the total".to_owned(),
-            colour: chart::GREY,
-            is_dashed: true,
-            points,
-        }),
-    ];
-    chart::lines(
-        "Cost over time",
-        &Axis::linear(TIME, terms as f64),
-        "lines moved",
-        &Vec::from_iter(all.into_iter().flatten()),
-    )
+fn solid(name: &str, colour: &'static str, points: Curve) -> Series {
+    Series { name: name.to_owned(), colour, is_dashed: false, points }
 }
 
-/// Visits each residency in fast memory: the line, and its interval of time.
-fn stays(trace: &Trace, mut visit: impl FnMut(usize, std::ops::Range<usize>)) {
-    let (mut since, mut time) = (vec![None; trace.placement.len()], 0);
-    for step in trace.moves.iter() {
-        for (line, state) in trace.changes(step) {
-            match state {
-                Some(_) => _ = since[line.index()].get_or_insert(time),
-                None => visit(line.index(), since[line.index()].take().unwrap_or(time)..time),
-            }
-        }
-        time += usize::from(matches!(step, Move::Compute(_)));
-    }
-    since
-        .iter()
-        .enumerate()
-        .filter_map(|(line, since)| Some((line, (*since)?)))
-        .for_each(|(line, since)| visit(line, since..time));
+fn chart_of(mut all: Vec<Series>, bound: Option<f64>) -> String {
+    let terms = all.iter().filter_map(|series| series.points.last()).map(|point| point.0).fold(0.0, f64::max);
+    all.extend(bound.map(|bound| Series {
+        is_dashed: true,
+        ..solid("lower bound on the total", chart::GREY, vec![(0.0, bound), (terms, bound)])
+    }));
+    chart::lines("Cost over time", &Axis::linear(TIME, terms), &Axis::above_zero("lines moved", &all), &all)
+}
+
+pub(super) fn cost(trace: &Trace, stats: &Stats, source_order: Option<&Moves>) -> String {
+    let of = |moves| curve(moves, &trace.placement.sizes, trace.dag.terms.len());
+    let source_order = source_order.map(|moves| solid("source order", chart::ORANGE, of(moves)));
+    let all = source_order.into_iter().chain([solid("this schedule", chart::BLUE, of(&trace.moves))]);
+    chart_of(all.collect(), Some(stats.lower_bound as f64 / trace.strips() as f64))
+}
+
+/// The bound is drawn if the curve is whole.
+pub(super) fn cost_on_tiles(curve: Curve, stats: &Stats) -> String {
+    let is_whole = curve.last().is_some_and(|end| end.1 == stats.cost as f64);
+    chart_of(vec![solid("this schedule", chart::BLUE, curve)], is_whole.then_some(stats.lower_bound as f64))
+}
+
+/// Of two schedules, over all their strips.
+pub(super) fn costs(views: [View; 2], names: [&str; 2]) -> Result<String, Diagnostic> {
+    let series =
+        views.into_iter().zip(names).zip([chart::ORANGE, chart::BLUE]).map(|((view, name), colour)| {
+            let points = match view.game {
+                Shown::Elements(trace) => curve(&trace.moves, &trace.placement.sizes, trace.dag.terms.len()),
+                Shown::Tiles(trace) => boxes::draw(trace)?.1,
+            };
+            // A curve that is cut short goes straight to its end.
+            let end = (view.stats.terms as f64, view.stats.cost as f64);
+            Ok(solid(name, colour, points.into_iter().chain([end]).collect()))
+        });
+    Ok(chart_of(series.collect::<Result<_, Diagnostic>>()?, None))
 }
 
 pub(super) fn residency(trace: &Trace) -> String {

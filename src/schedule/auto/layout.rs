@@ -15,6 +15,7 @@ use super::{portfolio, sweep};
 use crate::dag::{NodeId, Placement, TermId};
 use crate::lists::Lists;
 use crate::schedule::options::Progress;
+use crate::schedule::problem::Ordered;
 use crate::schedule::{Effort, Problem};
 use crate::syntax::Role;
 
@@ -76,7 +77,8 @@ impl<'a> LayoutSearch<'_, 'a> {
     fn plain(&self, progress: &Progress) -> Proposal<'a> {
         let placement = self.streams.problem.plain.clone();
         let work = self.streams.workload(&placement);
-        Proposal { order: portfolio::order(self.streams.game(&work), progress), placement, work }
+        let Ordered { order, method } = portfolio::order(self.streams.game(&work), progress);
+        Proposal { placement, work, order, method }
     }
 
     fn scored(&self, proposal: Proposal<'a>) -> (u64, Proposal<'a>) {
@@ -86,7 +88,7 @@ impl<'a> LayoutSearch<'_, 'a> {
 
     /// A proposal and its cost, or `None` if some term would not fit in the slots under its layout.
     fn rearranged(&self, share: f64, progress: &Progress) -> Option<(u64, Proposal<'a>)> {
-        let terms = self.loose_order(share, &progress.part(0.0, 0.5));
+        let (terms, mut method) = self.loose_order(share, &progress.part(0.0, 0.5));
         let placement = self.placement_for(&terms);
         let work = self.streams.workload(&placement);
         if work.least_slots > self.streams.slots {
@@ -96,13 +98,15 @@ impl<'a> LayoutSearch<'_, 'a> {
         let kept = game.score(sweep::once(game, &work.order_like(&terms)));
         let mut best = sweep::improve(game, kept, &Progress::default());
         if best.cost > game.enough() && (game.effort > Effort::Fast || work.len() < terms.len() / 2) {
-            best.improve(game.score(portfolio::order(game, &progress.part(0.5, 1.0))));
+            let (again, before) = (portfolio::order(game, &progress.part(0.5, 1.0)), best.cost);
+            best.improve(game.score(again.order));
+            method = if best.cost < before { again.method } else { method };
         }
-        Some((best.cost, Proposal { placement, work, order: best.order }))
+        Some((best.cost, Proposal { placement, work, order: best.order, method }))
     }
 
-    /// An order of the terms for the loose instance, in a `share` of the memory.
-    fn loose_order(&self, share: f64, progress: &Progress) -> Vec<TermId> {
+    /// An order of the terms for the loose instance, in a `share` of the memory, and its method.
+    fn loose_order(&self, share: f64, progress: &Progress) -> (Vec<TermId>, &'static str) {
         let Problem { dag, plain, .. } = self.streams.problem;
         let singles = |tensor: usize| dag.tensors[tensor].nodes().map(|node| [node]).collect::<Lists<_>>();
         let loose =
@@ -114,7 +118,8 @@ impl<'a> LayoutSearch<'_, 'a> {
         let work = self.streams.workload(&loose);
         let slots = (self.streams.slots as f64 * share * lines(&loose) / lines(plain)) as usize;
         let game = Instance { slots: slots.max(work.least_slots), ..self.streams.game(&work) };
-        work.terms(&portfolio::order(game, progress)).collect()
+        let Ordered { order, method } = portfolio::order(game, progress);
+        (work.terms(&order).collect(), method)
     }
 
     /// Puts in one line the elements that `terms` first use, and last use, at about the same times. Unused ones

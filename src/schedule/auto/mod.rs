@@ -45,9 +45,10 @@ pub(super) fn search(problem: &Problem) -> Solution {
     let found = (!nothing_to_gain).then(|| {
         let streams = Streams::of(problem);
         let progress = &problem.options.progress;
-        let Proposal { placement, work, order } = layout::search(&streams, &progress.part(0.0, SEARCH_DONE));
+        let Proposal { placement, work, order, method } =
+            layout::search(&streams, &progress.part(0.0, SEARCH_DONE));
         let order = portfolio::polish(streams.game(&work), order, &progress.part(SEARCH_DONE, 1.0));
-        streams.solve(Proposal { placement, work, order })
+        streams.solve(Proposal { placement, work, order, method })
     });
     problem.options.progress.report(1.0);
     found.filter(|found| found.cost() < source_cost).unwrap_or_else(|| problem.source_order())

@@ -7,6 +7,7 @@ use super::instance::{Instance, Scored};
 use super::{anneal, depth_first, legal, panels, strips, subkernels, sweep, tiles};
 use crate::dag::{Dag, Sizes, Tasks};
 use crate::schedule::options::Progress;
+use crate::schedule::problem::Ordered;
 use crate::schedule::race::Race;
 use crate::schedule::{Effort, single_level, two_slot};
 
@@ -53,6 +54,22 @@ enum Method {
     SingleLevel,
 }
 
+impl Method {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "rows",
+            Self::IndexTiles => "index tiles",
+            Self::Fused { .. } => "fused statements",
+            Self::Panels(_) => "panels",
+            Self::Frontier(_) => "frontier",
+            Self::DepthFirst => "depth first",
+            Self::Strips(_) => "strips",
+            Self::Folded => "folded",
+            Self::SingleLevel => "single level",
+        }
+    }
+}
+
 /// Each method's priority for the budget, from 1. Where tiles are likely to win, they come first.
 struct Ranks {
     /// Of the panels, or with subkernels of the ways to fuse them.
@@ -68,7 +85,7 @@ const RANKS_WITH_SUBKERNELS: Ranks =
     Ranks { own: &[1, 2, 3, 6, 8, 10], frontiers: [4, 7, 9], plain: 11, tiles: 5 };
 
 /// A legal order of all tasks.
-pub(super) fn order(game: Instance, progress: &Progress) -> Vec<u32> {
+pub(super) fn order(game: Instance, progress: &Progress) -> Ordered {
     let work = game.work;
     if let Some(order) = work.tasks.sizes.is_unit().then(|| as_single_level(game, progress)).flatten() {
         return order;
@@ -79,24 +96,28 @@ pub(super) fn order(game: Instance, progress: &Progress) -> Vec<u32> {
     }
     let methods = methods(game, subkernels.len());
     if let ([only], []) = (&methods[..], &subkernels[..]) {
-        return attempt(game, &subkernels, *only, game.effort).unwrap_or_else(|| work.plain_order());
+        let found = attempt(game, &subkernels, *only, game.effort).map(|order| (order, only.name()));
+        let (order, method) = found.unwrap_or_else(|| (work.plain_order(), Method::Plain.name()));
+        return Ordered { order, method };
     }
-    let mut best = race(game, &subkernels, &methods, &progress.part(0.0, RACE_DONE));
+    let (mut best, mut method) = race(game, &subkernels, &methods, &progress.part(0.0, RACE_DONE));
     // Fusion saves the traffic of the intermediate tensors. Where its reloads cost more than that, the subkernels run
     // one after another.
     if !subkernels.is_empty() && best.cost > subkernels::floor(work, &subkernels) {
-        best.improve(settle(game, apart(game, &subkernels, &progress.part(RACE_DONE, APART_DONE))));
+        let (other, before) = (apart(game, &subkernels, &progress.part(RACE_DONE, APART_DONE)), best.cost);
+        best.improve(settle(game, other.order));
+        method = if best.cost < before { other.method } else { method };
     }
-    sweep::improve(game, best, &progress.part(APART_DONE, 1.0)).order
+    Ordered { order: sweep::improve(game, best, &progress.part(APART_DONE, 1.0)).order, method }
 }
 
 /// `None` if the tasks are no single level.
-fn as_single_level(game: Instance, progress: &Progress) -> Option<Vec<u32>> {
+fn as_single_level(game: Instance, progress: &Progress) -> Option<Ordered> {
     let (tasks, graph) = (&game.work.tasks, game.work.tasks.bipartite()?);
     Some(match game.residents() {
         2 => {
             let alike = Tasks::unordered(tasks.roles.clone(), Sizes::default(), tasks.lines.clone());
-            two_slot::order(&alike, &graph, game.effort)
+            Ordered { order: two_slot::order(&alike, &graph, game.effort), method: two_slot::METHOD }
         }
         slots => single_level::order(&graph, slots, game.effort, progress),
     })
@@ -111,9 +132,14 @@ pub(super) fn polish(game: Instance, order: Vec<u32>, progress: &Progress) -> Ve
     anneal::improve(game, game.score(order), progress).order
 }
 
-/// The best order that `methods` find. The leading subkernel of a fusion is ordered at low effort, and again at full
+/// The best order that `methods` find, and the name of the winner. The leading subkernel of a fusion is ordered at low effort, and again at full
 /// effort if it wins.
-fn race(game: Instance, subkernels: &[Vec<u32>], methods: &[Method], progress: &Progress) -> Scored {
+fn race(
+    game: Instance,
+    subkernels: &[Vec<u32>],
+    methods: &[Method],
+    progress: &Progress,
+) -> (Scored, &'static str) {
     let run = |method: Method, effort| Some(settle(game, attempt(game, subkernels, method, effort)?));
     let tasks = game.work.len();
     let weight =
@@ -122,11 +148,13 @@ fn race(game: Instance, subkernels: &[Vec<u32>], methods: &[Method], progress: &
     let race = Race { at_once, enough: game.enough(), progress };
     let winner =
         race.best(methods, |&method| Some((run(method, Effort::Fast)?, method)), |(scored, _)| scored.cost);
-    let Some((mut best, method)) = winner else { return game.score(game.work.plain_order()) };
+    let Some((mut best, method)) = winner else {
+        return (game.score(game.work.plain_order()), Method::Plain.name());
+    };
     if matches!(method, Method::Fused { .. }) && game.effort > Effort::Fast && best.cost > game.enough() {
         run(method, game.effort).into_iter().for_each(|again| best.improve(again));
     }
-    best
+    (best, method.name())
 }
 
 /// As many methods as the budget allows, the most promising first.
@@ -194,33 +222,38 @@ fn attempt(game: Instance, subkernels: &[Vec<u32>], method: Method, effort: Effo
         Method::Panels(size) => Some(panels::order(game, size)),
         Method::DepthFirst => Some(depth_first::order(work)),
         Method::Strips(turns) => Some(strips::order(game, turns)),
-        Method::SingleLevel => as_single_level(game, &Progress::default()),
+        Method::SingleLevel => as_single_level(game, &Progress::default()).map(|found| found.order),
         Method::Folded => {
             let silent = &Progress::default();
-            Some(Folded::of(work)?.order(game, |folded| polish(folded, order(folded, silent), silent)))
+            Some(Folded::of(work)?.order(game, |folded| polish(folded, order(folded, silent).order, silent)))
         }
         Method::Fused { subkernel, parts } => {
             let share = Instance { slots: game.slots / parts, effort, ..game };
             let guide = order_alone(share, &subkernels[subkernel], &Progress::default());
-            Some(legal::complete(work, guide))
+            Some(legal::complete(work, guide.order))
         }
     }
 }
 
 /// One subkernel after another, each scheduled as it would be alone.
-fn apart(game: Instance, subkernels: &[Vec<u32>], progress: &Progress) -> Vec<u32> {
+fn apart(game: Instance, subkernels: &[Vec<u32>], progress: &Progress) -> Ordered {
     let share = |subkernel: usize| subkernel as f64 / subkernels.len() as f64;
-    let guides = subkernels.iter().enumerate().flat_map(|(subkernel, members)| {
+    let guides = Vec::from_iter(subkernels.iter().enumerate().map(|(subkernel, members)| {
         order_alone(game, members, &progress.part(share(subkernel), share(subkernel + 1)))
-    });
-    legal::complete(game.work, guides.collect())
+    }));
+    let method = if let [only] = &guides[..] { only.method } else { "statements apart" };
+    Ordered {
+        order: legal::complete(game.work, guides.into_iter().flat_map(|guide| guide.order).collect()),
+        method,
+    }
 }
 
 /// A good order of the `members` on their own, in the instance's slots or as many more as they need.
-fn order_alone(game: Instance, members: &[u32], progress: &Progress) -> Vec<u32> {
+fn order_alone(game: Instance, members: &[u32], progress: &Progress) -> Ordered {
     let work = subkernels::workload(game.work, members);
     let game = Instance { work: &work, slots: game.slots.max(work.least_slots), ..game };
-    work.terms(&order(game, progress)).map(|member| members[member.index()]).collect()
+    let Ordered { order, method } = order(game, progress);
+    Ordered { order: work.terms(&order).map(|member| members[member.index()]).collect(), method }
 }
 
 /// Scores an order, and also one sweep of it if the budget allows: that often gains much on a legalised order.

@@ -27,6 +27,7 @@ pub(super) struct Proposal<'a> {
     pub placement: Placement,
     pub work: Workload<'a>,
     pub order: Vec<u32>,
+    pub method: &'static str,
 }
 
 impl<'a> Streams<'a> {
@@ -78,7 +79,7 @@ impl<'a> Streams<'a> {
         let machine = Machine::new(self.slots as u64, 1).with_fused(options.machine.fused);
         let moves = evict::moves(&proposal.work.tasks, &proposal.order, machine);
         if !self.aside.contains(&true) {
-            return Solution { placement: proposal.placement, moves };
+            return Solution { placement: proposal.placement, moves, method: proposal.method };
         }
         let Proposal { placement: others, .. } = proposal;
         let in_order = Placement::by_first_use(dag, others.line_size, moves.terms());
@@ -87,7 +88,7 @@ impl<'a> Streams<'a> {
             let lines = from.lines_of[tensor].clone().map(|line| from.members[line].iter().copied());
             from.moved[tensor].then(|| lines.collect())
         });
-        let woven = Solution { moves: self.weave(&placement, &moves), placement };
+        let woven = Solution { moves: self.weave(&placement, &moves), placement, method: proposal.method };
         if options.effort == Effort::Fast {
             woven
         } else {

@@ -28,13 +28,16 @@ use layouts::LayoutChoices;
 /// What it costs to set up the search under one layout, for each term, in steps of the search.
 const SETUP_WORK: u64 = 8;
 
+const METHOD: &str = "exact search";
+
 /// Improves a solution within `work` steps. Returns it with a cost below which no trace of one strip goes.
 pub(super) fn improve(problem: &Problem, known: Solution, mut work: u64) -> (Solution, u64) {
     let (dag, machine) = (problem.dag, problem.options.machine);
     let tasks_under = |placement: &Placement| Tasks::new(dag, placement, problem.precedence.as_ref());
     let (moves, lower) =
         under_layout(tasks_under(&known.placement), machine, &known.moves, u64::MAX, &mut work);
-    let mut best = Solution { placement: known.placement, moves };
+    let method = if moves.cost(&known.placement.sizes) < known.cost() { METHOD } else { known.method };
+    let mut best = Solution { placement: known.placement, moves, method };
     if !problem.has_choice_of_layout() {
         return (best, lower);
     }
@@ -50,7 +53,7 @@ pub(super) fn improve(problem: &Problem, known: Solution, mut work: u64) -> (Sol
             let (moves, lower) = under_layout(tasks, machine, &replayed, ceiling, &mut work);
             lowest = lowest.min(lower);
             if moves.cost(&placement.sizes) < ceiling {
-                best = Solution { placement, moves };
+                best = Solution { placement, moves, method: METHOD };
             }
         }
     }

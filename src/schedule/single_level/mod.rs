@@ -19,6 +19,7 @@ mod sweep;
 mod tests;
 
 use super::options::{Effort, Progress};
+use super::problem::Ordered;
 use super::race::Race;
 use crate::dag::Bipartite;
 use crate::rng::Rng;
@@ -32,23 +33,25 @@ const PROMISING: f64 = 1.12;
 const PARALLEL_EDGES: usize = 200;
 
 /// An order of the edges of `graph` that moves little data on an unfused machine of `slots` lines.
-pub(crate) fn order(graph: &Bipartite, slots: usize, effort: Effort, progress: &Progress) -> Vec<u32> {
+pub(crate) fn order(graph: &Bipartite, slots: usize, effort: Effort, progress: &Progress) -> Ordered {
     // With room for all sources beside one target, row order loads nothing twice.
-    let order = if slots > graph.sources {
-        Vec::from_iter(0..graph.edges.len() as u32)
+    let (start, order) = if slots > graph.sources {
+        (Start::Rows, Vec::from_iter(0..graph.edges.len() as u32))
     } else {
-        search(&Instance::new(graph, slots.max(2)), &Allowance::new(effort, graph.edges.len()), progress)
-            .order
+        let (game, allowance) =
+            (Instance::new(graph, slots.max(2)), Allowance::new(effort, graph.edges.len()));
+        let (start, schedule) = search(&game, &allowance, progress);
+        (start, schedule.order)
     };
     progress.report(1.0);
-    order
+    Ordered { order, method: start.name() }
 }
 
-fn search(game: &Instance, allowance: &Allowance, progress: &Progress) -> Schedule {
+fn search(game: &Instance, allowance: &Allowance, progress: &Progress) -> (Start, Schedule) {
     let mut pool = Pool { game, allowance, schedules: Vec::new() };
     pool.run(allowance.tries_rows.then_some(Start::Rows).as_slice(), &progress.part(0.0, 0.05));
     let probes = pool.run(&Start::probes(game, allowance), &progress.part(0.05, 0.15));
-    let bar = pool.schedules[0].cost as f64 * PROMISING;
+    let bar = pool.schedules[0].1.cost as f64 * PROMISING;
     let promising = probes.into_iter().filter(|&(_, cost)| cost as f64 <= bar);
     let followers = Vec::from_iter(promising.flat_map(|(probe, _)| probe.followers(allowance)));
     pool.run(&followers, &progress.part(0.15, 0.5));
@@ -60,7 +63,7 @@ struct Pool<'a> {
     game: &'a Instance<'a>,
     allowance: &'a Allowance,
     /// By increasing cost. Of equal ones only the earliest stays, whichever thread finished first.
-    schedules: Vec<Schedule>,
+    schedules: Vec<(Start, Schedule)>,
 }
 
 impl Pool<'_> {
@@ -72,30 +75,33 @@ impl Pool<'_> {
         let schedule = |&start: &Start| Some((start, start.schedule(self.game, self.allowance)?));
         let found = Vec::from_iter(self.race(progress).results(starts, schedule, |(_, found)| found.cost));
         let costs = found.iter().map(|(start, schedule)| (*start, schedule.cost)).collect();
-        self.schedules.extend(found.into_iter().map(|(_, schedule)| schedule));
-        self.schedules.sort_by_key(|found| found.cost);
-        self.schedules.dedup_by_key(|found| found.cost);
+        self.schedules.extend(found);
+        self.schedules.sort_by_key(|(_, found)| found.cost);
+        self.schedules.dedup_by_key(|(_, found)| found.cost);
         self.schedules.truncate(self.allowance.finalists.max(1));
         costs
     }
 
-    fn anneal(mut self, progress: &Progress) -> Schedule {
+    fn anneal(mut self, progress: &Progress) -> (Start, Schedule) {
         if self.allowance.finalists == 0 || self.is_perfect() {
             return self.schedules.swap_remove(0);
         }
         let silent = Progress::default();
-        let anneal = |&(rank, schedule): &(u64, &Schedule)| {
+        let anneal = |&(rank, (start, schedule)): &(u64, &(Start, Schedule))| {
             let progress = if rank == 0 { progress } else { &silent };
-            Some(anneal::anneal(self.game, schedule, self.allowance.annealing, &mut Rng::new(rank), progress))
+            Some((
+                *start,
+                anneal::anneal(self.game, schedule, self.allowance.annealing, &mut Rng::new(rank), progress),
+            ))
         };
         let finalists = Vec::from_iter((0..).zip(&self.schedules));
         self.race(&silent)
-            .best(&finalists, anneal, |found| found.cost)
+            .best(&finalists, anneal, |(_, found)| found.cost)
             .expect("a sliding panel never gives up")
     }
 
     fn is_perfect(&self) -> bool {
-        self.schedules.first().is_some_and(|schedule| schedule.cost == self.game.compulsory())
+        self.schedules.first().is_some_and(|(_, schedule)| schedule.cost == self.game.compulsory())
     }
 
     fn race<'p>(&self, progress: &'p Progress) -> Race<'p> {

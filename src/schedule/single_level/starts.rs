@@ -24,6 +24,16 @@ pub(super) enum Start {
 }
 
 impl Start {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rows => "rows",
+            Self::EvenPanels | Self::Panels(_) => "panels",
+            Self::SlideTargets(_) | Self::SlideSources(_) => "sliding panel",
+            Self::Frontier(_) => "frontier",
+            Self::Regions(_) => "regions",
+        }
+    }
+
     /// One search of each family. Their costs show which families suit the graph.
     pub fn probes(game: &Instance, allowance: &Allowance) -> Vec<Self> {
         let is_dense = game.edges() as u64 * DENSE >= game.graph.targets as u64 * game.graph.sources as u64;

@@ -39,7 +39,7 @@ fn assert_is_order(graph: &Bipartite, order: &[u32]) {
 
 /// What the eviction pass makes of the portfolio's order.
 fn cost(graph: &Bipartite, slots: usize, effort: Effort) -> u64 {
-    let order = order(graph, slots, effort, &Progress::default());
+    let order = order(graph, slots, effort, &Progress::default()).order;
     assert_is_order(graph, &order);
     let roles = [vec![Role::Inout; graph.targets], vec![Role::In; graph.sources]].concat();
     let tasks = Tasks::unordered(roles, Sizes::default(), graph.edges.iter().copied().collect());
@@ -130,7 +130,7 @@ fn the_order_does_not_depend_on_the_threads() {
     let grid = shuffled_grid(12, 12);
     let [one, many] = [1, 5].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| order(&grid, 8, Effort::Normal, &Progress::default()))
+        pool.install(|| order(&grid, 8, Effort::Normal, &Progress::default()).order)
     });
     assert_eq!(one, many);
 }

@@ -30,6 +30,7 @@ const ROUND_WORK: [usize; 3] = [0, 5_000_000, 100_000_000];
 /// By effort, the steps of the Berman-Karpinski search.
 const LOCAL_SEARCH_WORK: [u64; 3] = [1_000_000, 30_000_000, 1_000_000_000];
 const SEED: u64 = 2;
+pub(super) const METHOD: &str = "two-slot algorithms";
 
 /// The best of the two-slot algorithms under a layout, or `None` if this is not their problem.
 pub(super) fn search(problem: &Problem, placement: &Placement) -> Option<(Solution, Guarantee)> {
@@ -43,7 +44,7 @@ pub(super) fn search(problem: &Problem, placement: &Placement) -> Option<(Soluti
     let moves = evict::moves(&tasks, &order, machine);
     let is_proven = machine.fused && is_certain && is_papers_problem(problem, &graph);
     let guarantee = if is_proven { Guarantee::EightSevenths } else { Guarantee::Unproven };
-    Some((Solution { placement: placement.clone(), moves }, guarantee))
+    Some((Solution { placement: placement.clone(), moves, method: METHOD }, guarantee))
 }
 
 /// An order of merged tasks, whose graph is `graph`, for an unfused machine of two slots.
@@ -84,7 +85,8 @@ pub(super) fn christofides(problem: &Problem) -> Result<(Solution, Guarantee)> {
     })?;
     let size = format!("a graph of {} edges between lines", graph.edges.len());
     limits::CHRISTOFIDES.check(graph.edges.len() as u64, size).map_err(refusal)?;
-    let solution = problem.solve(&tasks, &christofides::order(&graph, problem.options.machine.fused));
+    let solution =
+        problem.solve(&tasks, &christofides::order(&graph, problem.options.machine.fused), "Christofides");
     let is_proven = is_papers_problem(problem, &graph);
     Ok((solution, if is_proven { Guarantee::ThreeHalves } else { Guarantee::Unproven }))
 }
