@@ -48,7 +48,9 @@ impl Program {
                 let (space, lines) = (self.space()?, |length: u64| length.div_ceil(roomy.line));
                 let widest =
                     space.domains.iter().map(|domain| domain.accesses.len() as u64).max().unwrap_or(1);
-                let all = space.grids.iter().map(|grid| lines(grid.length())).fold(0, u64::saturating_add);
+                // Fused statements keep no temp whole.
+                let lasting = space.grids.iter().filter(|grid| grid.role != Role::Temp);
+                let all = lasting.map(|grid| lines(grid.length())).fold(0, u64::saturating_add);
                 (
                     self.index_bound(roomy).map_or(0, |bound| bound.cost),
                     [widest, all.min(roomy.slots() as u64 / 2)],

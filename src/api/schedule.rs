@@ -169,6 +169,16 @@ impl Schedule {
         })
     }
 
+    /// The same schedule, whose moves and files name lines and terms even if it was played on tiles. Those cost less than
+    /// its stats say where boxes share lines, or hold lines that no term changes.
+    #[must_use]
+    pub fn in_elements(mut self) -> Self {
+        if let Played::Tiles { in_elements, .. } = &mut self.played {
+            *in_elements = true;
+        }
+        self
+    }
+
     /// The moves, made one at a time. A game on tiles that is too long to [write](Self::write_trace) has none.
     pub fn moves(&self) -> impl Iterator<Item = Move> {
         let records: Box<dyn Iterator<Item = MoveRecord> + Send> = match &self.played {

@@ -44,7 +44,7 @@ impl Affine {
     }
 
     /// As in a kernel, such as `2*i+p-1`, if it has no parameter.
-    pub fn text<'a>(&self, name: impl Fn(usize) -> &'a str) -> String {
+    pub fn text(&self, name: impl Fn(usize) -> String) -> String {
         let multiples = self.multiples.iter().map(|&(index, factor)| match factor {
             1 => format!("+{}", name(index)),
             -1 => format!("-{}", name(index)),

@@ -11,18 +11,26 @@ use crate::error::Diagnostic;
 use crate::game::named::Named;
 use crate::game::tiles::{Moves, TileTrace};
 use crate::limits;
-use crate::plan::{Body, Player, Sample, TileMove, Transfer};
+use crate::plan::{Body, Player, Sample, TileLoop, TileMove, Transfer};
 use crate::text::counted;
 
 /// The loops of so many groups are shown, and the tasks of so many statements.
 const MOST_GROUPS: usize = 8;
 const MOST_STATEMENTS: usize = 24;
 
+/// Shorthand's indices are shown without their primes, unless that would make two alike.
+fn index_name(space: &Space, domain: usize, index: usize) -> String {
+    let statement = &space.kernel.statements[space.domains[domain].statement];
+    let (own, plain) = (statement.index_name(index), statement.index_name(index).replace('\'', ""));
+    let is_taken = (0..statement.extents.len()).any(|other| statement.index_name(other) == plain);
+    if is_taken { own.to_owned() } else { plain }
+}
+
 /// A domain as the terms that it stands for, such as `C[i,j] += A[i,k] * B[k,j]`.
-fn statement(space: &Space, domain: usize) -> String {
-    let domain = &space.domains[domain];
+fn statement(space: &Space, number: usize) -> String {
+    let domain = &space.domains[number];
     let name = |access: &Access| {
-        let index = |index| space.kernel.statements[domain.statement].index_name(index);
+        let index = |index| index_name(space, number, index);
         let subscripts = Vec::from_iter(access.subscripts.iter().map(|subscript| subscript.text(index)));
         format!("{}[{}]", space.name(access.tensor), subscripts.join(","))
     };
@@ -96,11 +104,10 @@ fn tasks(trace: &TileTrace, largest: &[Option<Rect>]) -> Table {
         }
     }
     let row = |(text, tasks, domain): (String, u64, usize)| {
-        let (names, rect) =
-            (&space.kernel.statements[space.domains[domain].statement], largest[domain].as_ref());
-        let lengths = space.domains[domain]
-            .loops()
-            .filter_map(|index| Some(format!("{}={}", names.index_name(index), rect?.length(index))));
+        let length = |index| {
+            Some(format!("{}={}", index_name(space, domain, index), largest[domain].as_ref()?.length(index)))
+        };
+        let lengths = space.domains[domain].loops().filter_map(length);
         vec![text, grouped(tasks), Vec::from_iter(lengths).join(" ")]
     };
     Table::new(&["statement", "tasks", "largest tile"], 1..2, rows.into_iter().map(row))
@@ -121,11 +128,9 @@ pub(super) fn loops(trace: &TileTrace) -> Option<String> {
 
 fn write_loop(space: &Space, sample: &Sample, mut depth: usize, text: &mut String) {
     let mut line = |depth: usize, words: String| _ = writeln!(text, "{:1$}{words}", "", 2 * depth);
-    let (tiles, mut index) = (sample.tiles, None);
-    if let Some(shift) = tiles.shifts.first() {
-        let name = *index.insert(
-            space.kernel.statements[space.domains[tiles.domains[0]].statement].index_name(shift.index),
-        );
+    let tiles = sample.tiles;
+    let name = |tiles: &TileLoop| Some(index_name(space, tiles.domains[0], tiles.shifts.first()?.index));
+    if let Some(name) = name(tiles) {
         let lag = tiles.shifts.iter().map(|shift| shift.lag).max().filter(|&lag| lag > 0);
         let skew = lag.map_or(String::new(), |lag| format!(", skewed by up to {lag}"));
         line(depth, format!("for {name} by {}: {}{skew}", tiles.step, counted(sample.iterations, "tile")));
@@ -134,11 +139,13 @@ fn write_loop(space: &Space, sample: &Sample, mut depth: usize, text: &mut Strin
     for (window, [now, next]) in tiles.windows.iter().zip(&sample.windows) {
         let Some(now) = now else { continue };
         let lengths = Vec::from_iter((0..now.len()).map(|dimension| now.length(dimension).to_string()));
-        let motion = match (index, next) {
-            (None, _) => "stays".to_owned(),
-            (Some(index), Some(next)) if next == now => format!("stays while {index} runs"),
-            (Some(_), Some(next)) if next.meet(now).is_some() => "slides".to_owned(),
-            _ => "passes".to_owned(),
+        let inner = sample.inner.iter().find_map(|inner| name(inner.tiles));
+        let motion = match (name(tiles), next, inner) {
+            (Some(index), Some(next), _) if next == now => format!("stays while {index} runs"),
+            (Some(_), Some(next), _) if next.meet(now).is_some() => "slides".to_owned(),
+            (.., Some(index)) => format!("stays while {index} runs"),
+            (Some(_), ..) => "passes".to_owned(),
+            (None, ..) => "stays".to_owned(),
         };
         line(depth, format!("{}[{}] {motion}", space.name(window.tensor), lengths.join(" x ")));
     }

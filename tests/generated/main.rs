@@ -13,6 +13,7 @@ mod reference;
 mod schedules;
 mod systems;
 mod text;
+mod tiles;
 
 use std::ops::Range;
 
@@ -41,6 +42,13 @@ fn every_scheduler_gives_the_dense_result() {
     seeds("PEBBLEC_KERNELS", 400).for_each(|seed| schedules::check(seed, &mut tally));
     println!("{tally:?}");
     assert!(tally["auto"] > 0);
+}
+
+#[test]
+fn games_on_tiles_give_the_dense_result_and_can_be_written_out() {
+    let seeds = seeds("PEBBLEC_KERNELS", 300);
+    let equal = seeds.clone().into_par_iter().filter(|&seed| tiles::check(seed)).count();
+    assert!(2 * equal >= seeds.count(), "only {equal} cost the same in elements");
 }
 
 #[test]
