@@ -4,17 +4,17 @@ use std::io::{self, Write};
 
 use super::plan;
 use crate::check::Extent;
-use crate::dag::outline::{Op, Outline};
+use crate::dag::outline::{Call, Outline};
 use crate::game::check::CheckedProgram;
-use crate::plan::{Action, Group, LoopChain, Member, Order, SkewedFusion};
+use crate::plan::{Fusion, Member, Tiling};
 use crate::syntax::Role;
 use crate::text::counted;
 
 pub(crate) fn write(checked: &CheckedProgram, out: &mut dyn Write) -> io::Result<()> {
     let (outline, mut open) = (checked.outline(), &[][..]);
     let mut phase = 0;
-    for Group { ops, order } in &checked.plan().groups {
-        let ops = &outline.ops[ops.clone()];
+    for fusion in &checked.plan().fusions {
+        let ops = &outline.ops[fusion.ops.clone()];
         if std::mem::replace(&mut phase, ops[0].phase) != phase {
             writeln!(out, "phase {} begins", phase + 1)?;
         }
@@ -30,11 +30,10 @@ pub(crate) fn write(checked: &CheckedProgram, out: &mut dyn Write) -> io::Result
                 count.map_or("a number of times".to_owned(), |count| counted(count as u64, "time"))
             )?;
         }
-        let lines = match order {
-            Order::Fill => vec![format!("fill {}", name(outline, ops[0].target()))],
-            Order::Fusion(own) => fusion(outline, ops, own),
-            Order::Chain(own) => chain(outline, ops, own),
-        };
+        let lines = under(
+            head(outline, fusion),
+            (0..fusion.members.len()).map(|number| member(outline, fusion, number)),
+        );
         lines.iter().try_for_each(|line| writeln!(out, "{}{line}", "  ".repeat(loops.len())))?;
     }
     for (number, routine) in checked.routines().iter().enumerate() {
@@ -55,55 +54,31 @@ fn under(head: Vec<String>, lines: impl Iterator<Item = String>) -> Vec<String> 
     head.into_iter().chain(lines.map(|line| format!("{indent}{line}"))).collect()
 }
 
-fn fusion(outline: &Outline, ops: &[Op], fusion: &SkewedFusion) -> Vec<String> {
-    let mut head = Vec::from_iter(
-        fusion.height.map(|height| format!("skewed fusion, {} at a time", counted(height, "row"))),
-    );
-    head.extend(fusion.band.map(|band| format!("in parallel bands of {}", counted(band, "row"))));
-    head.extend(
-        fusion
-            .folds
-            .iter()
-            .map(|fold| format!("{} is folded to {}", name(outline, fold.array), counted(fold.rows, "row"))),
-    );
-    let member = |(op, Member { tiling, lag, .. }): (&Op, &Member)| {
-        let (statement, (height, cut)) = (&outline.kernel.statements[op.statement], tiling.registers[0]);
-        let index = |axis: usize| statement.index_name(axis);
-        let mut parts = vec![format!("{}: loops", name(outline, op.target()))];
-        parts.extend(tiling.vector.map(|axis| {
-            format!(
-                "strips of {} along {}",
-                counted(cut.full(Extent::fixed(statement.extents[axis])), "lane"),
-                index(axis)
-            )
-        }));
-        parts.extend(
-            tiling.rows.map(|axis| format!("tiles of {} along {}", counted(height, "row"), index(axis))),
-        );
-        if let Some(panel) = &tiling.panel {
-            parts.push(format!("panels {} deep along {}", panel.depth, index(panel.axis)));
-            let packed = |operand: usize| name(outline, statement.parts[panel.part].accesses[operand].tensor);
-            parts.extend(
-                panel
-                    .pack
-                    .as_ref()
-                    .map(|pack| format!("{} packed {} wide", packed(pack.operand), pack.width)),
-            );
-            parts.extend(panel.band.map(|band| format!("in parallel bands of {}", counted(band, "row"))));
-        }
-        parts.extend((*lag > 0).then(|| format!("{} behind", counted(*lag, "row"))));
-        parts.join(", ")
-    };
-    under(head, ops.iter().zip(&fusion.members).map(member))
+/// The name of an axis of an op.
+fn index(outline: &Outline, op: usize, axis: usize) -> &str {
+    let op = &outline.ops[op];
+    outline.kernel.statements[op.statement].index_name(op.call().map_or(axis, |call| call.indices[axis]))
 }
 
-fn chain(outline: &Outline, ops: &[Op], chain: &LoopChain) -> Vec<String> {
-    let call = ops[0].call().expect("a chain has calls");
-    let index = |axis: usize| outline.kernel.statements[ops[0].statement].index_name(axis);
-    let mut head =
-        Vec::from_iter(call.indices[..call.outer].iter().map(|&axis| format!("for each {}", index(axis))));
-    head.extend(chain.strip.map(|strip| format!("for each strip of {}", counted(strip, "lane"))));
-    if let Some(tiling) = &chain.tiling {
+fn head(outline: &Outline, fusion: &Fusion) -> Vec<String> {
+    let (first, mut head) = (fusion.ops.start, Vec::new());
+    for (depth, shared) in fusion.loops.iter().enumerate() {
+        let index = || index(outline, first, shared.shifts[0].index);
+        head.extend(match outline.ops[first].call() {
+            Some(call) if depth < call.outer => Some(format!("for each {}", index())),
+            Some(_) => Some(format!("for each strip of {}", counted(shared.step, "lane"))),
+            None => (fusion.ops.len() > 1)
+                .then(|| format!("fused along {}, {} at a time", index(), counted(shared.step, "row"))),
+        });
+        head.extend(
+            shared.bands.as_ref().map(|bands| format!("in parallel bands of {}", counted(bands.rows, "row"))),
+        );
+    }
+    for fold in &fusion.folds {
+        let rings = Vec::from_iter(fold.rings.iter().map(|ring| counted(ring.1, "row")));
+        head.push(format!("{} is folded to {}", name(outline, fold.array), rings.join(" by ")));
+    }
+    if let Some((table, tiling)) = fusion.table.as_ref().zip(fusion.tiling()) {
         head.push(format!(
             "sparse tiling with {} of {}",
             counted(tiling.slots.len(), "tile"),
@@ -113,24 +88,63 @@ fn chain(outline: &Outline, ops: &[Op], chain: &LoopChain) -> Vec<String> {
             (!tiling.is_plain())
                 .then(|| format!("renumbered, in places of {}", counted(tiling.length(), "row"))),
         );
-        let parts: usize = chain.wavefronts.iter().map(|parts| parts.len()).sum();
+        let parts: usize = table.wavefronts.iter().map(|parts| parts.len()).sum();
         head.extend((parts > 1).then(|| {
-            format!("{} in {}", counted(parts, "parallel part"), counted(chain.wavefronts.len(), "wavefront"))
+            format!("{} in {}", counted(parts, "parallel part"), counted(table.wavefronts.len(), "wavefront"))
         }));
     }
-    let action = |action: &Action| match action {
-        Action::Load(packing) => format!("copy {} in", name(outline, chain.packings[*packing].view.array)),
-        Action::Store(packing) => format!("copy {} out", name(outline, chain.packings[*packing].view.array)),
-        Action::Run { op, plan, .. } => {
-            let call = outline.ops[*op].call().expect("a chain has calls");
-            let formals = outline.routines[call.routine].dag.tensors.iter().zip(&call.views);
-            let written =
-                formals.filter_map(|(formal, view)| view.as_ref().filter(|_| formal.role != Role::In));
+    head
+}
+
+fn member(outline: &Outline, fusion: &Fusion, number: usize) -> String {
+    let packed = |packing: usize| name(outline, fusion.packings[packing].view.array);
+    match fusion.members[number] {
+        Member::Fill { op } => format!("fill {}", name(outline, outline.ops[op].target())),
+        Member::Load(packing) => format!("copy {} in", packed(packing)),
+        Member::Store(packing) => format!("copy {} out", packed(packing)),
+        Member::Call { op, plan, .. } => {
             format!(
                 "{}: routine {plan}",
-                Vec::from_iter(written.map(|view| name(outline, view.array))).join(", ")
+                Vec::from_iter(outline.ops[op].call().map(|call| written(outline, call))).concat()
             )
         }
-    };
-    under(head, chain.actions.iter().map(action))
+        Member::Nest { op, ref tiling } => {
+            let lagging =
+                fusion.loops.iter().map(|shared| shared.shifts[number]).filter(|shift| shift.lag > 0);
+            let lags = lagging
+                .map(|shift| format!("{} behind along {}", shift.lag, index(outline, op, shift.index)));
+            Vec::from_iter(nest(outline, op, tiling).into_iter().chain(lags)).join(", ")
+        }
+    }
+}
+
+fn written(outline: &Outline, call: &Call) -> String {
+    let formals = outline.routines[call.routine].dag.tensors.iter().zip(&call.views);
+    let written = formals.filter_map(|(formal, view)| view.as_ref().filter(|_| formal.role != Role::In));
+    Vec::from_iter(written.map(|view| name(outline, view.array))).join(", ")
+}
+
+fn nest(outline: &Outline, op: usize, tiling: &Tiling) -> Vec<String> {
+    let (statement, (height, cut)) =
+        (&outline.kernel.statements[outline.ops[op].statement], tiling.registers[0]);
+    let index = |axis: usize| statement.index_name(axis);
+    let mut parts = vec![format!("{}: loops", name(outline, outline.ops[op].target()))];
+    parts.extend(tiling.vector.map(|axis| {
+        format!(
+            "strips of {} along {}",
+            counted(cut.full(Extent::fixed(statement.extents[axis])), "lane"),
+            index(axis)
+        )
+    }));
+    parts
+        .extend(tiling.rows.map(|axis| format!("tiles of {} along {}", counted(height, "row"), index(axis))));
+    if let Some(panel) = &tiling.panel {
+        parts.push(format!("panels {} deep along {}", panel.depth, index(panel.axis)));
+        let packed = |operand: usize| name(outline, statement.parts[panel.part].accesses[operand].tensor);
+        parts.extend(
+            panel.pack.as_ref().map(|pack| format!("{} packed {} wide", packed(pack.operand), pack.width)),
+        );
+        parts.extend(panel.band.map(|band| format!("in parallel bands of {}", counted(band, "row"))));
+    }
+    parts
 }

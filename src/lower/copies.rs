@@ -1,13 +1,13 @@
 //! Copies between a view and its packing buffer.
 
-use super::chain::Stand;
+use super::members::Stand;
 use super::program::Lowering;
 use super::{axes, strips};
 use crate::check::Affine;
 use crate::dag::outline::{Call, View};
 use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::machine::LINE_BYTES;
-use crate::plan::{Cut, LoopChain, PackingBuffer};
+use crate::plan::{Cut, Fusion, PackingBuffer};
 
 /// A transposition takes this many rows at a time, so that it uses whole lines on both sides.
 const TRANSPOSED_ROWS: u64 = 16;
@@ -40,7 +40,7 @@ impl Lowering<'_> {
     pub(super) fn copy(
         &mut self,
         call: &Call,
-        chain: &LoopChain,
+        fusion: &Fusion,
         packing: &PackingBuffer,
         loads: bool,
         stand: &Stand,
@@ -51,14 +51,13 @@ impl Lowering<'_> {
         let [first, end, rank, lane] =
             ["first", "end", "rank", "lane"].map(|name| Expr::local(name, Type::Signed));
         let (view, tile_number, given_width) = (&packing.view, Expr::index("tile"), Expr::index("width"));
-        let (rows, stride) =
-            (self.outline.rows(view), if packing.is_wide { chain.stride(Some(call)) } else { 1 });
+        let (rows, stride) = (self.outline.rows(view), if packing.is_wide { fusion.stride(call) } else { 1 });
         let width = match &stand.width {
             _ if !packing.is_wide => Expr::Int(1),
             Expr::Int(width) => Expr::Int(*width),
             _ => given_width.clone(),
         };
-        let tiling = chain.tiling.as_ref().filter(|_| packing.is_tiled);
+        let tiling = fusion.tiling().filter(|_| packing.is_tiled);
         let order =
             self.tables.indices(tiling.iter().flat_map(|tiling| &tiling.order).map(|&row| row.into()));
         let row = |rank: Expr| if tiling.is_some() { order.get(rank).signed() } else { rank };

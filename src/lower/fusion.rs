@@ -1,128 +1,240 @@
-//! The code of a [`SkewedFusion`]: a function for each nest, and the loops that give each its turns.
+//! The code of a [`Fusion`]: its loops, its table, and in those the turns of its [members](super::members).
 
 use super::axes::{self, Names, max, min};
-use super::nest;
+use super::builder::{Indices, choose};
+use super::members::{Callee, Stand};
 use super::program::Lowering;
-use crate::dag::outline::Nest;
-use crate::ir::{Expr, FunctionId, IndexOp, Loop, Stmt, Type};
-use crate::plan::{FoldedArray, Member, SkewedFusion};
+use crate::check::Guard;
+use crate::dag::outline::{Call, Nest};
+use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
+use crate::lists::Lists;
+use crate::plan::{Fusion, Member, SharedLoop, Shift, Task, TaskTable};
 
-/// As [`SkewedFusion::slot`].
-fn slot(fusion: &SkewedFusion, fold: &FoldedArray, row: Expr) -> Expr {
-    let Some(band) = fusion.band else { return row.op(IndexOp::Rem, fold.rows) };
-    let within = row.clone().op(IndexOp::Rem, band);
-    let is_inside = axes::join(
-        [
-            within.clone().op(IndexOp::AtLeast, fusion.edge),
-            within.clone().op(IndexOp::Less, band - fusion.edge),
-        ],
-        false,
-    );
-    Expr::select(
-        is_inside,
-        row.clone() - &within + fusion.edge + (within - fusion.edge).op(IndexOp::Rem, fold.rows),
-        row,
+/// A loop in one of its iterations.
+struct Open {
+    front: Expr,
+    end: Expr,
+    /// For each member, its rows, which may reach past its last. `None` if it has none.
+    rows: Vec<Option<[Expr; 2]>>,
+}
+
+struct Writer<'l, 'a> {
+    lowering: &'l mut Lowering<'a>,
+    fusion: &'l Fusion,
+    /// Its first op, if that is a call.
+    call: Option<&'a Call>,
+    /// For each member that is a nest: that, its axes that are cut, and its function.
+    nests: Vec<Option<(&'a Nest, Vec<usize>, Callee)>>,
+    open: Vec<Open>,
+    names: Names,
+}
+
+pub(super) fn code(lowering: &mut Lowering, fusion: &Fusion) -> Stmt {
+    let (outline, mut nests) = (lowering.outline, Vec::new());
+    for (number, member) in fusion.members.iter().enumerate() {
+        let own = if let Member::Nest { op, tiling } = member {
+            outline.ops[*op].nest().zip(Some(tiling))
+        } else {
+            None
+        };
+        nests.push(own.map(|(nest, tiling)| {
+            let in_table = fusion.table.as_ref().and_then(|table| table.axes[number]);
+            let cut =
+                Vec::from_iter(fusion.loops.iter().map(|shared| shared.shifts[number].index).chain(in_table));
+            let callee = lowering.callee(fusion, nest, tiling, &cut);
+            (nest, cut, callee)
+        }));
+    }
+    let call = outline.ops[fusion.ops.start].call();
+    let without_axes = call.iter().flat_map(|call| &call.bounds).filter(|bound| bound.indices() == 0);
+    let condition =
+        axes::join(without_axes.map(|bound| axes::holds(&Guard::NotNegative(bound.clone()), &[])), false);
+    axes::only_if(
+        condition,
+        Writer { lowering, fusion, call, nests, open: Vec::new(), names: Names::default() }.loops(),
     )
 }
 
-/// A nest that is ready to be called.
-struct Callee<'a> {
-    member: &'a Member,
-    function: FunctionId,
-    arrays: Vec<Expr>,
-    /// The rows that it has.
-    rows: Expr,
+/// The end of the rows of a nest, and of its turns. A reduction over nothing must still start and finish its targets.
+fn ends(nest: &Nest, axis: usize) -> [Expr; 2] {
+    let end = axes::extent(nest.statement.extents[axis]);
+    [end.clone(), if nest.free() >> axis & 1 == 1 { end } else { max(end, Expr::Int(1)) }]
 }
 
-impl Callee<'_> {
-    fn call(&self, rows: &[Expr]) -> Vec<Stmt> {
-        vec![Stmt::Call(self.function, [rows, &self.arrays].concat())]
+impl Writer<'_, '_> {
+    /// The range of the next outer axis of a call, or after those of its lanes.
+    fn span(&mut self, call: &Call, code: &mut Vec<Stmt>) -> [Expr; 2] {
+        let at = Vec::from_iter(self.open.iter().map(|open| open.front.clone()));
+        if at.len() == call.outer && call.extents.len() > call.outer + 1 {
+            return [0, call.width().expect("axes are joined only if they are fixed")].map(Expr::Int);
+        }
+        self.names.ends(&call.interval(at.len()), &at, None, code)
     }
 
-    /// On the rows of this range that it has.
-    fn call_on(&self, [from, to]: [Expr; 2], names: &mut Names) -> Stmt {
-        let mut code = Vec::new();
-        let rows =
-            [names.bind("from", from, &mut code), names.bind("to", min(to, self.rows.clone()), &mut code)];
-        code.push(axes::only_if(axes::less(rows[0].clone(), rows[1].clone()), self.call(&rows)));
-        Stmt::Block(code)
-    }
-}
-
-impl Lowering<'_> {
-    fn callee<'w>(&mut self, nest: &Nest, fusion: &SkewedFusion, member: &'w Member) -> Callee<'w> {
-        let mut arrays = vec![nest.statement.target.tensor];
-        nest.statement
-            .reads()
-            .for_each(|read| arrays.extend(Some(read.tensor).filter(|array| !arrays.contains(array))));
-        let fold_of = |array: usize| fusion.folds.iter().find(|fold| fold.array == array);
-        let formal =
-            |number: usize| Expr::local(format!("array{number}"), Type::Array { is_written: number == 0 });
-        let locate = |array: usize, row: Expr| {
-            let number = arrays.iter().position(|&own| own == array).expect("the nest has it");
-            [formal(number), fold_of(array).map_or(row.clone(), |fold| slot(fusion, fold, row))]
+    /// The loops that are not yet open.
+    fn loops(&mut self) -> Vec<Stmt> {
+        let (fusion, mut code) = (self.fusion, Vec::new());
+        let Some(shared @ SharedLoop { shifts, bands, .. }) = fusion.loops.get(self.open.len()) else {
+            return self.tasks();
         };
-        let rows =
-            fusion.height.or(fusion.band).map(|_| ["from", "to"].map(|end| Expr::local(end, Type::Signed)));
-        let body = nest::code(self.outline, nest, &member.tiling, self.unit_number, &locate, rows.clone());
-        let pack = member.tiling.panel.as_ref().and_then(|panel| panel.pack.as_ref());
-        let formals = rows
-            .into_iter()
-            .flatten()
-            .chain((0..arrays.len()).map(formal))
-            .chain(pack.map(|_| nest::pack_pointer()));
-        let places = arrays
-            .iter()
-            .map(|&array| fold_of(array).map_or(array, |fold| fold.place))
-            .chain(pack.map(|pack| pack.place));
-        let arrays = Vec::from_iter(places.map(|place| self.place(place)));
-        let rows = nest.lead().map_or(Expr::Int(1), |lead| axes::extent(nest.statement.extents[lead]));
-        Callee { member, function: self.functions.add("nest", formals.collect(), body), arrays, rows }
-    }
-
-    pub(super) fn fusion(&mut self, first: usize, fusion: &SkewedFusion) -> Vec<Stmt> {
-        let nests = self.outline.ops[first..].iter().filter_map(|op| op.nest()).zip(&fusion.members);
-        let callees = Vec::from_iter(nests.map(|(nest, member)| self.callee(nest, fusion, member)));
-        let Some(height) = fusion.height.or(fusion.band) else { return callees[0].call(&[]) };
-        let (mut names, mut code) = (Names::default(), Vec::new());
-        let ends = callees.iter().map(|callee| callee.rows.clone() + callee.member.lag);
-        let end = ends.fold(Expr::Int(0), |most, end| names.bind("end", max(most, end), &mut code));
-        let [start, front] = ["start", "front"].map(|name| Expr::local(name, Type::Signed));
-        // The first row of a member in the band at hand.
-        let first_row = |member: &Member| match (fusion.band, member.margin) {
-            (None, _) => Expr::Int(0),
-            (_, 0) => start.clone(),
-            (_, margin) => {
+        let [first, end] = match self.call {
+            Some(call) => self.span(call, &mut code),
+            None => {
+                let all = self.nests.iter().flatten().zip(shifts);
+                let all =
+                    all.map(|((nest, ..), shift)| ends(nest, shift.index)[1].clone() + shift.lag as u64);
+                [
+                    Expr::Int(0),
+                    all.fold(Expr::Int(0), |most, end| self.names.bind("end", max(most, end), &mut code)),
+                ]
+            }
+        };
+        let Some(bands) = bands else {
+            code.push(self.turns(shared, [first, end], |_| Expr::Int(0)));
+            return code;
+        };
+        let start = self.names.fresh("band", Type::Signed);
+        let first_row = |member: usize| match bands.margins[member] {
+            0 => start.clone(),
+            margin => {
                 Expr::select(start.clone().op(IndexOp::Greater, 0u64), start.clone() + margin, Expr::Int(0))
             }
         };
-        let turns = Vec::from_iter(callees.iter().map(|callee| {
-            let from = front.clone() - callee.member.lag;
-            let is_inside = callee.member.lag + callee.member.margin == 0;
-            callee.call_on(
-                [
-                    if is_inside { from.clone() } else { max(from.clone(), first_row(callee.member)) },
-                    from + height,
-                ],
-                &mut names,
-            )
-        }));
-        let Some(band) = fusion.band else {
-            code.push(Loop::upto(&front, end).step(height).body(turns));
-            return vec![Stmt::Block(code)];
+        let inside = self.turns(shared, [start.clone(), start.clone() + bands.rows], first_row);
+        code.push(Loop::upto(&start, &end).step(bands.rows).parallel(true).body(vec![inside]));
+        let at_seam = |(shift, &margin): (&Shift, &u64)| {
+            (shift.lag as u64 + margin > 0)
+                .then(|| [start.clone() - shift.lag as u64, start.clone() + margin])
         };
-        let inside = Loop::new(&front, &start, start.clone() + band).step(height).body(turns);
-        code.push(Loop::upto(&start, &end).step(band).parallel(true).body(vec![inside]));
-        let at_seam = callees.iter().filter(|callee| callee.member.lag + callee.member.margin > 0);
-        let seam = Vec::from_iter(at_seam.map(|callee| {
-            callee.call_on(
-                [start.clone() - callee.member.lag, start.clone() + callee.member.margin],
-                &mut names,
-            )
-        }));
-        code.extend(
-            (!seam.is_empty()).then(|| Loop::new(&start, band, end).step(band).parallel(true).body(seam)),
-        );
+        let rows = Vec::from_iter(shifts.iter().zip(&bands.margins).map(at_seam));
+        if rows.iter().any(Option::is_some) {
+            let seam = self.within(Open { front: start.clone(), end: end.clone(), rows });
+            code.push(Loop::new(&start, bands.rows, end).step(bands.rows).parallel(true).body(seam));
+        }
+        code
+    }
+
+    /// A loop over a range of positions, in which no member starts before its `first_row`.
+    fn turns(
+        &mut self,
+        shared: &SharedLoop,
+        [from, to]: [Expr; 2],
+        first_row: impl Fn(usize) -> Expr,
+    ) -> Stmt {
+        let front = self.names.fresh("front", Type::Signed);
+        let rows = shared.shifts.iter().enumerate().map(|(member, shift)| {
+            let (from, margin) = (
+                front.clone() - shift.lag as u64,
+                shared.bands.as_ref().map_or(0, |bands| bands.margins[member]),
+            );
+            let is_inside = shift.lag == 0 && margin == 0;
+            Some([
+                if is_inside { from.clone() } else { max(from.clone(), first_row(member)) },
+                from + shared.step,
+            ])
+        });
+        let body = self.within(Open { front: front.clone(), end: to.clone(), rows: rows.collect() });
+        Loop::new(&front, from, to).step(shared.step).body(body)
+    }
+
+    fn within(&mut self, open: Open) -> Vec<Stmt> {
+        self.open.push(open);
+        let code = self.loops();
+        self.open.pop();
+        code
+    }
+
+    /// Where a call stands, and whether it has any lanes there.
+    fn stand(&mut self, code: &mut Vec<Stmt>) -> (Stand, Expr) {
+        let mut at = Vec::from_iter(self.open.iter().map(|open| open.front.clone()));
+        let Some(call) = self.call.filter(|call| call.lane().is_some()) else {
+            return (Stand { at, width: Expr::Int(1) }, Expr::Int(1));
+        };
+        let (first, width, has_lanes) = match self.fusion.strip(call) {
+            Some(strip) => {
+                let (Open { front, end, .. }, is_even) =
+                    (&self.open[call.outer], call.width().is_some_and(|width| width % strip == 0));
+                let width =
+                    if is_even { Expr::Int(strip) } else { min(end.clone() - front, Expr::Int(strip)) };
+                (at.remove(call.outer), self.names.bind("width", width, code), Expr::Int(1))
+            }
+            None => {
+                let [from, to] = self.span(call, code);
+                // A reduction over no lanes still starts its targets.
+                let is_whole = call.interval(call.outer).is_whole();
+                (from.clone(), to.clone() - &from, if is_whole { Expr::Int(1) } else { axes::less(from, to) })
+            }
+        };
+        at.resize(call.extents.len() - 1, Expr::Int(0));
+        at.push(first);
+        (Stand { at, width }, has_lanes)
+    }
+
+    /// One turn of each member, or all those of the table.
+    fn tasks(&mut self) -> Vec<Stmt> {
+        let (fusion, mut code) = (self.fusion, Vec::new());
+        let ((stand, has_lanes), tile) =
+            (self.stand(&mut code), fusion.table.as_ref().map(|_| Expr::index("tile")));
+        let turns =
+            Vec::from_iter((0..fusion.members.len()).map(|member| self.turn(member, &stand, tile.as_ref())));
+        let body = match fusion.table.as_ref().zip(tile) {
+            Some((table, tile)) => vec![self.table(table, tile, turns)],
+            None => turns.concat(),
+        };
+        code.push(axes::only_if(has_lanes, body));
+        code
+    }
+
+    fn turn(&mut self, member: usize, stand: &Stand, tile: Option<&Expr>) -> Vec<Stmt> {
+        let Some((nest, cut, Callee { function, arrays })) = &self.nests[member] else {
+            return vec![self.lowering.member(self.fusion, &self.fusion.members[member], stand, tile)];
+        };
+        let in_table = self.fusion.tiling().zip(tile).map(|(tiling, tile)| {
+            let first = tile.clone().signed() * tiling.height as u64;
+            Some([first.clone(), first + tiling.height as u64])
+        });
+        let (mut code, mut arguments, mut conditions) = (Vec::new(), Vec::new(), Vec::new());
+        for (rows, &axis) in self.open.iter().map(|open| open.rows[member].clone()).chain(in_table).zip(cut) {
+            let (Some([from, to]), [end, last_turn]) = (rows, ends(nest, axis)) else { return Vec::new() };
+            let from = self.names.bind("from", from, &mut code);
+            let own = self.names.bind("to", min(to.clone(), end.clone()), &mut code);
+            conditions.push(axes::less(
+                from.clone(),
+                if end == last_turn { own.clone() } else { min(to, last_turn) },
+            ));
+            arguments.extend([from, own]);
+        }
+        code.push(axes::only_if(
+            axes::join(conditions, false),
+            vec![Stmt::Call(*function, [&arguments[..], arrays].concat())],
+        ));
         vec![Stmt::Block(code)]
+    }
+
+    fn table(&mut self, TaskTable { wavefronts, .. }: &TaskTable, tile: Expr, turns: Vec<Vec<Stmt>>) -> Stmt {
+        let ([turn, part, wavefront], tables) =
+            (["turn", "part", "wavefront"].map(Expr::index), &mut *self.lowering.tables);
+        let tasks =
+            Lists::from_iter(wavefronts.iter().flat_map(Lists::iter).map(|tasks| tasks.iter().copied()));
+        let mut column =
+            |field: fn(&Task) -> u32| tables.indices(tasks.items().iter().map(|task| field(task).into()));
+        let (members, tiles) = (column(|task| task.member), column(|task| task.tile));
+        let ends = (0..tasks.len()).map(|part| tasks.range(part).end as u64);
+        let starts: Indices = tables.indices([0].into_iter().chain(ends));
+        let body = [Stmt::Let(tile, tiles.get(&turn))]
+            .into_iter()
+            .chain(choose(members.get(&turn), turns))
+            .collect();
+        let run = |part: Expr| Loop::new(&turn, starts.get(&part), starts.get(part + 1u64)).body(body);
+        if tasks.len() == 1 {
+            return run(Expr::Int(0));
+        }
+        let firsts = wavefronts
+            .iter()
+            .scan(0, |first, parts| Some(std::mem::replace(first, *first + parts.len() as u64)));
+        let firsts = tables.indices(firsts.chain([tasks.len() as u64]));
+        let parts = Loop::new(&part, firsts.get(&wavefront), firsts.get(wavefront.clone() + 1u64));
+        Loop::upto(&wavefront, wavefronts.len())
+            .body(vec![parts.parallel(true).body(vec![run(part.clone())])])
     }
 }

@@ -2,10 +2,10 @@
 
 mod axes;
 mod builder;
-mod chain;
 mod copies;
 mod driver;
 mod fusion;
+mod members;
 mod nest;
 mod program;
 mod rows;

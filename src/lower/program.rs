@@ -1,18 +1,18 @@
-//! A program plan as code: a function for each routine, and the groups in their loops.
+//! A program plan as code: a function for each routine, and the fusions in their loops.
 
 use std::collections::BTreeSet;
 
 use index_vec::IndexVec;
 
-use super::builder::{self, Binding, Builder, Functions, Tables};
-use super::{axes, scratchpad, signature, tape, tree};
-use crate::check::{Extent, blocks};
+use super::builder::{Binding, Builder, Functions, Tables};
+use super::{axes, fusion, scratchpad, signature, tape, tree};
+use crate::check::blocks;
 use crate::dag::Width;
 use crate::dag::outline::Outline;
 use crate::game::check::{Checked, CheckedProgram};
 use crate::ir::{Expr, FunctionId, Loop, Module, Shared, Stmt, Table, Type};
 use crate::machine::Profile;
-use crate::plan::{Addresses, Group, Node, Order, PlanId, ProgramPlan};
+use crate::plan::{Addresses, Fusion, Node, PlanId, ProgramPlan};
 use crate::syntax::Role;
 
 /// Builds the program for one vector unit.
@@ -54,10 +54,10 @@ pub(crate) fn lower(
         for ((routine, addresses), constants) in checked.routines().iter().zip(&addresses).zip(constants) {
             lowering.add_routine(routine, addresses, constants.unwrap_or_default(), &mut tapes);
         }
-        let phase = |group: &Group| outline.ops[group.ops.start].phase;
+        let phase = |fused: &Fusion| outline.ops[fused.ops.start].phase;
         let mut phases = vec![Vec::new(); outline.kernel.phases.len().max(1)];
-        for groups in plan.groups.chunk_by(|a, b| phase(a) == phase(b)) {
-            phases[phase(&groups[0])] = lowering.groups(groups, 0);
+        for fusions in plan.fusions.chunk_by(|a, b| phase(a) == phase(b)) {
+            phases[phase(&fusions[0])] = lowering.fusions(fusions, 0);
         }
         (unit, lowering.functions.finish(phases))
     };
@@ -90,13 +90,16 @@ impl Lowering<'_> {
     /// are the same number or the same array in every call.
     fn constant_arguments(&mut self, plans: usize) -> Vec<Option<Vec<Option<Expr>>>> {
         let mut constants = vec![None; plans];
-        for (chain, op, plan, packings) in self.plan.groups.iter().flat_map(Group::runs) {
+        let calls =
+            self.plan.fusions.iter().flat_map(|fusion| fusion.calls().map(move |call| (fusion, call)));
+        for (fusion, (op, plan, packings)) in calls {
             let call = self.outline.ops[op].call().expect("the check allows no other");
-            let is_zero =
-                |axis: usize| axis >= call.outer && chain.strip.is_none() && call.interval(axis).is_whole();
+            let is_zero = |axis: usize| {
+                axis >= call.outer && fusion.strip(call).is_none() && call.interval(axis).is_whole()
+            };
             let at = (0..call.extents.len())
                 .map(|axis| if is_zero(axis) { Expr::Int(0) } else { Expr::index("axis") });
-            let arguments = self.arguments(call, chain, packings, &Vec::from_iter(at));
+            let arguments = self.arguments(call, fusion, packings, &Vec::from_iter(at));
             let all = constants[plan.index()]
                 .get_or_insert_with(|| Vec::from_iter(arguments.iter().cloned().map(Some)));
             for (all, own) in all.iter_mut().zip(arguments) {
@@ -145,37 +148,23 @@ impl Lowering<'_> {
         self.routines.push((function, constants.iter().map(Option::is_none).collect()));
     }
 
-    fn groups(&mut self, groups: &[Group], depth: usize) -> Vec<Stmt> {
+    fn fusions(&mut self, fusions: &[Fusion], depth: usize) -> Vec<Stmt> {
         let (outline, mut code) = (self.outline, Vec::new());
-        let loops = Vec::from_iter(groups.iter().map(|group| (&outline.ops[group.ops.start].loops, group)));
+        let loops = Vec::from_iter(fusions.iter().map(|fused| (&outline.ops[fused.ops.start].loops, fused)));
         let mut first = 0;
-        for (counter, run) in blocks(&loops, depth, |group| group.0) {
-            let own = &groups[first..][..run.len()];
+        for (counter, run) in blocks(&loops, depth, |fused| fused.0) {
+            let own = &fusions[first..][..run.len()];
             first += run.len();
             if let Some(counter) = counter {
                 let count = axes::affine(outline.kernel.count(counter), &[]);
                 code.push(
-                    Loop::upto(&Expr::Shared(Shared::Size(counter)), count).body(self.groups(own, depth + 1)),
+                    Loop::upto(&Expr::Shared(Shared::Size(counter)), count)
+                        .body(self.fusions(own, depth + 1)),
                 );
             } else {
-                code.extend(own.iter().flat_map(|group| self.group(group)));
+                code.extend(own.iter().map(|own| fusion::code(self, own)));
             }
         }
         code
-    }
-
-    fn group(&mut self, group: &Group) -> Vec<Stmt> {
-        match &group.order {
-            Order::Fusion(fusion) => self.fusion(group.ops.start, fusion),
-            Order::Chain(chain) => self.chain(group.ops.start, chain),
-            Order::Fill => {
-                let number = self.outline.ops[group.ops.start].target();
-                let (array, length) = (&self.outline.arrays[number], Expr::index("length"));
-                let fill = builder::fill(self.place(number), length.clone(), array.identity);
-                let permuted = array.layout.as_ref().map(|layout| [Extent::Fixed(layout.length)]);
-                let dimensions = permuted.as_ref().map_or(&array.dimensions[..], |length| length);
-                vec![Stmt::Block(vec![Stmt::Let(length, axes::stride(dimensions)), fill])]
-            }
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::chain::TiledFormals;
+use super::sparse_tiling::TiledFormals;
 use crate::dag::{Dag, Layout, NodeId};
 
 /// For each formal, its layout unless that is the plain one.

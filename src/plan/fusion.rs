@@ -1,8 +1,8 @@
-//! The loops of dense nests: register tiling, cache panels with packing, and fusion with skewing (Wolf and Lam,
-//! 1991).
+//! Consecutive ops that take turns on tiles. The tiles come from loops that all share, in which an op may lag behind
+//! those that it reads from (skewing: Wolf and Lam, 1991), and within those perhaps from a [table](TaskTable).
 //!
-//! A fused nest lags behind the ones that it reads from. A temp that is dead after the group is folded into a
-//! circular buffer (storage folding: Lefebvre and Feautrier, 1998).
+//! A temp that is dead afterwards is folded into a circular buffer (Lefebvre and Feautrier, 1998). A view that lies badly
+//! for a routine is copied into a packing buffer.
 //!
 //! ```text
 //! t[i] = u[i - 1] + u[i + 1];        for f in 0..=n {
@@ -13,124 +13,189 @@
 
 use std::ops::Range;
 
-use super::strips::Cut;
+use super::nest::Tiling;
+use super::sparse_tiling::{SparseTiling, TaskTable};
+use super::tiles::Shift;
 use crate::check::{Extent, Length};
-use crate::dag::outline::Array;
+use crate::dag::outline::{Array, Call, Outline, View};
 
-/// The loops of one nest.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Tiling {
-    /// The axes of the target that are plain loops, outermost first.
-    pub outer: Vec<usize>,
-    /// The axis of the target along which several rows stay in registers.
-    pub rows: Option<usize>,
-    /// The axis along which vectors run: one of the target, or one that is reduced.
-    pub vector: Option<usize>,
-    /// For each unit, the rows that stay and the width of their strips.
-    pub registers: Vec<(usize, Cut)>,
-    pub panel: Option<Panel>,
+index_vec::define_index_type! {
+    /// A plan of a routine. One routine has several if its calls differ in their tiles or their widths.
+    pub(crate) struct PlanId = u32;
+    DISPLAY_FORMAT = "{}";
 }
 
-/// All rows pass a stretch of a reduced axis, before any goes on to the next.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Panel {
-    /// The only part that reduces.
-    pub part: usize,
-    pub axis: usize,
-    pub depth: u64,
-    pub pack: Option<Pack>,
-    /// Threads share the rows, in bands of so many.
-    pub band: Option<u64>,
-}
-
-/// An operand that is the same for all rows is copied to a place, so many lanes at a time and strip by strip.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Pack {
-    pub operand: usize,
-    pub width: u64,
-    pub place: usize,
-}
-
-/// Nests that advance together along their [leads](crate::dag::outline::Nest::lead).
-#[derive(Clone, Debug)]
-pub(crate) struct SkewedFusion {
+/// A lone op is a fusion too. If it has calls, the first op is one, and the loops are those over that call's outer axes
+/// and perhaps one over strips of its lanes.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Fusion {
+    /// They lie in the same loops of the kernel.
+    pub ops: Range<usize>,
+    /// In an order that is right to run.
     pub members: Vec<Member>,
-    /// The rows that each does in its turn. A lone nest does all at once.
-    pub height: Option<u64>,
-    /// Threads share bands of so many rows. Each member first leaves out the rows near the *seams* between
-    /// bands, and those follow in a second wavefront.
-    pub band: Option<u64>,
+    /// Outermost first.
+    pub loops: Vec<SharedLoop>,
+    pub table: Option<TaskTable>,
     pub folds: Vec<FoldedArray>,
+    pub packings: Vec<PackingBuffer>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Member {
+    Fill {
+        op: usize,
+    },
+    Nest {
+        op: usize,
+        tiling: Tiling,
+    },
+    /// By the plan of this number. A formal may have a packing buffer.
+    Call {
+        op: usize,
+        plan: PlanId,
+        packings: Vec<Option<usize>>,
+    },
+    /// Copies a view to its packing buffer.
+    Load(usize),
+    /// Copies it back.
+    Store(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SharedLoop {
+    /// The rows of a turn: so many values of one axis of each member.
+    pub step: u64,
+    /// For each member.
+    pub shifts: Vec<Shift>,
+    pub bands: Option<Bands>,
+}
+
+/// Threads share the bands of a loop. Each member first leaves out the rows near the *seams* between bands, and those
+/// follow in a second wavefront (split tiling: Krishnamoorthy and others, 2007).
+#[derive(Clone, Debug)]
+pub(crate) struct Bands {
+    pub rows: u64,
+    /// For each member, the rows that it leaves out after a seam. Before one, it leaves out its lag.
+    pub margins: Vec<u64>,
     /// The rows on each side of a seam that keep their own place in a folded array.
     pub edge: u64,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Member {
-    pub tiling: Tiling,
-    /// Its skew: how many rows it is behind the front, and so leaves out before a seam.
-    pub lag: u64,
-    /// The rows that it leaves out after a seam.
-    pub margin: u64,
-}
-
-/// A temp that is live only within a fused group, as a circular buffer of its latest rows.
+/// A temp that is live only within a fusion, as a circular buffer of its latest rows.
 #[derive(Clone, Debug)]
 pub(crate) struct FoldedArray {
     pub array: usize,
-    pub rows: u64,
+    /// For each of the outermost loops, the dimension that follows it and the rows that are kept.
+    pub rings: Vec<(usize, u64)>,
     pub place: usize,
 }
 
-/// Rows of one member.
-pub(crate) struct Turn {
-    pub wavefront: usize,
-    pub part: u64,
-    pub member: usize,
-    pub rows: Range<u64>,
+/// A contiguous copy of a view, whose rows are one strip wide.
+#[derive(Clone, Debug)]
+pub(crate) struct PackingBuffer {
+    pub view: View,
+    pub place: usize,
+    pub is_wide: bool,
+    /// Its rows lie as the sparse tiling says.
+    pub is_tiled: bool,
 }
 
-impl Pack {
-    /// The most lanes in a strip. The last one takes the room of a full one.
-    pub const MOST_STRIP: u64 = 64;
-
-    pub fn length(&self, depth: u64) -> Length {
-        Length::of([Extent::Fixed(depth), Extent::Fixed(self.width + Self::MOST_STRIP)])
+impl Member {
+    pub fn op(&self) -> Option<usize> {
+        match *self {
+            Self::Fill { op } | Self::Nest { op, .. } | Self::Call { op, .. } => Some(op),
+            Self::Load(_) | Self::Store(_) => None,
+        }
     }
 }
 
-impl SkewedFusion {
-    /// Where a row lies in a folded array. With bands, each has a circular buffer within its own rows.
-    pub fn slot(&self, fold: &FoldedArray, row: u64) -> u64 {
-        let Some(band) = self.band else { return row % fold.rows };
-        let within = row % band;
-        let is_inside = (self.edge..band - self.edge).contains(&within);
-        if is_inside { row - within + self.edge + (within - self.edge) % fold.rows } else { row }
+impl SharedLoop {
+    pub fn edge(&self) -> u64 {
+        self.bands.as_ref().map_or(0, |bands| bands.edge)
     }
 
-    pub fn fold_length(&self, fold: &FoldedArray, array: &Array) -> Length {
-        let rows = if self.band.is_some() { array.dimensions[0] } else { Extent::Fixed(fold.rows) };
-        Length::of([rows].into_iter().chain(array.dimensions[1..].iter().copied()))
+    /// Where a row lies in a `ring` of so many. With bands, each has a circular buffer within its own rows.
+    pub fn slot(&self, ring: u64, row: u64) -> u64 {
+        let Some(Bands { rows, edge, .. }) = self.bands else { return row % ring };
+        let within = row % rows;
+        if (edge..rows - edge).contains(&within) { row - within + edge + (within - edge) % ring } else { row }
+    }
+}
+
+impl Fusion {
+    /// Each call: its op, its plan and its packing buffers.
+    pub fn calls(&self) -> impl Iterator<Item = (usize, PlanId, &[Option<usize>])> {
+        self.members.iter().filter_map(|member| match member {
+            Member::Call { op, plan, packings } => Some((*op, *plan, packings.as_slice())),
+            _ => None,
+        })
     }
 
-    /// The order, if each member has so many `rows`.
-    pub fn turns(&self, rows: u64) -> Vec<Turn> {
-        let end = rows + self.members.iter().map(|member| member.lag).max().unwrap_or(0);
-        let (band, mut turns) = (self.band.unwrap_or(end), Vec::new());
-        let height = self.height.unwrap_or(band);
-        for (wavefront, start) in
-            (0..2).flat_map(|wavefront| (0..end).step_by(band as usize).map(move |start| (wavefront, start)))
-        {
-            for front in (start..start + band).step_by(if wavefront == 0 { height } else { band } as usize) {
-                for (member, Member { lag, margin, .. }) in self.members.iter().enumerate() {
-                    let first = if start == 0 { 0 } else { start + margin };
-                    let [from, to] = [front, front + height].map(|row| row.saturating_sub(*lag));
-                    let own =
-                        if wavefront == 0 { from.max(first)..to.min(rows) } else { from..first.min(rows) };
-                    turns.push(Turn { wavefront, part: start / band, member, rows: own });
+    pub fn has_nests(&self) -> bool {
+        self.members.iter().any(|member| matches!(member, Member::Nest { .. }))
+    }
+
+    pub fn tiling(&self) -> Option<&SparseTiling> {
+        self.table.as_ref().map(|table| &*table.tiling)
+    }
+
+    /// The lanes of one of its calls that run at once, unless all do.
+    pub fn strip(&self, call: &Call) -> Option<u64> {
+        self.loops.get(call.outer).map(|strips| strips.step)
+    }
+
+    /// The lanes from one row of a packing buffer to the next.
+    pub fn stride(&self, call: &Call) -> u64 {
+        self.strip(call).or(call.width()).unwrap_or(0)
+    }
+
+    pub fn folded(&self, fold: &FoldedArray, array: &Array) -> Vec<Extent> {
+        let mut dimensions = array.dimensions.clone();
+        let rings = fold.rings.iter().zip(&self.loops).filter(|(_, shared)| shared.bands.is_none());
+        rings.for_each(|(&(dimension, rows), _)| dimensions[dimension] = Extent::Fixed(rows));
+        dimensions
+    }
+
+    /// Each place that it uses, perhaps more than once, with the length that this needs.
+    pub fn places(&self, outline: &Outline) -> Vec<(usize, Length)> {
+        let (mut places, mut arrays) = (Vec::new(), Vec::new());
+        for member in &self.members {
+            match member {
+                Member::Fill { op } => arrays.push(outline.ops[*op].target()),
+                Member::Nest { op, tiling } => {
+                    arrays.extend(outline.ops[*op].arrays());
+                    let pack =
+                        tiling.panel.as_ref().and_then(|panel| Some((panel.pack.as_ref()?, panel.depth)));
+                    places.extend(pack.map(|(pack, depth)| (pack.place, pack.length(depth))));
+                }
+                Member::Call { op, packings, .. } => {
+                    let views =
+                        outline.ops[*op].call().into_iter().flat_map(|call| &call.views).zip(packings);
+                    arrays.extend(views.filter_map(|(view, packing)| {
+                        Some(view.as_ref().filter(|_| packing.is_none())?.array)
+                    }));
+                }
+                Member::Load(packing) | Member::Store(packing) => {
+                    arrays.push(self.packings[*packing].view.array)
                 }
             }
         }
-        turns
+        for fold in &self.folds {
+            arrays.retain(|&array| array != fold.array);
+            places.push((fold.place, Length::of(self.folded(fold, &outline.arrays[fold.array]))));
+        }
+        let stride = outline.ops[self.ops.start].call().map_or(0, |call| self.stride(call));
+        for packing in &self.packings {
+            let rows = self
+                .tiling()
+                .filter(|_| packing.is_tiled)
+                .map_or(outline.rows(&packing.view), SparseTiling::length);
+            places.push((
+                packing.place,
+                Length::of([rows, if packing.is_wide { stride } else { 1 }].map(Extent::Fixed)),
+            ));
+        }
+        places.extend(arrays.into_iter().map(|array| (array, outline.arrays[array].length())));
+        places
     }
 }

@@ -5,22 +5,24 @@
 
 mod addresses;
 mod blocks;
-mod chain;
 mod fusion;
 mod moves;
+mod nest;
 mod program;
 mod series;
+mod sparse_tiling;
 mod strips;
 mod tiles;
 mod tree;
 
 pub(crate) use addresses::{Addresses, Layouts};
 pub(crate) use blocks::{Access, Block, Blocks, Head, Kind, Mask, Pass, Place, Round, rows_of};
-pub(crate) use chain::{Action, LoopChain, PackingBuffer, PlanId, SparseTiling, Task, TiledFormals};
-pub(crate) use fusion::{FoldedArray, Member, Pack, Panel, SkewedFusion, Tiling};
+pub(crate) use fusion::{Bands, FoldedArray, Fusion, Member, PackingBuffer, PlanId, SharedLoop};
 pub(crate) use moves::{Move, Moves};
-pub(crate) use program::{Group, Order, ProgramPlan};
+pub(crate) use nest::{Pack, Panel, Tiling};
+pub(crate) use program::ProgramPlan;
 pub(crate) use series::{Code, Prefetch, Series, Source, Step};
+pub(crate) use sparse_tiling::{SparseTiling, Task, TaskTable, TiledFormals};
 pub(crate) use strips::{Cut, Piece};
 pub(crate) use tiles::{
     Body, Listed, Listing, Player, Sample, Shift, Sink, TileLoop, TileMove, TilePlan, Transfer, Window,

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::addresses::Layouts;
-use super::chain::TiledFormals;
 use super::moves::Moves;
 use super::series::{Code, Series};
+use super::sparse_tiling::TiledFormals;
 use super::strips::{Cut, spans};
 use crate::dag::Placement;
 use crate::machine::Machine;

@@ -27,6 +27,10 @@ use crate::tensor::{Pattern, Tensor, Value};
 pub(crate) use liveness::Liveness;
 pub(crate) use rounds::{patterns, settle_named_patterns};
 
+/// A subscript follows an axis within this distance, and over at most so many values. A check plays a few times as many rows.
+const MOST_REACH: u64 = 1 << 12;
+const MOST_WINDOW: i64 = 16;
+
 index_vec::define_index_type! {
     /// A routine of an [`Outline`].
     pub(crate) struct RoutineId = u32;
@@ -230,18 +234,35 @@ impl Nest {
         self.statement.parts.iter().fold(0, |set, part| set | part.summed)
     }
 
-    /// The axis along which the target's first dimension runs, in unit strides.
-    pub fn lead(&self) -> Option<usize> {
-        Some(self.statement.target.subscripts.first()?.as_shifted_index()?.0)
+    /// The least and the greatest distance of a subscript from an axis, if it follows that closely, as `i + p - 1` follows `i`.
+    pub fn distances(&self, subscript: &Affine, axis: usize) -> Option<[i64; 2]> {
+        if subscript.factor(axis) != 1 || !subscript.parameters.is_empty() {
+            return None;
+        }
+        let (mut ends, extents) = ([subscript.constant; 2], &self.statement.extents);
+        for &(other, factor) in subscript.multiples.iter().filter(|multiple| multiple.0 != axis) {
+            let last = (extents[other].fixed()?.max(1) as i64 - 1).checked_mul(factor)?;
+            ends = [ends[0].checked_add(last.min(0))?, ends[1].checked_add(last.max(0))?];
+        }
+        let is_near = ends.iter().all(|end| end.unsigned_abs() <= MOST_REACH);
+        (is_near && ends[1] - ends[0] < MOST_WINDOW).then_some(ends)
     }
 
-    /// For each access, its array and how far its first subscript is ahead of the [lead](Self::lead), if it is
-    /// a fixed distance.
-    pub fn reaches(&self) -> impl Iterator<Item = (usize, Option<i64>)> {
-        self.statement.accesses().map(|access| {
-            let first = access.subscripts.first().and_then(Affine::as_shifted_index);
-            (access.tensor, first.filter(|first| Some(first.0) == self.lead()).map(|first| first.1))
-        })
+    /// The only dimension in which an access has an axis, and the [distances](Self::distances) there.
+    pub fn follows(&self, access: &Access, axis: usize) -> Option<(usize, [i64; 2])> {
+        let mut moving =
+            access.subscripts.iter().enumerate().filter(|(_, subscript)| subscript.factor(axis) != 0);
+        let (dimension, subscript) = moving.next().filter(|_| moving.next().is_none())?;
+        Some((dimension, self.distances(subscript, axis)?))
+    }
+
+    /// Whether it can run on one range of an axis after another. For a reduced axis, the first range starts the targets and the
+    /// last finishes them, so only one part may reduce.
+    pub fn can_cut(&self, axis: usize) -> bool {
+        let mut reducing = self.statement.parts.iter().filter(|part| part.summed != 0);
+        let is_whole_rows = |(_, [least, most]): (usize, [i64; 2])| least == most;
+        self.follows(&self.statement.target, axis).is_some_and(is_whole_rows)
+            || reducing.next().is_some_and(|part| part.summed >> axis & 1 == 1) && reducing.next().is_none()
     }
 }
 

@@ -30,10 +30,10 @@ pub(super) enum Fault {
     TermUnfit(TermId),
 }
 
-/// One rule that a group of a program plan breaks.
+/// One rule that a fusion of a program plan breaks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum GroupFault {
-    /// The group does not run just its ops, each on each of its rows and axes once.
+pub(super) enum FusionFault {
+    /// The fusion does not run just its ops, each on each of its rows and axes once.
     Coverage,
     /// Its code would run something else than its ops.
     Unfit,

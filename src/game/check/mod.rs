@@ -11,10 +11,10 @@
 //! A program plan has a check of its own, in [`program`].
 
 mod alike;
-mod chain;
 mod fault;
 mod form;
 mod fusion;
+mod members;
 mod program;
 #[cfg(test)]
 mod program_tests;

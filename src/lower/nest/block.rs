@@ -43,18 +43,13 @@ impl Writer<'_> {
 
     pub(super) fn block(&mut self, height: usize, pieces: &[Piece], testing: Testing) -> Vec<Stmt> {
         let (nest, sums) = (self.nest, self.sums("sum", height, pieces));
-        let main = self
-            .tiling
-            .panel
-            .as_ref()
-            .map(|panel| (panel.part, axes::extent(nest.statement.extents[panel.axis])));
-        let [is_first, is_last] = match self.stretch.as_ref().zip(main.as_ref()) {
-            Some((stretch, (_, end))) => [
-                axes::less(stretch.depth[0].clone(), Expr::Int(1)),
-                axes::less(end.clone(), stretch.depth[1].clone() + 1u64),
-            ],
-            None => [Expr::Int(1), Expr::Int(1)],
-        };
+        // A reduction that is cut starts its targets on its first ranges, and finishes them on its last.
+        let cut = || members(nest.summed()).filter_map(|axis| Some((axis, self.ranges[axis].clone()?)));
+        let main = cut().next().and_then(|_| nest.statement.parts.iter().position(|part| part.summed != 0));
+        let is_first = axes::join(cut().map(|(_, [from, _])| axes::less(from, Expr::Int(1))), false);
+        let is_last =
+            cut().map(|(axis, [_, to])| axes::less(axes::extent(nest.statement.extents[axis]), to + 1u64));
+        let is_last = axes::join(is_last, false);
         let places = Vec::from_iter(sums.iter().map(|sum| {
             self.element(&nest.statement.target, &self.point(sum.row, sum.piece), sum.piece.lanes)
         }));
@@ -67,7 +62,7 @@ impl Writer<'_> {
             sums.iter().zip(&places).map(|(sum, place)| Stmt::Let(sum.local.clone(), start(place))),
         );
         for (number, (part, guards)) in nest.statement.parts.iter().zip(&nest.guards.parts).enumerate() {
-            let is_due = match main.as_ref().map(|main| number.cmp(&main.0)) {
+            let is_due = match main.map(|main| number.cmp(&main)) {
                 Some(std::cmp::Ordering::Less) => is_first.clone(),
                 Some(std::cmp::Ordering::Greater) => is_last.clone(),
                 _ => Expr::Int(1),

@@ -18,8 +18,8 @@ pub(super) use panels::pack_pointer;
 /// A stretch of this many vectors is worth starting at a multiple of their lanes.
 const LEAST_ALIGNED_VECTORS: u64 = 16;
 
-/// Where the elements of an array lie: its start, and the place of a row by its first subscript.
-pub(super) type Locate<'a> = &'a dyn Fn(usize, Expr) -> [Expr; 2];
+/// Where the elements of an array lie: its start, and the offset of an element by its subscripts.
+pub(super) type Locate<'a> = &'a dyn Fn(usize, Vec<Expr>) -> (Expr, Expr);
 
 /// Which guards of the parts a block must test.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,17 +46,16 @@ pub(super) struct Writer<'a> {
     names: Names,
 }
 
-/// The code of a nest for the unit of this number; with `rows`, for that range of its lead alone.
+/// The code of a nest for the unit of this number, on the given `ranges` of some axes.
 pub(super) fn code(
     outline: &Outline,
     nest: &Nest,
     tiling: &Tiling,
     unit: usize,
     locate: Locate,
-    rows: Option<[Expr; 2]>,
+    ranges: Vec<Option<[Expr; 2]>>,
 ) -> Vec<Stmt> {
     let (count, (height, cut)) = (nest.statement.extents.len(), tiling.registers[unit]);
-    let ranges = (0..count).map(|axis| rows.clone().filter(|_| nest.lead() == Some(axis))).collect();
     let (at, names) = (vec![Expr::Int(0); count], Names::default());
     let mut writer = Writer { outline, nest, tiling, height, cut, locate, ranges, at, stretch: None, names };
     let without_axes = nest.guards.named.iter().filter(|guard| guard.value().indices() == 0);
@@ -241,12 +240,10 @@ impl<'a> Writer<'a> {
     /// What an access names at a point, and at the next values of the axis of the vectors.
     fn element(&self, access: &Access, at: &[Expr], lanes: usize) -> Expr {
         let place = |at: &[Expr]| {
-            let mut subscripts =
-                Vec::from_iter(access.subscripts.iter().map(|subscript| axes::affine(subscript, at)));
-            let [start, row] =
-                (self.locate)(access.tensor, subscripts.first().cloned().unwrap_or(Expr::Int(0)));
-            subscripts.iter_mut().take(1).for_each(|first| *first = row.clone());
-            (start, axes::offset(subscripts, &self.outline.arrays[access.tensor].dimensions))
+            (self.locate)(
+                access.tensor,
+                access.subscripts.iter().map(|subscript| axes::affine(subscript, at)).collect(),
+            )
         };
         let (start, offset) = place(at);
         let Some(axis) = self.tiling.vector.filter(|&axis| lanes > 1 && access.indices() >> axis & 1 == 1)

@@ -9,7 +9,7 @@ use crate::plan::{Panel, Piece};
 /// The stretch of a panel that is being worked on.
 #[derive(Clone)]
 pub(super) struct Stretch {
-    pub depth: [Expr; 2],
+    depth: [Expr; 2],
     /// The first lane, and the lanes of a full strip.
     lanes: (Expr, u64),
 }
@@ -75,15 +75,15 @@ impl<'a> Writer<'a> {
         if extent.fixed().is_some_and(|extent| extent <= length) {
             return body(self);
         }
-        let (first, end, mut code) =
-            (self.names.fresh("first", Type::Signed), axes::extent(extent), Vec::new());
+        let (first, [from, end], mut code) =
+            (self.names.fresh("first", Type::Signed), self.range(axis), Vec::new());
         let last = self.names.bind("end", axes::min(first.clone() + length, end.clone()), &mut code);
-        self.ranges[axis] = Some([first.clone(), last]);
+        let whole = self.ranges[axis].replace([first.clone(), last]);
         code.extend(body(self));
-        self.ranges[axis] = None;
+        self.ranges[axis] = whole;
         // A reduction over nothing must still start and finish its targets.
         let end = if self.is_free(axis) { end } else { axes::max(end, Expr::Int(1)) };
-        vec![Loop::upto(&first, end).step(length).parallel(parallel).body(code)]
+        vec![Loop::new(&first, from, end).step(length).parallel(parallel).body(code)]
     }
 
     fn range(&self, axis: usize) -> [Expr; 2] {

@@ -9,7 +9,7 @@ use crate::dag::outline::{Call, Op, View};
 use crate::dag::{Dag, Width};
 use crate::error::Result;
 use crate::machine::{Event, Tally};
-use crate::plan::{Action, Group, LoopChain, Order, PackingBuffer, PlanId, Task};
+use crate::plan::{Fusion, Member, PackingBuffer, PlanId, SharedLoop, Shift};
 use crate::schedule::planner::request::Request;
 use crate::schedule::planner::{NOMINAL_WIDTH, Price};
 use crate::syntax::Role;
@@ -47,7 +47,7 @@ impl<'a> Planner<'a> {
         call.views[formal].is_some() && tensor.pattern.is_none() && tensor.shape == [rows]
     }
 
-    /// The groups of all calls. The first plan that touches a movable array chooses its layout. So systems come first,
+    /// The fusions of all calls. The first plan that touches a movable array chooses its layout. So systems come first,
     /// then the calls with a sparse tiling, and of the others those that only read such arrays, from the deepest loops outwards.
     pub(super) fn calls(&mut self) -> Result<Vec<Priced>> {
         let joins = |a: &Op, b: &Op| {
@@ -65,12 +65,12 @@ impl<'a> Planner<'a> {
             .filter(|run| self.outline.ops[run.start].call().is_some());
         let runs = runs.flat_map(|run| self.without_overlaps(run));
         let (systems, runs): (Vec<_>, Vec<_>) = runs.partition(|run| self.is_joint(self.call(run.start)));
-        let mut groups = systems.into_iter().map(|ops| self.in_strips(ops)).collect::<Result<Vec<_>>>()?;
+        let mut fusions = systems.into_iter().map(|ops| self.in_strips(ops)).collect::<Result<Vec<_>>>()?;
         if self.settings.fuses() != Some(false) {
-            groups.extend(self.tiled_chains(&runs)?);
+            fusions.extend(self.tiled_chains(&runs)?);
         }
         let mut is_left = vec![true; self.outline.ops.len()];
-        groups.iter().for_each(|priced| is_left[priced.group.ops.clone()].fill(false));
+        fusions.iter().for_each(|priced| is_left[priced.fusion.ops.clone()].fill(false));
         let mut left = Vec::new();
         for run in runs.into_iter().map(|run| Vec::from_iter(run.filter(|&op| is_left[op]))) {
             left.extend(run.chunk_by(|a, b| a + 1 == *b).map(|ops| ops[0]..ops[0] + ops.len()));
@@ -81,9 +81,9 @@ impl<'a> Planner<'a> {
             (self.outline.is_optional(&ops[0]), writes, Reverse(ops[0].loops.len()))
         });
         for ops in left {
-            groups.extend(self.untiled(ops)?);
+            fusions.extend(self.untiled(ops)?);
         }
-        Ok(groups)
+        Ok(fusions)
     }
 
     /// Cuts a run where one call would touch what another writes, other than by the same view.
@@ -147,12 +147,13 @@ impl<'a> Planner<'a> {
             && !self.is_joint(first)
             && !starts_total
             && first.width().is_none_or(|width| width > NOMINAL_WIDTH);
-        let mut chain = self.chain(ops.clone(), is_cut.then_some(NOMINAL_WIDTH), None);
-        for action in &mut chain.actions {
-            let Action::Run { op, plan, .. } = action else { continue };
-            let key = (self.call(*op).routine, self.lanes(self.call(*op), chain.strip));
+        let strip = is_cut.then_some(NOMINAL_WIDTH);
+        let mut chain = self.chain(ops, strip, None);
+        for member in &mut chain.members {
+            let Member::Call { op, plan, .. } = member else { continue };
+            let key = (self.call(*op).routine, self.lanes(self.call(*op), strip));
             if !self.decisions.numbers.contains_key(&key) {
-                let dag = self.narrowed(self.call(*op), chain.strip);
+                let dag = self.narrowed(self.call(*op), strip);
                 let sizes = self.outline.routines.iter().map(|routine| routine.dag.terms.len());
                 let mut request = Request {
                     unrolled: sizes.filter(|&terms| terms <= dag.terms.len()).sum(),
@@ -165,10 +166,7 @@ impl<'a> Planner<'a> {
             }
             *plan = self.decisions.numbers[&key];
         }
-        chain.wavefronts = vec![
-            [(0..chain.actions.len() as u32).map(|action| Task { action, tile: 0 })].into_iter().collect(),
-        ];
-        Ok(self.priced(ops, chain))
+        Ok(self.priced(chain))
     }
 
     fn lanes(&self, call: &Call, strip: Option<u64>) -> Option<Width> {
@@ -193,21 +191,15 @@ impl<'a> Planner<'a> {
         call.extents[..call.outer].iter().map(|&extent| self.length(extent)).product::<f64>() * strips as f64
     }
 
-    /// The actions and the packing buffers, with no plans and no tasks yet. A buffer takes the place of one that is
+    /// The fusion of some calls, with no plans and no table yet. A buffer takes the place of one that is
     /// no longer needed.
-    pub(super) fn chain(&mut self, ops: Range<usize>, strip: Option<u64>, rows: Option<Rows>) -> LoopChain {
-        let mut chain = LoopChain {
-            strip,
-            packings: Vec::new(),
-            actions: Vec::new(),
-            tiling: None,
-            wavefronts: Vec::new(),
-        };
+    pub(super) fn chain(&mut self, ops: Range<usize>, strip: Option<u64>, rows: Option<Rows>) -> Fusion {
+        let mut chain = Fusion { ops: ops.clone(), ..Fusion::default() };
         let mut spare: Vec<PackingBuffer> = Vec::new();
         for op in ops.clone() {
             let (call, mut packings) = (self.call(op), Vec::new());
             if self.is_joint(call) {
-                chain.actions.push(Action::Run {
+                chain.members.push(Member::Call {
                     op,
                     plan: PlanId::new(0),
                     packings: vec![None; call.views.len()],
@@ -236,7 +228,7 @@ impl<'a> Planner<'a> {
                         .rposition(|other| (other.is_wide, other.is_tiled) == (is_wide, is_tiled));
                     let place = like.map_or_else(|| self.new_place(), |at| spare.remove(at).place);
                     chain.packings.push(PackingBuffer { view: view.clone(), place, is_wide, is_tiled });
-                    chain.actions.extend((tensor.role != Role::Out).then_some(Action::Load(number)));
+                    chain.members.extend((tensor.role != Role::Out).then_some(Member::Load(number)));
                 }
                 packings.push(Some(number));
             }
@@ -251,33 +243,45 @@ impl<'a> Planner<'a> {
                 })
                 .cloned(),
             );
-            chain.actions.extend(
-                [Action::Run { op, plan: PlanId::new(0), packings }]
+            chain.members.extend(
+                [Member::Call { op, plan: PlanId::new(0), packings }]
                     .into_iter()
-                    .chain(store.map(Action::Store)),
+                    .chain(store.map(Member::Store)),
             );
         }
-        chain
+        let first = self.call(ops.start);
+        let axes = (0..first.outer).map(|axis| (axis, 1)).chain(first.lane().zip(strip));
+        let shared = |(index, step)| SharedLoop {
+            step,
+            shifts: vec![Shift { index, lag: 0 }; chain.members.len()],
+            bands: None,
+        };
+        Fusion { loops: axes.map(shared).collect(), ..chain }
     }
 
-    /// Each routine as if it ran alone, and the copies.
-    pub(super) fn priced(&self, ops: Range<usize>, chain: LoopChain) -> Priced {
-        let (mut price, first) = (Price::default(), self.call(ops.start));
-        for action in &chain.actions {
-            let own = match action {
-                Action::Run { plan, .. } => self.routines[*plan].price.clone(),
-                Action::Load(packing) | Action::Store(packing) => {
+    /// Each member as if it ran alone.
+    pub(super) fn priced(&self, chain: Fusion) -> Priced {
+        let (mut price, first) = (Price::default(), self.call(chain.ops.start));
+        for member in &chain.members {
+            let own = match member {
+                Member::Call { plan, .. } => self.routines[*plan].price.clone(),
+                Member::Load(packing) | Member::Store(packing) => {
                     self.copy(first, &chain, &chain.packings[*packing])
                 }
+                Member::Fill { op } | Member::Nest { op, .. } => {
+                    self.lone_nest(*op, self.footprint(chain.ops.clone()))
+                        .expect("only nests follow calls")
+                        .price
+                }
             };
-            price.add(&own, self.passes(ops.start, chain.strip));
+            price.add(&own, self.passes(chain.ops.start, chain.strip(first)));
         }
-        Priced { group: Group { ops, order: Order::Chain(chain) }, price }
+        Priced { fusion: chain, price }
     }
 
-    fn copy(&self, call: &Call, chain: &LoopChain, packing: &PackingBuffer) -> Price {
+    fn copy(&self, call: &Call, chain: &Fusion, packing: &PackingBuffer) -> Price {
         let (rows, mut events) = (self.outline.rows(&packing.view) as f64, Tally::default());
-        let lanes = if packing.is_wide { chain.stride(Some(call)) } else { 1 } as usize;
+        let lanes = if packing.is_wide { chain.stride(call) } else { 1 } as usize;
         let slots = if self.is_direct(call, &packing.view) {
             self.settings.unit().slots(lanes, self.settings.scalar)
         } else {

@@ -1,8 +1,9 @@
-//! Plans a whole program: which ops form a group, their order within it, and where the temps lie.
+//! Plans a whole program: which ops are fused, their order within a fusion, and where the temps lie.
 
 mod chains;
 mod fusions;
 mod numbering;
+mod shared_loops;
 mod sparse_tiling;
 mod storage;
 mod tasks;
@@ -24,13 +25,13 @@ use crate::dag::outline::{Call, Liveness, Op, OpKind, Outline, RoutineId};
 use crate::error::Result;
 use crate::game::check::CheckedProgram;
 use crate::machine::{Caches, Event, Tally};
-use crate::plan::{Action, Group, Order, Plan, PlanId};
+use crate::plan::{Fusion, Member, Plan, PlanId};
 
 /// What a dynamic size is taken to be, unless it is the width of a routine.
 const NOMINAL_SIZE: u64 = 1024;
 /// In a longer program, as when a loop had to be written out, no tile crosses statements.
 const MOST_FUSED_OPS: usize = 4096;
-/// The most ops that one group has.
+/// The most ops that one fusion has.
 const MOST_MEMBERS: usize = 16;
 
 /// A program plan, and what the model says about it.
@@ -47,18 +48,15 @@ impl PlannedProgram {
     pub fn shapes(&self) -> Vec<&'static str> {
         let mut shapes = Vec::new();
         let outline = self.checked.outline();
-        for group in self
+        for fusion in self
             .checked
             .plan()
-            .groups
+            .fusions
             .iter()
-            .filter(|group| !outline.is_optional(&outline.ops[group.ops.start]))
+            .filter(|fusion| !outline.is_optional(&outline.ops[fusion.ops.start]))
         {
-            let plans = group.runs().map(|(_, _, plan, _)| &self.checked.routines()[plan].plans()[0]);
-            for shape in plans
-                .flat_map(Plan::shapes)
-                .chain(matches!(group.order, Order::Fusion(_)).then_some(super::LOOPS))
-            {
+            let plans = fusion.calls().map(|(_, plan, _)| &self.checked.routines()[plan].plans()[0]);
+            for shape in plans.flat_map(Plan::shapes).chain(fusion.has_nests().then_some(super::LOOPS)) {
                 shapes.extend(Some(shape).filter(|shape| !shapes.contains(shape)));
             }
         }
@@ -66,9 +64,9 @@ impl PlannedProgram {
     }
 }
 
-/// A group with the price of one run of it.
+/// A fusion with the price of one run of it.
 struct Priced {
-    group: Group,
+    fusion: Fusion,
     price: Price,
 }
 
@@ -115,16 +113,20 @@ pub(crate) fn plan(outline: &Outline, mut settings: Settings) -> Result<PlannedP
         },
         places: outline.arrays.len(),
     };
-    let mut groups = planner.calls()?;
-    for ops in planner.runs(0..outline.ops.len(), |a, b| a.nest().and(b.nest()).is_some()) {
-        match outline.ops[ops.start].kind {
-            OpKind::Fill(array) => groups.push(planner.fill(array, ops)),
-            OpKind::Nest(_) => groups.extend(planner.fusions(ops)),
-            OpKind::Call(_) => {}
+    let mut fusions = planner.calls()?;
+    let mut is_left = vec![true; outline.ops.len()];
+    fusions.iter().for_each(|priced| is_left[priced.fusion.ops.clone()].fill(false));
+    for mut ops in planner.runs(0..outline.ops.len(), |a, b| a.nest().and(b.nest()).is_some()) {
+        // The first nests may have followed the tiles of a call.
+        ops.start = ops.clone().find(|&op| is_left[op]).unwrap_or(ops.end);
+        match ops.clone().next().map(|first| &outline.ops[first].kind) {
+            Some(&OpKind::Fill(array)) => fusions.push(planner.fill(array, ops)),
+            Some(OpKind::Nest(_)) => fusions.extend(planner.fusions(ops)),
+            Some(OpKind::Call(_)) | None => {}
         }
     }
-    groups.sort_by_key(|priced| priced.group.ops.start);
-    planner.finish(groups)
+    fusions.sort_by_key(|priced| priced.fusion.ops.start);
+    planner.finish(fusions)
 }
 
 impl Planner<'_> {
@@ -188,7 +190,10 @@ impl Planner<'_> {
         let (bytes, mut events) = (self.bytes(&self.outline.arrays[array].dimensions), Tally::default());
         events.add(Event::Slot, 2.0 * bytes / self.settings.unit().port_bytes as f64);
         self.caches().traffic(&mut events, bytes, bytes);
-        Priced { group: Group { ops, order: Order::Fill }, price: self.price(events) }
+        Priced {
+            fusion: Fusion { members: vec![Member::Fill { op: ops.start }], ops, ..Fusion::default() },
+            price: self.price(events),
+        }
     }
 
     /// How often an op runs in a call of the kernel. A count that is not fixed is taken to be one.
@@ -199,19 +204,17 @@ impl Planner<'_> {
     }
 
     /// Drops the plans that lost, finds room for the temps, and has the result checked.
-    fn finish(self, mut groups: Vec<Priced>) -> Result<PlannedProgram> {
+    fn finish(self, mut fusions: Vec<Priced>) -> Result<PlannedProgram> {
         let (mut price, mut kept, mut costs) =
             (Price::default(), IndexVec::<PlanId, PlanId>::new(), Vec::new());
-        for Priced { group, price: own } in &mut groups {
-            let rounds = self.rounds(group.ops.start);
+        for Priced { fusion, price: own } in &mut fusions {
+            let rounds = self.rounds(fusion.ops.start);
             price.add(own, rounds);
-            costs.extend(
-                (rounds > 0.0 && matches!(group.order, Order::Fusion(_))).then(|| vec![(super::LOOPS, 0.0)]),
-            );
-            let Order::Chain(chain) = &mut group.order else { continue };
-            for action in &mut chain.actions {
-                let Action::Run { op, plan, .. } = action else { continue };
-                let (planned, times) = (&self.routines[*plan], rounds * self.passes(*op, chain.strip));
+            costs.extend((rounds > 0.0 && fusion.has_nests()).then(|| vec![(super::LOOPS, 0.0)]));
+            let strip = self.outline.ops[fusion.ops.start].call().and_then(|call| fusion.strip(call));
+            for member in &mut fusion.members {
+                let Member::Call { op, plan, .. } = member else { continue };
+                let (planned, times) = (&self.routines[*plan], rounds * self.passes(*op, strip));
                 costs.push(Vec::from_iter(
                     planned
                         .ranking
@@ -231,7 +234,7 @@ impl Planner<'_> {
             .iter_mut()
             .zip(&self.decisions.arrays.layouts)
             .for_each(|(array, layout)| array.layout.clone_from(layout));
-        let plan = self.with_storage(&outline, groups.into_iter().map(|priced| priced.group).collect());
+        let plan = self.with_storage(&outline, fusions.into_iter().map(|priced| priced.fusion).collect());
         let routines = kept.into_iter().map(|plan| self.routines[plan].checked.clone()).collect();
         Ok(PlannedProgram {
             checked: CheckedProgram::new(&Arc::new(outline), plan, routines)?,

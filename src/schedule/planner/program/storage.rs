@@ -10,24 +10,25 @@ use super::Planner;
 use crate::check::Length;
 use crate::dag::outline::Outline;
 use crate::ir::BufferId;
-use crate::plan::{Group, ProgramPlan};
+use crate::plan::{Fusion, ProgramPlan};
 use crate::syntax::Role;
 
 impl Planner<'_> {
-    pub(super) fn with_storage(&self, outline: &Outline, groups: Vec<Group>) -> ProgramPlan {
+    pub(super) fn with_storage(&self, outline: &Outline, fusions: Vec<Fusion>) -> ProgramPlan {
         // For each place, the ops during which it is in use. An array may carry its value from round to round.
         let mut needs: Vec<Option<(Range<usize>, Length)>> = vec![None; self.places];
-        for (group, (place, length)) in
-            groups.iter().flat_map(|group| group.places(outline).into_iter().map(move |need| (group, need)))
+        for (fusion, (place, length)) in fusions
+            .iter()
+            .flat_map(|fusion| fusion.places(outline).into_iter().map(move |need| (fusion, need)))
         {
             let ops = match outline.arrays.get(place) {
                 Some(array) if array.role != Role::Temp => continue,
                 Some(_) if self.liveness.is_carried[place] => 0..outline.ops.len(),
-                Some(_) => self.liveness.outermost(group.ops.start),
-                None => group.ops.clone(),
+                Some(_) => self.liveness.outermost(fusion.ops.start),
+                None => fusion.ops.clone(),
             };
             let (span, most) = needs[place].get_or_insert((ops.clone(), length.clone()));
-            (span.end, most.factor) = (ops.end.max(group.ops.end), most.factor.max(length.factor));
+            (span.end, most.factor) = (ops.end.max(fusion.ops.end), most.factor.max(length.factor));
         }
         let mut needs =
             Vec::from_iter(needs.into_iter().enumerate().filter_map(|(place, need)| Some((place, need?))));
@@ -47,6 +48,6 @@ impl Planner<'_> {
                 (buffers[buffer].factor.max(length.factor), Some(buffer));
             taken.push(Reverse((span.end, buffer)));
         }
-        ProgramPlan { groups, homes, buffers }
+        ProgramPlan { fusions, homes, buffers }
     }
 }

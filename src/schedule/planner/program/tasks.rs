@@ -1,7 +1,7 @@
 //! Orders the tiles of a loop chain by a depth-first walk of their dependence graph: a tile of the last call pulls
 //! those that it needs.
 //!
-//! For threads this is split tiling (Krishnamoorthy and others, 2007): first the inside of each band, then the seams.
+//! For threads it uses split tiling, as [`Bands`](crate::plan::Bands) do: first the inside of each band, then the seams.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -15,7 +15,7 @@ const PARTS: usize = 16;
 /// Where no task waits for one of its own wavefront, there can be many more.
 const LOOSE_PARTS: usize = 256;
 
-/// What an action does to *stores*: the places, and the views that stay in their arrays.
+/// What a member does to *stores*: the places, and the views that stay in their arrays.
 pub(super) struct Touch<'a> {
     pub writes: usize,
     /// Each store, with the tiles of it that each tile reads if that is not just its own.
@@ -32,7 +32,7 @@ impl Touch<'_> {
     }
 }
 
-/// The tasks of a chain, numbered action by action.
+/// The tasks of a chain, numbered member by member.
 pub(super) struct Tasks {
     tiles: usize,
     /// For each, those that must come before it.
@@ -60,18 +60,18 @@ impl Tasks {
         Self { tiles, before }
     }
 
-    /// The wavefronts that run each of `rounds`, a range of actions, before the next.
+    /// The wavefronts that run each of `rounds`, a range of members, before the next.
     pub fn wavefronts(&self, rounds: &[Range<usize>], threads: bool) -> Vec<Lists<Task>> {
         let (mut is_done, mut wavefronts) = (vec![false; self.before.len()], Vec::new());
-        for actions in rounds {
+        for members in rounds {
             let mut order = Vec::new();
-            for (tile, action) in
-                (0..self.tiles).flat_map(|tile| actions.clone().rev().map(move |action| (tile, action)))
+            for (tile, member) in
+                (0..self.tiles).flat_map(|tile| members.clone().rev().map(move |member| (tile, member)))
             {
-                self.pull((action * self.tiles + tile) as u32, &mut is_done, &mut order);
+                self.pull((member * self.tiles + tile) as u32, &mut is_done, &mut order);
             }
             if threads {
-                wavefronts.extend(self.in_parts(actions, &order));
+                wavefronts.extend(self.in_parts(members, &order));
             } else {
                 wavefronts.push(Lists::from_iter([order.iter().map(|&task| self.task(task))]));
             }
@@ -84,7 +84,7 @@ impl Tasks {
     }
 
     fn task(&self, number: u32) -> Task {
-        Task { action: number / self.tiles as u32, tile: number % self.tiles as u32 }
+        Task { member: number / self.tiles as u32, tile: number % self.tiles as u32 }
     }
 
     fn pull(&self, task: u32, is_done: &mut [bool], order: &mut Vec<u32>) {
@@ -95,8 +95,8 @@ impl Tasks {
     }
 
     /// First each part does what needs no other. Then come the seams between parts, and last what is left.
-    fn in_parts(&self, actions: &Range<usize>, order: &[u32]) -> Vec<Lists<Task>> {
-        let first = (actions.start * self.tiles) as u32;
+    fn in_parts(&self, members: &Range<usize>, order: &[u32]) -> Vec<Lists<Task>> {
+        let first = (members.start * self.tiles) as u32;
         let is_loose = order.iter().all(|&task| {
             self.before[task as usize]
                 .iter()
@@ -150,8 +150,8 @@ pub(super) fn lives(
         .flat_map(Lists::iter)
         .enumerate()
         .flat_map(|(part, tasks)| tasks.iter().map(move |task| (part, task)));
-    for (now, (part, &Task { action, tile })) in tasks.enumerate() {
-        let touch = &touches[action as usize];
+    for (now, (part, &Task { member, tile })) in tasks.enumerate() {
+        let touch = &touches[member as usize];
         for (_, tile) in touch.read(tile).chain([(touch.writes, tile)]).filter(|(store, _)| is_placed(*store))
         {
             let life = lives[tile as usize].get_or_insert(Life { first: now, last: now, part: Some(part) });
