@@ -3,8 +3,8 @@
 mod graph;
 mod schedule;
 
-use pebblec::{Scalar, Tensor};
 pub use graph::check_graph;
+use pebblec::{Scalar, Tensor};
 pub use schedule::{check_kernel, check_schedule_file};
 
 const SCALARS: [Scalar; 6] = [Scalar::F64, Scalar::F32, Scalar::I32, Scalar::I64, Scalar::U32, Scalar::U64];

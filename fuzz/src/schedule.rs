@@ -36,6 +36,14 @@ pub fn check_kernel(text: &str) {
         schedule.write_trace(&mut trace).expect("a vector takes any bytes");
         let again = program.read_schedule("trace", trace.as_slice()).expect("a written trace reads back");
         assert_eq!((again.cost(), results(&again)), (schedule.cost(), results(&schedule)));
+        let tiled = program
+            .schedule(&Options::new(Machine::new(32, 2)).with_tiles(true).with_effort(Effort::Fast))?;
+        for schedule in [tiled.clone(), tiled.in_elements()] {
+            trace.clear();
+            schedule.write_trace(&mut trace).expect("a vector takes any bytes");
+            let again = program.read_schedule("trace", trace.as_slice()).expect("a written trace reads back");
+            assert!(again.cost() <= schedule.cost());
+        }
         program.emit_c(&COptions::new("fuzz")).map(drop)
     };
     if let Err(error) = compile() {

@@ -60,3 +60,14 @@ def test_sizes_come_from_either_format_of_graph():
 def test_too_little_memory():
     with pytest.raises(pebblec.Error, match="the least that works is M=2"):
         pebblec.schedule(SPMV, {"A": poisson(2)}, M=1)
+
+
+def test_a_game_on_tiles_has_figures_at_any_size_and_a_trace_if_that_is_short():
+    product = "size n = 4; in A: dense[n, n]; in B: dense[n, n]; out C: dense[n, n]; C = A * B;"
+    small = pebblec.schedule(product, M=48, tiles=True)
+    assert small.cost == 48
+    assert small.trace().startswith("pebble-trace 2")
+    huge = pebblec.schedule(product, {"n": 100_000}, M=10_200, tiles=True)
+    assert huge.cost == 100_000**2 * 2001
+    with pytest.raises(pebblec.Error, match="move limit"):
+        huge.trace()

@@ -58,7 +58,46 @@ fn stencil(shape: [u64; 2], w: f64) -> Case {
 
 #[test]
 fn a_stencil_is_fused_with_a_skew() {
-    on_one_thread_and_several(&[(stencil([150, 37], 2.0), &["skewed fusion", "t is folded"])]);
+    on_one_thread_and_several(&[(stencil([150, 37], 2.0), &["fused along i", "t is folded"])]);
+}
+
+#[test]
+fn a_cube_is_cut_in_two_dimensions() {
+    let text = "inout u: dense[l, m, n]; temp t: dense[l, m, n]; repeat 2 {
+        t[i, j, k] = u[i - 1, j, k] - u[i + 1, j, k] + u[i, j - 1, k] - u[i, j, k + 1];
+        u[i, j, k] = t[i + 1, j, k] - t[i, j + 1, k] + t[i, j, k - 1]; }";
+    let case = Case::new(text, &[("u", &dense(&[11, 70, 5]))]);
+    on_one_thread_and_several(&[(case, &["fused along j", "fused along i", "t is folded"])]);
+}
+
+#[test]
+fn two_dense_layers_take_turns_on_rows() {
+    let text =
+        "in X: dense[n, d]; in W: dense[h, d]; in V: dense[d, h]; temp H: dense[n, h]; out Y: dense[n, d];
+        H[t, i] = X[t, j] * W[i, j] then max(H[t, i] - 170, 0); Y = H * V' + X;";
+    let case =
+        Case::new(text, &[("X", &dense(&[211, 19])), ("W", &dense(&[21, 19])), ("V", &dense(&[19, 21]))]);
+    on_one_thread_and_several(&[(case, &["fused along t", "H is folded", "W packed", "V packed"])]);
+}
+
+#[test]
+fn a_dot_product_follows_the_product_that_it_reads() {
+    let statements =
+        "in p: dense[n]; out q: dense[n]; out s: dense[]; q = A * p; s = 1 + p[i] * q[i] then 2 * s;";
+    let band = sparse(300, (0..300).flat_map(|row| [[row, row], [row, (row + 7) % 300]]));
+    let case = |matrix: &str, a: &Tensor, n| {
+        Case::new(&format!("{matrix}[n, n]; {statements}"), &[("A", a), ("p", &dense(&[n]))])
+    };
+    on_one_thread_and_several(&[(case("const A: sparse", &band, 300), &["sparse tiling", "  s: loops"])]);
+    let (case, mut batch) = (case("in A: dense", &dense(&[150, 150]), 150), Batch::default());
+    for threads in [false, true] {
+        batch.add(
+            &case,
+            &fused(&case.program, COptions::new(batch.name()).with_threads(threads), &["fused along"]),
+            "",
+        );
+    }
+    batch.check(&["-fopenmp"]);
 }
 
 #[test]
@@ -82,7 +121,7 @@ fn several_dynamic_sizes_take_any_values() {
     };
     let product = "in A: dense[m, n]; temp T: dense[m, m]; out y: dense[m + 1]; T = A * A' then T + 1; y[i] = T[i - 1, j] + n;";
     let mut batch = Batch::default();
-    let skewed = fused(&dynamic(STENCIL), COptions::new(batch.name()).with_threads(true), &["skewed fusion"]);
+    let skewed = fused(&dynamic(STENCIL), COptions::new(batch.name()).with_threads(true), &["fused along i"]);
     batch.add(&stencil([90, 21], 3.0), &skewed, "90, 21, ");
     let panels = fused(&dynamic(product), COptions::new(batch.name()), &["packed"]);
     batch.add(&Case::new(product, &[("A", &dense(&[41, 29]))]), &panels, "41, 29, ");

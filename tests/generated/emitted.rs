@@ -32,12 +32,14 @@ const FLAGS: [&str; 8] = [
 const SEARCHED_SEEDS: u64 = 3000;
 
 /// Words of a plan, each of which every run must meet.
-const FEATURES: [&str; 16] = [
+const FEATURES: [&str; 18] = [
     "shape columns",
     "phase 2 begins",
     "lanes, in parallel",
     "shape mirror",
-    "skewed fusion,",
+    "fused along",
+    "at a time; fused along",
+    "behind along",
     "is folded",
     "in parallel bands",
     "tiles of",

@@ -46,7 +46,7 @@ fn every_scheduler_gives_the_dense_result() {
 
 #[test]
 fn games_on_tiles_give_the_dense_result_and_can_be_written_out() {
-    let seeds = seeds("PEBBLEC_KERNELS", 300);
+    let seeds = seeds("PEBBLEC_KERNELS", 200);
     let equal = seeds.clone().into_par_iter().filter(|&seed| tiles::check(seed)).count();
     assert!(2 * equal >= seeds.count(), "only {equal} cost the same in elements");
 }

@@ -64,7 +64,23 @@ impl Generator<'_> {
             let mirrored = self.mirrored(&statement, &state, source);
             [statement].into_iter().chain(mirrored).for_each(|statement| self.add(statement));
             state.tensors.push(target);
+            if self.dice.chance(15) {
+                self.dot(&state, target);
+            }
         }
+    }
+
+    /// A sum over the rows of what was just made, and perhaps over its other indices.
+    fn dot(&mut self, state: &State, made: usize) {
+        let kept = Vec::from_iter(
+            state.indices.iter().copied().filter(|&index| index != ROW && self.dice.chance(40)),
+        );
+        let total = plain(self.declare("out", false, kept.clone()), &kept);
+        let [a, b] =
+            [made, self.dice.pick(&state.tensors)].map(|tensor| Expr::Read(plain(tensor, &state.indices)));
+        let then = self.dice.chance(30).then(|| Expr::infix('-', Expr::Read(total.clone()), Expr::Number(1)));
+        let statement = Statement::new(total, self.dice.pick(&["", "", "+"]), Expr::infix('*', a, b));
+        self.add(Statement { then, ..statement });
     }
 
     /// Now and then, a product with the transpose that adds to the same target.

@@ -26,4 +26,5 @@ mod solvers;
 mod stored;
 mod support;
 mod tables;
+mod tiles;
 mod verifier;

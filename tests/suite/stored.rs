@@ -45,7 +45,19 @@ fn a_graph_with_sizes_of_version_2() {
     let program = Kernel::open(folder.join("layers.dot")).unwrap().check().unwrap();
     let costs =
         ["layers.trace", "layers.json"].map(|file| program.open_schedule(folder.join(file)).unwrap().cost());
-    assert_eq!(costs, [0, 0]);
+    assert_eq!(costs, [10, 10]);
+}
+
+#[test]
+fn a_game_on_tiles_of_version_2() {
+    let folder = project("tests/fixtures/tiles");
+    let program = Kernel::open(folder.join("blur.peb")).unwrap().check().unwrap();
+    let schedules = ["blur.trace", "blur.json"].map(|file| program.open_schedule(folder.join(file)).unwrap());
+    assert_eq!(schedules.each_ref().map(Schedule::cost), [91, 32]);
+    assert_eq!(
+        schedules.each_ref().map(results),
+        ["Y = [[30, 33, 28, 41, 40], [18, 15, 9, 15, 18]]; s = 247"; 2]
+    );
 }
 
 #[test]

@@ -35,13 +35,13 @@ impl<'a> Memory<'a> {
     }
 
     fn emit(&mut self, kind: Transfer, tensor: usize, rect: Rect, sink: Sink) -> Result<(), Diagnostic> {
-        if kind != Transfer::Store {
+        if self.lines.space.grids[tensor].entries.is_some() && self.lines.cover(tensor, &rect).lines == 0 {
+            return Ok(());
+        } else if kind != Transfer::Store {
             self.occupancy.change(&mut self.lines, tensor, &rect, kind != Transfer::Remove);
             self.peak = self.peak.max(if self.weight > 0 { self.occupancy.slots } else { 0 });
         }
-        let is_empty =
-            self.lines.space.grids[tensor].entries.is_some() && self.lines.cover(tensor, &rect).lines == 0;
-        if is_empty { Ok(()) } else { sink(&TileMove::Transfer(kind, tensor, rect), self.weight) }
+        sink(&TileMove::Transfer(kind, tensor, rect), self.weight)
     }
 
     pub fn acquire(&mut self, tensor: usize, rect: &Rect, sink: Sink) -> Result<(), Diagnostic> {
