@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Program;
-use super::schedule::{Played, plain_cost};
+use super::schedule::Played;
 use crate::dag::{Dag, Tasks};
 use crate::error::{ErrorKind, Result};
 use crate::game::{Machine, bounds};
@@ -99,8 +99,8 @@ impl Program {
 /// The costs of the source order under LRU and with foresight, or 0 for one that is not played.
 fn baselines(dag: Option<&Arc<Dag>>, played: &Played, options: &Options) -> Result<[u64; 2]> {
     let Some(dag) = dag else {
-        let Played::Tiles { trace, .. } = played else { unreachable!("tiles were asked for") };
-        return Ok([0, plain_cost(trace).unwrap_or(0)]);
+        let Played::Tiles { source_order, .. } = played else { unreachable!("tiles were asked for") };
+        return Ok([0, source_order.unwrap_or(0)]);
     };
     let (problem, strips) = (Problem::new(dag, options)?, options.machine.strips(dag));
     let lru = schedule::verified(dag, options.machine, schedule::lru::play(&problem))?.1.cost() * strips;

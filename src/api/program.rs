@@ -392,7 +392,15 @@ impl Program {
         };
         let played = match verified {
             Verified::Elements(trace, counts) => Played::Elements(Outcome::of_given(*trace, counts).into()),
-            Verified::Tiles(trace) => Played::Tiles { trace: trace.into(), in_elements: false },
+            Verified::Tiles(trace) => {
+                let source_order = program.plain_loops(trace.machine)?.map(|plain| plain.cost());
+                Played::Tiles {
+                    trace: trace.into(),
+                    in_elements: false,
+                    method: schedule::GIVEN,
+                    source_order,
+                }
+            }
         };
         Ok(Schedule::new(program, played, schedule::GIVEN, Vec::new()))
     }

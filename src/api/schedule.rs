@@ -13,7 +13,7 @@ use crate::game::verify::Counts;
 use crate::game::{Machine, text};
 use crate::report::{self, Shown, Stats, View};
 use crate::run::{self, Outputs};
-use crate::schedule::{GIVEN, Options, Outcome, Problem, Scheduler, tiles};
+use crate::schedule::{GIVEN, Options, Outcome, Problem};
 
 /// The moves of a game on tiles that are made ahead of their reader.
 const MOVES_AHEAD: usize = 1024;
@@ -35,6 +35,9 @@ pub(super) enum Played {
     Tiles {
         trace: Arc<TileTrace>,
         in_elements: bool,
+        method: &'static str,
+        /// The cost of plain loops, if they fit.
+        source_order: Option<u64>,
     },
 }
 
@@ -49,7 +52,7 @@ impl Played {
     pub fn cost(&self) -> u64 {
         match self {
             Self::Elements(outcome) => outcome.cost(),
-            Self::Tiles { trace, .. } => trace.totals.counts().cost(),
+            Self::Tiles { trace, .. } => trace.cost(),
         }
     }
 }
@@ -85,12 +88,6 @@ impl Move {
             MoveRecord::Exchange { store, load } => Self::Exchange(store, load),
         }
     }
-}
-
-/// The cost of plain loops on tiles, if they fit.
-pub(super) fn plain_cost(trace: &TileTrace) -> Option<u64> {
-    let options = Options::new(trace.machine).with_scheduler(Scheduler::SourceOrder);
-    Some(tiles::schedule(&trace.space, &options).ok()?.0.totals.counts().cost())
 }
 
 /// A game on tiles for a file, unless it is too long.
@@ -144,8 +141,8 @@ impl Schedule {
                         source_order,
                     )
                 }
-                Played::Tiles { trace, .. } => {
-                    (trace.totals.counts(), 1, trace.space.terms(), plain_cost(trace))
+                Played::Tiles { trace, source_order, .. } => {
+                    (trace.totals.counts(), 1, trace.space.terms(), *source_order)
                 }
             };
             let (bound, guarantee) = self.program.claims(&self.played);
@@ -183,7 +180,7 @@ impl Schedule {
     pub fn moves(&self) -> impl Iterator<Item = Move> {
         let records: Box<dyn Iterator<Item = MoveRecord> + Send> = match &self.played {
             Played::Elements(outcome) => Box::new(json::named_moves(&outcome.trace)),
-            &Played::Tiles { ref trace, in_elements } => {
+            &Played::Tiles { ref trace, in_elements, .. } => {
                 let (trace, (sender, receiver)) = (Arc::clone(trace), mpsc::sync_channel(MOVES_AHEAD));
                 // The thread ends with the moves, or with their reader.
                 std::thread::spawn(move || {
@@ -204,7 +201,7 @@ impl Schedule {
     pub fn write_trace(&self, out: &mut dyn Write) -> io::Result<()> {
         match &self.played {
             Played::Elements(outcome) => text::write(&outcome.trace, out),
-            Played::Tiles { trace, in_elements } => text::write_tiles(spelled(trace, *in_elements)?, out),
+            Played::Tiles { trace, in_elements, .. } => text::write_tiles(spelled(trace, *in_elements)?, out),
         }
     }
 
@@ -216,7 +213,7 @@ impl Schedule {
     pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
         match &self.played {
             Played::Elements(outcome) => json::write(&outcome.trace, self.stats(), out),
-            Played::Tiles { trace, in_elements } => {
+            Played::Tiles { trace, in_elements, .. } => {
                 json::write_tiles(spelled(trace, *in_elements)?, self.stats(), out)
             }
         }
@@ -230,7 +227,7 @@ impl Schedule {
     pub fn write_dot(&self, out: &mut dyn Write) -> io::Result<()> {
         match &self.played {
             Played::Elements(outcome) => dot::write(&outcome.trace, out),
-            Played::Tiles { in_elements: true, trace } => dot::write(
+            Played::Tiles { in_elements: true, trace, .. } => dot::write(
                 &self.program.best_outcome(&Options::new(trace.machine)).map_err(io::Error::other)?.trace,
                 out,
             ),
@@ -306,15 +303,8 @@ impl Schedule {
     fn view(&self) -> View<'_> {
         let (game, method) = match &self.played {
             Played::Elements(outcome) => (Shown::Elements(&outcome.trace), outcome.method),
-            Played::Tiles { trace, .. } if self.scheduler == Scheduler::SourceOrder.name() => {
-                (Shown::Tiles(trace), "plain loops")
-            }
-            Played::Tiles { trace, .. } => (Shown::Tiles(trace), "tile loops"),
+            Played::Tiles { trace, method, .. } => (Shown::Tiles(trace), *method),
         };
-        View {
-            game,
-            stats: self.stats(),
-            method: (self.scheduler != GIVEN && method != GIVEN).then_some(method),
-        }
+        View { game, stats: self.stats(), method: (method != GIVEN).then_some(method) }
     }
 }

@@ -7,12 +7,16 @@ use super::games::MOST_EXPANDED_TERMS;
 use super::schedule::Played;
 use super::validation::unless_refused;
 use crate::caller;
-use crate::check::{Axes, Part, Statement, members};
+use crate::check::{Axes, Kernel, Part, Statement, members};
 use crate::dag::space::Space;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::game::Machine;
+use crate::game::tiles::TileTrace;
 use crate::limits;
 use crate::schedule::{Options, Scheduler, tiles};
 use crate::text::counted;
+
+const PLAIN_LOOPS: &str = "plain loops";
 
 /// A game, and what its search has to say.
 pub(super) type Found = (Played, Vec<Diagnostic>);
@@ -34,7 +38,7 @@ impl Program {
             return self.on_tiles(options, false);
         }
         let Some(space) = self.beyond_search(options)? else {
-            return Ok((on_elements().map_err(advising_tiles)?, Vec::new()));
+            return Ok((on_elements().map_err(|error| self.advising_tiles(error))?, Vec::new()));
         };
         let (terms, has_strips) = (space.terms(), self.written()?.is_some_and(|written| written.1.is_some()));
         let can_be_written =
@@ -46,7 +50,7 @@ impl Program {
         let searched = match tiled {
             Some(_) if is_dense => None,
             Some(_) => unless_refused(on_elements())?,
-            None => Some(on_elements().map_err(advising_tiles)?),
+            None => Some(on_elements().map_err(|error| self.advising_tiles(error))?),
         };
         let (terms, most) = (counted(terms, "term"), MOST_EXPANDED_TERMS);
         Ok(match (tiled, searched) {
@@ -74,10 +78,26 @@ impl Program {
                 options.scheduler.name()
             )));
         }
-        let (trace, mut warnings) = tiles::schedule(&self.space()?, options)?;
+        let (mut trace, mut warnings) = tiles::schedule(&self.space()?, options)?;
+        let (mut method, mut source_order) = (PLAIN_LOOPS, Some(trace.cost()));
+        if options.scheduler == Scheduler::Auto {
+            let plain = self.plain_loops(options.machine)?;
+            source_order = plain.as_ref().map(TileTrace::cost);
+            // The search ranks by a model, which small boxes in long lines may mislead.
+            match plain.filter(|plain| plain.cost() < trace.cost()) {
+                Some(plain) => trace = plain,
+                None => method = "tile loops",
+            }
+        }
         warnings
             .extend(options.machine.fused.then(|| warning("a game on tiles makes no EXCHANGE".to_owned())));
-        Ok((Played::Tiles { trace: trace.into(), in_elements }, warnings))
+        Ok((Played::Tiles { trace: trace.into(), in_elements, method, source_order }, warnings))
+    }
+
+    /// The source order on tiles, unless that is refused.
+    pub(super) fn plain_loops(&self, machine: Machine) -> Result<Option<TileTrace>> {
+        let options = Options::new(machine).with_scheduler(Scheduler::SourceOrder);
+        Ok(unless_refused(tiles::schedule(&self.space()?, &options))?.map(|found| found.0))
     }
 
     /// The kernel as iteration spaces, if it has a dense index, more terms than the searches take, and no strips that are
@@ -102,20 +122,24 @@ impl Program {
                 && kernel.phases.len() <= 1
                 && lanes.width.fixed().is_some_and(|width| width.is_multiple_of(options.machine.line))
         });
-        if are_apart
-            || volumes.fold(0, u64::saturating_add) <= MOST_EXPANDED_TERMS
-            || Axes::of(kernel).first_symbolic(kernel, false).is_none()
-        {
+        if are_apart || volumes.fold(0, u64::saturating_add) <= MOST_EXPANDED_TERMS || !has_axis(kernel) {
             return Ok(None);
         }
         Ok(unless_refused(self.space())?.filter(|space| space.terms() > MOST_EXPANDED_TERMS))
     }
+
+    /// Tiles can lift a limit only where an index is dense.
+    fn advising_tiles(&self, error: Error) -> Error {
+        let flag = caller::either("--tiles", "tiles=True");
+        let has_axis = || self.written().ok().flatten().is_some_and(|(kernel, _)| has_axis(kernel));
+        if error.kind() == ErrorKind::Limit && has_axis() {
+            error.with_note(format!("{flag} plays the game on boxes, and makes no terms for dense indices"))
+        } else {
+            error
+        }
+    }
 }
 
-fn advising_tiles(error: Error) -> Error {
-    let note = format!(
-        "{} plays the game on boxes, and makes no terms for dense indices",
-        caller::either("--tiles", "tiles=True")
-    );
-    if error.kind() == ErrorKind::Limit { error.with_note(note) } else { error }
+fn has_axis(kernel: &Kernel) -> bool {
+    Axes::of(kernel).first_symbolic(kernel, false).is_some()
 }

@@ -58,7 +58,10 @@ fn stencil(shape: [u64; 2], w: f64) -> Case {
 
 #[test]
 fn a_stencil_is_fused_with_a_skew() {
-    on_one_thread_and_several(&[(stencil([150, 37], 2.0), &["fused along i", "t is folded"])]);
+    on_one_thread_and_several(&[
+        (stencil([150, 21], 2.0), &["fused along i", "t is folded"]),
+        (stencil([30, 300], 2.0), &["fused along j"]),
+    ]);
 }
 
 #[test]

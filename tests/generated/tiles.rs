@@ -9,7 +9,8 @@ use crate::{Context, text};
 
 /// Gives whether the game costs the same in elements.
 pub fn check(seed: u64) -> bool {
-    let (kernel, program, mut dice) = case(seed, if seed % 3 == 0 { Scale::Large } else { Scale::Small });
+    let (kernel, program, mut dice) =
+        case(seed, if seed.is_multiple_of(3) { Scale::Large } else { Scale::Small });
     let mut context = Context(format!("seed {seed}:\n{}", text::source(&kernel)));
     let (reference, line) = (Reference::of(&kernel).unwrap(), dice.pick(&[1, 1, 1, 2, 3, 4]));
     let scheduler = if dice.chance(15) { Scheduler::SourceOrder } else { Scheduler::Auto };
@@ -31,6 +32,7 @@ pub fn check(seed: u64) -> bool {
         }
     };
     let stats = schedule.stats().clone();
+    assert!(stats.source_order.is_none_or(|plain| stats.cost <= plain), "{stats}");
     assert_right(&kernel, &reference, &schedule.run().unwrap());
     let again = read_back(&program, &schedule, dice.chance(30));
     assert!(again.stats().tiles && again.cost() == stats.cost, "{stats} against {}", again.stats());

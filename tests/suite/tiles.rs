@@ -5,7 +5,7 @@ use pebblec::{ErrorKind, Machine, Options, Schedule, Scheduler};
 use crate::support::{Folder, program, results, written};
 
 fn product(n: u64) -> String {
-    format!("size n = {n}; in A: dense[n, n] = 2; in B: dense[n, n] = 3; out C: dense[n, n]; C = A * B;")
+    format!("size n = {n}; in A: dense[n, n]; in B: dense[n, n]; out C: dense[n, n]; C = A * B;")
 }
 
 fn on_tiles(text: &str, memory: u64, line: u64) -> Schedule {

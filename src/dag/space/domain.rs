@@ -40,7 +40,10 @@ pub(crate) struct Domain {
 
 /// Remembers the hulls of listed points, which the strips of a dense index ask for again and again.
 #[derive(Clone, Default)]
-pub(crate) struct Hulls(FxHashMap<(usize, Rect), Option<(Rect, Option<u32>)>>);
+pub(crate) struct Hulls(FxHashMap<(usize, Rect), Option<Hull>>);
+
+/// The least box around some listed points, and their variant if all have the same.
+type Hull = (Rect, Option<u32>);
 
 impl Hulls {
     const MOST: usize = 1 << 18;
@@ -64,9 +67,9 @@ impl Listed {
         access == 0 || !self.absent[variant as usize][access - 1]
     }
 
-    /// The least box around the points within `ranges`, and their variant if all have the same.
-    fn hull(&self, ranges: &Rect) -> Option<(Rect, Option<u32>)> {
-        let mut found: Option<(Rect, Option<u32>)> = None;
+    /// Of the points within `ranges`.
+    fn hull(&self, ranges: &Rect) -> Option<Hull> {
+        let mut found: Option<Hull> = None;
         self.points.visit(ranges, |position| {
             let (entry, variant) = (self.points.pattern.entry(position), self.variants[position]);
             let (hull, shared) =

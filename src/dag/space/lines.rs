@@ -198,7 +198,10 @@ impl<'a> Lines<'a> {
         let (grid, mut all) = (&self.space.grids[tensor], None::<Tally>);
         if let Some(entries) = grid.entries.as_ref().filter(|_| self.size == 1) {
             let (mut count, (leading, block)) = (0, rect.split_at(grid.sparse_rank()));
-            entries.visit(leading, |_| ControlFlow::<()>::Continue(count += 1));
+            entries.visit(leading, |_| {
+                count += 1;
+                ControlFlow::<()>::Continue(())
+            });
             let met = count * block.iter().copied().collect::<Rect>().volume();
             return Some(Tally { ends: [0; 2], met, filled: met });
         }

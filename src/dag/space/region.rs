@@ -137,11 +137,15 @@ mod tests {
             let range = |_| [rng.below(3) as i64, 3 + rng.below(4) as i64];
             let rect: Rect = (0..3).map(range).collect();
             map.update(&rect, &|value| (value + 1) % 3);
-            let _ = rect.visit_points(|at| Ok::<_, ()>(array[place(at)] = (array[place(at)] + 1) % 3));
+            let _ = rect.visit_points(|at| {
+                array[place(at)] = (array[place(at)] + 1) % 3;
+                Ok::<_, ()>(())
+            });
             let mut seen = [3; 216];
             for (piece, value) in map.select(&whole, Some) {
                 let _ = piece.visit_points(|at| {
-                    Ok::<_, ()>(assert_eq!(std::mem::replace(&mut seen[place(at)], value), 3))
+                    assert_eq!(std::mem::replace(&mut seen[place(at)], value), 3);
+                    Ok::<_, ()>(())
                 });
             }
             assert_eq!(seen, array);

@@ -124,7 +124,9 @@ fn play_loop(ops: &[Op], nests: &[&Nest], fusion: &Fusion, depth: usize) -> Resu
                 nest.follows(access, shift.index).filter(|own| *known.get_or_insert(own.0) == own.0);
             // No vector may wrap around in a ring.
             let is_aligned = |rows: u64| {
-                rows % step == 0 && shared.edge() == 0 && follows.is_some_and(|own| own.1 == [shift.lag; 2])
+                rows.is_multiple_of(*step)
+                    && shared.edge() == 0
+                    && follows.is_some_and(|own| own.1 == [shift.lag; 2])
             };
             let fits_ring = |(_, rows)| follows.is_some() && (!is_along || is_aligned(rows));
             require(ring(access.tensor).is_none_or(fits_ring), FusionFault::Unfit)?;

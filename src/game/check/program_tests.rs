@@ -31,7 +31,13 @@ const APART: &str = "in x: dense[9]; temp a: dense[9]; temp b: dense[9]; temp s:
 #[track_caller]
 fn assert_fault(kernel: &str, threads: bool, wanted: FusionFault, damage: impl FnOnce(&mut ProgramPlan)) {
     let outline = Kernel::parse("k.peb", kernel).unwrap().check().unwrap().outline().unwrap();
-    let settings = Settings { threads, fuse: Some(true), cache: Some(Machine::new(256, 8)), ..settings() };
+    let settings = Settings {
+        threads,
+        fuse: Some(true),
+        cache: Some(Machine::new(256, 8)),
+        has_outer_caches: false,
+        ..settings()
+    };
     let sound = planner::plan(&outline, settings).unwrap().checked;
     let mut plan = sound.plan().clone();
     damage(&mut plan);

@@ -67,6 +67,10 @@ impl TileTrace {
         Ok(trace)
     }
 
+    pub fn cost(&self) -> u64 {
+        self.totals.counts().cost()
+    }
+
     pub fn lines(&self) -> Lines<'_> {
         Lines::new(&self.space, self.machine.line, &self.padded)
     }
@@ -121,7 +125,11 @@ impl TileTrace {
         let mut is_done = false;
         let played = self.verified(false, &mut |step, _, verifier| {
             is_done = verifier.totals.moves > count;
-            if is_done { Err(Diagnostic::new("enough")) } else { Ok(visit(step, verifier)) }
+            if is_done {
+                return Err(Diagnostic::new("enough"));
+            }
+            visit(step, verifier);
+            Ok(())
         });
         if is_done { Ok(()) } else { played.map(drop) }
     }

@@ -98,6 +98,9 @@ impl Motion {
     }
 }
 
+/// Of one tensor: the motions and the box of those that move, all as one, and the boxes of the others.
+type Accesses = (Option<(Vec<Motion>, Rect)>, Vec<Rect>);
+
 /// The events with their margins, and the period. `None` if the loop is nowhere steady.
 fn events(tiles: &TileLoop, wholes: &[Option<Rect>], memory: &Memory) -> Option<(Vec<[i64; 2]>, i64)> {
     let (space, mut events) = (memory.lines.space, Vec::new());
@@ -116,8 +119,7 @@ fn events(tiles: &TileLoop, wholes: &[Option<Rect>], memory: &Memory) -> Option<
             events.extend(ends.into_iter().filter(|_| motion.factor != 0).map(|end| motion.passing(end)));
         }
     }
-    // For each tensor: the motions of the accesses that move, all as one, and the boxes of the others.
-    let mut tensors: BTreeMap<usize, (Option<(Vec<Motion>, Rect)>, Vec<Rect>)> = BTreeMap::new();
+    let mut tensors: BTreeMap<usize, Accesses> = BTreeMap::new();
     for window in tiles.all_windows() {
         let ((moving, still), mut moves) = (tensors.entry(window.tensor).or_default(), None);
         for &(domain, access) in &window.accesses {

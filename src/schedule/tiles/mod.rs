@@ -72,7 +72,7 @@ pub(crate) fn schedule(space: &Arc<Space>, options: &Options) -> Result<(TileTra
     let kind = |(number, domain): (usize, &Domain)| {
         let accesses =
             Vec::from_iter(domain.accesses.iter().map(|access| (access.tensor, access.subscripts.clone())));
-        let listed = (domain.enumerated() != 0).then(|| Arc::as_ptr(&domain.listed));
+        let listed = (domain.enumerated() != 0).then_some(Arc::as_ptr(&domain.listed));
         *firsts
             .entry((accesses, domain.whole.clone(), domain.polytope.clone(), domain.part.update, listed))
             .or_insert(number)

@@ -144,7 +144,15 @@ fn against_schedules(
 fn the_bounds_stay_below_exact_search() {
     let names = against_schedules(42, [2, 3], 3, Scheduler::Exact);
     assert!(names.contains(&("hong-kung", true)), "{names:?}");
-    assert!(names.iter().any(|&(name, _)| name == "short-sum"), "{names:?}");
+    let outer = sized(&[("m", 5), ("n", 7)], "in x m; in z n; temp S m,n", "S[i, j] = x[i] * z[j];");
+    let options = Options::new(Machine::new(3, 1)).with_scheduler(Scheduler::Exact);
+    let (found, bound) =
+        (schedule::schedule(&outer.expanded().unwrap(), &options).unwrap(), bound(&outer, options.machine));
+    assert!(
+        bound.name == "short-sum" && bound.cost <= found.bound.cost && found.bound.cost == found.cost(),
+        "{bound:?} {:?}",
+        found.bound
+    );
 }
 
 #[test]

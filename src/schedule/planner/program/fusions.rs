@@ -243,21 +243,19 @@ impl<'a> Candidate<'a> {
             true => {
                 Vec::from(PANEL_TURNS.map(|tiles| vec![(&main, self.whole_step(&main, tiles * ALL_HEIGHTS))]))
             }
-            false => [plain]
-                .into_iter()
-                .chain(outer.into_iter().map(|cache| self.cut(&others, &main, cache)))
-                .collect(),
+            false => {
+                let cuts = outer.into_iter().map(|cache| self.cut(&others, &main, cache));
+                let alone = others.iter().map(|other| vec![(other, self.height(&[], other))]);
+                [plain].into_iter().chain(cuts).chain(alone).collect()
+            }
         };
-        // One who asks for fusion wants several turns, and all the cuts that the cache calls for.
-        let wanted = |loops: &&Vec<_>| {
-            !self.is_forced()
-                || (loops.len(), self.turns(loops) > 1.0) == (offers[1].len(), self.turns(&offers[0]) > 1.0)
-        };
-        let offers = offers
-            .iter()
-            .filter(wanted)
-            .chain(&offers[..usize::from(offers.iter().all(|loops| !wanted(&loops)))]);
-        offers.map(|loops| self.fused(loops)).min_by(|a, b| a.1.total_cmp(&b.1))
+        // A loop of one turn gains nothing. It serves only where fusion is asked for.
+        let timed = offers.iter().map(|loops| {
+            let ((priced, time), is_idle) =
+                (self.fused(loops), loops.iter().any(|own| self.turns(&[*own]) <= 1.0));
+            (priced, if is_idle { f64::INFINITY } else { time })
+        });
+        timed.min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// The nests without any loop, and their events in the core.
