@@ -53,7 +53,7 @@ pub(crate) const OPERANDS: Limit = Limit { name: "operand", most: 200_000_000 };
 pub(crate) const NODES: Limit = Limit { name: "element", most: 150_000_000 };
 /// Index values that are tried for one kernel, whether or not they make a term.
 pub(crate) const JOIN_STEPS: Limit = Limit { name: "join step", most: 400_000_000 };
-/// Tasks and iterations that are played to find the cost of a game on tiles.
+/// Tasks that are played to find the cost of a game on tiles. An iteration of a loop counts as a few.
 pub(crate) const TASKS: Limit = Limit { name: "task", most: 8_000_000 };
 /// Moves of a game on tiles that is written, shown or run.
 pub(crate) const MOVES: Limit = Limit { name: "move", most: 200_000_000 };

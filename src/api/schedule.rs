@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock, mpsc};
 
 use super::Program;
+use super::tiles::shorter_on_tiles;
 use crate::emit::dot;
 use crate::emit::json::{self, MoveRecord};
 use crate::error::{Diagnostic, Error, Result};
@@ -93,7 +94,8 @@ impl Move {
 /// A game on tiles for a file, unless it is too long.
 fn spelled(trace: &TileTrace, in_elements: bool) -> io::Result<Spelled<'_>> {
     let game = Spelled { trace, in_elements };
-    game.check_length().map(|()| game).map_err(Error::into_io)
+    let advised = |fault: Diagnostic| if in_elements { fault.with_note(shorter_on_tiles()) } else { fault };
+    game.check_length().map(|()| game).map_err(|fault| Error::into_io(advised(fault)))
 }
 
 impl Schedule {

@@ -25,6 +25,13 @@ fn warning(message: String) -> Diagnostic {
     Diagnostic::new(message).into_warning()
 }
 
+pub(super) fn shorter_on_tiles() -> String {
+    format!(
+        "a trace of elements has a line for each term; {} names boxes, and is far shorter",
+        caller::either("--tiles", "tiles=True")
+    )
+}
+
 impl Program {
     /// The game that the options ask for.
     pub(super) fn play(&self, options: &Options) -> Result<Found> {
@@ -57,7 +64,7 @@ impl Program {
             (Some((tiled, mut warnings)), searched)
                 if searched.as_ref().is_none_or(|searched| tiled.cost() < searched.cost()) =>
             {
-                warnings.push(warning(format!("the searches on elements are left out, since {terms} are more than {most}: the order comes from tiles")));
+                warnings.push(warning(format!("the searches on elements are left out, since {terms} are more than {most}: the order comes from tiles")).with_note(shorter_on_tiles()));
                 (tiled, warnings)
             }
             (_, searched) => {
@@ -78,7 +85,7 @@ impl Program {
                 options.scheduler.name()
             )));
         }
-        let (mut trace, mut warnings) = tiles::schedule(&self.space()?, options)?;
+        let (mut trace, mut warnings) = tiles::schedule(&self.space().map_err(explaining_terms)?, options)?;
         let (mut method, mut source_order) = (PLAIN_LOOPS, Some(trace.cost()));
         if options.scheduler == Scheduler::Auto {
             let plain = self.plain_loops(options.machine)?;
@@ -96,8 +103,7 @@ impl Program {
 
     /// The source order on tiles, unless that is refused.
     pub(super) fn plain_loops(&self, machine: Machine) -> Result<Option<TileTrace>> {
-        let options = Options::new(machine).with_scheduler(Scheduler::SourceOrder);
-        Ok(unless_refused(tiles::schedule(&self.space()?, &options))?.map(|found| found.0))
+        unless_refused(tiles::baseline(&self.space()?, machine))
     }
 
     /// The kernel as iteration spaces, if it has a dense index, more terms than the searches take, and no strips that are
@@ -142,4 +148,9 @@ impl Program {
 
 fn has_axis(kernel: &Kernel) -> bool {
     Axes::of(kernel).first_symbolic(kernel, false).is_some()
+}
+
+fn explaining_terms(error: Error) -> Error {
+    let note = "on tiles too, each value counts of an index that a sparse tensor has, or that a `solve` goes through";
+    if error.kind() == ErrorKind::Limit { error.with_note(note.to_owned()) } else { error }
 }

@@ -27,7 +27,8 @@ pub struct Stats {
     pub optimal: bool,
     /// The best proven ratio to the optimum among `optimal`, `8/7` and `3/2`, or else `unproven`.
     pub guarantee: &'static str,
-    /// The cost of the source order with the same eviction, unless its terms do not fit in fast memory.
+    /// The cost of the source order with the same eviction, unless its terms do not fit in fast memory. On tiles it is that of
+    /// plain loops, unless those take too long to play.
     pub source_order: Option<u64>,
     /// The scheduler's name, or `given` for a schedule or an order from outside.
     pub scheduler: &'static str,

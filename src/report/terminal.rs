@@ -21,7 +21,9 @@ pub(crate) fn write(view: View, window: Range<u64>, out: &mut dyn Write) -> io::
     writeln!(out, "{}", view.stats)?;
     view.method.into_iter().try_for_each(|method| writeln!(out, "Method: {method}."))?;
     if let Shown::Tiles(trace) = view.game {
-        tiles::loops(trace).into_iter().try_for_each(|loops| write!(out, "\n{loops}"))?;
+        tiles::loops(trace)
+            .into_iter()
+            .try_for_each(|loops| write!(out, "\nEach loop in an iteration from its middle:\n{loops}"))?;
     }
     writeln!(out, "\n{}\n{}\n", account.table(), account.verdict())?;
     if !details.is_empty() {

@@ -14,9 +14,9 @@ use crate::limits;
 use crate::plan::{Body, Player, Sample, TileLoop, TileMove, Transfer};
 use crate::text::counted;
 
-/// The loops of so many groups are shown, and the tasks of so many statements.
-const MOST_GROUPS: usize = 8;
-const MOST_STATEMENTS: usize = 24;
+/// The loops of so many different groups are shown, and the tasks of so many statements.
+const MOST_GROUPS: usize = 32;
+const MOST_STATEMENTS: usize = 128;
 
 /// Shorthand's indices are shown without their primes, unless that would make two alike.
 fn index_name(space: &Space, domain: usize, index: usize) -> String {
@@ -117,10 +117,19 @@ fn tasks(trace: &TileTrace, largest: &[Option<Rect>]) -> Table {
 pub(super) fn loops(trace: &TileTrace) -> Option<String> {
     let Moves::Planned(plan) = &trace.moves else { return None };
     let (player, mut text) = (Player::new(trace.lines(), false, limits::TASKS), String::new());
-    for group in plan.groups.iter().take(MOST_GROUPS) {
+    let groups = Vec::from_iter(plan.groups.iter().map(|group| {
+        let mut text = String::new();
         write_loop(&trace.space, &player.sample(group), 0, &mut text);
+        text
+    }));
+    let mut runs = groups.chunk_by(|a, b| a == b);
+    for run in runs.by_ref().take(MOST_GROUPS) {
+        text += &run[0];
+        text.extend(
+            (run.len() > 1).then(|| format!("and the same {}\n", counted(run.len() - 1, "more time"))),
+        );
     }
-    if let more @ 1.. = plan.groups.len().saturating_sub(MOST_GROUPS) {
+    if let more @ 1.. = runs.map(<[String]>::len).sum() {
         let _ = writeln!(text, "and {} of statements", counted(more, "more group"));
     }
     Some(text)

@@ -172,3 +172,23 @@ fn the_page_of_a_huge_game_is_small() {
         page.len()
     );
 }
+
+#[test]
+fn the_source_order_of_a_sparse_product_goes_row_by_row() {
+    let text = "in A: sparse[n, n] = grid(30, 30); in X: dense[n, 16]; out Y: dense[n, 16]; Y = A * X;";
+    let stats = on_tiles(text, 256, 1).stats().clone();
+    assert!(stats.source_order.unwrap() < 2 * stats.terms, "{stats}");
+}
+
+#[test]
+fn a_dense_solve_on_many_right_sides_runs_in_blocks() {
+    let text = "size n = 96; in L: dense[n, n]; inout X: dense[n, n]; solve X[i, k] -= L[i, j] * X[j, k] where j < i;";
+    // With 22 rows of 22 lanes, L passes five times, and X is read three times on average.
+    assert!(on_tiles(text, 512, 1).cost() < 96 * 96 * 7);
+}
+
+#[test]
+fn a_baseline_that_takes_long_is_left_out() {
+    let stats = on_tiles(&product(4099), 128, 32).stats().clone();
+    assert!(stats.source_order.is_none() && stats.cost < stats.terms * 3, "{stats}");
+}

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use super::Machine;
 use crate::dag::space::{Lines, Space};
 use crate::error::Diagnostic;
-use crate::limits;
+use crate::limits::{self, Limit};
 use crate::plan::{Player, Sink, TileMove, TilePlan};
 pub(crate) use verify::{Totals, Verifier};
 pub(crate) use written::Spelled;
@@ -106,7 +106,8 @@ impl TileTrace {
         match &self.moves {
             Moves::Given(moves) => moves.iter().try_for_each(|step| sink(step, 1))?,
             Moves::Planned(plan) => {
-                let limit = if is_abridged { limits::TASKS } else { limits::JOIN_STEPS };
+                let limit =
+                    Limit { most: if is_abridged { limits::TASKS.most } else { u64::MAX }, ..limits::TASKS };
                 let mut player = Player::new(self.lines(), is_abridged, limit);
                 plan.groups.iter().try_for_each(|group| player.play(group, sink).map(drop))?;
                 player.finish(slots, sink)?;

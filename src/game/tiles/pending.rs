@@ -6,6 +6,8 @@
 use std::ops::ControlFlow;
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
 use super::verify::Violation;
 use crate::dag::space::{Constraint, Domain, Rect, RegionMap, Space, Task};
 
@@ -14,6 +16,8 @@ type Region = Option<Rc<RegionMap<bool>>>;
 
 /// So many results of taking a box from a region are remembered, so that points go on sharing their regions.
 const MOST_CHANGES: usize = 8;
+/// So many settled boxes are remembered. Each spares a walk over the listed points of a row.
+const MOST_SETTLED: usize = 1 << 18;
 
 struct Progress {
     /// For each listed point. Empty before the first task, and after the last.
@@ -29,6 +33,8 @@ pub(crate) struct Pending<'a> {
     domains: Vec<Progress>,
     /// The first domain that is not done.
     earliest: usize,
+    /// Boxes that no pending term of a domain names by an access. That stays so.
+    settled: FxHashSet<(usize, usize, Rect)>,
 }
 
 impl Progress {
@@ -75,7 +81,12 @@ impl<'a> Pending<'a> {
                 changes: Vec::new(),
             }
         };
-        Self { space, domains: space.domains.iter().map(progress).collect(), earliest: 0 }
+        Self {
+            space,
+            domains: space.domains.iter().map(progress).collect(),
+            earliest: 0,
+            settled: FxHashSet::default(),
+        }
     }
 
     /// Some pending terms of a domain; with `touch`, of those that name an element of a box by an access.
@@ -139,7 +150,7 @@ impl<'a> Pending<'a> {
     }
 
     /// Terms that must run before an access of a task touches a box.
-    fn awaited(&self, task: &Task, &(access, tensor, ref rect): &(usize, usize, Rect)) -> Option<Task> {
+    fn awaited(&mut self, task: &Task, &(access, tensor, ref rect): &(usize, usize, Rect)) -> Option<Task> {
         let (space, own) = (self.space, &self.space.domains[task.domain]);
         let is_chained = space.is_chained(task.domain, access);
         let system = space.systems[own.statement].clone().unwrap_or_default();
@@ -152,7 +163,18 @@ impl<'a> Pending<'a> {
             (_, how) => how == 0,
         };
         let mut users = self.users(tensor).iter().take_while(is_before).filter(conflicts);
-        users.find_map(|&(other, how)| self.find(other, Some((how, rect))))
+        users.find_map(|&(other, how)| {
+            let is_listed = self.domains[other].open > 0 && space.domains[other].listed.variants.len() > 1;
+            let key = is_listed.then(|| (other, how, rect.clone()));
+            if key.as_ref().is_some_and(|key| self.settled.contains(key)) {
+                return None;
+            } else if self.settled.len() >= MOST_SETTLED {
+                self.settled.clear();
+            }
+            let found = self.find(other, Some((how, rect)));
+            self.settled.extend(key.filter(|_| found.is_none()));
+            found
+        })
     }
 
     /// Marks a task as done. It touches these boxes, each by an access and of a tensor.

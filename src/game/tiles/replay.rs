@@ -164,6 +164,7 @@ impl<'a> Replay<'a> {
     }
 
     fn explain(&self, what: &str, violation: Violation) -> Diagnostic {
+        let with = if violation == Violation::MemoryFull { " with this box" } else { "" };
         let rule = match violation {
             Violation::Tile(state, tensor, rect) => {
                 let rule = match state {
@@ -194,7 +195,7 @@ impl<'a> Replay<'a> {
         resident.extend((count > SHOWN).then(|| format!("and {} more", count - SHOWN)));
         let list = if count == 0 { "nothing".to_owned() } else { resident.join(", ") };
         let note = format!(
-            "resident, in {} of {} slots: {list}",
+            "resident{with}, in {} of {} slots: {list}",
             self.verifier.occupancy.slots,
             self.machine.slots()
         );

@@ -22,7 +22,7 @@ pub(crate) struct Player<'a> {
     is_abridged: bool,
     /// On the iterations and tasks that are played, and their number so far.
     limit: Limit,
-    pub work: u64,
+    work: u64,
 }
 
 /// The loops that are open, innermost first.
@@ -33,6 +33,8 @@ pub(super) struct Open<'p> {
 }
 
 const END: i64 = 1 << 60;
+/// An iteration moves all windows, which takes as long as so many tasks.
+const ITERATION_WORK: u64 = 3;
 
 /// A window while its loop runs.
 struct Held {
@@ -81,11 +83,15 @@ impl<'a> Player<'a> {
         Ok(())
     }
 
-    fn spend(&mut self, domain: usize) -> Result<(), Diagnostic> {
-        self.work += 1;
-        self.limit
-            .check(self.work, "even on tiles, the game")
-            .map_err(|fault| self.space.placed(domain, fault))
+    /// Refuses so many further `tasks` of loops before they are played. A domain takes the blame.
+    pub fn foresee(&self, tasks: u64, domain: usize) -> Result<(), Diagnostic> {
+        let work = self.work.saturating_add(tasks.saturating_mul(1 + ITERATION_WORK));
+        self.limit.check(work, "even on tiles, the game").map_err(|fault| self.space.placed(domain, fault))
+    }
+
+    fn spend(&mut self, work: u64, domain: usize) -> Result<(), Diagnostic> {
+        self.work += work;
+        self.foresee(0, domain)
     }
 
     /// What the open loops leave of a domain.
@@ -140,7 +146,7 @@ impl<'a> Player<'a> {
         let stretches = Stretches::new(tiles, &wholes, self.is_abridged.then_some(&self.memory));
         let (mut last, mut last_weight) = (Open { tiles, positions: [-END, -END], outer }, weight);
         for (positions, times) in stretches {
-            self.spend(tiles.domains[0])?;
+            self.spend(ITERATION_WORK, tiles.domains[0])?;
             let open = Open { tiles, positions, outer };
             let rects = Vec::from_iter(tiles.domains.iter().map(|&domain| self.rect(domain, Some(&open))));
             let mut members =
@@ -209,7 +215,7 @@ impl<'a> Player<'a> {
     }
 
     fn compute(&mut self, task: Task, sink: Sink) -> Result<(), Diagnostic> {
-        self.spend(task.domain)?;
+        self.spend(1, task.domain)?;
         if let Some(target) = self.space.touched(&task, 0) {
             self.memory.write(self.space.domains[task.domain].accesses[0].tensor, &target);
         }

@@ -21,6 +21,9 @@ use crate::tensor::Pattern;
 /// A wider strip is taken if it moves at most this much more in source order.
 const WIDER_STRIP_COST: f64 = 1.05;
 
+/// Up to so many points, wider strips are searched too.
+const MOST_WIDENED_POINTS: usize = 60_000;
+
 /// A member of the statement, and one of its listed points.
 type Point = (u32, u32);
 
@@ -336,11 +339,26 @@ impl<'a> Lister<'a> {
                 _ => break,
             }
         }
-        let (width, options, sizes, strips) = best.expect("one width is tried");
-        let problem = Problem::new(&dag, &options)?;
+        let (mut width, options, sizes, strips) = best.expect("one width is tried");
         let is_plain = options.scheduler == Scheduler::SourceOrder;
-        let moves =
-            if is_plain { problem.source_order() } else { crate::schedule::search(&problem)?.0 }.moves;
+        let search = |problem: Problem| -> Result<Moves> {
+            Ok(if is_plain { problem.source_order() } else { crate::schedule::search(&problem)?.0 }.moves)
+        };
+        let mut moves = search(Problem::new(&dag, &options)?)?;
+        let mut cost = traffic(&moves, &sizes, strips);
+        // Rows that do not grow with the strip come again for each. The search may make up for wider strips, where the source order does not.
+        while !is_plain && width < most && order.len() <= MOST_WIDENED_POINTS {
+            let (wider, strips) = self.sizes(2 * width);
+            let size = wider.iter().copied().max().unwrap_or(1);
+            let options = Options { machine: Machine::new((slots / size).max(1), 1), ..options.clone() };
+            let gains = wider.iter().zip(&sizes).any(|(wide, own)| wide == own) && size <= slots;
+            let Some(problem) = Problem::new(&dag, &options).ok().filter(|_| gains) else { break };
+            let other = search(problem)?;
+            if traffic(&other, &wider, strips) >= cost {
+                break;
+            }
+            (width, cost, moves) = (2 * width, traffic(&other, &wider, strips), other);
+        }
         let (mut steps, mut stored) = (Vec::new(), None);
         for step in moves.iter() {
             steps.extend(match step {
@@ -356,12 +374,7 @@ impl<'a> Lister<'a> {
             });
             stored = if let Move::Store(row) = step { Some(row) } else { None };
         }
-        Ok(Ok(Played {
-            traffic: traffic(&moves, &sizes, strips),
-            width,
-            rows: rows.into(),
-            steps: steps.into(),
-        }))
+        Ok(Ok(Played { traffic: cost, width, rows: rows.into(), steps: steps.into() }))
     }
 
     pub fn plan(self, Played { width, rows, steps, .. }: Played) -> TileLoop {

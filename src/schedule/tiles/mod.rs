@@ -17,8 +17,9 @@ use super::{Effort, Options, Scheduler};
 use crate::caller;
 use crate::dag::space::{Domain, Lines, Space};
 use crate::error::{Diagnostic, Result};
+use crate::game::Machine;
 use crate::game::tiles::TileTrace;
-use crate::limits;
+use crate::limits::{self, Limit};
 use crate::plan::{Player, TileLoop, TilePlan};
 use crate::syntax::Role;
 use crate::text::counted;
@@ -38,6 +39,8 @@ const FUSION_WORK: [u64; 3] = [20_000_000, 100_000_000, 2_000_000_000];
 const LISTED_POINTS: [usize; 3] = [30_000, 300_000, 1_500_000];
 /// It is not if the loops move less than so many times what they would without a limit on memory.
 const LISTING_GAIN: f64 = 1.1;
+/// The share of the task limit that a baseline gets.
+const BASELINE_SHARE: u64 = 8;
 /// A group that overflows is planned again for less memory, at most so often.
 const MOST_SHRINKS: usize = 16;
 
@@ -65,6 +68,19 @@ struct Tiler<'a> {
 
 /// A verified game on tiles, and a warning if the search was cut short.
 pub(crate) fn schedule(space: &Arc<Space>, options: &Options) -> Result<(TileTrace, Vec<Diagnostic>)> {
+    within(space, options, limits::TASKS)
+}
+
+/// The source order, which is refused sooner, since it is only to be set beside another game.
+pub(crate) fn baseline(space: &Arc<Space>, machine: Machine) -> Result<TileTrace> {
+    let options = Options::new(machine).with_scheduler(Scheduler::SourceOrder);
+    let limit = Limit { most: limits::TASKS.most / BASELINE_SHARE, ..limits::TASKS };
+    let listed = space.domains.iter().map(|domain| domain.listed.variants.len() as u64).sum();
+    limit.check(listed, "the source order")?;
+    Ok(within(space, &options, limit)?.0)
+}
+
+fn within(space: &Arc<Space>, options: &Options, limit: Limit) -> Result<(TileTrace, Vec<Diagnostic>)> {
     let machine = options.machine;
     machine.check()?;
     let padded = padded(space, machine.line);
@@ -79,7 +95,7 @@ pub(crate) fn schedule(space: &Arc<Space>, options: &Options) -> Result<(TileTra
     };
     let (lines, kinds) =
         (Lines::new(space, machine.line, &padded), space.domains.iter().enumerate().map(kind).collect());
-    let mut player = Player::new(lines.clone(), true, limits::TASKS);
+    let mut player = Player::new(lines.clone(), true, limit);
     let mut tiler =
         Tiler { space, lines, options, kinds, known: FxHashMap::default(), work: 0, warnings: Vec::new() };
     let (slots, mut groups) = (machine.slots() as u64, Vec::new());
@@ -183,14 +199,14 @@ impl<'a> Tiler<'a> {
             .filter(|domain| domain.enumerated() != 0)
             .map(|domain| domain.listed.variants.len());
         let (points, own) = (points.sum::<usize>(), found.map(Tiling::Loops).ok_or(least));
-        let may_gain = own.as_ref().is_ok_and(|own| !is_plain && own.score() > LISTING_GAIN * floor);
+        let may_gain = own.as_ref().is_ok_and(|own| own.score() > LISTING_GAIN * floor);
         if !may_list
             || points == 0
             || !self.is_one_statement(domains.start, domains.end - 1)
             || own.is_ok() && !may_gain
         {
             return Ok(own);
-        } else if may_gain && points > LISTED_POINTS[self.options.effort as usize] {
+        } else if may_gain && !is_plain && points > LISTED_POINTS[self.options.effort as usize] {
             let message = format!(
                 "the search for an order of this statement's rows is left out, since it has {}",
                 counted(points, "sparse term")
@@ -297,10 +313,7 @@ impl<'a> Tiler<'a> {
             Tiling::Loops(Scored { estimate, choice, .. }) => {
                 let largest =
                     domains.clone().max_by_key(|&domain| self.space.domains[domain].terms).unwrap_or(0);
-                let played = player.work.saturating_add(estimate.played as u64);
-                limits::TASKS
-                    .check(played, "even on tiles, the game")
-                    .map_err(|fault| self.space.placed(largest, fault))?;
+                player.foresee(estimate.played as u64, largest)?;
                 self.model(&domains, slots).plan(&choice)
             }
         };

@@ -7,11 +7,11 @@ use smallvec::SmallVec;
 
 use super::nests::{Item, Tree};
 use super::windows::{Placed, Reach};
-use crate::dag::space::{Lines, Rect};
+use crate::dag::space::{Lines, Rect, gcd};
 use crate::plan::{Body, TileLoop};
 
-/// The iterations of a steady loop that an abridged game plays, beside those within the skew.
-const PLAYED_ITERATIONS: f64 = 4.0;
+/// The periods of a steady loop that an abridged game plays, beside the iterations within the skew.
+const PLAYED_PERIODS: f64 = 4.0;
 
 /// A step for each loop of a tree, and for each nest the loop that goes innermost. A loop of one iteration is left out.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,6 +56,8 @@ pub(super) struct Model<'a> {
     line: f64,
     /// For each loop, also the positions that are played at its ends.
     unsteady: Vec<(Unsteady, f64)>,
+    /// For each loop, whether its boxes may start anywhere within a line.
+    is_periodic: Vec<bool>,
 }
 
 impl Shape {
@@ -135,7 +137,14 @@ impl<'a> Model<'a> {
             (placed, shape)
         }));
         let unsteady = (0..tree.loops.len()).map(|own| Self::unsteady(&tree, &windows, own)).collect();
-        Self { tree, windows, line, unsteady }
+        let is_ragged = |own: usize, (placed, shape): &(Placed, Shape)| {
+            let mut multiples = placed.reaches.iter().flatten().flat_map(|reach| &reach.multiples);
+            shape.grain.is_none() && multiples.any(|multiple| multiple.0 == own)
+        };
+        let is_periodic =
+            |own: usize| tree.loops[own].grain > 1 || windows.iter().any(|window| is_ragged(own, window));
+        let is_periodic = (0..tree.loops.len()).map(is_periodic).collect();
+        Self { tree, windows, line, unsteady, is_periodic }
     }
 
     fn unsteady(tree: &Tree, windows: &[(Placed, Shape)], own: usize) -> (Unsteady, f64) {
@@ -266,7 +275,9 @@ impl<'a> Model<'a> {
             let mut all = nest.parent.map_or([1.0; 3], |parent| iterations[parent]);
             for own in self.order(choice, number) {
                 let (count, (unsteady, ends)) = (counts[own], self.unsteady[own]);
-                let few = count.min(PLAYED_ITERATIONS + ends / choice.steps[own] as f64);
+                let line = if self.is_periodic[own] { self.line as u64 } else { 1 };
+                let period = (line / gcd(line, choice.steps[own] as u64)) as f64;
+                let few = count.min(PLAYED_PERIODS * period + ends / choice.steps[own] as f64);
                 all = match unsteady {
                     Unsteady::Nowhere => [all[0] * count, all[1] * few, all[2] * few],
                     Unsteady::OnDiagonal => [all[0] * count, all[2] * count.min(2.0 * few), all[2] * count],

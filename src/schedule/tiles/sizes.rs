@@ -234,6 +234,18 @@ impl<'a> Search<'a> {
         best
     }
 
+    /// Gives a loop the fewest tiles that fit, which may be a count between those that are listed.
+    fn stretched(&mut self, best: Scored, own: usize) -> Scored {
+        let (tiles, mut choice) = (&self.model.tree.loops[own], best.choice.clone());
+        let (extent, grain) = (tiles.extent as u64, tiles.grain as u64);
+        let count = extent.div_ceil(choice.steps[own] as u64);
+        let set = |_: &Self, choice: &mut Choice, fewer: usize| {
+            choice.steps[own] =
+                extent.div_ceil(count - fewer as u64).next_multiple_of(grain).min(extent) as i64;
+        };
+        self.grow(&mut choice, count as usize, set).filter(|other| other.score < best.score).unwrap_or(best)
+    }
+
     /// The best tiling that so much `effort` finds, from 1, if any fits.
     pub fn best(&mut self, effort: u64) -> Option<Scored> {
         let starts = self.outlines(96 * effort);
@@ -241,6 +253,7 @@ impl<'a> Search<'a> {
             .into_iter()
             .take(2 + effort.ilog2() as usize)
             .map(|start| self.traded(start, self.work + 40_000 * effort));
-        traded.min_by(|a, b| a.score.total_cmp(&b.score))
+        let best = traded.min_by(|a, b| a.score.total_cmp(&b.score))?;
+        Some((0..self.steps.len()).fold(best, |best, own| self.stretched(best, own)))
     }
 }
