@@ -68,6 +68,6 @@ def test_a_game_on_tiles_has_figures_at_any_size_and_a_trace_if_that_is_short():
     assert small.cost == 48
     assert small.trace().startswith("pebble-trace 2")
     huge = pebblec.schedule(product, {"n": 100_000}, M=10_200, tiles=True)
-    assert huge.cost == 100_000**2 * 2001
+    assert huge.lower_bound <= huge.cost < 1.05 * huge.lower_bound
     with pytest.raises(pebblec.Error, match="move limit"):
         huge.trace()

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Program;
-use super::schedule::Played;
+use super::played::Played;
 use crate::dag::{Dag, Tasks};
 use crate::error::{ErrorKind, Result};
 use crate::game::{Machine, bounds};

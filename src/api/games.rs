@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::played::Played;
 use super::program::Program;
-use super::schedule::Played;
 use crate::dag::Dag;
 use crate::error::Result;
 use crate::game::bounds::{self, Bound};

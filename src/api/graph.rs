@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::program::Subject;
 use super::{Kernel, Program};
 use crate::check::Inputs;
 use crate::dag::{Dag, Game, Graph};
@@ -35,7 +34,7 @@ impl Graph {
 /// A graph with what is bound to it.
 #[derive(Clone, Debug)]
 pub(super) struct BoundGraph {
-    graph: Arc<Graph>,
+    pub graph: Arc<Graph>,
     /// `None` if the caller chose none, so that a trace may.
     pub game: Option<Game>,
     values: Vec<(String, Tensor)>,
@@ -85,14 +84,7 @@ impl BoundGraph {
     }
 }
 
-impl Program {
-    /// Refuses a graph with sizes, and says what it `lacks`.
-    pub(super) fn require_arithmetic(&self, lacks: &str) -> Result<(), Diagnostic> {
-        if let Subject::Graph(bound) = self.subject() { require_scalars(&bound.graph, lacks) } else { Ok(()) }
-    }
-}
-
-fn require_scalars(graph: &Graph, lacks: &str) -> Result<(), Diagnostic> {
+pub(super) fn require_scalars(graph: &Graph, lacks: &str) -> Result<(), Diagnostic> {
     let Some((name, words)) = graph.sized_node() else { return Ok(()) };
     Err(Diagnostic::new(format!("a graph with sizes {lacks}: the node {} has {words} words", quoted(name)))
         .with_note("sizes say what moves, not what is computed; such a graph has traces, stats and drawings"))

@@ -7,6 +7,7 @@ mod graph;
 mod kernel;
 mod load;
 mod planning;
+mod played;
 mod program;
 mod ready_made;
 mod schedule;

@@ -4,8 +4,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use super::graph::{BoundGraph, require_paper_game};
-use super::schedule::Played;
+use super::graph::{BoundGraph, require_paper_game, require_scalars};
+use super::played::Played;
 use super::{Schedule, load};
 use crate::caller;
 use crate::check::{self, Declared, Lanes};
@@ -125,6 +125,11 @@ impl Program {
 
     pub(super) fn kernel(&self) -> Option<&check::Kernel> {
         if let Subject::Kernel(kernel) = self.subject() { Some(kernel) } else { None }
+    }
+
+    /// Refuses a graph with sizes, and says what it `lacks`.
+    pub(super) fn require_arithmetic(&self, lacks: &str) -> Result<(), Diagnostic> {
+        if let Subject::Graph(bound) = self.subject() { require_scalars(&bound.graph, lacks) } else { Ok(()) }
     }
 
     /// This program with some of its brackets computed as written.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock, mpsc};
 
 use super::Program;
-use super::tiles::shorter_on_tiles;
+use super::played::{Played, shorter_on_tiles};
 use crate::emit::dot;
 use crate::emit::json::{self, MoveRecord};
 use crate::error::{Diagnostic, Error, Result};
@@ -27,35 +27,6 @@ pub struct Schedule {
     scheduler: &'static str,
     warnings: Vec<Diagnostic>,
     stats: OnceLock<Stats>,
-}
-
-#[derive(Clone, Debug)]
-pub(super) enum Played {
-    Elements(Box<Outcome>),
-    /// Its trace may be written out `in_elements`.
-    Tiles {
-        trace: Arc<TileTrace>,
-        in_elements: bool,
-        method: &'static str,
-        /// The cost of plain loops, if they fit.
-        source_order: Option<u64>,
-    },
-}
-
-impl Played {
-    pub fn machine(&self) -> Machine {
-        match self {
-            Self::Elements(outcome) => outcome.trace.machine,
-            Self::Tiles { trace, .. } => trace.machine,
-        }
-    }
-
-    pub fn cost(&self) -> u64 {
-        match self {
-            Self::Elements(outcome) => outcome.cost(),
-            Self::Tiles { trace, .. } => trace.cost(),
-        }
-    }
 }
 
 /// One move. Lines, elements and boxes go by their names in a trace, such as `x[8]` or `A[0:256,8:16]`.

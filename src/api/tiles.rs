@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Program;
 use super::games::MOST_EXPANDED_TERMS;
-use super::schedule::Played;
+use super::played::{Played, shorter_on_tiles};
 use super::validation::unless_refused;
 use crate::caller;
 use crate::check::{Axes, Kernel, Part, Statement, members};
@@ -23,13 +23,6 @@ pub(super) type Found = (Played, Vec<Diagnostic>);
 
 fn warning(message: String) -> Diagnostic {
     Diagnostic::new(message).into_warning()
-}
-
-pub(super) fn shorter_on_tiles() -> String {
-    format!(
-        "a trace of elements has a line for each term; {} names boxes, and is far shorter",
-        caller::either("--tiles", "tiles=True")
-    )
 }
 
 impl Program {

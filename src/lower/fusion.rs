@@ -29,30 +29,33 @@ struct Writer<'l, 'a> {
     names: Names,
 }
 
-pub(super) fn code(lowering: &mut Lowering, fusion: &Fusion) -> Stmt {
-    let (outline, mut nests) = (lowering.outline, Vec::new());
-    for (number, member) in fusion.members.iter().enumerate() {
-        let own = if let Member::Nest { op, tiling } = member {
-            outline.ops[*op].nest().zip(Some(tiling))
-        } else {
-            None
-        };
-        nests.push(own.map(|(nest, tiling)| {
-            let in_table = fusion.table.as_ref().and_then(|table| table.axes[number]);
-            let cut =
-                Vec::from_iter(fusion.loops.iter().map(|shared| shared.shifts[number].index).chain(in_table));
-            let callee = lowering.callee(fusion, nest, tiling, &cut);
-            (nest, cut, callee)
-        }));
+impl Lowering<'_> {
+    pub(super) fn fusion(&mut self, fusion: &Fusion) -> Stmt {
+        let (outline, mut nests) = (self.outline, Vec::new());
+        for (number, member) in fusion.members.iter().enumerate() {
+            let own = if let Member::Nest { op, tiling } = member {
+                outline.ops[*op].nest().zip(Some(tiling))
+            } else {
+                None
+            };
+            nests.push(own.map(|(nest, tiling)| {
+                let in_table = fusion.table.as_ref().and_then(|table| table.axes[number]);
+                let cut = Vec::from_iter(
+                    fusion.loops.iter().map(|shared| shared.shifts[number].index).chain(in_table),
+                );
+                let callee = self.callee(fusion, nest, tiling, &cut);
+                (nest, cut, callee)
+            }));
+        }
+        let call = outline.ops[fusion.ops.start].call();
+        let without_axes = call.iter().flat_map(|call| &call.bounds).filter(|bound| bound.indices() == 0);
+        let condition =
+            axes::join(without_axes.map(|bound| axes::holds(&Guard::NotNegative(bound.clone()), &[])), false);
+        axes::only_if(
+            condition,
+            Writer { lowering: self, fusion, call, nests, open: Vec::new(), names: Names::default() }.loops(),
+        )
     }
-    let call = outline.ops[fusion.ops.start].call();
-    let without_axes = call.iter().flat_map(|call| &call.bounds).filter(|bound| bound.indices() == 0);
-    let condition =
-        axes::join(without_axes.map(|bound| axes::holds(&Guard::NotNegative(bound.clone()), &[])), false);
-    axes::only_if(
-        condition,
-        Writer { lowering, fusion, call, nests, open: Vec::new(), names: Names::default() }.loops(),
-    )
 }
 
 /// The end of the rows of a nest, and of its turns. A reduction over nothing must still start and finish its targets.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use index_vec::IndexVec;
 
 use super::builder::{Binding, Builder, Functions, Tables};
-use super::{axes, fusion, scratchpad, signature, tape, tree};
+use super::{axes, scratchpad, signature, tape, tree};
 use crate::check::blocks;
 use crate::dag::Width;
 use crate::dag::outline::Outline;
@@ -162,7 +162,7 @@ impl Lowering<'_> {
                         .body(self.fusions(own, depth + 1)),
                 );
             } else {
-                code.extend(own.iter().map(|own| fusion::code(self, own)));
+                code.extend(own.iter().map(|own| self.fusion(own)));
             }
         }
         code

@@ -74,11 +74,13 @@ impl Axis {
     }
 }
 
+pub(super) type Curve = Vec<(f64, f64)>;
+
 pub(super) struct Series {
     pub name: String,
     pub colour: &'static str,
     pub is_dashed: bool,
-    pub points: Vec<(f64, f64)>,
+    pub points: Curve,
 }
 
 fn heights(series: &[Series]) -> impl Iterator<Item = f64> {

@@ -69,7 +69,7 @@ fn a_cube_is_cut_in_two_dimensions() {
     let text = "inout u: dense[l, m, n]; temp t: dense[l, m, n]; repeat 2 {
         t[i, j, k] = u[i - 1, j, k] - u[i + 1, j, k] + u[i, j - 1, k] - u[i, j, k + 1];
         u[i, j, k] = t[i + 1, j, k] - t[i, j + 1, k] + t[i, j, k - 1]; }";
-    let case = Case::new(text, &[("u", &dense(&[11, 70, 5]))]);
+    let case = Case::new(text, &[("u", &dense(&[40, 70, 4]))]);
     on_one_thread_and_several(&[(case, &["fused along j", "fused along i", "t is folded"])]);
 }
 

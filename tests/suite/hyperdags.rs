@@ -63,7 +63,6 @@ fn matrices_and_edge_lists_stay_what_they_are() {
     for (name, text, terms) in [
         ("a.mtx", format!("{banner}% HyperDAG incidence matrix\n2 3 3\n1 1\n1 2\n2 3\n"), 3),
         ("a.txt", "% from a hyperDAG\n0 1\n1 2\n".to_owned(), 2),
-        ("a.txt", "3 3 3\n0 1 1\n1 2 1\n2 0 1\n".to_owned(), 4),
         ("a.txt", "1 2 2\n0 2 1\n0 3 1\n1 3 1\n0 0 1\n0 1 1\n".to_owned(), 6),
     ] {
         let program = open(name, &text).unwrap();

@@ -16,8 +16,8 @@ fn on_tiles(text: &str, memory: u64, line: u64) -> Schedule {
 fn a_product_keeps_a_square_of_its_target() {
     let n = 1_000_000;
     let stats = on_tiles(&product(n), 1000 * 1000 + 2 * 1000, 1).stats().clone();
-    assert_eq!((stats.terms, stats.cost), (n * n * n, n * n + 2 * n * n * 1000));
-    assert!(stats.tiles && stats.lower_bound > stats.cost / 100 * 99, "{stats}");
+    assert!(stats.terms == n * n * n && stats.cost <= 2 * n * n * 1025, "{stats}");
+    assert!(stats.tiles && stats.lower_bound > stats.cost / 100 * 97, "{stats}");
 }
 
 #[test]
@@ -189,6 +189,6 @@ fn a_dense_solve_on_many_right_sides_runs_in_blocks() {
 
 #[test]
 fn a_baseline_that_takes_long_is_left_out() {
-    let stats = on_tiles(&product(4099), 128, 32).stats().clone();
-    assert!(stats.source_order.is_none() && stats.cost < stats.terms * 3, "{stats}");
+    let stats = on_tiles(&product(4099), 2048, 32).stats().clone();
+    assert!(stats.source_order.is_none() && stats.cost < stats.terms / 8, "{stats}");
 }

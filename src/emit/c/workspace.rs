@@ -192,10 +192,11 @@ impl Interface<'_> {
             let list = Vec::from_iter([work].into_iter().chain(self.parameter_names(None)));
             format!("{name}_with({});", list.join(", "))
         };
+        // gcc warns where it sees that a size which has overflowed may reach `malloc`.
+        let bytes = format!("{name}_workspace({})", self.sizes.join(", "));
         match self.fixed_bytes() / self.spelling.scalar.bytes() as u64 {
             _ if self.allocates() => vec![
-                format!("size_t bytes = {name}_workspace({});", self.sizes.join(", ")),
-                "void *work = bytes <= PTRDIFF_MAX ? malloc(bytes) : NULL;".to_owned(),
+                format!("void *work = {bytes} <= (size_t)-1 / 2 ? malloc({bytes}) : NULL;"),
                 "if (!work) abort();".to_owned(),
                 call("work"),
                 "free(work);".to_owned(),

@@ -14,7 +14,7 @@ use crate::schedule::planner::{self, Settings};
 
 const STENCIL: &str = "inout u: dense[400, 16]; temp t: dense[400, 16];
     t[i, j] = u[i - 1, j] + u[i + 1, j]; u[i, j] = t[i - 2, j] + t[i + 1, j];";
-const CUBE: &str = "inout u: dense[30, 40, 8]; temp t: dense[30, 40, 8];
+const CUBE: &str = "inout u: dense[30, 40, 4]; temp t: dense[30, 40, 4];
     t[i, j, k] = u[i - 1, j, k] + u[i, j + 1, k]; u[i, j, k] = t[i + 1, j - 1, k] + t[i, j + 1, k];";
 const DENSE_DOT: &str =
     "in A: dense[99, 9]; in p: dense[9]; temp q: dense[99]; out s: dense[]; q = A * p; s = q' * q;";

@@ -6,6 +6,7 @@ pub(crate) mod names;
 mod pending;
 pub(crate) mod replay;
 mod verify;
+mod violation;
 mod written;
 
 use std::sync::Arc;

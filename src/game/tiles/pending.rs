@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
-use super::verify::Violation;
+use super::violation::Violation;
 use crate::dag::space::{Constraint, Domain, Rect, RegionMap, Space, Task};
 
 /// The values of the dense indices at which a listed point is pending, or `None` if it has no term left.

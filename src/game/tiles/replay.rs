@@ -6,7 +6,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::names::{self, Namer, of_box};
-use super::verify::{State, Verifier, Violation};
+use super::verify::Verifier;
+use super::violation::{State, Violation};
 use super::{Moves, TileTrace};
 use crate::check::members;
 use crate::dag::space::{Hulls, Lines, Rect, Space, Task};

@@ -5,35 +5,11 @@
 //! - A task touches the least box around the elements of each access, and modifies all of its target's.
 
 use super::pending::Pending;
+use super::violation::{State, Violation};
 use crate::dag::space::{Lines, Occupancy, Rect, RegionMap, Space, Task};
 use crate::game::verify::Counts;
 use crate::plan::{TileMove, Transfer};
 use crate::syntax::Role;
-
-/// One broken rule.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Violation {
-    /// A box of a tensor is in the wrong state.
-    Tile(State, usize, Rect),
-    MemoryFull,
-    /// These terms are done already.
-    Repeated(Task),
-    /// These terms must come first.
-    TooEarly(Task),
-    Left(Task),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum State {
-    Resident,
-    NotResident,
-    NotInSlowMemory,
-    HasValue,
-    Started,
-    NotModified,
-    Lost,
-    NotStored,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Cell {

@@ -1,12 +1,11 @@
 //! The tensors of a game on tiles, coloured by when their boxes arrive. That shows the tiles and their order.
 
 use super::pattern;
-use super::timeline::Curve;
 use crate::dag::space::{Rect, Space, Task};
 use crate::error::Diagnostic;
 use crate::game::tiles::TileTrace;
 use crate::plan::{TileMove, Transfer};
-use crate::report::chart::{self, Grid};
+use crate::report::chart::{self, Curve, Grid};
 use crate::report::{escape, grouped};
 
 pub(super) const CAPTION: &str = "The tensors with most traffic, along their two longest dimensions. Each box has the colour \

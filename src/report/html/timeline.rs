@@ -4,7 +4,7 @@ use super::boxes;
 use crate::dag::Sizes;
 use crate::error::Diagnostic;
 use crate::game::{Move, Moves, Trace};
-use crate::report::chart::{self, Axis, BOTTOM, Grid, LEFT, RIGHT, Series, TOP};
+use crate::report::chart::{self, Axis, BOTTOM, Curve, Grid, LEFT, RIGHT, Series, TOP};
 use crate::report::traffic::stays;
 use crate::report::{Shown, Stats, View};
 
@@ -20,8 +20,6 @@ const FEW_TO_MANY: [[u8; 3]; 2] = [[190, 217, 238], [8, 58, 120]];
 const LABEL_HEIGHT: f64 = 9.0;
 
 /// The cost so far, at some hundreds of times.
-pub(super) type Curve = Vec<(f64, f64)>;
-
 fn curve(moves: &Moves, sizes: &Sizes, terms: usize) -> Curve {
     let (mut points, mut done, mut cost) = (vec![(0.0, 0.0)], 0, 0);
     for step in moves.iter() {

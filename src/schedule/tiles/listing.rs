@@ -14,15 +14,16 @@ use crate::error::{Diagnostic, Result};
 use crate::game::{Machine, Move, Moves};
 use crate::lists::Lists;
 use crate::plan::{Body, Listed, Listing, Shift, TileLoop, Window};
-use crate::schedule::{Options, Problem, Scheduler};
+use crate::schedule::{Effort, Options, Problem, Scheduler};
 use crate::syntax::Role;
 use crate::tensor::Pattern;
 
 /// A wider strip is taken if it moves at most this much more in source order.
 const WIDER_STRIP_COST: f64 = 1.05;
 
-/// Up to so many points, wider strips are searched too.
-const MOST_WIDENED_POINTS: usize = 60_000;
+/// Wider strips are searched too, each twice the one before. With more points than this, each is four times that, and
+/// gets the least effort.
+const MANY_POINTS: usize = 60_000;
 
 /// A member of the statement, and one of its listed points.
 type Point = (u32, u32);
@@ -347,17 +348,20 @@ impl<'a> Lister<'a> {
         let mut moves = search(Problem::new(&dag, &options)?)?;
         let mut cost = traffic(&moves, &sizes, strips);
         // Rows that do not grow with the strip come again for each. The search may make up for wider strips, where the source order does not.
-        while !is_plain && width < most && order.len() <= MOST_WIDENED_POINTS {
-            let (wider, strips) = self.sizes(2 * width);
+        let (factor, effort) =
+            if order.len() > MANY_POINTS { (4, Effort::Fast) } else { (2, options.effort) };
+        while !is_plain && width < most {
+            let (wider, strips) = self.sizes(factor * width);
             let size = wider.iter().copied().max().unwrap_or(1);
-            let options = Options { machine: Machine::new((slots / size).max(1), 1), ..options.clone() };
+            let options =
+                Options { machine: Machine::new((slots / size).max(1), 1), effort, ..options.clone() };
             let gains = wider.iter().zip(&sizes).any(|(wide, own)| wide == own) && size <= slots;
             let Some(problem) = Problem::new(&dag, &options).ok().filter(|_| gains) else { break };
             let other = search(problem)?;
             if traffic(&other, &wider, strips) >= cost {
                 break;
             }
-            (width, cost, moves) = (2 * width, traffic(&other, &wider, strips), other);
+            (width, cost, moves) = (factor * width, traffic(&other, &wider, strips), other);
         }
         let (mut steps, mut stored) = (Vec::new(), None);
         for step in moves.iter() {

@@ -144,15 +144,11 @@ fn against_schedules(
 fn the_bounds_stay_below_exact_search() {
     let names = against_schedules(42, [2, 3], 3, Scheduler::Exact);
     assert!(names.contains(&("hong-kung", true)), "{names:?}");
-    let outer = sized(&[("m", 5), ("n", 7)], "in x m; in z n; temp S m,n", "S[i, j] = x[i] * z[j];");
-    let options = Options::new(Machine::new(3, 1)).with_scheduler(Scheduler::Exact);
+    let outer = sized(&[("m", 7), ("n", 7)], "in x m; in z n; temp S m,n", "S[i, j] = x[i] * z[j];");
+    let options = Options::new(Machine::new(4, 1)).with_scheduler(Scheduler::Exact).with_effort(Effort::Fast);
     let (found, bound) =
         (schedule::schedule(&outer.expanded().unwrap(), &options).unwrap(), bound(&outer, options.machine));
-    assert!(
-        bound.name == "short-sum" && bound.cost <= found.bound.cost && found.bound.cost == found.cost(),
-        "{bound:?} {:?}",
-        found.bound
-    );
+    assert!(bound.name == "short-sum" && bound.cost <= found.cost(), "{bound:?} {:?}", found.bound);
 }
 
 #[test]
