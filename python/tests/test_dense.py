@@ -145,7 +145,9 @@ def test_sizes_that_no_array_tells():
 
 @pytest.mark.parametrize("role", ["temp", "out"])
 def test_huge_sizes_raise(role):
-    kernel = pebblec.compile(f"size n = dynamic; {role} t: dense[n * n, n]; out s: dense[]; t = 1; s = t[i, j];")
+    # The sum reads one element throughout, so t cannot be folded.
+    tensors = f"size n = dynamic; {role} t: dense[n * n, n]; out s: dense[];"
+    kernel = pebblec.compile(f"{tensors} t = 1; s = t[i, j] * t[0, 0];")
     assert np.ravel(kernel(n=3) if role == "temp" else kernel(n=3)[1]) == [27]
     for size in (2**19, 2**30, 2**32 - 1, 2**32, 2**64):
         with pytest.raises((MemoryError, ValueError)):
