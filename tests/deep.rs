@@ -226,6 +226,6 @@ fn a_large_dag_is_reported_by_level() {
             .sum()
     };
     assert!(rows.len() <= 20 && rows[1].starts_with("1 to 4 "), "{report}");
-    assert_eq!([total(2), total(1) + total(0)], [60 * 61 / 2, found.cost()]);
+    assert_eq!([total(4), total(3) + total(2)], [60 * 61 / 2, found.cost()]);
     assert!(page.contains("levels 1 to 59, up to 59 wide"));
 }

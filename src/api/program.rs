@@ -295,7 +295,7 @@ impl Program {
     fn count_terms(&self, most: u64) -> Result<u64> {
         let exact = || self.symbolic().map(|dag| dag.terms.len() as u64 * dag.width());
         let estimate = match self.0.symbolic.get().is_none_or(Result::is_err).then(|| self.outline()) {
-            Some(Ok(outline)) if outline.is_one_call() => {
+            Some(Ok(outline)) if outline.is_counted_exactly() => {
                 return Ok(outline.terms(&outline.kernel.unit_values()));
             }
             Some(Ok(outline)) => outline.terms(&outline.kernel.unit_values()),

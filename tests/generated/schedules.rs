@@ -28,7 +28,9 @@ pub fn case(seed: u64, scale: Scale) -> (Kernel, Program, Dice) {
         }
         let _context = Context(format!("seed {seed}:\n{}", text::source(&kernel)));
         let program = text::fixed(&kernel);
-        if program.term_count().unwrap() <= MOST_TERMS[scale as usize] && Reference::of(&kernel).is_some() {
+        let terms = program.term_count().unwrap();
+        if terms <= MOST_TERMS[scale as usize] && Reference::of(&kernel).is_some() {
+            assert_eq!(program.terms().unwrap().len() as u64, terms);
             return (kernel, program, dice);
         }
     }

@@ -159,9 +159,18 @@ impl Outline {
         self.ops.iter().filter(|op| !self.is_optional(op)).map(of_op).fold(0, u64::saturating_add)
     }
 
-    /// Whether it is one call of a routine, and no more. Its [terms](Self::terms) are then counted exactly.
+    /// Whether it is one call of a routine, and no more.
     pub fn is_one_call(&self) -> bool {
         matches!(&self.ops[..], [op] if op.loops.is_empty() && op.call().is_some_and(|call| call.bounds.is_empty()))
+    }
+
+    /// Whether its [terms](Self::terms) are those of the DAG. A routine that starts its target has none for the resets.
+    pub fn is_counted_exactly(&self) -> bool {
+        let resets_input = |statement: &Statement| {
+            !self.arrays[statement.target.tensor].role.is_fresh()
+                && statement.parts.iter().any(Part::is_reset)
+        };
+        self.is_one_call() && !self.kernel.statements.iter().any(resets_input)
     }
 
     pub fn is_optional(&self, op: &Op) -> bool {
