@@ -116,6 +116,8 @@ pub enum ErrorKind {
     Io,
     /// pebblec's own result failed its check. The input is not to blame.
     Internal,
+    /// The caller [cancelled](crate::Options::with_cancel) the search.
+    Cancelled,
 }
 
 /// One fault or warning: its cause, its places, and ways out. `Display` shows it with its source lines.

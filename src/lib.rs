@@ -3,6 +3,7 @@
 
 mod api;
 mod caller;
+mod cancel;
 mod check;
 mod dag;
 mod emit;

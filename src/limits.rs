@@ -57,6 +57,8 @@ pub(crate) const JOIN_STEPS: Limit = Limit { name: "join step", most: 400_000_00
 pub(crate) const TASKS: Limit = Limit { name: "task", most: 8_000_000 };
 /// Moves of a game on tiles that is written, shown or run.
 pub(crate) const MOVES: Limit = Limit { name: "move", most: 200_000_000 };
+/// The same, if each gets its addresses, for JSON or for C.
+pub(crate) const ADDRESSED_MOVES: Limit = Limit { name: "addressed move", most: 50_000_000 };
 /// Terms of a game on tiles that is run, or written out into elements.
 pub(crate) const TILED_TERMS: Limit = Limit { name: "tiled term", most: 20_000_000_000 };
 /// Boxes that the domains of a kernel are cut into, to count the terms that meet their conditions.

@@ -1,5 +1,6 @@
 //! Many short lists in two flat arrays.
 
+use crate::cancel::checkpoint;
 use std::ops::{Index, Range};
 
 /// A sequence of lists, as in a CSR matrix. Holds fewer than 2^32 items.
@@ -25,6 +26,10 @@ impl<T> Lists<T> {
     pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
         self.items.extend(list);
         self.starts.push(self.items.len() as u32);
+        // Nearly every pass over the terms makes lists.
+        if self.starts.len().is_multiple_of(1 << 16) {
+            checkpoint();
+        }
     }
 
     /// The number of lists.
@@ -54,6 +59,7 @@ impl<T> Lists<T> {
 impl<T: Copy> Lists<T> {
     /// Sorts `(list, item)` pairs into `lists` lists, keeping their order. Reads the pairs twice.
     pub fn grouped(lists: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
+        checkpoint();
         let mut starts = vec![0u32; lists + 2];
         pairs.clone().for_each(|(list, _)| starts[list + 2] += 1);
         for list in 2..starts.len() {

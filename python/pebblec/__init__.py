@@ -1,7 +1,7 @@
 """Compiles sparse kernels whose pattern is known ahead of time, and calls them on scipy and numpy data.
 
 `operator` gives a fast `A @ x`, and `ldl` and `lu` give solvers for one pattern. `compile` takes a kernel of your own,
-and `schedule` tells how much data that has to move.
+and `schedule`, `compare` and `verify` tell how much data that has to move.
 """
 
 import importlib
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ._native import VERSION, Error
 
 __all__ = [
+    "Comparison",
     "Error",
     "Kernel",
     "Operator",
@@ -17,23 +18,28 @@ __all__ = [
     "PivotError",
     "Schedule",
     "Solver",
+    "Term",
+    "compare",
     "compile",
     "ldl",
     "lu",
     "operator",
     "schedule",
+    "terms",
+    "verify",
 ]
 __version__: str = VERSION
 
 if TYPE_CHECKING:
+    from ._comparison import Comparison, compare
     from ._kernel import Kernel, Phase, compile
     from ._product import Operator, operator
-    from ._schedule import Schedule, schedule
+    from ._schedule import Schedule, Term, schedule, terms, verify
     from ._solver import PivotError, Solver, ldl, lu
 else:
     # The command and the worker start in milliseconds, since nothing imports scipy until it is needed.
     def __getattr__(name: str) -> object:
-        for module in ("_kernel", "_schedule", "_product", "_solver") if name in __all__ else ():
+        for module in ("_kernel", "_schedule", "_comparison", "_product", "_solver") if name in __all__ else ():
             if found := getattr(importlib.import_module(f".{module}", __name__), name, None):
                 globals()[name] = found
                 return found

@@ -77,7 +77,6 @@ def build(request: "_Request", given: Mapping[str, object]) -> tuple[_native.Lib
     entry = _stored(key) or _made(key, request, options, toolchain)
     signature, threads = entry["compiled"]["signature"], options.get("threads") is True
     loaded = _loading.load(entry["library"], lambda path: _native.Library(path, signature, threads))
-    for warning in entry["compiled"]["warnings"]:
-        _request.warn(warning)
+    _request.warn_of(entry["compiled"]["warnings"])
     patterns = entry["compiled"]["patterns"].items()
     return loaded, {name: Pattern.from_bytes(name, shape, entries) for name, (shape, entries) in patterns if shape}

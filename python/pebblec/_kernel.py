@@ -1,6 +1,6 @@
 """Kernels as Python functions."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NoReturn, Unpack
 
@@ -9,7 +9,7 @@ import numpy as np
 from . import _dense, _native, _sparse
 from ._build import build
 from ._dense import Array, DType
-from ._request import Options, Source, request
+from ._request import Data, Options, Source, is_einsum, request
 from ._sparse import SPARSE, Matrix, Pattern
 
 
@@ -143,11 +143,25 @@ class Kernel(_Function):
         return {name: Phase((shared, number), self._library, self._patterns) for number, name in enumerate(names)}
 
 
-def compile(source: Source, data: Mapping[str, object] | None = None, **options: Unpack[Options]) -> Kernel:
+class _Einsum(Kernel):
+    """Takes its operands by position too."""
+
+    def __call__(self, /, *operands: object, **named: object) -> Any:
+        names = list(self._roles)[:-1]
+        if len(operands) > len(names):
+            raise TypeError(f"the subscripts have {len(names)} operands, but {len(operands)} are given")
+        return super().__call__(**dict(zip(names, operands, strict=False)), **named)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, "Kernel", 1)
+
+
+def compile(source: Source, data: Data = None, **options: Unpack[Options]) -> Kernel:
     """Compiles a kernel and builds it with `$CC`, unless the cache has it.
 
     Args:
         source: The kernel's text, the path of its file, or the name of a ready-made kernel such as `"spgemm"`.
+            It may also be einsum's subscripts, such as `"ij,jk->ik"`, and `data` then the list of their operands.
         data: Tensors and sizes by name. A tensor is a scipy matrix, an array, a number or the path of a file.
             A `const` is compiled in; of any other tensor only the shape and the pattern count.
         threads: Whether OpenMP shares the work among the cores. The default is not to.
@@ -161,4 +175,4 @@ def compile(source: Source, data: Mapping[str, object] | None = None, **options:
         TypeError, ValueError: An argument or option is of the wrong kind.
     """
     library, patterns = build(request(source, data), options)
-    return Kernel(library, library, patterns)
+    return (_Einsum if is_einsum(source, data) else Kernel)(library, library, patterns)

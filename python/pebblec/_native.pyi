@@ -12,14 +12,18 @@ __all__ = [
     "Library",
     "Structure",
     "Workspace",
+    "compare",
     "compile",
     "main",
     "needs_values",
     "orders",
     "schedule",
+    "terms",
 ]
 
-_Source: TypeAlias = tuple[str, str] | str
+_Graph: TypeAlias = tuple[list[tuple[str, int, str, str]], list[tuple[int, int]]]
+_Source: TypeAlias = tuple[str, str] | str | _Graph
+_Given: TypeAlias = tuple[str, str] | str | list[int] | None
 _Binding: TypeAlias = int | str | tuple[str, tuple[int, ...], bytes | None, bytes]
 _Request: TypeAlias = tuple[_Source, dict[str, _Binding]]
 
@@ -30,12 +34,28 @@ class _Compiled(TypedDict):
     warnings: list[str]
     files: list[str]
 
+class _Written(TypedDict):
+    text: bytes | None
+    refusal: str | None
+
 class _Scheduled(TypedDict):
     stats: str
     summary: str
     page: bytes
-    trace: bytes | None
-    refusal: str | None
+    trace: _Written
+    json: _Written
+    nodes: dict[str, str]
+    warnings: list[str]
+
+class _Listed(TypedDict):
+    terms: list[tuple[str, str, list[str]]]
+    nodes: dict[str, str]
+    warnings: list[str]
+
+class _Compared(TypedDict):
+    json: str
+    table: str
+    svg: str
     warnings: list[str]
 
 VERSION: str
@@ -79,7 +99,9 @@ class Function:
     def _parameters(self) -> list[tuple[str, Literal["in", "inout", "out"], bool]]: ...
 
 def compile(request: _Request, options: dict[str, object]) -> _Compiled: ...
-def schedule(request: _Request, options: dict[str, object], room: int) -> _Scheduled: ...
+def schedule(request: _Request, options: dict[str, object], given: _Given, rooms: list[int]) -> _Scheduled: ...
+def terms(request: _Request, options: dict[str, object]) -> _Listed: ...
+def compare(request: _Request, options: dict[str, object], memories: list[int]) -> _Compared: ...
 def orders(request: _Request, names: list[str]) -> list[list[int]]: ...
 def needs_values(source: _Source, names: list[str]) -> list[bool | None]: ...
 def main(arguments: list[str]) -> int: ...

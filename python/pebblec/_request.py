@@ -4,18 +4,20 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import FrameType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 
-from . import _dense, _native, _sparse
+from . import _dense, _einsum, _graph, _native, _sparse
 
 if TYPE_CHECKING:
     from ._native import _Binding, _Request, _Source
 
-Source: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = str | os.PathLike[str] | _graph.Graph
+Data: TypeAlias = Mapping[str, object] | Sequence[object] | None
+Game: TypeAlias = Literal["paper", "classic"]
 Scheduler: TypeAlias = Literal["auto", "source-order", "exact", "christofides"]
 Effort: TypeAlias = Literal["fast", "normal", "max"]
 
@@ -48,6 +50,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_of(messages: Sequence[str]) -> None:
+    for message in messages:
+        warn(message)
+
+
 def options(given: Mapping[str, object]) -> dict[str, object]:
     """Those that are set, in one order. The worker checks their names and values."""
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in sorted(given.items())}
@@ -57,8 +64,17 @@ def options(given: Mapping[str, object]) -> dict[str, object]:
     return {name: value for name, value in plain.items() if value is not None}
 
 
-def request(source: Source, data: Mapping[str, object] | None) -> "_Request":
+def is_einsum(source: Source, data: Data) -> bool:
+    """Subscripts without a comma or an arrow might be a name, but that takes no list."""
+    if not isinstance(source, str) or not _einsum.SUBSCRIPTS.fullmatch(source) or _names_file(source):
+        return False
+    return "," in source or "->" in source or isinstance(data, list | tuple)
+
+
+def request(source: Source, data: Data) -> "_Request":
     """A kernel with its tensors and sizes. Equal tensors give equal requests, whatever their formats."""
+    if is_einsum(source, data):
+        source, data = _einsum.kernel(str(source), _einsum.operands(data))
     if not isinstance(data, Mapping | None) or not all(isinstance(name, str) for name in data or {}):
         raise TypeError('`data` must map names to tensors and sizes, as {"A": A, "k": 32} does')
     kernel, given = _source(source), dict(data or {})
@@ -70,8 +86,10 @@ def request(source: Source, data: Mapping[str, object] | None) -> "_Request":
 def _source(source: Source) -> "_Source":
     if isinstance(source, os.PathLike):
         return os.fsdecode(source)
+    if isinstance(source, _graph.Graph):
+        return _graph.listed(source)
     if not isinstance(source, str):
-        raise TypeError(f"`source` must be a kernel's text, name or path, not {type(source).__name__}")
+        raise TypeError(f"`source` must be a kernel's text, name or path, or a graph, not {type(source).__name__}")
     if source.isidentifier():
         return "name", str(source)
     if re.fullmatch(r"[^\s;{=]+", source) or (";" not in source and _names_file(source)):

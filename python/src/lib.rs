@@ -7,9 +7,11 @@ mod factors;
 mod function;
 mod glue;
 mod jobs;
+mod keywords;
 mod library;
 mod parameters;
 mod request;
+mod schedules;
 mod structure;
 mod threads;
 mod workspace;
@@ -29,9 +31,10 @@ mod _native {
     use crate::{
         factors::Factors,
         function::Function,
-        jobs::{compile, orders, schedule},
+        jobs::{compile, orders},
         library::Library,
         request::{Error, needs_values},
+        schedules::{compare, schedule, terms},
         structure::Structure,
         workspace::Workspace,
     };

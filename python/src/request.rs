@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use pebblec::{Element, Game, Graph, Kernel, Program, ReadyMade, Tensor};
+use pebblec::{Diagnostic, Element, Game, Graph, Kernel, Program, ReadyMade, Role, Tensor};
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -19,11 +19,32 @@ pub fn raised(error: pebblec::Error) -> PyErr {
     Error::new_err(error.to_string())
 }
 
+pub fn rendered<'a>(warnings: impl IntoIterator<Item = &'a Diagnostic>) -> Vec<String> {
+    warnings.into_iter().map(Diagnostic::to_string).collect()
+}
+
+/// Its name, its words, its operation and its role. The last two may be empty.
+type Node = (String, u64, String, String);
+
 #[derive(FromPyObject)]
 pub enum Source {
     /// `kernel`, `graph`, `hyperdag` or `name`, and the text of that.
     Text(String, String),
     File(PathBuf),
+    /// An edge has the positions of its ends.
+    Graph(Vec<Node>, Vec<(usize, usize)>),
+}
+
+fn graph(nodes: &[Node], edges: &[(usize, usize)]) -> Graph {
+    let (mut graph, roles) = (Graph::new(), [Role::In, Role::Inout, Role::Out, Role::Temp]);
+    for (name, words, op, role) in nodes {
+        graph
+            .add_node(name, roles.into_iter().find(|own| own.name() == role))
+            .set_words(name, *words)
+            .set_op(name, op);
+    }
+    edges.iter().for_each(|&(from, to)| _ = graph.add_edge(&nodes[from].0, &nodes[to].0));
+    graph
 }
 
 impl Source {
@@ -36,6 +57,7 @@ impl Source {
             }
             Self::Text(_, text) => Kernel::parse("<kernel>", text),
             Self::File(path) => Kernel::open(path),
+            Self::Graph(nodes, edges) => Ok(graph(nodes, edges).into()),
         }
     }
 }

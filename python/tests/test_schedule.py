@@ -5,6 +5,8 @@ import subprocess
 import sys
 from html.parser import HTMLParser
 
+import networkx as nx
+import numpy as np
 import pytest
 from scipy import io
 from support import PROJECT, poisson
@@ -40,7 +42,8 @@ def test_a_long_trace_is_made_when_it_is_asked_for(monkeypatch):
     kept = pebblec.schedule(SPMV, {"A": poisson(5)}, M=4).trace()
     monkeypatch.setattr(_schedule, "MOST_KEPT_BYTES", len(kept) - 1)
     found = pebblec.schedule(SPMV, {"A": poisson(5)}, M=4)
-    assert found._found["trace"] is None and found.trace() == kept
+    assert found._found["trace"]["text"] is None and found.trace() == kept
+    assert found._found["json"]["text"] is None and found.moves()[0]["move"] == "LOAD"
 
 
 def test_a_notebook_gets_the_page_in_one_frame():
@@ -71,3 +74,81 @@ def test_a_game_on_tiles_has_figures_at_any_size_and_a_trace_if_that_is_short():
     assert huge.lower_bound <= huge.cost < 1.05 * huge.lower_bound
     with pytest.raises(pebblec.Error, match="move limit"):
         huge.trace()
+
+
+def test_an_order_of_ones_own():
+    data = {"A": poisson(4)}
+    terms = pebblec.terms(SPMV, data)
+    assert terms[1] == pebblec.Term(1, "y[0]", "+=", ("A[0,1]", "x[1]"))
+    by_column = sorted(terms, key=lambda term: term.operands[1])
+    found = pebblec.schedule(SPMV, data, M=4, order=by_column)
+    ran = [(move["target"], *move["operands"]) for move in found.moves() if move["move"] == "COMPUTE"]
+    assert ran == [(term.target, *term.operands) for term in by_column]
+    assert pebblec.schedule(SPMV, data, M=4, order=np.array([term.number for term in by_column])).cost == found.cost
+    for order, fault, text in [
+        (terms[1:], pebblec.Error, "leaves out term 0"),
+        ([-1], ValueError, "entry 1 of the order"),
+        (["y[0]"], TypeError, "entry 1 of the order"),
+    ]:
+        with pytest.raises(fault, match=text):
+            pebblec.schedule(SPMV, data, order=order)
+    with pytest.raises(ValueError, match="`tiles`"):
+        pebblec.schedule(SPMV, data, order=terms, tiles=True)
+
+
+def test_verify_takes_text_files_and_parsed_json(tmp_path):
+    data = {"A": poisson(4)}
+    found = pebblec.schedule(SPMV, data, M=4)
+    (tmp_path / "found.trace").write_text(found.trace())
+    for trace in found.trace(), found.json(), json.loads(found.json()), tmp_path / "found.trace":
+        assert pebblec.verify(SPMV, data, trace=trace).moves() == found.moves()
+    with pytest.raises(pebblec.Error, match="fast memory is full"):
+        pebblec.verify(SPMV, data, trace=found.trace().replace("memory 4", "memory 3"))
+    moved = json.loads(found.json())
+    moved["moves"][1]["address"] = moved["moves"][0]["address"]
+    with pytest.raises(pebblec.Error, match="overlap"):
+        pebblec.verify(SPMV, data, trace=moved)
+
+
+def test_compare_gives_what_the_command_gives():
+    file = PROJECT / "examples/fft.dot"
+    printed = subprocess.check_output(
+        [sys.executable, "-m", "pebblec", "compare", file, "-M", "4,16", "--emit", "json"]
+    )
+    found = pebblec.compare(file, M=np.array([16, 4]))
+    assert found.rows == json.loads(printed)["rows"] and found.compulsory == 64
+    assert "lower bound" in repr(found) and found.svg().startswith("<svg")
+    with pytest.raises(TypeError, match="list of whole numbers"):
+        pebblec.compare(file, M=16)
+
+
+def test_a_networkx_graph_keeps_its_nodes_and_operations():
+    graph = nx.MultiDiGraph([(("x", 0), "square"), (("x", 0), "square"), (7, "out"), ("square", "out")])
+    nx.set_node_attributes(graph, {"square": {"op": "mul", "words": 2}, "out": {"op": "sub"}})
+    found = pebblec.schedule(graph, M=8, game="classic", overlap=True)
+    computes = [move for move in found.moves() if move["move"] == "COMPUTE"]
+    assert [(move["op"], [place["tensor"] for place in move["places"]]) for move in computes] == [
+        ("mul", ["square", ("x", 0), ("x", 0)]),
+        ("sub", ["out", 7, "square"]),
+    ]
+    assert [term.operands for term in pebblec.terms(graph, game="classic")] == [(("x", 0), ("x", 0)), (7, "square")]
+    assert pebblec.verify(graph, trace=found.json()).cost == found.cost == 3
+    with pytest.raises(pebblec.Error, match="does not know"):
+        pebblec.compile(graph)
+
+
+@pytest.mark.parametrize(
+    ("graph", "attributes", "fault", "text"),
+    [
+        (nx.Graph([(1, 2)]), {}, TypeError, "directed"),
+        (nx.DiGraph([(1, 2), (2, 1)]), {}, pebblec.Error, "cycle"),
+        (nx.DiGraph([(1, "1")]), {}, ValueError, "the same name"),
+        (nx.DiGraph([(1, 2)]), {"words": 2.5}, ValueError, "`words` of the node `1`"),
+        (nx.DiGraph([(1, 2)]), {"role": "input"}, ValueError, "`role` of the node `1`"),
+        (nx.DiGraph([(1, 2)]), {"op": max}, TypeError, "`op` of the node `1`"),
+    ],
+)
+def test_a_bad_graph(graph, attributes, fault, text):
+    graph.nodes[1].update(attributes)
+    with pytest.raises(fault, match=text):
+        pebblec.schedule(graph)

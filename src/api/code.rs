@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use super::planning::Planning;
 use super::validation::{Instance, unless_refused};
 use super::{Program, Schedule, Signature};
-use crate::dag::outline::Outline;
+use crate::cancel::unless_cancelled;
 use crate::dag::{Dag, Width};
 use crate::emit::c::{self, COptions, Files};
 use crate::emit::program_plan;
@@ -26,11 +26,20 @@ const MOST_SUMMARISED: u64 = 1 << 20;
 /// The same with a dynamic size. And beyond this many, terms are counted from the ranges of the dense indices.
 const MOST_COUNTED: u64 = 1 << 18;
 
+/// What the C was made from.
+#[derive(Clone, Debug)]
+pub(super) enum Basis {
+    Plan(Box<Planning>),
+    /// The game on tiles of a scratchpad.
+    Tiles(Box<Schedule>),
+}
+
 /// A kernel as C, with what the cost model says about it.
 #[derive(Clone, Debug)]
 pub struct CCode {
     program: Program,
-    planning: Planning,
+    basis: Basis,
+    warnings: Vec<Diagnostic>,
     shape: String,
     module: Arc<Module>,
     files: Files,
@@ -47,28 +56,41 @@ impl Program {
     ///
     /// If the options do not suit the kernel.
     pub fn emit_c(&self, options: &COptions) -> Result<CCode> {
+        unless_cancelled(options.cancel.as_ref(), || self.compile(options))
+    }
+
+    fn compile(&self, options: &COptions) -> Result<CCode> {
         self.require_arithmetic("has no C")?;
         let (whole, mut options) = (self.extended(), options.clone());
         let patterns = whole.listed_patterns(&options)?;
         if let Some(order) = &mut options.order {
             order.extend(self.expanded()?.terms.len()..whole.expanded()?.terms.len());
         }
+        let idle = self.settle_scratchpad(&mut options)?;
         let options = &options;
         let emit = |form: &Self| {
-            let planning = Planning::new(form, options)?;
-            let shape = planning.shape();
-            let line = format!("{shape}, modelled at {} {}", planning.cost(), planning.unit());
-            let module = lower(&planning.planned.checked, planning.units, &patterns);
-            form.validate(planning.planned.checked.outline(), &module)?;
-            let signatures = [false, true].map(|optional| Signature::new(&module.signature, optional));
-            let files = c::files(&module, form.text(), options, &line);
+            let (basis, module) = match options.tiles {
+                true => form.scratchpad_on_tiles(options, &patterns)?,
+                false => {
+                    let planning = Planning::new(form, options)?;
+                    let module = lower(&planning.planned.checked, planning.units, &patterns);
+                    form.validate(planning.planned.checked.outline(), &module)?;
+                    (Basis::Plan(planning.into()), module)
+                }
+            };
+            let (shape, warnings) = match &basis {
+                Basis::Plan(planning) => (planning.shape(), &planning.warnings[..]),
+                Basis::Tiles(schedule) => ("tile loops".to_owned(), schedule.warnings()),
+            };
+            let line = format!("{shape}, modelled at {} {}", basis.cost(), basis.unit());
             Ok(CCode {
                 program: form.required(),
-                planning,
+                warnings: [&idle, warnings].concat(),
+                signatures: [false, true].map(|optional| Signature::new(&module.signature, optional)),
+                files: c::files(&module, form.text(), options, &line),
+                basis,
                 shape,
                 module: Arc::new(module),
-                files,
-                signatures,
                 played: OnceLock::new(),
             })
         };
@@ -82,6 +104,19 @@ impl Program {
         let inferred = tensors.filter(|(_, tensor)| tensor.role.is_argument() && tensor.can_grow());
         let named = options.patterns.iter().map(|name| Ok(self.sparse_tensor(name)?.1));
         inferred.map(|(number, _)| Ok(number)).chain(named).collect()
+    }
+}
+
+impl Basis {
+    fn cost(&self) -> u64 {
+        match self {
+            Self::Plan(planning) => planning.cost(),
+            Self::Tiles(schedule) => schedule.cost(),
+        }
+    }
+
+    fn unit(&self) -> &'static str {
+        if let Self::Plan(planning) = self { planning.unit() } else { "transfers" }
     }
 }
 
@@ -125,7 +160,11 @@ impl CCode {
     /// The terms that one call runs. A dynamic size counts as one. If they are many, they may be counted from the
     /// ranges of the dense indices.
     pub fn terms(&self) -> u64 {
-        match self.outline().terms(&self.outline().kernel.unit_values()) {
+        let outline = match &self.basis {
+            Basis::Plan(planning) => planning.outline(),
+            Basis::Tiles(schedule) => return schedule.stats().terms,
+        };
+        match outline.terms(&outline.kernel.unit_values()) {
             few @ ..=MOST_COUNTED => self.program.term_count().unwrap_or(few),
             many => many,
         }
@@ -133,27 +172,25 @@ impl CCode {
 
     /// The modelled cost of one call, in the unit that [`Self::cost_unit`] names.
     pub fn cost(&self) -> u64 {
-        self.planning.cost()
+        self.basis.cost()
     }
 
     /// What the cost counts, such as `cycles`.
     pub fn cost_unit(&self) -> &str {
-        self.planning.unit()
+        self.basis.unit()
     }
 
     /// Each shape that [`COptions::with_shape`] can force on this kernel, with its modelled cost; the best first.
     /// `trace` is among them only if its game was played.
     pub fn alternatives(&self) -> impl Iterator<Item = (&str, u64)> {
-        self.planning.planned.ranking.iter().map(|&(shape, cycles)| (shape, cycles as u64))
+        let ranking =
+            if let Basis::Plan(planning) = &self.basis { &planning.planned.ranking[..] } else { &[] };
+        ranking.iter().map(|&(shape, cycles)| (shape, cycles as u64))
     }
 
     /// Where the options could not be followed.
     pub fn warnings(&self) -> &[Diagnostic] {
-        &self.planning.warnings
-    }
-
-    fn outline(&self) -> &Outline {
-        self.planning.planned.checked.outline()
+        &self.warnings
     }
 
     pub(crate) fn module(&self) -> &Module {
@@ -166,25 +203,31 @@ impl CCode {
     ///
     /// If a size is dynamic, a term does not fit in the cache, or the terms of all lanes are too many for a trace.
     pub fn schedule(&self) -> Result<Schedule> {
+        let planning = match &self.basis {
+            Basis::Plan(planning) => planning,
+            Basis::Tiles(schedule) => return Ok(Schedule::clone(schedule)),
+        };
         let play = || {
             self.program.require_fixed_sizes()?;
-            let outcome = match &self.planning.game {
+            let outcome = match &planning.game {
                 Some(outcome) => outcome.clone(),
-                None => self.observe(&Instance {
-                    values: self.outline().kernel.unit_values(),
-                    dag: self.program.expanded()?,
-                })?,
+                None => self.observe(
+                    planning.machine,
+                    &Instance {
+                        values: planning.outline().kernel.unit_values(),
+                        dag: self.program.expanded()?,
+                    },
+                )?,
             };
-            Ok(Schedule::of_elements(self.program.clone(), outcome, self.planning.scheduler))
+            Ok(Schedule::of_elements(self.program.clone(), outcome, planning.scheduler))
         };
         self.played.get_or_init(play).clone()
     }
 
     /// The game of the order and the layout that the validator sees.
-    fn observe(&self, Instance { values, dag }: &Instance) -> Result<Outcome> {
-        let (order, placement) =
-            Validator::new(self.module(), dag, values).observe(self.planning.machine.line)?;
-        given::play_placed(dag, self.planning.machine, &order, placement)
+    fn observe(&self, machine: Machine, Instance { values, dag }: &Instance) -> Result<Outcome> {
+        let (order, placement) = Validator::new(self.module(), dag, values).observe(machine.line)?;
+        given::play_placed(dag, machine, &order, placement)
     }
 
     /// One line with the shape, the modelled cost, and the lines that the C moves beside the source order's and
@@ -206,26 +249,31 @@ impl CCode {
     }
 
     fn traffic(&self) -> Result<Option<String>> {
-        let Machine { memory, line, .. } = self.planning.machine;
+        let (planning, machine @ Machine { memory, line, .. }) = match &self.basis {
+            Basis::Plan(planning) => (Some(planning), planning.machine),
+            Basis::Tiles(schedule) => (None, schedule.machine()),
+        };
         let sizes =
             Vec::from_iter(self.signature().sizes.iter().map(|name| format!(" {name}={NOMINAL_WIDTH}")));
         let most = if sizes.is_empty() { MOST_SUMMARISED } else { MOST_COUNTED };
-        let instance = || self.program.instance(self.outline(), self.module(), |_| NOMINAL_WIDTH, most);
+        let instance = |planning: &Planning| {
+            self.program.instance(planning.outline(), self.module(), |_| NOMINAL_WIDTH, most)
+        };
         let of_outcome = |outcome: Outcome| {
             (outcome.cost(), outcome.source_order_cost(&outcome.trace.dag).ok(), outcome.bound.cost)
         };
-        let figures = match &self.planning.game {
-            Some(Outcome { trace, counts, .. }) if !sizes.is_empty() => {
+        let figures = match planning.map(|planning| (planning, &planning.game)) {
+            Some((_, Some(Outcome { trace, counts, .. }))) if !sizes.is_empty() => {
                 let dag = Arc::new(Dag {
                     lanes: trace.dag.lanes.and(Some(Width::Fixed(NOMINAL_WIDTH))),
                     ..Dag::clone(&trace.dag)
                 });
                 Some(of_outcome(Outcome::of_given(Trace { dag, ..trace.clone() }, *counts)))
             }
-            None if !sizes.is_empty() => instance()?
-                .map_or(Ok(None), |instance| unless_refused(self.observe(&instance)))?
+            Some((planning, None)) if !sizes.is_empty() => instance(planning)?
+                .map_or(Ok(None), |instance| unless_refused(self.observe(machine, &instance)))?
                 .map(of_outcome),
-            None if instance()?.is_none() => None,
+            Some((planning, None)) if instance(planning)?.is_none() => None,
             _ => unless_refused(self.schedule())?.map(|schedule| {
                 (schedule.cost(), schedule.stats().source_order, schedule.stats().lower_bound)
             }),
@@ -245,11 +293,15 @@ impl CCode {
     ///
     /// Those of `out`.
     pub fn write_plan(&self, out: &mut dyn Write) -> io::Result<()> {
-        writeln!(out, "plan of {}() for {}", self.name(), self.planning.units[0].name)?;
-        program_plan::write(&self.planning.planned.checked, out)?;
+        let planning = match &self.basis {
+            Basis::Plan(planning) => planning,
+            Basis::Tiles(schedule) => return schedule.write_report(0..0, out),
+        };
+        writeln!(out, "plan of {}() for {}", self.name(), planning.units[0].name)?;
+        program_plan::write(&planning.planned.checked, out)?;
         writeln!(out, "\nmodelled at {} {}", self.cost(), self.cost_unit())?;
-        let price = self.planning.units[0].price;
-        self.planning
+        let price = planning.units[0].price;
+        planning
             .planned
             .price
             .events

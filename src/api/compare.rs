@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Program;
 use super::played::Played;
+use crate::cancel::unless_cancelled;
 use crate::dag::{Dag, Tasks};
 use crate::error::{ErrorKind, Result};
 use crate::game::{Machine, bounds};
@@ -23,7 +24,11 @@ impl Program {
     ///
     /// As for [`schedule`](Self::schedule).
     pub fn compare(&self, options: &Options, memories: &[u64]) -> Result<Comparison> {
-        self.in_best_form(|form| form.comparison(options, memories))
+        let options =
+            &options.clone().with_tiles(options.tiles || options.overlap && self.kernel().is_some());
+        unless_cancelled(options.cancel.as_ref(), || {
+            self.in_best_form(|form| form.comparison(options, memories))
+        })
     }
 
     /// The DAG on which the source order is played, unless that is done on tiles.
@@ -69,6 +74,7 @@ impl Program {
             let sized = Options {
                 machine: Machine { memory, ..roomy },
                 tiles: tiles || options.tiles,
+                least_traffic: options.least_traffic || !options.tiles,
                 ..options.clone()
             }
             .with_progress(move |share| progress.report((done as f64 + share) / count));

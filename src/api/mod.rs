@@ -11,6 +11,7 @@ mod played;
 mod program;
 mod ready_made;
 mod schedule;
+mod scratchpad;
 mod signature;
 mod supplier;
 mod tiles;

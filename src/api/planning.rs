@@ -28,26 +28,34 @@ pub(super) struct Planning {
     pub warnings: Vec<Diagnostic>,
 }
 
+pub(super) fn settings<'a>(
+    program: &Program,
+    options: &'a COptions,
+    units: &'static [Profile],
+) -> Settings<'a> {
+    let COptions { machine: cache, scheduler, effort, threads, prefetch, fuse, .. } = *options;
+    Settings {
+        scalar: program.scalar(),
+        cache,
+        has_outer_caches: options.outer_caches || cache.is_none(),
+        units,
+        scheduler,
+        effort,
+        threads,
+        shape: options.shape.as_deref(),
+        prefetch,
+        fuse,
+        scratchpad: None,
+    }
+}
+
 impl Planning {
     pub fn new(program: &Program, options: &COptions) -> Result<Self> {
         let machine = options.machine.unwrap_or_else(|| COptions::default_machine(program.scalar()));
         machine.check()?;
         let units =
             Profile::of(if options.style == Style::Cache { options.target } else { Some(Target::Generic) });
-        let COptions { machine: cache, scheduler, effort, threads, prefetch, fuse, .. } = *options;
-        let settings = Settings {
-            scalar: program.scalar(),
-            cache,
-            has_outer_caches: options.outer_caches || cache.is_none(),
-            units,
-            scheduler,
-            effort,
-            threads,
-            shape: options.shape.as_deref(),
-            prefetch,
-            fuse,
-            scratchpad: None,
-        };
+        let (settings, scheduler) = (settings(program, options, units), options.scheduler);
         let mut planner = Planner { program, options, machine, warnings: Vec::new() };
         let (planned, game) = match options.style {
             Style::Cache => (planner.for_cache(settings)?, None),
@@ -56,6 +64,10 @@ impl Planning {
         let warnings = [planned.checked.outline().warnings.clone(), planner.warnings].concat();
         let scheduler = if options.order.is_some() { "given" } else { scheduler.name() };
         Ok(Self { planned, game, units, machine, scheduler, warnings })
+    }
+
+    pub fn outline(&self) -> &Outline {
+        self.planned.checked.outline()
     }
 
     pub fn shape(&self) -> String {
@@ -97,13 +109,11 @@ impl Planner<'_> {
     }
 
     fn for_scratchpad(&self, settings: Settings) -> Result<(PlannedProgram, Outcome)> {
-        if self.options.threads || self.options.shape.is_some() {
-            return Err(Error::new(
-                "a scratchpad plays one trace, so it takes neither --threads nor --shape",
-            ));
-        }
         if self.program.kernel().is_some_and(|kernel| kernel.phases.len() > 1) {
-            return Err(Error::new("a scratchpad plays one trace, so its kernel cannot have several phases"));
+            let error = Error::new(
+                "on elements, a scratchpad plays one trace, so its kernel cannot have several phases",
+            );
+            return Err(error.with_note("with --tiles it can".to_owned()));
         }
         let outcome = self.play(self.machine)?;
         let outline = self.term_by_term(&outcome.trace.dag, Some(&outcome.trace.placement), None)?;
@@ -122,7 +132,7 @@ impl Planner<'_> {
             && let Some((span, what)) = Axes::of(kernel).first_symbolic(kernel, dag.lanes.is_some())
         {
             let message = format!("{what} is expanded, since these options need the terms one by one");
-            let options = caller::either("--order, --shape, --style scratchpad,", "`shape`");
+            let options = caller::either("--order, --shape, a scratchpad without --tiles,", "`shape`");
             let note =
                 format!("it stays symbolic without {options} and the schedulers `exact` and `christofides`");
             outline.warnings.push(kernel.source.warning(span, message).with_note(note));

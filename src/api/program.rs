@@ -8,6 +8,7 @@ use super::graph::{BoundGraph, require_paper_game, require_scalars};
 use super::played::Played;
 use super::{Schedule, load};
 use crate::caller;
+use crate::cancel::unless_cancelled;
 use crate::check::{self, Declared, Lanes};
 use crate::dag::outline::{self, Outline};
 use crate::dag::space::Space;
@@ -127,9 +128,10 @@ impl Program {
         if let Subject::Kernel(kernel) = self.subject() { Some(kernel) } else { None }
     }
 
-    /// Refuses a graph with sizes, and says what it `lacks`.
+    /// Refuses a graph with sizes or with operations of its own, and says what it `lacks`.
     pub(super) fn require_arithmetic(&self, lacks: &str) -> Result<(), Diagnostic> {
-        if let Subject::Graph(bound) = self.subject() { require_scalars(&bound.graph, lacks) } else { Ok(()) }
+        let Subject::Graph(bound) = self.subject() else { return Ok(()) };
+        bound.graph.require_sums(lacks).and_then(|()| require_scalars(&bound.graph, lacks))
     }
 
     /// This program with some of its brackets computed as written.
@@ -343,16 +345,33 @@ impl Program {
         Ok(dag.term_ids().map(move |term| Term::new(&dag, term, 0)))
     }
 
+    /// For each node of a graph, its name in terms and moves, without brackets, and the name that it was given. A kernel has none.
+    pub fn nodes(&self) -> Vec<(String, &str)> {
+        let Subject::Graph(BoundGraph { graph, .. }) = self.subject() else { return Vec::new() };
+        graph.identifiers().into_iter().enumerate().map(|(node, own)| (own, graph.name(node))).collect()
+    }
+
     /// Finds a schedule, and verifies it.
     ///
     /// # Errors
     ///
     /// If a size is dynamic, a term does not fit in fast memory, or the scheduler does not serve this problem.
     pub fn schedule(&self, options: &Options) -> Result<Schedule> {
-        self.in_best_form(|form| {
-            let (played, warnings) = form.play(options)?;
-            Ok(Schedule::new(form.clone(), played, options.scheduler.name(), warnings))
+        unless_cancelled(options.cancel.as_ref(), || {
+            let schedule = self.in_best_form(|form| form.schedule_as_it_is(options))?;
+            // The bounds are part of what may be cancelled.
+            if options.cancel.is_some() {
+                schedule.stats();
+            }
+            Ok(schedule)
         })
+    }
+
+    /// In this form of the kernel.
+    pub(super) fn schedule_as_it_is(&self, options: &Options) -> Result<Schedule> {
+        let (played, warnings) = self.play(options)?;
+        Ok(Schedule::new(self.clone(), played, options.scheduler.name(), warnings)
+            .overlapping(options.overlap))
     }
 
     /// Runs the terms in an order of the caller's, and chooses the moves around them. `order` holds each
@@ -388,12 +407,12 @@ impl Program {
         };
         let unreadable = |cause| text::unreadable(name, cause);
         let (start, mut input) = text::peek(text::reader(name, input)?, SNIFFED_BYTES).map_err(unreadable)?;
-        let verified = if start.trim_ascii_start().starts_with(b"{") {
+        let (verified, warning) = if start.trim_ascii_start().starts_with(b"{") {
             let mut json = String::new();
             input.read_to_string(&mut json).map_err(unreadable)?;
             json::read(&Source::new(name, json), board)?
         } else {
-            game::text::read(name, text::Lines::new(name, input)?, board)?
+            (game::text::read(name, text::Lines::new(name, input)?, board)?, None)
         };
         let played = match verified {
             Verified::Elements(trace, counts) => Played::Elements(Outcome::of_given(*trace, counts).into()),
@@ -407,7 +426,7 @@ impl Program {
                 }
             }
         };
-        Ok(Schedule::new(program, played, schedule::GIVEN, Vec::new()))
+        Ok(Schedule::new(program, played, schedule::GIVEN, Vec::from_iter(warning)))
     }
 
     /// Like [`read_schedule`](Self::read_schedule), from a file, or standard input for `-`.

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock, mpsc};
 
 use super::Program;
 use super::played::{Played, shorter_on_tiles};
+use super::program::Subject;
 use crate::emit::dot;
 use crate::emit::json::{self, MoveRecord};
 use crate::error::{Diagnostic, Error, Result};
@@ -26,6 +27,8 @@ pub struct Schedule {
     played: Played,
     scheduler: &'static str,
     warnings: Vec<Diagnostic>,
+    /// It has room for its transfers to run beside the arithmetic.
+    overlaps: bool,
     stats: OnceLock<Stats>,
 }
 
@@ -76,7 +79,16 @@ impl Schedule {
         scheduler: &'static str,
         warnings: Vec<Diagnostic>,
     ) -> Self {
-        Self { program, played, scheduler, warnings, stats: OnceLock::new() }
+        Self { program, played, scheduler, warnings, overlaps: false, stats: OnceLock::new() }
+    }
+
+    pub(super) fn overlapping(self, overlaps: bool) -> Self {
+        Self { overlaps, ..self }
+    }
+
+    /// Its game, if that is on tiles.
+    pub(super) fn tiles(&self) -> Option<&TileTrace> {
+        if let Played::Tiles { trace, .. } = &self.played { Some(trace) } else { None }
     }
 
     pub(super) fn of_elements(program: Program, outcome: Outcome, scheduler: &'static str) -> Self {
@@ -135,6 +147,7 @@ impl Schedule {
                 line,
                 fused,
                 tiles: matches!(self.played, Played::Tiles { .. }),
+                overlap: self.overlaps,
             }
         })
     }
@@ -178,14 +191,23 @@ impl Schedule {
         }
     }
 
-    /// Streams the schedule as JSON.
+    /// Streams the schedule as JSON, with all that it takes to execute it. A game on tiles that was read from a file has no addresses.
     ///
     /// # Errors
     ///
     /// As for [`write_trace`](Self::write_trace).
     pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
         match &self.played {
-            Played::Elements(outcome) => json::write(&outcome.trace, self.stats(), out),
+            Played::Elements(outcome) => {
+                let subject = match (self.program.subject(), self.program.written().map_err(Error::into_io)?)
+                {
+                    (Subject::Graph(bound), _) => json::Subject::Graph(&bound.graph),
+                    (Subject::Kernel(kernel), written) => {
+                        json::Subject::Kernel(written.map_or(kernel, |written| &written.0))
+                    }
+                };
+                json::write(&outcome.trace, subject, self.overlaps, self.stats(), out)
+            }
             Played::Tiles { trace, in_elements, .. } => {
                 json::write_tiles(spelled(trace, *in_elements)?, self.stats(), out)
             }
@@ -214,7 +236,7 @@ impl Schedule {
     ///
     /// # Errors
     ///
-    /// If an `in` tensor has no values, or a node of a graph has more than one word.
+    /// If an `in` tensor has no values, or a node of a graph has more than one word or an operation of its own.
     pub fn run(&self) -> Result<Outputs> {
         self.program.require_arithmetic("cannot be run")?;
         match &self.played {

@@ -13,7 +13,7 @@ use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::game::Machine;
 use crate::game::tiles::TileTrace;
 use crate::limits;
-use crate::schedule::{Options, Scheduler, tiles};
+use crate::schedule::{self, Options, Scheduler, tiles};
 use crate::text::counted;
 
 const PLAIN_LOOPS: &str = "plain loops";
@@ -29,12 +29,23 @@ impl Program {
     /// The game that the options ask for.
     pub(super) fn play(&self, options: &Options) -> Result<Found> {
         let on_elements = || self.best_outcome(options).map(|outcome| Played::Elements(outcome.into()));
-        if options.tiles && self.kernel().is_none() {
-            return Ok((
-                on_elements()?,
-                vec![warning("a plain DAG has no indices to tile, so its nodes move one by one".to_owned())],
+        if options.overlap && options.machine.fused {
+            return Err(Error::new(
+                "an EXCHANGE cannot run beside the arithmetic, so a fused machine has no overlap",
             ));
-        } else if options.tiles {
+        } else if self.kernel().is_none() {
+            let untiled = options.tiles.then(|| {
+                warning("a plain DAG has no indices to tile, so its nodes move one by one".to_owned())
+            });
+            let overlapped = || {
+                schedule::with_room_to_overlap(&self.symbolic()?, options)
+                    .map(|outcome| Played::Elements(outcome.into()))
+            };
+            return Ok((
+                if options.overlap { overlapped() } else { on_elements() }?,
+                Vec::from_iter(untiled),
+            ));
+        } else if options.tiles || options.overlap {
             return self.on_tiles(options, false);
         }
         let Some(space) = self.beyond_search(options)? else {
@@ -43,8 +54,10 @@ impl Program {
         let (terms, has_strips) = (space.terms(), self.written()?.is_some_and(|written| written.1.is_some()));
         let can_be_written =
             (has_strips || terms <= limits::TERMS.most) && options.scheduler == Scheduler::Auto;
-        let tiled =
-            can_be_written.then(|| unless_refused(self.on_tiles(options, true))).transpose()?.flatten();
+        let tiled = can_be_written
+            .then(|| unless_refused(self.on_tiles(&options.clone().with_least_traffic(true), true)))
+            .transpose()?
+            .flatten();
         // The searches on a pattern may do better than its tiles, also on one strip.
         let is_dense = space.domains.iter().all(|domain| domain.enumerated() == 0);
         let searched = match tiled {
@@ -84,7 +97,7 @@ impl Program {
             let plain = self.plain_loops(options.machine)?;
             source_order = plain.as_ref().map(TileTrace::cost);
             // The search ranks by a model, which small boxes in long lines may mislead.
-            match plain.filter(|plain| plain.cost() < trace.cost()) {
+            match plain.filter(|plain| plain.cost() < trace.cost() && !options.overlap) {
                 Some(plain) => trace = plain,
                 None => method = "tile loops",
             }

@@ -7,7 +7,7 @@ use crate::check::Parameter;
 use crate::dag::outline::Outline;
 use crate::dag::{self, Dag};
 use crate::error::{ErrorKind, Result};
-use crate::ir::{Listed, Module};
+use crate::ir::Module;
 use crate::validate::Validator;
 
 /// Every compilation of up to this many terms and elements is validated.
@@ -23,6 +23,15 @@ pub(super) struct Instance {
     pub dag: Arc<Dag>,
 }
 
+/// Whether no `out` or `temp` has more elements than `most`.
+fn are_small(module: &Module, values: &[i64], most: u64) -> bool {
+    module
+        .signature
+        .tensors
+        .iter()
+        .all(|tensor| !tensor.role.is_fresh() || tensor.length.with_values(values) <= most)
+}
+
 impl Program {
     /// The instance with these dynamic sizes, if its terms and its elements are each at most `most`, and the code has the
     /// same patterns and identities. Those can differ where a loop of a dynamic count runs too few rounds.
@@ -34,9 +43,7 @@ impl Program {
         most: u64,
     ) -> Result<Option<Instance>> {
         let (signature, values) = (&module.signature, Parameter::values(&module.signature.parameters, size));
-        let is_small =
-            |tensor: &Listed| !tensor.role.is_fresh() || tensor.length.with_values(&values) <= most;
-        if outline.terms(&values) > most || !signature.tensors.iter().all(is_small) {
+        if outline.terms(&values) > most || !are_small(module, &values, most) {
             return Ok(None);
         }
         let Some(kernel) = self.kernel().filter(|kernel| kernel.dynamic_sizes().next().is_some()) else {
@@ -52,6 +59,18 @@ impl Program {
             })
         };
         Ok(unless_refused(build())?.filter(agrees).map(|dag| Instance { values, dag }))
+    }
+
+    /// Validates the code of a scratchpad on tiles, which has so many terms and no dynamic size, if that is small enough.
+    pub(super) fn validate_script(&self, terms: u64, module: &Module) -> Result<()> {
+        let values = Parameter::values(&module.signature.parameters, |_| 0);
+        if terms <= MOST_VALIDATED
+            && are_small(module, &values, MOST_VALIDATED)
+            && let Some(dag) = unless_refused(self.expanded())?
+        {
+            unless_refused(Validator::new(module, &dag, &values).check().map_err(Into::into))?;
+        }
+        Ok(())
     }
 
     /// Validates the code of every vector unit, if the kernel is small enough.

@@ -106,7 +106,7 @@ pub struct Input {
 
 #[derive(Args)]
 pub struct Search {
-    /// Words in a line [default: 1; for C, 64 bytes]
+    /// Words in a line [default: 1; for C without tiles, 64 bytes]
     #[arg(short = 'B', long, value_name = "WORDS")]
     pub line: Option<u64>,
     /// Allow EXCHANGE, a store and a load for the price of one
@@ -115,6 +115,12 @@ pub struct Search {
     /// Play the game on tiles: boxes of elements move, and time follows the tiles and not the terms
     #[arg(long)]
     pub tiles: bool,
+    /// Keep room so that transfers run beside the arithmetic; a kernel is then played on tiles
+    #[arg(long, conflicts_with = "fused")]
+    pub overlap: bool,
+    /// Choose tiles only by the lines that they move, and not by the speed of their tasks too
+    #[arg(long)]
+    pub least_traffic: bool,
     /// The algorithm
     #[arg(long, value_name = "NAME", default_value = "auto", value_parser = one_of(Scheduler::ALL, Scheduler::name))]
     pub scheduler: Scheduler,
@@ -136,7 +142,12 @@ impl Search {
     /// The options on `machine`, as far as the flags do not change it.
     pub fn options(&self, machine: Machine) -> Options {
         let machine = Machine::new(machine.memory, self.line.unwrap_or(machine.line)).with_fused(self.fused);
-        Options::new(machine).with_scheduler(self.scheduler).with_effort(self.effort).with_tiles(self.tiles)
+        Options::new(machine)
+            .with_scheduler(self.scheduler)
+            .with_effort(self.effort)
+            .with_tiles(self.tiles)
+            .with_overlap(self.overlap)
+            .with_least_traffic(self.least_traffic)
     }
 }
 
@@ -176,7 +187,7 @@ pub struct Compile {
     #[command(flatten)]
     pub game: GameFlags,
     /// Run the terms in this order: their numbers in source order, from 0
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["scheduler", "effort", "tiles"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["scheduler", "effort", "tiles", "overlap"])]
     pub order: Option<PathBuf>,
     /// What to write
     #[arg(long, value_name = "KIND", default_value = "trace")]
@@ -282,7 +293,7 @@ pub struct Inspect {
     #[command(flatten)]
     pub input: Input,
     /// A trace or a JSON schedule [default: schedule the kernel]
-    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["memory", "line", "fused", "tiles", "scheduler", "effort"])]
+    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["memory", "line", "fused", "tiles", "overlap", "scheduler", "effort"])]
     pub trace: Option<PathBuf>,
     /// A second one, to set beside the first
     #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["from", "count"])]

@@ -24,9 +24,6 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     if let Some(flag) = args.c.given().next().filter(|_| !is_c) {
         console.warning(format!("{flag} has no effect without --emit c"));
     }
-    if is_c && args.game.search.tiles {
-        console.warning("--tiles has no effect on the C, whose tiles follow the caches".to_owned());
-    }
     let program = load(&args.input, console)?;
     let inputs: Vec<_> = program.files().iter().chain(&args.order).cloned().collect();
     let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain(&args.c.trace).chain([&args.output]))?;
@@ -87,7 +84,7 @@ fn stem(path: &Path) -> String {
 }
 
 fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Console) -> Result<()> {
-    let game = args.game.options(COptions::default_machine(program.scalar()));
+    let search = &args.game.search;
     // Of `FILE:NAME`, the program knows the file.
     let file = program
         .files()
@@ -99,17 +96,21 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
             .map_or_else(|| stem(file.unwrap_or(&args.input.kernel)), |kernel| kernel.name().to_owned())
     };
     let mut options = COptions::new(args.c.name.clone().unwrap_or_else(usual_name))
-        .with_machine(args.game.describes_machine().then_some(game.machine))
         .with_outer_caches(args.game.memory.is_none() && args.c.style == Style::Cache)
         .with_order(args.order.as_deref().map(read_order).transpose()?)
-        .with_scheduler(game.scheduler)
-        .with_effort(game.effort)
+        .with_scheduler(search.scheduler)
+        .with_effort(search.effort)
         .with_target(args.c.target)
         .with_style(args.c.style)
+        .with_tiles(search.tiles)
+        .with_overlap(search.overlap)
+        .with_least_traffic(search.least_traffic)
         .with_prefetch(args.c.prefetch)
         .with_fuse(args.c.fuse)
         .with_threads(args.c.threads)
         .with_fma(!args.c.no_fma);
+    let game = args.game.options(options.usual_machine(program.scalar()));
+    options.machine = args.game.describes_machine().then_some(game.machine);
     options.shape.clone_from(&args.c.shape);
     options.patterns.clone_from(&args.c.pattern);
     let code = if args.c.tune { tune(program, &options, console)? } else { program.emit_c(&options)? };

@@ -50,6 +50,7 @@ fn dispatch(command: &Command, console: &Console) -> Result<()> {
         Command::Compile(args) => compile::compile(args, console),
         Command::Verify(args) => {
             let schedule = read_schedule(&load(&args.input, console)?, &args.input, &args.trace)?;
+            console.warnings(schedule.warnings());
             console.summary(|| format!("legal: {}", schedule.stats()));
             Ok(())
         }
@@ -92,11 +93,16 @@ fn load(input: &Input, console: &Console) -> Result<Program> {
 /// Finds a schedule. One that is only to be `looked_at` is played on tiles if its terms are too many.
 fn schedule(program: &Program, flags: &GameFlags, looked_at: bool, console: &Console) -> Result<Schedule> {
     let options = flags.options(Machine::default());
-    let may_tile =
-        looked_at && !options.tiles && matches!(options.scheduler, Scheduler::Auto | Scheduler::SourceOrder);
+    let may_tile = looked_at
+        && !options.tiles
+        && !options.overlap
+        && matches!(options.scheduler, Scheduler::Auto | Scheduler::SourceOrder);
     let schedule = match console.watching(options.clone(), |options| program.schedule(options)) {
         Err(error) if may_tile && error.kind() == ErrorKind::Limit => {
-            let schedule = console.watching(options.with_tiles(true), |options| program.schedule(options))?;
+            let schedule = console
+                .watching(options.with_tiles(true).with_least_traffic(true), |options| {
+                    program.schedule(options)
+                })?;
             console.warning(format!(
                 "the game is played on tiles, since on elements {}",
                 error.diagnostics()[0].message

@@ -1,4 +1,5 @@
-//! Plain DAGs, built by hand or read from a file. Each node is a scalar or a block of words, and adds up its predecessors.
+//! Plain DAGs, built by hand or read from a file. Each node is a scalar or a block of words, and adds up its predecessors unless it names
+//! an operation of its own.
 
 use std::fmt::Write;
 use std::sync::Arc;
@@ -44,7 +45,8 @@ impl Game {
     }
 }
 
-/// A directed acyclic graph, which can stand in for a kernel. Each node is the sum of its predecessors.
+/// A directed acyclic graph, which can stand in for a kernel. Each node is the sum of its predecessors, unless it has an
+/// [operation](Self::set_op) of its own.
 ///
 /// A node without a role of its own is `in` if no edge enters it, else `out` if none leaves it, and else `temp`.
 #[derive(Clone, Debug, Default)]
@@ -64,9 +66,13 @@ struct Node {
     /// The span of its `role` attribute.
     span: Span,
     words: u64,
+    /// With the span of that attribute.
+    op: Option<(String, Span)>,
 }
 
 const ROLES: [Role; 4] = [Role::In, Role::Inout, Role::Out, Role::Temp];
+/// The names of the one operation that pebblec knows, in lower case.
+const SUMS: [&str; 3] = ["+", "add", "sum"];
 /// A message shows this many nodes of a cycle.
 const CYCLE_SHOWN: usize = 8;
 
@@ -99,9 +105,10 @@ impl Graph {
         let source = Source::new(name, text.strip_prefix('\u{feff}').unwrap_or(text));
         let parsed = parse(&source)?;
         let mut graph = Self { warnings: parsed.warnings, ..Self::new() };
-        for graph::Node { name, role, words } in parsed.nodes {
+        for graph::Node { name, role, words, op } in parsed.nodes {
             let node = graph.node(&name);
             graph.graph[node].words = words;
+            graph.graph[node].op = op.filter(|op| !op.text.is_empty()).map(|op| (op.text, op.span));
             let Some(word) = role.filter(|word| !word.text.is_empty()) else { continue };
             let role = ROLES.into_iter().find(|role| role.name() == word.text).ok_or_else(|| {
                 let fault =
@@ -138,6 +145,42 @@ impl Graph {
         self
     }
 
+    /// Names a node's operation, and adds the node if it is new. A JSON schedule passes the name on. Only `add`, `sum` and `+` can be run
+    /// or made into C.
+    pub fn set_op(&mut self, name: &str, op: &str) -> &mut Self {
+        let node = self.node(name);
+        self.graph[node].op = Some((op.to_owned(), Span::default())).filter(|_| !op.is_empty());
+        self
+    }
+
+    /// The name that a node was given. Nodes go by the numbers of their tensors.
+    pub(crate) fn name(&self, node: usize) -> &str {
+        &self.graph[NodeIndex::new(node)].name
+    }
+
+    pub(crate) fn op(&self, node: usize) -> Option<&str> {
+        self.graph[NodeIndex::new(node)].op.as_ref().map(|op| op.0.as_str())
+    }
+
+    pub(crate) fn adds(&self, node: usize) -> bool {
+        self.op(node).is_none_or(|op| SUMS.iter().any(|sum| op.eq_ignore_ascii_case(sum)))
+    }
+
+    /// Refuses a graph that computes a node by an operation of its own, and says what it `lacks`.
+    pub(crate) fn require_sums(&self, lacks: &str) -> Result<(), Diagnostic> {
+        let computed = self.graph.raw_edges().iter().map(|edge| edge.target().index());
+        let Some(node) = computed.filter(|&node| !self.adds(node)).min() else { return Ok(()) };
+        let (op, span) = self.graph[NodeIndex::new(node)].op.as_ref().expect("it does not add");
+        let message = format!(
+            "this graph {lacks}: the node {} has the operation {}, which pebblec does not know",
+            quoted(self.name(node)),
+            quoted(op)
+        );
+        Err(self.error(span, message).with_note(
+            "it knows only `add`; a JSON schedule passes any other on, for a program of your own to run",
+        ))
+    }
+
     pub(crate) fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
@@ -154,7 +197,13 @@ impl Graph {
 
     fn node(&mut self, name: &str) -> NodeIndex {
         let new = || {
-            self.graph.add_node(Node { name: name.to_owned(), role: None, span: Span::default(), words: 1 })
+            self.graph.add_node(Node {
+                name: name.to_owned(),
+                role: None,
+                span: Span::default(),
+                words: 1,
+                op: None,
+            })
         };
         *self.numbers.entry(name.to_owned()).or_insert_with(new)
     }
@@ -192,6 +241,10 @@ impl Graph {
             }
         }
         let variables = tensors.len();
+        let op = |node: usize| {
+            let op = self.op(node).filter(|_| !self.adds(node))?;
+            Some((node, op.replace(|own: char| !own.is_ascii_alphanumeric(), "_")))
+        };
         Ok(Dag {
             scalar: Scalar::F64,
             tensors,
@@ -200,12 +253,13 @@ impl Graph {
             variables,
             lanes: None,
             brackets: Vec::new(),
+            ops: (0..variables).filter_map(op).collect(),
             game,
         })
     }
 
     fn scalar(&self, node: NodeIndex, name: String, is_computed: bool) -> Result<TensorNodes, Diagnostic> {
-        let Node { role, span, name: given, words } = &self.graph[node];
+        let Node { role, span, name: given, words, .. } = &self.graph[node];
         if *words == 0 {
             return Err(Diagnostic::new(format!(
                 "the node {} has no words, but needs at least one",
@@ -245,7 +299,7 @@ impl Graph {
     }
 
     /// The nodes' names in traces, JSON and C: an identifier as it is, and any other text [`spelled_out`].
-    fn identifiers(&self) -> Vec<String> {
+    pub(crate) fn identifiers(&self) -> Vec<String> {
         let names = self.graph.node_indices().map(|node| &self.graph[node].name);
         let mut taken: FxHashSet<String> =
             names.clone().filter(|name| is_identifier(name)).cloned().collect();

@@ -113,6 +113,8 @@ pub(crate) struct Dag {
     pub game: Game,
     /// The kernel's brackets that are computed as written, by their numbers.
     pub brackets: Vec<u64>,
+    /// For the nodes of a plain DAG that do not add, by their tensors: the operation, as an identifier.
+    pub ops: rustc_hash::FxHashMap<usize, String>,
 }
 
 impl Dag {

@@ -12,7 +12,11 @@ pub(crate) struct TermWriter<'a> {
 impl<'a> TermWriter<'a> {
     pub fn new(dag: &'a Dag) -> Self {
         let pieces = dag.forms.iter().map(|form| {
-            let mut pieces = form.formula.pieces(dag.scalar);
+            let call = |op: &String| {
+                let between = vec![", ".to_owned(); form.operands.len() - 1];
+                [vec![format!("{op}(")], between, vec![")".to_owned()]].concat()
+            };
+            let mut pieces = dag.ops.get(&form.target).map_or_else(|| form.formula.pieces(dag.scalar), call);
             pieces[0].insert_str(0, &format!(" {} ", form.update.symbol()));
             pieces
         });

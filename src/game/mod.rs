@@ -1,5 +1,6 @@
 //! The pebble game with partial computations: the check of plans, traces, their verifier and lower bounds.
 
+pub(crate) mod addresses;
 pub(crate) mod bounds;
 pub(crate) mod check;
 mod dependencies;

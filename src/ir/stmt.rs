@@ -25,8 +25,23 @@ pub(crate) enum Stmt {
         store: Option<Box<[Expr; 2]>>,
         load: Option<Box<[Expr; 2]>>,
     },
+    /// Starts a transfer, which may complete at any time up to the wait for its tag.
+    Start(Box<Dma>),
+    Wait(Expr),
     /// Asks for the line at an address to come into the second cache. The address may be invalid.
     Prefetch(Expr),
+}
+
+/// So many `rows` of `words`, to the scratchpad or from it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Dma {
+    pub is_store: bool,
+    pub tag: Expr,
+    /// Each is a pointer, and the elements from one row to the next.
+    pub to: [Expr; 2],
+    pub from: [Expr; 2],
+    pub words: Expr,
+    pub rows: Expr,
 }
 
 /// A loop from `from` to below `to`. Its body may advance the counter too.

@@ -2,7 +2,7 @@
 
 use super::program::Lowering;
 use super::{axes, builder, nest};
-use crate::check::Extent;
+use crate::check::{Access, Extent};
 use crate::dag::outline::{Call, Nest, View};
 use crate::ir::{Expr, FunctionId, IndexOp, Stmt, Type};
 use crate::plan::{Bands, Fusion, Member, PlanId, SharedLoop, Tiling};
@@ -55,7 +55,10 @@ impl Lowering<'_> {
             |number: usize| ["start", "stop"].map(|end| Expr::local(format!("{end}{number}"), Type::Signed));
         let ranges =
             (0..nest.statement.extents.len()).map(|axis| cut.iter().position(|&own| own == axis).map(ends));
-        let body = nest::code(outline, nest, tiling, self.unit_number, &locate, ranges.collect());
+        let is_contiguous =
+            &|access: &Access, axis| outline.arrays[access.tensor].is_contiguous(access, axis);
+        let places = nest::Arrays { scalar: outline.kernel.scalar, locate: &locate, is_contiguous };
+        let body = nest::code(nest, tiling, self.unit_number, places, ranges.collect());
         let pack = tiling.panel.as_ref().and_then(|panel| panel.pack.as_ref());
         let formals = (0..cut.len())
             .flat_map(ends)

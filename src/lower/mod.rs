@@ -10,6 +10,7 @@ mod nest;
 mod program;
 mod rows;
 mod scratchpad;
+mod script;
 mod signature;
 mod strips;
 mod tape;
@@ -17,3 +18,4 @@ mod tree;
 mod unrolled;
 
 pub(crate) use program::lower;
+pub(crate) use script::lower_script;

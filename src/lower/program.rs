@@ -63,7 +63,14 @@ pub(crate) fn lower(
     };
     let programs = units.iter().enumerate().map(program).collect();
     Module {
-        signature: signature::of(checked, patterns, scratchpad, &mut tables),
+        signature: signature::of(
+            &outline.kernel,
+            &outline.arrays,
+            &plan.buffers,
+            patterns,
+            scratchpad,
+            &mut tables,
+        ),
         tables: tables.into_vec(),
         programs,
     }

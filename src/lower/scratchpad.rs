@@ -1,4 +1,4 @@
-//! The scratchpad style: a bytecode interpreter that plays a game, move for move.
+//! The scratchpad style for a game on elements, which has no loops: a bytecode interpreter that plays it, move for move.
 //!
 //! The moves become a table of instructions, each a code and then its arguments, and the C is a loop that
 //! interprets them. Slots are assigned here, so a REMOVE needs no instruction.
@@ -9,6 +9,7 @@ use super::builder::{self, Builder};
 use crate::dag::{Form, LineId, NodeId, Placement, TermId};
 use crate::ir::{Expr, IndexOp, Loop, Shared, Stmt, Table, Type};
 use crate::machine::Machine;
+use crate::plan::addressed::Heap;
 use crate::plan::{Addresses, Move, Moves, Source};
 use crate::tensor::Value;
 
@@ -30,11 +31,10 @@ pub(super) fn player(
     moves: &Moves,
     words: &mut Option<u64>,
 ) -> Vec<Stmt> {
-    let (addresses, slot_of) = (builder.addresses, vec![0; placement.len()]);
-    let mut assembler =
-        Assembler { placement, addresses, slot_of, free_slots: Vec::new(), script: Script::default() };
+    let (addresses, heap) = (builder.addresses, Heap::new(machine.memory, false));
+    let mut assembler = Assembler { placement, addresses, heap, script: Script::default() };
     moves.iter().for_each(|step| assembler.add(step));
-    *words = Some(assembler.script.buffer_words);
+    *words = Some(assembler.heap.top);
     interpreter(builder, assembler.script, machine.line)
 }
 
@@ -46,36 +46,30 @@ struct Script {
     words: Vec<u64>,
     /// The consts of the terms, in the order of use.
     values: Vec<Value>,
-    /// The part of fast memory that is ever used.
-    buffer_words: u64,
 }
 
 struct Assembler<'a> {
     placement: &'a Placement,
     addresses: &'a Addresses<'a>,
-    /// For each resident line, where its slot starts.
-    slot_of: Vec<u64>,
-    free_slots: Vec<u64>,
+    /// All lines have one size, so it copies none.
+    heap: Heap,
     script: Script,
 }
 
 impl Assembler<'_> {
     fn add(&mut self, step: Move) {
         if let Move::Load(line) | Move::Init(line) = step {
-            self.slot_of[line.index()] = self.free_slots.pop().unwrap_or_else(|| {
-                self.script.buffer_words += self.placement.line_size;
-                self.script.buffer_words - self.placement.line_size
-            });
+            self.heap.take(line.index(), self.placement.line_size);
         }
         match step {
             Move::Load(line) => self.transfer(Opcode::Load(self.tensor(line)), &[line]),
             Move::Init(line) => self.transfer(Opcode::Init(self.tensor(line)), &[line]),
             Move::Compute(term) => self.compute(term),
             Move::Store(line) => self.transfer(Opcode::Store(self.tensor(line)), &[line]),
-            Move::Remove(line) => self.free_slots.push(self.slot_of[line.index()]),
+            Move::Remove(line) => drop(self.heap.free(line.index())),
             Move::Exchange(old, new) => {
-                self.slot_of[new.index()] = self.slot_of[old.index()];
                 self.transfer(Opcode::Exchange(self.tensor(old), self.tensor(new)), &[old, new]);
+                self.heap.exchange(old.index(), new.index(), self.placement.line_size);
             }
         }
     }
@@ -100,7 +94,7 @@ impl Assembler<'_> {
     /// The arguments are the slot, and the extent of each line.
     fn transfer(&mut self, code: Opcode, lines: &[LineId]) {
         self.open(code);
-        self.script.words.push(self.slot_of[lines[0].index()]);
+        self.script.words.push(self.heap.buffer(lines[0].index()).address());
         for &line in lines {
             self.script.words.extend(self.extent(line));
         }
@@ -108,7 +102,8 @@ impl Assembler<'_> {
 
     fn place_in_buffer(&self, node: NodeId) -> u64 {
         let line = self.placement.line_of[node];
-        self.slot_of[line.index()] + self.addresses.position(self.tensor(line), node) - self.extent(line)[0]
+        self.heap.buffer(line.index()).address() + self.addresses.position(self.tensor(line), node)
+            - self.extent(line)[0]
     }
 
     /// The arguments are the places of the target and of the operands, but for those in the table of values.

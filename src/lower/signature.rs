@@ -2,20 +2,23 @@
 
 use std::collections::BTreeSet;
 
+use index_vec::IndexVec;
+
 use super::builder::Tables;
-use crate::check::{Extent, Length};
-use crate::game::check::CheckedProgram;
-use crate::ir::{Coordinates, Listed, Shared, Signature, Table, index_bytes};
+use crate::check::{Extent, Kernel, Length};
+use crate::dag::outline::Array;
+use crate::ir::{BufferId, Coordinates, Listed, Shared, Signature, Table, index_bytes};
 use crate::tensor::Pattern;
 
 /// The caller can ask for the `patterns` of these tensors.
 pub(super) fn of(
-    checked: &CheckedProgram,
+    kernel: &Kernel,
+    arrays: &[Array],
+    buffers: &IndexVec<BufferId, Length>,
     patterns: &BTreeSet<usize>,
     scratchpad: Option<u64>,
     tables: &mut Tables,
 ) -> Signature {
-    let (kernel, arrays) = (&checked.outline().kernel, &checked.outline().arrays);
     let listed = |(number, optional): (usize, bool)| {
         let (declared, array) = (&kernel.tensors[number], &arrays[number]);
         let without_blocks = |pattern| {
@@ -40,11 +43,7 @@ pub(super) fn of(
             layout: layout.map(|layout| tables.number(Table::Indices(layout.positions.clone()))),
         }
     };
-    let buffers = checked
-        .plan()
-        .buffers
-        .iter_enumerated()
-        .map(|(buffer, length)| (Shared::Buffer(buffer), length.clone()));
+    let buffers = buffers.iter_enumerated().map(|(buffer, length)| (Shared::Buffer(buffer), length.clone()));
     Signature {
         scalar: kernel.scalar,
         tensors: kernel.optional_tensors().into_iter().enumerate().map(listed).collect(),

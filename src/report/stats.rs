@@ -41,6 +41,9 @@ pub struct Stats {
     /// Whether the game was played on tiles. The JSON has this key only then.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub tiles: bool,
+    /// Whether it keeps room for transfers to run beside the arithmetic. The JSON has this key only then.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub overlap: bool,
 }
 
 impl Stats {
@@ -55,7 +58,8 @@ impl fmt::Display for Stats {
         let Self { terms, cost, memory, line, lower_bound, lower_bound_name, .. } = *self;
         let (terms, fused) = (counted(terms, "term"), if self.fused { " fused" } else { "" });
         let tiles = if self.tiles { " on tiles" } else { "" };
-        write!(f, "{terms}{tiles}, M={memory} B={line}{fused}: cost {cost}")?;
+        let overlap = if self.overlap { " overlapped" } else { "" };
+        write!(f, "{terms}{tiles}, M={memory} B={line}{fused}{overlap}: cost {cost}")?;
         if let Some(source_order) = self.source_order {
             write!(f, ", source order {source_order}")?;
         }

@@ -4,30 +4,13 @@ use std::sync::Arc;
 
 use super::{Outputs, Results, require_values};
 use crate::check::Update;
-use crate::dag::space::{Space, Terms};
+use crate::dag::space::Terms;
 use crate::error::{Diagnostic, Result};
 use crate::game::tiles::{TileTrace, elements};
 use crate::limits;
 use crate::plan::{TileMove, Transfer};
 use crate::syntax::Role;
 use crate::tensor::{Tensor, Value};
-
-/// What slow memory holds of a tensor at the start. An entry that the data lack is zero.
-fn initial(space: &Space, tensor: usize) -> Vec<Value> {
-    let (grid, data) = (&space.grids[tensor], space.kernel.tensors[tensor].data.as_ref());
-    let value = |offset: u64| match data.filter(|_| !grid.role.is_fresh()) {
-        None => Value::ZERO,
-        Some(data) if grid.entries.is_none() => data.value_at(offset),
-        Some(data) => {
-            let position = data
-                .pattern
-                .as_ref()
-                .and_then(|given| given.position(&grid.subscripts(offset)[..given.rank()]));
-            position.map_or(Value::ZERO, |position| data.values[position])
-        }
-    };
-    (0..grid.length()).map(value).collect()
-}
 
 pub(crate) fn run(trace: &TileTrace) -> Result<Outputs> {
     let (space, lines) = (&*trace.space, trace.lines());
@@ -44,8 +27,7 @@ pub(crate) fn run(trace: &TileTrace) -> Result<Outputs> {
     )?;
     elements::check_length(trace)?;
     let mut slow = Vec::from_iter(
-        (0..space.grids.len())
-            .map(|tensor| if is_used(tensor) { initial(space, tensor) } else { Vec::new() }),
+        (0..space.grids.len()).map(|tensor| if is_used(tensor) { space.values(tensor) } else { Vec::new() }),
     );
     let at_hand = |(tensor, values): (usize, &Vec<Value>)| {
         if space.is_in_memory(tensor) { vec![Value::ZERO; values.len()] } else { values.clone() }

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::fuse::{Fuser, store_idle};
 use super::victims::Victims;
+use crate::cancel::checkpoint;
 use crate::dag::{LineId, Tasks};
 use crate::game::{Machine, Move, Moves};
 use crate::syntax::Role;
@@ -63,6 +64,7 @@ enum Presence {
 
 impl<'a> UseSequence<'a> {
     fn new(tasks: &'a Tasks<'a>, order: &'a [u32]) -> Self {
+        checkpoint();
         let mut uses = Vec::with_capacity(tasks.lines.items().len());
         let mut last_write = vec![0; tasks.roles.len()];
         for &task in order {
@@ -92,6 +94,7 @@ impl<'a> UseSequence<'a> {
 
     /// Emits the moves. COMPUTE moves are left out unless `with_terms`.
     fn play(&self, machine: Machine, bias: usize, with_terms: bool, emit: impl FnMut(Move)) {
+        checkpoint();
         if machine.fused {
             let mut fuser = Fuser::new(self.tasks.roles.len(), &self.tasks.sizes, machine.slots(), emit);
             self.play_unfused(machine.slots(), bias, with_terms, |step| fuser.push(step), |_| ());

@@ -17,6 +17,7 @@ pub(crate) mod planner;
 mod problem;
 mod race;
 mod ranking;
+pub(crate) mod script;
 pub(crate) mod single_level;
 mod sweep;
 pub(crate) mod tiles;
@@ -103,6 +104,18 @@ pub(crate) fn schedule(dag: &Arc<Dag>, options: &Options) -> Result<Outcome> {
     let (trace, counts) = verified(dag, options.machine, solution)?;
     let guarantee = guarantee.min(Guarantee::from_bound(counts.cost() * trace.strips(), bound.cost));
     Ok(Outcome { trace, counts, bound, guarantee, source_order, method })
+}
+
+/// Schedules a plain DAG in less memory than it has. What is left is for the nodes that are loaded early and stored late: those of
+/// its widest term, or an eighth if that is more, but no more than half.
+pub(crate) fn with_room_to_overlap(dag: &Arc<Dag>, options: &Options) -> Result<Outcome> {
+    let (machine, slots) = (options.machine, options.machine.slots() as u64);
+    let widest = Problem::new(dag, options)?.tasks().least_slots() as u64;
+    let room = widest.max(slots / 8).min(slots / 2).min(slots.saturating_sub(widest));
+    let smaller = Machine { memory: (slots - room) * machine.line, ..machine };
+    let Outcome { trace, counts, method, .. } =
+        schedule(dag, &Options { machine: smaller, ..options.clone() })?;
+    Ok(Outcome { method, ..Outcome::of_given(Trace { machine, ..trace }, counts) })
 }
 
 /// The solution as a game that the verifier has accepted.

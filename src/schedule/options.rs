@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use crate::game::Machine;
 
@@ -65,6 +66,7 @@ pub(crate) struct Progress(Option<Arc<dyn Fn(f64) + Send + Sync>>);
 impl Progress {
     /// Reports the share of the work that is done, from 0 to 1.
     pub fn report(&self, share: f64) {
+        crate::cancel::checkpoint();
         if let Some(listener) = &self.0 {
             listener(share);
         }
@@ -95,7 +97,12 @@ pub struct Options {
     pub effort: Effort,
     /// Whether the game is played on tiles, and its trace is of version 2.
     pub tiles: bool,
+    /// Whether room is kept for transfers to run beside the arithmetic. A kernel is then played on tiles.
+    pub overlap: bool,
+    /// Whether tiles are chosen only by the lines that they move. Else they may move some more, where that makes their tasks much quicker.
+    pub least_traffic: bool,
     pub(crate) progress: Progress,
+    pub(crate) cancel: Option<Arc<AtomicBool>>,
 }
 
 impl Options {
@@ -120,6 +127,25 @@ impl Options {
     #[must_use]
     pub fn with_tiles(self, tiles: bool) -> Self {
         Self { tiles, ..self }
+    }
+
+    /// Keeps room for transfers to run beside the arithmetic, or not.
+    #[must_use]
+    pub fn with_overlap(self, overlap: bool) -> Self {
+        Self { overlap, ..self }
+    }
+
+    /// Chooses tiles only by the lines that they move, or by the speed of their tasks too.
+    #[must_use]
+    pub fn with_least_traffic(self, least_traffic: bool) -> Self {
+        Self { least_traffic, ..self }
+    }
+
+    /// Ends the search with an error of the kind [`Cancelled`](crate::ErrorKind::Cancelled), soon after any thread sets `flag`.
+    /// That unwinds the search's stack, so it does not go with `panic = "abort"`.
+    #[must_use]
+    pub fn with_cancel(self, flag: Arc<AtomicBool>) -> Self {
+        Self { cancel: Some(flag), ..self }
     }
 
     /// Calls `listener`, from any thread, with the share of the search that is done, from 0 to 1.

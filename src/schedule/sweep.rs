@@ -16,6 +16,7 @@
 use std::ops::Range;
 
 use super::victims::Victims;
+use crate::cancel::checkpoint;
 use crate::dag::Sizes;
 
 /// How many of a loaded line's pending uses are examined. Without a limit, a line of high degree that is loaded often
@@ -181,6 +182,7 @@ impl<'a, O: Sweepable> Sweep<'a, O> {
     /// victims.
     #[inline(always)]
     fn run_all(&mut self, come: Option<usize>) {
+        checkpoint();
         while !self.runnable.is_empty() {
             self.order.arrange(&mut self.runnable);
             for number in 0..self.runnable.len() {

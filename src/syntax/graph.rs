@@ -18,6 +18,7 @@ pub(crate) struct Node {
     pub name: String,
     pub role: Option<Word>,
     pub words: u64,
+    pub op: Option<Word>,
 }
 
 #[derive(Debug)]

@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
+use super::engine::Engine;
 use super::memory::{Array, Datum, Fault, History, Memory};
 use super::order::Observer;
 use super::symbols::Symbol;
 use crate::check::Origin;
-use crate::ir::{Expr, IndexOp, Loop, Module, Program, Shared, Stmt, Type};
+use crate::ir::{Dma, Expr, IndexOp, Loop, Module, Program, Shared, Stmt, Type};
 use crate::tensor::Binary;
 
 type Result<T> = std::result::Result<T, Fault>;
@@ -72,6 +73,7 @@ pub(super) struct Interpreter<'a, 'o> {
     module: &'a Module,
     program: &'a Program,
     pub memory: Memory<'a>,
+    pub engine: Engine,
     parameters: Vec<i64>,
     /// Each with the number of locals that were declared before it.
     locals: FxHashMap<&'a str, (usize, Content)>,
@@ -97,6 +99,7 @@ impl<'a, 'o> Interpreter<'a, 'o> {
             module,
             program,
             memory,
+            engine: Engine::default(),
             parameters: values.to_vec(),
             locals,
             scope,
@@ -177,6 +180,8 @@ impl<'a, 'o> Interpreter<'a, 'o> {
                 store.iter().try_for_each(|line| self.copy(&line[0], slot, &line[1]))?;
                 load.iter().try_for_each(|line| self.copy(slot, &line[0], &line[1]))
             }
+            Stmt::Start(dma) => self.start(dma),
+            Stmt::Wait(tag) => self.engine.wait(self.number(tag)?, &mut self.memory),
             Stmt::Prefetch(address) => self.word(address).map(drop),
         }
     }
@@ -209,6 +214,16 @@ impl<'a, 'o> Interpreter<'a, 'o> {
         (0..self.number(words)?).try_for_each(|word| {
             self.memory.read(from, start + word).and_then(|datum| self.memory.write(to, first + word, datum))
         })
+    }
+
+    fn start(&mut self, Dma { tag, to, from, words, rows, .. }: &Dma) -> Result<()> {
+        let (tag, words) = (self.number(tag)?, self.number(words)?);
+        for row in 0..self.number(rows)? as u64 {
+            let [to, from] =
+                [to, from].map(|[pointer, stride]| self.address(pointer, &(stride.clone() * row)));
+            self.engine.start(tag, to?, from?, words, &mut self.memory)?;
+        }
+        Ok(())
     }
 
     /// A value, as `local` would hold it.

@@ -28,6 +28,8 @@ pub(super) enum Fault {
     ReadOnly(Array),
     /// Two threads touch one element, and one of them writes it.
     Race(Array, i64),
+    /// A transfer with this tag has no wait.
+    Unawaited(i64),
     /// An ill-typed expression, an unknown local or case, or a division by zero.
     Malformed,
     /// No fault: its loops are much longer than the kernel has terms.

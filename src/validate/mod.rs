@@ -3,10 +3,11 @@
 //! The [IR](crate::ir) runs on the [`symbols`] of its inputs, tables and copies included, and so do the terms of the
 //! source in their order. All outputs must then be equal. A term that is lost, doubled or run on the wrong operand
 //! changes a symbol, while a legal reordering changes none. [`memory`] also refuses an access out of bounds, and one
-//! that races with another thread. [`order`] recovers from the run when each term ran and where each element lay.
+//! that races with another thread, and the [`engine`] spoils what a transfer touches before its wait. [`order`] recovers from the run when each term ran and where each element lay.
 //!
 //! Nothing here knows a plan, or uses the code of the planner or of the lowering.
 
+mod engine;
 mod interpreter;
 mod memory;
 mod order;
@@ -76,7 +77,10 @@ impl<'a> Validator<'a> {
             + STEPS_PER_ITEM * (dag.terms.len() + dag.terms.operands.items().len() + dag.variables) as u64;
         let memory = Memory::new(self.module, self.values);
         let mut interpreter = Interpreter::new(self.module, program, self.values, memory, steps, observer);
-        program.phases.iter().take(dag.phases()).try_for_each(|body| interpreter.block(body))?;
+        for body in program.phases.iter().take(dag.phases()) {
+            interpreter.block(body)?;
+            interpreter.engine.require_idle()?;
+        }
         for (number, tensor) in dag.tensors.iter().enumerate() {
             for node in tensor.nodes().filter(|_| tensor.role.is_output()) {
                 let position = self.reference.position(number, node) as i64;

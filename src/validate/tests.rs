@@ -149,3 +149,17 @@ fn two_threads_on_one_element() {
         Fault::Race(..)
     ));
 }
+
+#[test]
+fn a_missing_wait() {
+    let options = COptions::new("f").with_style(crate::Style::Scratchpad).with_machine(Machine::new(400, 1));
+    let without = |block: &mut Vec<Stmt>| {
+        block
+            .iter()
+            .position(|statement| matches!(statement, Stmt::Wait(_)))
+            .map(|at| block.remove(at))
+            .is_some()
+    };
+    let fault = verdict(STENCIL, options.with_overlap(true), |module| change_first(module, without));
+    assert!(matches!(fault, Fault::Undefined(_) | Fault::Unawaited(_)), "{fault:?}");
+}

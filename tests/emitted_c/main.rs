@@ -1,5 +1,6 @@
 //! The emitted C, compiled, run and compared with the interpreter.
 
+mod dma;
 mod examples;
 mod harness;
 mod interface;

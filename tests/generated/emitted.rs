@@ -32,7 +32,8 @@ const FLAGS: [&str; 8] = [
 const SEARCHED_SEEDS: u64 = 3000;
 
 /// Words of a plan, each of which every run must meet.
-const FEATURES: [&str; 18] = [
+const FEATURES: [&str; 19] = [
+    "overlapped",
     "shape columns",
     "phase 2 begins",
     "lanes, in parallel",
@@ -75,6 +76,12 @@ fn options(name: &str, program: &Program, has_phases: bool, scale: Scale, dice: 
         .with_target(target)
         .with_fuse(dice.pick(&[None, Some(true), Some(true), Some(false)]));
     match scale {
+        _ if dice.chance(15) => {
+            let machine = Machine::new(dice.pick(&[400, 2000]), dice.pick(&[1, 1, 4]));
+            let options =
+                COptions::new(name).with_style(Style::Scratchpad).with_machine(machine).with_target(target);
+            options.with_tiles(true).with_overlap(dice.chance(50)).with_effort(Effort::Fast)
+        }
         Scale::Small if dice.chance(20) && !has_phases => {
             COptions::new(name).with_style(Style::Scratchpad).with_machine(machine(program, dice))
         }
@@ -118,7 +125,7 @@ fn compile(seed: u64) -> Compiled {
         dynamic.emit_c(&options).unwrap()
     });
     // C runs on any cache, but its trace needs room for a term, and the form that C takes may have wider terms.
-    if let Some(machine) = options.machine.as_mut().filter(|_| scale == Scale::Small)
+    if let Some(machine) = options.machine.as_mut().filter(|_| scale == Scale::Small && !options.tiles)
         && let Err(error) = program.emit_c(&COptions::new(&name).with_machine(*machine)).unwrap().schedule()
     {
         machine.memory = least_memory(&error);

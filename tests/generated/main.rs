@@ -5,6 +5,7 @@
 
 mod algebra;
 mod emitted;
+mod execute;
 mod generate;
 mod model;
 mod patterns;

@@ -7,7 +7,7 @@ use pebblec::{Effort, Machine, Options, Outputs, Program, Schedule, Scheduler, T
 use crate::generate::Scale;
 use crate::model::{Dice, Kernel, points};
 use crate::reference::{Number, Reference};
-use crate::{Context, generate, text};
+use crate::{Context, execute, generate, text};
 
 /// How often each scheduler ran, and each reason for a skip.
 pub type Tally = BTreeMap<&'static str, u64>;
@@ -114,6 +114,9 @@ pub fn check(seed: u64, tally: &mut Tally) {
             };
         *tally.entry(scheduler.name()).or_default() += 1;
         assert_right(&kernel, &reference, &schedule.run().unwrap());
+        if kernel.is_float() && scheduler == Scheduler::Auto {
+            execute::check(&kernel, &schedule);
+        }
         let again = read_back(&program, &schedule, dice.chance(30));
         assert_eq!((again.cost(), again.machine()), (schedule.cost(), machine));
         assert_right(&kernel, &reference, &again.run().unwrap());

@@ -1,5 +1,6 @@
 //! The library and the command as their users meet them.
 
+mod addresses;
 mod archives;
 mod browser;
 mod command;

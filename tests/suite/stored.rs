@@ -61,6 +61,17 @@ fn a_game_on_tiles_of_version_2() {
 }
 
 #[test]
+fn schedules_with_addresses_and_waits() {
+    let folder = project("tests/fixtures/addresses");
+    let program = Kernel::open(folder.join("smooth.peb")).unwrap().check().unwrap();
+    for file in ["lines.json", "buffers.json"] {
+        let schedule = program.open_schedule(folder.join(file)).unwrap();
+        assert!(schedule.warnings().is_empty(), "{file}");
+        assert_eq!(results(&schedule), "y = [1, 7, 5, 27, 18, -148, -440, 112]", "{file}");
+    }
+}
+
+#[test]
 fn traces_of_the_ready_made_solvers() {
     let folder = project("tests/fixtures/solvers");
     for name in ["ldl", "cholesky", "lu", "ic0", "ilu0"] {

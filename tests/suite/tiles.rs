@@ -26,7 +26,10 @@ fn statements_fuse_where_that_moves_less() {
         "size n = 4096; in X: dense[n, 32]; in W: dense[32, n]; in V: dense[n, 32]; temp H: dense[n, n];
         out Y: dense[n, 32]; H = X * W then max(H, 0); Y = H * V;";
     // Rows of X and Y stay, and both weights pass for each block of them.
-    assert_eq!(on_tiles(layers, 1024 * 66, 1).cost(), 2 * 4096 * 32 * (1 + 4));
+    let least = Options::new(Machine::new(1024 * 66, 1)).with_tiles(true).with_least_traffic(true);
+    assert_eq!(program(layers).unwrap().schedule(&least).unwrap().cost(), 2 * 4096 * 32 * (1 + 4));
+    // That leaves room for one column of H. Whole vectors of it are worth a further block.
+    assert_eq!(on_tiles(layers, 1024 * 66, 1).cost(), 2 * 4096 * 32 * (1 + 5));
     let cube = "size n = 600; inout u: dense[n, n, n]; temp t: dense[n, n, n]; repeat 2 {
         t[i, j, k] = u[i - 1, j, k] + u[i + 1, j, k] + u[i, j - 1, k] + u[i, j + 1, k] + u[i, j, k - 1] + u[i, j, k + 1];
         u[i, j, k] = t[i - 1, j, k] + t[i + 1, j, k] + t[i, j - 1, k] + t[i, j + 1, k] + t[i, j, k - 1] + t[i, j, k + 1]; }";

@@ -161,5 +161,6 @@ fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
         lanes: None,
         game: super::Game::Paper,
         brackets: kernel.brackets.clone(),
+        ops: Default::default(),
     })
 }

@@ -37,12 +37,12 @@ impl Space {
         let systems =
             (0..kernel.statements.len()).map(|number| is_solved(number).then(|| kernel.system(number)));
         let (grids, systems) = (grids.collect(), systems.collect());
-        let mut space = Self { kernel, grids, domains: Vec::new(), systems };
+        let first_phases = kernel.phase_spans().into_iter().map(|span| span[0]).collect();
+        let mut space = Self { kernel, grids, domains: Vec::new(), systems, first_phases };
         let mut builder = Builder {
             axes: &axes,
             last_birth: entries.iter().flatten().map(|entries| entries.last_birth).max().unwrap_or(0),
             written: vec![RegionMap::All(false); entries.len()],
-            first_phases: space.kernel.phase_spans().into_iter().map(|span| span[0]).collect(),
             rounds: FxHashMap::default(),
             joins: Budget::default(),
             points: 0,
@@ -80,7 +80,6 @@ struct Builder<'a> {
     last_birth: usize,
     /// For each tensor, boxes around what the domains so far write.
     written: Vec<RegionMap<bool>>,
-    first_phases: Vec<usize>,
     /// By the place of a statement in the text, and the number of a part.
     rounds: FxHashMap<(usize, usize, usize), Round<'a>>,
     joins: Budget,
@@ -118,6 +117,7 @@ impl<'a> Builder<'a> {
             accesses,
             whole,
             polytope,
+            guards: Guards { parts: vec![guards.parts[place].clone()], named: guards.named },
             listed,
             bands,
             terms: 0,
@@ -128,7 +128,7 @@ impl<'a> Builder<'a> {
         let (grid, written) = (&space.grids[tensor], &mut self.written[tensor]);
         let is_zero = grid.role.is_fresh()
             && grid.identity == Value::ZERO
-            && self.first_phases[tensor] == statement.phase;
+            && space.first_phases[tensor] == statement.phase;
         if part.is_reset()
             && is_zero
             && written.find(&target, |_, is_written| is_written.then_some(())).is_none()

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::points::Points;
 use super::polytope::{self, Constraint, Polytope};
 use super::{Rect, Task};
-use crate::check::{Access, Affine, Formula, IndexSet, Part, Reach, Update, members, without_absent};
+use crate::check::{Access, Affine, Formula, Guards, IndexSet, Part, Reach, Update, members, without_absent};
 use crate::tensor::{Binary, Scalar, Value};
 
 /// The values of the enumerated indices at which a part has terms. A dense part has one point, of rank zero.
@@ -32,6 +32,8 @@ pub(crate) struct Domain {
     /// A box around it, over all indices of the statement. One that the part lacks is zero.
     pub whole: Rect,
     pub polytope: Polytope,
+    /// Those of the left side and of this part, from which the polytope comes.
+    pub guards: Guards,
     pub listed: Arc<Listed>,
     /// What the listed points are found to keep to: the bands of differences of two indices.
     pub bands: Polytope,
@@ -91,6 +93,11 @@ impl Domain {
 
     pub fn enumerated(&self) -> IndexSet {
         self.listed.indices.iter().fold(0, |set, index| set | 1 << index)
+    }
+
+    /// The indices that are not enumerated.
+    pub fn axes(&self) -> IndexSet {
+        self.indices() & !self.enumerated()
     }
 
     /// The indices that have more than one value.

@@ -82,6 +82,12 @@ impl<'a> Lines<'a> {
         (dimension + 1..whole.len()).map(length).product()
     }
 
+    /// The addresses that a tensor takes.
+    pub fn length(&self, tensor: usize) -> u64 {
+        let grid = &self.space.grids[tensor];
+        if self.padded[tensor] { grid.whole.length(0) * self.stride(tensor, 0) } else { grid.length() }
+    }
+
     pub fn address(&self, tensor: usize, offset: u64) -> u64 {
         let Some(&[_, row]) = self.space.grids[tensor].whole.last().filter(|_| self.padded[tensor]) else {
             return offset;
@@ -196,13 +202,9 @@ impl<'a> Lines<'a> {
 
     fn sparse(&self, tensor: usize, rect: &Rect) -> Option<Tally> {
         let (grid, mut all) = (&self.space.grids[tensor], None::<Tally>);
-        if let Some(entries) = grid.entries.as_ref().filter(|_| self.size == 1) {
-            let (mut count, (leading, block)) = (0, rect.split_at(grid.sparse_rank()));
-            entries.visit(leading, |_| {
-                count += 1;
-                ControlFlow::<()>::Continue(())
-            });
-            let met = count * block.iter().copied().collect::<Rect>().volume();
+        if self.size == 1 {
+            let met =
+                grid.entries_in(rect) * rect[grid.sparse_rank()..].iter().copied().collect::<Rect>().volume();
             return Some(Tally { ends: [0; 2], met, filled: met });
         }
         let _ = self.visit_runs(tensor, rect, |run| {

@@ -13,10 +13,14 @@ mod region;
 mod terms;
 
 use std::fmt::Write;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 
 use crate::check::{Access, Kernel};
 use crate::error::Diagnostic;
+use crate::limits;
 use crate::syntax::Role;
 use crate::tensor::Value;
 pub(crate) use domain::{Domain, Hulls};
@@ -25,7 +29,7 @@ use points::Points;
 pub(crate) use polytope::Constraint;
 pub(crate) use rect::Rect;
 pub(crate) use region::RegionMap;
-pub(crate) use terms::Terms;
+pub(crate) use terms::{Term, Terms};
 
 #[derive(Debug)]
 pub(crate) struct Space {
@@ -37,6 +41,8 @@ pub(crate) struct Space {
     pub domains: Vec<Domain>,
     /// For each statement that reads final values, the statements that are solved with it.
     pub systems: Vec<Option<Range<usize>>>,
+    /// For each tensor, the phase in which it starts.
+    pub first_phases: Vec<usize>,
 }
 
 /// The elements of a tensor.
@@ -73,6 +79,16 @@ impl Grid {
 
     pub fn length(&self) -> u64 {
         self.entries.as_ref().map_or(1, |entries| entries.pattern.len() as u64).saturating_mul(self.block())
+    }
+
+    /// The entries in a box. A dense tensor is one.
+    pub fn entries_in(&self, rect: &Rect) -> u64 {
+        let (Some(entries), mut count) = (&self.entries, 0) else { return 1 };
+        entries.visit(&rect[..self.sparse_rank()], |_| {
+            count += 1;
+            ControlFlow::<()>::Continue(())
+        });
+        count
     }
 
     /// The place of an element in row-major order, unless a pattern lacks it.
@@ -133,10 +149,69 @@ impl Space {
         self.grids[tensor].role != Role::Const
     }
 
-    /// Whether no domain before some touches a tensor, and whether none after them does.
+    pub fn phase(&self, domain: usize) -> usize {
+        self.kernel.statements[self.domains[domain].statement].phase
+    }
+
+    /// Whether no domain before some touches a tensor, and whether none after them does. A phase may run again, so
+    /// neither holds for a tensor that an earlier phase has left to it.
     pub fn is_alone(&self, tensor: usize, domains: &Range<usize>) -> [bool; 2] {
-        let users = &self.grids[tensor].users;
-        [users.first(), users.last()].map(|user| user.is_none_or(|user| domains.contains(&user.0)))
+        let (users, is_own) =
+            (&self.grids[tensor].users, self.first_phases[tensor] == self.phase(domains.start));
+        [users.first(), users.last()].map(|user| is_own && user.is_none_or(|user| domains.contains(&user.0)))
+    }
+
+    /// Whether slow memory must hold all of an `out` or `temp` when its first phase ends.
+    pub fn outlasts_its_phase(&self, tensor: usize) -> bool {
+        let Grid { role, users, .. } = &self.grids[tensor];
+        let is_used_later = users.last().is_some_and(|user| self.phase(user.0) > self.first_phases[tensor]);
+        *role == Role::Out || *role == Role::Temp && is_used_later
+    }
+
+    /// For each domain, the first that has the same terms, as the rounds of a loop do.
+    pub fn kinds(&self) -> Vec<usize> {
+        let mut firsts = FxHashMap::default();
+        let kind = |number: usize| {
+            let Domain { accesses, whole, polytope, part, listed, statement, .. } = &self.domains[number];
+            let accesses = Vec::from_iter(accesses.iter().map(|access| (access.tensor, &access.subscripts)));
+            let listed = (!listed.indices.is_empty() || listed.absent.iter().flatten().any(|&is| is))
+                .then_some(Arc::as_ptr(listed));
+            let formula = (part.update, &part.formula, part.summed, part.reach);
+            let is_solved = self.systems[*statement].is_some();
+            *firsts.entry((accesses, whole, polytope, formula, listed, is_solved)).or_insert(number)
+        };
+        (0..self.domains.len()).map(kind).collect()
+    }
+
+    /// What the element at an offset holds at the start. An entry that the data lack is zero.
+    pub fn value(&self, tensor: usize, offset: u64) -> Value {
+        let grid = &self.grids[tensor];
+        match self.kernel.tensors[tensor].data.as_ref().filter(|_| !grid.role.is_fresh()) {
+            None => Value::ZERO,
+            Some(data) if grid.entries.is_none() => data.value_at(offset),
+            Some(data) => {
+                let given = data.pattern.as_ref();
+                let position =
+                    given.and_then(|given| given.position(&grid.subscripts(offset)[..given.rank()]));
+                position.map_or(Value::ZERO, |position| data.values[position])
+            }
+        }
+    }
+
+    pub fn values(&self, tensor: usize) -> Vec<Value> {
+        (0..self.grids[tensor].length()).map(|offset| self.value(tensor, offset)).collect()
+    }
+
+    /// Refuses a const that is too large to be written out.
+    pub fn check_consts(&self) -> Result<(), Diagnostic> {
+        let tensors = self.grids.iter().zip(&self.kernel.tensors);
+        tensors.filter(|(grid, _)| grid.role == Role::Const && !grid.users.is_empty()).try_for_each(
+            |(grid, declared)| {
+                let checked =
+                    limits::ENTRIES.check(grid.length(), format_args!("as a table, `{}`", declared.name));
+                checked.map_err(|fault| fault.with_label(self.kernel.source.label(declared.span.clone(), "")))
+            },
+        )
     }
 
     pub fn name(&self, tensor: usize) -> &str {

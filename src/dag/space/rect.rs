@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 
 use smallvec::SmallVec;
 
-use crate::check::Affine;
+use crate::check::{Affine, Guard};
 
 /// A half-open range, `[start, end]`, in each dimension.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -106,6 +106,12 @@ impl Rect {
             let [a, b] = [self[index][0], self[index][1] - 1].map(|end| i128::from(end) * i128::from(factor));
             [least + a.min(b), most + a.max(b)]
         })
+    }
+
+    /// Whether a guard is not sure to hold on a box that is not void.
+    pub fn may_fail(&self, guard: &Guard) -> bool {
+        let [least, most] = self.extremes(guard.value());
+        if guard.bound().is_some() { least < 0 } else { least <= 0 && most >= 0 }
     }
 
     /// Visits its points in row-major order.

@@ -61,9 +61,10 @@ impl Writer<'_> {
     }
 }
 
-/// Writes each table and each long function once, for the branches that have it, and then the rest of each branch.
-pub(super) fn write(
-    branches: &[(&Profile, Printed)],
+/// Writes each table and each long function once, for the branches that have it, and then the rest of each branch. The
+/// last functions are written once too, if all branches have the same, and they are long.
+pub(super) fn write<'a>(
+    branches: &'a [(&Profile, Printed)],
     always: &BTreeSet<TableId>,
     tables: &tables::Set,
     out: &mut String,
@@ -97,16 +98,30 @@ pub(super) fn write(
             shared.extend((users.len() == 2).then_some(leaf.text.as_str()));
         }
     }
-    let own = |printed: &Printed| -> String {
-        let texts = printed.functions.iter().map(|function| function.text.as_str());
-        texts.filter(|text| users.get(text).is_none_or(|users| users.len() == 1)).collect()
+    let from_end =
+        |printed: &'a Printed| printed.functions.iter().rev().map(|function| function.text.as_str());
+    let is_common = |(back, text): &(usize, &str)| {
+        !users.contains_key(text)
+            && branches.iter().all(|(_, printed)| from_end(printed).nth(*back) == Some(text))
+    };
+    let mut last =
+        Vec::from_iter(from_end(&branches[0].1).enumerate().take_while(is_common).map(|own| own.1));
+    last.truncate(if last.concat().len() > LONGEST_REPEATED { usize::MAX } else { 0 });
+    let own = |printed: &'a Printed| -> String {
+        from_end(printed)
+            .skip(last.len())
+            .rev()
+            .filter(|text| users.get(text).is_none_or(|users| users.len() == 1))
+            .collect()
     };
     if shared.is_empty() {
-        return writer.each(branches.iter().map(|(_, printed)| printed.helpers.clone() + &own(printed)));
+        writer.each(branches.iter().map(|(_, printed)| printed.helpers.clone() + &own(printed)));
+    } else {
+        writer.each(branches.iter().map(|(_, printed)| printed.helpers.clone()));
+        for texts in shared.chunk_by(|a, b| users[a] == users[b]) {
+            writer.only_for(&users[texts[0]], |out| out.extend(texts.iter().copied()));
+        }
+        writer.each(branches.iter().map(|(_, printed)| own(printed)));
     }
-    writer.each(branches.iter().map(|(_, printed)| printed.helpers.clone()));
-    for texts in shared.chunk_by(|a, b| users[a] == users[b]) {
-        writer.only_for(&users[texts[0]], |out| out.extend(texts.iter().copied()));
-    }
-    writer.each(branches.iter().map(|(_, printed)| own(printed)));
+    writer.out.extend(last.iter().rev().copied());
 }

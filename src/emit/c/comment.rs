@@ -48,6 +48,9 @@ fn flags(options: &COptions) -> String {
         flags.push(format!("-B {}", machine.line));
         flags.extend(machine.fused.then(|| "--fused".to_owned()));
     }
+    flags.extend(options.tiles.then(|| "--tiles".to_owned()));
+    flags.extend(options.overlap.then(|| "--overlap".to_owned()));
+    flags.extend((options.tiles && options.least_traffic).then(|| "--least-traffic".to_owned()));
     flags.extend(options.target.map(|target| format!("--target {}", target.name())));
     flags.extend(options.shape.as_ref().map(|shape| format!("--shape {}", inert(shape))));
     flags.extend(options.prefetch.map(|prefetch| format!("--prefetch {prefetch}")));

@@ -10,8 +10,8 @@ use crate::ir::{Module, Shared};
 use crate::machine::{Profile, Target};
 
 const TRANSFER_MACROS: &str = "\
-/* Every transfer is one use of these macros. Define them before this file to drive a DMA engine. A transfer must
- * be complete when its macro ends. */
+/* Every transfer is one use of a macro. Define them before this file to drive a DMA engine. Counts and strides are in
+ * elements. These two must be complete when they end. */
 #ifndef PEBBLEC_LOAD
 #define PEBBLEC_LOAD(fast, slow, words) \\
     for (size_t word = 0; word < (words); word++) (fast)[word] = (slow)[word]
@@ -20,9 +20,29 @@ const TRANSFER_MACROS: &str = "\
 #define PEBBLEC_STORE(slow, fast, words) \\
     for (size_t word = 0; word < (words); word++) (slow)[word] = (fast)[word]
 #endif
+";
+const EXCHANGE_MACRO: &str = "\
 #ifndef PEBBLEC_EXCHANGE
 #define PEBBLEC_EXCHANGE(fast, to, stored_words, from, loaded_words) \\
     do { PEBBLEC_STORE(to, fast, stored_words); PEBBLEC_LOAD(fast, from, loaded_words); } while (0)
+#endif
+";
+const DMA_MACROS: &str = "\
+/* These may complete in any order, and as late as the wait for their tag, which is from 0 to 31. */
+#ifndef PEBBLEC_START_LOAD
+#define PEBBLEC_START_LOAD(tag, fast, slow, words, rows, fast_stride, slow_stride) \\
+    for (size_t row = ((void)(tag), 0); row < (rows); row++) { \\
+        PEBBLEC_LOAD(((fast) + row * (fast_stride)), ((slow) + row * (slow_stride)), (words)); \\
+    }
+#endif
+#ifndef PEBBLEC_START_STORE
+#define PEBBLEC_START_STORE(tag, slow, fast, words, rows, slow_stride, fast_stride) \\
+    for (size_t row = ((void)(tag), 0); row < (rows); row++) { \\
+        PEBBLEC_STORE(((slow) + row * (slow_stride)), ((fast) + row * (fast_stride)), (words)); \\
+    }
+#endif
+#ifndef PEBBLEC_WAIT
+#define PEBBLEC_WAIT(tag) (void)(tag)
 #endif
 ";
 
@@ -45,10 +65,9 @@ pub(crate) fn files(module: &Module, kernel_text: &str, options: &COptions, shap
     let interface = Interface::new(signature, &name, spelling);
     let head = comment::head(&interface, kernel_text, options, shape);
     let tables = tables::Set::new(tables, spelling, options.target != Some(Target::Generic));
-    let macros = if signature.buffers.iter().any(|buffer| buffer.0 == Shared::Scratchpad) {
-        TRANSFER_MACROS
-    } else {
-        ""
+    let macros = match signature.buffers.iter().any(|buffer| buffer.0 == Shared::Scratchpad) {
+        true => [TRANSFER_MACROS, if options.tiles { DMA_MACROS } else { EXCHANGE_MACRO }].concat(),
+        false => String::new(),
     };
 
     let mut branches: Vec<(&Profile, Printed)> = Vec::new();

@@ -1,5 +1,8 @@
 //! What a caller may choose about the C.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
 use crate::machine::{Machine, Target};
 use crate::schedule::{Effort, Scheduler, planner};
 use crate::tensor::Scalar;
@@ -32,7 +35,7 @@ pub struct COptions {
     /// The function's name. One that C cannot take, or that its library uses, is changed.
     pub name: String,
     /// The cache or scratchpad, beyond which all memory counts as slow. `None` stands for
-    /// [`Self::default_machine`], with the second and third caches of a common processor behind it.
+    /// [`Self::usual_machine`], with the second and third caches of a common processor behind it.
     pub machine: Option<Machine>,
     /// Whether those two lie behind `machine` as well.
     pub outer_caches: bool,
@@ -46,6 +49,12 @@ pub struct COptions {
     pub target: Option<Target>,
     /// The kind of fast memory.
     pub style: Style,
+    /// For a scratchpad: whether the C plays the game on tiles, in loops and with vector code.
+    pub tiles: bool,
+    /// For a scratchpad: whether transfers run beside the arithmetic. It implies `tiles`.
+    pub overlap: bool,
+    /// For a scratchpad on tiles, as [`Options::least_traffic`](crate::Options::least_traffic).
+    pub least_traffic: bool,
     /// Whether independent work is shared out by OpenMP.
     pub threads: bool,
     /// Whether gcc and clang may fuse a product into a sum, which rounds once in place of twice.
@@ -58,6 +67,7 @@ pub struct COptions {
     pub fuse: Option<bool>,
     /// The sparse tensors whose coordinates the C lists, beside the arguments whose patterns are inferred.
     pub patterns: Vec<String>,
+    pub(crate) cancel: Option<Arc<AtomicBool>>,
 }
 
 impl COptions {
@@ -72,18 +82,28 @@ impl COptions {
             effort: Effort::default(),
             target: None,
             style: Style::default(),
+            tiles: false,
+            overlap: false,
+            least_traffic: false,
             threads: false,
             fma: true,
             shape: None,
             prefetch: None,
             fuse: None,
             patterns: Vec::new(),
+            cancel: None,
         }
     }
 
     /// A data cache of 32 KB with lines of 64 bytes, in words of `scalar`.
     pub fn default_machine(scalar: Scalar) -> Machine {
         Machine::first_cache(scalar)
+    }
+
+    /// The [default machine](Self::default_machine), but for a scratchpad on tiles with lines of one word.
+    pub fn usual_machine(&self, scalar: Scalar) -> Machine {
+        let (usual, is_on_tiles) = (Self::default_machine(scalar), self.tiles || self.overlap);
+        if self.style == Style::Scratchpad && is_on_tiles { Machine::new(usual.memory, 1) } else { usual }
     }
 
     /// The name of every code shape.
@@ -133,6 +153,24 @@ impl COptions {
         Self { style, ..self }
     }
 
+    /// Plays the game of a scratchpad on tiles, or on elements.
+    #[must_use]
+    pub fn with_tiles(self, tiles: bool) -> Self {
+        Self { tiles, ..self }
+    }
+
+    /// Lets the transfers of a scratchpad run beside the arithmetic, or not.
+    #[must_use]
+    pub fn with_overlap(self, overlap: bool) -> Self {
+        Self { overlap, ..self }
+    }
+
+    /// Chooses the tiles of a scratchpad only by the lines that they move, or by the speed of their tasks too.
+    #[must_use]
+    pub fn with_least_traffic(self, least_traffic: bool) -> Self {
+        Self { least_traffic, ..self }
+    }
+
     /// Turns OpenMP on or off.
     #[must_use]
     pub fn with_threads(self, threads: bool) -> Self {
@@ -162,6 +200,12 @@ impl COptions {
     pub fn with_pattern(mut self, tensor: impl Into<String>) -> Self {
         self.patterns.push(tensor.into());
         self
+    }
+
+    /// As [`Options::with_cancel`](crate::Options::with_cancel).
+    #[must_use]
+    pub fn with_cancel(self, flag: Arc<AtomicBool>) -> Self {
+        Self { cancel: Some(flag), ..self }
     }
 
     /// Forces a code shape.

@@ -10,7 +10,7 @@ use super::helpers::Helpers;
 use super::interface::{Interface, Parameter};
 use super::spelling::Spelling;
 use super::{dialect, tables};
-use crate::ir::{Expr, Function, FunctionId, IndexOp, Loop, Program, Shared, Stmt, TableId, Type};
+use crate::ir::{Dma, Expr, Function, FunctionId, IndexOp, Loop, Program, Shared, Stmt, TableId, Type};
 
 /// A program's text, which defines `NAME_run`, and the tables that it needs.
 #[derive(PartialEq)]
@@ -247,6 +247,13 @@ impl<'a> Printer<'a> {
                     (None, None) => return,
                 }
             }
+            Stmt::Start(dma) => {
+                let Dma { is_store, tag, to, from, words, rows } = &**dma;
+                let list = [tag, &to[0], &from[0], words, rows, &to[1], &from[1]]
+                    .map(|argument| self.expr(argument));
+                format!("PEBBLEC_START_{}({});", if *is_store { "STORE" } else { "LOAD" }, list.join(", "))
+            }
+            Stmt::Wait(tag) => format!("PEBBLEC_WAIT({});", self.expr(tag)),
             Stmt::Block(body) if body.is_empty() => return,
             Stmt::Block(body) if !body.iter().any(|inner| matches!(inner, Stmt::Let(..))) => {
                 return body.iter().for_each(|inner| self.statement(inner));

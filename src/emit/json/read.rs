@@ -3,7 +3,9 @@
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::{FORMAT, MachineRecord, MoveRecord};
+use super::addresses::{self, Table};
+use super::keys::Keys;
+use super::{Extra, FORMAT, MachineRecord, MoveRecord, Name};
 use crate::dag::Game;
 use crate::error::{Diagnostic, Result, Source, Span};
 use crate::game::Machine;
@@ -25,13 +27,18 @@ struct Document<'a> {
     game: Option<&'a RawValue>,
     brackets: Option<&'a RawValue>,
     padded: Option<&'a RawValue>,
+    addressed: Option<&'a RawValue>,
+    points: Option<&'a RawValue>,
     #[serde(default)]
     layout: Vec<&'a RawValue>,
     moves: Vec<&'a RawValue>,
 }
 
-/// Plays the schedule on the board that it asks for.
-pub(crate) fn read(source: &Source, board: impl FnOnce(Asked) -> Result<Board>) -> Result<Verified> {
+/// Plays the schedule on the board that it asks for, and verifies its addresses. Gives a warning if only some moves have any.
+pub(crate) fn read(
+    source: &Source,
+    board: impl FnOnce(Asked) -> Result<Board>,
+) -> Result<(Verified, Option<Diagnostic>)> {
     let whole = source.text.as_str();
     let place = |part: &str, fault: Diagnostic| fault.with_label(source.label(span(source, part), ""));
     let Banner { format, version } = parse(source, whole)?;
@@ -65,12 +72,39 @@ pub(crate) fn read(source: &Source, board: impl FnOnce(Asked) -> Result<Board>) 
         let names: Vec<String> = parse(source, last)?;
         layout.add_line(&as_strs(&names)).map_err(|fault| place(last, fault))?;
     }
-    let mut replay = layout.start().map_err(|fault| place(last, fault))?;
+    let (claims_addresses, mut lacking) = (document.addressed.is_some_and(|text| text.get() == "true"), None);
+    for step in document.moves.iter().map(|step| step.get()).filter(|_| claims_addresses) {
+        if !parse::<Keys>(source, step)?.has_address() {
+            let message = "this move has no address, so those of the others are not verified";
+            lacking = Some(place(step, Diagnostic::new(message).into_warning()));
+            break;
+        }
+    }
+    let is_addressed = claims_addresses && lacking.is_none();
+    let name = |text: &str| match (version > 1).then(|| serde_json::from_str::<Extra>(text)) {
+        Some(Ok(extra)) => Ok(Name::Extra(extra)),
+        _ => parse(source, text).map(Name::Move),
+    };
+    let mut replay = layout.start(is_addressed).map_err(|fault| place(last, fault))?;
     for step in &document.moves {
         last = step.get();
-        replay.play(&written(&parse(source, last)?)).map_err(|fault| place(last, fault))?;
+        if let Name::Move(record) = name(last)? {
+            replay.play(&written(&record)).map_err(|fault| place(last, fault))?;
+        }
     }
-    Ok(replay.finish().map_err(|fault| place(last, fault))?)
+    let verified = replay.finish().map_err(|fault| place(last, fault))?;
+    if is_addressed {
+        let tables: Vec<Table> = document.points.map_or(Ok(Vec::new()), |text| parse(source, text.get()))?;
+        let mut check = match &verified {
+            Verified::Elements(trace, _) => addresses::on_elements(trace),
+            Verified::Tiles(trace) => addresses::on_tiles(trace, &tables),
+        };
+        for step in document.moves.iter().map(|step| step.get()) {
+            check(Some((&name(step)?, &parse(source, step)?))).map_err(|fault| place(step, fault))?;
+        }
+        check(None).map_err(|fault| place(last, fault))?;
+    }
+    Ok((verified, lacking))
 }
 
 /// Where `part`, a slice of the source's text, lies in it.

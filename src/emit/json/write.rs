@@ -1,13 +1,18 @@
 //! Streams a schedule as JSON, one move to a line.
 
 use std::io::{self, Write};
+use std::rc::Rc;
 
 use serde::Serialize;
 
-use super::{FORMAT, MachineRecord, MoveRecord};
+use super::subject::{Statements, Subject, TensorRecord};
+use super::{FORMAT, MachineRecord, MoveRecord, Out, elements, tiles};
 use crate::dag::Game;
-use crate::game::tiles::Spelled;
-use crate::game::{Machine, Move, Trace};
+use crate::error::{Diagnostic, Error};
+use crate::game::tiles::{Moves, Spelled};
+use crate::game::{Machine, Trace};
+use crate::plan::addressed::Points;
+use crate::tensor::Scalar;
 
 /// Writes the items of a list one by one.
 struct List<'a> {
@@ -49,55 +54,90 @@ fn header(
     Ok(())
 }
 
-fn body(
-    stats: &impl Serialize,
-    mut layout: impl Iterator<Item = Vec<String>>,
-    moves: impl FnOnce(&mut List) -> io::Result<()>,
+/// Writes the items of a list that is not the last.
+fn list(key: &str, mut items: impl Iterator<Item = impl Serialize>, out: &mut dyn Write) -> io::Result<()> {
+    let mut list = List::open(key, out)?;
+    items.try_for_each(|item| list.push(item))?;
+    list.close(",")
+}
+
+/// What a program needs beside the moves.
+fn preamble<'a>(
+    scalar: Scalar,
+    tensors: impl Iterator<Item = TensorRecord<'a>>,
+    statements: &Statements,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    writeln!(out, "  \"stats\": {},", serde_json::to_string(stats)?)?;
-    let mut list = List::open("layout", out)?;
-    layout.try_for_each(|line| list.push(line))?;
-    list.close(",")?;
-    let mut list = List::open("moves", out)?;
-    moves(&mut list)?;
+    writeln!(out, "  \"addressed\": true,\n  \"type\": \"{}\",", scalar.name())?;
+    list("tensors", tensors, out)?;
+    list("statements", statements.records.iter(), out)
+}
+
+/// Writes the moves that `play` makes, and ends the document with the tables of their points.
+fn moves(
+    play: impl FnOnce(Out) -> Result<Vec<Rc<Points>>, Diagnostic>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let (mut list, mut failure) = (List::open("moves", out)?, None);
+    let played = play(&mut |entry| {
+        list.push(entry).map_err(|error| Diagnostic::new(failure.insert(error).to_string()))
+    });
+    let tables = played.map_err(|fault| failure.unwrap_or_else(|| Error::into_io(fault)))?;
+    if !tables.is_empty() {
+        list.close(",")?;
+        list = List::open("points", out)?;
+        tables.iter().try_for_each(|points| list.push(&points.offsets))?;
+    }
     list.close("\n}")
 }
 
-pub(crate) fn write(trace: &Trace, stats: &impl Serialize, out: &mut dyn Write) -> io::Result<()> {
-    header(trace.version(), trace.machine, trace.dag.game, &trace.dag.brackets, out)?;
-    body(stats, trace.layout(), |list| named_moves(trace).try_for_each(|step| list.push(step)), out)
+fn figures(
+    stats: &impl Serialize,
+    layout: impl Iterator<Item = Vec<String>>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    writeln!(out, "  \"stats\": {},", serde_json::to_string(stats)?)?;
+    list("layout", layout, out)
+}
+
+/// If it `overlaps`, its loads start early, and it has waits.
+pub(crate) fn write(
+    trace: &Trace,
+    subject: Subject,
+    overlaps: bool,
+    stats: &impl Serialize,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let (version, statements) = (if overlaps { 2 } else { trace.version() }, Statements::of(subject));
+    header(version, trace.machine, trace.dag.game, &trace.dag.brackets, out)?;
+    figures(stats, trace.layout(), out)?;
+    preamble(trace.dag.scalar, TensorRecord::on_elements(trace, subject), &statements, out)?;
+    moves(
+        |out| elements::of_trace(trace, subject, &statements.numbers, overlaps, out).map(|()| Vec::new()),
+        out,
+    )
 }
 
 pub(crate) fn write_tiles(game: Spelled, stats: &impl Serialize, out: &mut dyn Write) -> io::Result<()> {
-    header(game.version(), game.trace.machine, Game::Paper, &game.trace.space.kernel.brackets, out)?;
+    let (Spelled { trace, in_elements }, kernel) = (game, &game.trace.space.kernel);
+    let (statements, has_buffers) =
+        (Statements::of(Subject::Kernel(kernel)), !in_elements && matches!(trace.moves, Moves::Planned(_)));
+    if has_buffers {
+        trace.check_addressed_length().map_err(Error::into_io)?;
+    }
+    header(game.version(), trace.machine, Game::Paper, &kernel.brackets, out)?;
     if let padded @ [_, ..] = &game.padded()[..] {
         writeln!(out, "  \"padded\": {},", serde_json::to_string(padded)?)?;
     }
-    body(stats, game.layout(), |list| game.visit(|step| list.push(MoveRecord::from(step))), out)
-}
-
-/// The moves of all strips, with lines and elements by their names in a trace.
-pub(crate) fn named_moves(trace: &Trace) -> impl Iterator<Item = MoveRecord> {
-    trace.unrolled().map(|(step, lane)| record(trace, step, lane))
-}
-
-fn record(trace: &Trace, step: Move, lane: u64) -> MoveRecord {
-    let name = |line| trace.placement.name(&trace.dag, line, lane);
-    match step {
-        Move::Load(line) => MoveRecord::Load { line: name(line) },
-        Move::Init(line) => MoveRecord::Init { line: name(line) },
-        Move::Store(line) => MoveRecord::Store { line: name(line) },
-        Move::Remove(line) => MoveRecord::Remove { line: name(line) },
-        Move::Exchange(old, new) => MoveRecord::Exchange { store: name(old), load: name(new) },
-        Move::Compute(term) => {
-            let (target, operands) = trace.dag.term_elements(term, lane);
-            MoveRecord::Compute {
-                target,
-                operator: trace.dag.form(term).update.symbol(),
-                operands,
-                ranges: String::new(),
-            }
-        }
+    figures(stats, game.layout(), out)?;
+    if !has_buffers && !in_elements {
+        let mut list = List::open("moves", out)?;
+        game.visit(|step| list.push(MoveRecord::from(step)))?;
+        return list.close("\n}");
+    }
+    preamble(kernel.scalar, TensorRecord::on_tiles(trace.lines(), has_buffers), &statements, out)?;
+    match has_buffers {
+        true => moves(|out| tiles::of_plan(trace, &statements.numbers, out), out),
+        false => moves(|out| elements::of_tiles(trace, &statements.numbers, out).map(|()| Vec::new()), out),
     }
 }

@@ -15,6 +15,7 @@ pub(crate) mod two_slot;
 pub(crate) mod wavefront;
 
 use super::Machine;
+use crate::cancel::checkpoint;
 use crate::dag::{Dag, Placement, TensorNodes};
 use compulsory::Compulsory;
 pub(crate) use indexed::from_indices;
@@ -30,6 +31,7 @@ pub(crate) struct Bound {
 impl Bound {
     /// Takes the other bound if that is larger.
     pub fn raise(&mut self, cost: u64, name: &'static str) {
+        checkpoint();
         if cost > self.cost {
             *self = Self { cost, name };
         }

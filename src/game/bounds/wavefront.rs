@@ -13,6 +13,7 @@
 //! The paths are packed greedily, shortest first. A *cone* is a pivot's nearest ancestors or descendants, and the
 //! *yield* of its paths is the number of reloads that they prove for each unit of capacity that they take.
 
+use crate::cancel::checkpoint;
 use crate::dag::Dag;
 use crate::game::Machine;
 use crate::lists::Lists;
@@ -208,6 +209,7 @@ impl<'a> PathPacking<'a> {
 
     /// Takes paths between the two cones of a pivot, the shortest first, for as long as they raise the yield.
     fn bundle(&mut self, pivot: u32, cone: usize, end: u64) -> DisjointPaths {
+        checkpoint();
         let ancestors = self.cone(pivot, cone, true);
         let descendants = self.cone(pivot, cone, false);
         let (goal, mut bundle) = (self.stamp, DisjointPaths::default());

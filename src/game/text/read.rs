@@ -148,7 +148,8 @@ pub(crate) fn read(
     for line in &header.padded {
         layout.pad(line.split().1.split_whitespace()).map_err(|fault| line.place(fault))?;
     }
-    let mut replay = layout.start().map_err(|fault| header.layout.last().unwrap_or(&banner).place(fault))?;
+    let mut replay =
+        layout.start(false).map_err(|fault| header.layout.last().unwrap_or(&banner).place(fault))?;
     drop(header);
     while more {
         parse_move(line.split())

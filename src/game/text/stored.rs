@@ -70,11 +70,12 @@ impl<'a> Layout<'a> {
             .try_for_each(|name| tiles::replay::padded(space, name).map(|tensor| padded[tensor] = true))
     }
 
-    pub fn start(self) -> Result<Replay<'a>, Diagnostic> {
+    /// Where the moves have addresses, those show whether boxes fit.
+    pub fn start(self, is_addressed: bool) -> Result<Replay<'a>, Diagnostic> {
         Ok(match self {
             Self::Elements(layout) => Replay::Elements(layout.start()?.into()),
             Self::Tiles(space, machine, padded) => {
-                Replay::Tiles(tiles::replay::Replay::new(space, machine, padded).into())
+                Replay::Tiles(tiles::replay::Replay::new(space, machine, padded, is_addressed).into())
             }
         })
     }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::TileTrace;
 use crate::check::{Formula, Turn};
-use crate::dag::space::{Lines, Rect, Space, Task, Terms};
+use crate::dag::space::{Lines, Rect, Space, Task, Term, Terms};
 use crate::error::Diagnostic;
 use crate::game::named::Named;
 use crate::limits;
@@ -17,7 +17,15 @@ use crate::plan::{TileMove, Transfer};
 use crate::syntax::Role;
 use crate::tensor::Value;
 
-type Visit<'a> = &'a mut dyn FnMut(Named) -> Result<(), Diagnostic>;
+/// What a move stands for.
+pub(crate) enum Origin<'a> {
+    /// A line of a tensor.
+    Line(Transfer, usize, u64),
+    /// A term of a domain.
+    Term(usize, &'a Term<'a>),
+}
+
+type Visit<'a> = &'a mut dyn FnMut(Named, Origin) -> Result<(), Diagnostic>;
 
 /// A set of the lines or the elements of all tensors.
 #[derive(Default)]
@@ -43,7 +51,6 @@ struct Writer<'a> {
     started: Marks,
     /// For each tensor, whether an element is known to be zero until it is among the `written`, and that matters.
     is_reset: Vec<bool>,
-    first_phases: Vec<usize>,
     written: Marks,
     pieces: FxHashMap<usize, Vec<String>>,
 }
@@ -75,7 +82,6 @@ pub(crate) fn visit(trace: &TileTrace, visit: Visit) -> Result<(), Diagnostic> {
         };
         grid.role.is_fresh() && grid.identity == Value::ZERO && grid.users.iter().any(resets)
     });
-    let first_phases = space.kernel.phase_spans().into_iter().map(|span| span[0]).collect();
     let (resident, started, written, pieces) = Default::default();
     let mut writer = Writer {
         space,
@@ -83,7 +89,6 @@ pub(crate) fn visit(trace: &TileTrace, visit: Visit) -> Result<(), Diagnostic> {
         resident,
         started,
         is_reset: is_reset.collect(),
-        first_phases,
         written,
         pieces,
     };
@@ -108,7 +113,12 @@ impl Writer<'_> {
             for line in line_of(run.start)..=line_of(run.end - 1) {
                 let own = lines.offsets(tensor, line);
                 let count = own.end.min(run.end) - own.start.max(run.start);
-                let mut emit = |kind| visit(Named::Transfer(kind, space.element_name(tensor, own.start)));
+                let mut emit = |kind| {
+                    visit(
+                        Named::Transfer(kind, space.element_name(tensor, own.start)),
+                        Origin::Line(kind, tensor, line),
+                    )
+                };
                 match (kind, resident.entry((tensor, line))) {
                     (_, Entry::Vacant(place)) => {
                         let is_new = role.is_fresh() && started.insert(tensor, line);
@@ -142,7 +152,7 @@ impl Writer<'_> {
             let (tensor, offset) = term.elements[0];
             if self.is_reset[tensor] {
                 let is_first_phase =
-                    self.first_phases[tensor] == space.kernel.statements[domain.statement].phase;
+                    space.first_phases[tensor] == space.kernel.statements[domain.statement].phase;
                 let resets =
                     domain.part.turn == Turn::First && *term.formula == Formula::Literal(Value::ZERO);
                 if resets && is_first_phase && !self.written.has(tensor, offset) {
@@ -157,7 +167,10 @@ impl Writer<'_> {
                 term.elements.iter().map(|&(tensor, offset)| space.element_name(tensor, offset)).collect();
             let pieces =
                 self.pieces.entry(term.form).or_insert_with(|| term.formula.pieces(space.kernel.scalar));
-            visit(Named::Compute { names, update: domain.part.update, pieces, ranges: String::new() })
+            visit(
+                Named::Compute { names, update: domain.part.update, pieces, ranges: String::new() },
+                Origin::Term(task.domain, &term),
+            )
         })
     }
 }

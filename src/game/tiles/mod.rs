@@ -12,15 +12,21 @@ mod written;
 use std::sync::Arc;
 
 use super::Machine;
-use crate::dag::space::{Lines, Space};
+use super::addresses::Pipeline;
+use crate::dag::space::{Lines, Space, Task};
 use crate::error::Diagnostic;
 use crate::limits::{self, Limit};
-use crate::plan::{Player, Sink, TileMove, TilePlan};
+use crate::plan::addressed::{Action, Step};
+use crate::plan::{Allocator, Event, Player, Sink, TileMove, TilePlan};
 pub(crate) use verify::{Totals, Verifier};
 pub(crate) use written::Spelled;
 
 /// A plan of up to so many moves is verified move by move as soon as it is made.
 const MOST_UNABRIDGED: u64 = 50_000;
+
+fn illegal(violation: violation::Violation) -> Diagnostic {
+    Diagnostic::internal(format_args!("the game on tiles is illegal: {violation:?}"))
+}
 
 /// A whole game that the verifier has accepted.
 #[derive(Debug)]
@@ -97,21 +103,19 @@ impl TileTrace {
         visit: &mut dyn FnMut(&TileMove, u64, &Verifier) -> Result<(), Diagnostic>,
     ) -> Result<Totals, Diagnostic> {
         let slots = self.machine.slots() as u64;
-        let mut verifier = Verifier::new(self.lines(), slots);
-        let illegal =
-            |violation| Diagnostic::internal(format_args!("the game on tiles is illegal: {violation:?}"));
-        let sink: Sink = &mut |step, weight| {
+        // The addresses of a stored game may have shown that it fits, where the count of its lines is too cautious.
+        let mut verifier = Verifier::new(self.lines(), slots.max(self.totals.peak));
+        let sink: Sink = &mut |event, weight| {
+            let Event::Move(step) = event else { return Ok(()) };
             verifier.play(step, weight).map_err(illegal)?;
             visit(step, weight, &verifier)
         };
         match &self.moves {
-            Moves::Given(moves) => moves.iter().try_for_each(|step| sink(step, 1))?,
+            Moves::Given(moves) => moves.iter().try_for_each(|step| sink(Event::Move(step), 1))?,
             Moves::Planned(plan) => {
                 let limit =
                     Limit { most: if is_abridged { limits::TASKS.most } else { u64::MAX }, ..limits::TASKS };
-                let mut player = Player::new(self.lines(), is_abridged, limit);
-                plan.groups.iter().try_for_each(|group| player.play(group, sink).map(drop))?;
-                player.finish(slots, sink)?;
+                Player::new(self.lines(), is_abridged, limit).play_all(plan, slots, sink)?;
             }
         }
         verifier.finish().map_err(illegal)
@@ -142,7 +146,50 @@ impl TileTrace {
         mut visit: impl FnMut(&TileMove, &Verifier) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         self.check_length()?;
-        let totals = self.verified(false, &mut |step, _, verifier| visit(step, verifier))?;
+        self.require_same(&self.verified(false, &mut |step, _, verifier| visit(step, verifier))?)
+    }
+
+    /// Refuses a game that has too many moves to give each its addresses.
+    pub fn check_addressed_length(&self) -> Result<(), Diagnostic> {
+        let checked =
+            limits::ADDRESSED_MOVES.check(self.totals.moves, "with its addresses, the game on tiles");
+        checked.map_err(|fault| self.blamed(fault).with_note("a larger memory has larger tiles"))?;
+        self.space.check_consts()
+    }
+
+    /// Plays a plan with its addresses, in the order in which its moves start, and verifies that. It tells `visit` of each
+    /// step, and of the task of each COMPUTE.
+    pub fn replay_addressed(
+        &self,
+        mut visit: impl FnMut(Step<Task>) -> Result<(), Diagnostic>,
+    ) -> Result<(), Diagnostic> {
+        let Moves::Planned(plan) = &self.moves else {
+            return Err(Diagnostic::internal("only a plan has buffers"));
+        };
+        self.check_addressed_length()?;
+        // The addresses show that it fits.
+        let (mut verifier, mut steps) = (Verifier::new(self.lines(), u64::MAX), Vec::new());
+        let mut verify = |step: Step<Task>| {
+            let own = match &step {
+                (Action::Transfer(kind, view), _) => {
+                    Some(TileMove::Transfer(*kind, view.buffer.tensor, view.rect.clone()))
+                }
+                (_, task) => task.clone().map(TileMove::Compute),
+            };
+            own.iter().try_for_each(|own| verifier.play(own, 1)).map_err(illegal)?;
+            visit(step)
+        };
+        let mut allocator = Allocator::new(self.lines(), plan.overlaps);
+        let mut pipeline = Pipeline::new(Some(&self.space), self.machine.memory, plan.overlaps);
+        let mut player = Player::new(self.lines(), false, Limit { most: u64::MAX, ..limits::TASKS });
+        player.play_all(plan, self.machine.slots() as u64, &mut |event, _| {
+            allocator.take(event, &mut steps);
+            steps.drain(..).try_for_each(|step| pipeline.push(step, &mut verify))
+        })?;
+        self.require_same(&verifier.finish().map_err(illegal)?)
+    }
+
+    fn require_same(&self, totals: &Totals) -> Result<(), Diagnostic> {
         if totals.traffic == self.totals.traffic {
             return Ok(());
         }

@@ -93,7 +93,7 @@ pub(super) fn parse_range(text: &str) -> Option<[i64; 2]> {
 }
 
 /// The tensor and the box of a name such as `A[0:256,8:16]`.
-pub(super) fn parse_box(
+pub(crate) fn parse_box(
     space: &Space,
     numbers: &FxHashMap<&str, usize>,
     text: &str,

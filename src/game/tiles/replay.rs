@@ -47,8 +47,9 @@ pub(crate) struct Replay<'a> {
 }
 
 impl<'a> Replay<'a> {
-    pub fn new(space: &'a Arc<Space>, machine: Machine, padded: &'a [bool]) -> Self {
-        let verifier = Verifier::new(Lines::new(space, machine.line, padded), machine.slots() as u64);
+    pub fn new(space: &'a Arc<Space>, machine: Machine, padded: &'a [bool], is_addressed: bool) -> Self {
+        let slots = if is_addressed { u64::MAX } else { machine.slots() as u64 };
+        let verifier = Verifier::new(Lines::new(space, machine.line, padded), slots);
         let numbers = (0..space.grids.len()).map(|tensor| (space.name(tensor), tensor)).collect();
         Self { space, machine, verifier, numbers, hulls: Hulls::default(), moves: Vec::new() }
     }

@@ -41,7 +41,7 @@ impl Spelled<'_> {
         let mut visit =
             |named: Named| visit(named).map_err(|error| Diagnostic::new(failure.insert(error).to_string()));
         let visited = match self.in_elements {
-            true => elements::visit(self.trace, &mut visit),
+            true => elements::visit(self.trace, &mut |named, _| visit(named)),
             false => self.trace.replay(|step, _| visit(namer.name(step))),
         };
         visited.map_err(|fault| failure.unwrap_or_else(|| Error::into_io(fault)))

@@ -117,7 +117,7 @@ impl Writer<'_> {
     fn dot(&mut self, job: Job, axis: usize, range: [Expr; 2], sums: &[Sum]) -> Vec<Stmt> {
         let Update::Reduce(op) = job.part.update else { unreachable!("only a reduction has a reduced axis") };
         let op = if op == Binary::Sub { Binary::Add } else { op };
-        let (identity, cut) = (Expr::Literal(self.outline.kernel.scalar.identity(op)), self.cut);
+        let (identity, cut) = (Expr::Literal(self.arrays.scalar.identity(op)), self.cut);
         let start = |parts: &[Sum]| {
             Vec::from_iter(parts.iter().map(|part| Stmt::Let(part.local.clone(), identity.clone())))
         };
@@ -177,7 +177,7 @@ impl Writer<'_> {
                     if present.iter().any(|it| *it != Expr::Int(1)) =>
                 {
                     Expr::select(
-                        supported(&Support::of(formula, self.outline.kernel.scalar), &present),
+                        supported(&Support::of(formula, self.arrays.scalar), &present),
                         value,
                         Expr::Literal(Value::ZERO),
                     )

@@ -9,17 +9,25 @@ mod panels;
 use super::axes::{self, Names};
 use super::strips::{self, Strip};
 use crate::check::{Access, Affine, Guard, Interval, PartGuards};
-use crate::dag::outline::{Nest, Outline};
+use crate::dag::outline::Nest;
 use crate::ir::{Expr, Loop, Stmt, Type};
 use crate::plan::{Cut, Piece, Tiling};
+use crate::tensor::Scalar;
 use panels::Stretch;
 pub(super) use panels::pack_pointer;
 
 /// A stretch of this many vectors is worth starting at a multiple of their lanes.
 const LEAST_ALIGNED_VECTORS: u64 = 16;
 
-/// Where the elements of an array lie: its start, and the offset of an element by its subscripts.
-pub(super) type Locate<'a> = &'a dyn Fn(usize, Vec<Expr>) -> (Expr, Expr);
+/// Where the elements of a nest's arrays lie.
+#[derive(Clone, Copy)]
+pub(super) struct Arrays<'a> {
+    pub scalar: Scalar,
+    /// The start of an array, and the offset of an element by its subscripts.
+    pub locate: &'a dyn Fn(usize, Vec<Expr>) -> (Expr, Expr),
+    /// Whether the next value of an axis makes an access name the next element.
+    pub is_contiguous: &'a dyn Fn(&Access, usize) -> bool,
+}
 
 /// Which guards of the parts a block must test.
 #[derive(Clone, Copy, PartialEq)]
@@ -32,12 +40,11 @@ enum Testing {
 }
 
 pub(super) struct Writer<'a> {
-    outline: &'a Outline,
     nest: &'a Nest,
     tiling: &'a Tiling,
     height: usize,
     cut: Cut,
-    locate: Locate<'a>,
+    arrays: Arrays<'a>,
     /// The range of each axis, where that is only a part of it.
     ranges: Vec<Option<[Expr; 2]>>,
     /// The value of each axis so far.
@@ -48,16 +55,15 @@ pub(super) struct Writer<'a> {
 
 /// The code of a nest for the unit of this number, on the given `ranges` of some axes.
 pub(super) fn code(
-    outline: &Outline,
     nest: &Nest,
     tiling: &Tiling,
     unit: usize,
-    locate: Locate,
+    arrays: Arrays,
     ranges: Vec<Option<[Expr; 2]>>,
 ) -> Vec<Stmt> {
     let (count, (height, cut)) = (nest.statement.extents.len(), tiling.registers[unit]);
     let (at, names) = (vec![Expr::Int(0); count], Names::default());
-    let mut writer = Writer { outline, nest, tiling, height, cut, locate, ranges, at, stretch: None, names };
+    let mut writer = Writer { nest, tiling, height, cut, arrays, ranges, at, stretch: None, names };
     let without_axes = nest.guards.named.iter().filter(|guard| guard.value().indices() == 0);
     let condition = axes::join(without_axes.map(|guard| axes::holds(guard, &[])), false);
     let code = writer.outer(0);
@@ -240,7 +246,7 @@ impl<'a> Writer<'a> {
     /// What an access names at a point, and at the next values of the axis of the vectors.
     fn element(&self, access: &Access, at: &[Expr], lanes: usize) -> Expr {
         let place = |at: &[Expr]| {
-            (self.locate)(
+            (self.arrays.locate)(
                 access.tensor,
                 access.subscripts.iter().map(|subscript| axes::affine(subscript, at)).collect(),
             )
@@ -250,7 +256,7 @@ impl<'a> Writer<'a> {
         else {
             return start.at(offset);
         };
-        if self.outline.arrays[access.tensor].is_contiguous(access, axis) {
+        if (self.arrays.is_contiguous)(access, axis) {
             return start.vector_at(offset, lanes);
         }
         let lane = |lane: usize| {

@@ -1,7 +1,7 @@
 //! Turns the coming and going of windows into moves. Where windows overlap, an element moves with the first and the
 //! last of them.
 
-use super::{Sink, TileMove, Transfer};
+use super::{Event, Mark, Sink, TileMove, Transfer};
 use crate::dag::space::{Lines, Occupancy, Rect, RegionMap};
 use crate::error::Diagnostic;
 use crate::syntax::Role;
@@ -41,7 +41,7 @@ impl<'a> Memory<'a> {
             self.occupancy.change(&mut self.lines, tensor, &rect, kind != Transfer::Remove);
             self.peak = self.peak.max(if self.weight > 0 { self.occupancy.slots } else { 0 });
         }
-        sink(&TileMove::Transfer(kind, tensor, rect), self.weight)
+        sink(Event::Move(&TileMove::Transfer(kind, tensor, rect)), self.weight)
     }
 
     pub fn acquire(&mut self, tensor: usize, rect: &Rect, sink: Sink) -> Result<(), Diagnostic> {
@@ -87,7 +87,7 @@ impl<'a> Memory<'a> {
         self.cells[tensor].update(rect, &|cell| Cell { is_modified: cell.holders > 0, ..cell });
     }
 
-    /// Starts and stores what no window has held of an `out` tensor, in boxes of at most so many `slots`.
+    /// Starts and stores what no window has held of a tensor, in boxes of at most so many `slots`.
     pub fn store_idle(&mut self, tensor: usize, slots: u64, sink: Sink) -> Result<(), Diagnostic> {
         let whole = &self.lines.space.grids[tensor].whole;
         let idle = self.cells[tensor].select(whole, |cell| (!cell.is_started).then_some(()));
@@ -97,12 +97,15 @@ impl<'a> Memory<'a> {
             match (0..rect.len()).find(|&dimension| is_large && rect.length(dimension) > 1) {
                 Some(dimension) => rects.extend(self.halves(tensor, &rect, dimension).into_iter().rev()),
                 None => {
+                    sink(Event::Mark(Mark::Iteration), 1)?;
+                    sink(Event::Idle(tensor, &rect), 1)?;
                     self.emit(Transfer::Init, tensor, rect.clone(), sink)?;
                     self.emit(Transfer::Store, tensor, rect.clone(), sink)?;
                     self.emit(Transfer::Remove, tensor, rect, sink)?;
                 }
             }
         }
+        self.cells[tensor].update(whole, &|cell| Cell { is_started: true, ..cell });
         Ok(())
     }
 

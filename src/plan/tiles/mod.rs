@@ -10,6 +10,8 @@
 //!     C[i, j] += A[i, k] * B[k, j]
 //! ```
 
+mod addresses;
+mod buffers;
 mod memory;
 mod play;
 mod sample;
@@ -17,14 +19,20 @@ mod steady;
 
 use std::sync::Arc;
 
+use super::addressed::{Mark, Ring, Transfer};
 use crate::dag::space::{Rect, Task};
-pub(crate) use play::{Player, Sink};
+use crate::error::Diagnostic;
+pub(crate) use addresses::Allocator;
+pub(crate) use buffers::{SPARE_ROWS, allot};
+pub(crate) use play::Player;
 pub(crate) use sample::Sample;
 
 #[derive(Clone, Debug)]
 pub(crate) struct TilePlan {
     /// Each starts and ends with an empty fast memory.
     pub groups: Vec<TileLoop>,
+    /// Transfers run beside the arithmetic.
+    pub overlaps: bool,
 }
 
 /// An iteration runs `step` positions. A loop without shifts runs once, on all of them.
@@ -62,6 +70,19 @@ pub(crate) struct Window {
     pub accesses: Vec<(usize, usize)>,
     /// It is the last to hold a temp, so what leaves it for good is not stored.
     pub is_last: bool,
+    /// Among those of its group.
+    pub number: usize,
+    /// Its place in fast memory. The search sets the count, and [`allot`] the rest.
+    pub ring: Ring,
+    /// The room that a buffer has in each dense dimension.
+    pub extents: Arc<[u64]>,
+}
+
+impl Window {
+    pub fn new(tensor: usize, access: (usize, usize)) -> Self {
+        let ring = Ring::single(0, 0, None);
+        Self { tensor, accesses: vec![access], is_last: false, number: 0, ring, extents: [].into() }
+    }
 }
 
 /// A game on the listed points of some domains, in an order that a search has found.
@@ -88,41 +109,55 @@ pub(crate) enum Listed {
     },
 }
 
-/// What happens to a box of a tensor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Transfer {
-    Load,
-    Init,
-    Store,
-    Remove,
-}
-
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum TileMove {
     Transfer(Transfer, usize, Rect),
     Compute(Task),
 }
 
-impl Transfer {
-    pub const ALL: [Self; 4] = [Self::Load, Self::Init, Self::Store, Self::Remove];
-
-    pub fn word(self) -> &'static str {
-        ["LOAD", "INIT", "STORE", "REMOVE"][self as usize]
-    }
+/// What a [`Player`] tells of its game.
+#[derive(Clone, Copy)]
+pub(crate) enum Event<'e> {
+    Move(&'e TileMove),
+    Mark(Mark),
+    /// A group begins.
+    Group(&'e TileLoop),
+    /// A listing begins.
+    Listing,
+    /// A window, or a row of one, gives up its box but for what the next has too. Its STOREs and REMOVEs follow.
+    Leave(&'e Window, &'e Rect, Option<&'e Rect>),
+    /// It takes another box. Its LOADs and INITs follow.
+    Arrive(&'e Window, &'e Rect),
+    /// The moves that follow are of a box of this tensor that no window holds.
+    Idle(usize, &'e Rect),
 }
 
+/// Takes each event, with the number of times that it counts.
+pub(crate) type Sink<'s, 'f> = &'s mut (dyn FnMut(Event, u64) -> Result<(), Diagnostic> + 'f);
+
 impl TileLoop {
+    /// The end of its buffers.
+    pub fn words(&self) -> u64 {
+        self.all_windows()
+            .iter()
+            .map(|(Window { ring, .. }, _)| ring.address + ring.count * ring.size)
+            .max()
+            .unwrap_or(0)
+    }
+
     pub fn shift(&self, domain: usize) -> Option<Shift> {
         self.shifts.get(self.domains.binary_search(&domain).ok()?).copied()
     }
 
-    /// Its windows, and those within it.
-    pub fn all_windows(&self) -> Vec<&Window> {
+    /// Its windows and those within it, each with the dimensions of its rows if it is of a listing.
+    pub fn all_windows(&self) -> Vec<(&Window, &[usize])> {
         let inner = self.body.iter().flat_map(|body| match body {
             Body::Task(_) => Vec::new(),
             Body::Loop(inner) => inner.all_windows(),
-            Body::Listing(listing) => listing.windows.iter().map(|window| &window.0).collect(),
+            Body::Listing(listing) => {
+                listing.windows.iter().map(|(window, rows)| (window, &rows[..])).collect()
+            }
         });
-        self.windows.iter().chain(inner).collect()
+        self.windows.iter().map(|window| (window, &[][..])).chain(inner).collect()
     }
 }

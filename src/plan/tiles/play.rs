@@ -5,14 +5,10 @@
 
 use super::memory::Memory;
 use super::steady::Stretches;
-use super::{Body, Listed, Listing, TileLoop, TileMove, Window};
+use super::{Body, Event, Listed, Listing, Mark, Sink, TileLoop, TileMove, TilePlan, Window};
 use crate::dag::space::{Hulls, Lines, Rect, Space, Task};
 use crate::error::Diagnostic;
 use crate::limits::Limit;
-use crate::syntax::Role;
-
-/// Takes each move, with the number of times that it counts.
-pub(crate) type Sink<'s, 'f> = &'s mut (dyn FnMut(&TileMove, u64) -> Result<(), Diagnostic> + 'f);
 
 #[derive(Clone)]
 pub(crate) struct Player<'a> {
@@ -60,25 +56,47 @@ impl<'a> Player<'a> {
     /// Plays a group, and gives the most slots that it took.
     pub fn play(&mut self, group: &TileLoop, sink: Sink) -> Result<u64, Diagnostic> {
         self.memory.peak = 0;
+        sink(Event::Group(group), 1)?;
         self.run(group, None, 1, sink)?;
         Ok(self.memory.peak)
     }
 
-    /// Stores what no group has started of the `out` tensors.
-    pub fn finish(&mut self, slots: u64, sink: Sink) -> Result<(), Diagnostic> {
-        self.memory.weight = 1;
-        for (tensor, grid) in self.space.grids.iter().enumerate().filter(|(_, grid)| grid.role == Role::Out) {
-            let (declared, work) = (&self.space.kernel.tensors[tensor], &mut self.work);
-            let label = || self.space.kernel.source.label(declared.span.clone(), "");
-            if !grid.whole.is_void() {
-                self.memory.store_idle(tensor, slots, &mut |step, weight| {
-                    *work += 1;
-                    self.limit
-                        .check(*work, "storing this tensor")
-                        .map_err(|fault| fault.with_label(label()))?;
-                    sink(step, weight)
-                })?;
+    /// Plays a whole plan in so many slots.
+    pub fn play_all(&mut self, plan: &TilePlan, slots: u64, sink: Sink) -> Result<(), Diagnostic> {
+        let (space, mut groups) = (self.space, plan.groups.iter().peekable());
+        for phase in 0..space.kernel.phases.len().max(1) {
+            sink(Event::Mark(Mark::Loop), 1)?;
+            while let Some(group) = groups.next_if(|group| space.phase(group.domains[0]) == phase) {
+                sink(Event::Mark(Mark::Iteration), 1)?;
+                self.play(group, sink)?;
+                sink(Event::Mark(Mark::Barrier), 1)?;
             }
+            self.finish(phase, slots, sink)?;
+            [Mark::End, Mark::Barrier, Mark::PhaseEnd]
+                .into_iter()
+                .try_for_each(|mark| sink(Event::Mark(mark), 1))?;
+        }
+        Ok(())
+    }
+
+    /// Stores what no group has started of the tensors that a phase leaves behind.
+    fn finish(&mut self, phase: usize, slots: u64, sink: Sink) -> Result<(), Diagnostic> {
+        let space = self.space;
+        let is_due = |&tensor: &usize| {
+            space.first_phases[tensor] == phase
+                && space.outlasts_its_phase(tensor)
+                && !space.grids[tensor].whole.is_void()
+        };
+        self.memory.weight = 1;
+        for tensor in (0..space.grids.len()).filter(is_due) {
+            let label = || space.kernel.source.label(space.kernel.tensors[tensor].span.clone(), "");
+            self.memory.store_idle(tensor, slots, &mut |event, weight| {
+                self.work += u64::from(matches!(event, Event::Move(_)));
+                self.limit
+                    .check(self.work, "storing this tensor")
+                    .map_err(|fault| fault.with_label(label()))?;
+                sink(event, weight)
+            })?;
         }
         Ok(())
     }
@@ -90,6 +108,7 @@ impl<'a> Player<'a> {
     }
 
     fn spend(&mut self, work: u64, domain: usize) -> Result<(), Diagnostic> {
+        crate::cancel::checkpoint();
         self.work += work;
         self.foresee(0, domain)
     }
@@ -145,6 +164,7 @@ impl<'a> Player<'a> {
         }));
         let stretches = Stretches::new(tiles, &wholes, self.is_abridged.then_some(&self.memory));
         let (mut last, mut last_weight) = (Open { tiles, positions: [-END, -END], outer }, weight);
+        sink(Event::Mark(Mark::Loop), weight)?;
         for (positions, times) in stretches {
             self.spend(ITERATION_WORK, tiles.domains[0])?;
             let open = Open { tiles, positions, outer };
@@ -161,20 +181,24 @@ impl<'a> Player<'a> {
                 Some(self.memory.lines.rounded(window.tensor, hull))
             }));
             self.memory.weight = last_weight;
+            sink(Event::Mark(Mark::Iteration), weight)?;
             for ((window, held), next) in tiles.windows.iter().zip(&held).zip(&next) {
                 self.leave(window, held, next.as_ref(), Some(&last), sink)?;
             }
             (last, last_weight) = (Open { ..open }, weight.saturating_mul(times));
             self.memory.weight = last_weight;
             for ((window, held), next) in tiles.windows.iter().zip(&mut held).zip(next) {
-                for piece in next.iter().flat_map(|next| next.minus(held.rect.as_ref())) {
-                    self.memory.acquire(window.tensor, &piece, sink)?;
+                if let Some(next) = next.as_ref().filter(|_| next != held.rect) {
+                    sink(Event::Arrive(window, next), last_weight)?;
+                    let pieces = next.minus(held.rect.as_ref());
+                    pieces.iter().try_for_each(|piece| self.memory.acquire(window.tensor, piece, sink))?;
                 }
                 held.rect = next;
             }
             tiles.body.iter().try_for_each(|body| self.body(body, &open, last_weight, sink))?;
         }
         self.memory.weight = last_weight;
+        sink(Event::Mark(Mark::End), weight)?;
         tiles
             .windows
             .iter()
@@ -191,7 +215,9 @@ impl<'a> Player<'a> {
         after: Option<&Open>,
         sink: Sink,
     ) -> Result<(), Diagnostic> {
-        let mut pieces = Vec::from_iter(held.rect.iter().flat_map(|rect| rect.minus(next)));
+        let Some(rect) = held.rect.as_ref().filter(|&rect| Some(rect) != next) else { return Ok(()) };
+        sink(Event::Leave(window, rect, next), self.memory.weight)?;
+        let mut pieces = rect.minus(next).into_vec();
         if window.is_last && !pieces.is_empty() {
             for later in held.later.iter().chain(&after.and_then(|open| self.later(window, open))) {
                 for needed in pieces.iter().filter_map(|piece| piece.meet(later)) {
@@ -219,7 +245,7 @@ impl<'a> Player<'a> {
         if let Some(target) = self.space.touched(&task, 0) {
             self.memory.write(self.space.domains[task.domain].accesses[0].tensor, &target);
         }
-        sink(&TileMove::Compute(task), self.memory.weight)
+        sink(Event::Move(&TileMove::Compute(task)), self.memory.weight)
     }
 
     fn listing(&mut self, listing: &Listing, open: &Open, sink: Sink) -> Result<(), Diagnostic> {
@@ -227,6 +253,7 @@ impl<'a> Player<'a> {
         let rects = Vec::from_iter(domains.iter().map(|&domain| Some(self.task(domain, Some(open))?.rect)));
         let of = |domain: usize| rects[domains.binary_search(&domain).ok()?].clone();
         let hulls = Vec::from_iter(listing.windows.iter().map(|(window, _)| self.hull(window, of)));
+        sink(Event::Listing, self.memory.weight)?;
         for &step in listing.steps.iter() {
             let (row, leaves) = match step {
                 Listed::Enter(row) => (row, None),
@@ -246,13 +273,19 @@ impl<'a> Player<'a> {
                 }
             };
             let (number, offset) = listing.rows[row as usize];
-            let (Window { tensor, .. }, dimensions) = &listing.windows[number as usize];
+            let (window @ Window { tensor, .. }, dimensions) = &listing.windows[number as usize];
             let Some(mut rect) = hulls[number as usize].clone() else { continue };
             let at = self.space.grids[*tensor].subscripts(offset);
             dimensions.iter().for_each(|&dimension| {
                 rect[dimension] = [at[dimension].into(), i64::from(at[dimension]) + 1]
             });
             let rect = self.memory.lines.rounded(*tensor, rect);
+            let event = if leaves.is_some() {
+                Event::Leave(window, &rect, None)
+            } else {
+                Event::Arrive(window, &rect)
+            };
+            sink(event, self.memory.weight)?;
             match leaves {
                 None => self.memory.acquire(*tensor, &rect, sink)?,
                 Some(is_dead) => self.memory.release(*tensor, &rect, is_dead, sink)?,

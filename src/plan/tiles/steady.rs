@@ -120,7 +120,7 @@ fn events(tiles: &TileLoop, wholes: &[Option<Rect>], memory: &Memory) -> Option<
         }
     }
     let mut tensors: BTreeMap<usize, Accesses> = BTreeMap::new();
-    for window in tiles.all_windows() {
+    for (window, _) in tiles.all_windows() {
         let ((moving, still), mut moves) = (tensors.entry(window.tensor).or_default(), None);
         for &(domain, access) in &window.accesses {
             let (member, access) =

@@ -13,6 +13,7 @@ mod timeline;
 
 use std::ops::Range;
 
+use crate::cancel::checkpoint;
 use crate::rng::Rng;
 use timeline::Timeline;
 
@@ -103,6 +104,7 @@ impl Annealer {
 
     /// One round. It gives the positions in their new order.
     pub fn round(&mut self, order: &impl Annealable, slots: usize, rng: &mut Rng) -> Vec<u32> {
+        checkpoint();
         let Cooling { temperatures: [first, last], penalty } = self.cooling;
         let temperature = first + (last - first) * self.share().unwrap_or(1.0);
         let mut timeline = Timeline::new(order, slots, penalty * f32::from(order.mean_size()) / slots as f32);

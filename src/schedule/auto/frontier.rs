@@ -5,6 +5,7 @@
 //! closer its resident lines are to their last use.
 
 use super::instance::{Instance, Workload};
+use crate::cancel::checkpoint;
 use crate::dag::Readiness;
 use crate::lists::Lists;
 use crate::schedule::front::{self, Front};
@@ -130,6 +131,7 @@ impl<'a> TaskFrontier<'a> {
     }
 
     fn best_candidate(&mut self) -> Option<usize> {
+        checkpoint();
         self.front.best(false, |line| {
             let LineScore { left, hits, touched, worth, resident, .. } = self.lines[line];
             let score = front::score(

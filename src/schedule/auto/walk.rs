@@ -11,6 +11,7 @@
 use std::cmp::Reverse;
 
 use super::part::Subproblem;
+use crate::cancel::checkpoint;
 use crate::dag::Readiness;
 use crate::lists::Lists;
 use crate::schedule::ranking::LazyHeap;
@@ -100,6 +101,7 @@ impl<'a> Walk<'a> {
 
     /// Runs a task after its ancestors, depth first.
     fn pull(&mut self, goal: u32) {
+        checkpoint();
         self.goals.push(goal);
         while let Some(&task) = self.goals.last() {
             if self.done[task as usize] {

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use super::board::{BitBoard, Position, Turn};
 use super::estimate::Heuristic;
 use super::turns::each_turn;
+use crate::cancel::checkpoint;
 use crate::limits;
 
 /// Each beam is this many times as wide as the one before.
@@ -105,6 +106,7 @@ impl BranchAndBound<'_> {
     /// Goes on with A* until only so much work is left.
     fn prove(&mut self, AStar { tree, queues, level }: &mut AStar, pause_at: u64) {
         while *level < self.ceiling && *self.work > pause_at && !tree.is_full() {
+            checkpoint();
             let Some(number) = queues.get_mut(level).and_then(Vec::pop) else {
                 queues.remove(level);
                 *level = queues.keys().next().map_or(self.ceiling, |&next| next.min(self.ceiling));

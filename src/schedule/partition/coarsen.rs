@@ -2,6 +2,7 @@
 //! Kumar 1999).
 
 use super::hypergraph::Hypergraph;
+use crate::cancel::checkpoint;
 use crate::rng::Rng;
 
 /// A level that keeps more than this share of the vertices is not worth having.
@@ -28,6 +29,7 @@ pub(super) fn coarsen(
 
 /// Each vertex's cluster, and the clusters' weights.
 fn cluster(graph: &Hypergraph, heaviest: u32, reach: usize, rng: &mut Rng) -> (Vec<u32>, Vec<u32>) {
+    checkpoint();
     let mut leader = Vec::from_iter(0..graph.vertices() as u32);
     let mut weights = graph.weights.clone();
     let (mut ratings, mut rated) = (vec![0f32; graph.vertices()], Vec::new());

@@ -3,6 +3,7 @@
 
 use super::hypergraph::Hypergraph;
 use super::pin_counts::PinCounts;
+use crate::cancel::checkpoint;
 use crate::rng::Rng;
 
 /// The first temperature, in units of the square root of a vertex's mean total net price. That is about how much the
@@ -21,6 +22,7 @@ pub(super) fn refine(graph: &Hypergraph, parts: &mut [u32], capacity: u32, tries
     let total: u64 = graph.nets.items().iter().map(|&net| u64::from(graph.prices[net as usize])).sum();
     let hottest = HEAT * (total as f32 / graph.vertices() as f32).sqrt();
     for left in (0..tries).rev() {
+        checkpoint();
         let temperature = hottest * left as f32 / tries as f32;
         (0..graph.vertices()).for_each(|vertex| state.attempt(vertex, temperature, rng));
     }

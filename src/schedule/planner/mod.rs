@@ -7,6 +7,7 @@
 mod follow;
 mod levels;
 mod narrow;
+mod nest;
 mod offer;
 mod price;
 mod product;
@@ -19,6 +20,7 @@ mod system;
 mod wide;
 
 use crate::error::Diagnostic;
+pub(crate) use nest::{Room, Tiler};
 use offer::Shape;
 pub(crate) use price::Price;
 pub(crate) use program::{PlannedProgram, plan};

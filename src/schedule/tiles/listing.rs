@@ -13,7 +13,7 @@ use crate::dag::{self, Dag, Form, Game, NodeId, Section, TensorNodes, Terms};
 use crate::error::{Diagnostic, Result};
 use crate::game::{Machine, Move, Moves};
 use crate::lists::Lists;
-use crate::plan::{Body, Listed, Listing, Shift, TileLoop, Window};
+use crate::plan::{Body, Listed, Listing, SPARE_ROWS, Shift, TileLoop, Window};
 use crate::schedule::{Effort, Options, Problem, Scheduler};
 use crate::syntax::Role;
 use crate::tensor::Pattern;
@@ -64,10 +64,7 @@ impl<'a> Lister<'a> {
                     .find(|(window, own)| window.tensor == access.tensor && *own == dimensions)
                 {
                     Some((window, _)) => window.accesses.push((number, place)),
-                    None => windows.push((
-                        Window { tensor: access.tensor, accesses: vec![(number, place)], is_last: false },
-                        dimensions,
-                    )),
+                    None => windows.push((Window::new(access.tensor, (number, place)), dimensions)),
                 }
             }
         }
@@ -243,6 +240,7 @@ impl<'a> Lister<'a> {
                 lanes: None,
                 game: Game::Paper,
                 brackets: Vec::new(),
+                ops: Default::default(),
             },
             places,
         )
@@ -309,6 +307,13 @@ impl<'a> Lister<'a> {
         let (dag, rows) = self.dag(&order);
         let widest =
             (0..dag.terms.len()).map(|term| 1 + dag.terms.operands[term].len() as u64).max().unwrap_or(1);
+        // The game is on rows of so many slots each.
+        let on_rows = |size: u64| {
+            let rows = (slots / size).max(1);
+            let spare =
+                if options.overlap { (rows / 4).min(SPARE_ROWS).min(rows.saturating_sub(widest)) } else { 0 };
+            Options { machine: Machine::new(rows - spare, 1), ..options.clone() }
+        };
         let lane = members(axes(self.domain(0))).last();
         let (least, most) = lane
             .map_or((1, 1), |lane| (grain(&self.lines, self.domain(0), lane), self.domain(0).whole[lane][1]));
@@ -327,7 +332,7 @@ impl<'a> Lister<'a> {
         for width in std::iter::successors(Some(least), |&width| (width < most).then_some(4 * width)) {
             let (sizes, strips) = self.sizes(width);
             let size = sizes.iter().copied().max().unwrap_or(1);
-            let options = Options { machine: Machine::new((slots / size).max(1), 1), ..options.clone() };
+            let options = on_rows(size);
             let cost = Problem::new(&dag, &options)
                 .ok()
                 .filter(|_| size <= slots)
@@ -353,8 +358,7 @@ impl<'a> Lister<'a> {
         while !is_plain && width < most {
             let (wider, strips) = self.sizes(factor * width);
             let size = wider.iter().copied().max().unwrap_or(1);
-            let options =
-                Options { machine: Machine::new((slots / size).max(1), 1), effort, ..options.clone() };
+            let options = on_rows(size).with_effort(effort);
             let gains = wider.iter().zip(&sizes).any(|(wide, own)| wide == own) && size <= slots;
             let Some(problem) = Problem::new(&dag, &options).ok().filter(|_| gains) else { break };
             let other = search(problem)?;

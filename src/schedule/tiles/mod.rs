@@ -6,6 +6,7 @@ mod model;
 mod nests;
 mod sizes;
 pub(crate) mod skew;
+mod speed;
 mod windows;
 
 use std::ops::Range;
@@ -15,12 +16,12 @@ use rustc_hash::FxHashMap;
 
 use super::{Effort, Options, Scheduler};
 use crate::caller;
-use crate::dag::space::{Domain, Lines, Space};
+use crate::dag::space::{Lines, Space};
 use crate::error::{Diagnostic, Result};
 use crate::game::Machine;
 use crate::game::tiles::TileTrace;
 use crate::limits::{self, Limit};
-use crate::plan::{Player, TileLoop, TilePlan};
+use crate::plan::{Player, TileLoop, TilePlan, allot};
 use crate::syntax::Role;
 use crate::text::counted;
 use listing::{Lister, Played};
@@ -48,7 +49,8 @@ const MOST_SHRINKS: usize = 16;
 #[derive(Clone)]
 enum Tiling {
     Loops(Scored),
-    Listing(Played),
+    /// With its score, as if its tasks were the slowest.
+    Listing(Played, f64),
 }
 
 /// What decides the tiling of a group: its slots, and for each domain its kind and which tensors it has to itself.
@@ -81,33 +83,33 @@ pub(crate) fn baseline(space: &Arc<Space>, machine: Machine) -> Result<TileTrace
 }
 
 fn within(space: &Arc<Space>, options: &Options, limit: Limit) -> Result<(TileTrace, Vec<Diagnostic>)> {
+    let options = &options
+        .clone()
+        .with_least_traffic(options.least_traffic || options.scheduler == Scheduler::SourceOrder);
     let machine = options.machine;
     machine.check()?;
     let padded = padded(space, machine.line);
-    let mut firsts = FxHashMap::default();
-    let kind = |(number, domain): (usize, &Domain)| {
-        let accesses =
-            Vec::from_iter(domain.accesses.iter().map(|access| (access.tensor, access.subscripts.clone())));
-        let listed = (domain.enumerated() != 0).then_some(Arc::as_ptr(&domain.listed));
-        *firsts
-            .entry((accesses, domain.whole.clone(), domain.polytope.clone(), domain.part.update, listed))
-            .or_insert(number)
-    };
-    let (lines, kinds) =
-        (Lines::new(space, machine.line, &padded), space.domains.iter().enumerate().map(kind).collect());
+    let (lines, kinds) = (Lines::new(space, machine.line, &padded), space.kinds());
     let mut player = Player::new(lines.clone(), true, limit);
     let mut tiler =
         Tiler { space, lines, options, kinds, known: FxHashMap::default(), work: 0, warnings: Vec::new() };
     let (slots, mut groups) = (machine.slots() as u64, Vec::new());
-    let phase = |domain: &Domain| space.kernel.statements[domain.statement].phase;
-    for domains in runs(0..space.domains.len(), |a, b| phase(&space.domains[a]) == phase(&space.domains[b])) {
+    for domains in runs(0..space.domains.len(), |a, b| space.phase(a) == space.phase(b)) {
         for group in tiler.partition(domains, slots)? {
             options.progress.report(group.start as f64 / space.domains.len() as f64);
             tiler.fit(group, slots, MOST_SHRINKS, &mut player, &mut groups)?;
         }
     }
     let warnings = tiler.warnings;
-    Ok((TileTrace::of_plan(Arc::clone(space), machine, padded.clone(), TilePlan { groups })?, warnings))
+    Ok((
+        TileTrace::of_plan(
+            Arc::clone(space),
+            machine,
+            padded.clone(),
+            TilePlan { groups, overlaps: options.overlap },
+        )?,
+        warnings,
+    ))
 }
 
 /// The dense temps whose long rows would otherwise share lines, and of which terms touch much.
@@ -128,7 +130,7 @@ impl Tiling {
     fn score(&self) -> f64 {
         match self {
             Self::Loops(scored) => scored.score,
-            Self::Listing(played) => played.traffic + 1.0,
+            Self::Listing(_, score) => *score,
         }
     }
 }
@@ -144,7 +146,7 @@ impl<'a> Tiler<'a> {
     }
 
     fn model(&self, domains: &Range<usize>, slots: u64) -> Model<'a> {
-        Model::new(Tree::new(&self.lines, domains.clone()), &self.lines, slots as f64)
+        Model::new(Tree::new(&self.lines, domains.clone()), &self.lines, slots as f64, self.options)
     }
 
     fn tiling(&mut self, domains: &Range<usize>, slots: u64, is_final: bool) -> Result<Result<Tiling, u64>> {
@@ -163,7 +165,7 @@ impl<'a> Tiler<'a> {
         if let Some(known) = self
             .known
             .get(&(key.clone(), effort))
-            .or(rough.as_ref().filter(|rough| matches!(rough, Ok(Tiling::Listing(_)))))
+            .or(rough.as_ref().filter(|rough| matches!(rough, Ok(Tiling::Listing(..)))))
         {
             return Ok(known.clone());
         }
@@ -182,11 +184,15 @@ impl<'a> Tiler<'a> {
         effort: u64,
         may_list: bool,
     ) -> Result<Result<Tiling, u64>> {
-        let listing = |this: &Self| {
-            Ok(Lister::new(&this.lines, domains.clone()).search(slots, this.options)?.map(Tiling::Listing))
+        let listing = |this: &Self, slowness: f64| {
+            let found = Lister::new(&this.lines, domains.clone()).search(slots, this.options)?;
+            Ok(found.map(|played| {
+                let score = (played.traffic + 1.0) * slowness;
+                Tiling::Listing(played, score)
+            }))
         };
         if self.system(domains.start).is_some() {
-            return listing(self);
+            return listing(self, 1.0);
         }
         let model = self.model(domains, slots);
         let (mut search, is_plain) =
@@ -198,8 +204,8 @@ impl<'a> Tiler<'a> {
             .iter()
             .filter(|domain| domain.enumerated() != 0)
             .map(|domain| domain.listed.variants.len());
+        let may_gain = found.as_ref().is_some_and(|found| found.estimate.traffic > LISTING_GAIN * floor);
         let (points, own) = (points.sum::<usize>(), found.map(Tiling::Loops).ok_or(least));
-        let may_gain = own.as_ref().is_ok_and(|own| own.score() > LISTING_GAIN * floor);
         if !may_list
             || points == 0
             || !self.is_one_statement(domains.start, domains.end - 1)
@@ -214,7 +220,7 @@ impl<'a> Tiler<'a> {
             self.warn(domains.start, message);
             return Ok(own);
         }
-        Ok(match (own, listing(self)?) {
+        Ok(match (own, listing(self, model.slowness(0.0))?) {
             (Ok(own), Ok(listed)) => Ok(if listed.score() < own.score() { listed } else { own }),
             (Err(a), Err(b)) => Err(a.min(b)),
             (own, listed) => own.or(listed),
@@ -305,11 +311,11 @@ impl<'a> Tiler<'a> {
         player: &mut Player<'a>,
         groups: &mut Vec<TileLoop>,
     ) -> Result<()> {
-        let plan = match self
+        let mut plan = match self
             .tiling(&domains, slots, true)?
             .map_err(|needed| self.too_small(domains.start, needed))?
         {
-            Tiling::Listing(played) => Lister::new(&self.lines, domains.clone()).plan(played),
+            Tiling::Listing(played, _) => Lister::new(&self.lines, domains.clone()).plan(played),
             Tiling::Loops(Scored { estimate, choice, .. }) => {
                 let largest =
                     domains.clone().max_by_key(|&domain| self.space.domains[domain].terms).unwrap_or(0);
@@ -318,7 +324,8 @@ impl<'a> Tiler<'a> {
             }
         };
         let (mut trial, room) = (player.clone(), self.options.machine.slots() as u64);
-        let peak = trial.play(&plan, &mut |_, _| Ok(()))?;
+        let Options { machine, overlap, .. } = *self.options;
+        let peak = allot(&mut plan, &mut trial, &mut self.lines, room * machine.line, overlap)?;
         if peak <= room {
             *player = trial;
             groups.push(plan);

@@ -6,23 +6,39 @@
 use smallvec::SmallVec;
 
 use super::nests::{Item, Tree};
+use super::speed::Speed;
 use super::windows::{Placed, Reach};
 use crate::dag::space::{Lines, Rect, gcd};
 use crate::plan::{Body, TileLoop};
+use crate::schedule::Options;
 
 /// The periods of a steady loop that an abridged game plays, beside the iterations within the skew.
 const PLAYED_PERIODS: f64 = 4.0;
+
+/// Each time that its tasks take the time of whole loops once more, traffic counts for this much more; and for this much, where transfers
+/// run beside them.
+const SPEED_WEIGHTS: [f64; 2] = [0.04, 0.2];
+/// The share of the traffic that counts as much.
+const LARGE_SHARE: f64 = 0.2;
+/// Slower tasks, as all are in a tiny memory, count as equal.
+const LEAST_EFFICIENCY: f64 = 0.1;
 
 /// A step for each loop of a tree, and for each nest the loop that goes innermost. A loop of one iteration is left out.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Choice {
     pub steps: Vec<i64>,
     pub inner: Vec<usize>,
+    /// Whether the windows that move only between runs of some loop have several buffers too, if they make much of the traffic.
+    pub buffers_outer: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Estimate {
     pub traffic: f64,
+    /// What of that no arithmetic can run beside, if any is to.
+    pub exposed: f64,
+    /// See [`Speed::efficiency`].
+    pub efficiency: f64,
     pub tasks: f64,
     /// Those of the abridged game.
     pub played: f64,
@@ -58,6 +74,11 @@ pub(super) struct Model<'a> {
     unsteady: Vec<(Unsteady, f64)>,
     /// For each loop, whether its boxes may start anywhere within a line.
     is_periodic: Vec<bool>,
+    pub speed: Speed,
+    /// Transfers run beside the arithmetic.
+    pub overlaps: bool,
+    /// Only the traffic counts, and not the speed of the tasks.
+    pub least_traffic: bool,
 }
 
 impl Shape {
@@ -91,8 +112,8 @@ impl Shape {
         }
     }
 
-    /// The lines of a window at these steps, at most if it is for its `room` and else on average; and its runs.
-    fn lines(&self, placed: &Placed, line: f64, step: impl Fn(usize) -> f64, is_room: bool) -> [f64; 2] {
+    /// Those of a window at these steps.
+    fn lengths(&self, placed: &Placed, step: impl Fn(usize) -> f64) -> SmallVec<[f64; 6]> {
         let length = |(dimension, reaches): (usize, &Vec<Reach>)| {
             let of = |reach: &Reach| {
                 let moved =
@@ -102,7 +123,18 @@ impl Shape {
             let reaches = reaches.iter().filter(|reach| !reach.is_band || dimension >= self.sparse_rank);
             reaches.map(of).fold(self.lengths[dimension][0], f64::min)
         };
-        let lengths = SmallVec::<[f64; 6]>::from_iter(placed.reaches.iter().enumerate().map(length));
+        placed.reaches.iter().enumerate().map(length).collect()
+    }
+
+    /// The adjacent elements in a box of these lengths.
+    fn row(&self, lengths: &[f64]) -> f64 {
+        let cut = (0..lengths.len()).rfind(|&at| lengths[at] < self.lengths[at][1]).unwrap_or(0);
+        lengths[cut..].iter().product::<f64>() * if cut < self.sparse_rank { self.density } else { 1.0 }
+    }
+
+    /// The lines of a window at these steps, at most if it is for its `room` and else on average; and its runs.
+    fn lines(&self, placed: &Placed, line: f64, step: impl Fn(usize) -> f64, is_room: bool) -> [f64; 2] {
+        let lengths = self.lengths(placed, step);
         let up = |lines: f64| if is_room { lines.ceil() } else { lines };
         let points = |dimensions: std::ops::Range<usize>| lengths[dimensions].iter().product::<f64>();
         let entries = up(self.density * points(0..self.sparse_rank));
@@ -127,7 +159,7 @@ impl Shape {
 }
 
 impl<'a> Model<'a> {
-    pub fn new(tree: Tree<'a>, lines: &Lines, slots: f64) -> Self {
+    pub fn new(tree: Tree<'a>, lines: &Lines, slots: f64, options: &Options) -> Self {
         let line = lines.size as f64;
         let fits = |placed: &Placed| {
             2.0 * Shape::of(&tree, lines, placed).lines(placed, line, |_| 1.0, true)[0] <= slots
@@ -138,13 +170,21 @@ impl<'a> Model<'a> {
         }));
         let unsteady = (0..tree.loops.len()).map(|own| Self::unsteady(&tree, &windows, own)).collect();
         let is_ragged = |own: usize, (placed, shape): &(Placed, Shape)| {
-            let mut multiples = placed.reaches.iter().flatten().flat_map(|reach| &reach.multiples);
-            shape.grain.is_none() && multiples.any(|multiple| multiple.0 == own)
+            shape.grain.is_none() && placed.moves_in(Some(own))
         };
         let is_periodic =
             |own: usize| tree.loops[own].grain > 1 || windows.iter().any(|window| is_ragged(own, window));
         let is_periodic = (0..tree.loops.len()).map(is_periodic).collect();
-        Self { tree, windows, line, unsteady, is_periodic }
+        Self {
+            speed: Speed::new(&tree),
+            tree,
+            windows,
+            line,
+            unsteady,
+            is_periodic,
+            overlaps: options.overlap,
+            least_traffic: options.least_traffic,
+        }
     }
 
     fn unsteady(tree: &Tree, windows: &[(Placed, Shape)], own: usize) -> (Unsteady, f64) {
@@ -215,59 +255,115 @@ impl<'a> Model<'a> {
         let (innermost, nests) = (self.innermost(choice), &self.tree.nests);
         // For each nest: its own windows, and the most that a child takes.
         let mut taken = SmallVec::<[[f64; 2]; 16]>::from_elem([0.0; 2], nests.len());
-        for (placed, shape) in &self.windows {
+        for ((placed, shape), buffers) in self.windows.iter().zip(self.buffers(choice, &innermost)) {
             let nest = innermost[placed.nest].map_or(placed.nest, |own| self.tree.loops[own].nest);
-            taken[nest][0] += shape.lines(placed, self.line, |own| choice.steps[own] as f64, true)[0];
+            let lines = shape.lines(placed, self.line, |own| choice.steps[own] as f64, true)[0];
+            taken[nest][0] += lines * buffers as f64;
         }
         for (number, parent) in
             nests.iter().enumerate().rev().filter_map(|(number, nest)| Some((number, nest.parent?)))
         {
             taken[parent][1] = taken[parent][1].max(taken[number][0] + taken[number][1]);
         }
-        taken[0][0] + taken[0][1]
+        taken[0][0]
+            + taken[0][1]
+            + if self.least_traffic { 0.0 } else { (self.speed.room(&choice.steps) / self.line).ceil() }
+    }
+
+    fn count(&self, choice: &Choice, own: usize) -> f64 {
+        (self.tree.loops[own].extent as f64 / choice.steps[own] as f64).ceil()
+    }
+
+    /// The lines that a window takes in, whose loop is `own`; and those of them that it loads, and that it stores.
+    fn traffic(&self, choice: &Choice, own: Option<usize>, (placed, shape): &(Placed, Shape)) -> [f64; 3] {
+        let extent = |other: usize| self.tree.loops[other].extent as f64;
+        let count = |other: usize| if Some(other) == own { 1.0 } else { self.count(choice, other) };
+        let [swept, runs] = shape.lines(placed, self.line, |other| extent(other) / count(other), false);
+        let cuts = own.filter(|&own| runs > 0.0 && placed.moves_along_rows(own));
+        // Where lines are not boxes, each cut through a row moves a line twice.
+        let twice = cuts.map_or(0.0, |own| {
+            let step = |other: usize| if other == own { 1.0 } else { extent(other) / count(other) };
+            (self.count(choice, own) - 1.0) * shape.lines(placed, self.line, step, false)[1]
+        });
+        let taken = (swept + twice) * shape.loops.iter().map(|&other| count(other)).product::<f64>();
+        let again = || {
+            Some(taken - shape.lines(placed, self.line, extent, false)[0])
+                .filter(|&again| again > 0.5)
+                .unwrap_or(0.0)
+        };
+        let stored = match placed {
+            Placed { is_written: false, .. } => 0.0,
+            _ if placed.window.is_last => again(),
+            _ => taken,
+        };
+        [taken, if placed.is_first { again() } else { taken }, stored]
+    }
+
+    /// How many times a window takes a new box, and whether that is in each iteration of a loop that has no other inside.
+    fn boxes(
+        &self,
+        choice: &Choice,
+        innermost: &[Option<usize>],
+        (placed, shape): &(Placed, Shape),
+    ) -> (f64, bool) {
+        let (own, mut nests) = (innermost[placed.nest], innermost.iter().enumerate());
+        let is_around = |nest: usize| {
+            own.is_some_and(|own| self.tree.path(nest).any(|other| other == self.tree.loops[own].nest))
+        };
+        let is_inner = placed.moves_in(own) && !nests.any(|(nest, &other)| other != own && is_around(nest));
+        let loops = shape.loops.iter().filter(|&&other| Some(other) != own || placed.moves_in(own));
+        (loops.map(|&other| self.count(choice, other)).product(), is_inner)
+    }
+
+    /// For each window. One whose transfers run beside the arithmetic has a buffer to work on, one to load and one to store.
+    fn buffers(&self, choice: &Choice, innermost: &[Option<usize>]) -> SmallVec<[u64; 16]> {
+        if !self.overlaps {
+            return SmallVec::from_elem(1, self.windows.len());
+        }
+        let all = self.windows.iter().map(|window| self.traffic(choice, innermost[window.0.nest], window));
+        let all = SmallVec::<[_; 16]>::from_iter(all.map(|[_, loaded, stored]| [loaded, stored]));
+        let large = LARGE_SHARE * all.iter().flatten().sum::<f64>();
+        let count = |(window, [loaded, stored]): (_, &[f64; 2])| match self.boxes(choice, innermost, window) {
+            (boxes, is_inner)
+                if is_inner || choice.buffers_outer && boxes > 1.0 && loaded + stored >= large =>
+            {
+                1 + u64::from(*loaded > 0.0) + u64::from(*stored > 0.0)
+            }
+            _ => 1,
+        };
+        self.windows.iter().zip(&all).map(count).collect()
+    }
+
+    /// What traffic counts for, if its tasks have this efficiency.
+    pub fn slowness(&self, efficiency: f64) -> f64 {
+        let weight = if self.least_traffic { 0.0 } else { SPEED_WEIGHTS[usize::from(self.overlaps)] };
+        1.0 + weight * (1.0 / efficiency.max(LEAST_EFFICIENCY) - 1.0)
     }
 
     pub fn estimate(&self, choice: &Choice) -> Estimate {
-        let (innermost, loops) = (self.innermost(choice), &self.tree.loops);
-        let counts = SmallVec::<[f64; 16]>::from_iter(
-            loops.iter().zip(&choice.steps).map(|(own, &step)| (own.extent as f64 / step as f64).ceil()),
-        );
-        let mut traffic = 0.0;
-        for (placed, shape) in &self.windows {
-            let own = innermost[placed.nest];
-            let count = |other: usize| if Some(other) == own { 1.0 } else { counts[other] };
-            let [swept, runs] =
-                shape.lines(placed, self.line, |other| loops[other].extent as f64 / count(other), false);
-            let mut along_rows =
-                placed.reaches.last().into_iter().flatten().flat_map(|reach| &reach.multiples);
-            let cuts = own
-                .filter(|&own| along_rows.any(|multiple| multiple.0 == own))
-                .map_or(0.0, |own| counts[own] - 1.0);
-            // Where lines are not boxes, each cut through a row moves a line twice.
-            let rows = if runs > 0.0 {
-                shape.lines(
-                    placed,
-                    self.line,
-                    |other| if Some(other) == own { 1.0 } else { loops[other].extent as f64 / count(other) },
-                    false,
-                )[1]
-            } else {
-                0.0
-            };
-            let moved =
-                (swept + cuts * rows) * shape.loops.iter().map(|&other| count(other)).product::<f64>();
-            let again = || {
-                (moved - shape.lines(placed, self.line, |other| loops[other].extent as f64, false)[0])
-                    .max(0.0)
-            };
-            traffic += if placed.is_first { again() } else { moved };
-            traffic += if !placed.is_written {
-                0.0
-            } else if placed.window.is_last {
-                again()
-            } else {
-                moved
-            };
+        let innermost = self.innermost(choice);
+        let counts =
+            SmallVec::<[f64; 16]>::from_iter((0..choice.steps.len()).map(|own| self.count(choice, own)));
+        let (mut traffic, mut exposed, mut moving) = (0.0, 0.0, 0.0);
+        for (window @ (placed, shape), buffers) in self.windows.iter().zip(self.buffers(choice, &innermost)) {
+            let (own, step) = (innermost[placed.nest], |own: usize| choice.steps[own] as f64);
+            let [taken, loaded, stored] = self.traffic(choice, own, window);
+            let mut lengths = shape.lengths(placed, step);
+            let (boxes, is_inner) = self.boxes(choice, &innermost, window);
+            if placed.moves_in(own) {
+                let kept = shape.lines(placed, self.line, step, false)[0] * boxes - taken;
+                moving += self.speed.of_moving(kept.max(0.0) * self.line, shape.row(&lengths));
+                // Only the new part of a row moves.
+                if let Some(own) = own.filter(|&own| placed.moves_along_rows(own)) {
+                    lengths.iter_mut().rev().take(1).for_each(|length| *length = length.min(step(own)));
+                }
+            }
+            traffic += loaded + stored;
+            // The first box comes before any arithmetic. An outer window's holds up the transfers of the inner iterations.
+            let held_up =
+                if is_inner { 0.0 } else { own.map_or(0.0, |own| (0.5 - 1.0 / counts[own]).max(0.0)) };
+            exposed += (loaded + stored) * if buffers > 1 { 1.0 / boxes + held_up } else { 1.0 };
+            moving += self.speed.of_moving((loaded + stored) * self.line, shape.row(&lengths));
         }
         // For each nest: its iterations; those that are played, and would be if no diagonal were skipped.
         let (mut iterations, mut tasks, mut played) = (SmallVec::<[[f64; 3]; 16]>::new(), 0.0, 0.0);
@@ -288,13 +384,13 @@ impl<'a> Model<'a> {
             (tasks, played) = (tasks + own * all[0], played + own * all[1]);
             iterations.push(all);
         }
-        Estimate { traffic, tasks, played }
+        Estimate { traffic, exposed, efficiency: self.speed.efficiency(&choice.steps, moving), tasks, played }
     }
 
     /// The traffic in a memory without limit.
     pub fn floor(&self) -> f64 {
         let steps = self.tree.loops.iter().map(|own| own.extent).collect();
-        self.estimate(&Choice { steps, inner: vec![0; self.tree.nests.len()] }).traffic
+        self.estimate(&Choice { steps, inner: vec![0; self.tree.nests.len()], buffers_outer: false }).traffic
     }
 
     /// The windows and the loops, as a measure of the time of an estimate.
@@ -315,11 +411,15 @@ impl<'a> Model<'a> {
                 inner => vec![Body::Loop(inner)],
             },
         });
-        let is_here = |placed: &&Placed| {
+        let is_here = |((placed, _), _): &(&(Placed, Shape), u64)| {
             innermost[placed.nest].map_or(placed.nest, |own| self.tree.loops[own].nest) == number
         };
         let windows =
-            self.windows.iter().map(|window| &window.0).filter(is_here).map(|placed| placed.window.clone());
+            self.windows.iter().zip(self.buffers(choice, innermost)).filter(is_here).map(|(own, buffers)| {
+                let mut window = own.0.window.clone();
+                window.ring.count = buffers;
+                window
+            });
         let mut tiles = TileLoop {
             domains: nest.domains.clone(),
             windows: windows.collect(),

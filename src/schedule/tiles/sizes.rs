@@ -27,7 +27,7 @@ const SHARES: [Share; 3] = [Share::Least, Share::Equal, Share::Whole];
 
 #[derive(Clone)]
 pub(super) struct Scored {
-    /// The traffic, raised for many tasks.
+    /// The traffic, raised for many tasks, for slow ones, and for what of it they must wait for.
     pub score: f64,
     pub estimate: Estimate,
     pub choice: Choice,
@@ -36,13 +36,15 @@ pub(super) struct Scored {
 pub(super) struct Search<'a> {
     model: &'a Model<'a>,
     slots: f64,
-    /// For each loop, in increasing order, the least step for each count of tiles.
+    /// For each loop, in increasing order, the least step for each count of tiles, and the next in whole vectors.
     steps: Vec<Vec<i64>>,
+    /// See [`Choice::buffers_outer`].
+    buffers_outer: bool,
     /// The estimates so far, by the size of the model.
     pub work: u64,
 }
 
-fn steps(extent: i64, grain: i64) -> Vec<i64> {
+fn steps(extent: i64, grain: i64, lanes: u64) -> Vec<i64> {
     let counts = std::iter::successors(Some(1), |&count| {
         (count < extent).then(|| count + if count < EXACT_COUNTS { 1 } else { count / 16 })
     });
@@ -51,15 +53,24 @@ fn steps(extent: i64, grain: i64) -> Vec<i64> {
     }));
     // A step within a line is a last resort.
     steps.push(1);
+    for step in steps.clone() {
+        let whole_vectors = (step as u64).next_multiple_of(lanes).next_multiple_of(grain as u64) as i64;
+        steps.extend(Some(whole_vectors).filter(|&own| own < extent));
+    }
+    steps.sort_unstable();
     steps.dedup();
-    steps.reverse();
     steps
 }
 
 impl<'a> Search<'a> {
     pub fn new(model: &'a Model<'a>, slots: f64) -> Self {
-        let steps = model.tree.loops.iter().map(|own| steps(own.extent, own.grain)).collect();
-        let mut search = Self { model, slots, steps, work: 0 };
+        let steps = model
+            .tree
+            .loops
+            .iter()
+            .map(|own| steps(own.extent, own.grain, model.speed.lanes as u64))
+            .collect();
+        let mut search = Self { model, slots, steps, buffers_outer: false, work: 0 };
         let mut whole_lines = search.least();
         let is_within_line = |own: usize, steps: &[i64]| steps.len() > 1 && model.tree.loops[own].grain > 1;
         search
@@ -80,7 +91,11 @@ impl<'a> Search<'a> {
     /// The least steps, in the loops' own order.
     pub fn least(&self) -> Choice {
         let inner = self.model.tree.nests.iter().map(|nest| nest.loops.end.saturating_sub(1));
-        Choice { steps: self.steps.iter().map(|steps| steps[0]).collect(), inner: inner.collect() }
+        Choice {
+            steps: self.steps.iter().map(|steps| steps[0]).collect(),
+            inner: inner.collect(),
+            buffers_outer: self.buffers_outer,
+        }
     }
 
     fn fits(&mut self, choice: &Choice) -> bool {
@@ -89,10 +104,14 @@ impl<'a> Search<'a> {
     }
 
     pub fn scored(&mut self, choice: &Choice) -> Scored {
+        crate::cancel::checkpoint();
         self.work += 3 * self.model.size() as u64;
         let estimate = self.model.estimate(choice);
         let tasks = TASK_WEIGHT * (libm::log1p(estimate.tasks / FEW_TASKS) + libm::log(estimate.tasks) / 1e4);
-        let score = (estimate.traffic + 1.0) * (1.0 + tasks) * (estimate.played / MANY_PLAYED).max(1.0);
+        let (overlaps, Estimate { traffic, exposed, efficiency, .. }) = (self.model.overlaps, estimate);
+        let traffic =
+            (traffic + if overlaps { exposed } else { 0.0 } + 1.0) * self.model.slowness(efficiency);
+        let score = traffic * (1.0 + tasks) * (estimate.played / MANY_PLAYED).max(1.0);
         Scored { score, estimate, choice: choice.clone() }
     }
 
@@ -124,7 +143,16 @@ impl<'a> Search<'a> {
             (fitting, beyond) = if self.fits(choice) { (middle, beyond) } else { (fitting, middle) };
         }
         set(self, choice, fitting);
-        Some(self.scored(choice))
+        // Whole vectors may be quicker than the largest steps.
+        let (mut rounded, lanes) = (choice.clone(), self.model.speed.lanes as i64);
+        for (step, steps) in
+            rounded.steps.iter_mut().zip(&self.steps).filter(|(step, steps)| steps.last() != Some(step))
+        {
+            *step = steps.iter().copied().rfind(|own| own <= step && own % lanes == 0).unwrap_or(*step);
+        }
+        let largest = self.scored(choice);
+        let rounded = (rounded != *choice).then(|| self.scored(&rounded));
+        Some(rounded.filter(|rounded| rounded.score < largest.score).unwrap_or(largest))
     }
 
     fn outlined(&mut self, shares: &[Share], inner: &[usize]) -> Option<Scored> {
@@ -248,6 +276,15 @@ impl<'a> Search<'a> {
 
     /// The best tiling that so much `effort` finds, from 1, if any fits.
     pub fn best(&mut self, effort: u64) -> Option<Scored> {
+        let found =
+            [true, false].into_iter().skip(usize::from(!self.model.overlaps)).filter_map(|buffers_outer| {
+                self.buffers_outer = buffers_outer;
+                self.best_as_buffered(effort)
+            });
+        found.min_by(|a, b| a.score.total_cmp(&b.score))
+    }
+
+    fn best_as_buffered(&mut self, effort: u64) -> Option<Scored> {
         let starts = self.outlines(96 * effort);
         let traded = starts
             .into_iter()

@@ -31,6 +31,23 @@ pub(super) struct Placed {
     pub is_first: bool,
 }
 
+impl Reach {
+    /// Whether a subscript with these reaches depends on a loop.
+    fn follow(all: &[Self], own: usize) -> bool {
+        all.iter().flat_map(|reach| &reach.multiples).any(|multiple| multiple.0 == own)
+    }
+}
+
+impl Placed {
+    pub fn moves_in(&self, own: Option<usize>) -> bool {
+        own.is_some_and(|own| self.reaches.iter().any(|reaches| Reach::follow(reaches, own)))
+    }
+
+    pub fn moves_along_rows(&self, own: usize) -> bool {
+        self.reaches.last().is_some_and(|reaches| Reach::follow(reaches, own))
+    }
+}
+
 impl Tree<'_> {
     /// Of one access, by the loops at a nest.
     fn reaches(&self, (number, access): (usize, usize), nest: usize) -> Vec<Vec<Reach>> {
@@ -102,7 +119,7 @@ impl Tree<'_> {
                     placed.is_written |= access.1 == 0;
                 }
                 None => all.push(Placed {
-                    window: Window { tensor, accesses: vec![access], is_last: false },
+                    window: Window::new(tensor, access),
                     nest: home,
                     reaches: self.reaches(access, home),
                     is_written: access.1 == 0,

@@ -9,6 +9,7 @@ use std::cmp::Reverse;
 
 use super::cover::Cover;
 use super::euler::{self, Components};
+use crate::cancel::checkpoint;
 use crate::dag::Bipartite;
 
 /// The larger of the two sizes for which the ratio is published, 21 and 15, so that both proofs apply.
@@ -83,6 +84,7 @@ impl TwoMatching<'_> {
     /// Makes improving moves, small ones first. Returns whether it reached a local optimum within the budget.
     fn settle(&mut self) -> bool {
         while *self.work > 0 {
+            checkpoint();
             self.to_beat = self.score();
             self.before = (0..self.links.len()).map(|link| self.holds(link)).collect();
             // One component is optimal as it is.

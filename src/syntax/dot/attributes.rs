@@ -42,6 +42,7 @@ pub(super) enum Owner {
 pub(super) struct Attributes {
     pub role: Option<Word>,
     pub words: Option<u64>,
+    pub op: Option<Word>,
     pub key: Option<Word>,
 }
 
@@ -50,6 +51,7 @@ impl Attributes {
     pub fn set(&mut self, source: &Source, owner: Owner, name: &str, value: Word) -> Result<bool> {
         match (owner, name) {
             (Owner::Node, "role") => self.role = Some(value),
+            (Owner::Node, "op") => self.op = Some(value),
             // To Graphviz, an empty value is none.
             (Owner::Node, "words") if value.text.is_empty() => self.words = Some(1),
             (Owner::Node, "words") => match graph::words(source, &value.text, &value.span)? {

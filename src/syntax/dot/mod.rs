@@ -1,5 +1,5 @@
 //! A recursive-descent parser for a directed graph in Graphviz's DOT language. It ignores all attributes but a node's
-//! `role` and `words` and an edge's `key`.
+//! `role`, `words` and `op` and an edge's `key`.
 
 mod attributes;
 mod token;
@@ -145,9 +145,10 @@ impl Parser<'_> {
         if self.next != Some(Token::Mark('[')) {
             return Err(self.unexpected("`[`").with_note("put a name in quotes if it is a keyword"));
         }
-        let (Attributes { role, words, .. }, innermost) = (self.attributes(owner)?, self.innermost());
+        let (Attributes { role, words, op, .. }, innermost) = (self.attributes(owner)?, self.innermost());
         let defaults = &mut self.subgraphs[innermost].defaults;
         (defaults.role, defaults.words) = (role.or(defaults.role.take()), words.or(defaults.words));
+        defaults.op = op.or(defaults.op.take());
         Ok(())
     }
 
@@ -175,10 +176,11 @@ impl Parser<'_> {
             return self.edge_attributes(runs);
         }
         let End::Nodes(nodes) = from else { return self.attributes(Owner::Graph).map(drop) };
-        let Attributes { role, words, .. } = self.attributes(Owner::Node)?;
+        let Attributes { role, words, op, .. } = self.attributes(Owner::Node)?;
         for node in nodes {
             let node = &mut self.graph.nodes[node as usize];
             (node.role, node.words) = (role.clone().or(node.role.take()), words.unwrap_or(node.words));
+            node.op = op.clone().or(node.op.take());
         }
         Ok(())
     }
@@ -259,8 +261,9 @@ impl Parser<'_> {
         if node == new {
             let mut defaults = self.open.iter().rev().map(|&number| &self.subgraphs[number].defaults);
             let role = defaults.clone().find_map(|defaults| defaults.role.clone());
+            let op = defaults.clone().find_map(|defaults| defaults.op.clone());
             let words = defaults.find_map(|defaults| defaults.words).unwrap_or(1);
-            self.graph.nodes.push(Node { name: name.text, role, words });
+            self.graph.nodes.push(Node { name: name.text, role, words, op });
         }
         for &number in self.open[1..].iter().rev() {
             if !self.subgraphs[number].members.insert(node) {

@@ -268,6 +268,7 @@ impl<'a> Reader<'a> {
         let node = |(index, words): (u32, Option<u64>)| Node {
             name: index.to_string(),
             role: None,
+            op: None,
             words: words.unwrap_or(1),
         };
         let warning =

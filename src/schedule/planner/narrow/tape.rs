@@ -9,6 +9,7 @@ use super::draft::{Draft, Part};
 use super::grouping::Rule;
 use super::operands::Operands;
 use super::tiles;
+use crate::cancel::checkpoint;
 use crate::lists::Lists;
 use crate::plan::{Blocks, Code, Node, Series};
 use crate::schedule::options::Scheduler;
@@ -90,6 +91,7 @@ pub(super) fn offer<'a>(
 impl Packer<'_> {
     /// Drafts that are alike come together, so that branches predict well.
     fn drafts(&self, rows: &[u32]) -> Vec<Draft> {
+        checkpoint();
         let mut sweeps =
             (self.rule)(&self.operands, rows.iter().map(|&row| Part::of(self.site.stage, row)).collect());
         sweeps.iter_mut().for_each(|sweep| sweep.sort_by(Draft::compare));

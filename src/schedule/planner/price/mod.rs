@@ -5,6 +5,7 @@ mod work;
 use rustc_hash::FxHashMap;
 
 use super::request::Request;
+use crate::cancel::checkpoint;
 use crate::dag::{NodeId, TermId};
 use crate::machine::{CacheModel, Event, Profile, Tally, Use};
 use crate::plan::{Block, Code, Node, Run, Series, Source};
@@ -225,6 +226,7 @@ impl<'a> Meter<'a> {
     }
 
     fn run(&mut self, run: &'a Run) {
+        checkpoint();
         let (Run { series, blocks }, dag) = (run, self.scope.request.dag);
         let number = *self.numbers.entry(std::sync::Arc::as_ptr(series)).or_insert(self.work.len());
         if number == self.work.len() {

@@ -7,11 +7,11 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::shared_loops::{Skewed, Tiled};
-use super::tiling::ALL_HEIGHTS;
 use super::{MOST_MEMBERS, Planner, Priced};
 use crate::check::{Access, Extent, members};
 use crate::machine::{Event, Tally};
 use crate::plan::{Bands, FoldedArray, Fusion, Member, SharedLoop};
+use crate::schedule::planner::nest::ALL_HEIGHTS;
 use crate::syntax::Role;
 
 /// A turn writes about this share of the first cache.

@@ -7,7 +7,6 @@ mod shared_loops;
 mod sparse_tiling;
 mod storage;
 mod tasks;
-mod tiling;
 mod trials;
 
 use std::ops::Range;
@@ -18,14 +17,14 @@ use rustc_hash::FxHashMap;
 
 use super::request::Request;
 use super::routine::{self, Arrangement, Planned};
-use super::{Price, Ranking, Settings, system};
-use crate::check::{Extent, Joint, Parameter};
+use super::{Price, Ranking, Room, Settings, Tiler, system};
+use crate::check::{Access, Extent, IndexSet, Joint, Parameter};
 use crate::dag::Width;
-use crate::dag::outline::{Call, Liveness, Op, OpKind, Outline, RoutineId};
+use crate::dag::outline::{Call, Liveness, Nest, Op, OpKind, Outline, RoutineId};
 use crate::error::Result;
 use crate::game::check::CheckedProgram;
 use crate::machine::{Caches, Event, Tally};
-use crate::plan::{Fusion, Member, Plan, PlanId};
+use crate::plan::{Fusion, Member, Plan, PlanId, Tiling};
 
 /// What a dynamic size is taken to be, unless it is the width of a routine.
 const NOMINAL_SIZE: u64 = 1024;
@@ -176,6 +175,16 @@ impl Planner<'_> {
     fn new_place(&mut self) -> usize {
         self.places += 1;
         self.places - 1
+    }
+
+    /// See [`Tiler::tiling`]. A panel may take half of the second cache, or of the only one.
+    fn tiling(&self, nest: &Nest) -> (Tiling, Tally) {
+        let (settings, caches) = (self.settings, self.caches());
+        let lengths = nest.statement.extents.iter().map(|&extent| self.length(extent)).collect();
+        let is_contiguous =
+            &|access: &Access, axis| self.outline.arrays[access.tensor].is_contiguous(access, axis);
+        let room = Room::Cache(caches.outer.map_or(caches.first, |outer| outer[0]) as f64 / 2.0);
+        Tiler { nest, settings, lengths, vectors: IndexSet::MAX, is_contiguous, room }.tiling()
     }
 
     fn caches(&self) -> Caches {

@@ -1,7 +1,7 @@
 //! Vectorisation, register tiling and packed cache panels for one nest, after Goto and van de Geijn (2008). The axes
 //! are chosen by counting loads.
 
-use super::Planner;
+use super::Settings;
 use crate::check::{Access, Formula, IndexSet, Part, members};
 use crate::dag::outline::Nest;
 use crate::machine::{Event, Profile, Tally};
@@ -25,9 +25,26 @@ pub(super) const ALL_HEIGHTS: u64 = 24;
 /// The axis of the vectors, and that of the rows.
 type Choice = (Option<usize>, Option<usize>);
 
-struct Tiler<'a> {
-    planner: &'a Planner<'a>,
-    nest: &'a Nest,
+/// What there is for a panel.
+#[derive(Clone, Copy)]
+pub(crate) enum Room {
+    /// So many bytes of a cache.
+    Cache(f64),
+    /// The arrays are in a scratchpad, where so many words are free. A panel serves only to transpose an operand.
+    Scratchpad(u64),
+}
+
+/// A nest, and what is known of its axes and its arrays.
+pub(crate) struct Tiler<'a> {
+    pub nest: &'a Nest,
+    pub settings: Settings<'a>,
+    /// Of each axis.
+    pub lengths: Vec<f64>,
+    /// Those that vectors may run along.
+    pub vectors: IndexSet,
+    /// Whether the next value of an axis makes an access name the next element.
+    pub is_contiguous: &'a dyn Fn(&Access, usize) -> bool,
+    pub room: Room,
 }
 
 fn has(indices: IndexSet, axis: Option<usize>) -> bool {
@@ -46,34 +63,36 @@ fn operations(formula: &Formula) -> usize {
     }
 }
 
-impl Planner<'_> {
+impl Tiler<'_> {
     /// The cheapest tiling of a nest, and its events in the core. A pack has no place yet.
-    pub(super) fn tiling(&self, nest: &Nest) -> (Tiling, Tally) {
-        let tiler = Tiler { planner: self, nest };
-        let mut free = Vec::new();
+    pub fn tiling(&self) -> (Tiling, Tally) {
+        let (nest, mut free) = (self.nest, Vec::new());
         for &(axis, _) in nest.statement.target.subscripts.iter().flat_map(|at| &at.multiples) {
             free.extend(Some(axis).filter(|axis| !free.contains(axis)));
         }
         let inner_first = free.iter().rev().copied();
-        let vectors = inner_first.clone().chain(members(nest.summed())).map(Some).chain([None]);
+        let vectors = inner_first
+            .clone()
+            .chain(members(nest.summed()))
+            .filter(|axis| self.vectors >> axis & 1 == 1)
+            .map(Some)
+            .chain([None]);
         let choices = vectors.flat_map(|vector| {
             [None].into_iter().chain(inner_first.clone().map(Some)).map(move |rows| (vector, rows))
         });
         let priced =
-            choices.filter(|&choice| tiler.is_possible(choice)).map(|choice| (choice, tiler.slots(choice)));
+            choices.filter(|&choice| self.is_possible(choice)).map(|choice| (choice, self.slots(choice)));
         let (choice @ (vector, rows), slots) =
             priced.min_by(|a, b| a.1.total_cmp(&b.1)).expect("plain loops are possible");
         free.retain(|&axis| ![vector, rows].contains(&Some(axis)));
-        let registers = self.settings.units.iter().map(|unit| tiler.registers(unit, choice)).collect();
+        let registers = self.settings.units.iter().map(|unit| self.registers(unit, choice)).collect();
         let mut events = Tally::default();
         events.add(Event::Slot, slots);
-        (Tiling { outer: free, rows, vector, registers, panel: tiler.panel(choice) }, events)
+        (Tiling { outer: free, rows, vector, registers, panel: self.panel(choice) }, events)
     }
-}
 
-impl Tiler<'_> {
     fn length(&self, axis: usize) -> f64 {
-        self.planner.length(self.nest.statement.extents[axis])
+        self.lengths[axis]
     }
 
     fn volume(&self, axes: IndexSet) -> f64 {
@@ -81,7 +100,7 @@ impl Tiler<'_> {
     }
 
     fn is_contiguous(&self, access: &Access, axis: usize) -> bool {
-        self.planner.outline.arrays[access.tensor].is_contiguous(access, axis)
+        (self.is_contiguous)(access, axis)
     }
 
     /// The rows of a tile share their loops, and vectors have no holes.
@@ -103,7 +122,7 @@ impl Tiler<'_> {
 
     fn registers(&self, unit: &Profile, (vector, rows): Choice) -> (usize, Cut) {
         let Some(axis) = vector else { return (1, Cut { registers: 1, lanes: 1 }) };
-        let (length, lanes) = (self.length(axis).max(1.0) as u64, unit.lanes(self.planner.settings.scalar));
+        let (length, lanes) = (self.length(axis).max(1.0) as u64, unit.lanes(self.settings.scalar));
         let lanes = lanes.min(1 << length.ilog2());
         let work: usize = self.nest.statement.parts.iter().map(|part| operations(&part.formula)).sum();
         let (is_free, room) = (has(self.nest.free(), vector), (MOST_OPERATIONS / work.max(1)).max(1));
@@ -114,6 +133,8 @@ impl Tiler<'_> {
             None if is_free && self.nest.summed() != 0 => unit.sums_in_flight,
             None => UNROLLED,
         };
+        let packed = self.packed((vector, rows)).and_then(|_| self.packed_width(vector));
+        let registers = packed.map_or(registers, |width| registers.min(width as usize / lanes));
         let cut = Cut { registers: 1 << registers.min(room).ilog2(), lanes };
         let pieces = cut.pieces(length.min(cut.full(Some(length))) as usize).len().max(if is_free {
             1
@@ -137,16 +158,28 @@ impl Tiler<'_> {
         reducing.next().filter(|part| fits && part.summed.is_power_of_two() && reducing.next().is_none())
     }
 
+    /// The lanes that a pack in a scratchpad has room for, if they fill a vector of each unit.
+    fn packed_width(&self, vector: Option<usize>) -> Option<u64> {
+        let (Room::Scratchpad(words), part) = (self.room, self.main_part(vector)?) else { return None };
+        let lanes = self.settings.units[0].lanes(self.settings.scalar) as u64;
+        let most =
+            (words / self.volume(part.summed) as u64).min(self.length(vector?) as u64).min(Pack::MOST_STRIP);
+        (most >= lanes).then(|| 1 << most.ilog2())
+    }
+
     /// An operand that passes all rows alike, and would be slow to read in place.
     fn packed(&self, (vector, rows): Choice) -> Option<usize> {
+        let room = match self.room {
+            Room::Cache(bytes) => bytes,
+            Room::Scratchpad(_) => self.packed_width(vector).map(|_| f64::INFINITY)?,
+        };
         let part = self
             .main_part(vector)
             .filter(|_| rows.is_some_and(|rows| self.length(rows) >= LEAST_PACKED_ROWS))?;
         part.accesses.iter().position(|access| {
             let indices = access.indices();
             let is_slow = |axis| {
-                !self.is_contiguous(access, axis)
-                    || self.bytes(indices & (part.summed | 1 << axis)) > self.room()
+                !self.is_contiguous(access, axis) || self.bytes(indices & (part.summed | 1 << axis)) > room
             };
             has(indices, vector)
                 && !has(indices, rows)
@@ -156,41 +189,39 @@ impl Tiler<'_> {
     }
 
     fn bytes(&self, axes: IndexSet) -> f64 {
-        self.volume(axes) * self.planner.settings.scalar.bytes() as f64
-    }
-
-    /// The bytes that a panel may take: half of the second cache, or of the only one.
-    fn room(&self) -> f64 {
-        let caches = self.planner.caches();
-        caches.outer.map_or(caches.first, |outer| outer[0]) as f64 / 2.0
+        self.volume(axes) * self.settings.scalar.bytes() as f64
     }
 
     fn panel(&self, choice @ (vector, rows): Choice) -> Option<Panel> {
         let (part, along) = self.main_part(vector).zip(vector)?;
-        let (axis, word) = (part.summed.ilog2() as usize, self.planner.settings.scalar.bytes() as u64);
+        let (axis, word) = (part.summed.ilog2() as usize, self.settings.scalar.bytes() as u64);
         let panel = Panel { part: part.number, axis, depth: STREAMED_DEPTH, pack: None, band: None };
+        let Room::Cache(room) = self.room else {
+            let pack = Pack { operand: self.packed(choice)?, width: self.packed_width(vector)?, place: 0 };
+            return Some(Panel { depth: self.length(axis) as u64, pack: Some(pack), ..panel });
+        };
         let Some(operand) = self.packed(choice) else {
             let is_large = |access: &Access| {
                 access.indices() & part.summed != 0
                     && has(access.indices(), vector)
-                    && self.bytes(part.summed | 1 << along) > self.room()
+                    && self.bytes(part.summed | 1 << along) > room
             };
             let is_long = self.bytes(1 << along) > 2.0 * PANEL_BYTES as f64;
             let depth = if rows.is_some() { 4 * STREAMED_DEPTH } else { STREAMED_DEPTH };
             return (is_long && part.accesses.iter().any(is_large)).then_some(Panel { depth, ..panel });
         };
-        let most = PANEL_DEPTH.min(self.room() as u64 / PANEL_BYTES).max(1);
+        let most = PANEL_DEPTH.min(room as u64 / PANEL_BYTES).max(1);
         let depth = self.nest.statement.extents[axis]
             .fixed()
             .filter(|&length| length <= 2 * most)
             .unwrap_or(most)
             .max(1);
-        let width = (self.room() as u64 / depth / PANEL_BYTES).max(1) * PANEL_BYTES / word;
+        let width = (room as u64 / depth / PANEL_BYTES).max(1) * PANEL_BYTES / word;
         Some(Panel { depth, pack: Some(Pack { operand, width, place: 0 }), ..panel })
     }
 
     fn slots(&self, choice @ (vector, rows): Choice) -> f64 {
-        let (unit, free) = (self.planner.settings.unit(), self.nest.free());
+        let (unit, free) = (self.settings.unit(), self.nest.free());
         let (height, cut) = self.registers(unit, choice);
         let length = vector.map_or(1, |axis| self.length(axis).max(1.0) as usize);
         let vectors = (length / cut.lanes) as f64 + f64::from((length % cut.lanes).count_ones());
@@ -226,6 +257,6 @@ impl Tiler<'_> {
         let stores = self.volume(free) * 2.0 * gathered(&self.nest.statement.target)
             / if has(free, vector) { lanes } else { 1.0 };
         (stores + self.nest.statement.parts.iter().map(of_part).sum::<f64>())
-            * unit.slots(cut.lanes, self.planner.settings.scalar)
+            * unit.slots(cut.lanes, self.settings.scalar)
     }
 }
