@@ -1,4 +1,4 @@
-"""Has the `pebblec` on the PATH schedule a sparse and a fused dense kernel, executes the JSON, and compares it with numpy."""
+"""Executes the JSON of a sparse and of a fused dense kernel, and compares it with numpy. Needs `pebblec`."""
 
 import json
 import subprocess

@@ -14,12 +14,15 @@ if TYPE_CHECKING:
 
 
 class Comparison:
-    """The costs of a kernel for several sizes of fast memory, from `compare`. It prints as a table, and a notebook plots it."""
+    """Costs for several sizes of fast memory, from `compare`. It prints as a table, and a notebook plots it."""
 
     __module__ = "pebblec"
 
     rows: list[dict[str, int]]
-    """By increasing size, each with `memory`, `cost`, `lower_bound`, `source_order` and `lru`. On tiles, a baseline that was not played is 0."""
+    """By increasing size, each with `memory`, `cost`, `lower_bound`, `source_order` and `lru`.
+
+    On tiles, a baseline that was not played is 0.
+    """
     compulsory: int
     """The traffic that no size of fast memory avoids."""
 
@@ -51,9 +54,9 @@ def compare(
     effort: Effort = "normal",
     game: Game = "paper",
 ) -> Comparison:
-    """Schedules a kernel for each size in `M`, on tiles if its terms are too many. The other arguments are those of `schedule`.
+    """Schedules a kernel for each size in `M`, on tiles if its terms are too many.
 
-    Without sizes it takes powers of two, until more memory gains nothing.
+    Without sizes it takes powers of two, until more memory gains nothing. The other arguments are as for `schedule`.
     """
     try:
         sizes = [index(size) for size in M]

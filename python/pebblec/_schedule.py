@@ -21,7 +21,7 @@ MOST_KEPT_BYTES = 1 << 26
 """A longer trace is made only when it is asked for, by a second search. So is JSON of over an eighth of this."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Term:
     """One update of one element, such as `"y[3]"`, or of a graph's node. It comes from `terms`."""
 
@@ -45,7 +45,7 @@ def _own_nodes(source: Source, given_names: Mapping[str, str]) -> dict[str, Hash
 
 
 class Schedule:
-    """A verified order of loads, stores and computations, from `schedule` or `verify`. In a notebook it shows its page."""
+    """A verified order of loads, stores and computations, from `schedule` or `verify`. A notebook shows its page."""
 
     __module__ = "pebblec"
 
@@ -82,11 +82,11 @@ class Schedule:
         return self._text("trace")
 
     def json(self) -> str:
-        """The JSON schedule, which can be executed without the kernel. For more than 8 MiB of it, the search runs again."""
+        """The JSON schedule, which runs without the kernel. For more than 8 MiB of it, the search runs again."""
         return self._text("json")
 
     def moves(self) -> list[dict[str, Any]]:
-        """The moves as the JSON schedule has them, with their addresses. For a graph, each `tensor` is the graph's own node."""
+        """The moves of the JSON schedule, with their addresses. For a graph, each `tensor` is its own node."""
 
         def with_node(keys: dict[str, Any]) -> dict[str, Any]:
             return {**keys, "tensor": self._nodes[keys["tensor"]]} if "tensor" in keys else keys
@@ -161,7 +161,7 @@ def schedule(
 
 
 def terms(source: Source, data: Data = None, *, game: Game = "paper") -> list[Term]:
-    """The terms of a kernel or a DAG in source order, to sort for the `order` of `schedule`. It takes that one's arguments."""
+    """The terms of a kernel or a DAG in source order, to sort for the `order` of `schedule`."""
     found = in_worker(_native.terms, _request.request(source, data), _request.options({"game": game}))
     _request.warn_of(found["warnings"])
     nodes = _own_nodes(source, found["nodes"])
@@ -184,7 +184,8 @@ def verify(source: Source, data: Data = None, *, trace: str | os.PathLike[str] |
         Error: A move breaks a rule. The message shows the first.
     """
     if isinstance(trace, Mapping):
-        trace = json.dumps(dict(trace), indent=1)
+        # A message shows the line of the move.
+        trace = json.dumps(dict(trace)).replace('{"move":', '\n{"move":')
     if not isinstance(trace, str | os.PathLike):
         raise TypeError(f"`trace` must be a schedule's text, path or parsed JSON, not {type(trace).__name__}")
     is_text = isinstance(trace, str) and ("\n" in trace or trace.lstrip().startswith("{"))

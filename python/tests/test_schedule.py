@@ -70,7 +70,7 @@ def test_a_game_on_tiles_has_figures_at_any_size_and_a_trace_if_that_is_short():
     small = pebblec.schedule(product, M=48, tiles=True)
     assert small.cost == 48
     assert small.trace().startswith("pebble-trace 2")
-    huge = pebblec.schedule(product, {"n": 100_000}, M=10_200, tiles=True)
+    huge = pebblec.schedule(product, {"n": 100_000}, M=10_200, tiles=True, least_traffic=True)
     assert huge.lower_bound <= huge.cost < 1.05 * huge.lower_bound
     with pytest.raises(pebblec.Error, match="move limit"):
         huge.trace()
@@ -106,7 +106,7 @@ def test_verify_takes_text_files_and_parsed_json(tmp_path):
         pebblec.verify(SPMV, data, trace=found.trace().replace("memory 4", "memory 3"))
     moved = json.loads(found.json())
     moved["moves"][1]["address"] = moved["moves"][0]["address"]
-    with pytest.raises(pebblec.Error, match="overlap"):
+    with pytest.raises(pebblec.Error, match=r"(?s)overwrites.*LOAD"):
         pebblec.verify(SPMV, data, trace=moved)
 
 

@@ -12,7 +12,7 @@ SCHEMA = json.loads((PROJECT / "docs/schedule.schema.json").read_text())
 GRAPH = 'digraph { a [words=3]; "b c" [op=f, words=2]; d [op=g, words=4]; a -> "b c" -> d; a -> d }'
 EDGES = """const c: dense[9] = inf; in x: dense[9]; in A: sparse[9, 9] = grid(3, 3); out y: dense[9];
     phase only { y[i] = max(x[i - 1], c[i]); y[i] min= -x[j] * 2 where j != i; y[i] += max(A[i, j], A[j, i + 1]); }"""
-PACKED = "const A: sparse[n, n] = grid(3, 3); in x: packed dense[n]; inout y: dense[n]; y += A * x;"
+PACKED = "const A: sparse[n, n] = grid(3, 3); in x: dense[n] packed; inout y: dense[n]; y += A * x;"
 
 
 def closed(schema):
@@ -47,5 +47,5 @@ def test_it_takes_stored_schedules_and_refuses_damaged_ones():
     validator, files = Draft202012Validator(SCHEMA), sorted(PROJECT.glob("tests/fixtures/*/*.json"))
     assert files and all(validator.is_valid(json.loads(file.read_text())) for file in files)
     sound = pebblec.schedule(GRAPH, M=9, overlap=True).json()
-    for old, new in ('"version": 2', '"version": 1'), ('"places"', '"other"'), ('"tag":0', '"tag":32'):
+    for old, new in ('"version": 2', '"version": 1'), ('"places"', '"other"'), ('"tag":', '"tag":99'):
         assert not validator.is_valid(json.loads(sound.replace(old, new))), new
