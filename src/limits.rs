@@ -27,7 +27,7 @@ pub(crate) const RANK: Limit = Limit { name: "rank", most: 32 };
 /// The length of one dimension.
 pub(crate) const DIMENSION: Limit = Limit { name: "dimension", most: u32::MAX as u64 };
 /// Values that one tensor holds in memory.
-pub(crate) const ENTRIES: Limit = Limit { name: "entry", most: 100_000_000 };
+pub(crate) const ENTRIES: Limit = Limit { name: "entry", most: 400_000_000 };
 
 /// Bytes of a kernel or tensor file as it is stored.
 pub(crate) const FILE_SIZE: Limit = Limit { name: "file size", most: 1 << 33 };

@@ -83,18 +83,43 @@ impl<'a> Lines<'a> {
         Ok(Some((self.number, line)))
     }
 
+    /// The whole lines in about the next so many `bytes`, with their ends, and the number of the first. None are left if it is empty.
+    pub fn next_block(&mut self, bytes: usize) -> Result<(usize, &str)> {
+        let first = self.number + 1;
+        let mut end = 0;
+        self.buffer.drain(..std::mem::take(&mut self.start));
+        while end < bytes {
+            let rest = self.buffer.len();
+            end = memchr::memrchr(b'\n', &self.buffer.as_bytes()[end..]).map_or(end, |last| end + last + 1);
+            self.start = end;
+            let lines = |own: &Self| memchr::memchr_iter(b'\n', &own.buffer.as_bytes()[..end]).count();
+            if let Err(cause) = self.extend() {
+                return Err(unreadable(&format!("{}:{}", self.name, first + lines(self)), cause).into());
+            } else if self.buffer.len() == rest {
+                break;
+            }
+        }
+        self.number += memchr::memchr_iter(b'\n', &self.buffer.as_bytes()[..end]).count();
+        Ok((first, &self.buffer[..end]))
+    }
+
     /// Reads on until `buffer` holds a line end, or is empty at the end of the file.
     fn refill(&mut self) -> io::Result<()> {
         self.buffer.drain(..self.start);
         self.start = 0;
+        self.extend()
+    }
+
+    /// Appends at least the end of the line that begins at `start`, if there is one.
+    fn extend(&mut self) -> io::Result<()> {
         loop {
             let chunk = self.decoder.next_chunk()?;
             if chunk.is_empty() {
-                self.buffer.extend((!self.buffer.is_empty()).then_some('\n'));
+                self.buffer.extend((self.buffer.len() > self.start).then_some('\n'));
                 return Ok(());
             }
             let line_end = chunk.find('\n');
-            let length = self.buffer.len() + line_end.unwrap_or(chunk.len());
+            let length = self.buffer.len() - self.start + line_end.unwrap_or(chunk.len());
             limits::LINE_LENGTH
                 .check(length as u64, "this line")
                 .map_err(|refusal| io::Error::other(refusal.message))?;

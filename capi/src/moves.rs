@@ -25,7 +25,7 @@ pub enum MoveKind {
     Remove,
     /// Stores its first block, and loads the second.
     Exchange,
-    /// Moves its blocks within fast memory, each as `memmove` does. Their `offset` is the address that they come from.
+    /// Moves its blocks within fast memory, run after run, each as `memmove` does. Their `offset` is the address that they come from.
     Copy,
     /// Returns once the transfers with its tag are complete.
     Wait,
@@ -47,7 +47,7 @@ pub struct Block {
     pub address: u64,
     pub offset: u64,
     pub words: u64,
-    /// Only a game on tiles has any.
+    /// The outermost first. Only a game on tiles has any.
     pub loops: *const Loop,
     pub loop_count: usize,
 }

@@ -5,19 +5,22 @@ import hashlib
 import marshal
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
-from . import _cache, _loading, _native, _request, _toolchain
+from . import _cache, _loading, _native, _progress, _request, _toolchain
 from ._process import in_worker
 from ._sparse import Pattern
+from ._worker import report
 
 if TYPE_CHECKING:
     from ._native import _Compiled, _Request
 
 FLAT_FORMAT = 2
 """The last of marshal's formats in which equal values give equal bytes."""
+MOST_CACHED_BYTES = 1 << 27
+"""Of larger tensors only the code is kept, since a few such entries would fill the cache."""
 
 
 class Entry(TypedDict):
@@ -46,37 +49,64 @@ def _own_digests() -> list[str | None]:
     return [_digest(path) for path in [Path(_native.__file__), *sorted(Path(__file__).parent.glob("*.py"))]]
 
 
+def _key(toolchain: _toolchain.Toolchain, *inputs: object) -> str:
+    known = (_own_digests(), toolchain.command, toolchain.identity, *inputs)
+    return hashlib.sha256(marshal.dumps(known, FLAT_FORMAT)).hexdigest()
+
+
+def _bytes(request: "_Request") -> int:
+    tensors = [binding for binding in request[1].values() if isinstance(binding, tuple)]
+    return sum(len(values) + sum(map(len, entries or [])) for _, _, entries, values in tensors)
+
+
 def _stored(key: str) -> Entry | None:
     content = _cache.load(key)
     entry: Entry | None = marshal.loads(content) if content else None
     return entry if entry and entry["digests"] == [*map(_digest, entry["compiled"]["files"])] else None
 
 
-def _made(key: str, request: "_Request", options: dict[str, object], toolchain: _toolchain.Toolchain) -> Entry:
-    began, compiled = time.time(), in_worker(_native.compile, request, options)
+def _store(contents: Mapping[str, bytes]) -> None:
+    try:
+        for key, content in contents.items():
+            _cache.store(key, content)
+    except OSError as cause:
+        _request.warn(f"the built kernel is not cached: {cause}. $PEBBLEC_CACHE can name another folder.")
+
+
+def _made(
+    key: str | None, job: tuple["_Request", dict[str, object]], toolchain: _toolchain.Toolchain, tell: Callable[[str], None]
+) -> Entry:
+    """The library is cached by its C too, which other matrices may share."""
+    began, threads = time.time(), job[1].get("threads") is True
+    compiled = in_worker(_native.compile, *job, report, listener=lambda share: tell(f"compiling, {share:.0%}"))
     digests = [*map(_digest, compiled["files"])]
     # A file that changed while it was read may not be what its digest says.
     is_settled = all(digests) and all(os.path.getctime(path) < began for path in compiled["files"])
-    library = toolchain.build(compiled["source"], options.get("threads") is True)
+    tell("running the C compiler")
+    code_key, new = _key(toolchain, compiled["source"], threads), {}
+    if not (library := _cache.load(code_key)):
+        library = new[code_key] = toolchain.build(compiled["source"], threads)
     entry = Entry(compiled={**compiled, "source": ""}, library=library, digests=digests)
-    if is_settled:
-        try:
-            _cache.store(key, marshal.dumps(dict(entry), FLAT_FORMAT))
-        except OSError as cause:
-            _request.warn(f"the built kernel is not cached: {cause}. $PEBBLEC_CACHE can name another folder.")
+    if key and is_settled and len(compiled["tables"]) <= 2 * MOST_CACHED_BYTES:
+        new[key] = marshal.dumps(dict(entry), FLAT_FORMAT)
+    _store(new)
     return entry
 
 
 def build(request: "_Request", given: Mapping[str, object]) -> tuple[_native.Library, dict[str, Pattern]]:
     """A kernel's code, and the patterns of its sparse arguments."""
     toolchain, options = _toolchain.find(), _request.options(given)
+    if not isinstance(progress := options.pop("progress", None), bool | None):
+        raise TypeError(f"`progress` must be True or False, not {progress!r}")
     if toolchain.target:
         options.setdefault("target", toolchain.target)
-    inputs = (_own_digests(), toolchain.command, toolchain.identity, request, options)
-    key = hashlib.sha256(marshal.dumps(inputs, FLAT_FORMAT)).hexdigest()
-    entry = _stored(key) or _made(key, request, options, toolchain)
-    signature, threads = entry["compiled"]["signature"], options.get("threads") is True
-    loaded = _loading.load(entry["library"], lambda path: _native.Library(path, signature, threads))
-    _request.warn_of(entry["compiled"]["warnings"])
-    patterns = entry["compiled"]["patterns"].items()
+    key = _key(toolchain, request, options) if _bytes(request) <= MOST_CACHED_BYTES else None
+    if not (entry := _stored(key) if key else None):
+        with _progress.shown(progress) as tell:
+            entry = _made(key, (request, options), toolchain, tell)
+    compiled, threads = entry["compiled"], options.get("threads") is True
+    opener = functools.partial(_native.Library, signature=compiled["signature"], threads=threads, tables=compiled["tables"])
+    loaded = _loading.load(entry["library"], opener)
+    _request.warn_of(compiled["warnings"])
+    patterns = compiled["patterns"].items()
     return loaded, {name: Pattern.from_bytes(name, shape, entries) for name, (shape, entries) in patterns if shape}

@@ -44,7 +44,7 @@ def compare(
     source: Source,
     data: Data = None,
     *,
-    M: Iterable[int] = (),
+    M: Iterable[int] | int = (),
     B: int = 1,
     fused: bool = False,
     tiles: bool = False,
@@ -52,14 +52,14 @@ def compare(
     least_traffic: bool = False,
     scheduler: Scheduler = "auto",
     effort: Effort = "normal",
-    game: Game = "paper",
+    game: Game | None = None,
 ) -> Comparison:
     """Schedules a kernel for each size in `M`, on tiles if its terms are too many.
 
     Without sizes it takes powers of two, until more memory gains nothing. The other arguments are as for `schedule`.
     """
     try:
-        sizes = [index(size) for size in M]
+        sizes = [index(size) for size in (M if isinstance(M, Iterable) else [M])]
     except TypeError:
         raise TypeError(f"`M` must be a list of whole numbers, not {M!r}") from None
     if wrong := [size for size in sizes if not 0 < size < 2**63]:

@@ -41,10 +41,14 @@ def _node(name: str, attributes: dict[str, Any]) -> tuple[str, int, str, str]:
 
 
 def listed(graph: Any) -> "_Graph":
-    """Its nodes, and the edges into each in the order in which they were added."""
+    """Its nodes, and the edges into each by their `argument`, or else in the order in which they were added."""
     if not graph.is_directed():
         raise TypeError("a graph must be directed")
     nodes = by_name(graph)
     numbers = {node: number for number, node in enumerate(nodes.values())}
-    edges = [(numbers[start], numbers[end]) for start, end in graph.in_edges()]
+    given = [*graph.in_edges(data="argument", default=0)]
+    for start, end, argument in given:
+        if not isinstance(argument, Integral):
+            raise TypeError(f"the `argument` of the edge from `{start}` to `{end}` must be a whole number")
+    edges = [(numbers[start], numbers[end]) for start, end, _ in sorted(given, key=lambda edge: edge[2])]
     return [_node(name, graph.nodes[node]) for name, node in nodes.items()], edges

@@ -167,6 +167,7 @@ def compile(source: Source, data: Data = None, **options: Unpack[Options]) -> Ke
         threads: Whether OpenMP shares the work among the cores. The default is not to.
         effort: The budget of the searches: `"fast"`, `"normal"` (the default) or `"max"`.
         fma: With `False`, each product is rounded before it is added.
+        progress: Whether a long build shows how far it is. By default it does in a terminal or a notebook.
         M, B: The words of a cache that is the only one, and of its lines.
         scheduler, target, shape, prefetch, fuse: As the command's flags. The target defaults to this processor's.
 

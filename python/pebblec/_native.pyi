@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any, Literal, Self, TypeAlias, TypedDict, final
 
 import numpy as np
@@ -24,11 +25,12 @@ __all__ = [
 _Graph: TypeAlias = tuple[list[tuple[str, int, str, str]], list[tuple[int, int]]]
 _Source: TypeAlias = tuple[str, str] | str | _Graph
 _Given: TypeAlias = tuple[str, str] | str | list[int] | None
-_Binding: TypeAlias = int | str | tuple[str, tuple[int, ...], bytes | None, bytes]
+_Binding: TypeAlias = int | str | tuple[str, tuple[int, ...], list[bytes] | None, bytes]
 _Request: TypeAlias = tuple[_Source, dict[str, _Binding]]
 
 class _Compiled(TypedDict):
     source: str
+    tables: bytes
     signature: str
     patterns: dict[str, tuple[list[int], bytes]]
     warnings: list[str]
@@ -64,7 +66,7 @@ class Error(Exception): ...
 
 @final
 class Library:
-    def __new__(cls, path: str, signature: str, threads: bool) -> Self: ...
+    def __new__(cls, path: str, signature: str, threads: bool, tables: bytes) -> Self: ...
     @property
     def dtype(self) -> np.dtype[Any]: ...
     @property
@@ -98,7 +100,7 @@ class Function:
     @property
     def _parameters(self) -> list[tuple[str, Literal["in", "inout", "out"], bool]]: ...
 
-def compile(request: _Request, options: dict[str, object]) -> _Compiled: ...
+def compile(given: _Request, options: dict[str, object], report: Callable[[float], object]) -> _Compiled: ...
 def schedule(request: _Request, options: dict[str, object], given: _Given, rooms: list[int]) -> _Scheduled: ...
 def terms(request: _Request, options: dict[str, object]) -> _Listed: ...
 def compare(request: _Request, options: dict[str, object], memories: list[int]) -> _Compared: ...

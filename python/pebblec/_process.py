@@ -6,10 +6,11 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import IO, TypeVar
 
 from ._native import Error
 
@@ -22,26 +23,47 @@ START_WORKER = "import sys; sys.path += sys.argv[1:]; from pebblec._worker impor
 Result = TypeVar("Result")
 
 
-def run(name: str, command: Sequence[str], given: bytes = b"", variables: Mapping[str, str] | None = None) -> bytes:
-    """What a command prints, if it succeeds. Messages call it `name`."""
-    pipe, environment = subprocess.PIPE, {**os.environ, **(variables or {})}
+def _talk(
+    name: str, command: Sequence[str], variables: Mapping[str, str], talk: Callable[[IO[bytes], IO[bytes]], Result]
+) -> Result:
+    """What `talk` makes of a command's input and output, if that succeeds. Messages call it `name`."""
+    pipe, environment = subprocess.PIPE, {**os.environ, **variables}
     try:
         # In a group of its own, it can be ended with all that it has started.
         child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment, start_new_session=True)
     except OSError as cause:
         raise Error(f"cannot run {name}: {cause}") from None
-    with child:
+    assert child.stdin and child.stdout and child.stderr
+    results: list[Result] = []
+    complaints: list[bytes] = []
+    listener = threading.Thread(target=lambda file: complaints.append(file.read()), args=[child.stderr], daemon=True)
+    with child.stdout, child.stderr:
         try:
-            printed, complaints = child.communicate(given)
+            listener.start()
+            # A command that has failed is told by its status.
+            with suppress(BrokenPipeError, EOFError, pickle.UnpicklingError), child.stdin:
+                results.append(talk(child.stdin, child.stdout))
+            status = child.wait()
+            listener.join()
         except BaseException:
             with suppress(OSError):
                 os.killpg(child.pid, signal.SIGKILL)
             child.wait()
             raise
-    if status := child.returncode:
-        end = f"failed with status {status}" if status > 0 else f"was ended by a signal ({signal.strsignal(-status)})"
-        raise Error("\n".join([f"{name} {end}", *complaints.decode(errors="replace").splitlines()[:SHOWN_LINES]]))
-    return printed
+    if status or not results:
+        end = f"failed with status {status}" if status >= 0 else f"was ended by a signal ({signal.strsignal(-status)})"
+        raise Error("\n".join([f"{name} {end}", *complaints[0].decode(errors="replace").splitlines()[:SHOWN_LINES]]))
+    return results[0]
+
+
+def run(name: str, command: Sequence[str], variables: Mapping[str, str] | None = None) -> bytes:
+    """What a command prints, if it succeeds."""
+
+    def listen(given: IO[bytes], printed: IO[bytes]) -> bytes:
+        given.close()
+        return printed.read()
+
+    return _talk(name, command, variables or {}, listen)
 
 
 def _interpreter() -> tuple[list[str], dict[str, str]]:
@@ -56,14 +78,22 @@ def _interpreter() -> tuple[list[str], dict[str, str]]:
     return command, variables
 
 
-def in_worker(function: Callable[..., Result], *arguments: object) -> Result:
-    """Calls a function of this package in a new interpreter."""
+def in_worker(function: Callable[..., Result], *arguments: object, listener: Callable[[float], object] = id) -> Result:
+    """Calls a function of this package in a new interpreter. `listener` gets what that `report`s."""
     if not sys.executable or getattr(sys, "frozen", False):
         raise Error("pebblec compiles in a second interpreter, and `sys.executable` names none")
+
+    def call(given: IO[bytes], printed: IO[bytes]) -> Result | Exception:
+        # Large tensors and tables stream through the pipes, with no copy of the whole.
+        pickle.dump((os.getpid(), function, arguments), given)
+        given.close()
+        while isinstance(message := pickle.load(printed), float):
+            listener(message)
+        result: Result | Exception = message[0]
+        return result
+
     python, variables = _interpreter()
-    command = [*python, "-c", START_WORKER, str(HOME)]
-    printed = run("pebblec's compiler", command, pickle.dumps((os.getpid(), function, arguments)), variables)
-    result: Result | Exception = pickle.loads(printed)
+    result = _talk("pebblec's compiler", [*python, "-c", START_WORKER, str(HOME)], variables, call)
     if isinstance(result, Exception):
         raise result
     return result

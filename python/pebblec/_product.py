@@ -4,7 +4,6 @@ import math
 from typing import Any, Unpack
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from . import _sparse
@@ -117,8 +116,6 @@ def operator(A: Matrix, **options: Unpack[Options]) -> Operator:
     matrix = _sparse.listed("A", A)
     if matrix.ndim != 2:
         raise ValueError(f"`A` must be a matrix, but has the shape {matrix.shape}")
-    rows, columns = _sparse.coordinates("A", matrix)
-    own = sparse.coo_array((matrix.data[: len(rows)], (rows, columns)), shape=matrix.shape, copy=True)
-    result = Operator(own, options)
+    result = Operator(_sparse.copied("A", matrix), options)
     result._kernel(1, np.dtype(result.dtype))
     return result

@@ -39,6 +39,7 @@ class Options(TypedDict, total=False):
     shape: str | None
     prefetch: bool | None
     fuse: bool | None
+    progress: bool | None
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -122,6 +123,7 @@ def _binding(name: str, value: Any, needs_values: bool | None) -> "_Binding":
         array = array.astype(WIDEST[array.dtype.kind], copy=False)
         return array.dtype.kind, array.shape, None, array.tobytes()
     matrix = _sparse.listed(name, value)
-    pattern = _sparse.Pattern.of(name, matrix.shape, _sparse.coordinates(name, matrix))
-    values = pattern.values(matrix, np.dtype(WIDEST[matrix.dtype.kind])) if has_values else np.ones(pattern.entries)
-    return values.dtype.kind, pattern.shape, pattern.to_bytes(), values.tobytes()
+    entries, values = _sparse.compressed(name, matrix, np.dtype(WIDEST[matrix.dtype.kind]))
+    arrays = [np.asarray(array).astype(np.uint32, copy=False).tobytes() for array in entries]
+    shape = tuple(map(int, matrix.shape))
+    return (values.dtype.kind, shape, arrays, values.tobytes()) if has_values else ("f", shape, arrays, b"")

@@ -128,7 +128,7 @@ def schedule(
     least_traffic: bool = False,
     scheduler: Scheduler = "auto",
     effort: Effort = "normal",
-    game: Game = "paper",
+    game: Game | None = None,
     order: Iterable[Term | int] | None = None,
 ) -> Schedule:
     """Finds an order in which a kernel moves little data through a fast memory. It needs no C compiler.
@@ -144,7 +144,7 @@ def schedule(
         least_traffic: Whether tiles are chosen only by the lines that they move, and not by their speed too.
         scheduler: The algorithm.
         effort: Its budget.
-        game: For a DAG, whether it has partial computations (`"paper"`) or not (`"classic"`).
+        game: For a DAG, whether it has partial computations (`"paper"`, the default) or not (`"classic"`).
         order: All `terms` in an order of your own, or their numbers. It takes the place of the search.
 
     Raises:
@@ -160,7 +160,7 @@ def schedule(
     return Schedule(source, data, options, None if order is None else _numbers(order))
 
 
-def terms(source: Source, data: Data = None, *, game: Game = "paper") -> list[Term]:
+def terms(source: Source, data: Data = None, *, game: Game | None = None) -> list[Term]:
     """The terms of a kernel or a DAG in source order, to sort for the `order` of `schedule`."""
     found = in_worker(_native.terms, _request.request(source, data), _request.options({"game": game}))
     _request.warn_of(found["warnings"])

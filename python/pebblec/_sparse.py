@@ -54,23 +54,59 @@ def stored(name: str, value: Matrix) -> Matrix:
     return sparse.coo_array((data[inside], (rows[inside], inside.nonzero()[1])), shape=value.shape)
 
 
-def coordinates(name: str, matrix: Matrix) -> Coordinates:
-    """Those of a listed matrix, in the order of its `data`. scipy's own conversions trust what may be damaged."""
+def _stored_subscripts(name: str, matrix: Matrix) -> list[Array]:
+    """The subscripts that a listed matrix has for each entry, once it is checked. scipy trusts what may be damaged."""
     if matrix.format == "coo":
-        found = [*matrix.coords]
+        found, lengths = [*matrix.coords], matrix.shape
     else:
-        counts, lines = np.diff(matrix.indptr), (1, *matrix.shape)[-1 if matrix.format == "csc" else -2]
-        is_rising = len(matrix.indptr) == lines + 1 and matrix.indptr[0] == 0 and (counts >= 0).all()
-        if not is_rising or counts.sum() > len(matrix.indices):
+        lines, length = (1, *matrix.shape)[-2:][:: -1 if matrix.format == "csc" else 1]
+        is_rising = len(matrix.indptr) == lines + 1 and matrix.indptr[0] == 0 and (np.diff(matrix.indptr) >= 0).all()
+        if not is_rising or matrix.indptr[-1] > len(matrix.indices):
             raise ValueError(f"the `indptr` of `{name}` does not fit its entries")
-        found = [np.repeat(np.arange(lines), counts), matrix.indices[: counts.sum()]]
-        found = found[::-1] if matrix.format == "csc" else found[-matrix.ndim :]
-    for axis, length in zip(found, matrix.shape, strict=True):
+        found, lengths = [matrix.indices[: matrix.indptr[-1]]], [length]
+    for axis, length in zip(found, lengths, strict=True):
         if matrix.data.ndim != 1 or len(axis) != len(found[0]) or len(axis) > len(matrix.data):
             raise ValueError(f"the `data` of `{name}` do not fit its entries")
         if axis.size and not 0 <= axis.min() <= axis.max() < length:
             raise ValueError(f"`{name}` has an entry outside its shape {matrix.shape}")
     return found
+
+
+def coordinates(name: str, matrix: Matrix) -> Coordinates:
+    """Those of a listed matrix, in the order of its `data`."""
+    found = _stored_subscripts(name, matrix)
+    if matrix.format == "coo":
+        return found
+    found = [np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr)), *found]
+    return found[::-1] if matrix.format == "csc" else found[-matrix.ndim :]
+
+
+def copied(name: str, matrix: Matrix, dtype: DType | None = None, copy: bool = True) -> Matrix:
+    """A listed matrix of two dimensions, checked and made anew, so that scipy knows nothing stale about it."""
+    subscripts = _stored_subscripts(name, matrix)
+    data = matrix.data[: len(subscripts[0])].astype(dtype or matrix.dtype, copy=False)
+    if matrix.format == "coo":
+        return sparse.coo_array((data, (subscripts[0], subscripts[1])), shape=matrix.shape, copy=copy)
+    kind = sparse.csr_array if matrix.format == "csr" else sparse.csc_array
+    return kind((data, subscripts[0], matrix.indptr), shape=matrix.shape, copy=copy)
+
+
+def compressed(name: str, matrix: Matrix, dtype: DType) -> tuple[list[Array], Array]:
+    """A listed matrix in row-major order and without repeats, in linear time as a rule.
+
+    It gives the first subscripts that there are, the entries that have each, and their other subscripts; and the values.
+    """
+    if matrix.ndim == 2 and max(matrix.shape) <= LONGEST_DIMENSION and matrix.shape[0] <= 4 * len(matrix.data):
+        # A sum of booleans is their `or`.
+        rows = copied(name, matrix, None if matrix.dtype == bool else dtype, copy=False).tocsr()
+        if not rows.has_canonical_format:
+            rows = rows.copy()
+            rows.sum_duplicates()
+        counts = np.diff(rows.indptr)
+        return [firsts := np.flatnonzero(counts), counts[firsts], rows.indices], rows.data.astype(dtype, copy=False)
+    pattern = Pattern.of(name, matrix.shape, coordinates(name, matrix))
+    others = np.stack(pattern.coordinates, axis=1)[:, 1:]
+    return [*np.unique(pattern.coordinates[0], return_counts=True), others], pattern.values(matrix, dtype)
 
 
 def _keys(shape: tuple[int, ...], entries: Coordinates) -> Array:
@@ -144,10 +180,6 @@ class Pattern:
     def from_bytes(cls, name: str, shape: Sequence[int], entries: bytes) -> "Pattern":
         """From the subscripts of entry after entry, in 32 bits each."""
         return cls(name, shape, [*np.frombuffer(entries, np.uint32).reshape(-1, len(shape)).T])
-
-    def to_bytes(self) -> bytes:
-        """What `from_bytes` takes."""
-        return np.stack(self.coordinates, axis=1).astype(np.uint32).tobytes()
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         """Refuses any other than its own."""

@@ -5,10 +5,14 @@ import pickle
 import sys
 import threading
 import time
+from io import BufferedWriter
 
 from ._native import Error
 
 SECONDS_BETWEEN_LOOKS = 0.25
+
+_results: BufferedWriter
+_lock = threading.Lock()
 
 
 def _end_with(parent: int) -> None:
@@ -17,16 +21,24 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
+def report(share: float) -> None:
+    """Tells the caller how much of the work is done."""
+    with _lock:
+        pickle.dump(share, _results)
+        _results.flush()
+
+
 def serve() -> None:
-    """Reads one call, and writes its result or its exception."""
+    """Reads one call, and writes its result or its exception, in a list."""
+    global _results
     parent, function, arguments = pickle.load(sys.stdin.buffer)
     # What a library prints must not reach the result.
-    results = os.fdopen(os.dup(1), "wb")
+    _results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     try:
         result = function(*arguments)
     except (Error, MemoryError, TypeError, ValueError) as fault:
         result = fault
-    with results:
-        pickle.dump(result, results)
+    with _results:
+        pickle.dump([result], _results)

@@ -8,6 +8,8 @@ use pebblec::{Role, Signature};
 pub type WorkspaceBytes = unsafe extern "C" fn(*const usize) -> usize;
 /// `pebblec_run`, which takes the number of an [`Entry`], the workspace, the sizes and the entry's tensors.
 pub type Run = unsafe extern "C" fn(usize, *mut c_void, *const usize, *const *mut c_void);
+/// `pebblec_attach`, which takes the tables. They must stay for as long as the code runs.
+pub type Attach = unsafe extern "C" fn(*const c_void);
 /// `pebblec_alone`, after which the calling thread starts no others.
 pub type Alone = unsafe extern "C" fn();
 
@@ -87,6 +89,10 @@ size_t pebblec_workspace(const size_t *sizes) {{
 void pebblec_run(size_t entry, char *work, const size_t *sizes, void *const *tensors) {{
 {places}    (void)tensors;
 {calls}}}
+
+void pebblec_attach(const void *tables) {{
+    PEBBLEC_ATTACH(tables);
+}}
 
 void pebblec_alone(void) {{
 #ifdef _OPENMP

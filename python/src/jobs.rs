@@ -6,7 +6,7 @@ use std::io;
 
 use pebblec::{COptions, Machine, Target};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBytes, PyDict};
 
 use crate::glue;
 use crate::keywords::Keywords;
@@ -16,6 +16,7 @@ use crate::request::{Request, raised, rendered};
 pub struct Compiled {
     /// The C, and the functions through which a `Library` calls it.
     source: String,
+    tables: Py<PyBytes>,
     signature: String,
     /// For each sparse argument, its shape and its coordinates.
     patterns: BTreeMap<String, (Vec<u64>, Vec<u8>)>,
@@ -23,13 +24,22 @@ pub struct Compiled {
     files: Vec<OsString>,
 }
 
-/// Makes the C of a kernel.
+/// Makes the C of a kernel, and calls `report` with the share that is done. It empties the request's data, to free their memory.
 #[pyfunction]
-pub fn compile(py: Python<'_>, request: Request, options: Bound<'_, PyDict>) -> PyResult<Compiled> {
+pub fn compile(
+    py: Python<'_>,
+    given: Bound<'_, PyAny>,
+    options: Bound<'_, PyDict>,
+    report: Py<PyAny>,
+) -> PyResult<Compiled> {
+    let request: Request = given.extract()?;
+    given.get_item(1)?.call_method0("clear")?;
     let keywords = Keywords(options);
     let (memory, line, (scheduler, effort)) =
         (keywords.words("M")?, keywords.words("B")?, keywords.search()?);
     let mut options = COptions::new("kernel")
+        .for_loading()
+        .with_progress(move |share| Python::attach(|py| drop(report.call1(py, (share,)))))
         .with_outer_caches(memory.is_none())
         .with_scheduler(scheduler)
         .with_effort(effort)
@@ -41,24 +51,28 @@ pub fn compile(py: Python<'_>, request: Request, options: Bound<'_, PyDict>) -> 
     options.shape =
         keywords.choice("shape", &Vec::from_iter(COptions::shapes()), |shape| shape)?.map(From::from);
     keywords.finish()?;
-    py.detach(|| {
-        let program = request.program(None)?;
-        let usual = COptions::default_machine(program.scalar());
-        let machine = Machine::new(memory.unwrap_or(usual.memory), line.unwrap_or(usual.line));
-        let code = program.emit_c(&options.with_machine(memory.or(line).map(|_| machine))).map_err(raised)?;
-        let (signature, mut patterns) = (code.signature_with_optional_phases(), BTreeMap::new());
-        for argument in signature.arguments.iter().filter(|argument| argument.sparse) {
-            let pattern = program.pattern(&argument.name).map_err(raised)?;
-            let bytes = pattern.coordinates().into_iter().flatten().flatten().flat_map(|at| at.to_ne_bytes());
-            patterns.insert(argument.name.clone(), (pattern.shape().to_vec(), bytes.collect()));
-        }
-        Ok(Compiled {
-            source: [code.source(), &glue::text(code.name(), signature)].concat(),
-            signature: serde_json::to_string(signature).map_err(io::Error::from)?,
-            patterns,
-            warnings: rendered(program.warnings().iter().chain(code.warnings())),
-            files: program.files().iter().map(OsString::from).collect(),
-        })
+    let program = py.detach(|| request.program(None))?;
+    let usual = COptions::default_machine(program.scalar());
+    let machine = Machine::new(memory.unwrap_or(usual.memory), line.unwrap_or(usual.line));
+    let code = py
+        .detach(|| program.emit_c(&options.with_machine(memory.or(line).map(|_| machine))))
+        .map_err(raised)?;
+    let (signature, mut patterns) = (code.signature_with_optional_phases(), BTreeMap::new());
+    for argument in signature.arguments.iter().filter(|argument| argument.sparse) {
+        let pattern = program.pattern(&argument.name).map_err(raised)?;
+        let bytes = pattern.coordinates().into_iter().flatten().flatten().flat_map(|at| at.to_ne_bytes());
+        patterns.insert(argument.name.clone(), (pattern.shape().to_vec(), bytes.collect()));
+    }
+    Ok(Compiled {
+        source: [code.source(), &glue::text(code.name(), signature)].concat(),
+        tables: PyBytes::new_with(py, code.table_bytes().unwrap_or(0) as usize, |mut room| {
+            Ok(code.write_tables(&mut room)?)
+        })?
+        .unbind(),
+        signature: serde_json::to_string(signature).map_err(io::Error::from)?,
+        patterns,
+        warnings: rendered(program.warnings().iter().chain(code.warnings())),
+        files: program.files().iter().map(OsString::from).collect(),
     })
 }
 

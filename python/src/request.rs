@@ -7,6 +7,7 @@ use pebblec::{Diagnostic, Element, Game, Graph, Kernel, Program, ReadyMade, Role
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use smallvec::SmallVec;
 
 pyo3::create_exception!(
     pebblec,
@@ -66,21 +67,45 @@ impl Source {
 enum Binding {
     Size(u64),
     File(PathBuf),
-    /// numpy's letter for the kind of its 8-byte values, its shape, its coordinates if it is sparse, and its values.
-    Tensor(char, Vec<u64>, Option<PyBackedBytes>, PyBackedBytes),
+    /// numpy's letter for the kind of its 8-byte values, its shape, its entries if it is sparse, and its values. Without any, all are one.
+    Tensor(char, Vec<u64>, Option<Entries>, PyBackedBytes),
 }
 
-fn words<const N: usize, T>(bytes: &[u8], word: fn([u8; N]) -> T) -> Vec<T> {
-    bytes.as_chunks().0.iter().copied().map(word).collect()
+/// In 32 bits each: the first subscripts that there are, the entries that have each, and the other subscripts of entry after entry.
+type Entries = [PyBackedBytes; 3];
+
+fn words<'a, const N: usize, T: 'a>(
+    bytes: &'a [u8],
+    word: impl Fn([u8; N]) -> T + 'a,
+) -> impl Iterator<Item = T> + 'a {
+    bytes.as_chunks().0.iter().copied().map(word)
 }
 
-fn tensor<T: Element>(shape: &[u64], coordinates: Option<&[u8]>, values: Vec<T>) -> pebblec::Result<Tensor> {
-    match coordinates {
-        Some(bytes) => {
-            Tensor::sparse(shape, words(bytes, u32::from_ne_bytes).chunks(shape.len()).zip(values))
+fn tensor<T: Element + From<u8>>(
+    shape: &[u64],
+    entries: Option<&Entries>,
+    values: &[u8],
+    word: impl Fn([u8; 8]) -> T,
+) -> pebblec::Result<Tensor> {
+    let Some([firsts, counts, others]) = entries else {
+        return Tensor::dense(shape, &Vec::from_iter(words(values, word)));
+    };
+    let (mut rows, mut others) = (
+        words(firsts, u32::from_ne_bytes).zip(words(counts, u32::from_ne_bytes)),
+        words(others, u32::from_ne_bytes),
+    );
+    let (mut values, (mut first, mut left)) = (words(values, word), (0, 0));
+    let entry = |_| {
+        if left == 0 {
+            (first, left) = rows.next().unwrap_or((0, 1));
         }
-        None => Tensor::dense(shape, &values),
-    }
+        left -= 1;
+        let mut entry = SmallVec::<[u32; 4]>::new();
+        entry.push(first);
+        (1..shape.len()).for_each(|_| entry.push(others.next().unwrap_or(0)));
+        (entry, values.next().unwrap_or(T::from(1)))
+    };
+    Tensor::sparse(shape, (0..words(counts, u32::from_ne_bytes).map(|count| count as usize).sum()).map(entry))
 }
 
 #[derive(FromPyObject)]
@@ -94,11 +119,11 @@ impl Request {
             kernel = match binding {
                 Binding::Size(size) => kernel.define(&name, size),
                 Binding::File(path) => kernel.bind_file(&name, path),
-                Binding::Tensor(kind, shape, coordinates, values) => {
+                Binding::Tensor(kind, shape, entries, values) => {
                     let made = match kind {
-                        'i' => tensor(&shape, coordinates.as_deref(), words(&values, i64::from_ne_bytes)),
-                        'u' => tensor(&shape, coordinates.as_deref(), words(&values, u64::from_ne_bytes)),
-                        _ => tensor(&shape, coordinates.as_deref(), words(&values, f64::from_ne_bytes)),
+                        'i' => tensor(&shape, entries.as_ref(), &values, i64::from_ne_bytes),
+                        'u' => tensor(&shape, entries.as_ref(), &values, u64::from_ne_bytes),
+                        _ => tensor(&shape, entries.as_ref(), &values, f64::from_ne_bytes),
                     };
                     let fault = |error: pebblec::Error| {
                         PyValueError::new_err(format!("`{name}`: {}", error.diagnostics()[0].message))

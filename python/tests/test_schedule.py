@@ -119,7 +119,7 @@ def test_compare_gives_what_the_command_gives():
     assert found.rows == json.loads(printed)["rows"] and found.compulsory == 64
     assert "lower bound" in repr(found) and found.svg().startswith("<svg")
     with pytest.raises(TypeError, match="list of whole numbers"):
-        pebblec.compare(file, M=16)
+        pebblec.compare(file, M=1.5)
 
 
 def test_a_networkx_graph_keeps_its_nodes_and_operations():
@@ -132,6 +132,8 @@ def test_a_networkx_graph_keeps_its_nodes_and_operations():
         ("sub", ["out", 7, "square"]),
     ]
     assert [term.operands for term in pebblec.terms(graph, game="classic")] == [(("x", 0), ("x", 0)), (7, "square")]
+    graph.edges[7, "out", 0]["argument"] = 1
+    assert pebblec.terms(graph.copy(), game="classic")[1].operands == ("square", 7)
     assert pebblec.verify(graph, trace=found.json()).cost == found.cost == 3
     with pytest.raises(pebblec.Error, match="does not know"):
         pebblec.compile(graph)

@@ -11,7 +11,7 @@ use crate::cancel::unless_cancelled;
 use crate::dag::{Dag, Width};
 use crate::emit::c::{self, COptions, Files};
 use crate::emit::program_plan;
-use crate::error::{Diagnostic, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::game::Trace;
 use crate::ir::Module;
 use crate::lower::lower;
@@ -67,13 +67,26 @@ impl Program {
             order.extend(self.expanded()?.terms.len()..whole.expanded()?.terms.len());
         }
         let idle = self.settle_scratchpad(&mut options)?;
+        let phases = whole.kernel().into_iter().flat_map(|kernel| &kernel.phases);
+        if let Some(phase) = phases
+            .filter(|_| options.separate_tables && !options.is_for_loading)
+            .find(|phase| phase.name.starts_with("tables_"))
+        {
+            return Err(Error::new(format!(
+                "with --tables, the C's functions `tables_...` leave no room for the phase `{}`",
+                phase.name
+            )));
+        }
         let options = &options;
         let emit = |form: &Self| {
             let (basis, module) = match options.tiles {
                 true => form.scratchpad_on_tiles(options, &patterns)?,
                 false => {
                     let planning = Planning::new(form, options)?;
-                    let module = lower(&planning.planned.checked, planning.units, &patterns);
+                    options.progress.report(0.7);
+                    let module =
+                        lower(&planning.planned.checked, planning.units, &patterns, options.separate_tables);
+                    options.progress.report(0.9);
                     form.validate(planning.planned.checked.outline(), &module)?;
                     (Basis::Plan(planning.into()), module)
                 }
@@ -83,11 +96,12 @@ impl Program {
                 Basis::Tiles(schedule) => ("tile loops".to_owned(), schedule.warnings()),
             };
             let line = format!("{shape}, modelled at {} {}", basis.cost(), basis.unit());
+            let files = c::files(&module, form.text(), options, &line);
             Ok(CCode {
                 program: form.required(),
-                warnings: [&idle, warnings].concat(),
+                warnings: [&idle, warnings, long_file(&files).as_slice()].concat(),
                 signatures: [false, true].map(|optional| Signature::new(&module.signature, optional)),
-                files: c::files(&module, form.text(), options, &line),
+                files,
                 basis,
                 shape,
                 module: Arc::new(module),
@@ -105,6 +119,17 @@ impl Program {
         let named = options.patterns.iter().map(|name| Ok(self.sparse_tensor(name)?.1));
         inferred.map(|(number, _)| Ok(number)).chain(named).collect()
     }
+}
+
+/// A C compiler takes some seconds for this many bytes of tables.
+const LONGEST_QUIET_FILE: usize = 64 << 20;
+
+fn long_file(files: &Files) -> Option<Diagnostic> {
+    let megabytes = (files.tables.is_none() && files.source.len() > LONGEST_QUIET_FILE)
+        .then_some(files.source.len() >> 20)?;
+    let warning =
+        Diagnostic::new(format!("this C has {megabytes} MB, which a C compiler reads slowly")).into_warning();
+    Some(warning.with_note("--tables FILE puts its tables in a file of their own, which the C loads"))
 }
 
 impl Basis {
@@ -134,6 +159,20 @@ impl CCode {
     /// Its header, for C and C++.
     pub fn header(&self) -> &str {
         &self.files.header
+    }
+
+    /// The bytes of the file of its [separate tables](COptions::separate_tables), if it has one.
+    pub fn table_bytes(&self) -> Option<u64> {
+        self.files.tables.as_ref().map(|file| file.bytes())
+    }
+
+    /// Writes that file, or nothing.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write_tables(&self, out: &mut dyn Write) -> io::Result<()> {
+        self.files.tables.iter().try_for_each(|file| file.write(&self.module, out))
     }
 
     /// What its functions take, but for those of optional phases.

@@ -12,7 +12,7 @@ use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::game::Trace;
 use crate::machine::{Machine, Profile, Target};
 use crate::schedule::planner::{self, PlannedProgram, Settings, TRACE};
-use crate::schedule::{self, Options, Outcome, Scheduler};
+use crate::schedule::{self, Effort, Options, Outcome, Scheduler};
 
 /// For a cache that is the only one, `auto` also plays the game on up to this many terms.
 const MOST_PLAYED_TERMS: u64 = 1 << 20;
@@ -45,6 +45,7 @@ pub(super) fn settings<'a>(
         shape: options.shape.as_deref(),
         prefetch,
         fuse,
+        builds_quickly: options.is_for_loading && effort != Effort::Max,
         scratchpad: None,
     }
 }
@@ -153,6 +154,7 @@ impl Planner<'_> {
     /// Without a game on the whole kernel.
     fn by_shapes(&self, settings: Settings) -> Result<PlannedProgram> {
         let outline = self.program.outline().or_else(|error| self.expanded_within_limits(error))?;
+        self.options.progress.report(0.2);
         let planned = planner::plan(&outline, settings)?;
         let Err(unfit) = planner::require_shape(settings.shape, &planned.ranking) else { return Ok(planned) };
         let Ok(dag) = self.program.symbolic() else { return Err(unfit.into()) };

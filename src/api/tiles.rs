@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Program;
 use super::games::MOST_EXPANDED_TERMS;
 use super::played::{Played, shorter_on_tiles};
+use super::program::Subject;
 use super::validation::unless_refused;
 use crate::caller;
 use crate::check::{Axes, Kernel, Part, Statement, members};
@@ -33,7 +34,8 @@ impl Program {
             return Err(Error::new(
                 "an EXCHANGE cannot run beside the arithmetic, so a fused machine has no overlap",
             ));
-        } else if self.kernel().is_none() {
+        } else if let Subject::Graph(bound) = self.subject() {
+            let doubt = bound.game.is_none().then(|| bound.graph.doubt_of_partial_operations()).flatten();
             let untiled = options.tiles.then(|| {
                 warning("a plain DAG has no indices to tile, so its nodes move one by one".to_owned())
             });
@@ -43,7 +45,7 @@ impl Program {
             };
             return Ok((
                 if options.overlap { overlapped() } else { on_elements() }?,
-                Vec::from_iter(untiled),
+                untiled.into_iter().chain(doubt).collect(),
             ));
         } else if options.tiles || options.overlap {
             return self.on_tiles(options, false);

@@ -234,6 +234,9 @@ pub struct CFlags {
     /// Add a function that lists this sparse tensor's entries [default: for inferred arguments]
     #[arg(long, value_name = "NAME")]
     pub pattern: Vec<String>,
+    /// Write the tables to a file of their own, which the C loads or maps
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub tables: Option<PathBuf>,
     /// Compile and time the likeliest shapes with $CC and $CFLAGS, and take the fastest
     #[arg(long, conflicts_with_all = ["shape", "order"])]
     pub tune: bool,
@@ -251,6 +254,7 @@ impl CFlags {
             ("--shape", self.shape.is_some()),
             ("--prefetch", self.prefetch.is_some()),
             ("--fuse", self.fuse.is_some()),
+            ("--tables", self.tables.is_some()),
             ("--pattern", !self.pattern.is_empty()),
         ];
         flags.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag))

@@ -18,6 +18,9 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     if args.c.trace.as_deref().is_some_and(is_standard_output) && is_standard_output(&args.output) {
         usage_error("the C and its trace cannot both go to standard output; give a file to -o or to --trace");
     }
+    if args.c.tables.as_deref().is_some_and(is_standard_output) {
+        usage_error("--tables needs a file, since they are no text");
+    }
     if args.c.tune && (args.emit != Emit::C || args.c.style != Style::Cache) {
         usage_error("--tune needs --emit c and --style cache");
     }
@@ -26,7 +29,10 @@ pub fn compile(args: &Compile, console: &Console) -> Result<()> {
     }
     let program = load(&args.input, console)?;
     let inputs: Vec<_> = program.files().iter().chain(&args.order).cloned().collect();
-    let mut outputs = Outputs::new(&inputs, args.depfile.iter().chain(&args.c.trace).chain([&args.output]))?;
+    let mut outputs = Outputs::new(
+        &inputs,
+        args.depfile.iter().chain(&args.c.trace).chain(&args.c.tables).chain([&args.output]),
+    )?;
     if let Some(path) = &args.depfile {
         outputs.write_last(path, depfile::rules(&args.output, &inputs)?);
     }
@@ -108,12 +114,17 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
         .with_prefetch(args.c.prefetch)
         .with_fuse(args.c.fuse)
         .with_threads(args.c.threads)
+        .with_separate_tables(args.c.tables.is_some())
         .with_fma(!args.c.no_fma);
     let game = args.game.options(options.usual_machine(program.scalar()));
     options.machine = args.game.describes_machine().then_some(game.machine);
     options.shape.clone_from(&args.c.shape);
     options.patterns.clone_from(&args.c.pattern);
-    let code = if args.c.tune { tune(program, &options, console)? } else { program.emit_c(&options)? };
+    let code = if args.c.tune {
+        tune(program, &options, console)?
+    } else {
+        console.watching("compiling", |listener| program.emit_c(&options.with_progress(listener)))?
+    };
     console.warnings(code.warnings());
     let played =
         args.c.trace.as_ref().map(|path| code.schedule().map(|schedule| (path, schedule))).transpose()?;
@@ -125,6 +136,9 @@ fn emit_c(args: &Compile, program: &Program, mut outputs: Outputs, console: &Con
     })?;
     if let Some((path, schedule)) = &played {
         outputs.write(path, |out| schedule.write_trace(out))?;
+    }
+    if let Some(path) = args.c.tables.as_ref().filter(|_| args.emit == Emit::C) {
+        outputs.write(path, |out| code.write_tables(out))?;
     }
     outputs.commit()?;
     console.summary(|| summary);

@@ -2,10 +2,11 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
-use std::time::{Duration, Instant};
+use std::sync::mpsc;
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use pebblec::{Diagnostic, Error, Level, Options};
+use pebblec::{Diagnostic, Error, Level};
 use serde_json::json;
 
 use super::args::MessageFormat;
@@ -75,22 +76,32 @@ impl Console {
         }
     }
 
-    /// Runs a search, with a progress bar if it takes long and a person is watching.
-    pub fn watching<T>(&self, options: Options, search: impl FnOnce(&Options) -> T) -> T {
+    /// Does some work, with a progress bar if it takes long and a person is watching.
+    pub fn watching<T>(&self, doing: &str, work: impl FnOnce(Box<dyn Fn(f64) + Send + Sync>) -> T) -> T {
         if self.quiet || self.format == MessageFormat::Json || !std::io::stderr().is_terminal() {
-            return search(&options);
+            return work(Box::new(|_| {}));
         }
         let style =
-            ProgressStyle::with_template("scheduling {wide_bar} {percent:>3}%").expect("a valid template");
+            ProgressStyle::with_template(&format!("{doing} {{wide_bar}} {{percent:>3}}% {{elapsed}}"))
+                .expect("a valid template");
         let bar =
             ProgressBar::with_draw_target(Some(BAR_STEPS), ProgressDrawTarget::hidden()).with_style(style);
-        let (shown, began) = (bar.clone(), Instant::now());
-        let result = search(&options.with_progress(move |share| {
-            if shown.is_hidden() && began.elapsed() > PATIENCE {
-                shown.set_draw_target(ProgressDrawTarget::stderr());
-            }
-            shown.set_position(shown.position().max((share * BAR_STEPS as f64) as u64));
-        }));
+        let (shown, (done, is_done)) = (bar.clone(), mpsc::channel::<()>());
+        let result = std::thread::scope(|scope| {
+            let bar = &bar;
+            scope.spawn(move || {
+                while is_done.recv_timeout(PATIENCE) == Err(mpsc::RecvTimeoutError::Timeout) {
+                    if bar.is_hidden() {
+                        bar.set_draw_target(ProgressDrawTarget::stderr());
+                    }
+                    bar.tick();
+                }
+            });
+            let _done = done;
+            work(Box::new(move |share| {
+                shown.set_position(shown.position().max((share * BAR_STEPS as f64) as u64))
+            }))
+        });
         bar.finish_and_clear();
         result
     }

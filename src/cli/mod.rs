@@ -18,7 +18,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use clap::{CommandFactory, Parser};
-use pebblec::{ErrorKind, Kernel, Machine, Program, ReadyMade, Result, Schedule, Scheduler};
+use pebblec::{ErrorKind, Kernel, Machine, Options, Program, ReadyMade, Result, Schedule, Scheduler};
 
 pub use allocator::Allocator;
 use args::{Cli, Command, GameFlags, Input};
@@ -97,12 +97,12 @@ fn schedule(program: &Program, flags: &GameFlags, looked_at: bool, console: &Con
         && !options.tiles
         && !options.overlap
         && matches!(options.scheduler, Scheduler::Auto | Scheduler::SourceOrder);
-    let schedule = match console.watching(options.clone(), |options| program.schedule(options)) {
+    let search = |options: Options| {
+        console.watching("scheduling", |listener| program.schedule(&options.with_progress(listener)))
+    };
+    let schedule = match search(options.clone()) {
         Err(error) if may_tile && error.kind() == ErrorKind::Limit => {
-            let schedule = console
-                .watching(options.with_tiles(true).with_least_traffic(true), |options| {
-                    program.schedule(options)
-                })?;
+            let schedule = search(options.with_tiles(true).with_least_traffic(true))?;
             console.warning(format!(
                 "the game is played on tiles, since on elements {}",
                 error.diagnostics()[0].message

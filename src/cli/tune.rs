@@ -27,6 +27,7 @@ struct Candidate {
 }
 
 pub fn tune(program: &Program, options: &COptions, console: &Console) -> Result<CCode> {
+    let (wanted, options) = (options, &options.clone().with_separate_tables(false));
     let modelled = program.emit_c(options)?;
     let likely = modelled.alternatives().filter(|&(_, cost)| cost / MOST_COST_RATIO <= modelled.cost());
     let shapes: Vec<String> = likely.take(MOST_SHAPES).map(|(shape, _)| shape.to_owned()).collect();
@@ -47,10 +48,14 @@ pub fn tune(program: &Program, options: &COptions, console: &Console) -> Result<
         console.summary(|| format!("{shape}: {:.3} µs a call", seconds * 1e6));
     }
     let Some(fastest) = candidates.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)) else {
-        return Ok(modelled);
+        return program.emit_c(wanted);
     };
     console.summary(|| format!("to get this code again, pass --shape {} in place of --tune", fastest.shape));
-    Ok(fastest.code)
+    if wanted.separate_tables {
+        program.emit_c(&wanted.clone().with_shape(fastest.shape))
+    } else {
+        Ok(fastest.code)
+    }
 }
 
 /// The words of an environment variable, or of `default` if it has none.

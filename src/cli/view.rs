@@ -44,7 +44,8 @@ pub fn compare(args: &Compare, console: &Console) -> Result<()> {
     let program = load(&args.input, console)?;
     let mut outputs = Outputs::new(program.files(), [&args.output])?;
     let options = args.search.options(Machine::default());
-    let comparison = console.watching(options, |options| program.compare(options, &args.memory))?;
+    let comparison = console
+        .watching("scheduling", |listener| program.compare(&options.with_progress(listener), &args.memory))?;
     console.warnings(&comparison.warnings);
     let extension = args.output.extension().and_then(|extension| extension.to_str());
     let by_extension = extension.and_then(|extension| clap::ValueEnum::from_str(extension, true).ok());

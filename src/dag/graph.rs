@@ -10,6 +10,7 @@ use petgraph::visit::{DfsPostOrder, EdgeRef, Reversed};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Dag, Form, Formula, NodeId, Section, TensorNodes, Terms, Update};
+use crate::caller;
 use crate::error::{Diagnostic, Result, Source, Span};
 use crate::limits;
 use crate::lists::Lists;
@@ -179,6 +180,26 @@ impl Graph {
         Err(self.error(span, message).with_note(
             "it knows only `add`; a JSON schedule passes any other on, for a program of your own to run",
         ))
+    }
+
+    /// For a game with partial computations that nobody has asked for: the first node with an operation that may need all its operands at once.
+    pub(crate) fn doubt_of_partial_operations(&self) -> Option<Diagnostic> {
+        let has_several = |&node: &NodeIndex| {
+            !self.adds(node.index())
+                && self.graph.neighbors_directed(node, petgraph::Incoming).nth(1).is_some()
+        };
+        let (op, span) = self.graph[self.graph.node_indices().find(has_several)?].op.as_ref()?;
+        let [classic, paper] = ["classic", "paper"]
+            .map(|game| caller::either(format!("--game {game}"), format!("game=\"{game}\"")));
+        let doubt = self.error(
+            span,
+            format!("the operation {} takes its operands one by one and in any order", quoted(op)),
+        );
+        Some(
+            doubt
+                .with_note(format!("{classic} gives it all at once, and {paper} says that it is a reduction"))
+                .into_warning(),
+        )
     }
 
     pub(crate) fn warnings(&self) -> &[Diagnostic] {

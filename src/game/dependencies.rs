@@ -1,6 +1,8 @@
 //! The order that terms must keep, derived by a method that no scheduler shares: each access to an element waits
 //! until that element has had a certain number of accesses. A term also waits for all of earlier phases.
 
+use std::sync::Arc;
+
 use index_vec::IndexVec;
 
 use crate::dag::{Dag, NodeId, TermId};
@@ -27,31 +29,37 @@ pub(super) struct Dependencies<'a> {
     /// For each element, how many of its accesses are done.
     progress: IndexVec<NodeId, u32>,
     /// For each access, the progress of its element that it waits for. Commuting neighbours wait for the same.
-    needs: Vec<u32>,
+    /// It is empty if none waits, as in a product.
+    needs: Arc<Vec<u32>>,
     /// A term that is not done, before which all are; or the number of terms.
     earliest: usize,
 }
 
 impl<'a> Dependencies<'a> {
     pub fn new(dag: &'a Dag) -> Self {
-        let mut needs = vec![0; dag.terms.len() + dag.terms.operands.items().len()];
+        let (mut needs, may_wait) = (Vec::new(), may_wait(dag));
         let mut history: IndexVec<NodeId, (Touch, u32, u32)> =
-            vec![(Touch::Read, 0, 0); dag.variables].into();
-        for term in dag.term_ids() {
+            vec![(Touch::Read, 0, 0); if may_wait { dag.variables } else { 0 }].into();
+        for term in dag.term_ids().take_while(|_| may_wait) {
             for (access, (node, touch)) in (first_access(dag, term)..).zip(touches(dag, term)) {
                 let (last, need, seen) = &mut history[node];
                 if touch != *last || touch == Touch::Replace {
                     (*last, *need) = (touch, *seen);
                 }
-                needs[access] = *need;
+                if *need > 0 {
+                    if needs.is_empty() {
+                        needs = vec![0; dag.terms.len() + dag.terms.operands.items().len()];
+                    }
+                    needs[access] = *need;
+                }
                 *seen += 1;
             }
         }
         Self {
             dag,
             done: vec![false; dag.terms.len()].into(),
-            progress: vec![0; dag.variables].into(),
-            needs,
+            progress: vec![0; if needs.is_empty() { 0 } else { dag.variables }].into(),
+            needs: needs.into(),
             earliest: 0,
         }
     }
@@ -66,12 +74,14 @@ impl<'a> Dependencies<'a> {
         if self.dag.form(earliest).section.phase < self.dag.form(term).section.phase {
             return Err(earliest);
         }
-        for (access, (node, touch)) in (first_access(self.dag, term)..).zip(touches(self.dag, term)) {
-            if self.progress[node] < self.needs[access] {
-                return Err(self.first_waited_for(node, touch));
+        if !self.needs.is_empty() {
+            for (access, (node, touch)) in (first_access(self.dag, term)..).zip(touches(self.dag, term)) {
+                if self.progress[node] < self.needs[access] {
+                    return Err(self.first_waited_for(node, touch));
+                }
             }
+            touches(self.dag, term).for_each(|(node, _)| self.progress[node] += 1);
         }
-        touches(self.dag, term).for_each(|(node, _)| self.progress[node] += 1);
         self.done[term] = true;
         self.earliest += self.done.raw[self.earliest..].iter().take_while(|done| **done).count();
         Ok(())
@@ -88,6 +98,16 @@ impl<'a> Dependencies<'a> {
     pub fn left(&self) -> Option<(TermId, usize)> {
         Some((self.done.position(|done| !done)?, self.done.iter().filter(|done| !**done).count()))
     }
+}
+
+/// No term does if all that write a tensor commute, and none reads it.
+fn may_wait(dag: &Dag) -> bool {
+    let mut families = vec![None; dag.tensors.len()];
+    let commute = dag
+        .forms
+        .iter()
+        .all(|form| form.family().is_some_and(|own| *families[form.target].get_or_insert(own) == own));
+    !commute || dag.forms.iter().flat_map(|form| &form.operands).any(|&tensor| families[tensor].is_some())
 }
 
 fn first_access(dag: &Dag, term: TermId) -> usize {

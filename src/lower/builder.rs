@@ -14,23 +14,32 @@ use crate::tensor::Value;
 
 /// A file's tables, each with its number. Equal ones are stored once, whichever vector unit asks.
 #[derive(Debug, Default)]
-pub(super) struct Tables(FxHashMap<Table, TableId>);
+pub(super) struct Tables {
+    numbers: FxHashMap<Table, TableId>,
+    /// They go to a file of their own. Then even a lone number is a table, so that the code serves other patterns too.
+    are_separate: bool,
+}
 
 impl Tables {
+    pub fn new(are_separate: bool) -> Self {
+        Self { are_separate, ..Self::default() }
+    }
+
     pub fn add(&mut self, table: Table) -> Expr {
         Expr::Table(self.number(table))
     }
 
     pub fn number(&mut self, table: Table) -> TableId {
-        let next = TableId::new(self.0.len());
-        *self.0.entry(table).or_insert(next)
+        let next = TableId::new(self.numbers.len());
+        *self.numbers.entry(table).or_insert(next)
     }
 
     pub fn indices(&mut self, indices: impl IntoIterator<Item = u64>) -> Indices {
         let indices: Vec<u64> = indices.into_iter().collect();
         let first = indices.first().copied().unwrap_or(0);
         let step = indices.get(1).map_or(0, |second| second.saturating_sub(first));
-        if indices.windows(2).all(|pair| pair[0] + step == pair[1]) {
+        let is_lone = self.are_separate && indices.len() == 1 && first > 0;
+        if !is_lone && indices.windows(2).all(|pair| pair[0] + step == pair[1]) {
             Indices::Even { first, step }
         } else {
             Indices::Table(self.add(Table::Indices(indices)))
@@ -39,7 +48,7 @@ impl Tables {
 
     /// The tables by number.
     pub fn into_vec(self) -> IndexVec<TableId, Table> {
-        let mut numbered: Vec<_> = self.0.into_iter().collect();
+        let mut numbered: Vec<_> = self.numbers.into_iter().collect();
         numbered.sort_by_key(|&(_, number)| number);
         numbered.into_iter().map(|(table, _)| table).collect()
     }

@@ -37,13 +37,14 @@ pub(crate) fn lower(
     checked: &CheckedProgram,
     units: &'static [Profile],
     patterns: &BTreeSet<usize>,
+    separate_tables: bool,
 ) -> Module {
     let (outline, plan) = (checked.outline(), checked.plan());
     let addresses = Vec::from_iter(checked.routines().iter().map(|routine| {
         let first = &routine.plans()[0];
         Addresses::new(routine.dag(), &first.layouts, first.tiled.as_ref())
     }));
-    let (mut tables, mut tapes, mut scratchpad) = Default::default();
+    let (mut tables, (mut tapes, mut scratchpad)) = (Tables::new(separate_tables), Default::default());
     let mut consts = vec![None; outline.arrays.len()];
     let program = |(unit_number, unit)| {
         let (tables, consts, scratchpad) = (&mut tables, &mut consts[..], &mut scratchpad);

@@ -35,6 +35,19 @@ pub(super) fn cover(cut: Cut, width: &Expr, body: impl FnMut(&Strip) -> Vec<Stmt
     cover_in(cut, width, false, body)
 }
 
+/// The same for a width that may be known to be at `most` some number. Longer strips are left out, since gcc warns of what they would do.
+pub(super) fn cover_at_most(
+    cut: Cut,
+    width: &Expr,
+    most: Option<u64>,
+    body: impl FnMut(&Strip) -> Vec<Stmt>,
+) -> Vec<Stmt> {
+    match most.filter(|&most| most < cut.full(None) && !matches!(width, Expr::Int(_))) {
+        Some(most) => cover_rest(cut, width, (most + 1).next_power_of_two(), body),
+        None => cover(cut, width, body),
+    }
+}
+
 /// The same, where the full strips may be `parallel`.
 pub(super) fn cover_in(
     cut: Cut,

@@ -32,6 +32,7 @@ use crate::game::bounds::{self, Bound};
 use crate::game::verify::Counts;
 use crate::game::{Machine, Trace, check};
 pub(crate) use guarantee::Guarantee;
+pub(crate) use options::Progress;
 pub use options::{Effort, Options, Scheduler};
 pub(crate) use problem::{Problem, Solution};
 

@@ -64,6 +64,10 @@ impl Effort {
 pub(crate) struct Progress(Option<Arc<dyn Fn(f64) + Send + Sync>>);
 
 impl Progress {
+    pub fn new(listener: impl Fn(f64) + Send + Sync + 'static) -> Self {
+        Self(Some(Arc::new(listener)))
+    }
+
     /// Reports the share of the work that is done, from 0 to 1.
     pub fn report(&self, share: f64) {
         crate::cancel::checkpoint();
@@ -151,6 +155,6 @@ impl Options {
     /// Calls `listener`, from any thread, with the share of the search that is done, from 0 to 1.
     #[must_use]
     pub fn with_progress(self, listener: impl Fn(f64) + Send + Sync + 'static) -> Self {
-        Self { progress: Progress(Some(Arc::new(listener))), ..self }
+        Self { progress: Progress::new(listener), ..self }
     }
 }

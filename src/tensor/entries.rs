@@ -2,6 +2,10 @@
 //!
 //! Input decides how much is allocated here, so running out of memory is an error, not an abort.
 
+use std::cmp::Ordering;
+
+use rayon::prelude::*;
+
 use super::pattern::row_major_order;
 use super::{Binary, Pattern, Scalar, Tensor, Value, shape};
 use crate::limits::ENTRIES;
@@ -75,6 +79,22 @@ impl Entries {
         append(&mut self.values, &[value])
     }
 
+    /// Appends many.
+    pub fn extend(&mut self, coords: &[u32], values: &[Value]) -> Result<(), String> {
+        if (self.len() + values.len()) as u64 > ENTRIES.most {
+            return Err(ENTRIES.exceeded("the number of entries").message);
+        }
+        if self.values.capacity() - self.len() < values.len()
+            || self.coords.capacity() - self.coords.len() < coords.len()
+        {
+            let more = self.len() / 4 + values.len();
+            reserve(&mut self.coords, more * self.rank).and_then(|()| reserve(&mut self.values, more))?;
+        }
+        self.coords.extend_from_slice(coords);
+        self.values.extend_from_slice(values);
+        Ok(())
+    }
+
     pub fn finish(mut self, shape: Vec<u64>) -> Result<Tensor, String> {
         self.normalise()?;
         Ok(self.into_tensor(shape))
@@ -84,7 +104,9 @@ impl Entries {
     pub fn normalise(&mut self) -> Result<(), String> {
         self.coords.shrink_to_fit();
         self.values.shrink_to_fit();
-        if !self.is_sorted() {
+        if self.rises(Ordering::is_lt) {
+            return Ok(());
+        } else if !self.rises(Ordering::is_le) {
             // Sorting holds an order and a second copy of the values or of the coordinates.
             let mut scratch = Vec::<u32>::new();
             reserve(&mut scratch, self.len() + self.coords.len().max(2 * self.len()))?;
@@ -99,15 +121,18 @@ impl Entries {
         &self.coords[position * self.rank..][..self.rank]
     }
 
-    fn is_sorted(&self) -> bool {
-        (0..self.len()).map(|position| self.entry(position)).is_sorted()
+    /// Whether each entry is in this relation to the next.
+    fn rises(&self, holds: impl Fn(Ordering) -> bool) -> bool {
+        (1..self.len()).all(|next| holds(self.entry(next - 1).iter().cmp(self.entry(next))))
     }
 
     fn sort(&mut self) {
         let order = row_major_order(self.rank, self.len(), &self.coords);
-        self.values = order.iter().map(|&at| self.values[at as usize]).collect();
-        let mut coords = Vec::with_capacity(self.coords.len());
-        order.iter().for_each(|&at| coords.extend(self.entry(at as usize).iter().copied()));
+        self.values = order.par_iter().map(|&at| self.values[at as usize]).collect();
+        let mut coords = vec![0; self.coords.len()];
+        coords.par_chunks_mut(self.rank.max(1)).zip(&order).for_each(|(to, &at)| {
+            to.iter_mut().zip(self.entry(at as usize)).for_each(|(to, from)| *to = *from)
+        });
         self.coords = coords;
     }
 

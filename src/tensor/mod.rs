@@ -80,7 +80,9 @@ impl Tensor {
         entries: impl IntoIterator<Item = (impl AsRef<[u32]>, T)>,
     ) -> Result<Self> {
         shape::check(shape).map_err(Error::new)?;
-        let mut all = Entries::new(T::SCALAR, shape.len());
+        let entries = entries.into_iter();
+        let mut all = Entries::with_capacity(T::SCALAR, shape.len(), entries.size_hint().0 as u64)
+            .map_err(Error::new)?;
         for (entry, value) in entries {
             let entry = entry.as_ref();
             if !shape::contains(shape, entry) {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 /// Distinct 0-based coordinates in row-major order. An entry is known by its position in that order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Pattern {
@@ -68,6 +70,11 @@ impl Pattern {
         self.len
     }
 
+    /// Those of entry after entry.
+    pub fn coordinates(&self) -> &[u32] {
+        &self.coords
+    }
+
     pub fn entry(&self, position: usize) -> &[u32] {
         &self.coords[position * self.rank..][..self.rank]
     }
@@ -113,10 +120,12 @@ pub(super) fn row_major_order(rank: usize, len: usize, coords: &[u32]) -> Vec<u3
         order[next[bucket(row)] as usize] = at;
         next[bucket(row)] += 1;
     }
-    let mut start = 0;
-    for end in next {
-        order[start..end as usize].sort_unstable_by_key(|&at| (&coords[at as usize * rank..][..rank], at));
-        start = end as usize;
-    }
+    let (mut rest, mut start) = (&mut order[..], 0);
+    let buckets = next
+        .into_iter()
+        .filter_map(|end| rest.split_off_mut(..(end - std::mem::replace(&mut start, end)) as usize));
+    Vec::from_iter(buckets.filter(|bucket| bucket.len() > 1))
+        .into_par_iter()
+        .for_each(|bucket| bucket.sort_unstable_by_key(|&at| (&coords[at as usize * rank..][..rank], at)));
     order
 }

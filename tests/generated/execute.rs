@@ -168,9 +168,9 @@ impl<'a> Machine<'a> {
                 .for_each(|(is_load, key)| self.transfer(is_load, &step[key])),
             "COPY" => {
                 for block in blocks(step) {
-                    let values =
-                        Vec::from_iter(pairs(block).into_iter().map(|[to, from]| (to, self.fast[from])));
-                    values.into_iter().for_each(|(to, value)| self.fast[to] = value);
+                    for run in pairs(block).chunks(whole(&block["words"]).max(1) as usize) {
+                        self.fast.copy_within(run[0][1]..run[0][1] + run.len(), run[0][0]);
+                    }
                 }
             }
             "COMPUTE" => self.compute(step),

@@ -80,6 +80,25 @@ fn wrong_buffers_and_missing_waits_are_refused() {
 }
 
 #[test]
+fn no_run_of_a_copy_reads_what_an_earlier_one_wrote() {
+    let program =
+        program("in X: dense[4, 4]; in h: dense[2]; out Y: dense[4, 4]; Y[i, j] = h[p] * X[i - p, j - p];")
+            .unwrap();
+    let document = document(&program, &Options::new(Machine::new(12, 1)).with_tiles(true));
+    let copies = moves(&document).iter().filter(|step| step["move"] == "COPY");
+    let sources = Vec::from_iter(copies.map(|step| {
+        Vec::from_iter(
+            step["blocks"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|block| json!([block["source"], block["address"], block["loops"]])),
+        )
+    }));
+    assert!(sources.contains(&vec![json!([2, 4, null]), json!([0, 2, null])]), "{sources:?}");
+}
+
+#[test]
 fn a_schedule_that_lost_an_address_is_verified_as_a_game() {
     let program = program(SPMV).unwrap();
     let mut edited = document(&program, &Options::new(Machine::new(2, 1)));
@@ -87,7 +106,7 @@ fn a_schedule_that_lost_an_address_is_verified_as_a_game() {
     let schedule = program.read_schedule("edited.json", edited.to_string().as_bytes()).unwrap();
     assert_eq!(
         schedule.warnings()[0].message,
-        "this move has no address, so those of the others are not verified"
+        "this move has no address, so no address and no wait is verified"
     );
 }
 
@@ -176,6 +195,12 @@ fn an_operation_comes_back_and_is_not_run() {
         all.join("\n")
     };
     let program = graph.to_program(Game::Paper).unwrap();
+    let unasked =
+        pebblec::Kernel::from(graph.clone()).check().unwrap().schedule(&Options::default()).unwrap();
+    assert!(
+        unasked.warnings()[0].message.contains("one by one")
+            && program.schedule(&Options::default()).unwrap().warnings().is_empty()
+    );
     let trace = written(|out| program.schedule(&Options::default()).unwrap().write_trace(out));
     assert!(
         trace.contains("+= conv_1(a[])") && program.read_schedule("ops", trace.as_bytes()).is_ok(),

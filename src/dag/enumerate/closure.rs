@@ -111,7 +111,7 @@ impl Closure<'_> {
         budget: &mut Budget,
     ) -> Result<(), Diagnostic> {
         let (statement, tensor) = (rule.walk.statement, rule.walk.statement().target.tensor);
-        let (birth, most) = (birth(self.kernel, statement) as u32, budget.term_limit());
+        let (birth, most) = (birth(self.kernel, statement) as u32, budget.limits.terms);
         let is_joint = rule.walk.statement().joint != Joint::Alone;
         rule.fire(delta, budget, &mut |target| {
             if self.add(statement, birth, tensor, target) && self.kernel.tensors[tensor].block_rank > 0 {

@@ -12,6 +12,7 @@ mod order;
 mod patterns;
 mod relation;
 mod rule;
+mod scan;
 mod terms;
 mod trie;
 mod walk;
@@ -21,10 +22,10 @@ use rustc_hash::FxHashMap;
 use super::{Dag, NodeId, TermId, Terms, Width};
 use crate::check::{Kernel, Lanes, Statement};
 use crate::error::{Diagnostic, Result};
-use crate::limits;
+use crate::limits::Limit;
 use crate::syntax::Role;
 pub(crate) use brackets::worth_computing;
-pub(super) use budget::Budget;
+pub(super) use budget::{Budget, Limits};
 pub(super) use entries::Entries;
 pub(crate) use order::by_dependency;
 use terms::{Builder, shares_target};
@@ -37,7 +38,7 @@ pub(crate) fn build(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
     refuse_dynamic(&kernel)?;
     let wide = lanes.map_or_else(|| vec![false; kernel.tensors.len()], |lanes| lanes.wide.clone());
     let lanes = lanes.map(|lanes| lanes.width.fixed().map_or(Width::Dynamic, Width::Fixed));
-    build_with(&kernel, &infer(&kernel)?, &wide, lanes)
+    build_with(&kernel, &infer(&kernel)?, &wide, lanes, Limits::default())
 }
 
 /// The final pattern of each sparse tensor, in a kernel that has no parameters.
@@ -51,23 +52,24 @@ pub(super) fn build_with(
     entries: &[Option<Entries>],
     wide: &[bool],
     lanes: Option<Width>,
+    limits: Limits,
 ) -> Result<Dag> {
     let walks = walks(kernel, entries);
-    let (terms, operands) = count(&walks, &mut Budget::default())?;
+    let (terms, operands) = count(&walks, &mut Budget::within(limits))?;
     let mut builder = Builder {
-        tensors: numbering::start(kernel, entries, wide, lanes, (terms + operands) as u64)?,
+        tensors: numbering::start(kernel, entries, wide, lanes, (terms + operands) as u64, limits.nodes)?,
         forms: Vec::new(),
         terms: Terms::with_capacity(terms, operands),
         writers: FxHashMap::default(),
     };
-    let (mut ranges, mut budget) = (Vec::new(), Budget::default());
+    let (mut ranges, mut budget) = (Vec::new(), Budget::within(limits));
     for (statement, written) in walks.iter().zip(&kernel.statements) {
         let first = builder.terms.len();
         builder.begin(written);
         statement.iter().try_for_each(|walk| builder.add(walk, &mut budget))?;
         ranges.push(first..builder.terms.len());
     }
-    let mut dag = Dag { lanes, ..assemble(kernel, builder)? };
+    let mut dag = Dag { lanes, ..assemble(kernel, builder, limits.nodes)? };
     order::sort(&mut dag, kernel, &ranges)?;
     Ok(dag)
 }
@@ -99,15 +101,17 @@ pub(super) fn walks<'a>(kernel: &'a Kernel, entries: &'a [Option<Entries>]) -> V
 /// The numbers of terms and of operands, or a little more. A kernel that is too large fails here, before it
 /// takes any memory, and the part with the most terms gets the blame.
 pub(super) fn count(walks: &[Vec<Walk>], budget: &mut Budget) -> Result<(usize, usize), Diagnostic> {
-    let (mut terms, mut operands, most) = (0u64, 0u64, budget.term_limit());
+    let (mut terms, mut operands, most) = (0u64, 0u64, budget.limits);
     let mut largest: Option<(&Walk, u64)> = None;
     for walk in walks.iter().flatten() {
         let before = terms;
         let mut add = |more: u64, each: usize| {
             terms = terms.saturating_add(more);
             operands = operands.saturating_add(more.saturating_mul(each as u64));
-            let checked =
-                most.check(terms, "the kernel").and_then(|()| limits::OPERANDS.check(operands, "the kernel"));
+            let checked = most
+                .terms
+                .check(terms, "the kernel")
+                .and_then(|()| most.operands.check(operands, "the kernel"));
             checked.map_err(|fault| match largest {
                 Some((earlier, count)) if count > terms - before => {
                     earlier.placed(fault).with_note(format!("this alone makes {count} terms"))
@@ -125,7 +129,7 @@ pub(super) fn count(walks: &[Vec<Walk>], budget: &mut Budget) -> Result<(usize, 
 }
 
 /// Gives each tensor its run of nodes, those of consts last, and replaces the local numbers.
-fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
+fn assemble(kernel: &Kernel, builder: Builder, most: Limit) -> Result<Dag, Diagnostic> {
     let Builder { tensors, forms, mut terms, .. } = builder;
     let (mut tensors, places): (Vec<_>, Vec<_>) =
         tensors.into_iter().map(numbering::Numbering::finish).unzip();
@@ -137,7 +141,7 @@ fn assemble(kernel: &Kernel, builder: Builder) -> Result<Dag, Diagnostic> {
         {
             tensor.first = NodeId::new(next);
             next += tensor.count();
-            numbering::check_nodes(kernel, number, next as u64)?;
+            numbering::check_nodes(kernel, number, next as u64, most)?;
         }
     }
     let node = |tensor: usize, local: NodeId| {

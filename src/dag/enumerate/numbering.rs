@@ -8,7 +8,7 @@ use super::entries::Entries;
 use crate::check::{Declared, Kernel};
 use crate::dag::{NodeId, TensorNodes, Width};
 use crate::error::Diagnostic;
-use crate::limits;
+use crate::limits::Limit;
 use crate::syntax::Role;
 use crate::tensor::{Pattern, Tensor, Value};
 
@@ -35,6 +35,7 @@ pub(super) fn start(
     wide: &[bool],
     lanes: Option<Width>,
     accesses: u64,
+    most: Limit,
 ) -> Result<Vec<Numbering>, Diagnostic> {
     let identities = kernel.identities();
     let (mut all, mut total, phase_spans) = (Vec::new(), 0, kernel.phase_spans());
@@ -55,11 +56,10 @@ pub(super) fn start(
             identity: identities[number],
         };
         let is_small = nodes.length() <= ALWAYS_WHOLE.max(ELEMENTS_PER_ACCESS * accesses);
-        let is_whole = tensor.sparse
-            || tensor.role == Role::Out
-            || is_small && total + nodes.length() <= limits::NODES.most;
+        let is_whole =
+            tensor.sparse || tensor.role == Role::Out || is_small && total + nodes.length() <= most.most;
         total += if is_whole { nodes.length() } else { 0 };
-        check_nodes(kernel, number, total)?;
+        check_nodes(kernel, number, total, most)?;
         all.push(Numbering {
             nodes,
             touched: (!is_whole).then(FxHashMap::default),
@@ -71,9 +71,9 @@ pub(super) fn start(
 }
 
 /// Checks `total` against the limit on nodes. An error points at the declaration of `tensor`, and at its first use.
-pub(super) fn check_nodes(kernel: &Kernel, tensor: usize, total: u64) -> Result<(), Diagnostic> {
+pub(super) fn check_nodes(kernel: &Kernel, tensor: usize, total: u64, most: Limit) -> Result<(), Diagnostic> {
     let Declared { name, span, .. } = &kernel.tensors[tensor];
-    limits::NODES.check(total, format_args!("with `{name}`, the kernel")).map_err(|fault| {
+    most.check(total, format_args!("with `{name}`, the kernel")).map_err(|fault| {
         let mut uses =
             kernel.statements.iter().flat_map(|each| [&each.target].into_iter().chain(each.reads()));
         let first = uses.find(|access| access.tensor == tensor);
@@ -105,7 +105,9 @@ impl Numbering {
     pub fn write(&mut self, offset: u64) -> NodeId {
         let local = self.local(offset);
         if self.nodes.role.is_fresh() {
-            self.written.resize(self.written.len().max(local.index() + 1), false);
+            if self.written.len() <= local.index() {
+                self.written.resize(local.index() + 1, false);
+            }
             self.written[local.index()] = true;
         }
         local

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::check::{Joint, Kernel};
-use crate::dag::{Dag, NodeId, TermId};
+use crate::dag::{Dag, NodeMap, TermId};
 use crate::error::Diagnostic;
 use crate::lists::Lists;
 
@@ -16,27 +16,37 @@ const SHOWN: usize = 8;
 
 /// `ranges` holds each statement's terms, which come part by part.
 pub(super) fn sort(dag: &mut Dag, kernel: &Kernel, ranges: &[Range<usize>]) -> Result<(), Diagnostic> {
-    let mut order: Vec<TermId> = Vec::with_capacity(dag.terms.len());
+    let (mut order, mut places) = (Vec::<TermId>::new(), NodeMap::new(dag));
     for (number, statement) in
         kernel.statements.iter().enumerate().filter(|(_, each)| each.joint != Joint::Later)
     {
         let range = ranges[number].start..ranges[kernel.system(number).end - 1].end;
-        let mut terms: Vec<(NodeId, TermId)> =
-            range.map(TermId::new).map(|term| (dag.target(term), term)).collect();
-        terms.sort();
-        let mut elements: Vec<&[(NodeId, TermId)]> = terms.chunk_by(|a, b| a.0 == b.0).collect();
-        if statement.solve || statement.joint == Joint::First {
-            elements = solved(dag, kernel, &elements)?;
+        let is_solved = statement.solve || statement.joint == Joint::First;
+        if !is_solved && dag.terms.targets[range.clone()].is_sorted() {
+            continue;
         }
-        order.extend(elements.into_iter().flatten().map(|&(_, term)| term));
+        order.extend((order.len()..range.start).map(TermId::new));
+        let mut targets = Vec::new();
+        places.clear();
+        dag.terms.targets[range.clone()].iter().for_each(|&target| _ = places.entry(target, 0));
+        targets.extend(places.entries().iter().map(|entry| entry.0));
+        targets.sort_unstable();
+        targets.iter().zip(0..).for_each(|(&target, place)| places.insert(target, place));
+        let by_target = range.map(TermId::new).map(|term| (places[dag.target(term)] as usize, term));
+        let elements = Lists::grouped(targets.len(), by_target);
+        match is_solved {
+            true => order.extend(
+                solved(dag, kernel, &elements, &places)?.into_iter().flat_map(|element| &elements[element]),
+            ),
+            false => order.extend(elements.items()),
+        }
     }
     if !order.is_sorted() {
-        dag.terms = dag.terms.picked(order.into_iter());
+        let rest = (order.len()..dag.terms.len()).map(TermId::new);
+        dag.terms = dag.terms.picked(order.into_iter().chain(rest));
     }
     Ok(())
 }
-
-type Element<'a> = &'a [(NodeId, TermId)];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Visit {
@@ -45,19 +55,22 @@ enum Visit {
     Done,
 }
 
-fn solved<'a>(dag: &Dag, kernel: &Kernel, elements: &[Element<'a>]) -> Result<Vec<Element<'a>>, Diagnostic> {
-    let number_of =
-        |node: NodeId| elements.binary_search_by_key(&node, |terms| terms[0].0).ok().map(|n| n as u32);
-    let reads: Lists = elements
-        .iter()
-        .map(|terms| terms.iter().flat_map(|&(_, term)| dag.reads(term)).filter_map(number_of))
-        .collect();
+/// The order of some `elements`, which list their terms and have their `places`.
+fn solved(
+    dag: &Dag,
+    kernel: &Kernel,
+    elements: &Lists<TermId>,
+    places: &NodeMap<u32>,
+) -> Result<Vec<usize>, Diagnostic> {
+    let reads = elements.iter().map(|terms| {
+        terms.iter().flat_map(|&term| dag.reads(term)).filter_map(|node| places.get(node).copied())
+    });
     let describe = |element: usize| {
-        let (node, form) = (elements[element][0].0, dag.form(elements[element][0].1));
+        let (node, form) = (dag.target(elements[element][0]), dag.form(elements[element][0]));
         let tensor = &dag.tensors[form.target];
         (form.statement, tensor.name_at(tensor.offset(node), 0))
     };
-    Ok(by_dependency(kernel, &reads, describe)?.into_iter().map(|element| elements[element]).collect())
+    by_dependency(kernel, &reads.collect(), describe)
 }
 
 /// The elements of a system, each after those that it `reads`. Forward and back substitution keep their usual loop

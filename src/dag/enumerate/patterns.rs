@@ -72,7 +72,7 @@ fn reached(
         batch.clear();
     };
     let (mut batch, mut terms) = (Vec::new(), 0);
-    let most = budget.term_limit();
+    let most = budget.limits.terms;
     for walk in growing(kernel, entries, number) {
         budget.take(so_far.len()).map_err(|fault| walk.placed(fault))?;
         most.check(walk.quick_count().unwrap_or(0), "the kernel").map_err(|fault| walk.placed(fault))?;

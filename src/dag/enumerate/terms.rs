@@ -6,7 +6,7 @@ use super::budget::Budget;
 use super::numbering::Numbering;
 use super::walk::{Term, Variant, Walk};
 use crate::check::{Access, Formula, Joint, Kernel, Statement, Turn};
-use crate::dag::{Form, NodeId, Section, Terms};
+use crate::dag::{Form, Section, Terms};
 use crate::error::Diagnostic;
 use crate::tensor::Value;
 
@@ -49,7 +49,7 @@ impl Builder {
             part.accesses.iter().map(|read| read.tensor == target.tensor && !read.same_as(target)).collect();
         let mut forms: Vec<Option<u32>> = Vec::new();
         let mut seen: FxHashMap<u64, Vec<u64>> = FxHashMap::default();
-        let mut operands: Vec<NodeId> = Vec::new();
+
         let is_shared = shares_target(walk.kernel, walk.statement);
         walk.run(budget, |term| {
             if is_shared {
@@ -71,14 +71,15 @@ impl Builder {
                     .error(part.accesses[read].span.clone(), format!("`solve` meets a cycle: {name} needs {name}"))
                     .with_note("leave the diagonal out with a condition such as `where j < i`, and divide by it in `then`"));
             }
-            forms.resize(forms.len().max(number + 1), None);
+            if forms.len() <= *number { forms.resize(number + 1, None); }
             let form = *forms[*number].get_or_insert_with(|| {
                 self.forms.push(form(walk, term.variant));
                 self.forms.len() as u32 - 1
             });
-            operands.extend(kept.iter().map(|&read| self.tensors[part.accesses[read].tensor].local(term.offsets[read])));
-            self.terms.push(self.tensors[target.tensor].write(term.target()), form, operands.drain(..));
-            Ok(())
+            let written = self.tensors[target.tensor].write(term.target());
+let operands = kept.iter().map(|&read| self.tensors[part.accesses[read].tensor].local(term.offsets[read]));
+self.terms.push(written, form, operands);
+Ok(())
         })
     }
 }

@@ -7,6 +7,7 @@ use super::budget::Budget;
 use super::entries::{Entries, blaming_growth};
 use super::join::{Cursor, Join};
 use super::relation::Relation;
+use super::scan::Scan;
 use crate::check::{
     Access, Affine, Condition, Declared, Formula, Kernel, Part, Reach, Statement, Support, Turn,
     without_absent,
@@ -55,7 +56,7 @@ impl<'a> Walk<'a> {
     }
 
     /// The operands, and last the target.
-    fn accesses(&self) -> impl DoubleEndedIterator<Item = &'a Access> + Clone + use<'a> {
+    pub(super) fn accesses(&self) -> impl DoubleEndedIterator<Item = &'a Access> + Clone + use<'a> {
         self.part.accesses.iter().chain([&self.statement().target])
     }
 
@@ -68,12 +69,12 @@ impl<'a> Walk<'a> {
         self.part.reach == Reach::EveryElement && !self.inferring
     }
 
-    fn entries(&self, operand: usize, access: &Access) -> Option<&'a Entries> {
+    pub(super) fn entries(&self, operand: usize, access: &Access) -> Option<&'a Entries> {
         self.entries[access.tensor].as_ref().filter(|_| !(self.inferring && self.is_target(operand)))
     }
 
     /// The last statement whose entries an operand sees. A reset clears those of later statements too.
-    fn horizon(&self, operand: usize) -> usize {
+    pub(super) fn horizon(&self, operand: usize) -> usize {
         if self.is_target(operand) && self.part.turn == Turn::First { usize::MAX } else { self.statement }
     }
 
@@ -111,7 +112,7 @@ impl<'a> Walk<'a> {
         order.into_iter().map(|index| (index, statement.extents[index].fixed().unwrap_or(0) as u32)).collect()
     }
 
-    fn support(&self) -> Support {
+    pub(super) fn support(&self) -> Support {
         let value = match self.reaches_every_element() {
             true => Support::ALWAYS,
             false => Support::of_part(self.part, self.kernel.scalar),
@@ -247,8 +248,15 @@ impl<'a> Walk<'a> {
         budget: &mut Budget,
         mut visit: impl FnMut(&Term) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
-        let join = self.join();
         let operands = self.part.accesses.len();
+        if let Some(scan) = Scan::of(self) {
+            budget.take(scan.entries()).map_err(|fault| self.placed(fault))?;
+            let Some(variant) = &self.variant(0, &vec![false; operands + 1], &[])? else { return Ok(()) };
+            return scan
+                .run(|offsets, at| visit(&Term { variant, offsets, at }))
+                .map_err(|fault| self.placed(fault));
+        }
+        let join = self.join();
         let (mut offsets, mut absent) = (vec![0; operands + 1], vec![false; operands + 1]);
         let mut variants: Vec<Option<Variant>> = Vec::new();
         let mut numbers: FxHashMap<Vec<bool>, usize> = FxHashMap::default();

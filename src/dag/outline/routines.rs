@@ -16,9 +16,8 @@ use crate::check::{
     Update, members,
 };
 use crate::dag::Width;
-use crate::dag::enumerate::{Entries, build_with};
+use crate::dag::enumerate::{Entries, Limits, build_with};
 use crate::error::Result;
-use crate::limits;
 use crate::syntax::Role;
 use crate::tensor::{Binary, Pattern};
 
@@ -83,6 +82,7 @@ pub(super) struct Routines<'a> {
     numbers: FxHashMap<Key, RoutineId>,
     list: IndexVec<RoutineId, Routine>,
     terms: u64,
+    limits: Limits,
 }
 
 impl<'a> Routines<'a> {
@@ -100,6 +100,7 @@ impl<'a> Routines<'a> {
             numbers: FxHashMap::default(),
             list: IndexVec::new(),
             terms: 0,
+            limits: Limits::of_code(kernel),
         }
     }
 
@@ -276,14 +277,14 @@ impl<'a> Routines<'a> {
             statements,
             ..Kernel::of_tensors(Arc::clone(&self.kernel.source), self.kernel.scalar, tensors)
         };
-        let mut dag = build_with(&kernel, &entries, &wide, lanes)?;
+        let mut dag = build_with(&kernel, &entries, &wide, lanes, self.limits)?;
         dag.tensors.iter_mut().for_each(|formal| formal.compact_if_temp());
         if piece.is_joint {
             dag.merge_forms();
         }
         self.terms += dag.terms.len() as u64;
         let place = self.kernel.source.label(self.kernel.statements[first].target.span.clone(), "");
-        limits::TERMS.check(self.terms, "the kernel").map_err(|fault| fault.with_label(place))?;
+        self.limits.terms.check(self.terms, "the kernel").map_err(|fault| fault.with_label(place))?;
         self.numbers.insert(key, self.list.next_idx());
         Ok(self.list.push(Routine { dag: Arc::new(dag), is_chained, is_joint: piece.is_joint }))
     }

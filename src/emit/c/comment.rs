@@ -55,6 +55,7 @@ fn flags(options: &COptions) -> String {
     flags.extend(options.shape.as_ref().map(|shape| format!("--shape {}", inert(shape))));
     flags.extend(options.prefetch.map(|prefetch| format!("--prefetch {prefetch}")));
     flags.extend(options.fuse.map(|fuse| format!("--fuse {fuse}")));
+    flags.extend(options.separate_tables.then(|| "--tables FILE".to_owned()));
     flags.extend(options.threads.then(|| "--threads".to_owned()));
     flags.extend((!options.fma).then(|| "--no-fma".to_owned()));
     flags.extend(options.patterns.iter().map(|name| format!("--pattern {}", inert(name))));

@@ -41,6 +41,7 @@ pub(super) struct Dialect<'a> {
     pub fma: bool,
     pub calls_math: bool,
     pub allocates: bool,
+    pub reads_file: bool,
 }
 
 impl Dialect<'_> {
@@ -65,6 +66,12 @@ impl Dialect<'_> {
         out.extend(self.calls_math.then_some("#include <math.h>\n"));
         out.push_str("#include <stddef.h>\n");
         out.extend(SIZED_TYPES.iter().any(|end| code.contains(end)).then_some("#include <stdint.h>\n"));
+        if self.reads_file {
+            let _ = writeln!(
+                out,
+                "#if __STDC_HOSTED__ && !defined({NO_MALLOC})\n#include <stdio.h>\n#include <stdlib.h>\n#endif"
+            );
+        }
         if self.allocates {
             let _ = writeln!(out, "#ifndef {NO_MALLOC}\n{ALLOCATOR}#endif");
         }

@@ -1,10 +1,14 @@
 //! The IR as text: the C file and its header.
 
+use std::collections::BTreeSet;
+
 use super::dialect::Dialect;
 use super::interface::Interface;
 use super::options::COptions;
 use super::print::{Printed, Printer};
 use super::spelling::Spelling;
+use super::table_file::{Checksum, TableFile};
+use super::tables::Form;
 use super::{branches, comment, names, tables, timer};
 use crate::ir::{Module, Shared};
 use crate::machine::{Profile, Target};
@@ -54,6 +58,7 @@ pub(crate) struct Files {
     pub header: String,
     /// A program that times it.
     pub timer: String,
+    pub tables: Option<TableFile>,
 }
 
 /// The kernel's text and a line about its `shape` go into the head comment.
@@ -62,9 +67,15 @@ pub(crate) fn files(module: &Module, kernel_text: &str, options: &COptions, shap
     let name = names::function(&options.name);
     let own = names::private(&name, &signature.phases);
     let spelling = Spelling { name: &own, scalar: signature.scalar };
-    let interface = Interface::new(signature, &name, spelling);
+    let mut interface = Interface::new(signature, &name, spelling);
+    interface.loads_tables = options.separate_tables && !options.is_for_loading;
     let head = comment::head(&interface, kernel_text, options, shape);
-    let tables = tables::Set::new(tables, spelling, options.target != Some(Target::Generic));
+    let form = match options.target {
+        _ if options.separate_tables => Form::Separate,
+        Some(Target::Generic) => Form::Plain,
+        _ => Form::Strings,
+    };
+    let tables = tables::Set::new(tables, spelling, form);
     let macros = match signature.buffers.iter().any(|buffer| buffer.0 == Shared::Scratchpad) {
         true => [TRANSFER_MACROS, if options.tiles { DMA_MACROS } else { EXCHANGE_MACRO }].concat(),
         false => String::new(),
@@ -82,11 +93,44 @@ pub(crate) fn files(module: &Module, kernel_text: &str, options: &COptions, shap
         format!("{macros}{}\n{}", interface.declarations("restrict "), interface.layout_definition());
     branches::write(&branches, &public_tables, &tables, &mut code);
     code.push_str(&public);
+    let used = branches.iter().flat_map(|branch| &branch.1.tables).chain(&public_tables);
+    let mut file = options
+        .separate_tables
+        .then(|| TableFile::new(&tables, BTreeSet::from_iter(used.copied()).into_iter()));
+    if let Some(file) = &mut file {
+        code += &file.attach(&tables);
+        // The code may suit other sizes, but the caller's arrays would not.
+        let mut fingerprint = Checksum::default();
+        fingerprint.add(
+            format!(
+                "{code}{:?}",
+                Vec::from_iter(signature.tensors.iter().map(|own| (&own.shape, &own.length)))
+            )
+            .as_bytes(),
+        );
+        signature.tensors.iter().filter(|own| own.role.is_argument()).flat_map(|own| &own.pattern).for_each(
+            |pattern| {
+                pattern.coordinates().chunks(1 << 12).for_each(|own| {
+                    fingerprint.add(&Vec::from_iter(own.iter().flat_map(|at| at.to_le_bytes())))
+                });
+            },
+        );
+        file.fingerprint = fingerprint.total();
+        code.extend(interface.loads_tables.then(|| file.definitions(&name, spelling)));
+    }
     let calls_math = branches.iter().any(|(_, printed)| printed.calls_math);
-    let dialect = Dialect { spelling, fma: options.fma, calls_math, allocates: interface.allocates() };
-    let (source, header, timer) =
-        (dialect.file(&head, &code), header(&head, &interface), timer::program(&interface));
-    Files { name, source, header, timer }
+    let dialect = Dialect {
+        spelling,
+        fma: options.fma,
+        calls_math,
+        allocates: interface.allocates(),
+        reads_file: interface.loads_tables,
+    };
+    let source = match options.is_for_loading {
+        true => dialect.file("", &format!("{code}#define PEBBLEC_ATTACH {own}_attach\n")),
+        false => dialect.file(&head, &code),
+    };
+    Files { header: header(&head, &interface), timer: timer::program(&interface), name, source, tables: file }
 }
 
 fn header(head: &str, interface: &Interface) -> String {

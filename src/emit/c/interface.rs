@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::dialect::NO_MALLOC;
 use super::names;
 use super::spelling::Spelling;
-use super::tables;
+use super::{table_file, tables};
 use crate::check::{Origin, Phase};
 use crate::ir::{Shared, Signature, TableId};
 use crate::syntax::Role;
@@ -44,6 +44,8 @@ pub(super) struct Interface<'a> {
     pub places: FxHashMap<Shared, String>,
     /// See [`Self::layout_length`].
     pub layout_slots: Option<usize>,
+    /// It has the functions that find a file of tables.
+    pub loads_tables: bool,
 }
 
 impl<'a> Interface<'a> {
@@ -66,8 +68,18 @@ impl<'a> Interface<'a> {
             qualifier: if listed.role == Role::In { "const " } else { "" },
         }));
         let (shared, places, layout_slots) = Default::default();
-        let interface =
-            Self { kernel, name, spelling, inner, sizes, arguments, shared, places, layout_slots };
+        let interface = Self {
+            kernel,
+            name,
+            spelling,
+            inner,
+            sizes,
+            arguments,
+            shared,
+            places,
+            layout_slots,
+            loads_tables: false,
+        };
         let parameter = |shared: Shared, kind: &str, is_counter: bool| {
             let name = interface.name(shared).to_owned();
             Parameter { shared, declaration: format!("{kind} {name}"), name, is_counter }
@@ -190,6 +202,11 @@ impl<'a> Interface<'a> {
             .chain(self.kernel.phases.iter().map(|phase| self.with_signature(Some(phase), restrict)))
             .chain(packing)
             .chain(self.pattern_declarations())
+            .chain(
+                table_file::FUNCTIONS.iter().filter(|_| self.loads_tables).map(
+                    |[result, suffix, parameters]| format!("{result} {}_{suffix}({parameters})", self.name),
+                ),
+            )
             .map(|signature| signature + ";\n")
             .collect()
     }

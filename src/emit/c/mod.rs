@@ -13,6 +13,7 @@ mod options;
 mod patterns;
 mod print;
 mod spelling;
+mod table_file;
 mod tables;
 mod timer;
 mod workspace;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use crate::machine::{Machine, Target};
-use crate::schedule::{Effort, Scheduler, planner};
+use crate::schedule::{Effort, Progress, Scheduler, planner};
 use crate::tensor::Scalar;
 
 /// The kind of fast memory that the C is written for.
@@ -67,6 +67,10 @@ pub struct COptions {
     pub fuse: Option<bool>,
     /// The sparse tensors whose coordinates the C lists, beside the arguments whose patterns are inferred.
     pub patterns: Vec<String>,
+    /// Whether the tables go to a [file of their own](crate::CCode::write_tables), which the C loads or maps.
+    pub separate_tables: bool,
+    pub(crate) is_for_loading: bool,
+    pub(crate) progress: Progress,
     pub(crate) cancel: Option<Arc<AtomicBool>>,
 }
 
@@ -91,6 +95,9 @@ impl COptions {
             prefetch: None,
             fuse: None,
             patterns: Vec::new(),
+            separate_tables: false,
+            is_for_loading: false,
+            progress: Progress::default(),
             cancel: None,
         }
     }
@@ -200,6 +207,26 @@ impl COptions {
     pub fn with_pattern(mut self, tensor: impl Into<String>) -> Self {
         self.patterns.push(tensor.into());
         self
+    }
+
+    /// Puts the tables in a file of their own, or in the C.
+    #[must_use]
+    pub fn with_separate_tables(self, separate_tables: bool) -> Self {
+        Self { separate_tables, ..self }
+    }
+
+    /// For the Python package, which builds and loads the C at once. That C is short unless the effort is the greatest, and has
+    /// nothing that only this pattern has. Its function `PEBBLEC_ATTACH` takes the separate tables, and trusts them.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn for_loading(self) -> Self {
+        Self { separate_tables: true, is_for_loading: true, ..self }
+    }
+
+    /// As [`Options::with_progress`](crate::Options::with_progress).
+    #[must_use]
+    pub fn with_progress(self, listener: impl Fn(f64) + Send + Sync + 'static) -> Self {
+        Self { progress: Progress::new(listener), ..self }
     }
 
     /// As [`Options::with_cancel`](crate::Options::with_cancel).

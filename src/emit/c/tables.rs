@@ -6,6 +6,7 @@ use std::fmt::Write;
 use index_vec::IndexVec;
 
 use super::spelling::Spelling;
+use super::table_file::append_sized;
 use crate::ir::{Table, TableId, index_bytes};
 use crate::tensor::{Scalar, Value};
 
@@ -18,16 +19,25 @@ const BYTES_PER_LINE: usize = 256;
 pub(super) struct Set<'a> {
     pub spelling: Spelling<'a>,
     tables: &'a IndexVec<TableId, Table>,
-    /// Whether long tables may be strings, which plain C11 does not promise to take.
-    strings: bool,
+    form: Form,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    /// Initialisers.
+    Plain,
+    /// The same, but long tables are strings, which plain C11 does not promise to take.
+    Strings,
+    /// Pointers into a file of their own.
+    Separate,
 }
 
 impl<'a> Set<'a> {
-    pub fn new(tables: &'a IndexVec<TableId, Table>, spelling: Spelling<'a>, strings: bool) -> Self {
-        Self { spelling, tables, strings }
+    pub fn new(tables: &'a IndexVec<TableId, Table>, spelling: Spelling<'a>, form: Form) -> Self {
+        Self { spelling, tables, form }
     }
 
-    fn len(&self, number: TableId) -> usize {
+    pub fn len(&self, number: TableId) -> usize {
         match &self.tables[number] {
             Table::Indices(indices) => indices.len(),
             Table::Values(values) => values.len(),
@@ -35,14 +45,15 @@ impl<'a> Set<'a> {
     }
 
     fn is_string(&self, number: TableId) -> bool {
-        self.strings && self.len(number) > MOST_INITIALISERS
+        self.form == Form::Strings && self.len(number) > MOST_INITIALISERS
     }
 
     /// A table's values, if one has no literal. They are then written as bits, since `NAN` and `INFINITY` need
     /// `math.h`, and MSVC takes no `NAN` in a static table.
     fn without_literals(&self, number: TableId) -> Option<&[Value]> {
         let Table::Values(values) = &self.tables[number] else { return None };
-        values.iter().any(|&value| !has_literal(self.spelling.scalar, value)).then_some(values)
+        (self.form != Form::Separate && values.iter().any(|&value| !has_literal(self.spelling.scalar, value)))
+            .then_some(values)
     }
 
     /// The C expression for a table's array.
@@ -61,17 +72,27 @@ impl<'a> Set<'a> {
         }
     }
 
+    /// The C type of a table's entries, and its bytes. A short table in a file has the same for any pattern.
+    pub fn entry(&self, number: TableId) -> (String, usize) {
+        let Table::Indices(indices) = &self.tables[number] else {
+            return (self.spelling.element().to_owned(), self.spelling.scalar.bytes());
+        };
+        let least = if self.form == Form::Separate && indices.len() <= MOST_INITIALISERS {
+            u32::MAX.into()
+        } else {
+            0
+        };
+        let bytes = index_bytes(indices.iter().copied().fold(least, u64::max)) as usize;
+        (format!("uint{}_t", 8 * bytes), bytes)
+    }
+
     pub fn write(&self, number: TableId, out: &mut String) {
         let (Spelling { name, scalar }, length) = (self.spelling, self.len(number));
-        let table = &self.tables[number];
-        let (kind, size) = match table {
-            Table::Indices(indices) => {
-                let bytes = index_bytes(indices.iter().copied().max().unwrap_or(0)) as usize;
-                (format!("uint{}_t", 8 * bytes), bytes)
-            }
-            Table::Values(_) => (self.spelling.element().to_owned(), scalar.bytes()),
-        };
-        if self.is_string(number) {
+        let (table, (kind, size)) = (&self.tables[number], self.entry(number));
+        if self.form == Form::Separate {
+            let _ = writeln!(out, "static const {kind} *{name}_table{number};");
+            return;
+        } else if self.is_string(number) {
             let bytes = length * size + 1;
             let _ = write!(out, "static const union {{ char bytes[{bytes}]; {kind} at[{length}]; }} ");
             let _ = write!(out, "{name}_table{number} = {{");
@@ -114,7 +135,8 @@ fn write_list(items: impl Iterator<Item = String>, out: &mut String) {
 
 /// Writes the low `size` bytes of each word, least first.
 fn write_string(words: impl Iterator<Item = u64>, size: usize, out: &mut String) {
-    let bytes: Vec<u8> = words.flat_map(|word| word.to_le_bytes().into_iter().take(size)).collect();
+    let mut bytes = Vec::new();
+    append_sized(words, size, &mut bytes);
     for line in bytes.chunks(BYTES_PER_LINE) {
         out.push_str("\n\"");
         for (at, &byte) in line.iter().enumerate() {

@@ -75,7 +75,7 @@ pub(crate) fn read(
     let (claims_addresses, mut lacking) = (document.addressed.is_some_and(|text| text.get() == "true"), None);
     for step in document.moves.iter().map(|step| step.get()).filter(|_| claims_addresses) {
         if !parse::<Keys>(source, step)?.has_address() {
-            let message = "this move has no address, so those of the others are not verified";
+            let message = "this move has no address, so no address and no wait is verified";
             lacking = Some(place(step, Diagnostic::new(message).into_warning()));
             break;
         }

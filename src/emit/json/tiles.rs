@@ -12,15 +12,39 @@ use crate::dag::space::{Domain, Lines, Task};
 use crate::error::Diagnostic;
 use crate::game::tiles::TileTrace;
 use crate::game::tiles::names::{Namer, of_box};
-use crate::plan::addressed::{Action, Operands, Points, Start, View};
+use crate::plan::addressed::{Action, Block, Operands, Points, Start, View};
 use crate::plan::{TileMove, Transfer};
 
 /// Of a transfer, or of the target of a copy `from` another buffer.
 pub(super) fn blocks(lines: &Lines, view: &View, from: Option<&View>) -> Vec<BlockRecord> {
     let blocks =
         from.map_or_else(|| view.transfer_blocks(lines), |from| view.copy_blocks(lines, &from.buffer));
+    // A block that moves up by less than its length would overwrite runs before they are read. Its runs go one by one, from the last.
+    let in_safe_order = |block: Block| {
+        let [to, source] = [view, from.unwrap_or(view)].map(|own| own.buffer.address());
+        let reach =
+            block.words + block.loops.iter().map(|(count, strides)| (count - 1) * strides[1]).sum::<u64>();
+        let rise = (to + block.starts[0]).saturating_sub(source + block.starts[1]);
+        if from.is_none() || !(1..reach).contains(&rise) {
+            return vec![block];
+        }
+        let starts = block.loops.iter().fold(vec![block.starts], |starts, &(count, strides)| {
+            starts
+                .into_iter()
+                .flat_map(|start| {
+                    (0..count).map(move |at| [0, 1].map(|side| start[side] + at * strides[side]))
+                })
+                .collect()
+        });
+        starts
+            .into_iter()
+            .rev()
+            .map(|starts| Block { starts, words: block.words, loops: Default::default() })
+            .collect()
+    };
     blocks
         .into_iter()
+        .flat_map(in_safe_order)
         .map(|block| BlockRecord::new(block, view.buffer.address(), from.map(|from| from.buffer.address())))
         .collect()
 }

@@ -226,10 +226,15 @@ impl<'a> Writer<'a> {
                 let local = self.names.fresh("width", Type::Index);
                 code.push(Stmt::Let(local.clone(), std::mem::replace(&mut width, local)));
             }
-            code.push(Stmt::Block(strips::cover(self.cut, &width, |Strip { start, pieces }: &Strip| {
-                self.at[axis] = from.clone() + start.clone().signed();
-                body(self, pieces)
-            })));
+            code.push(Stmt::Block(strips::cover_at_most(
+                self.cut,
+                &width,
+                self.nest.statement.extents[axis].fixed(),
+                |Strip { start, pieces }: &Strip| {
+                    self.at[axis] = from.clone() + start.clone().signed();
+                    body(self, pieces)
+                },
+            )));
         }
         code
     }

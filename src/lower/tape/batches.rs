@@ -1,9 +1,9 @@
 //! Blocks in *batches*, which the same code runs with the same counts, and how their positions are stored.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
 use super::fields::{Field, Fields, Origin};
 use crate::plan::{Addresses, Block, Series};
@@ -43,7 +43,13 @@ fn positions(
 pub(super) struct Batch {
     pub blocks: Range<usize>,
     /// For each tensor that it indexes, its least and greatest position.
-    pub spans: BTreeMap<usize, [u64; 2]>,
+    spans: SmallVec<[(usize, [u64; 2]); 4]>,
+}
+
+impl Batch {
+    pub fn span(&self, tensor: usize) -> Option<[u64; 2]> {
+        self.spans.iter().find(|span| span.0 == tensor).map(|span| span.1)
+    }
 }
 
 /// No batch crosses one of `cuts`, which are sorted.
@@ -52,11 +58,13 @@ pub(super) fn batches(addresses: &Addresses, series: &Series, fields: &Fields, c
     let alike =
         numbers.chunk_by(|&a, &b| blocks.get(a).is_like(blocks.get(b)) && cuts.binary_search(&b).is_err());
     let batch = |numbers: &[usize]| {
-        let mut spans = BTreeMap::new();
+        let mut spans = SmallVec::<[(usize, [u64; 2]); 4]>::new();
         for &number in numbers {
             positions(addresses, series, fields, blocks.get(number), |tensor, position| {
-                let [least, most] = spans.entry(tensor).or_insert([position; 2]);
-                (*least, *most) = (position.min(*least), position.max(*most));
+                match spans.iter_mut().find(|span| span.0 == tensor) {
+                    Some((_, [least, most])) => (*least, *most) = (position.min(*least), position.max(*most)),
+                    None => spans.push((tensor, [position; 2])),
+                }
             });
         }
         Batch { blocks: numbers[0]..numbers[0] + numbers.len(), spans }
@@ -89,7 +97,7 @@ impl Codings {
     /// A round that mirrors has one word as a rule, and shares positions between tensors, so all of those are long.
     pub fn new(tensors: usize, series: &Series, batches: &[Batch]) -> Self {
         let coding = |tensor: usize| {
-            let spans = || batches.iter().filter_map(|batch| batch.spans.get(&tensor));
+            let spans = || batches.iter().filter_map(|batch| batch.span(tensor));
             if series.mirrors() {
                 Coding::Long
             } else if spans().all(|[_, most]| most >> SHORT_BITS == 0) {
@@ -148,7 +156,11 @@ impl Codings {
             let mut slots =
                 loops.iter().flat_map(|(slots, count)| std::iter::repeat_n(slots, *count).flatten());
             positions(addresses, series, fields, series.blocks.get(block), |tensor, position| {
-                let base = if self.0[tensor] == Coding::Relative { batch.spans[&tensor][0] } else { 0 };
+                let base = if self.0[tensor] == Coding::Relative {
+                    batch.span(tensor).map_or(0, |span| span[0])
+                } else {
+                    0
+                };
                 let is_high = slots.next().is_some_and(|slot| slot.half == Some(1));
                 match words.last_mut().filter(|_| is_high) {
                     Some(word) => *word |= (position - base) << SHORT_BITS,

@@ -61,6 +61,8 @@ pub(super) fn assign(series: &Series, batches: &[Batch]) -> (Vec<Nest>, Vec<usiz
     let mut fixed: Vec<_> = counts.into_iter().filter(|&(_, count)| count >= limits.least_blocks).collect();
     fixed.sort_by_key(|&(_, count)| Reverse(count));
     fixed.truncate(limits.nests);
+    // Matrices with the same kinds of rows then get the same code.
+    fixed.sort_unstable();
     let key = |batch: &Batch| {
         let block = blocks.get(batch.blocks.start);
         (class(block), fixed.iter().position(|&(like, _)| like == (class(block), block.passes)))

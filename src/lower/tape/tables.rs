@@ -53,7 +53,7 @@ impl Tape {
         for (batch, number) in batches.iter().zip(numbers) {
             let end = headers.len() + header_length;
             headers.extend([number as u64, batch.blocks.len() as u64]);
-            headers.extend(based.iter().map(|tensor| batch.spans.get(tensor).map_or(0, |span| span[0])));
+            headers.extend(based.iter().map(|&tensor| batch.span(tensor).map_or(0, |span| span[0])));
             headers.extend(
                 nests[number].varying().map(|kind| blocks.get(batch.blocks.start).rounds(kind) as u64),
             );

@@ -1,9 +1,7 @@
 //! Level scheduling (Anderson and Saad, 1989): rows that wait for each other, in sets of independent ones.
 
-use rustc_hash::FxHashMap;
-
 use super::stage::Stage;
-use crate::dag::{Dag, NodeId, TensorNodes};
+use crate::dag::{Dag, NodeId, NodeMap, TensorNodes};
 use crate::lists::Lists;
 
 /// A row of a stage.
@@ -20,7 +18,7 @@ struct Member {
 pub(super) struct Levels {
     members: Vec<Member>,
     /// For each row's node, its level and its stage.
-    places: FxHashMap<NodeId, (usize, usize)>,
+    places: NodeMap<(usize, usize)>,
 }
 
 impl Levels {
@@ -41,26 +39,25 @@ impl Levels {
         members.sort_by_cached_key(|member| stages[member.stage].terms_of(member.row).max());
         let reads =
             |member: &Member| stages[member.stage].terms_of(member.row).flat_map(|term| dag.reads(term));
-        let pivots = FxHashMap::from_iter(members.iter().map(|member| (member.node, member.pivot)));
+        let mut pivots = NodeMap::new(dag);
+        members.iter().for_each(|member| pivots.insert(member.node, member.pivot));
         let by_pivot = keeps_columns
-            && members
-                .iter()
-                .all(|member| reads(member).all(|node| pivots.get(&node) <= Some(&member.pivot)));
+            && members.iter().all(|member| reads(member).all(|node| pivots.get(node) <= Some(&member.pivot)));
         if by_pivot {
             members.sort_by_key(|member| member.pivot);
         }
-        let mut places = FxHashMap::default();
+        let mut places = NodeMap::new(dag);
         for group in members.chunk_by(|a, b| by_pivot && a.pivot == b.pivot) {
-            let earliest = |places: &FxHashMap<NodeId, (usize, usize)>, member: &Member| {
+            let earliest = |places: &NodeMap<(usize, usize)>, member: &Member| {
                 let after = |&(level, stage): &(usize, usize)| level + usize::from(stage >= member.stage);
-                reads(member).filter_map(|node| places.get(&node)).map(after).max().unwrap_or(0)
+                reads(member).filter_map(|node| places.get(node)).map(after).max().unwrap_or(0)
             };
             let common = group.iter().map(|member| earliest(&places, member)).max().unwrap_or(0);
             for member in group {
                 places.insert(member.node, (common.max(earliest(&places, member)), member.stage));
             }
         }
-        members.sort_by_key(|member| places[&member.node].0);
+        members.sort_by_cached_key(|member| places[member.node].0);
         Self { members, places }
     }
 
@@ -68,16 +65,17 @@ impl Levels {
     pub fn order(&self, tensor: &TensorNodes) -> Vec<NodeId> {
         let mut nodes = Vec::from_iter(tensor.nodes());
         nodes.sort_by_cached_key(|node| {
-            let subscripts = Vec::from_iter(tensor.subscripts(tensor.offset(*node)));
+            let subscripts =
+                smallvec::SmallVec::<[u64; 4]>::from_iter(tensor.subscripts(tensor.offset(*node)));
             let pivot = subscripts.iter().min();
-            (self.places.get(node).map(|place| place.0), pivot.copied(), subscripts.last() != pivot)
+            (self.places.get(*node).map(|place| place.0), pivot.copied(), subscripts.last() != pivot)
         });
         nodes
     }
 
     /// The rows of one stage on each level.
     pub fn sets(&self, stage: usize) -> Lists {
-        let level = |member: &Member| self.places[&member.node].0;
+        let level = |member: &Member| self.places[member.node].0;
         let own = self.members.iter().filter(|member| member.stage == stage);
         Lists::grouped(
             self.members.last().map_or(0, |last| level(last) + 1),

@@ -14,6 +14,7 @@ mod product;
 mod program;
 mod request;
 mod routine;
+mod sample;
 mod sharing;
 mod stage;
 mod system;

@@ -16,9 +16,21 @@ use crate::plan::{Addresses, Blocks, Node, Series, TiledFormals};
 /// With threads, work is cut into this many bands of equal weight: enough to share among many.
 const BANDS: usize = 256;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Priced {
+    /// It is asked about the whole stage, and declines or takes samples of its own.
+    All,
+    /// Some that follow each other.
+    InOrder,
+    /// Some that read the same elements, since it would bring those together.
+    Clustered,
+}
+
 pub(super) struct Shape {
     /// What `--shape` calls it.
     pub name: &'static str,
+    /// On which rows of a large stage it is priced.
+    pub rows: Priced,
     pub offer: for<'a> fn(&'a Site<'a>) -> Option<Offer<'a>>,
 }
 
@@ -34,6 +46,8 @@ pub(super) struct Site<'a> {
     pub product: Option<Product>,
     /// The rows in an order for the cache, once a shape has asked for it.
     pub clustered: OnceLock<Vec<u32>>,
+    /// The sets of rows that the tapes run, once one has chosen them.
+    pub sets: OnceLock<Arc<Lists>>,
     /// With a sparse tiling, the rows of each tile in its order. No block may hold rows of two.
     pub tiles: Option<Lists>,
 }
@@ -46,6 +60,23 @@ impl<'a> Site<'a> {
         is_settled: &'a [bool],
     ) -> Self {
         let scope = Scope::new(request, stage.terms.iter().flat_map(|terms| terms.items()).copied());
+        Self::within(scope, request, stage, addresses, is_settled)
+    }
+
+    /// The site of a [sample](Stage::sample) of its stage.
+    pub fn of_sample(&self, (stage, scale): &'a (Stage, f64)) -> Self {
+        let mut scope = self.scope.clone();
+        scope.scale = *scale;
+        Self::within(scope, self.request, stage, self.addresses, self.is_settled)
+    }
+
+    fn within(
+        scope: Scope<'a>,
+        request: Request<'a>,
+        stage: &'a Stage,
+        addresses: &'a Addresses<'a>,
+        is_settled: &'a [bool],
+    ) -> Self {
         let product = Product::of(request.dag, stage);
         let tiles = request.tiled.map(|TiledFormals { tiling, .. }| {
             let offset =
@@ -64,6 +95,7 @@ impl<'a> Site<'a> {
             scope,
             product,
             clustered: OnceLock::new(),
+            sets: OnceLock::new(),
         }
     }
 }

@@ -30,6 +30,7 @@ pub(super) struct Product {
 
 impl Product {
     pub fn of(dag: &Dag, stage: &Stage) -> Option<Self> {
+        dag.lanes?;
         let size =
             |&step: &usize| (stage.steps[step].place == Place::Middle, stage.terms[step].items().len());
         let main = (0..stage.steps.len()).max_by_key(size)?;

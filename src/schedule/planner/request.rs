@@ -29,6 +29,8 @@ pub(crate) struct Settings<'a> {
     /// Whether to prefetch and whether to fuse, if that is not left to the prices.
     pub prefetch: Option<bool>,
     pub fuse: Option<bool>,
+    /// The C compiler's time counts, as when the code is built where it is used.
+    pub builds_quickly: bool,
     /// The game that a scratchpad plays, in place of any shape.
     pub scratchpad: Option<&'a Trace>,
 }
@@ -48,6 +50,11 @@ pub(super) struct Request<'a> {
 impl<'a> Settings<'a> {
     pub(super) fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
         Request { dag, settings: self, tiled: None, unrolled: dag.terms.len(), room: None }
+    }
+
+    /// The straight-line statements that a shape may have, which are `usual` unless the C compiler's time counts.
+    pub(super) fn most_unrolled(self, usual: usize) -> usize {
+        if self.builds_quickly && self.shape.is_none() { usual / 6 } else { usual }
     }
 
     pub fn machine(self) -> Machine {

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::levels::Levels;
-use super::offer::{Offer, Shape, Site};
+use super::offer::{Offer, Priced, Shape, Site};
 use super::request::Request;
+use super::sample::Sample;
 use super::stage::{Item, Stages};
 use super::system::System;
 use super::{Price, Ranking, TRACE, follow, narrow, ranking, stage_shapes};
@@ -46,13 +47,53 @@ struct Choice {
 
 impl Choice {
     /// The forced shape if that fits, and else the cheapest.
-    fn among(request: Request, mut offers: Vec<(&'static str, Offer)>) -> Self {
+    fn among(request: Request, offers: Vec<(&'static str, Offer)>) -> Self {
+        Self::completing(request, offers, |_, offer| Some(offer))
+    }
+
+    /// The same for offers on samples. `whole` makes the winner's for all rows, unless the shape does not fit those.
+    fn completing<'a>(
+        request: Request,
+        mut offers: Vec<(&'static str, Offer<'a>)>,
+        whole: impl Fn(&str, Offer<'a>) -> Option<Offer<'a>>,
+    ) -> Self {
         offers.sort_by(|a, b| a.1.price.cycles.total_cmp(&b.1.price.cycles));
-        let ranking = offers.iter().map(|(name, offer)| (*name, offer.price.cycles)).collect();
+        let mut ranking = Ranking::from_iter(offers.iter().map(|(name, offer)| (*name, offer.price.cycles)));
         offers.sort_by_key(|offer| Some(offer.0) != request.settings.preferred());
-        let Offer { price, node } = offers.swap_remove(0).1;
+        let complete = |(name, offer): (&str, Offer<'a>)| {
+            let (price, whole) = (offer.price.clone(), whole(name, offer));
+            ranking.retain(|other| other.0 != name || whole.is_some());
+            Some((price, whole?.node))
+        };
+        let (price, node) = offers.into_iter().find_map(complete).expect("one shape fits every stage");
         Self { nodes: request.settings.units.iter().map(node).collect(), price, ranking }
     }
+}
+
+/// Only the winner is built for all rows of a large stage.
+fn choose_shape<'a>(site: &'a Site<'a>) -> Choice {
+    let (Site { request, stage, .. }, shapes) = (site, stage_shapes());
+    let is_large = !stage.chained && Sample::pays(*request, stage.work());
+    let in_order = is_large.then(|| match &site.tiles {
+        Some(tiles) => stage.sample(*request, tiles.items()),
+        None => stage.sample(*request, &Vec::from_iter(0..stage.rows.len() as u32)),
+    });
+    let regroups = is_large && site.product.is_some() && site.tiles.is_none();
+    let clustered = regroups.then(|| stage.sample(*request, narrow::clustered(site)));
+    let [in_order, clustered] =
+        [&in_order, &clustered].map(|sample| sample.as_ref().map(|sample| site.of_sample(sample)));
+    let sample_for = |shape: &Shape| match shape.rows {
+        Priced::All => None,
+        Priced::InOrder => in_order.as_ref(),
+        Priced::Clustered => clustered.as_ref().or(in_order.as_ref()),
+    };
+    let offer =
+        |shape: &&'static Shape| Some((shape.name, (shape.offer)(sample_for(shape).unwrap_or(site))?));
+    let offers = shapes.par_iter().filter_map(offer).collect();
+    Choice::completing(*request, offers, |name, offer| {
+        let sampled = shapes.iter().find(|shape| shape.name == name && sample_for(shape).is_some());
+        sampled.map_or(Some(offer), |shape| (shape.offer)(site))
+    })
 }
 
 /// Plans a routine. Gives `None` if sparse tiling is requested, and the routine is not one stage without fills.
@@ -109,8 +150,7 @@ fn choose(request: Request, item: &Item, formals: &mut Arrangement) -> Choice {
     } else {
         let addresses = Addresses::new(dag, &formals.layouts, request.tiled);
         let site = Site::new(request, &item.stages[0], &addresses, &formals.is_settled);
-        let offer = |shape: &&'static Shape| Some((shape.name, (shape.offer)(&site)?));
-        Choice::among(request, stage_shapes().par_iter().filter_map(offer).collect())
+        choose_shape(&site)
     };
     if let Some((tensor, order)) = narrow::streamed(dag, &choice.nodes[0]) {
         formals.layouts[tensor] = layout(tensor, order);

@@ -13,8 +13,9 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
-use crate::dag::{Dag, NodeId, Section, TermId};
+use crate::dag::{Dag, NodeId, NodeMap, Section, TermId};
 use crate::lists::Lists;
 use crate::plan::{Blocks, Code, Place, Series, Step};
 
@@ -79,6 +80,7 @@ impl Stages {
         let mut is_set: Vec<bool> = dag.tensors.iter().map(|tensor| !tensor.role.is_fresh()).collect();
         let mut touched = vec![false; dag.tensors.len()];
         let (terms, mut list) = (Vec::from_iter(dag.term_ids()), Vec::new());
+        let mut spans = NodeMap::new(dag);
         for run in spans_of_items(dag, &terms) {
             let section = dag.form(run[0]).section;
             let is_empty = |tensor: usize| !is_set[tensor] && !touched[tensor];
@@ -86,9 +88,9 @@ impl Stages {
                 let mut run = run.to_vec();
                 run.sort_by_key(|&term| dag.form(term).statement);
                 let statements = run.chunk_by(|&a, &b| dag.form(a).statement == dag.form(b).statement);
-                statements.map(|terms| Grouping::new(dag, terms).into_member(is_empty)).collect()
+                statements.map(|terms| Grouping::new(dag, terms, &mut spans).into_member(is_empty)).collect()
             } else {
-                vec![Grouping::new(dag, run).into_stage(is_empty)]
+                vec![Grouping::new(dag, run, &mut spans).into_stage(is_empty)]
             };
             for stage in &stages {
                 let started = stages.iter().filter(|other| other.fresh && other.target == stage.target);
@@ -113,38 +115,36 @@ pub(super) fn own_operands(dag: &Dag, term: TermId) -> impl Iterator<Item = usiz
 
 /// Cuts the terms between sections, and outside a system wherever regrouping could change the result.
 fn spans_of_items<'a>(dag: &Dag, terms: &'a [TermId]) -> Vec<&'a [TermId]> {
+    let mut reached = NodeMap::new(dag);
     let sections = terms.chunk_by(|&a, &b| dag.form(a).section == dag.form(b).section);
     sections
         .flat_map(|terms| {
             if dag.form(terms[0]).section.system.is_some() {
                 vec![terms]
             } else {
-                spans_of_stages(dag, terms)
+                spans_of_stages(dag, terms, &mut reached)
             }
         })
         .collect()
 }
 
-fn spans_of_stages<'a>(dag: &Dag, terms: &'a [TermId]) -> Vec<&'a [TermId]> {
+/// `reached` tells how far each row of the current run has come. A node that has been read takes no more terms.
+fn spans_of_stages<'a>(dag: &Dag, terms: &'a [TermId], reached: &mut NodeMap<Place>) -> Vec<&'a [TermId]> {
     let mut starts = Vec::new();
-    // How far each row of the current run has come. A node that has been read takes no more terms.
-    let mut reached: FxHashMap<NodeId, Place> = FxHashMap::default();
     let (mut tensor, mut run_family) = (None, None);
     for (at, &term) in terms.iter().enumerate() {
         let (form, target, family) = (dag.form(term), dag.target(term), dag.commuting(term));
         let fits = tensor == Some(form.target)
             && (family.is_none() || run_family.is_none() || family == run_family)
-            && reached.get(&target) != Some(&Place::Last);
+            && reached.get(target) != Some(&Place::Last);
         if !fits {
             starts.push(at);
-            reached = FxHashMap::default();
+            reached.clear();
             (tensor, run_family) = (Some(form.target), None);
         }
         run_family = run_family.or(family);
-        let place = reached.entry(target).and_modify(|place| *place = Place::Last).or_insert(Place::First);
-        if family.is_some() {
-            *place = Place::Middle;
-        }
+        let alone = if reached.get(target).is_some() { Place::Last } else { Place::First };
+        reached.insert(target, if family.is_some() { Place::Middle } else { alone });
         let reads = dag.operands(term).iter().zip(&form.operands);
         for (&node, _) in reads.filter(|&(&node, &tensor)| tensor == form.target && node != target) {
             reached.insert(node, Place::Last);
@@ -154,23 +154,31 @@ fn spans_of_stages<'a>(dag: &Dag, terms: &'a [TermId]) -> Vec<&'a [TermId]> {
     starts.windows(2).map(|ends| &terms[ends[0]..ends[1]]).collect()
 }
 
-/// One run of terms, and the first and last term of each of its targets.
+/// The first and the last term of a target, and its number among the rows.
+#[derive(Clone, Copy)]
+struct Span {
+    first: TermId,
+    last: TermId,
+    row: u32,
+}
+
+/// One run of terms, and the span of each of its targets.
 struct Grouping<'a> {
     dag: &'a Dag,
     run: &'a [TermId],
-    spans: FxHashMap<NodeId, [TermId; 2]>,
+    spans: &'a mut NodeMap<Span>,
 }
 
 impl<'a> Grouping<'a> {
-    fn new(dag: &'a Dag, run: &'a [TermId]) -> Self {
-        let mut spans = FxHashMap::default();
+    fn new(dag: &'a Dag, run: &'a [TermId], spans: &'a mut NodeMap<Span>) -> Self {
+        spans.clear();
         for &term in run {
-            spans.entry(dag.target(term)).or_insert([term; 2])[1] = term;
+            spans.entry(dag.target(term), Span { first: term, last: term, row: 0 }).last = term;
         }
         Self { dag, run, spans }
     }
 
-    fn terms(&self) -> impl Iterator<Item = TermId> + Clone {
+    fn terms(&self) -> impl Iterator<Item = TermId> + Clone + use<'a> {
         self.run.iter().copied()
     }
 
@@ -183,14 +191,18 @@ impl<'a> Grouping<'a> {
         let range = nodes.first..nodes.first + nodes.count();
         let mut others = may_chain.flat_map(|term| dag.reads(term)).filter(|node| range.contains(node));
         let reads_others = others.clone().next().is_some();
-        let chained = others.any(|node| self.spans.contains_key(&node));
+        let chained = others.any(|node| self.spans.get(node).is_some());
         // Rows without a term cost a table entry each, so where they are most of the tensor a fill is better.
-        let is_whole = self.spans.len() == nodes.count();
-        let fresh = is_empty(target) && (is_whole || !reads_others && 2 * self.spans.len() >= nodes.count());
-        let mut rows: Vec<NodeId> =
-            if fresh { nodes.nodes().collect() } else { self.spans.keys().copied().collect() };
+        let is_whole = self.spans.entries().len() == nodes.count();
+        let fresh = is_empty(target)
+            && (is_whole || !reads_others && 2 * self.spans.entries().len() >= nodes.count());
+        let mut rows: Vec<NodeId> = if fresh {
+            nodes.nodes().collect()
+        } else {
+            self.spans.entries().iter().map(|entry| entry.0).collect()
+        };
         if chained {
-            rows.sort_by_cached_key(|row| self.spans[row][1]);
+            rows.sort_by_cached_key(|&row| self.spans[row].last);
         } else {
             rows.sort_unstable();
         }
@@ -214,27 +226,42 @@ impl<'a> Grouping<'a> {
         if self.dag.commuting(term).is_some() {
             return Place::Middle;
         }
-        let [first, last] = self.spans[&self.dag.target(term)];
+        let Span { first, last, .. } = self.spans[self.dag.target(term)];
         let closes = closes_rows[self.dag.terms.forms[term.index()] as usize];
         if term != first || term == last && closes { Place::Last } else { Place::First }
     }
 
-    fn steps(&self, rows: &[NodeId]) -> (Vec<Step>, Vec<Lists<TermId>>) {
+    fn steps(self, rows: &[NodeId]) -> (Vec<Step>, Vec<Lists<TermId>>) {
         let dag = self.dag;
         let mut closes_rows = vec![false; dag.forms.len()];
-        for [_, last] in self.spans.values().filter(|[first, last]| first != last) {
+        for (_, Span { last, .. }) in self.spans.entries().iter().filter(|(_, span)| span.first != span.last)
+        {
             closes_rows[dag.terms.forms[last.index()] as usize] = true;
         }
-        let mut members: FxHashMap<(Place, u32, Vec<usize>), Vec<TermId>> = FxHashMap::default();
+        let key = |term: TermId| {
+            let own = SmallVec::<[usize; 2]>::from_iter(own_operands(dag, term));
+            (self.place(term, &closes_rows), dag.terms.forms[term.index()], own)
+        };
+        // Most terms have the step of the one before.
+        let (mut numbers, mut members, mut last) =
+            (FxHashMap::default(), Vec::<(Place, Vec<TermId>)>::new(), None);
         for term in self.terms() {
-            let (place, form) = (self.place(term, &closes_rows), dag.terms.forms[term.index()]);
-            members.entry((place, form, own_operands(dag, term).collect())).or_default().push(term);
+            let key = key(term);
+            if last.as_ref().is_none_or(|(last, _)| *last != key) {
+                let number = *numbers.entry(key.clone()).or_insert(members.len());
+                members.extend((number == members.len()).then(|| (key.0, Vec::new())));
+                last = Some((key, number));
+            }
+            last.iter().for_each(|&(_, number)| members[number].1.push(term));
         }
-        let mut members: Vec<_> = members.into_iter().collect();
-        members.sort_by_key(|((place, ..), terms)| (*place, terms[0]));
-        let number: FxHashMap<NodeId, usize> = rows.iter().copied().zip(0..).collect();
-        let step = |((place, ..), terms): ((Place, u32, Vec<usize>), Vec<TermId>)| {
-            let by_row = terms.iter().map(|&term| (number[&dag.target(term)], term));
+        members.sort_by_key(|(place, terms)| (*place, terms[0]));
+        for (&node, row) in rows.iter().zip(0..) {
+            if let Some(&span) = self.spans.get(node) {
+                self.spans.insert(node, Span { row, ..span });
+            }
+        }
+        let step = |(place, terms): (Place, Vec<TermId>)| {
+            let by_row = terms.iter().map(|&term| (self.spans[dag.target(term)].row as usize, term));
             (Step::of(dag, place, &terms), Lists::grouped(rows.len(), by_row))
         };
         members.into_iter().map(step).unzip()

@@ -180,6 +180,13 @@ impl Promise {
         Err(line.fault(message).with_label(self.label.clone()).into())
     }
 
+    /// Counts so many entries, unless they are too many.
+    pub fn take(&mut self, entries: u64) -> bool {
+        let fits = self.seen + entries <= self.alternative;
+        self.seen += if fits { entries } else { 0 };
+        fits
+    }
+
     /// Accepts a file of `count` entries too.
     pub fn with_alternative(self, count: u64) -> Self {
         Self { alternative: count, ..self }

@@ -2,12 +2,17 @@
 
 use std::io::{self, Write};
 
+use rayon::prelude::*;
+
 use super::line::{KeptLine, Line, Promise, for_each_data_line, next_data_line};
 use crate::error::{Diagnostic, Label, Result};
 use crate::tensor::entries::{append, check_count, zeros};
 use crate::tensor::{Entries, Scalar, Tensor, Unary, Value, shape};
 use crate::text::{Lines, quoted, unreadable};
 
+/// Entries are read a block at a time, whose pieces the threads share.
+const BLOCK_BYTES: usize = 4 << 20;
+const PIECE_BYTES: usize = 128 << 10;
 const EXAMPLE: &str = "a banner reads like `%%MatrixMarket matrix coordinate real general`";
 const ZERO_DIAGONAL: &str = "a skew-symmetric matrix has only zeros on its diagonal";
 
@@ -181,7 +186,7 @@ impl Kind {
         let mut promise = Promise::new(sizes, count);
         let mut entries = Entries::new(self.scalar, 2);
         let mut triangle = Triangle(None);
-        for_each_data_line(sizes.file, lines, |line| {
+        let take = |line: Line, promise: &mut Promise, triangle: &mut Triangle, entries: &mut Entries| {
             promise.count(line)?;
             let mut fields = [""; 3];
             line.split(&mut fields[..width], expected)?;
@@ -195,9 +200,67 @@ impl Kind {
                 return Err(line.fault(ZERO_DIAGONAL).into());
             }
             line.place(entries.push(&[row, column], value))
-        })?;
+        };
+        loop {
+            let (mut number, block) = lines.next_block(BLOCK_BYTES)?;
+            if block.is_empty() {
+                break;
+            }
+            let pieces = pieces(block);
+            let quick: Vec<_> =
+                pieces.par_iter().map(|piece| self.plain_entries(piece, [shape[0], shape[1]])).collect();
+            for (piece, quick) in pieces.into_iter().zip(quick) {
+                // Whatever is unusual or wrong in a piece, its lines one by one tell.
+                match quick.filter(|quick| triangle.allows(quick.sides) && promise.take(quick.lines as u64)) {
+                    Some(quick) => {
+                        sizes.place(entries.extend(&quick.coords, &quick.values))?;
+                        number += quick.lines;
+                    }
+                    None => {
+                        for text in piece.split_terminator('\n') {
+                            let line = Line { file: sizes.file, number, text };
+                            number += 1;
+                            if line.has_data() {
+                                take(line, &mut promise, &mut triangle, &mut entries)?;
+                            }
+                        }
+                    }
+                }
+            }
+        }
         promise.check_kept()?;
         sizes.place(entries.finish(shape))
+    }
+
+    /// The entries of lines that each are two plain indices and a value, and nothing else.
+    fn plain_entries(self, mut text: &str, shape: [u64; 2]) -> Option<Piece> {
+        let (mut piece, one) = (Piece::default(), self.scalar.integer(1));
+        while !text.is_empty() {
+            let [row, column] = [index(&mut text, shape[0])?, index(&mut text, shape[1])?];
+            let end = memchr::memchr(b'\n', text.as_bytes())?;
+            let field = text[..end].trim_ascii();
+            let value = if self.field == Field::Pattern {
+                field.is_empty().then_some(one)
+            } else {
+                self.scalar.parse(field).ok()
+            }?;
+            if self.field == Field::Integer && self.scalar.to_f64(value).fract() != 0.0 {
+                return None;
+            }
+            if self.symmetry == Symmetry::Skew || self.symmetry == Symmetry::Symmetric && row != column {
+                piece.sides[usize::from(row < column)] = true;
+                piece.coords.extend([column, row]);
+                piece.values.push(if self.symmetry == Symmetry::Skew {
+                    self.scalar.negate(value).filter(|_| row != column)?
+                } else {
+                    value
+                });
+            }
+            piece.coords.extend([row, column]);
+            piece.values.push(value);
+            (text, piece.lines) = (&text[end + 1..], piece.lines + 1);
+        }
+        Some(piece)
     }
 
     fn read_array(self, sizes: Line, lines: &mut Lines) -> Result<Tensor> {
@@ -258,10 +321,49 @@ impl Kind {
     }
 }
 
+/// What the lines of a part of a file say.
+#[derive(Default)]
+struct Piece {
+    coords: Vec<u32>,
+    values: Vec<Value>,
+    lines: usize,
+    /// Whether a symmetric one has entries below the diagonal, and above it.
+    sides: [bool; 2],
+}
+
+/// Cuts whole lines into pieces for the threads.
+fn pieces(mut block: &str) -> Vec<&str> {
+    let next = || {
+        let rest = block.as_bytes().get(PIECE_BYTES..).and_then(|rest| memchr::memchr(b'\n', rest));
+        let piece;
+        (piece, block) = block.split_at(rest.map_or(block.len(), |end| PIECE_BYTES + end + 1));
+        Some(piece).filter(|piece| !piece.is_empty())
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// Takes blanks and an index in plain digits off `text`, and gives its 0-based form.
+fn index(text: &mut &str, length: u64) -> Option<u32> {
+    let (bytes, mut value) = (text.as_bytes(), 0);
+    let mut at = bytes.iter().position(|byte| !matches!(byte, b' ' | b'\t'))?;
+    while let digit @ b'0'..=b'9' = *bytes.get(at)?
+        && value <= length
+    {
+        (value, at) = (10 * value + u64::from(digit - b'0'), at + 1);
+    }
+    *text = &text[at..];
+    (bytes[at].is_ascii_whitespace() && (1..=length).contains(&value)).then(|| (value - 1) as u32)
+}
+
 /// Whether a symmetric file lists the upper triangle, and the line that first showed it.
 struct Triangle(Option<(bool, Label)>);
 
 impl Triangle {
+    /// Whether entries on these sides agree with one that has been seen.
+    fn allows(&self, sides: [bool; 2]) -> bool {
+        sides == [false; 2] || self.0.as_ref().is_some_and(|&(is_upper, _)| !sides[usize::from(!is_upper)])
+    }
+
     fn check(&mut self, line: Line, is_upper: bool) -> Result<()> {
         let label = || line.label(if is_upper { "above the diagonal" } else { "below the diagonal" });
         let (first_is_upper, first) = self.0.get_or_insert_with(|| (is_upper, label()));

@@ -29,9 +29,25 @@ pub(super) struct Part {
 impl Part {
     /// A whole row.
     pub fn of(stage: &Stage, row: u32) -> Self {
-        let (steps, row) = (stage.terms.iter().zip(0..), row as usize);
-        let items = steps.flat_map(|(terms, step)| terms[row].iter().map(move |&term| Item { step, term }));
-        Self { target: stage.rows[row], fresh: stage.fresh, items: items.collect() }
+        let mut items = Vec::with_capacity(stage.work_of(row) - 1);
+        for (terms, step) in stage.terms.iter().zip(0..) {
+            items.extend(terms[row as usize].iter().map(|&term| Item { step, term }));
+        }
+        Self { target: stage.rows[row as usize], fresh: stage.fresh, items }
+    }
+
+    /// An order in which parts with the same steps are neighbours, and short ones come first.
+    pub fn compare(&self, other: &Self) -> Ordering {
+        let only_step = |part: &Self| {
+            part.items
+                .first()
+                .map(|first| first.step)
+                .filter(|&first| first == part.items[part.items.len() - 1].step)
+        };
+        self.items.len().cmp(&other.items.len()).then_with(|| match (only_step(self), only_step(other)) {
+            (Some(own), Some(other)) => own.cmp(&other),
+            _ => self.steps().cmp(other.steps()),
+        })
     }
 
     pub fn steps(&self) -> impl Iterator<Item = u32> {

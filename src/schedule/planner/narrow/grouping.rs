@@ -4,6 +4,8 @@
 //! - `bands` finds diagonal runs, as DIA has, so that neighbouring rows load whole vectors.
 //! - `dots` vectorises along each long row of CSR whose columns come in runs.
 
+use smallvec::SmallVec;
+
 use super::draft::{Draft, Part, access_to};
 use super::operands::Operands;
 use crate::dag::TermId;
@@ -75,9 +77,9 @@ pub(super) fn in_sweeps(
 
 /// Slices, and a dot for each part that is left over.
 pub(super) fn by_length(operands: &Operands, mut parts: Vec<Part>) -> Vec<Draft> {
-    parts.sort_by(|a, b| a.items.len().cmp(&b.items.len()).then_with(|| a.steps().cmp(b.steps())));
+    parts.sort_by(Part::compare);
     let mut drafts = Vec::new();
-    for mut alike in parts.chunk_by(|a, b| a.steps().eq(b.steps())) {
+    for mut alike in parts.chunk_by(|a, b| a.compare(b).is_eq()) {
         for width in SLICE_WIDTHS {
             let whole = alike.chunks_exact(width);
             alike = whole.remainder();
@@ -93,19 +95,21 @@ pub(super) fn by_length(operands: &Operands, mut parts: Vec<Part>) -> Vec<Draft>
 /// Gives each part a lane. They must have the same steps.
 fn side_by_side(parts: &[Part], access: Access, kind: impl Fn(u32, &[TermId]) -> Kind) -> Draft {
     let mut draft = Draft::new(parts.iter().map(|part| part.target).collect(), access, parts[0].fresh);
-    let mut terms = Vec::new();
+    let mut terms = SmallVec::<[TermId; SLICE_WIDTHS[0]]>::new();
     for (at, step) in parts[0].steps().enumerate() {
         terms.clear();
         terms.extend(parts.iter().map(|part| part.items[at].term));
         draft.push(kind(step, &terms), &terms);
+        if at == 0 {
+            draft.loops[0].1.reserve((parts[0].items.len() - 1) * parts.len());
+        }
     }
     draft
 }
 
 pub(super) fn band(operands: &Operands, parts: &[Part]) -> Option<Draft> {
     let access = access_to(parts.iter().map(|part| operands.target_position(part.target)));
-    let is_alike =
-        |part: &Part| part.items.len() == parts[0].items.len() && part.steps().eq(parts[0].steps());
+    let is_alike = |part: &Part| part.compare(&parts[0]).is_eq();
     (access == Access::Contiguous && parts.iter().all(is_alike))
         .then(|| side_by_side(parts, access, |step, terms| operands.kind(step, terms)))
         .filter(|draft| draft.regularity(operands) >= LEAST_REGULARITY)

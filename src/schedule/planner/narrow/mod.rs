@@ -17,19 +17,40 @@ mod supernodes;
 mod tape;
 mod tiles;
 
-use super::offer::Shape;
+use super::offer::{Priced, Shape};
 pub(super) use columns::{Levelled, in_columns, in_slices, unrolled};
 pub(super) use operands::streamed;
+pub(super) use tiles::clustered;
 
 /// A rule that spares a smaller share of the scattered loads is `gather` in all but name, and declines.
 const REGULAR: f64 = 0.08;
 
 pub(super) const SHAPES: &[Shape] = &[
-    Shape { name: "gather", offer: |site| tape::offer(site, "gather", grouping::gather, 0.0) },
-    Shape { name: "bands", offer: |site| tape::offer(site, "bands", grouping::bands, REGULAR) },
-    Shape { name: "dots", offer: |site| tape::offer(site, "dots", grouping::dots, REGULAR) },
-    Shape { name: "blocks", offer: |site| tape::offer(site, "blocks", blocks::blocks, REGULAR) },
-    Shape { name: "scatter", offer: |site| tape::offer(site, "scatter", scatter::scatter, REGULAR) },
-    Shape { name: "mirror", offer: mirror::offer },
-    Shape { name: "straight", offer: straight::offer },
+    Shape {
+        name: "gather",
+        rows: Priced::All,
+        offer: |site| tape::offer(site, "gather", grouping::gather, 0.0),
+    },
+    Shape {
+        name: "bands",
+        rows: Priced::All,
+        offer: |site| tape::offer(site, "bands", grouping::bands, REGULAR),
+    },
+    Shape {
+        name: "dots",
+        rows: Priced::All,
+        offer: |site| tape::offer(site, "dots", grouping::dots, REGULAR),
+    },
+    Shape {
+        name: "blocks",
+        rows: Priced::All,
+        offer: |site| tape::offer(site, "blocks", blocks::blocks, REGULAR),
+    },
+    Shape {
+        name: "scatter",
+        rows: Priced::All,
+        offer: |site| tape::offer(site, "scatter", scatter::scatter, REGULAR),
+    },
+    Shape { name: "mirror", rows: Priced::All, offer: mirror::offer },
+    Shape { name: "straight", rows: Priced::All, offer: straight::offer },
 ];

@@ -7,6 +7,7 @@ use crate::schedule::planner::offer::Site;
 use crate::schedule::planner::stage::Stage;
 use crate::syntax::Role;
 
+#[derive(Clone)]
 pub(super) struct Operands<'a> {
     pub dag: &'a Dag,
     pub stage: &'a Stage,

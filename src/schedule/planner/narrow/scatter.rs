@@ -21,13 +21,20 @@ pub(super) fn scatter(operands: &Operands, parts: Vec<Part>) -> Vec<Vec<Draft>> 
 
 fn along_operands(operands: &Operands, mut items: Vec<Item>) -> Vec<Draft> {
     let dag = operands.dag;
-    items.sort_by_cached_key(|item| {
-        let mut leading = operands.indexed(item.step).map(|operand| operands.position(item.term, operand));
-        (item.step, leading.next(), leading.next())
-    });
+    // One number holds the step, the first two positions, and the place of the item.
+    let key = |(item, at): (&Item, u32)| {
+        let mut leading =
+            operands.indexed(item.step).map(|operand| operands.position(item.term, operand) as u32);
+        [item.step, leading.next().unwrap_or(0), leading.next().unwrap_or(0), at]
+            .into_iter()
+            .fold(0, |key, part| key << 32 | u128::from(part))
+    };
+    let mut keys = Vec::from_iter(items.iter().zip(0..).map(key));
+    keys.sort_unstable();
+    items = keys.into_iter().map(|key| items[key as u32 as usize]).collect();
     let terms: Vec<TermId> = items.iter().map(|item| item.term).collect();
     let (mut drafts, mut rest) = (Vec::new(), Vec::new());
-    let mut draft_of: FxHashMap<Vec<NodeId>, usize> = FxHashMap::default();
+    let mut draft_of: FxHashMap<[NodeId; WIDTH], usize> = FxHashMap::default();
     let mut at = 0;
     while let Some(&first) = items.get(at) {
         let ahead = terms.get(at..at + WIDTH).filter(|tuple| {
@@ -40,10 +47,10 @@ fn along_operands(operands: &Operands, mut items: Vec<Item>) -> Vec<Draft> {
             at += 1;
             continue;
         };
-        let targets = tuple.iter().map(|&term| dag.target(term)).collect();
-        let number = *draft_of.entry(targets).or_insert_with_key(|targets: &Vec<NodeId>| {
+        let targets = std::array::from_fn(|lane| dag.target(tuple[lane]));
+        let number = *draft_of.entry(targets).or_insert_with_key(|targets| {
             let access = access_to(targets.iter().map(|&target| operands.target_position(target)));
-            drafts.push(Draft::new(targets.clone(), access, false));
+            drafts.push(Draft::new(targets.to_vec(), access, false));
             drafts.len() - 1
         });
         drafts[number].push(kind, tuple);

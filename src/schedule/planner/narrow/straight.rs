@@ -14,8 +14,11 @@ const MOST_WORK: usize = 9000;
 
 pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let (dag, stage, request) = (site.dag, site.stage, site.request);
-    let fits =
-        request.room.map_or(request.unrolled + stage.rows.len() <= MOST_WORK, |room| stage.work() <= room);
+    let fits = request
+        .room
+        .map_or(request.unrolled + stage.rows.len() <= request.settings.most_unrolled(MOST_WORK), |room| {
+            stage.work() <= room
+        });
     if dag.lanes.is_some() || site.tiles.is_some() || !fits {
         return None;
     }

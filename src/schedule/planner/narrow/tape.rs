@@ -6,15 +6,16 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::draft::{Draft, Part};
-use super::grouping::Rule;
+use super::grouping::{self, Rule};
 use super::operands::Operands;
 use super::tiles;
 use crate::cancel::checkpoint;
 use crate::lists::Lists;
 use crate::plan::{Blocks, Code, Node, Series};
-use crate::schedule::options::Scheduler;
+use crate::schedule::options::{Effort, Scheduler};
 use crate::schedule::planner::offer::{Cuts, Offer, Site};
 use crate::schedule::planner::price::Price;
+use crate::schedule::planner::sample::Sample;
 
 /// The work in a tile. Small ones keep their operands in the cache; large ones have more rows of each length.
 /// A cache of fewer words adds its own size.
@@ -23,9 +24,6 @@ const TILE_SIZES: [usize; 4] = [1 << 12, 1 << 14, 1 << 16, 1 << 18];
 /// tables, and the model does not see that.
 const LARGER_TILES_GAIN: f64 = 1.02;
 const REORDERING_GAIN: f64 = 1.1;
-/// A larger stage is priced on stretches that hold about this much work.
-const SAMPLED_WORK: usize = 1 << 18;
-const STRETCH: usize = 1 << 15;
 /// Less work is done before a team of threads has started.
 const LEAST_PARALLEL_WORK: usize = 1 << 15;
 const LEAST_PARALLEL_TILES: usize = 8;
@@ -39,7 +37,7 @@ struct Packer<'a> {
 
 /// Sets of rows that run one after another, with what a sample of them says.
 struct Tiling {
-    sets: Lists,
+    sets: Arc<Lists>,
     price: Price,
     /// The share of the reads by position that come as whole loads.
     regularity: f64,
@@ -56,39 +54,48 @@ pub(super) fn offer<'a>(
     if dag.lanes.is_some() {
         return None;
     }
-    let (packer, work) = (Packer { site, shape, operands: Operands::new(site), rule }, stage.work());
-    let parallel = request.settings.threads && !stage.chained && work >= LEAST_PARALLEL_WORK;
-    let most_work = if parallel { work / LEAST_PARALLEL_TILES } else { 4 * work }.max(TILE_SIZES[0]);
-    let small = Some(request.settings.machine().memory as usize).filter(|&words| words < TILE_SIZES[0]);
-    let cheaper =
-        |gain: f64| move |a: Tiling, b: Tiling| if gain * b.price.cycles < a.price.cycles { b } else { a };
-    let best_cut = |order: &[u32]| {
-        let sizes = small.into_iter().chain(TILE_SIZES).filter(|&size| size <= most_work);
-        sizes.map(|size| packer.sample(tiles::cut(stage, order, size))).reduce(cheaper(LARGER_TILES_GAIN))
+    let parallel = request.settings.threads && !stage.chained && stage.work() >= LEAST_PARALLEL_WORK;
+    let packer = Packer { site, shape, operands: Operands::new(site), rule };
+    // Below the greatest effort, all rules take the sets that suit `gather`.
+    let best = match request.settings.effort {
+        Effort::Max => packer.best_tiling(parallel, least_regular),
+        _ => {
+            let gather = || Packer { site, shape, operands: packer.operands.clone(), rule: grouping::gather };
+            packer.sample(Arc::clone(site.sets.get_or_init(|| gather().best_tiling(parallel, 0.0).sets)))
+        }
     };
-    let mut best = if let Some(tiles) = &site.tiles {
-        packer.sample(tiles.clone())
-    } else if stage.chained {
-        packer.sample(tiles::levels(dag, stage))
-    } else {
-        best_cut(&Vec::from_iter(0..stage.rows.len() as u32))?
-    };
-    if best.regularity < least_regular {
-        return None;
-    }
-    if !stage.chained
-        && site.tiles.is_none()
-        && request.settings.scheduler != Scheduler::SourceOrder
-        && best.price.is_stalled()
-    {
-        best =
-            cheaper(REORDERING_GAIN)(best, best_cut(site.clustered.get_or_init(|| tiles::clustered(site)))?);
-    }
-    let (Tiling { sets, price, .. }, node) = (best, OnceCell::new());
-    Some(Offer { price, node: Box::new(move |_| node.get_or_init(|| packer.whole(&sets, parallel)).clone()) })
+    let (Tiling { sets, price, regularity }, node) = (best, OnceCell::new());
+    let node = Box::new(move |_: &_| node.get_or_init(|| packer.whole(&sets, parallel)).clone());
+    (regularity >= least_regular || regularity.is_nan()).then_some(Offer { price, node })
 }
 
 impl Packer<'_> {
+    /// It tries another order only if the regularity in the given one is at least `least_regular`.
+    fn best_tiling(&self, parallel: bool, least_regular: f64) -> Tiling {
+        let (site @ Site { request, dag, stage, .. }, work) = (self.site, self.site.stage.work());
+        let most_work = if parallel { work / LEAST_PARALLEL_TILES } else { 4 * work }.max(TILE_SIZES[0]);
+        let small = Some(request.settings.machine().memory as usize).filter(|&words| words < TILE_SIZES[0]);
+        let cheaper = |gain: f64| {
+            move |a: Tiling, b: Tiling| if gain * b.price.cycles < a.price.cycles { b } else { a }
+        };
+        let best_cut = |order: &[u32]| {
+            let sizes = small.into_iter().chain(TILE_SIZES).filter(|&size| size <= most_work);
+            let tilings = sizes.map(|size| self.sample(tiles::cut(stage, order, size).into()));
+            tilings.reduce(cheaper(LARGER_TILES_GAIN)).expect("the least size is always tried")
+        };
+        if let Some(sets) = site.tiles.clone().or_else(|| stage.chained.then(|| tiles::levels(dag, stage))) {
+            return self.sample(sets.into());
+        }
+        let best = best_cut(&Vec::from_iter(0..stage.rows.len() as u32));
+        if best.regularity < least_regular
+            || request.settings.scheduler == Scheduler::SourceOrder
+            || !best.price.is_stalled()
+        {
+            return best;
+        }
+        cheaper(REORDERING_GAIN)(best, best_cut(tiles::clustered(site)))
+    }
+
     /// Drafts that are alike come together, so that branches predict well.
     fn drafts(&self, rows: &[u32]) -> Vec<Draft> {
         checkpoint();
@@ -130,23 +137,18 @@ impl Packer<'_> {
         )
     }
 
-    fn sample(&self, sets: Lists) -> Tiling {
-        let stage = self.site.stage;
-        let one_in = stage.work().div_ceil(SAMPLED_WORK);
-        let (mut passed, mut sampled, mut terms, mut regular_terms) = (0, 0, 0.0, 0.0);
-        let taken = sets.iter().filter(|rows| {
-            let work: usize = rows.iter().map(|&row| stage.work_of(row)).sum();
-            let is_taken = sampled < (passed / (STRETCH * one_in) + 1) * STRETCH;
-            (passed, sampled) = (passed + work, sampled + if is_taken { work } else { 0 });
-            is_taken
-        });
+    fn sample(&self, sets: Arc<Lists>) -> Tiling {
+        let (Site { request, stage, .. }, mut terms, mut regular_terms) = (self.site, 0.0, 0.0);
+        let works = sets.iter().map(|rows| rows.iter().map(|&row| stage.work_of(row)).sum());
+        let sample = Sample::new(*request, stage.work(), works);
+        let taken = sample.items().map(|set| &sets[set]);
         let count = |draft: &Draft| {
             let own = draft.loops.iter().map(|(_, terms)| terms.len()).sum::<usize>() as f64;
             (terms, regular_terms) = (terms + own, regular_terms + own * draft.regularity(&self.operands));
         };
         let (drafts, mut count) = (taken.map(|rows| self.drafts(rows)), count);
         let node = self.node(drafts.inspect(|drafts| drafts.iter().for_each(&mut count)), false);
-        let price = self.site.scope.price_of_sample(|_| node.clone(), passed as f64 / sampled as f64);
+        let price = self.site.scope.price_of_sample(|_| node.clone(), sample.scale);
         Tiling { sets, price, regularity: regular_terms / terms }
     }
 }

@@ -27,7 +27,11 @@ pub(super) fn cut(stage: &Stage, order: &[u32], size: usize) -> Lists {
 
 /// The cache level of the game: independent rows in an order in which those that read the same elements are close.
 /// The entries of one row of a sparse target stay together.
-pub(super) fn clustered(site: &Site) -> Vec<u32> {
+pub(in crate::schedule::planner) fn clustered<'s>(site: &'s Site) -> &'s [u32] {
+    site.clustered.get_or_init(|| cluster(site))
+}
+
+fn cluster(site: &Site) -> Vec<u32> {
     let (dag, stage, machine) = (site.dag, site.stage, site.request.settings.machine());
     let target = &dag.tensors[stage.target];
     let leading = |row: u32| {
@@ -40,17 +44,22 @@ pub(super) fn clustered(site: &Site) -> Vec<u32> {
     let units: Vec<&[u32]> =
         rows.chunk_by(|&a, &b| leading(a).is_some() && leading(a) == leading(b)).collect();
     // Elements say more than lines about who is near whom, unless whole runs of them are read at once.
-    let grain = if target.pattern.is_some() { machine.line as usize } else { 1 };
-    let nets_of = |unit: &&[u32]| {
-        let nodes = unit.iter().flat_map(|&row| reads(dag, stage, row));
-        let mut nets: Vec<u32> = nodes.map(|node| (node.index() / grain) as u32).collect();
+    let grain = if target.pattern.is_some() { machine.line.ilog2() } else { 0 };
+    let (mut nets_of, mut nets) = (Lists::with_capacity(units.len(), stage.work()), Vec::new());
+    for unit in &units {
+        unit.iter()
+            .flat_map(|&row| reads(dag, stage, row))
+            .for_each(|node| nets.push((node.index() >> grain) as u32));
         nets.sort_unstable();
         nets.dedup();
-        nets
-    };
-    let pins = units.iter().map(nets_of).collect::<Lists>().transposed(dag.variables / grain + 1);
+        nets_of.push(nets.drain(..));
+    }
+    let pins = nets_of.transposed((dag.variables >> grain) + 1);
     let weights = units.iter().map(|unit| unit.iter().map(|&row| stage.work_of(row) as u32).sum()).collect();
-    let groups = sharing::groups(weights, &pins, machine.memory as usize, sharing::QUICK);
+    let groups = match sharing::is_large(site.request, &pins) {
+        true => sharing::breadth_first(&nets_of, &pins, weights, machine.memory as usize),
+        false => sharing::groups(weights, &pins, machine.memory as usize, sharing::QUICK),
+    };
     groups.items().iter().flat_map(|&unit| units[unit as usize]).copied().collect()
 }
 

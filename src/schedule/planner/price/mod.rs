@@ -5,6 +5,7 @@ mod work;
 use rustc_hash::FxHashMap;
 
 use super::request::Request;
+use super::sample::Sample;
 use crate::cancel::checkpoint;
 use crate::dag::{NodeId, TermId};
 use crate::machine::{CacheModel, Event, Profile, Tally, Use};
@@ -41,10 +42,15 @@ impl Price {
 }
 
 /// The data of some terms, as the items of a cache: lines, and rows of wide tensors.
+#[derive(Clone)]
 pub(super) struct Scope<'a> {
     request: Request<'a>,
+    /// What is priced stands for so many times as much.
+    pub scale: f64,
     /// For each tensor, the number of its first item; and then that of all items.
     firsts: Vec<usize>,
+    /// The words of a line.
+    line: u32,
     /// The rows that the terms touch, and the bytes of all else, tables included.
     pub rows: u64,
     other_bytes: u64,
@@ -62,14 +68,13 @@ impl<'a> Scope<'a> {
             };
             firsts.push(firsts[firsts.len() - 1] + items);
         }
-        let mut scope = Self { request, firsts, rows: 0, other_bytes: 0 };
+        let mut scope = Self { request, scale: 1.0, line: line as u32, firsts, rows: 0, other_bytes: 0 };
         let (mut is_touched, word) = (vec![false; scope.items()], dag.scalar.bytes() as u64);
+        let mut last = None;
         for term in terms {
             let form = dag.form(term);
             scope.other_bytes += size_of::<u16>() as u64;
-            for (&node, &tensor) in
-                dag.operands(term).iter().zip(&form.operands).chain([(&dag.target(term), &form.target)])
-            {
+            let mut touch = |node: NodeId, tensor: usize| {
                 if dag.is_const(node) {
                     scope.other_bytes += word;
                 } else if !std::mem::replace(&mut is_touched[scope.item(tensor, node)], true) {
@@ -77,6 +82,10 @@ impl<'a> Scope<'a> {
                     scope.rows += u64::from(is_wide);
                     scope.other_bytes += if is_wide { 0 } else { line as u64 * word };
                 }
+            };
+            dag.operands(term).iter().zip(&form.operands).for_each(|(&node, &tensor)| touch(node, tensor));
+            if last.replace(dag.target(term)) != Some(dag.target(term)) {
+                touch(dag.target(term), form.target);
             }
         }
         scope
@@ -91,8 +100,7 @@ impl<'a> Scope<'a> {
         let local = node.index() - nodes.first.index();
         let tiled = self.request.tiled.filter(|tiled| tiled.formals[tensor]);
         let local = tiled.map_or(local as u32, |tiled| tiled.tiling.ranks[local]);
-        self.firsts[tensor]
-            + if nodes.wide { local } else { local / self.request.settings.machine().line as u32 } as usize
+        self.firsts[tensor] + if nodes.wide { local } else { local / self.line } as usize
     }
 
     /// The bytes that are touched on so many lanes.
@@ -107,7 +115,7 @@ impl<'a> Scope<'a> {
     }
 
     pub fn price(&self, node: impl Fn(&Profile) -> Node) -> Price {
-        self.price_of_sample(node, 1.0)
+        self.price_of_sample(node, self.scale)
     }
 
     /// The price of `scale` times as much as the node, which holds no loop.
@@ -124,7 +132,31 @@ impl<'a> Scope<'a> {
     pub fn prefetching(&self, plain: &Price, rows: u64) -> Price {
         let unit = &self.request.priced()[0];
         let lines = self.request.row_bytes().div_ceil(self.request.settings.caches(unit).line_bytes);
-        Price::of(plain.events.prefetching(lines as f64 * rows as f64), unit)
+        Price::of(plain.events.prefetching(lines as f64 * rows as f64 * self.scale), unit)
+    }
+
+    /// The runs of a node, or a sample of their blocks with its scale.
+    fn runs(&self, node: &Node) -> (Vec<Run>, f64) {
+        let mut runs = Vec::new();
+        node.visit_runs(&mut |run| runs.push(run.clone()));
+        let works = runs
+            .iter()
+            .flat_map(|run| run.blocks.clone().map(|block| 1 + run.series.blocks.get(block).terms.len()));
+        let total = works.clone().sum();
+        // A series that stands for a larger one is a sample already.
+        if !Sample::pays(self.request, total / 2) {
+            return (runs, 1.0);
+        }
+        let (sample, mut first, mut parts) = (Sample::new(self.request, total, works), 0, Vec::new());
+        for Run { series, blocks } in &runs {
+            let within = |at: usize| blocks.start + at.saturating_sub(first).min(blocks.len());
+            let own = sample.stretches.iter().map(|stretch| within(stretch.start)..within(stretch.end));
+            parts.extend(
+                own.filter(|own| !own.is_empty()).map(|blocks| Run { series: series.clone(), blocks }),
+            );
+            first += blocks.len();
+        }
+        (parts, sample.scale)
     }
 
     /// The first round of a loop stands for all.
@@ -151,9 +183,10 @@ impl<'a> Scope<'a> {
                 );
             }
             _ if node.has_only_runs() => {
+                let (runs, share) = self.runs(node);
                 let mut meter = Meter::new(self, unit, lanes);
-                node.visit_runs(&mut |run| meter.run(run));
-                events = meter.total(scale);
+                runs.iter().for_each(|run| meter.run(run));
+                events = meter.total(scale * share);
             }
             _ => node
                 .children()

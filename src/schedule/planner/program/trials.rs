@@ -19,6 +19,8 @@ const HEIGHTS: [usize; 5] = [8, 32, 128, 512, 2048];
 /// Lower tiles are not tried where they are more than this, or each reads more than so many others.
 const MOST_TILES: usize = 8192;
 const MOST_READ_TILES: usize = 48;
+/// The same for the reads of all tiles together, at each effort. The time of a trial follows those.
+const MOST_READS: [usize; 3] = [1 << 13, 1 << 15, usize::MAX];
 /// The products that a tile pulls through at once.
 const DEPTHS: [usize; 5] = [1, 2, 4, 8, 32];
 /// A tape has about this many kinds of rows in a tile, each of which takes a jump and leaves a few rows over.
@@ -68,7 +70,7 @@ pub(super) struct Trial {
     pub height: usize,
     pub slots: Vec<u32>,
     pub events: Tally,
-    /// The events if each call ran alone, on whole vectors.
+    /// The events if each call ran alone, on whole vectors. Only the best trial has them.
     pub alone: Tally,
     time: f64,
 }
@@ -83,18 +85,19 @@ impl Space {
 impl Reads {
     fn tiled(&self, order: &[u32], ranks: &[u32], height: usize) -> Self {
         let of = |rows: &Lists| {
-            let tile = |own: &[u32]| {
+            let mut last_reader = vec![usize::MAX; order.len().div_ceil(height)];
+            let tile = |(tile, own): (usize, &[u32])| {
+                let read = own
+                    .iter()
+                    .flat_map(|&row| &rows[row as usize])
+                    .map(|&row| ranks[row as usize] / height as u32);
                 let mut tiles = Vec::from_iter(
-                    own.iter()
-                        .flat_map(|&row| &rows[row as usize])
-                        .map(|&row| ranks[row as usize] / height as u32),
+                    read.filter(|&other| std::mem::replace(&mut last_reader[other as usize], tile) != tile),
                 );
-                tiles.dedup();
                 tiles.sort_unstable();
-                tiles.dedup();
                 tiles
             };
-            order.chunks(height).map(tile).collect()
+            order.chunks(height).enumerate().map(tile).collect()
         };
         let terms =
             order.chunks(height).map(|own| own.iter().map(|&row| self.terms[row as usize]).sum()).collect();
@@ -152,6 +155,7 @@ impl Planner<'_> {
                 Fusion { ops: run.start..run.end + tail(number).len(), ..chain }
             }))
         }));
+        let (mut all, most_reads) = (Vec::new(), MOST_READS[self.settings.effort as usize]);
         for height in HEIGHTS.into_iter().rev() {
             let tiles = order.len().div_ceil(height);
             let routines =
@@ -160,7 +164,8 @@ impl Planner<'_> {
             let tiled = Tiled { height, routines: routines.collect(), previous };
             let mut lists = tiled.routines.values().flat_map(|reads| reads.rows.values());
             if best.is_some()
-                && (tiles > MOST_TILES || lists.any(|lists| lists.items().len() > MOST_READ_TILES * tiles))
+                && (tiles > MOST_TILES
+                    || lists.any(|lists| lists.items().len() > most_reads.min(MOST_READ_TILES * tiles)))
             {
                 break;
             }
@@ -173,8 +178,11 @@ impl Planner<'_> {
                     |best: &Trial| self.settings.fuse == Some(true) && best.slots.len() < HEIGHTS.len();
                 best = Some(best.filter(|best| best.time <= trial.time && !is_whole(best)).unwrap_or(trial));
             }
+            all.push(tiled);
         }
-        best.expect("the highest tiles are always tried")
+        let best = best.expect("the highest tiles are always tried");
+        let tiled = all.iter().find(|tiled| tiled.height == best.height).expect("it was tried");
+        Trial { alone: self.alone(&best.chains, tiled), ..best }
     }
 
     /// What each member touches, and those stores.
@@ -238,29 +246,44 @@ impl Planner<'_> {
     }
 
     fn trial(&self, chains: Vec<Fusion>, tiled: &Tiled, rows: Rows, depth: usize) -> Trial {
-        let (tiles, mut lives, mut wavefronts, mut unfused) =
-            (tiled.previous.len(), Vec::new(), Vec::new(), Vec::new());
+        let (tiles, mut lives, mut wavefronts) = (tiled.previous.len(), Vec::new(), Vec::new());
         for chain in &chains {
             let (touches, stores) = self.touches(chain, tiled);
             let tasks = Tasks::new(&touches, stores.len(), tiles);
             let own = tasks.wavefronts(&rounds(chain, depth), self.settings.threads);
             lives.push(tasks::lives(&touches, &own, tiles, |store| stores[store].is_placed));
             wavefronts.push(own);
-            unfused.push(tasks.wavefronts(&rounds(chain, 1), false));
         }
-        let plain = Vec::from_iter(0..tiles as u32);
-        let slots = if rows.are_packed { tasks::slots(&lives) } else { plain.clone() };
-        let (mut events, mut alone, mut time) = (Tally::default(), Tally::default(), 0.0);
-        for ((chain, wavefronts), unfused) in chains.iter().zip(&wavefronts).zip(&unfused) {
-            let op = chain.ops.start;
-            let times = self.rounds(op) * self.passes(op, chain.strip(self.call(op)));
+        let slots = if rows.are_packed { tasks::slots(&lives) } else { (0..tiles as u32).collect() };
+        let (mut events, mut time) = (Tally::default(), 0.0);
+        for (chain, wavefronts) in chains.iter().zip(&wavefronts) {
+            let times = self.times(chain);
             let own = self.misses(chain, tiled, wavefronts, &slots);
-            alone.add_all(&self.misses(chain, tiled, unfused, &plain), times);
+
             events.add_all(&own, times);
             time += times * self.time(chain, tiled, wavefronts, own);
         }
         time *= 1.0 + WHOLE_PLACES * f64::from(slots.iter().copied().max().unwrap_or(0)) / tiles as f64;
-        Trial { chains, wavefronts, height: tiled.height, slots, events, alone, time }
+        Trial { chains, wavefronts, height: tiled.height, slots, events, alone: Tally::default(), time }
+    }
+
+    /// How often a chain runs on a strip.
+    fn times(&self, chain: &Fusion) -> f64 {
+        self.rounds(chain.ops.start) * self.passes(chain.ops.start, chain.strip(self.call(chain.ops.start)))
+    }
+
+    /// See [`Trial::alone`].
+    fn alone(&self, chains: &[Fusion], tiled: &Tiled) -> Tally {
+        let (mut alone, tiles) = (Tally::default(), tiled.previous.len());
+        for chain in chains {
+            let (touches, stores) = self.touches(chain, tiled);
+            let unfused = Tasks::new(&touches, stores.len(), tiles).wavefronts(&rounds(chain, 1), false);
+            alone.add_all(
+                &self.misses(chain, tiled, &unfused, &Vec::from_iter(0..tiles as u32)),
+                self.times(chain),
+            );
+        }
+        alone
     }
 
     /// What the choices of a trial change in the cycles of one strip: misses, jumps, passes over the tables, and

@@ -6,16 +6,16 @@ mod prefetch;
 mod row_blocks;
 pub(super) mod rows;
 
-use super::offer::Shape;
+use super::offer::{Priced, Shape};
 
 /// The first takes any stage.
 pub(super) const SHAPES: &[Shape] = &[
-    Shape { name: "rows", offer: rows::offer },
-    Shape { name: "stream", offer: arrange::stream },
-    Shape { name: "slices", offer: arrange::slices },
-    Shape { name: "clusters", offer: arrange::clusters },
-    Shape { name: "tiles", offer: arrange::tiles },
-    Shape { name: "shared-3", offer: |site| arrange::shared(site, "shared-3", 3) },
-    Shape { name: "shared-4", offer: |site| arrange::shared(site, "shared-4", 4) },
-    Shape { name: "operator", offer: operator::offer },
+    Shape { name: "rows", rows: Priced::InOrder, offer: rows::offer },
+    Shape { name: "stream", rows: Priced::InOrder, offer: arrange::stream },
+    Shape { name: "slices", rows: Priced::InOrder, offer: arrange::slices },
+    Shape { name: "clusters", rows: Priced::Clustered, offer: arrange::clusters },
+    Shape { name: "tiles", rows: Priced::Clustered, offer: arrange::tiles },
+    Shape { name: "shared-3", rows: Priced::Clustered, offer: |site| arrange::shared(site, "shared-3", 3) },
+    Shape { name: "shared-4", rows: Priced::Clustered, offer: |site| arrange::shared(site, "shared-4", 4) },
+    Shape { name: "operator", rows: Priced::All, offer: operator::offer },
 ];

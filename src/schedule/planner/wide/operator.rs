@@ -35,7 +35,7 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
         || site.tiles.is_some()
         || dag.width() == 0
         || stage.chained
-        || request.unrolled + stage.rows.len() > MOST_STATEMENTS
+        || request.unrolled + stage.rows.len() > request.settings.most_unrolled(MOST_STATEMENTS)
     {
         return None;
     }

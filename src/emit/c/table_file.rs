@@ -1,0 +1,186 @@
+//! Tables in a file of their own, and the C that finds them there. `docs/c.md` describes the functions.
+//!
+//! The file is words of 64 bits in little-endian order: a magic number, the fingerprint of its C, its size, and the offset of each
+//! table; then the tables, each on a cache line; and last a checksum of all before it.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+
+use super::dialect::NO_MALLOC;
+use super::spelling::Spelling;
+use super::tables::{Set, bits};
+use crate::ir::{Module, Table, TableId};
+use crate::machine::LINE_BYTES;
+
+const MAGIC: u64 = u64::from_le_bytes(*b"PEBBLEC1");
+const HEADER_WORDS: usize = 3;
+/// The checksum has this many lanes, so that their products need not wait for each other.
+const LANES: usize = 4;
+const FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
+const ENTRIES_AT_ONCE: usize = 1 << 14;
+
+/// The public functions after `NAME_`, with their results and parameters.
+pub(super) const FUNCTIONS: [[&str; 3]; 3] = [
+    ["int", "tables_map", "const void *bytes, size_t size"],
+    ["int", "tables_load", "const char *path"],
+    ["void", "tables_free", "void"],
+];
+
+/// Each step is one to one, so a change in one word always shows.
+#[derive(Default)]
+pub(super) struct Checksum([u64; LANES]);
+
+impl Checksum {
+    /// `bytes` are padded with zeros to a whole round of the lanes.
+    pub fn add(&mut self, bytes: &[u8]) {
+        for round in bytes.chunks(8 * LANES) {
+            let mut padded = [0; 8 * LANES];
+            padded[..round.len()].copy_from_slice(round);
+            for (lane, word) in self.0.iter_mut().zip(padded.as_chunks().0) {
+                *lane = step(*lane, u64::from_le_bytes(*word));
+            }
+        }
+    }
+
+    pub fn total(&self) -> u64 {
+        self.0.into_iter().fold(0, step)
+    }
+}
+
+fn step(sum: u64, word: u64) -> u64 {
+    (sum ^ word).wrapping_mul(FACTOR).rotate_left(29)
+}
+
+/// Which tables a file has, and for which C.
+#[derive(Clone, Debug)]
+pub(crate) struct TableFile {
+    /// Each with the bytes of an entry.
+    tables: Vec<(TableId, usize)>,
+    /// Of each table, and of the checksum.
+    offsets: Vec<u64>,
+    pub(super) fingerprint: u64,
+}
+
+impl TableFile {
+    pub(super) fn new(set: &Set, used: impl Iterator<Item = TableId>) -> Self {
+        let tables = Vec::from_iter(used.map(|table| (table, set.entry(table).1)));
+        let lengths = tables.iter().map(|&(table, bytes)| set.len(table) * bytes);
+        let ends = [8 * (HEADER_WORDS + tables.len())].into_iter().chain(lengths).scan(0, |end, bytes| {
+            *end += (bytes as u64).next_multiple_of(LINE_BYTES);
+            Some(*end)
+        });
+        Self { offsets: ends.collect(), tables, fingerprint: 0 }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.offsets[self.tables.len()] + 8
+    }
+
+    pub fn write(&self, module: &Module, out: &mut dyn Write) -> io::Result<()> {
+        let (mut checksum, mut bytes) = (Checksum::default(), Vec::new());
+        let mut flush = |bytes: &mut Vec<u8>| {
+            bytes.resize(bytes.len().next_multiple_of(LINE_BYTES as usize), 0);
+            checksum.add(bytes);
+            out.write_all(bytes).map(|()| bytes.clear())
+        };
+        let header = [MAGIC, self.fingerprint, self.bytes()].into_iter();
+        append::<8>(header.chain(self.offsets[..self.tables.len()].iter().copied()), &mut bytes);
+        flush(&mut bytes)?;
+        for &(table, size) in &self.tables {
+            match &module.tables[table] {
+                Table::Indices(all) => all.chunks(ENTRIES_AT_ONCE).try_for_each(|indices| {
+                    append_sized(indices.iter().copied(), size, &mut bytes);
+                    flush(&mut bytes)
+                }),
+                Table::Values(all) => all.chunks(ENTRIES_AT_ONCE).try_for_each(|values| {
+                    append_sized(
+                        values.iter().map(|&value| bits(module.signature.scalar, value)),
+                        size,
+                        &mut bytes,
+                    );
+                    flush(&mut bytes)
+                }),
+            }?;
+        }
+        out.write_all(&checksum.total().to_le_bytes())
+    }
+
+    /// A function that points the tables into a file's bytes, and trusts them.
+    pub(super) fn attach(&self, set: &Set) -> String {
+        let own = set.spelling.name;
+        let mut text = format!(
+            "\nstatic void {own}_attach(const void *bytes) {{\n    const uint64_t *words = (const uint64_t *)bytes;\n"
+        );
+        for (&(table, _), at) in self.tables.iter().zip(HEADER_WORDS..) {
+            let _ = writeln!(
+                text,
+                "    {} = (const {} *)(words + words[{at}] / 8);",
+                set.array(table),
+                set.entry(table).0
+            );
+        }
+        text + if self.tables.is_empty() { "    (void)words;\n}\n" } else { "}\n" }
+    }
+
+    /// The public functions of the kernel `name`.
+    pub(super) fn definitions(&self, name: &str, Spelling { name: own, .. }: Spelling) -> String {
+        let fingerprint = self.fingerprint;
+        format!(
+            "
+static uint64_t {own}_step(uint64_t sum, uint64_t word) {{
+    sum = (sum ^ word) * UINT64_C({FACTOR:#x});
+    return sum << 29 | sum >> 35;
+}}
+
+int {name}_tables_map(const void *bytes, size_t size) {{
+    const uint64_t *words = (const uint64_t *)bytes;
+    uint64_t lanes[{LANES}] = {{0}}, sum = 0;
+    if (!bytes || (uintptr_t)bytes % 8 != 0) return 1;
+    if (size % {LINE_BYTES} != 8 || size < {LINE_BYTES} || words[0] != UINT64_C({MAGIC:#x}) || words[2] != size) return 2;
+    for (size_t at = 0; at < size / 8 - 1; at += {LANES})
+        for (size_t lane = 0; lane < {LANES}; lane++) lanes[lane] = {own}_step(lanes[lane], words[at + lane]);
+    for (size_t lane = 0; lane < {LANES}; lane++) sum = {own}_step(sum, lanes[lane]);
+    if (sum != words[size / 8 - 1]) return 2;
+    if (words[1] != UINT64_C({fingerprint:#x})) return 3;
+    {own}_attach(bytes);
+    return 0;
+}}
+
+#if __STDC_HOSTED__ && !defined({NO_MALLOC})
+static void *{own}_loaded;
+
+void {name}_tables_free(void) {{
+    free({own}_loaded);
+    {own}_loaded = NULL;
+}}
+
+int {name}_tables_load(const char *path) {{
+    FILE *file = fopen(path, \"rb\");
+    long size = file && (getc(file), !ferror(file)) && fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
+    char *block = size >= 0 && fseek(file, 0, SEEK_SET) == 0 ? (char *)malloc((size_t)size + {LINE_BYTES}) : NULL;
+    char *start = block ? block + (0 - (uintptr_t)block) % {LINE_BYTES} : NULL;
+    int status = start && fread(start, 1, (size_t)size, file) == (size_t)size ? {name}_tables_map(start, (size_t)size) : 1;
+    if (file) fclose(file);
+    free(status == 0 ? {own}_loaded : block);
+    if (status == 0) {own}_loaded = block;
+    return status;
+}}
+#endif
+"
+        )
+    }
+}
+
+fn append<const N: usize>(words: impl Iterator<Item = u64>, out: &mut Vec<u8>) {
+    words.for_each(|word| out.extend_from_slice(&word.to_le_bytes()[..N]));
+}
+
+/// Appends the low `size` bytes of each word.
+pub(super) fn append_sized(words: impl Iterator<Item = u64>, size: usize, out: &mut Vec<u8>) {
+    match size {
+        1 => append::<1>(words, out),
+        2 => append::<2>(words, out),
+        4 => append::<4>(words, out),
+        _ => append::<8>(words, out),
+    }
+}
