@@ -102,11 +102,13 @@ impl Given<'_> {
     unsafe fn read<T: Element + From<u8>>(&self) -> Result<Tensor> {
         let values = || unsafe { array("values", self.values.cast::<T>(), self.count) };
         let Some(coordinates) = self.coordinates else { return Tensor::dense(self.shape, values()?) };
-        let rank = self.shape.len();
-        let entries = (0..self.count).map(|entry| &coordinates[entry * rank..][..rank]);
         match self.values.is_null() {
-            true => Tensor::sparse(self.shape, entries.map(|entry| (entry, T::from(1)))),
-            false => Tensor::sparse(self.shape, entries.zip(values()?.iter().copied())),
+            true => Tensor::from_coordinates(
+                self.shape,
+                coordinates.to_vec(),
+                std::iter::repeat_n(T::from(1), self.count),
+            ),
+            false => Tensor::from_coordinates(self.shape, coordinates.to_vec(), values()?.iter().copied()),
         }
     }
 

@@ -3,11 +3,14 @@
 import functools
 import hashlib
 import marshal
+import mmap
 import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
+
+import numpy as np
 
 from . import _cache, _loading, _native, _progress, _request, _toolchain
 from ._process import in_worker
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
 
 FLAT_FORMAT = 2
 """The last of marshal's formats in which equal values give equal bytes."""
-MOST_CACHED_BYTES = 1 << 27
+MOST_CACHED_BYTES = 1 << 25
 """Of larger tensors only the code is kept, since a few such entries would fill the cache."""
 
 
@@ -28,6 +31,7 @@ class Entry(TypedDict):
 
     compiled: "_Compiled"
     library: bytes
+    tables: "bytes | memoryview"
     digests: list[str | None]
     """Of the files that the kernel reads."""
 
@@ -49,6 +53,30 @@ def _own_digests() -> list[str | None]:
     return [_digest(path) for path in [Path(_native.__file__), *sorted(Path(__file__).parent.glob("*.py"))]]
 
 
+def _aligned(length: int) -> memoryview:
+    """Room that starts on a cache line."""
+    try:
+        return memoryview(mmap.mmap(-1, max(length, 1), mmap.MAP_PRIVATE))[:length]
+    except OSError:
+        raise MemoryError(f"no memory for the kernel's tables, of {length} bytes") from None
+
+
+class _Listener:
+    """Takes what the compiler reports."""
+
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell, self._filled, self.tables = tell, 0, memoryview(b"")
+
+    def __call__(self, message: float | bytes) -> None:
+        if isinstance(message, bytes):
+            self.tables[self._filled : self._filled + len(message)] = message
+            self._filled += len(message)
+        elif isinstance(message, int):
+            self.tables = _aligned(message)
+        else:
+            self._tell(f"compiling, {message:.0%}")
+
+
 def _key(toolchain: _toolchain.Toolchain, *inputs: object) -> str:
     known = (_own_digests(), toolchain.command, toolchain.identity, *inputs)
     return hashlib.sha256(marshal.dumps(known, FLAT_FORMAT)).hexdigest()
@@ -62,7 +90,10 @@ def _bytes(request: "_Request") -> int:
 def _stored(key: str) -> Entry | None:
     content = _cache.load(key)
     entry: Entry | None = marshal.loads(content) if content else None
-    return entry if entry and entry["digests"] == [*map(_digest, entry["compiled"]["files"])] else None
+    if not entry or entry["digests"] != [*map(_digest, entry["compiled"]["files"])]:
+        return None
+    (tables := _aligned(len(entry["tables"])))[:] = entry["tables"]
+    return {**entry, "tables": tables}
 
 
 def _store(contents: Mapping[str, bytes]) -> None:
@@ -78,7 +109,7 @@ def _made(
 ) -> Entry:
     """The library is cached by its C too, which other matrices may share."""
     began, threads = time.time(), job[1].get("threads") is True
-    compiled = in_worker(_native.compile, *job, report, listener=lambda share: tell(f"compiling, {share:.0%}"))
+    compiled = in_worker(_native.compile, *job, report, listener=(listener := _Listener(tell)))
     digests = [*map(_digest, compiled["files"])]
     # A file that changed while it was read may not be what its digest says.
     is_settled = all(digests) and all(os.path.getctime(path) < began for path in compiled["files"])
@@ -86,8 +117,8 @@ def _made(
     code_key, new = _key(toolchain, compiled["source"], threads), {}
     if not (library := _cache.load(code_key)):
         library = new[code_key] = toolchain.build(compiled["source"], threads)
-    entry = Entry(compiled={**compiled, "source": ""}, library=library, digests=digests)
-    if key and is_settled and len(compiled["tables"]) <= 2 * MOST_CACHED_BYTES:
+    entry = Entry(compiled={**compiled, "source": ""}, library=library, tables=listener.tables, digests=digests)
+    if key and is_settled and len(listener.tables) <= 2 * MOST_CACHED_BYTES:
         new[key] = marshal.dumps(dict(entry), FLAT_FORMAT)
     _store(new)
     return entry
@@ -105,8 +136,8 @@ def build(request: "_Request", given: Mapping[str, object]) -> tuple[_native.Lib
         with _progress.shown(progress) as tell:
             entry = _made(key, (request, options), toolchain, tell)
     compiled, threads = entry["compiled"], options.get("threads") is True
-    opener = functools.partial(_native.Library, signature=compiled["signature"], threads=threads, tables=compiled["tables"])
-    loaded = _loading.load(entry["library"], opener)
+    signature, tables = compiled["signature"], np.frombuffer(entry["tables"], np.uint8)
+    loaded = _loading.load(entry["library"], lambda path: _native.Library(path, signature, threads, tables))
     _request.warn_of(compiled["warnings"])
     patterns = compiled["patterns"].items()
     return loaded, {name: Pattern.from_bytes(name, shape, entries) for name, (shape, entries) in patterns if shape}

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, TypeVar
+from typing import IO, Any, TypeVar
 
 from ._native import Error
 
@@ -78,7 +78,7 @@ def _interpreter() -> tuple[list[str], dict[str, str]]:
     return command, variables
 
 
-def in_worker(function: Callable[..., Result], *arguments: object, listener: Callable[[float], object] = id) -> Result:
+def in_worker(function: Callable[..., Result], *arguments: object, listener: Callable[[Any], object] = id) -> Result:
     """Calls a function of this package in a new interpreter. `listener` gets what that `report`s."""
     if not sys.executable or getattr(sys, "frozen", False):
         raise Error("pebblec compiles in a second interpreter, and `sys.executable` names none")
@@ -87,7 +87,7 @@ def in_worker(function: Callable[..., Result], *arguments: object, listener: Cal
         # Large tensors and tables stream through the pipes, with no copy of the whole.
         pickle.dump((os.getpid(), function, arguments), given)
         given.close()
-        while isinstance(message := pickle.load(printed), float):
+        while not isinstance(message := pickle.load(printed), list):
             listener(message)
         result: Result | Exception = message[0]
         return result

@@ -124,6 +124,6 @@ def _binding(name: str, value: Any, needs_values: bool | None) -> "_Binding":
         return array.dtype.kind, array.shape, None, array.tobytes()
     matrix = _sparse.listed(name, value)
     entries, values = _sparse.compressed(name, matrix, np.dtype(WIDEST[matrix.dtype.kind]))
-    arrays = [np.asarray(array).astype(np.uint32, copy=False).tobytes() for array in entries]
+    arrays = [array.astype(np.int32, copy=False).tobytes() for array in entries]
     shape = tuple(map(int, matrix.shape))
     return (values.dtype.kind, shape, arrays, values.tobytes()) if has_values else ("f", shape, arrays, b"")

@@ -21,10 +21,10 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def report(share: float) -> None:
-    """Tells the caller how much of the work is done."""
+def report(message: object) -> None:
+    """Sends the caller something ahead of the result. It must be no list."""
     with _lock:
-        pickle.dump(share, _results)
+        pickle.dump(message, _results)
         _results.flush()
 
 

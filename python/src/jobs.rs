@@ -16,7 +16,7 @@ use crate::request::{Request, raised, rendered};
 pub struct Compiled {
     /// The C, and the functions through which a `Library` calls it.
     source: String,
-    tables: Py<PyBytes>,
+
     signature: String,
     /// For each sparse argument, its shape and its coordinates.
     patterns: BTreeMap<String, (Vec<u64>, Vec<u8>)>,
@@ -24,7 +24,21 @@ pub struct Compiled {
     files: Vec<OsString>,
 }
 
-/// Makes the C of a kernel, and calls `report` with the share that is done. It empties the request's data, to free their memory.
+/// Hands each write to a Python function.
+struct Reported<'a, 'py>(&'a Bound<'py, PyAny>);
+
+impl io::Write for Reported<'_, '_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(self.0.call1((PyBytes::new(self.0.py(), bytes),)).map(|_| bytes.len())?)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Makes the C of a kernel. `report` gets the shares that are done, then the length of the tables, and then their bytes in parts.
+/// It empties the request's data, to free their memory.
 #[pyfunction]
 pub fn compile(
     py: Python<'_>,
@@ -34,12 +48,12 @@ pub fn compile(
 ) -> PyResult<Compiled> {
     let request: Request = given.extract()?;
     given.get_item(1)?.call_method0("clear")?;
-    let keywords = Keywords(options);
+    let (keywords, listener) = (Keywords(options), report.clone_ref(py));
     let (memory, line, (scheduler, effort)) =
         (keywords.words("M")?, keywords.words("B")?, keywords.search()?);
     let mut options = COptions::new("kernel")
         .for_loading()
-        .with_progress(move |share| Python::attach(|py| drop(report.call1(py, (share,)))))
+        .with_progress(move |share| Python::attach(|py| drop(listener.call1(py, (share,)))))
         .with_outer_caches(memory.is_none())
         .with_scheduler(scheduler)
         .with_effort(effort)
@@ -57,6 +71,8 @@ pub fn compile(
     let code = py
         .detach(|| program.emit_c(&options.with_machine(memory.or(line).map(|_| machine))))
         .map_err(raised)?;
+    report.call1(py, (code.table_bytes(),))?;
+    code.write_tables(&mut Reported(report.bind(py)))?;
     let (signature, mut patterns) = (code.signature_with_optional_phases(), BTreeMap::new());
     for argument in signature.arguments.iter().filter(|argument| argument.sparse) {
         let pattern = program.pattern(&argument.name).map_err(raised)?;
@@ -65,10 +81,6 @@ pub fn compile(
     }
     Ok(Compiled {
         source: [code.source(), &glue::text(code.name(), signature)].concat(),
-        tables: PyBytes::new_with(py, code.table_bytes().unwrap_or(0) as usize, |mut room| {
-            Ok(code.write_tables(&mut room)?)
-        })?
-        .unbind(),
         signature: serde_json::to_string(signature).map_err(io::Error::from)?,
         patterns,
         warnings: rendered(program.warnings().iter().chain(code.warnings())),

@@ -4,14 +4,13 @@ use std::ffi::{c_int, c_void};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use numpy::PyArrayDescr;
+use numpy::{PyArrayDescr, PyReadonlyArray1};
 use pebblec::Signature;
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::Element;
 use crate::request::Error;
-use crate::workspace::Buffer;
 use crate::{glue, threads};
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -38,20 +37,6 @@ fn keeping_float_modes<T>(load: impl FnOnce() -> T) -> T {
     loaded
 }
 
-/// As numpy does for its arrays. Tables are streamed, so each small page would cost a miss of the TLB.
-fn ask_for_huge_pages<T>(memory: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let (start, before) =
-        (memory.as_mut_ptr().cast::<u8>(), memory.as_ptr().addr().wrapping_neg() % HUGE_PAGE);
-    #[cfg(target_os = "linux")]
-    if let Some(bytes @ HUGE_PAGE..) = size_of_val(memory).checked_sub(before) {
-        // SAFETY: the pages lie in `memory`, and the advice changes no content.
-        unsafe {
-            libc::madvise(start.add(before).cast(), bytes / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE)
-        };
-    }
-}
-
 /// Values of the dynamic sizes, and what follows from them.
 pub struct Extents {
     pub sizes: Vec<usize>,
@@ -71,24 +56,21 @@ pub struct Library {
     alone: glue::Alone,
     /// `None` for code with threads, which is never unloaded, since they outlive its calls.
     loaded: Option<libloading::Library>,
-    _tables: Vec<Line>,
+    /// What the code's tables point into.
+    _tables: Py<PyAny>,
 }
-
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct Line([u8; 64]);
 
 #[pymethods]
 impl Library {
     #[new]
-    fn new(py: Python<'_>, path: PathBuf, signature: &str, threads: bool, tables: &[u8]) -> PyResult<Self> {
-        // The command's allocator would end the process.
-        Buffer::new(tables.len()).map_err(|_| {
-            PyMemoryError::new_err(format!("no memory for the kernel's tables, of {} bytes", tables.len()))
-        })?;
-        let mut lines = Vec::<Line>::with_capacity(tables.len() / size_of::<Line>());
-        ask_for_huge_pages(lines.spare_capacity_mut());
-        lines.extend(tables.as_chunks().0.iter().copied().map(Line));
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        signature: &str,
+        threads: bool,
+        tables: PyReadonlyArray1<'_, u8>,
+    ) -> PyResult<Self> {
+        let start = tables.as_slice()?.as_ptr();
         let signature: Signature = serde_json::from_str(signature).map_err(std::io::Error::from)?;
         let element = Element::new(py, signature.scalar)?;
         if threads {
@@ -97,7 +79,7 @@ impl Library {
         // SAFETY: the library is the kernel's C and its glue, which has these functions with these types.
         let load = || unsafe {
             let loaded = keeping_float_modes(|| libloading::Library::new(&path))?;
-            loaded.get::<glue::Attach>("pebblec_attach")?(lines.as_ptr().cast());
+            loaded.get::<glue::Attach>("pebblec_attach")?(start.cast());
             let functions = (
                 *loaded.get("pebblec_workspace")?,
                 *loaded.get("pebblec_run")?,
@@ -120,7 +102,7 @@ impl Library {
             run,
             alone,
             loaded,
-            _tables: lines,
+            _tables: tables.as_any().clone().unbind(),
         })
     }
 

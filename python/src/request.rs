@@ -7,7 +7,6 @@ use pebblec::{Diagnostic, Element, Game, Graph, Kernel, Program, ReadyMade, Role
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use smallvec::SmallVec;
 
 pyo3::create_exception!(
     pebblec,
@@ -90,22 +89,20 @@ fn tensor<T: Element + From<u8>>(
     let Some([firsts, counts, others]) = entries else {
         return Tensor::dense(shape, &Vec::from_iter(words(values, word)));
     };
-    let (mut rows, mut others) = (
-        words(firsts, u32::from_ne_bytes).zip(words(counts, u32::from_ne_bytes)),
-        words(others, u32::from_ne_bytes),
-    );
-    let (mut values, (mut first, mut left)) = (words(values, word), (0, 0));
-    let entry = |_| {
-        if left == 0 {
-            (first, left) = rows.next().unwrap_or((0, 1));
+    let (rest, count) =
+        (shape.len() - 1, words(counts, u32::from_ne_bytes).map(|count| count as usize).sum());
+    let (mut coordinates, mut others) =
+        (Vec::with_capacity(count * shape.len()), words(others, u32::from_ne_bytes));
+    for (first, count) in words(firsts, u32::from_ne_bytes).zip(words(counts, u32::from_ne_bytes)) {
+        for _ in 0..count {
+            coordinates.push(first);
+            (0..rest).for_each(|_| coordinates.push(others.next().unwrap_or(0)));
         }
-        left -= 1;
-        let mut entry = SmallVec::<[u32; 4]>::new();
-        entry.push(first);
-        (1..shape.len()).for_each(|_| entry.push(others.next().unwrap_or(0)));
-        (entry, values.next().unwrap_or(T::from(1)))
-    };
-    Tensor::sparse(shape, (0..words(counts, u32::from_ne_bytes).map(|count| count as usize).sum()).map(entry))
+    }
+    match values.is_empty() {
+        true => Tensor::from_coordinates(shape, coordinates, std::iter::repeat_n(T::from(1), count)),
+        false => Tensor::from_coordinates(shape, coordinates, words(values, word)),
+    }
 }
 
 #[derive(FromPyObject)]

@@ -17,6 +17,7 @@ use crate::text;
 
 /// The kernel that a bare matrix file stands for.
 const SPMV: &str = "const A: sparse[m, n];\nin    x: dense[n];\ninout y: dense[m];\n\ny += A * x;\n";
+const SPMV_NAME: &str = "<y += A * x>";
 const GRAPH_EXTENSIONS: [&str; 2] = [".dot", ".gv"];
 
 #[derive(Clone, Debug)]
@@ -71,12 +72,18 @@ impl Kernel {
     /// If the file cannot be read or parsed.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let location = Location::of(path.as_ref());
+        if load::is_matrix_market(&location) {
+            let file = location.file.clone();
+            return Ok(Self {
+                path: Some(location.file),
+                ..Self::parse(SPMV_NAME, SPMV)?.bind_file("A", file)
+            });
+        }
         let (name, bytes) = (load::name(&location.file), load::bytes(&location.file)?);
         let kernel = if location.member.is_none() && syntax::hyperdag::is_hyperdag(&name, &bytes) {
             Graph::from_hyperdag(&name, &text::decode(&name, &bytes)?)?.into()
         } else if location.member.is_some() || is_tensor_file(&name, &bytes) {
-            Self::parse("<y += A * x>", SPMV)?
-                .with_binding("A", Binding::Bytes(location.clone(), Arc::new(bytes)))
+            Self::parse(SPMV_NAME, SPMV)?.with_binding("A", Binding::Bytes(location.clone(), Arc::new(bytes)))
         } else {
             Self::from_text(&name, &bytes)
                 .map_err(|error| mistaken_for_kernel(&name, &bytes).unwrap_or(error))?

@@ -101,8 +101,12 @@ impl Inputs for Supplier<'_> {
         if let Some((.., readings)) = earlier {
             return Ok(Some((readings.clone(), named.to_string())));
         }
-        let bytes = bytes.map_or_else(|| self.bytes(&location), Ok)?;
-        let readings = Tensor::read(named, &bytes, scalar, is_dense)?;
+        let readings = match bytes {
+            None if load::is_matrix_market(&location) => {
+                Tensor::read_matrix_market(&file, load::open(&location.file)?, scalar)?.into()
+            }
+            _ => Tensor::read(named, &bytes.map_or_else(|| self.bytes(&location), Ok)?, scalar, is_dense)?,
+        };
         self.parsed.push((location.clone(), is_dense, readings.clone()));
         Ok(Some((readings, named.to_string())))
     }

@@ -30,6 +30,7 @@ pub(crate) struct Form {
 
 impl Form {
     /// Writes to one element commute if they have the same family. `None` commutes with nothing.
+    #[inline]
     pub fn family(&self) -> Option<Binary> {
         match self.update {
             Update::Reduce(_) if self.reads_target => None,

@@ -82,6 +82,7 @@ impl Terms {
         self.targets.len()
     }
 
+    #[inline]
     pub fn push(&mut self, target: NodeId, form: u32, operands: impl IntoIterator<Item = NodeId>) {
         self.targets.push(target);
         self.forms.push(form);
@@ -124,19 +125,23 @@ impl Dag {
         (0..self.terms.len()).map(TermId::new)
     }
 
+    #[inline]
     pub fn target(&self, term: TermId) -> NodeId {
         self.terms.targets[term.index()]
     }
 
+    #[inline]
     pub fn form(&self, term: TermId) -> &Form {
         &self.forms[self.terms.forms[term.index()] as usize]
     }
 
     /// The reduction under which a term commutes with others, unless it also has its target as an operand.
+    #[inline]
     pub fn commuting(&self, term: TermId) -> Option<Binary> {
         self.form(term).family().filter(|_| !self.operands(term).contains(&self.target(term)))
     }
 
+    #[inline]
     pub fn operands(&self, term: TermId) -> &[NodeId] {
         &self.terms.operands[term.index()]
     }
@@ -163,11 +168,13 @@ impl Dag {
         self.tensors.iter().find(|tensor| tensor.words > 1)
     }
 
+    #[inline]
     pub fn is_const(&self, node: NodeId) -> bool {
         node.index() >= self.variables
     }
 
     /// The value of a const operand of a term.
+    #[inline]
     pub fn constant(&self, term: TermId, operand: usize) -> Value {
         self.tensors[self.form(term).operands[operand]].initial(self.operands(term)[operand], 0)
     }

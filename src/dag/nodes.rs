@@ -89,6 +89,7 @@ impl TensorNodes {
         }
     }
 
+    #[inline]
     pub fn offset(&self, node: NodeId) -> u64 {
         let local = node.index() - self.first.index();
         self.listed.as_ref().map_or(local as u64, |offsets| offsets[local])
@@ -124,6 +125,7 @@ impl TensorNodes {
     }
 
     /// The value that a node has before any term runs: its given one, or else the identity.
+    #[inline]
     pub fn initial(&self, node: NodeId, lane: u64) -> Value {
         let Some(data) = self.data.as_ref().filter(|_| !self.role.is_fresh()) else { return self.identity };
         let offset = match data.shape.get(self.shape.len()) {

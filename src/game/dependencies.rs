@@ -64,11 +64,13 @@ impl<'a> Dependencies<'a> {
         }
     }
 
+    #[inline]
     pub fn is_done(&self, term: TermId) -> bool {
         self.done[term]
     }
 
     /// Marks a term as done, or gives one that must come first.
+    #[inline]
     pub fn run(&mut self, term: TermId) -> Result<(), TermId> {
         let earliest = TermId::new(self.earliest);
         if self.dag.form(earliest).section.phase < self.dag.form(term).section.phase {

@@ -117,6 +117,14 @@ impl Tally {
         self.iter().map(|(event, count)| count * price(event)).sum()
     }
 
+    /// Those of the stalls that are not for lines that stream.
+    pub fn waits(&self, price: fn(Event) -> f64) -> f64 {
+        let waits = self
+            .iter()
+            .filter(|(event, _)| event.is_stall() && !matches!(event, Event::Line(_) | Event::Written(_)));
+        waits.map(|(event, count)| count * price(event)).sum()
+    }
+
     /// The cycles that would go if nothing missed the first cache.
     pub fn stalls(&self, price: fn(Event) -> f64) -> f64 {
         self.iter().filter(|(event, _)| event.is_stall()).map(|(event, count)| count * price(event)).sum()

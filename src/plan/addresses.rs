@@ -31,6 +31,7 @@ impl<'a> Addresses<'a> {
     }
 
     /// Where a node lies in its tensor: in rows if that is wide, and else in elements.
+    #[inline]
     pub fn position(&self, tensor: usize, node: NodeId) -> u64 {
         let offset = self.dag.tensors[tensor].offset(node);
         self.layouts[tensor].as_ref().map_or(offset, |layout| layout.positions[offset as usize])

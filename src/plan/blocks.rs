@@ -73,6 +73,7 @@ pub(crate) struct Kind {
 
 impl Kind {
     /// The terms in a round.
+    #[inline]
     pub fn width(self) -> usize {
         match self.round {
             Round::Each(mask) | Round::Shared(mask) => mask.count_ones() as usize,
@@ -178,6 +179,7 @@ impl Blocks {
         self.heads.len()
     }
 
+    #[inline]
     pub fn get(&self, block: usize) -> Block<'_> {
         Block {
             head: self.heads[block],

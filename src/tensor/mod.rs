@@ -93,6 +93,36 @@ impl Tensor {
         all.finish(shape.to_vec()).map_err(Error::new)
     }
 
+    /// As [`sparse`](Self::sparse), from the coordinates of entry after entry. It is quickest if those are in row-major order.
+    ///
+    /// # Errors
+    ///
+    /// Also if there is not one value for each entry.
+    pub fn from_coordinates<T: Element>(
+        shape: &[u64],
+        coordinates: Vec<u32>,
+        values: impl IntoIterator<Item = T>,
+    ) -> Result<Self> {
+        shape::check(shape).map_err(Error::new)?;
+        let (rank, values) =
+            (shape.len(), Vec::from_iter(values.into_iter().map(|value| Value(value.bits()))));
+        entries::check_count(values.len() as u64).map_err(Error::new)?;
+        if coordinates.len() != rank * values.len() {
+            return Err(Error::new(format!(
+                "{} values need {rank} coordinates each, but {} are given",
+                values.len(),
+                coordinates.len()
+            )));
+        } else if let Some(entry) =
+            coordinates.chunks_exact(rank.max(1)).find(|entry| !shape::contains(shape, entry))
+        {
+            return Err(Error::new(format!("the entry {entry:?} is not in {}", shape::describe(shape))));
+        }
+        Entries { scalar: T::SCALAR, rank, coords: coordinates, values }
+            .finish(shape.to_vec())
+            .map_err(Error::new)
+    }
+
     /// The length of each dimension.
     pub fn shape(&self) -> &[u64] {
         &self.shape

@@ -75,6 +75,7 @@ impl Pattern {
         &self.coords
     }
 
+    #[inline]
     pub fn entry(&self, position: usize) -> &[u32] {
         &self.coords[position * self.rank..][..self.rank]
     }

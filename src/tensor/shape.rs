@@ -39,6 +39,7 @@ pub(super) fn dense_count(shape: &[u64]) -> Result<usize, String> {
     Ok(count(shape) as usize)
 }
 
+#[inline]
 pub(super) fn contains(shape: &[u64], entry: &[u32]) -> bool {
     shape.len() == entry.len() && entry.iter().zip(shape).all(|(&at, &length)| u64::from(at) < length)
 }

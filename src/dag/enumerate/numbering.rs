@@ -95,6 +95,7 @@ fn values(tensor: &Declared, pattern: Option<&Arc<Pattern>>, lanes: Option<Width
 }
 
 impl Numbering {
+    #[inline]
     pub fn local(&mut self, offset: u64) -> NodeId {
         let Some(touched) = &mut self.touched else { return NodeId::new(offset as usize) };
         let next = touched.len() as u32;
@@ -102,6 +103,7 @@ impl Numbering {
     }
 
     /// The local number of a term's target.
+    #[inline]
     pub fn write(&mut self, offset: u64) -> NodeId {
         let local = self.local(offset);
         if self.nodes.role.is_fresh() {

@@ -10,6 +10,8 @@ use crate::plan::{Addresses, Block, Series};
 
 /// Two positions of this many bits share a word. One load for both makes a gather about 12% faster.
 pub(super) const SHORT_BITS: u64 = 16;
+/// Positions stay short if at most one block in so many is in a batch that needs long ones.
+const FAR_SHARE: usize = 2;
 
 /// The tensor of each position that finds a block's targets.
 pub(super) fn target_fields(series: &Series, block: Block) -> Vec<usize> {
@@ -47,6 +49,10 @@ pub(super) struct Batch {
 }
 
 impl Batch {
+    fn is_far(&self, tensor: usize) -> bool {
+        self.span(tensor).is_some_and(|[least, most]| (most - least) >> SHORT_BITS > 0)
+    }
+
     pub fn span(&self, tensor: usize) -> Option<[u64; 2]> {
         self.spans.iter().find(|span| span.0 == tensor).map(|span| span.1)
     }
@@ -78,6 +84,8 @@ enum Coding {
     Short,
     /// Short, and counted from the least one of the batch.
     Relative,
+    /// Long, and counted from there.
+    Far,
     Long,
 }
 
@@ -91,24 +99,39 @@ pub(super) struct Slot {
 }
 
 /// The coding of each tensor's positions.
+#[derive(Clone)]
 pub(super) struct Codings(Vec<Coding>);
 
 impl Codings {
-    /// A round that mirrors has one word as a rule, and shares positions between tensors, so all of those are long.
+    /// Those of most batches. A round that mirrors has one word as a rule, and shares positions between tensors, so all of those are long.
     pub fn new(tensors: usize, series: &Series, batches: &[Batch]) -> Self {
         let coding = |tensor: usize| {
-            let spans = || batches.iter().filter_map(|batch| batch.span(tensor));
+            let far = batches.iter().filter(|batch| batch.is_far(tensor)).map(|batch| batch.blocks.len());
             if series.mirrors() {
                 Coding::Long
-            } else if spans().all(|[_, most]| most >> SHORT_BITS == 0) {
+            } else if batches
+                .iter()
+                .filter_map(|batch| batch.span(tensor))
+                .all(|[_, most]| most >> SHORT_BITS == 0)
+            {
                 Coding::Short
-            } else if spans().all(|[least, most]| (most - least) >> SHORT_BITS == 0) {
+            } else if far.sum::<usize>() <= series.blocks.len() / FAR_SHARE {
                 Coding::Relative
             } else {
                 Coding::Long
             }
         };
         Self((0..tensors).map(coding).collect())
+    }
+
+    /// Whether a batch's positions lie too far apart for these.
+    pub fn are_short_for(&self, batch: &Batch) -> bool {
+        batch.spans.iter().any(|&(tensor, _)| self.0[tensor] == Coding::Relative && batch.is_far(tensor))
+    }
+
+    /// Those of such a batch, whose positions are long but still count from its least.
+    pub fn far(&self) -> Self {
+        Self(self.0.iter().map(|&own| if own == Coding::Relative { Coding::Far } else { own }).collect())
     }
 
     /// The tensors with relative positions.
@@ -118,7 +141,7 @@ impl Codings {
 
     /// Deals positions in the given tensors out to words.
     pub fn slots(&self, fields: &[usize]) -> Vec<Slot> {
-        let is_short = |tensor: usize| self.0[tensor] != Coding::Long;
+        let is_short = |tensor: usize| matches!(self.0[tensor], Coding::Short | Coding::Relative);
         let mut slots: Vec<Slot> = Vec::new();
         for &tensor in fields {
             match slots.last_mut() {
@@ -156,7 +179,7 @@ impl Codings {
             let mut slots =
                 loops.iter().flat_map(|(slots, count)| std::iter::repeat_n(slots, *count).flatten());
             positions(addresses, series, fields, series.blocks.get(block), |tensor, position| {
-                let base = if self.0[tensor] == Coding::Relative {
+                let base = if matches!(self.0[tensor], Coding::Relative | Coding::Far) {
                     batch.span(tensor).map_or(0, |span| span[0])
                 } else {
                     0

@@ -38,6 +38,7 @@ pub(super) struct Field {
 pub(super) type Fields = BTreeMap<Kind, Vec<Field>>;
 
 impl Field {
+    #[inline]
     pub fn position(&self, addresses: &Addresses, round: &[TermId]) -> u64 {
         let (dag, term) = (addresses.dag, round[self.term]);
         addresses.position(

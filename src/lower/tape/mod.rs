@@ -24,7 +24,7 @@ use crate::ir::{Expr, IndexOp, Loop, Stmt, Type};
 use crate::machine::LINE_BYTES;
 use crate::plan::{Access, Code, Kind, Place, Series, Source};
 use crate::tensor::Binary;
-use batches::{SHORT_BITS, Slot};
+use batches::{Codings, SHORT_BITS, Slot};
 use fields::Origin;
 use nests::{MOST_UNROLLED, Nest};
 use tables::{Mark, Tape};
@@ -39,11 +39,14 @@ const AHEAD_BYTES: usize = 2048;
 /// The tapes so far, by their series and cuts. The plans for several units tend to share them.
 pub(super) type Made = FxHashMap<(*const Series, Vec<usize>), Rc<Tape>>;
 
+#[derive(Clone)]
 pub(super) struct Player<'a> {
     dag: &'a Dag,
     binding: &'a Binding,
     series: Arc<Series>,
     tape: Rc<Tape>,
+    /// Those of the nest at hand.
+    codings: Codings,
     lanes: usize,
     /// For each run, where it starts in the headers, the words, the values, the streamed tensor and the counters.
     starts: [Indices; 5],
@@ -108,6 +111,7 @@ impl<'a> Player<'a> {
             binding: builder.binding,
             series: Arc::clone(series),
             tape: Rc::clone(tape),
+            codings: tape.codings.clone(),
             lanes,
             starts,
             ends,
@@ -151,14 +155,20 @@ impl<'a> Player<'a> {
             Stmt::Let(self.base(tensor), self.pointer(tensor) + self.header(2 + at))
         };
         let mut body: Vec<Stmt> = self.tape.based.iter().enumerate().map(base).collect();
-        let blocks = |nest| vec![Loop::upto(&Expr::index("block"), self.header(1)).body(self.block(nest))];
+        let far = Self { codings: self.codings.far(), ..self.clone() };
+        let blocks = |nest: &Nest| {
+            vec![
+                Loop::upto(&Expr::index("block"), self.header(1))
+                    .body(if nest.is_far { &far } else { self }.block(nest)),
+            ]
+        };
         body.push(Stmt::Switch(self.header(0), self.tape.nests.iter().map(blocks).collect()));
         body
     }
 
     /// Reads the next positions, which are in the given tensors, into locals.
     fn positions(&self, label: &str, fields: &[usize], body: &mut Vec<Stmt>) -> Vec<Expr> {
-        let slots = self.tape.codings.slots(fields);
+        let slots = self.codings.slots(fields);
         let word = |number: usize| Expr::index(format!("{label}{number}"));
         let words = slots.last().map_or(0, |slot| slot.word + 1);
         body.extend(

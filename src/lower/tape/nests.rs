@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::batches::Batch;
+use super::batches::{Batch, Codings};
 use crate::plan::{Block, Blocks, Head, Kind, Series};
 
 /// Which blocks get a nest with fixed counts.
@@ -24,6 +24,8 @@ pub(super) struct Nest {
     pub sample: usize,
     /// Each kind, with its rounds if all blocks of the nest agree on them.
     pub loops: Vec<(Kind, Option<usize>)>,
+    /// Its batches have [far](Codings::far) positions.
+    pub is_far: bool,
 }
 
 fn class(block: Block) -> (usize, Head, bool) {
@@ -31,7 +33,7 @@ fn class(block: Block) -> (usize, Head, bool) {
 }
 
 impl Nest {
-    fn new(blocks: &Blocks, samples: &[usize]) -> Self {
+    fn new(blocks: &Blocks, samples: &[usize], is_far: bool) -> Self {
         let all = samples.iter().map(|&sample| blocks.get(sample));
         let kinds: BTreeSet<Kind> =
             all.clone().flat_map(|block| block.passes).map(|pass| pass.kind).collect();
@@ -39,7 +41,11 @@ impl Nest {
             Some(blocks.get(samples[0]).rounds(kind))
                 .filter(|&rounds| all.clone().all(|block| block.rounds(kind) == rounds))
         };
-        Self { sample: samples[0], loops: kinds.into_iter().map(|kind| (kind, common(kind))).collect() }
+        Self {
+            is_far,
+            sample: samples[0],
+            loops: kinds.into_iter().map(|kind| (kind, common(kind))).collect(),
+        }
     }
 
     /// The kinds whose counts a batch's header gives.
@@ -49,7 +55,7 @@ impl Nest {
 }
 
 /// The nests, and for each batch the number of its nest.
-pub(super) fn assign(series: &Series, batches: &[Batch]) -> (Vec<Nest>, Vec<usize>) {
+pub(super) fn assign(series: &Series, batches: &[Batch], codings: &Codings) -> (Vec<Nest>, Vec<usize>) {
     let (blocks, limits) = (&series.blocks, if series.mirrors() { MIRRORED } else { VECTORS });
     let mut counts = BTreeMap::new();
     for batch in batches {
@@ -65,10 +71,15 @@ pub(super) fn assign(series: &Series, batches: &[Batch]) -> (Vec<Nest>, Vec<usiz
     fixed.sort_unstable();
     let key = |batch: &Batch| {
         let block = blocks.get(batch.blocks.start);
-        (class(block), fixed.iter().position(|&(like, _)| like == (class(block), block.passes)))
+        let is_far = codings.are_short_for(batch);
+        (
+            is_far,
+            class(block),
+            fixed.iter().position(|&(like, _)| !is_far && like == (class(block), block.passes)),
+        )
     };
     let mut members: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     batches.iter().for_each(|batch| members.entry(key(batch)).or_default().push(batch.blocks.start));
     let numbers = batches.iter().map(|batch| members.range(..key(batch)).count()).collect();
-    (members.values().map(|samples| Nest::new(blocks, samples)).collect(), numbers)
+    (members.iter().map(|(key, samples)| Nest::new(blocks, samples, key.0)).collect(), numbers)
 }

@@ -43,8 +43,8 @@ impl Tape {
         let (dag, addresses, blocks) = (builder.dag, builder.addresses, &series.blocks);
         let fields = fields::of(addresses, series);
         let batches = batches::batches(addresses, series, &fields, cuts);
-        let (codings, (nests, numbers)) =
-            (Codings::new(dag.tensors.len(), series, &batches), nests::assign(series, &batches));
+        let codings = Codings::new(dag.tensors.len(), series, &batches);
+        let ((nests, numbers), far) = (nests::assign(series, &batches, &codings), codings.far());
         let based = codings.based();
         let header_length =
             2 + based.len() + nests.iter().map(|nest| nest.varying().count()).max().unwrap_or(0);
@@ -58,7 +58,8 @@ impl Tape {
                 nests[number].varying().map(|kind| blocks.get(batch.blocks.start).rounds(kind) as u64),
             );
             headers.resize(end, 0);
-            codings.write_words(addresses, series, &fields, batch, &mut words);
+            let own = if nests[number].is_far { &far } else { &codings };
+            own.write_words(addresses, series, &fields, batch, &mut words);
             let with =
                 |kind, origin: Origin| fields[&kind].iter().filter(move |field| field.origin == origin);
             for block in batch.blocks.clone().map(|block| blocks.get(block)) {

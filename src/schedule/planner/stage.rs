@@ -10,12 +10,13 @@
 //! first          middle                                           last
 //! ```
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::dag::{Dag, NodeId, NodeMap, Section, TermId};
+use crate::dag::{Dag, Form, NodeId, NodeMap, Section, TermId};
 use crate::lists::Lists;
 use crate::plan::{Blocks, Code, Place, Series, Step};
 
@@ -42,6 +43,7 @@ impl Stage {
     }
 
     /// A row's terms, and one for its load and store.
+    #[inline]
     pub fn work_of(&self, row: u32) -> usize {
         1 + self.terms.iter().map(|terms| terms[row as usize].len()).sum::<usize>()
     }
@@ -107,6 +109,11 @@ impl Stages {
     }
 }
 
+/// Whether it is a reduction that reads nothing of its target's tensor. All its terms then have one step, and one tells of all.
+fn is_plain(form: &Form) -> bool {
+    form.family().is_some() && !form.operands.contains(&form.target)
+}
+
 /// The numbers of the operands that are the target itself.
 pub(super) fn own_operands(dag: &Dag, term: TermId) -> impl Iterator<Item = usize> {
     let target = dag.target(term);
@@ -132,7 +139,13 @@ fn spans_of_items<'a>(dag: &Dag, terms: &'a [TermId]) -> Vec<&'a [TermId]> {
 fn spans_of_stages<'a>(dag: &Dag, terms: &'a [TermId], reached: &mut NodeMap<Place>) -> Vec<&'a [TermId]> {
     let mut starts = Vec::new();
     let (mut tensor, mut run_family) = (None, None);
+    let mut last = None;
     for (at, &term) in terms.iter().enumerate() {
+        let like = (dag.terms.forms[term.index()], dag.target(term));
+        if last == Some(like) {
+            continue;
+        }
+        last = is_plain(dag.form(term)).then_some(like);
         let (form, target, family) = (dag.form(term), dag.target(term), dag.commuting(term));
         let fits = tensor == Some(form.target)
             && (family.is_none() || run_family.is_none() || family == run_family)
@@ -182,12 +195,18 @@ impl<'a> Grouping<'a> {
         self.run.iter().copied()
     }
 
+    fn by_form(&self) -> impl Iterator<Item = &'a [TermId]> + Clone + use<'a> {
+        let forms = &self.dag.terms.forms;
+        self.run.chunk_by(|a, b| forms[a.index()] == forms[b.index()])
+    }
+
     /// `is_empty` says whether a tensor holds nothing yet.
     fn into_stage(self, is_empty: impl Fn(usize) -> bool) -> Stage {
         let dag = self.dag;
         let target = dag.form(self.run[0]).target;
         let nodes = &dag.tensors[target];
-        let may_chain = self.terms().filter(|&term| dag.form(term).operands.contains(&target));
+        let may_chain =
+            self.by_form().filter(|terms| dag.form(terms[0]).operands.contains(&target)).flatten().copied();
         let range = nodes.first..nodes.first + nodes.count();
         let mut others = may_chain.flat_map(|term| dag.reads(term)).filter(|node| range.contains(node));
         let reads_others = others.clone().next().is_some();
@@ -242,17 +261,17 @@ impl<'a> Grouping<'a> {
             let own = SmallVec::<[usize; 2]>::from_iter(own_operands(dag, term));
             (self.place(term, &closes_rows), dag.terms.forms[term.index()], own)
         };
-        // Most terms have the step of the one before.
-        let (mut numbers, mut members, mut last) =
-            (FxHashMap::default(), Vec::<(Place, Vec<TermId>)>::new(), None);
-        for term in self.terms() {
-            let key = key(term);
-            if last.as_ref().is_none_or(|(last, _)| *last != key) {
-                let number = *numbers.entry(key.clone()).or_insert(members.len());
-                members.extend((number == members.len()).then(|| (key.0, Vec::new())));
-                last = Some((key, number));
+        let (mut numbers, mut members) = (FxHashMap::default(), Vec::<(Place, Cow<[TermId]>)>::new());
+        for terms in self
+            .by_form()
+            .flat_map(|terms| terms.chunks(if is_plain(dag.form(terms[0])) { terms.len() } else { 1 }))
+        {
+            let key @ (place, ..) = key(terms[0]);
+            let number = *numbers.entry(key).or_insert(members.len());
+            match members.get_mut(number).map(|member| member.1.to_mut()) {
+                Some(own) => own.extend(terms),
+                None => members.push((place, terms.into())),
             }
-            last.iter().for_each(|&(_, number)| members[number].1.push(term));
         }
         members.sort_by_key(|(place, terms)| (*place, terms[0]));
         for (&node, row) in rows.iter().zip(0..) {
@@ -260,7 +279,7 @@ impl<'a> Grouping<'a> {
                 self.spans.insert(node, Span { row, ..span });
             }
         }
-        let step = |(place, terms): (Place, Vec<TermId>)| {
+        let step = |(place, terms): (Place, Cow<[TermId]>)| {
             let by_row = terms.iter().map(|&term| (self.spans[dag.target(term)].row as usize, term));
             (Step::of(dag, place, &terms), Lists::grouped(rows.len(), by_row))
         };

@@ -63,6 +63,11 @@ impl Tensor {
         Self::read(Named::split(name), bytes, scalar, false)?.usual
     }
 
+    /// Without holding the file's text.
+    pub(crate) fn read_matrix_market(name: &str, input: impl Read, scalar: Scalar) -> Result<Self> {
+        mtx::read(name, text::Lines::new(name, input)?, scalar)
+    }
+
     /// Like [`parse`](Self::parse). For a tensor that `is_dense`, text may also be a table.
     pub(crate) fn read(named: Named, bytes: &[u8], scalar: Scalar, is_dense: bool) -> Result<Readings> {
         let name = named.file;

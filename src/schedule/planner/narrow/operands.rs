@@ -37,10 +37,12 @@ impl<'a> Operands<'a> {
         self.steps[step as usize].elements()
     }
 
+    #[inline]
     pub fn position(&self, term: TermId, (operand, tensor): (usize, usize)) -> u64 {
         self.addresses.position(tensor, self.dag.operands(term)[operand])
     }
 
+    #[inline]
     pub fn target_position(&self, target: NodeId) -> u64 {
         self.addresses.position(self.stage.target, target)
     }

@@ -24,6 +24,7 @@ const TILE_SIZES: [usize; 4] = [1 << 12, 1 << 14, 1 << 16, 1 << 18];
 /// tables, and the model does not see that.
 const LARGER_TILES_GAIN: f64 = 1.02;
 const REORDERING_GAIN: f64 = 1.1;
+const LEAST_WAITS: f64 = 0.15;
 /// Less work is done before a team of threads has started.
 const LEAST_PARALLEL_WORK: usize = 1 << 15;
 const LEAST_PARALLEL_TILES: usize = 8;
@@ -87,9 +88,13 @@ impl Packer<'_> {
             return self.sample(sets.into());
         }
         let best = best_cut(&Vec::from_iter(0..stage.rows.len() as u32));
+        // A large stage that only streams would gain too little for the time that clusters take.
+        let waits = best.price.events.waits(request.settings.unit().price);
+        let is_streaming = Sample::pays(*request, work / 8) && waits < LEAST_WAITS * best.price.cycles;
         if best.regularity < least_regular
             || request.settings.scheduler == Scheduler::SourceOrder
             || !best.price.is_stalled()
+            || is_streaming
         {
             return best;
         }
