@@ -4,6 +4,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+/// Fewer entries are sorted on one thread.
+const LEAST_SHARED: usize = 1 << 16;
+
 /// Distinct 0-based coordinates in row-major order. An entry is known by its position in that order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Pattern {
@@ -25,7 +28,7 @@ impl Pattern {
     pub fn from_unsorted(rank: usize, len: usize, coords: &[u32]) -> Self {
         let entry = |at: u32| &coords[at as usize * rank..][..rank];
         let mut order = row_major_order(rank, len, coords);
-        order.dedup_by(|a, b| entry(*a) == entry(*b));
+        order.dedup_by(|a, b| entry(*a).iter().eq(entry(*b)));
         Self { rank, len: order.len(), coords: order.iter().flat_map(|&at| entry(at)).copied().collect() }
     }
 
@@ -101,8 +104,9 @@ impl Pattern {
 /// The positions of `len` entries, sorted by their coordinates. Equal entries keep their order.
 ///
 /// A counting sort on the leading bits of the first coordinate leaves only short runs to compare.
-pub(super) fn row_major_order(rank: usize, len: usize, coords: &[u32]) -> Vec<u32> {
-    if rank == 0 || len == 0 {
+pub(crate) fn row_major_order(rank: usize, len: usize, coords: &[u32]) -> Vec<u32> {
+    let entry = |at: u32| &coords[at as usize * rank..][..rank];
+    if (1..len as u32).all(|next| entry(next - 1).iter().le(entry(next))) {
         return (0..len as u32).collect();
     }
     let rows = || coords.iter().step_by(rank).map(|&row| u64::from(row));
@@ -125,8 +129,17 @@ pub(super) fn row_major_order(rank: usize, len: usize, coords: &[u32]) -> Vec<u3
     let buckets = next
         .into_iter()
         .filter_map(|end| rest.split_off_mut(..(end - std::mem::replace(&mut start, end)) as usize));
-    Vec::from_iter(buckets.filter(|bucket| bucket.len() > 1))
-        .into_par_iter()
-        .for_each(|bucket| bucket.sort_unstable_by_key(|&at| (&coords[at as usize * rank..][..rank], at)));
+    // The counting sort is stable, so the rows of a transpose or of a file by columns are in order already.
+    let sort = |bucket: &mut [u32]| {
+        if !bucket.is_sorted_by(|&a, &b| entry(a).iter().le(entry(b))) {
+            bucket.sort_unstable_by(|&a, &b| entry(a).iter().cmp(entry(b)).then(a.cmp(&b)));
+        }
+    };
+    let buckets = buckets.filter(|bucket| bucket.len() > 1);
+    if len < LEAST_SHARED {
+        buckets.for_each(sort)
+    } else {
+        Vec::from_iter(buckets).into_par_iter().for_each(sort)
+    }
     order
 }

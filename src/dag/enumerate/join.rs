@@ -7,12 +7,16 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::budget::Budget;
 use super::loops::{Loop, has_false_condition};
 use super::relation::Relation;
 use crate::check::{Condition, Support};
 use crate::error::Diagnostic;
 use crate::limits;
+
+type Few<T> = SmallVec<[T; 4]>;
 
 struct Level<'a> {
     range: Loop<'a>,
@@ -92,9 +96,9 @@ impl<'a> Join<'a> {
             return Ok(());
         }
         let Some(level) = self.loops.get(depth) else { return visit(cursor) };
-        let mut drivers = Vec::new();
+        let mut drivers = Few::new();
         let is_driven = self.drivers(&self.support, level, cursor, &mut drivers).is_some();
-        let outer: Vec<Range<usize>> =
+        let outer: Few<Range<usize>> =
             level.narrows.iter().map(|&(operand, _)| cursor.rows[operand].clone()).collect();
         let mut ahead = outer.clone();
         let relation = |slot: usize| {
@@ -134,7 +138,7 @@ impl<'a> Join<'a> {
         support: &Support,
         level: &Level,
         cursor: &Cursor,
-        slots: &mut Vec<usize>,
+        slots: &mut Few<usize>,
     ) -> Option<usize> {
         let start = slots.len();
         match support {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::entries::Entries;
 use crate::check::Access;
-use crate::tensor::Pattern;
+use crate::tensor::{Pattern, row_major_order};
 
 pub(super) struct Relation<'a> {
     /// The access's indices in the order of the loops. The rows are sorted by them.
@@ -36,7 +36,7 @@ impl<'a> Relation<'a> {
             return Self { columns, pattern, rows: None, cost: 0 };
         }
         let mut at = vec![0; columns.iter().max().map_or(0, |last| last + 1)];
-        let mut rows = Vec::new();
+        let (mut values, mut positions) = (Vec::new(), Vec::new());
         let constants = access
             .subscripts
             .iter()
@@ -49,18 +49,23 @@ impl<'a> Relation<'a> {
             if !hides.as_ref().is_some_and(|hides| hides(position))
                 && solve(access, pattern.entry(position), &mut at)
             {
-                rows.extend(columns.iter().map(|&index| at[index]).chain([position as u32]));
+                columns.iter().for_each(|&index| values.push(at[index]));
+                positions.push(position as u32);
             }
         }
-        let mut sorted: Vec<&[u32]> = rows.chunks_exact(columns.len() + 1).collect();
-        sorted.sort_unstable();
-        Self { rows: Some(sorted.concat()), columns, pattern, cost }
+        let (rank, mut rows) = (columns.len(), Vec::with_capacity(values.len() + positions.len()));
+        for row in row_major_order(rank, positions.len(), &values).into_iter().map(|row| row as usize) {
+            values[row * rank..][..rank].iter().for_each(|&value| rows.push(value));
+            rows.push(positions[row]);
+        }
+        Self { rows: Some(rows), columns, pattern, cost }
     }
 
     pub fn all_rows(&self) -> Range<usize> {
         0..self.rows.as_ref().map_or(self.pattern.len(), |rows| rows.len() / (self.columns.len() + 1))
     }
 
+    #[inline]
     pub fn value(&self, row: usize, column: usize) -> u32 {
         match &self.rows {
             Some(rows) => rows[row * (self.columns.len() + 1) + column],
@@ -74,6 +79,7 @@ impl<'a> Relation<'a> {
     }
 
     /// Galloping search for the first of `rows` whose `column` is at least `least`.
+    #[inline]
     pub fn seek(&self, rows: Range<usize>, column: usize, least: u32) -> usize {
         let (mut low, mut high, mut step) = (rows.start, rows.end, 1);
         while low + step <= high && self.value(low + step - 1, column) < least {

@@ -168,7 +168,9 @@ pub(crate) fn settle_named_patterns(kernel: &mut Kernel) -> Result<(), Diagnosti
             let given = kernel.tensors[own].data.as_ref().and_then(|data| data.pattern.as_ref());
             if let Some(pattern) = patterns[other].as_ref().filter(|&pattern| Some(pattern) != given) {
                 kernel.tensors[own].take_pattern(Arc::clone(pattern), kernel.scalar);
-                changed = Some((own, other));
+                changed = Some((own, other))
+                    .filter(|_| links.iter().any(|&(_, named)| may_feed(kernel, own, named)))
+                    .or(changed);
             }
         }
     }
@@ -178,4 +180,17 @@ pub(crate) fn settle_named_patterns(kernel: &mut Kernel) -> Result<(), Diagnosti
     };
     let message = format!("`{}` takes the pattern of `{}`, which grows with its own", own.name, other.name);
     Err(kernel.source.error(own.span.clone(), message))
+}
+
+/// Whether the pattern of `from` may have a say in that of `to`.
+fn may_feed(kernel: &Kernel, from: usize, to: usize) -> bool {
+    let (mut is_fed, mut has_spread) = (vec![false; kernel.tensors.len()], true);
+    is_fed[from] = true;
+    while std::mem::take(&mut has_spread) {
+        for statement in &kernel.statements {
+            let is_reached = statement.reads().any(|read| is_fed[read.tensor]);
+            has_spread |= is_reached && !std::mem::replace(&mut is_fed[statement.target.tensor], true);
+        }
+    }
+    is_fed[to]
 }

@@ -33,7 +33,7 @@ use tables::{Mark, Tape};
 const CHAIN_WIDTH: usize = 4;
 const SHORT_CHAIN: u64 = 6;
 
-/// A round that takes a line of values asks for the one this far ahead.
+/// A round that takes half a line of values or more asks for the one this far ahead.
 const AHEAD_BYTES: usize = 2048;
 
 /// The tapes so far, by their series and cuts. The plans for several units tend to share them.
@@ -336,7 +336,7 @@ impl<'a> Player<'a> {
         let (word, cursors) =
             (self.dag.scalar.bytes(), [value_cursor(), stream_cursor()].into_iter().zip(taken));
         if matches!(self.series.code, Code::Tape { prefetch: true, .. }) {
-            let ahead = cursors.clone().filter(|(_, taken)| taken * word >= LINE_BYTES as usize);
+            let ahead = cursors.clone().filter(|(_, taken)| 2 * taken * word >= LINE_BYTES as usize);
             body.extend(ahead.map(|(cursor, _)| Stmt::Prefetch(cursor + AHEAD_BYTES / word)));
         }
         let counters = (0..fields.len())

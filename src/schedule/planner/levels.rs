@@ -1,5 +1,7 @@
 //! Level scheduling (Anderson and Saad, 1989): rows that wait for each other, in sets of independent ones.
 
+use rayon::prelude::*;
+
 use super::stage::Stage;
 use crate::dag::{Dag, NodeId, NodeMap, TensorNodes};
 use crate::lists::Lists;
@@ -36,7 +38,7 @@ impl Levels {
                 pivot: pivot(node),
             }));
         }
-        members.sort_by_cached_key(|member| stages[member.stage].terms_of(member.row).max());
+        members.par_sort_by_cached_key(|member| stages[member.stage].terms_of(member.row).max());
         let reads =
             |member: &Member| stages[member.stage].terms_of(member.row).flat_map(|term| dag.reads(term));
         let mut pivots = NodeMap::new(dag);
@@ -44,7 +46,7 @@ impl Levels {
         let by_pivot = keeps_columns
             && members.iter().all(|member| reads(member).all(|node| pivots.get(node) <= Some(&member.pivot)));
         if by_pivot {
-            members.sort_by_key(|member| member.pivot);
+            members.par_sort_by_key(|member| member.pivot);
         }
         let mut places = NodeMap::new(dag);
         for group in members.chunk_by(|a, b| by_pivot && a.pivot == b.pivot) {
@@ -57,18 +59,18 @@ impl Levels {
                 places.insert(member.node, (common.max(earliest(&places, member)), member.stage));
             }
         }
-        members.sort_by_cached_key(|member| places[member.node].0);
+        members.par_sort_by_cached_key(|member| places[member.node].0);
         Self { members, places }
     }
 
     /// The nodes of a tensor by level and pivot, the column before the row.
     pub fn order(&self, tensor: &TensorNodes) -> Vec<NodeId> {
         let mut nodes = Vec::from_iter(tensor.nodes());
-        nodes.sort_by_cached_key(|node| {
-            let subscripts =
-                smallvec::SmallVec::<[u64; 4]>::from_iter(tensor.subscripts(tensor.offset(*node)));
-            let pivot = subscripts.iter().min();
-            (self.places.get(*node).map(|place| place.0), pivot.copied(), subscripts.last() != pivot)
+        nodes.par_sort_by_cached_key(|&node| {
+            let subscripts = || tensor.subscripts(tensor.offset(node));
+            let (level, pivot) =
+                (self.places.get(node).map_or(0, |place| place.0 as u64 + 1), subscripts().min());
+            (level, pivot.unwrap_or(0) << 1 | u64::from(subscripts().last() != pivot))
         });
         nodes
     }

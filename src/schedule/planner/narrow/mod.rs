@@ -17,7 +17,8 @@ mod supernodes;
 mod tape;
 mod tiles;
 
-use super::offer::{Priced, Shape};
+use super::offer::{Offer, Priced, Shape, Site};
+use crate::schedule::options::Effort;
 pub(super) use columns::{Levelled, in_columns, in_slices, unrolled};
 pub(super) use operands::streamed;
 pub(super) use tiles::clustered;
@@ -41,16 +42,20 @@ pub(super) const SHAPES: &[Shape] = &[
         rows: Priced::All,
         offer: |site| tape::offer(site, "dots", grouping::dots, REGULAR),
     },
-    Shape {
-        name: "blocks",
-        rows: Priced::All,
-        offer: |site| tape::offer(site, "blocks", blocks::blocks, REGULAR),
-    },
-    Shape {
-        name: "scatter",
-        rows: Priced::All,
-        offer: |site| tape::offer(site, "scatter", scatter::scatter, REGULAR),
-    },
+    Shape { name: "blocks", rows: Priced::All, offer: |site| splitting(site, "blocks", blocks::blocks) },
+    Shape { name: "scatter", rows: Priced::All, offer: |site| splitting(site, "scatter", scatter::scatter) },
     Shape { name: "mirror", rows: Priced::All, offer: mirror::offer },
     Shape { name: "straight", rows: Priced::All, offer: straight::offer },
 ];
+
+/// Where the tables come from main memory, the cycles that a rule spares the core by splitting rows hide behind that stream. Its
+/// price then counts for this much more, since it also takes longer to build.
+const HIDDEN_GAIN: f64 = 1.25;
+
+fn splitting<'a>(site: &'a Site<'a>, shape: &'static str, rule: grouping::Rule) -> Option<Offer<'a>> {
+    let mut offer = tape::offer(site, shape, rule, REGULAR)?;
+    if site.scope.depth() > 2 && site.request.settings.effort != Effort::Max {
+        offer.price.cycles *= HIDDEN_GAIN;
+    }
+    Some(offer)
+}

@@ -123,9 +123,7 @@ impl Packer<'_> {
         }
         tiles.push(blocks.len());
         tiles.dedup();
-        // Only in a sparse tiling are the operands so near that the table is what the core waits for.
-        let is_far = self.site.tiles.is_some() && self.site.scope.depth() > 1;
-        let prefetch = self.site.request.settings.prefetch.unwrap_or(is_far);
+        let prefetch = self.site.request.settings.prefetch.unwrap_or(self.site.scope.depth() > 1);
         let series = Series {
             steps: self.operands.steps.clone(),
             ..stage.series(self.shape, Code::Tape { prefetch, mirrors: false }, &Arc::new(blocks))
