@@ -84,13 +84,13 @@ def products(store: Store, files: list[Path]) -> Iterator[str]:
     for file in files:
         name, matrix = file.name.rpartition(".mtx")[0], read_matrix(store, file)
         if matrix.nnz >= LEAST_ENTRIES:
-            (op, seconds), x = built(pebblec.operator, matrix), np.random.default_rng(5).uniform(-1, 1, matrix.shape[1])
+            op, x = pebblec.operator(matrix), np.random.default_rng(5).uniform(-1, 1, matrix.shape[1])
             require(name, op @ x - matrix @ x, 1e-13 * abs(matrix).sum(axis=1).max())
             micros = race({name: "op @ x", "scipy": "A @ x"}, op=op, A=matrix, x=x)
-            rows.append(([name, f"{matrix.nnz:,}", seconds, f"{micros[name]:,.1f}"], [micros["scipy"] / micros[name]]))
+            rows.append(([name, f"{matrix.nnz:,}", f"{micros[name]:,.1f}"], [micros["scipy"] / micros[name]]))
     if rows:
         yield "### `operator(A) @ x`"
-        yield with_means(["Matrix", "Entries", "Built in s", "µs", "scipy's `A @ x`"], rows)
+        yield with_means(["Matrix", "Entries", "µs", "scipy's `A @ x`"], rows)
 
 
 def against_qdldl(name: str, ours: pebblec.Solver, matrix: Matrix, b: Array) -> tuple[float, list[float]]:

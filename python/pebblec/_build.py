@@ -8,7 +8,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
@@ -77,14 +77,14 @@ class _Listener:
             self._tell(f"compiling, {message:.0%}")
 
 
-def _key(toolchain: _toolchain.Toolchain, *inputs: object) -> str:
+def _key(toolchain: _toolchain.Toolchain, *inputs: Any) -> str:
     known = (_own_digests(), toolchain.command, toolchain.identity, *inputs)
     return hashlib.sha256(marshal.dumps(known, FLAT_FORMAT)).hexdigest()
 
 
 def _bytes(request: "_Request") -> int:
     tensors = [binding for binding in request[1].values() if isinstance(binding, tuple)]
-    return sum(len(values) + sum(map(len, entries or [])) for _, _, entries, values in tensors)
+    return sum(memoryview(part).nbytes for _, _, entries, values in tensors for part in [values, *(entries or [])])
 
 
 def _stored(key: str) -> Entry | None:
@@ -105,7 +105,10 @@ def _store(contents: Mapping[str, bytes]) -> None:
 
 
 def _made(
-    key: str | None, job: tuple["_Request", dict[str, object]], toolchain: _toolchain.Toolchain, tell: Callable[[str], None]
+    key: str | None,
+    job: tuple["_Request", dict[str, object]],
+    toolchain: _toolchain.Toolchain,
+    tell: Callable[[str], None],
 ) -> Entry:
     """The library is cached by its C too, which other matrices may share."""
     began, threads = time.time(), job[1].get("threads") is True

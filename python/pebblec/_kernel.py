@@ -175,5 +175,5 @@ def compile(source: Source, data: Data = None, **options: Unpack[Options]) -> Ke
         Error: The kernel or its data are at fault, or there is no working C compiler.
         TypeError, ValueError: An argument or option is of the wrong kind.
     """
-    library, patterns = build(request(source, data), options)
+    library, patterns = build(request(source, data, lends=True), options)
     return (_Einsum if is_einsum(source, data) else Kernel)(library, library, patterns)

@@ -85,7 +85,7 @@ def in_worker(function: Callable[..., Result], *arguments: object, listener: Cal
 
     def call(given: IO[bytes], printed: IO[bytes]) -> Result | Exception:
         # Large tensors and tables stream through the pipes, with no copy of the whole.
-        pickle.dump((os.getpid(), function, arguments), given)
+        pickle.dump((os.getpid(), function, arguments), given, protocol=5)
         given.close()
         while not isinstance(message := pickle.load(printed), list):
             listener(message)

@@ -1,6 +1,7 @@
 """What a caller gives to `compile` and `schedule`, as plain values that can be hashed and sent to the worker."""
 
 import os
+import pickle
 import re
 import sys
 import warnings
@@ -72,8 +73,11 @@ def is_einsum(source: Source, data: Data) -> bool:
     return "," in source or "->" in source or isinstance(data, list | tuple)
 
 
-def request(source: Source, data: Data) -> "_Request":
-    """A kernel with its tensors and sizes. Equal tensors give equal requests, whatever their formats."""
+def request(source: Source, data: Data, lends: bool = False) -> "_Request":
+    """A kernel with its tensors and sizes. Equal tensors give equal requests, whatever their formats.
+
+    If it `lends` them, it has views of the caller's arrays in place of bytes, and must not be kept.
+    """
     if is_einsum(source, data):
         source, data = _einsum.kernel(str(source), _einsum.operands(data))
     if not isinstance(data, Mapping | None) or not all(isinstance(name, str) for name in data or {}):
@@ -81,7 +85,7 @@ def request(source: Source, data: Data) -> "_Request":
     kernel, given = _source(source), dict(data or {})
     names = sorted(map(str, given))
     needs = _native.needs_values(kernel, names)
-    return kernel, {name: _binding(name, given[name], need) for name, need in zip(names, needs, strict=True)}
+    return kernel, {name: _binding(name, given[name], need, lends) for name, need in zip(names, needs, strict=True)}
 
 
 def _source(source: Source) -> "_Source":
@@ -105,7 +109,7 @@ def _names_file(text: str) -> bool:
     return any(os.path.isfile(text[: end.start()]) for end in re.finditer(r":|\Z", text))
 
 
-def _binding(name: str, value: Any, needs_values: bool | None) -> "_Binding":
+def _binding(name: str, value: Any, needs_values: bool | None, lends: bool) -> "_Binding":
     if isinstance(value, str | os.PathLike):
         return str(os.fsdecode(value))
     if needs_values is None and np.isscalar(value):
@@ -124,6 +128,14 @@ def _binding(name: str, value: Any, needs_values: bool | None) -> "_Binding":
         return array.dtype.kind, array.shape, None, array.tobytes()
     matrix = _sparse.listed(name, value)
     entries, values = _sparse.compressed(name, matrix, np.dtype(WIDEST[matrix.dtype.kind]))
-    arrays = [array.astype(np.int32, copy=False).tobytes() for array in entries]
-    shape = tuple(map(int, matrix.shape))
-    return (values.dtype.kind, shape, arrays, values.tobytes()) if has_values else ("f", shape, arrays, b"")
+
+    def content(array: _dense.Array) -> Any:
+        return (
+            pickle.PickleBuffer(np.ascontiguousarray(array).ravel().data.toreadonly())
+            if lends
+            else array.tobytes()
+        )
+
+    # A subscript from 2^31 keeps its bits.
+    arrays, shape = [content(array.astype(np.int32, copy=False)) for array in entries], tuple(map(int, matrix.shape))
+    return (values.dtype.kind, shape, arrays, content(values)) if has_values else ("f", shape, arrays, b"")

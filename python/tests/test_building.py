@@ -1,6 +1,7 @@
 """The C compiler, the cache, and faults of a compilation."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,11 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 from support import DOUBLE, poisson, printed, python, shell_script, spellings
 
 import pebblec
-from pebblec import _cache, _toolchain
+from pebblec import _cache, _progress, _toolchain
 
+FILES_OF_A_KERNEL = 2
 CALL = f"print(pebblec.compile({DOUBLE!r})(x=[1, 2, 3]).sum())"
 
 
@@ -103,10 +106,11 @@ def test_all_that_affects_a_kernel_causes_a_build(builds, monkeypatch, tmp_path)
         return pebblec.compile(source, data, **options)().tolist() == expected and builds() == before + 1
 
     assert rebuilt([1], {"c": 1.0}) and not rebuilt([1], {"c": 1.0})
-    assert rebuilt([2], {"c": 2.0}) and rebuilt([2, 2], {"c": 2.0, "k": 2}) and rebuilt([2], {"c": 2.0}, fma=False)
+    assert pebblec.compile(source, {"c": 2.0})().tolist() == [2]
+    assert rebuilt([2, 2], {"c": 2.0, "k": 2}) and rebuilt([2], {"c": 2.0}, fma=False)
     for value in (3.0, 4.0):
         np.save(file, value)
-        assert rebuilt([value], {"c": file}) and not rebuilt([value], {"c": file})
+        assert pebblec.compile(source, {"c": file})().tolist() == [value]
     monkeypatch.setenv("CFLAGS", "-O1")
     assert rebuilt([1], {"c": 1.0})
     os.utime(os.environ["CC"], (0, 0))
@@ -118,10 +122,10 @@ def test_all_that_affects_a_kernel_causes_a_build(builds, monkeypatch, tmp_path)
 
 def test_a_tensor_is_picked_from_a_file_of_several(builds, tmp_path):
     source, file = "const c: dense[1, 1]; out y: dense[1, 1]; y = c;", tmp_path / "my model.npz"
-    for scale, count in [(1.0, 2), (10.0, 4)]:
+    for scale in 1.0, 10.0:
         np.savez(file, a=[[scale]], b=[[2 * scale]])
         results = [pebblec.compile(source, {"c": f"{file}:{name}"})().item() for name in "abab"]
-        assert results == [scale, 2 * scale] * 2 and builds() == count
+        assert results == [scale, 2 * scale] * 2 and builds() == 1
     y = np.zeros(1)
     pebblec.compile(f"{file}:b")(x=[3], y=y)
     assert y.tolist() == [60]
@@ -135,11 +139,10 @@ def test_a_warning_about_a_file_is_heard(tmp_path):
 
 def test_a_damaged_entry_is_rebuilt_and_spares_running_code(builds, cache):
     running = pebblec.compile(DOUBLE)
-    [entry] = cache.iterdir()
-    whole = entry.read_bytes()
-    middle = len(whole) // 2
-    for count, damaged in enumerate([b"", whole[:middle], whole[:middle] + b"\xa5" * 9 + whole[middle + 9 :]], 2):
-        entry.write_bytes(damaged)
+    damages = [lambda _: b"", lambda whole: whole[:999], lambda whole: whole[:999] + b"\xa5" * 9 + whole[1008:]]
+    for count, damage in enumerate(damages, 2):
+        for entry in cache.iterdir():
+            entry.write_bytes(damage(entry.read_bytes()))
         assert running(x=[1, 1, 1]).sum() == 6
         assert_works()
         assert_works()
@@ -149,12 +152,12 @@ def test_a_damaged_entry_is_rebuilt_and_spares_running_code(builds, cache):
 def test_the_cache_may_be_deleted_during_a_build(cache, monkeypatch, tmp_path):
     monkeypatch.setenv("CC", shell_script(tmp_path / "deleting", f'rm -rf "{cache}"; exec cc "$@"'))
     assert_works()
-    assert len(list(cache.iterdir())) == 1
+    assert len(list(cache.iterdir())) == FILES_OF_A_KERNEL
 
 
 def test_processes_may_build_at_once(cache):
     assert [printed(each) for each in [python(CALL) for _ in range(4)]] == ["12.0"] * 4
-    assert len(list(cache.iterdir())) == 1
+    assert len(list(cache.iterdir())) == FILES_OF_A_KERNEL
 
 
 def test_the_cache_is_the_users_own(cache, monkeypatch, tmp_path):
@@ -169,7 +172,7 @@ def test_the_cache_is_the_users_own(cache, monkeypatch, tmp_path):
     monkeypatch.delenv("PEBBLEC_CACHE")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "shared"))
     assert_works()
-    assert len(list((tmp_path / "shared/pebblec").iterdir())) == 1
+    assert len(list((tmp_path / "shared/pebblec").iterdir())) == FILES_OF_A_KERNEL
 
 
 @pytest.mark.parametrize("umask", [0o000, 0o002, 0o027])
@@ -178,7 +181,7 @@ def test_what_the_cache_makes_is_private_under_any_umask(cache, monkeypatch, uma
         monkeypatch.setenv("PEBBLEC_CACHE", str(folder))
         assert printed(python(f"import warnings; warnings.simplefilter('error'); {CALL}", umask=umask)) == "12.0"
     modes = sorted(path.stat().st_mode & 0o777 for path in [cache, *cache.rglob("*")])
-    assert modes == [0o600] * 2 + [0o700] * 3
+    assert modes == [0o600] * 2 * FILES_OF_A_KERNEL + [0o700] * 3
 
 
 def test_the_warning_gives_the_command_that_mends_the_cache(builds, monkeypatch, tmp_path):
@@ -191,7 +194,8 @@ def test_the_warning_gives_the_command_that_mends_the_cache(builds, monkeypatch,
     assert_works()
     assert_works()
     assert builds() == 2
-    next(folder.iterdir()).chmod(0o664)
+    for entry in folder.iterdir():
+        entry.chmod(0o664)
     assert_works()
     assert builds() == 3
 
@@ -199,11 +203,11 @@ def test_the_warning_gives_the_command_that_mends_the_cache(builds, monkeypatch,
 def test_a_full_cache_drops_what_was_used_longest_ago(builds, cache, monkeypatch):
     first, second, third = (DOUBLE.replace("2", digit) for digit in "456")
     pebblec.compile(first)
-    monkeypatch.setattr(_cache, "MOST_BYTES", 2.5 * next(cache.iterdir()).stat().st_size)
+    monkeypatch.setattr(_cache, "MOST_BYTES", 2.25 * sum(entry.stat().st_size for entry in cache.iterdir()))
     (cache / "notes").write_text("not an entry")
     for source in (second, first, third, first):
         pebblec.compile(source)
-    assert builds() == 3 and len(list(cache.iterdir())) == 3 and (cache / "notes").exists()
+    assert builds() == 3 and len(list(cache.iterdir())) == 2 * FILES_OF_A_KERNEL + 1 and (cache / "notes").exists()
 
 
 def wait_until(condition):
@@ -283,3 +287,25 @@ def test_the_command_is_installed_and_needs_no_scipy(tmp_path):
         wait_until(lambda: busy_worker(os.getpid()))
         search.send_signal(signal.SIGINT)
         assert search.wait() == -signal.SIGINT and not (tmp_path / "out").exists()
+
+
+def test_a_second_matrix_with_the_same_code_needs_no_c_compiler(monkeypatch, tmp_path):
+    monkeypatch.setenv("PEBBLEC_CACHE", str(tmp_path))
+    builds, build, random = [], _toolchain.Toolchain.build, np.random.default_rng(0)
+    monkeypatch.setattr(_toolchain.Toolchain, "build", lambda *given: builds.append(len(given[1])) or build(*given))
+    operators = []
+    for rows in 4000, 4000, 6400:
+        A = sparse.csr_array((random.random(3 * rows), (np.arange(3 * rows) // 3, random.permutation(3 * rows))))
+        operators.append((pebblec.operator(A), A))
+    assert len(builds) == 1 and builds[0] < 20_000
+    for op, A in operators:
+        assert np.allclose(op @ np.arange(A.shape[1]), A @ np.arange(A.shape[1]))
+
+
+def test_a_long_build_shows_its_progress(monkeypatch, capsys, tmp_path):
+    monkeypatch.setenv("PEBBLEC_CACHE", str(tmp_path))
+    monkeypatch.setattr(_progress, "PATIENCE_SECONDS", 0)
+    pebblec.operator(sparse.eye_array(3))
+    assert capsys.readouterr().err == ""
+    pebblec.operator(sparse.eye_array(4), progress=True)
+    assert re.fullmatch(r"(\rpebblec: [^\r]+ s *)+\r +\r", capsys.readouterr().err)

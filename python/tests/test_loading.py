@@ -62,7 +62,7 @@ def test_nfs_cannot_delete_a_mapped_file(temporary, monkeypatch):
 def test_the_temporary_folder_may_forbid_code(temporary, cache, monkeypatch):
     forbid_code(monkeypatch, temporary)
     assert_each_runs_its_own_code()
-    assert len(list(cache.iterdir())) == 3
+    assert len(list(cache.iterdir())) == 2 * 3
 
 
 def test_every_folder_may_forbid_code(temporary, monkeypatch):

@@ -30,7 +30,7 @@ def closed(schema):
 @pytest.mark.parametrize(
     ("source", "options"),
     [
-        (GRAPH, {"M": 9, "overlap": True}),
+        (GRAPH, {"M": 9, "overlap": True, "game": "paper"}),
         (GRAPH, {"M": 9, "game": "classic"}),
         (EDGES, {"M": 4, "fused": True}),
         (EDGES, {"M": 24, "overlap": True}),
@@ -46,6 +46,6 @@ def test_it_takes_stored_schedules_and_refuses_damaged_ones():
     Draft202012Validator.check_schema(SCHEMA)
     validator, files = Draft202012Validator(SCHEMA), sorted(PROJECT.glob("tests/fixtures/*/*.json"))
     assert files and all(validator.is_valid(json.loads(file.read_text())) for file in files)
-    sound = pebblec.schedule(GRAPH, M=9, overlap=True).json()
+    sound = pebblec.schedule(GRAPH, M=9, overlap=True, game="paper").json()
     for old, new in ('"version": 2', '"version": 1'), ('"places"', '"other"'), ('"tag":', '"tag":99'):
         assert not validator.is_valid(json.loads(sound.replace(old, new))), new

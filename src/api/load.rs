@@ -65,13 +65,13 @@ fn unreadable(path: &Path, cause: &std::io::Error) -> Error {
     Diagnostic::new(format!("cannot read {}: {cause}", name(path))).with_kind(ErrorKind::Io).into()
 }
 
-/// Whether it is a plain Matrix Market file, which can be read as a stream, and more than once.
+/// Whether it is a plain Matrix Market file of reals, which can be read as a stream, and more than once.
 pub(super) fn is_matrix_market(Location { file, member }: &Location) -> bool {
-    let mut start = [0; 14];
+    // A hyperDAG may have the banner of a pattern.
+    const BANNER: &[u8] = b"%%MatrixMarket matrix coordinate real";
+    let mut start = [0; BANNER.len()];
     let is_within_limit =
         std::fs::metadata(file).is_ok_and(|own| own.is_file() && own.len() <= limits::FILE_SIZE.most);
     let is_plain = member.is_none() && is_within_limit && file.extension().is_some_and(|own| own == "mtx");
-    is_plain
-        && open(file).is_ok_and(|mut input| input.read_exact(&mut start).is_ok())
-        && &start == b"%%MatrixMarket"
+    is_plain && open(file).is_ok_and(|mut input| input.read_exact(&mut start).is_ok()) && start == BANNER
 }

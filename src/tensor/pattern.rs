@@ -1,6 +1,6 @@
 //! Which entries a sparse tensor has.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
@@ -8,16 +8,26 @@ use rayon::prelude::*;
 const LEAST_SHARED: usize = 1 << 16;
 
 /// Distinct 0-based coordinates in row-major order. An entry is known by its position in that order.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub(crate) struct Pattern {
     rank: usize,
     len: usize,
     coords: Vec<u32>,
+    /// See [`Self::by_columns`].
+    by_columns: OnceLock<Vec<u32>>,
 }
+
+impl PartialEq for Pattern {
+    fn eq(&self, other: &Self) -> bool {
+        (self.rank, self.len, &self.coords) == (other.rank, other.len, &other.coords)
+    }
+}
+
+impl Eq for Pattern {}
 
 impl Pattern {
     pub fn empty(rank: usize) -> Self {
-        Self { rank, len: 0, coords: Vec::new() }
+        Self { rank, len: 0, coords: Vec::new(), by_columns: OnceLock::new() }
     }
 
     pub fn rank(&self) -> usize {
@@ -29,12 +39,14 @@ impl Pattern {
         let entry = |at: u32| &coords[at as usize * rank..][..rank];
         let mut order = row_major_order(rank, len, coords);
         order.dedup_by(|a, b| entry(*a).iter().eq(entry(*b)));
-        Self { rank, len: order.len(), coords: order.iter().flat_map(|&at| entry(at)).copied().collect() }
+        let mut sorted = Vec::with_capacity(order.len() * rank);
+        order.iter().flat_map(|&at| entry(at)).for_each(|&own| sorted.push(own));
+        Self::from_sorted(rank, order.len(), sorted)
     }
 
     /// The pattern of `len` distinct entries that are in row-major order.
     pub fn from_sorted(rank: usize, len: usize, coords: Vec<u32>) -> Self {
-        let pattern = Self { rank, len, coords };
+        let pattern = Self { rank, len, coords, by_columns: OnceLock::new() };
         debug_assert!(pattern.coords.len() == rank * len && pattern.iter().is_sorted_by(|a, b| a < b));
         pattern
     }
@@ -67,6 +79,19 @@ impl Pattern {
         debug_assert!(entry.len() == self.rank && (self.len == 0 || self.entry(self.len - 1) < entry));
         self.coords.extend_from_slice(entry);
         self.len += 1;
+        self.by_columns.take();
+    }
+
+    /// Of a matrix: the column, the row and the position of each entry, in column-major order. It is made once.
+    pub fn by_columns(&self) -> &[u32] {
+        if let Some(known) = self.by_columns.get() {
+            return known;
+        }
+        // No lock is held while threads sort, since they may take up other work that asks for this.
+        let swapped = Vec::from_iter(self.iter().flat_map(|entry| [entry[1], entry[0]]));
+        let entry = |at: u32| [swapped[2 * at as usize], swapped[2 * at as usize + 1], at];
+        let sorted = row_major_order(2, self.len, &swapped).into_iter().flat_map(entry).collect();
+        self.by_columns.get_or_init(|| sorted)
     }
 
     pub fn len(&self) -> usize {

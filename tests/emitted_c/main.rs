@@ -11,6 +11,7 @@ mod portable;
 mod programs;
 mod scratchpad;
 mod solvers;
+mod tables;
 mod toolchain;
 #[cfg(feature = "cli")]
 mod tune;

@@ -24,6 +24,13 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// An equal share for each of so many parts.
+    pub fn share(self, parts: u64) -> Self {
+        let [terms, operands, nodes, steps] = [self.terms, self.operands, self.nodes, self.steps]
+            .map(|limit| Limit { most: limit.most / parts, ..limit });
+        Self { terms, operands, nodes, steps }
+    }
+
     /// Those of the C, which rise with the entries that a kernel is given. Together they leave every number within 32 bits.
     pub fn of_code(kernel: &Kernel) -> Self {
         let given = kernel

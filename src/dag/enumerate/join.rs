@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::budget::Budget;
 use super::loops::{Loop, has_false_condition};
 use super::relation::Relation;
-use crate::check::{Condition, Support};
+use crate::check::{Condition, IndexSet, Support};
 use crate::error::Diagnostic;
 use crate::limits;
 
@@ -39,6 +39,12 @@ pub(super) struct Cursor {
     pub at: Vec<u32>,
     /// For each operand, the rows of its relation that agree with the bound indices.
     rows: Vec<Range<usize>>,
+}
+
+impl Cursor {
+    pub fn rows(&self, operand: usize) -> usize {
+        self.rows[operand].len()
+    }
 }
 
 impl<'a> Join<'a> {
@@ -72,6 +78,28 @@ impl<'a> Join<'a> {
     pub fn position(&self, cursor: &Cursor, operand: usize) -> Option<Option<u64>> {
         let relation = self.relations[operand].as_ref()?;
         Some(cursor.rows[operand].clone().next().map(|row| relation.position(row)))
+    }
+
+    /// The same without its innermost loops, if their rounds can be counted without running them: those that no pattern drives, or else
+    /// one that a single pattern does. No condition may have their indices. It comes with the rounds at each of its points, and with
+    /// that pattern's operand, by whose rows those are to be multiplied.
+    pub fn outer(
+        mut self,
+        extents: &[(usize, u32)],
+        conditioned: IndexSet,
+    ) -> Option<(Self, u64, Option<usize>)> {
+        let is_free = |level: &Level| conditioned >> level.range.index & 1 == 0;
+        let undriven =
+            self.loops.iter().rev().take_while(|level| level.narrows.is_empty() && is_free(level)).count();
+        if undriven > 0 {
+            self.loops.truncate(self.loops.len() - undriven);
+            let rounds = extents[self.loops.len()..]
+                .iter()
+                .fold(1u64, |rounds, own| rounds.saturating_mul(own.1.into()));
+            return Some((self, rounds, None));
+        }
+        let [(operand, _)] = self.loops.pop().filter(is_free)?.narrows[..] else { return None };
+        Some((self, 1, Some(operand)))
     }
 
     pub fn run(

@@ -17,6 +17,7 @@ mod terms;
 mod trie;
 mod walk;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::{Dag, NodeId, TermId, Terms, Width};
@@ -31,6 +32,8 @@ pub(crate) use order::by_dependency;
 use terms::{Builder, shares_target};
 pub(super) use terms::{is_repeat, may_repeat};
 pub(super) use walk::Walk;
+
+const MOST_COUNTED_AT_ONCE: usize = 8;
 
 /// The DAG of a kernel without loops. With `lanes`, their index stays symbolic.
 pub(crate) fn build(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
@@ -55,7 +58,8 @@ pub(super) fn build_with(
     limits: Limits,
 ) -> Result<Dag> {
     let walks = walks(kernel, entries);
-    let (terms, operands) = count(&walks, &mut Budget::within(limits))?;
+    let (terms, operands) =
+        count_in_parallel(&walks, limits).map_or_else(|| count(&walks, &mut Budget::within(limits)), Ok)?;
     let mut builder = Builder {
         tensors: numbering::start(kernel, entries, wide, lanes, (terms + operands) as u64, limits.nodes)?,
         forms: Vec::new(),
@@ -121,11 +125,20 @@ pub(super) fn count(walks: &[Vec<Walk>], budget: &mut Budget) -> Result<(usize, 
         };
         match walk.quick_count() {
             Some(count) => add(count, walk.part.accesses.len())?,
-            None => walk.run(budget, |term| add(1, term.variant.kept.len()))?,
+            None => walk
+                .check_size(most)
+                .and_then(|()| walk.run(budget, |term| add(1, term.variant.kept.len())))?,
         }
         largest = largest.filter(|&(_, count)| count >= terms - before).or(Some((walk, terms - before)));
     }
     Ok((terms as usize, operands as usize))
+}
+
+/// As [`count`], for a kernel with few parts that are all far from the limits.
+fn count_in_parallel(walks: &[Vec<Walk>], limits: Limits) -> Option<(usize, usize)> {
+    let all = Some(walks.concat()).filter(|all| (2..=MOST_COUNTED_AT_ONCE).contains(&all.len()))?;
+    let own = |walk: &Walk| count(&[vec![*walk]], &mut Budget::within(limits.share(all.len() as u64))).ok();
+    all.par_iter().with_max_len(1).map(own).try_reduce(|| (0, 0), |a, b| Some((a.0 + b.0, a.1 + b.1)))
 }
 
 /// Gives each tensor its run of nodes, those of consts last, and replaces the local numbers.

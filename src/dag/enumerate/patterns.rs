@@ -76,6 +76,7 @@ fn reached(
     for walk in growing(kernel, entries, number) {
         budget.take(so_far.len()).map_err(|fault| walk.placed(fault))?;
         most.check(walk.quick_count().unwrap_or(0), "the kernel").map_err(|fault| walk.placed(fault))?;
+        walk.check_size(budget.limits)?;
         walk.visit_places(budget, |at| {
             batch.extend(statement.target.subscripts.iter().map(|subscript| subscript.value(at) as u32));
             terms += 1;

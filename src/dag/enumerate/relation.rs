@@ -1,5 +1,6 @@
 //! A sparse access as a relation for a join: its entries as sorted tuples of index values.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::entries::Entries;
@@ -11,7 +12,7 @@ pub(super) struct Relation<'a> {
     pub columns: Vec<usize>,
     pattern: &'a Pattern,
     /// Each row's index values followed by its entry's position, unless the rows are the pattern's own.
-    rows: Option<Vec<u32>>,
+    rows: Option<Cow<'a, [u32]>>,
     /// The work that it took to make.
     pub cost: usize,
 }
@@ -34,6 +35,10 @@ impl<'a> Relation<'a> {
             .eq(columns.iter().copied().map(Some));
         if is_plain && hides.is_none() {
             return Self { columns, pattern, rows: None, cost: 0 };
+        }
+        let indices = access.subscripts.iter().rev().map(|subscript| subscript.as_index());
+        if columns.len() == 2 && hides.is_none() && indices.eq(columns.iter().copied().map(Some)) {
+            return Self { columns, pattern, rows: Some(pattern.by_columns().into()), cost: pattern.len() };
         }
         let mut at = vec![0; columns.iter().max().map_or(0, |last| last + 1)];
         let (mut values, mut positions) = (Vec::new(), Vec::new());
@@ -58,7 +63,7 @@ impl<'a> Relation<'a> {
             values[row * rank..][..rank].iter().for_each(|&value| rows.push(value));
             rows.push(positions[row]);
         }
-        Self { rows: Some(rows), columns, pattern, cost }
+        Self { rows: Some(rows.into()), columns, pattern, cost }
     }
 
     pub fn all_rows(&self) -> Range<usize> {

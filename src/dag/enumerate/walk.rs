@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::budget::Budget;
+use super::budget::{Budget, Limits};
 use super::entries::{Entries, blaming_growth};
 use super::join::{Cursor, Join};
 use super::relation::Relation;
@@ -156,6 +156,31 @@ impl<'a> Walk<'a> {
         }
         let others = self.loops(None).into_iter().filter(|(index, _)| covered >> index & 1 == 0);
         Some(others.fold(count, |count, (_, extent)| count.saturating_mul(extent.into())))
+    }
+
+    /// Refuses it at once if its outer loops show that it exceeds the limit on terms or on steps.
+    pub fn check_size(&self, limits: Limits) -> Result<(), Diagnostic> {
+        let conditioned =
+            self.conditions().iter().fold(0, |set, condition| set | condition.difference.indices());
+        let Some((outer, rounds, driver)) = self.join().outer(&self.loops(None), conditioned) else {
+            return Ok(());
+        };
+        // Each round then is a term. A shifted subscript may leave its range, and an entry that is looked up may be absent.
+        let is_plain = |at: &Affine| at.as_index().is_some() || at.as_constant().is_some();
+        let are_terms = self.accesses().enumerate().all(|(operand, access)| {
+            access.subscripts.iter().all(is_plain)
+                && (self.entries(operand, access).is_none() || Relation::is_possible(access))
+        });
+        let (mut count, mut budget) = (0u64, Budget::within(limits));
+        let counted = outer.run(&mut Budget::within(limits), &mut |cursor| {
+            let rounds = rounds.saturating_mul(driver.map_or(1, |operand| cursor.rows(operand) as u64));
+            count = count.saturating_add(if are_terms { rounds } else { 0 });
+            limits
+                .terms
+                .check(count, "the kernel")
+                .and_then(|()| budget.take(if driver.is_some() { 0 } else { rounds.min(1 << 60) as usize }))
+        });
+        counted.map_err(|fault| self.placed(fault))
     }
 
     /// The offset of the element that an access names, if it is in range and has an entry.

@@ -46,6 +46,7 @@ pub(super) fn settings() -> Settings<'static> {
         shape: None,
         prefetch: None,
         fuse: None,
+        builds_quickly: false,
         scratchpad: None,
     }
 }

@@ -3,12 +3,17 @@
 //! Each batch has a header: its nest, its number of blocks, the base of each tensor with relative positions, and
 //! the loop counts that vary within the nest. Positions and values follow in the order of use.
 
-use super::batches::{self, Codings};
+use rayon::prelude::*;
+
+use super::batches::{self, Batch, Codings};
 use super::fields::{self, Fields, Origin};
 use super::nests::{self, Nest};
 use crate::ir::{Expr, Table};
 use crate::lower::builder::Builder;
 use crate::plan::Series;
+
+/// The threads code the positions of so many batches at a time.
+const BATCHES_AT_ONCE: usize = 256;
 
 /// How much of each table lies before a batch.
 #[derive(Clone, Copy, Default)]
@@ -49,8 +54,16 @@ impl Tape {
         let header_length =
             2 + based.len() + nests.iter().map(|nest| nest.varying().count()).max().unwrap_or(0);
         let [mut headers, mut words, mut counters] = [const { Vec::new() }; 3];
+        let words_of = |(batch, &number): (&Batch, &usize)| {
+            let (mut words, own) = (Vec::new(), if nests[number].is_far { &far } else { &codings });
+            own.write_words(addresses, series, &fields, batch, &mut words);
+            words
+        };
+        let few = batches.chunks(BATCHES_AT_ONCE).zip(numbers.chunks(BATCHES_AT_ONCE));
+        let mut made = few
+            .flat_map(|(batches, numbers)| batches.par_iter().zip(numbers).map(words_of).collect::<Vec<_>>());
         let (mut values, mut streamed, mut marks) = (Vec::new(), 0, vec![Mark::default()]);
-        for (batch, number) in batches.iter().zip(numbers) {
+        for (batch, &number) in batches.iter().zip(&numbers) {
             let end = headers.len() + header_length;
             headers.extend([number as u64, batch.blocks.len() as u64]);
             headers.extend(based.iter().map(|&tensor| batch.span(tensor).map_or(0, |span| span[0])));
@@ -58,8 +71,7 @@ impl Tape {
                 nests[number].varying().map(|kind| blocks.get(batch.blocks.start).rounds(kind) as u64),
             );
             headers.resize(end, 0);
-            let own = if nests[number].is_far { &far } else { &codings };
-            own.write_words(addresses, series, &fields, batch, &mut words);
+            words.extend(made.next().into_iter().flatten());
             let with =
                 |kind, origin: Origin| fields[&kind].iter().filter(move |field| field.origin == origin);
             for block in batch.blocks.clone().map(|block| blocks.get(block)) {
@@ -95,6 +107,7 @@ impl Tape {
                 counter: counters.len(),
             });
         }
+        drop(made);
         let [headers, words] = [headers, words].map(|table| builder.tables.add(Table::Indices(table)));
         let values = (!values.is_empty()).then(|| builder.tables.add(Table::Values(values)));
         let counters = (!counters.is_empty()).then(|| builder.tables.add(Table::Indices(counters)));

@@ -11,8 +11,8 @@ use crate::tensor::{Entries, Scalar, Tensor, Unary, Value, shape};
 use crate::text::{Lines, quoted, unreadable};
 
 /// Entries are read a block at a time, whose pieces the threads share.
-const BLOCK_BYTES: usize = 4 << 20;
-const PIECE_BYTES: usize = 128 << 10;
+const BLOCK_BYTES: usize = 1 << 20;
+const PIECE_BYTES: usize = 64 << 10;
 const EXAMPLE: &str = "a banner reads like `%%MatrixMarket matrix coordinate real general`";
 const ZERO_DIAGONAL: &str = "a skew-symmetric matrix has only zeros on its diagonal";
 
@@ -201,14 +201,22 @@ impl Kind {
             }
             line.place(entries.push(&[row, column], value))
         };
-        loop {
-            let (mut number, block) = lines.next_block(BLOCK_BYTES)?;
-            if block.is_empty() {
-                break;
-            }
-            let pieces = pieces(block);
-            let quick: Vec<_> =
-                pieces.par_iter().map(|piece| self.plain_entries(piece, [shape[0], shape[1]])).collect();
+        let mut next_block =
+            || lines.next_block(BLOCK_BYTES).map(|(number, block)| (number, block.to_owned()));
+        let mut next = next_block();
+        while let (mut number, block) = next?
+            && !block.is_empty()
+        {
+            let (pieces, mut quick) = (pieces(&block), Vec::new());
+            next = rayon::in_place_scope(|scope| {
+                scope.spawn(|_| {
+                    quick = pieces
+                        .par_iter()
+                        .map(|piece| self.plain_entries(piece, [shape[0], shape[1]]))
+                        .collect()
+                });
+                next_block()
+            });
             for (piece, quick) in pieces.into_iter().zip(quick) {
                 // Whatever is unusual or wrong in a piece, its lines one by one tell.
                 match quick.filter(|quick| triangle.allows(quick.sides) && promise.take(quick.lines as u64)) {

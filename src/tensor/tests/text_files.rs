@@ -174,3 +174,33 @@ fn files_that_hold_no_whole_tensor_are_refused() {
     assert_says(refusal("a.tns", bomb(b"1 1\n"), Scalar::F64), "expansion limit");
     assert_says(refusal("a.mtx", "", Scalar::F64), "empty");
 }
+
+#[test]
+fn a_long_matrix_market_file_is_read_in_pieces_and_its_faults_keep_their_lines() {
+    let line = |at: u32| format!("{} {} {}.5\n", at + 2, at / 2 + 1, at % 9);
+    let file = |changed: &str| {
+        let lines = (0..150_000).map(|at| if at == 140_000 { changed.to_owned() } else { line(at) });
+        format!(
+            "%%MatrixMarket matrix coordinate real symmetric\n150001 150001 150000\n{}",
+            String::from_iter(lines)
+        )
+    };
+    let read = |changed: &str| Tensor::parse("long.mtx", file(changed).trim_end().as_bytes(), Scalar::F64);
+    let entries = (0..150_000)
+        .flat_map(|at| [[at + 1, at / 2], [at / 2, at + 1]].map(|entry| (entry, f64::from(at % 9) + 0.5)));
+    let right = Tensor::sparse(&[150_001; 2], entries).unwrap();
+    assert!(
+        read(&line(140_000)).unwrap() == right
+            && read(&format!("% a remark\n\n+{}", line(140_000))).unwrap() == right
+    );
+    for (changed, fault) in [
+        ("1 5 1\n", "both triangles"),
+        ("150002 1 1\n", "out of range"),
+        ("5 1 x\n", "`x`"),
+        ("5 1 1 1\n", "extra field"),
+    ] {
+        let error = read(changed).unwrap_err().to_string();
+        assert!(error.contains(fault) && error.contains("long.mtx:140003:"), "{error}");
+    }
+    assert!(read("5 1 1\n6 1 1\n").unwrap_err().to_string().contains("long.mtx:150003:"));
+}

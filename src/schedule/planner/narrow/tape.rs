@@ -25,6 +25,7 @@ const TILE_SIZES: [usize; 4] = [1 << 12, 1 << 14, 1 << 16, 1 << 18];
 const LARGER_TILES_GAIN: f64 = 1.02;
 const REORDERING_GAIN: f64 = 1.1;
 const LEAST_WAITS: f64 = 0.15;
+const PREFETCHED_BYTES: f64 = 8e6;
 /// Less work is done before a team of threads has started.
 const LEAST_PARALLEL_WORK: usize = 1 << 15;
 const LEAST_PARALLEL_TILES: usize = 8;
@@ -123,7 +124,11 @@ impl Packer<'_> {
         }
         tiles.push(blocks.len());
         tiles.dedup();
-        let prefetch = self.site.request.settings.prefetch.unwrap_or(self.site.scope.depth() > 1);
+        // The core waits for its table where the operands are near, as in a sparse tiling, or where that is long.
+        let scope = &self.site.scope;
+        let is_far =
+            scope.depth() > 1 && (self.site.tiles.is_some() || scope.footprint(1) > PREFETCHED_BYTES);
+        let prefetch = self.site.request.settings.prefetch.unwrap_or(is_far);
         let series = Series {
             steps: self.operands.steps.clone(),
             ..stage.series(self.shape, Code::Tape { prefetch, mirrors: false }, &Arc::new(blocks))

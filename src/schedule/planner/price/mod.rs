@@ -104,7 +104,7 @@ impl<'a> Scope<'a> {
     }
 
     /// The bytes that are touched on so many lanes.
-    fn footprint(&self, lanes: u64) -> f64 {
+    pub fn footprint(&self, lanes: u64) -> f64 {
         self.rows as f64 * lanes as f64 * self.request.dag.scalar.bytes() as f64 + self.other_bytes as f64
     }
 
