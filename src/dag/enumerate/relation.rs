@@ -5,14 +5,16 @@ use std::ops::Range;
 
 use super::entries::Entries;
 use crate::check::Access;
-use crate::tensor::{Pattern, row_major_order};
+use crate::tensor::row_major_order;
+
+const NEAR: usize = 6;
 
 pub(super) struct Relation<'a> {
     /// The access's indices in the order of the loops. The rows are sorted by them.
     pub columns: Vec<usize>,
-    pattern: &'a Pattern,
-    /// Each row's index values followed by its entry's position, unless the rows are the pattern's own.
-    rows: Option<Cow<'a, [u32]>>,
+    /// Each row's index values, followed by its entry's position unless the rows are the pattern's own.
+    rows: Cow<'a, [u32]>,
+    stride: usize,
     /// The work that it took to make.
     pub cost: usize,
 }
@@ -34,11 +36,11 @@ impl<'a> Relation<'a> {
             .map(|subscript| subscript.as_index())
             .eq(columns.iter().copied().map(Some));
         if is_plain && hides.is_none() {
-            return Self { columns, pattern, rows: None, cost: 0 };
+            return Self { rows: pattern.coordinates().into(), stride: columns.len(), columns, cost: 0 };
         }
         let indices = access.subscripts.iter().rev().map(|subscript| subscript.as_index());
         if columns.len() == 2 && hides.is_none() && indices.eq(columns.iter().copied().map(Some)) {
-            return Self { columns, pattern, rows: Some(pattern.by_columns().into()), cost: pattern.len() };
+            return Self { columns, stride: 3, rows: pattern.by_columns().into(), cost: pattern.len() };
         }
         let mut at = vec![0; columns.iter().max().map_or(0, |last| last + 1)];
         let (mut values, mut positions) = (Vec::new(), Vec::new());
@@ -63,30 +65,36 @@ impl<'a> Relation<'a> {
             values[row * rank..][..rank].iter().for_each(|&value| rows.push(value));
             rows.push(positions[row]);
         }
-        Self { rows: Some(rows.into()), columns, pattern, cost }
+        Self { rows: rows.into(), stride: rank + 1, columns, cost }
     }
 
     pub fn all_rows(&self) -> Range<usize> {
-        0..self.rows.as_ref().map_or(self.pattern.len(), |rows| rows.len() / (self.columns.len() + 1))
+        0..self.rows.len() / self.stride
     }
 
     #[inline]
     pub fn value(&self, row: usize, column: usize) -> u32 {
-        match &self.rows {
-            Some(rows) => rows[row * (self.columns.len() + 1) + column],
-            None => self.pattern.entry(row)[column],
-        }
+        self.rows[row * self.stride + column]
     }
 
     /// The position in the pattern of a row's entry.
     pub fn position(&self, row: usize) -> u64 {
-        if self.rows.is_some() { u64::from(self.value(row, self.columns.len())) } else { row as u64 }
+        if self.stride > self.columns.len() {
+            u64::from(self.value(row, self.columns.len()))
+        } else {
+            row as u64
+        }
     }
 
     /// Galloping search for the first of `rows` whose `column` is at least `least`.
     #[inline]
     pub fn seek(&self, rows: Range<usize>, column: usize, least: u32) -> usize {
-        let (mut low, mut high, mut step) = (rows.start, rows.end, 1);
+        // Most answers are among the next few rows.
+        let near = rows.end.min(rows.start + NEAR);
+        if let Some(row) = (rows.start..near).find(|&row| self.value(row, column) >= least) {
+            return row;
+        }
+        let (mut low, mut high, mut step) = (near, rows.end, 1);
         while low + step <= high && self.value(low + step - 1, column) < least {
             low += step;
             step *= 2;

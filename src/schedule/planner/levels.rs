@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::stage::Stage;
-use crate::dag::{Dag, NodeId, NodeMap, TensorNodes};
+use crate::dag::{Dag, NodeId, NodeMap, TensorNodes, TermId};
 use crate::lists::Lists;
 
 /// A row of a stage.
@@ -13,12 +13,14 @@ struct Member {
     row: u32,
     node: NodeId,
     /// The least of its subscripts: in a factorisation, the step that finishes it.
-    pivot: u64,
+    pivot: u32,
+    last: Option<TermId>,
 }
 
 /// The rows in sets that may run in any order, if on each level the stages run in theirs.
 pub(super) struct Levels {
-    members: Vec<Member>,
+    /// On each level.
+    members: Lists<Member>,
     /// For each row's node, its level and its stage.
     places: NodeMap<(usize, usize)>,
 }
@@ -35,10 +37,12 @@ impl Levels {
                 stage: number,
                 row,
                 node,
-                pivot: pivot(node),
+                pivot: pivot(node) as u32,
+                last: stage.terms_of(row).max(),
             }));
         }
-        members.par_sort_by_cached_key(|member| stages[member.stage].terms_of(member.row).max());
+        // Those of each stage are in this order already, which a stable sort merges.
+        members.sort_by_key(|member| member.last);
         let reads =
             |member: &Member| stages[member.stage].terms_of(member.row).flat_map(|term| dag.reads(term));
         let mut pivots = NodeMap::new(dag);
@@ -59,29 +63,34 @@ impl Levels {
                 places.insert(member.node, (common.max(earliest(&places, member)), member.stage));
             }
         }
-        members.par_sort_by_cached_key(|member| places[member.node].0);
-        Self { members, places }
+        let levels = places.entries().iter().map(|(_, place)| place.0 + 1).max().unwrap_or(0);
+        Self {
+            members: Lists::grouped(levels, members.iter().map(|&member| (places[member.node].0, member))),
+            places,
+        }
     }
 
     /// The nodes of a tensor by level and pivot, the column before the row.
     pub fn order(&self, tensor: &TensorNodes) -> Vec<NodeId> {
-        let mut nodes = Vec::from_iter(tensor.nodes());
-        nodes.par_sort_by_cached_key(|&node| {
-            let subscripts = || tensor.subscripts(tensor.offset(node));
-            let (level, pivot) =
-                (self.places.get(node).map_or(0, |place| place.0 as u64 + 1), subscripts().min());
-            (level, pivot.unwrap_or(0) << 1 | u64::from(subscripts().last() != pivot))
-        });
-        nodes
+        let level = |node: NodeId| self.places.get(node).map_or(0, |place| place.0 + 1);
+        let by_level = Lists::grouped(self.members.len() + 1, tensor.nodes().map(|node| (level(node), node)));
+        let sorted = |level: usize| {
+            let mut nodes = by_level[level].to_vec();
+            nodes.sort_by_cached_key(|&node| {
+                let subscripts = || tensor.subscripts(tensor.offset(node));
+                let pivot = subscripts().min();
+                pivot.unwrap_or(0) << 1 | u64::from(subscripts().last() != pivot)
+            });
+            nodes
+        };
+        (0..by_level.len()).into_par_iter().flat_map_iter(sorted).collect()
     }
 
     /// The rows of one stage on each level.
     pub fn sets(&self, stage: usize) -> Lists {
-        let level = |member: &Member| self.places[member.node].0;
-        let own = self.members.iter().filter(|member| member.stage == stage);
-        Lists::grouped(
-            self.members.last().map_or(0, |last| level(last) + 1),
-            own.map(|member| (level(member), member.row)),
-        )
+        self.members
+            .iter()
+            .map(|level| level.iter().filter(|member| member.stage == stage).map(|member| member.row))
+            .collect()
     }
 }

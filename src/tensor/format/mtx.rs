@@ -201,23 +201,8 @@ impl Kind {
             }
             line.place(entries.push(&[row, column], value))
         };
-        let mut next_block =
-            || lines.next_block(BLOCK_BYTES).map(|(number, block)| (number, block.to_owned()));
-        let mut next = next_block();
-        while let (mut number, block) = next?
-            && !block.is_empty()
-        {
-            let (pieces, mut quick) = (pieces(&block), Vec::new());
-            next = rayon::in_place_scope(|scope| {
-                scope.spawn(|_| {
-                    quick = pieces
-                        .par_iter()
-                        .map(|piece| self.plain_entries(piece, [shape[0], shape[1]]))
-                        .collect()
-                });
-                next_block()
-            });
-            for (piece, quick) in pieces.into_iter().zip(quick) {
+        let mut add = |(mut number, block, quick): (usize, String, Vec<Option<Piece>>)| -> Result<()> {
+            for (piece, quick) in pieces(&block).into_iter().zip(quick) {
                 // Whatever is unusual or wrong in a piece, its lines one by one tell.
                 match quick.filter(|quick| triangle.allows(quick.sides) && promise.take(quick.lines as u64)) {
                     Some(quick) => {
@@ -235,7 +220,29 @@ impl Kind {
                     }
                 }
             }
+            Ok(())
+        };
+        // While the threads parse one block, this one adds the entries of the block before, and reads the next.
+        let mut next_block =
+            || lines.next_block(BLOCK_BYTES).map(|(number, block)| (number, block.to_owned()));
+        let (mut next, mut before) = (next_block(), Default::default());
+        while let Ok((number, block)) = next.as_mut().map(std::mem::take)
+            && !block.is_empty()
+        {
+            let (pieces, mut quick) = (pieces(&block), Vec::new());
+            next = rayon::in_place_scope(|scope| {
+                scope.spawn(|_| {
+                    quick = pieces
+                        .par_iter()
+                        .map(|piece| self.plain_entries(piece, [shape[0], shape[1]]))
+                        .collect()
+                });
+                add(std::mem::take(&mut before)).map(|()| next_block())
+            })?;
+            before = (number, block, quick);
         }
+        add(before)?;
+        next?;
         promise.check_kept()?;
         sizes.place(entries.finish(shape))
     }

@@ -169,7 +169,7 @@ fn in_pieces(operands: &Operands, parts: &[Part], lengths: &[usize]) -> Vec<Draf
             let count = whole.len() as f32;
             *items = whole.remainder();
             let piece = |items: &[Item]| {
-                alone(operands, &Part { target: *target, fresh: false, items: items.to_vec() })
+                alone(operands, &Part { target: *target, fresh: false, items: items.into() })
             };
             pieces.extend(
                 whole.enumerate().map(|(number, items)| ((number as f32 + 0.5) / count, piece(items))),
@@ -199,7 +199,7 @@ pub(in crate::schedule::planner) fn unrolled(site: &Site, sets: &Lists, _solved:
         let ends = Vec::from_iter(ends.map(|part| Part {
             target: part.target,
             fresh: false,
-            items: part.items.extract_if(.., is_last).collect(),
+            items: part.items.drain_filter(is_last).collect(),
         }));
         // A panel starts its targets if nothing else has a term for them before.
         let mut unstarted = FxHashSet::from_iter(

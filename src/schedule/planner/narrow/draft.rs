@@ -5,6 +5,8 @@
 
 use std::cmp::{Ordering, Reverse};
 
+use smallvec::SmallVec;
+
 use super::operands::Operands;
 use crate::dag::{NodeId, TermId};
 use crate::plan::{Access, Block, Blocks, Head, Kind, Round};
@@ -17,19 +19,22 @@ pub(super) struct Item {
     pub term: TermId,
 }
 
+/// Most rows of a factor or a stencil are this short.
+pub(super) type Items = SmallVec<[Item; 4]>;
+
 /// Some or all of the terms of one row, in the order of their steps.
 #[derive(Clone, Debug)]
 pub(super) struct Part {
     pub target: NodeId,
     /// Starts from the identity.
     pub fresh: bool,
-    pub items: Vec<Item>,
+    pub items: Items,
 }
 
 impl Part {
     /// A whole row.
     pub fn of(stage: &Stage, row: u32) -> Self {
-        let mut items = Vec::with_capacity(stage.work_of(row) - 1);
+        let mut items = Items::with_capacity(stage.work_of(row) - 1);
         for (terms, step) in stage.terms.iter().zip(0..) {
             items.extend(terms[row as usize].iter().map(|&term| Item { step, term }));
         }

@@ -59,7 +59,7 @@ fn along_operands(operands: &Operands, mut items: Vec<Item>) -> Vec<Draft> {
     rest.sort_by_key(|item| dag.target(item.term));
     let rows = rest.chunk_by(|a, b| dag.target(a.term) == dag.target(b.term));
     let parts =
-        rows.map(|items| Part { target: dag.target(items[0].term), fresh: false, items: items.to_vec() });
+        rows.map(|items| Part { target: dag.target(items[0].term), fresh: false, items: items.into() });
     drafts.extend(grouping::by_length(operands, parts.collect()));
     drafts
 }
