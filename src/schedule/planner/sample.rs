@@ -20,7 +20,15 @@ pub(super) struct Sample {
 impl Sample {
     /// From the work of each item, which is `total` in all. Each stretch lies in the middle of the part that it stands for.
     pub fn new(request: Request, total: usize, works: impl Iterator<Item = usize>) -> Self {
-        let wanted = WORK[request.settings.effort as usize];
+        Self::of_work(WORK[request.settings.effort as usize], total, works)
+    }
+
+    /// The same for levels, which differ much more than tiles do.
+    pub fn of_levels(total: usize, works: impl Iterator<Item = usize>) -> Self {
+        Self::of_work(WORK[Effort::Max as usize], total, works)
+    }
+
+    fn of_work(wanted: usize, total: usize, works: impl Iterator<Item = usize>) -> Self {
         let period = STRETCH * total.div_ceil(wanted).max(1);
         let (mut stretches, mut passed, mut taken) = (Vec::<Range<usize>>::new(), 0, 0);
         for (item, work) in works.enumerate() {

@@ -58,7 +58,7 @@ impl<'a> System<'a> {
                     .flat_map(|(site, sets)| sets[level].iter().map(|&row| site.stage.work_of(row)))
                     .sum()
             };
-            let sample = Sample::new(request, total, (0..sites[0].1.len()).map(work));
+            let sample = Sample::of_levels(total, (0..sites[0].1.len()).map(work));
             let of =
                 |(_, sets): &(Site, Lists)| sample.items().map(|level| sets[level].iter().copied()).collect();
             (sites.iter().map(of).collect(), sample.scale)

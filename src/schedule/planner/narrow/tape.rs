@@ -148,7 +148,11 @@ impl Packer<'_> {
     fn sample(&self, sets: Arc<Lists>) -> Tiling {
         let (Site { request, stage, .. }, mut terms, mut regular_terms) = (self.site, 0.0, 0.0);
         let works = sets.iter().map(|rows| rows.iter().map(|&row| stage.work_of(row)).sum());
-        let sample = Sample::new(*request, stage.work(), works);
+        let sample = if stage.chained {
+            Sample::of_levels(stage.work(), works)
+        } else {
+            Sample::new(*request, stage.work(), works)
+        };
         let taken = sample.items().map(|set| &sets[set]);
         let count = |draft: &Draft| {
             let own = draft.loops.iter().map(|(_, terms)| terms.len()).sum::<usize>() as f64;
