@@ -94,7 +94,7 @@ impl<'a> Lines<'a> {
             self.start = end;
             let lines = |own: &Self| memchr::memchr_iter(b'\n', &own.buffer.as_bytes()[..end]).count();
             if let Err(cause) = self.extend() {
-                return Err(unreadable(&format!("{}:{}", self.name, first + lines(self)), cause).into());
+                return Err(unreadable(&format!("{}:{}", self.name, first + lines(self)), cause));
             } else if self.buffer.len() == rest {
                 break;
             }
