@@ -65,7 +65,7 @@ class _Listener:
     """Takes what the compiler reports."""
 
     def __init__(self, tell: Callable[[str], None]) -> None:
-        self._tell, self._filled, self.tables = tell, 0, memoryview(b"")
+        self._tell, self._share, self._filled, self.tables = tell, 0.0, 0, memoryview(b"")
 
     def __call__(self, message: float | bytes) -> None:
         if isinstance(message, bytes):
@@ -74,7 +74,8 @@ class _Listener:
         elif isinstance(message, int):
             self.tables = _aligned(message)
         else:
-            self._tell(f"compiling, {message:.0%}")
+            self._share = max(self._share, message)
+            self._tell(f"compiling, {self._share:.0%}")
 
 
 def _key(toolchain: _toolchain.Toolchain, *inputs: Any) -> str:

@@ -46,6 +46,7 @@ pub(super) fn settings<'a>(
         prefetch,
         fuse,
         builds_quickly: options.is_for_loading && effort != Effort::Max,
+        progress: Some(&options.progress),
         scratchpad: None,
     }
 }

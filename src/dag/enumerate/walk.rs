@@ -13,7 +13,7 @@ use crate::check::{
     without_absent,
 };
 use crate::error::Diagnostic;
-use crate::tensor::Value;
+use crate::tensor::{Pattern, Value};
 
 /// A part's formula, simplified for one set of absent operands: a point of the merge lattice (Kjolstad and others
 /// 2017).
@@ -56,7 +56,7 @@ impl<'a> Walk<'a> {
     }
 
     /// The operands, and last the target.
-    pub(super) fn accesses(&self) -> impl DoubleEndedIterator<Item = &'a Access> + Clone + use<'a> {
+    fn accesses(&self) -> impl DoubleEndedIterator<Item = &'a Access> + Clone + use<'a> {
         self.part.accesses.iter().chain([&self.statement().target])
     }
 
@@ -69,12 +69,12 @@ impl<'a> Walk<'a> {
         self.part.reach == Reach::EveryElement && !self.inferring
     }
 
-    pub(super) fn entries(&self, operand: usize, access: &Access) -> Option<&'a Entries> {
+    fn entries(&self, operand: usize, access: &Access) -> Option<&'a Entries> {
         self.entries[access.tensor].as_ref().filter(|_| !(self.inferring && self.is_target(operand)))
     }
 
     /// The last statement whose entries an operand sees. A reset clears those of later statements too.
-    pub(super) fn horizon(&self, operand: usize) -> usize {
+    fn horizon(&self, operand: usize) -> usize {
         if self.is_target(operand) && self.part.turn == Turn::First { usize::MAX } else { self.statement }
     }
 
@@ -112,7 +112,7 @@ impl<'a> Walk<'a> {
         order.into_iter().map(|index| (index, statement.extents[index].fixed().unwrap_or(0) as u32)).collect()
     }
 
-    pub(super) fn support(&self) -> Support {
+    fn support(&self) -> Support {
         let value = match self.reaches_every_element() {
             true => Support::ALWAYS,
             false => Support::of_part(self.part, self.kernel.scalar),
@@ -133,6 +133,40 @@ impl<'a> Walk<'a> {
             self.accesses().enumerate().map(relation).collect(),
             self.support(),
         )
+    }
+
+    /// Its terms as a scan, if every sparse access names the same entries, and no dense one can be out of range.
+    fn scan(&self) -> Option<Scan<'a>> {
+        let indices = Vec::from_iter(self.loops(None).into_iter().map(|(index, _)| index));
+        let (mut driver, mut is_sparse) = (None, Vec::new());
+        let mut offset = |(operand, access): (usize, &Access)| {
+            let entries = self.entries(operand, access);
+            is_sparse.push(entries.is_some());
+            let Some(entries) = entries else { return self.dense_offset(access).map(Some) };
+            let pattern: &Pattern = &entries.pattern;
+            let is_driver =
+                access.subscripts.iter().map(Affine::as_index).eq(indices.iter().copied().map(Some))
+                    && entries.hidden_from(self.horizon(operand)).is_none()
+                    && std::ptr::eq(*driver.get_or_insert(pattern), pattern);
+            is_driver.then_some(None)
+        };
+        let offsets = self.accesses().enumerate().map(&mut offset).collect::<Option<_>>()?;
+        let needs_entry = !self.support().holds(&|operand| !is_sparse[operand]);
+        let pattern = driver.filter(|_| needs_entry && !indices.is_empty() && !self.inferring)?;
+        Some(Scan { pattern, indices, conditions: self.conditions(), offsets })
+    }
+
+    /// The offset of a dense access whose subscripts are all in range.
+    fn dense_offset(&self, access: &Access) -> Option<Affine> {
+        let mut dimensions = access.subscripts.iter().zip(&self.kernel.tensors[access.tensor].shape);
+        dimensions.try_fold(Affine::constant(0), |outer, (at, length)| {
+            let length = length.fixed()?;
+            let end = match at.as_index() {
+                Some(index) => self.statement().extents[index].fixed()?,
+                None => u64::try_from(at.as_constant()?).ok()? + 1,
+            };
+            (end <= length).then(|| at.clone().and(length as i64, &outer))
+        })
     }
 
     /// The number of terms in closed form, if there is one: no condition or range excludes any, and at most one
@@ -274,7 +308,7 @@ impl<'a> Walk<'a> {
         mut visit: impl FnMut(&Term) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         let operands = self.part.accesses.len();
-        if let Some(scan) = Scan::of(self) {
+        if let Some(scan) = self.scan() {
             budget.take(scan.entries()).map_err(|fault| self.placed(fault))?;
             let Some(variant) = &self.variant(0, &vec![false; operands + 1], &[])? else { return Ok(()) };
             return scan

@@ -223,7 +223,7 @@ impl COptions {
         Self { separate_tables: true, is_for_loading: true, ..self }
     }
 
-    /// As [`Options::with_progress`](crate::Options::with_progress).
+    /// As [`Options::with_progress`](crate::Options::with_progress). With several sparse statements, the shares may come out of order.
     #[must_use]
     pub fn with_progress(self, listener: impl Fn(f64) + Send + Sync + 'static) -> Self {
         Self { progress: Progress::new(listener), ..self }

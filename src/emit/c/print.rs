@@ -188,15 +188,20 @@ impl<'a> Printer<'a> {
     }
 
     fn block(&mut self, statements: &[Stmt]) {
+        let indices = statements.iter().filter_map(|statement| match statement {
+            Stmt::Let(Expr::Local(name, Type::Index | Type::Signed), _) => Some(name),
+            _ => None,
+        });
+        // An earlier block may have used a local of the same name.
+        let earlier = Vec::from_iter(indices.clone().filter_map(|name| self.mentioned.take(name)));
         self.depth += 1;
         statements.iter().for_each(|statement| self.statement(statement));
-        for statement in statements {
-            if let Stmt::Let(local @ Expr::Local(name, Type::Index | Type::Signed), _) = statement
-                && !self.is_mentioned(local)
-            {
+        for name in indices {
+            if !self.mentioned.contains(name) {
                 self.line(&format!("(void){name};"));
             }
         }
+        self.mentioned.extend(earlier);
         self.depth -= 1;
     }
 

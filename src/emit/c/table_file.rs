@@ -8,7 +8,7 @@ use std::io::{self, Write};
 
 use super::dialect::NO_MALLOC;
 use super::spelling::Spelling;
-use super::tables::{Set, bits};
+use super::tables::{Set, append_sized, bits};
 use crate::ir::{Module, Table, TableId};
 use crate::machine::LINE_BYTES;
 
@@ -84,7 +84,7 @@ impl TableFile {
             out.write_all(bytes).map(|()| bytes.clear())
         };
         let header = [MAGIC, self.fingerprint, self.bytes()].into_iter();
-        append::<8>(header.chain(self.offsets[..self.tables.len()].iter().copied()), &mut bytes);
+        append_sized(header.chain(self.offsets[..self.tables.len()].iter().copied()), 8, &mut bytes);
         flush(&mut bytes)?;
         for &(table, size) in &self.tables {
             match &module.tables[table] {
@@ -134,7 +134,8 @@ static uint64_t {own}_step(uint64_t sum, uint64_t word) {{
 
 int {name}_tables_map(const void *bytes, size_t size) {{
     const uint64_t *words = (const uint64_t *)bytes;
-    uint64_t lanes[{LANES}] = {{0}}, sum = 0;
+    uint64_t lanes[{LANES}], sum = 0;
+    lanes[0] = lanes[1] = lanes[2] = lanes[3] = 0;
     if (!bytes || (uintptr_t)bytes % 8 != 0) return 1;
     if (size % {LINE_BYTES} != 8 || size < {LINE_BYTES} || words[0] != UINT64_C({MAGIC:#x}) || words[2] != size) return 2;
     for (size_t at = 0; at < size / 8 - 1; at += {LANES})
@@ -168,19 +169,5 @@ int {name}_tables_load(const char *path) {{
 #endif
 "
         )
-    }
-}
-
-fn append<const N: usize>(words: impl Iterator<Item = u64>, out: &mut Vec<u8>) {
-    words.for_each(|word| out.extend_from_slice(&word.to_le_bytes()[..N]));
-}
-
-/// Appends the low `size` bytes of each word.
-pub(super) fn append_sized(words: impl Iterator<Item = u64>, size: usize, out: &mut Vec<u8>) {
-    match size {
-        1 => append::<1>(words, out),
-        2 => append::<2>(words, out),
-        4 => append::<4>(words, out),
-        _ => append::<8>(words, out),
     }
 }

@@ -6,7 +6,6 @@ use std::fmt::Write;
 use index_vec::IndexVec;
 
 use super::spelling::Spelling;
-use super::table_file::append_sized;
 use crate::ir::{Table, TableId, index_bytes};
 use crate::tensor::{Scalar, Value};
 
@@ -130,6 +129,20 @@ fn write_list(items: impl Iterator<Item = String>, out: &mut String) {
         }
         out.extend([" ", &item, ","]);
         room = room.saturating_sub(item.len() + 2);
+    }
+}
+
+fn append<const N: usize>(words: impl Iterator<Item = u64>, out: &mut Vec<u8>) {
+    words.for_each(|word| out.extend_from_slice(&word.to_le_bytes()[..N]));
+}
+
+/// Appends the low `size` bytes of each word.
+pub(super) fn append_sized(words: impl Iterator<Item = u64>, size: usize, out: &mut Vec<u8>) {
+    match size {
+        1 => append::<1>(words, out),
+        2 => append::<2>(words, out),
+        4 => append::<4>(words, out),
+        _ => append::<8>(words, out),
     }
 }
 

@@ -47,6 +47,7 @@ pub(super) fn settings() -> Settings<'static> {
         prefetch: None,
         fuse: None,
         builds_quickly: false,
+        progress: None,
         scratchpad: None,
     }
 }

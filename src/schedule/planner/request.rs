@@ -6,7 +6,7 @@ use crate::dag::{Dag, Width};
 use crate::game::Trace;
 use crate::machine::{Caches, Machine, Profile};
 use crate::plan::TiledFormals;
-use crate::schedule::options::{Effort, Scheduler};
+use crate::schedule::options::{Effort, Progress, Scheduler};
 use crate::tensor::Scalar;
 
 /// What a dynamic width is taken to be.
@@ -31,6 +31,7 @@ pub(crate) struct Settings<'a> {
     pub fuse: Option<bool>,
     /// The C compiler's time counts, as when the code is built where it is used.
     pub builds_quickly: bool,
+    pub progress: Option<&'a Progress>,
     /// The game that a scratchpad plays, in place of any shape.
     pub scratchpad: Option<&'a Trace>,
 }
@@ -55,6 +56,10 @@ impl<'a> Settings<'a> {
     /// The straight-line statements that a shape may have, which are `usual` unless the C compiler's time counts.
     pub(super) fn most_unrolled(self, usual: usize) -> usize {
         if self.builds_quickly && self.shape.is_none() { usual / 6 } else { usual }
+    }
+
+    pub(super) fn report(self, share: f64) {
+        self.progress.iter().for_each(|progress| progress.report(share));
     }
 
     pub fn machine(self) -> Machine {

@@ -60,6 +60,7 @@ impl Choice {
         offers.sort_by(|a, b| a.1.price.cycles.total_cmp(&b.1.price.cycles));
         let mut ranking = Ranking::from_iter(offers.iter().map(|(name, offer)| (*name, offer.price.cycles)));
         offers.sort_by_key(|offer| Some(offer.0) != request.settings.preferred());
+        request.settings.report(0.45);
         let complete = |(name, offer): (&str, Offer<'a>)| {
             let (price, whole) = (offer.price.clone(), whole(name, offer));
             ranking.retain(|other| other.0 != name || whole.is_some());
@@ -110,7 +111,9 @@ pub(super) fn plan(mut request: Request, mut formals: Arrangement) -> Result<Opt
     match (settings.shape != Some(TRACE)).then(|| Stages::of(dag)).filter(|stages| !is_too_long(stages)) {
         Some(stages) if request.tiled.is_none() || stages.list.len() == 1 && stages.fills.is_empty() => {
             for item in &stages.list {
+                settings.report(0.35);
                 let choice = choose(request, item, &mut formals);
+                settings.report(0.6);
                 request.room = request.room.map(|room| room.saturating_sub(choice.nodes[0].unrolled()));
                 choices.push(choice);
             }

@@ -99,7 +99,12 @@ impl Tensor {
         } else if is_dense {
             return readings::of_text(name, bytes, scalar);
         } else {
-            detect::read_text(name, bytes, scalar)
+            // Damage to packed text first shows as a mistake in it.
+            detect::read_text(name, bytes, scalar).map_err(|mistake| {
+                let is_in_text = mistake.diagnostics().iter().any(|own| !own.labels.is_empty());
+                let damage = is_in_text.then(|| io::copy(&mut input, &mut io::sink()).err()).flatten();
+                damage.map_or(mistake, |cause| unreadable(name, cause))
+            })
         };
         tensor.map(Readings::from)
     }

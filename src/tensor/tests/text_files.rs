@@ -204,3 +204,15 @@ fn a_long_matrix_market_file_is_read_in_pieces_and_its_faults_keep_their_lines()
     }
     assert!(read("5 1 1\n6 1 1\n").unwrap_err().to_string().contains("long.mtx:150003:"));
 }
+
+#[test]
+fn damage_to_packed_text_is_told_from_a_mistake_in_it() {
+    let text =
+        format!("%%MatrixMarket matrix coordinate real general\n9 9 99999\n{}", "1 1 1\n".repeat(99_999));
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+    std::io::Write::write_all(&mut packer, text.as_bytes()).unwrap();
+    let mut bytes = packer.finish().unwrap();
+    bytes[1000] = b'x';
+    let error = Tensor::parse("m.mtx.gz", &bytes, Scalar::F64).unwrap_err().to_string();
+    assert!(error.contains("the gzip stream is damaged"), "{error}");
+}

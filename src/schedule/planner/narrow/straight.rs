@@ -11,6 +11,8 @@ use crate::schedule::planner::offer::{Cuts, Offer, Site};
 
 /// The C compiler takes up to a third of a millisecond for each statement.
 const MOST_WORK: usize = 9000;
+/// Its time grows with the square of a row, whose terms wait for each other anyway.
+const LONGEST_ROW: usize = 1000;
 
 pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let (dag, stage, request) = (site.dag, site.stage, site.request);
@@ -19,7 +21,11 @@ pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
         .map_or(request.unrolled + stage.rows.len() <= request.settings.most_unrolled(MOST_WORK), |room| {
             stage.work() <= room
         });
-    if dag.lanes.is_some() || site.tiles.is_some() || !fits {
+    let is_short = || {
+        request.settings.shape.is_some()
+            || (0..stage.rows.len() as u32).all(|row| stage.work_of(row) <= LONGEST_ROW)
+    };
+    if dag.lanes.is_some() || site.tiles.is_some() || !fits || !is_short() {
         return None;
     }
     // Rows that wait for each other go level by level, and each takes last what has come last.
