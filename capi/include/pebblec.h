@@ -39,7 +39,7 @@ typedef enum pebblec_move_kind {
     PEBBLEC_MOVE_KIND_REMOVE,
     // Stores its first block, and loads the second.
     PEBBLEC_MOVE_KIND_EXCHANGE,
-    // Moves its blocks within fast memory, each as `memmove` does. Their `offset` is the address that they come from.
+    // Moves its blocks within fast memory, run after run, each as `memmove` does. Their `offset` is the address that they come from.
     PEBBLEC_MOVE_KIND_COPY,
     // Returns once the transfers with its tag are complete.
     PEBBLEC_MOVE_KIND_WAIT,
@@ -83,7 +83,7 @@ typedef struct pebblec_block {
     uint64_t address;
     uint64_t offset;
     uint64_t words;
-    // Only a game on tiles has any.
+    // The outermost first. Only a game on tiles has any.
     const struct pebblec_loop *loops;
     size_t loop_count;
 } pebblec_block;
