@@ -79,7 +79,7 @@ class _Listener:
 
 
 def _key(toolchain: _toolchain.Toolchain, *inputs: Any) -> str:
-    known = (_own_digests(), toolchain.command, toolchain.identity, *inputs)
+    known: tuple[Any, ...] = (_own_digests(), toolchain.command, toolchain.identity, *inputs)
     return hashlib.sha256(marshal.dumps(known, FLAT_FORMAT)).hexdigest()
 
 
