@@ -200,10 +200,11 @@ def test_calls_from_several_threads_take_turns():
     A = poisson(6)
     solver = pebblec.ldl(A)
     with ThreadPoolExecutor(2) as pool:
-        factoring = pool.submit(lambda: [solver.factor(A) for _ in range(20000)])
-        while not factoring.done():
-            assert_solves(solver, A)
-        factoring.result()
+        # The solves are counted, since each `factor` may wait a whole switch interval for the GIL.
+        solving = pool.submit(lambda: [assert_solves(solver, A) for _ in range(2000)])
+        while not solving.done():
+            solver.factor(A)
+        solving.result()
     with pytest.raises(TypeError, match="cannot be pickled or copied"):
         copy.copy(solver)
 
