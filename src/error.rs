@@ -312,6 +312,16 @@ impl Error {
         std::io::Error::other(fault.into())
     }
 
+    /// Does work whose visitor writes, but can fail only with a diagnostic. The work gets a function that makes one of an I/O
+    /// error, and that error comes out as it was.
+    pub(crate) fn keeping_io<T>(
+        work: impl FnOnce(&mut dyn FnMut(std::io::Error) -> Diagnostic) -> Result<T, Diagnostic>,
+    ) -> std::io::Result<T> {
+        let mut failure = None;
+        let result = work(&mut |error| Diagnostic::new(failure.insert(error).to_string()));
+        result.map_err(|fault| failure.unwrap_or_else(|| Self::into_io(fault)))
+    }
+
     /// Whether a larger fast memory would mend it.
     pub(crate) fn needs_memory(&self) -> bool {
         self.0[0].least_memory.is_some()

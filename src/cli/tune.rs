@@ -48,7 +48,7 @@ pub fn tune(program: &Program, options: &COptions, console: &Console) -> Result<
         console.summary(|| format!("{shape}: {:.3} µs a call", seconds * 1e6));
     }
     let Some(fastest) = candidates.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)) else {
-        return program.emit_c(wanted);
+        return if wanted.separate_tables { program.emit_c(wanted) } else { Ok(modelled) };
     };
     console.summary(|| format!("to get this code again, pass --shape {} in place of --tune", fastest.shape));
     if wanted.separate_tables {

@@ -37,24 +37,7 @@ pub(super) struct Dependencies<'a> {
 
 impl<'a> Dependencies<'a> {
     pub fn new(dag: &'a Dag) -> Self {
-        let (mut needs, may_wait) = (Vec::new(), may_wait(dag));
-        let mut history: IndexVec<NodeId, (Touch, u32, u32)> =
-            vec![(Touch::Read, 0, 0); if may_wait { dag.variables } else { 0 }].into();
-        for term in dag.term_ids().take_while(|_| may_wait) {
-            for (access, (node, touch)) in (first_access(dag, term)..).zip(touches(dag, term)) {
-                let (last, need, seen) = &mut history[node];
-                if touch != *last || touch == Touch::Replace {
-                    (*last, *need) = (touch, *seen);
-                }
-                if *need > 0 {
-                    if needs.is_empty() {
-                        needs = vec![0; dag.terms.len() + dag.terms.operands.items().len()];
-                    }
-                    needs[access] = *need;
-                }
-                *seen += 1;
-            }
-        }
+        let needs = if may_wait(dag) { needs(dag) } else { Vec::new() };
         Self {
             dag,
             done: vec![false; dag.terms.len()].into(),
@@ -102,7 +85,29 @@ impl<'a> Dependencies<'a> {
     }
 }
 
-/// No term does if all that write a tensor commute, and none reads it.
+/// See [`Dependencies::needs`].
+fn needs(dag: &Dag) -> Vec<u32> {
+    let mut needs = Vec::new();
+    let mut history: IndexVec<NodeId, (Touch, u32, u32)> = vec![(Touch::Read, 0, 0); dag.variables].into();
+    for term in dag.term_ids() {
+        for (access, (node, touch)) in (first_access(dag, term)..).zip(touches(dag, term)) {
+            let (last, need, seen) = &mut history[node];
+            if touch != *last || touch == Touch::Replace {
+                (*last, *need) = (touch, *seen);
+            }
+            if *need > 0 {
+                if needs.is_empty() {
+                    needs = vec![0; dag.terms.len() + dag.terms.operands.items().len()];
+                }
+                needs[access] = *need;
+            }
+            *seen += 1;
+        }
+    }
+    needs
+}
+
+/// No term waits if all that write a tensor commute, and none reads it.
 fn may_wait(dag: &Dag) -> bool {
     let mut families = vec![None; dag.tensors.len()];
     let commute = dag

@@ -12,7 +12,7 @@ pub(super) struct Loop<'a> {
     conditions: Vec<&'a Condition>,
 }
 
-fn holds(condition: &Condition, at: &[u32]) -> bool {
+pub(super) fn holds(condition: &Condition, at: &[u32]) -> bool {
     let sign = condition.difference.value(at).cmp(&0);
     match condition.comparison {
         Comparison::Less => sign.is_lt(),

@@ -1,6 +1,7 @@
 //! The terms of a part whose one sparse pattern drives all its loops, as in `y[i] += A[i, j] * x[j]`. They are that pattern's
 //! entries in their own order, so they need no join.
 
+use super::loops::holds;
 use crate::check::{Affine, Condition};
 use crate::error::Diagnostic;
 use crate::tensor::Pattern;
@@ -40,12 +41,5 @@ impl<'a> Scan<'a> {
             }
         }
         Ok(())
-    }
-}
-
-fn holds(Condition { difference, comparison }: &Condition, at: &[u32]) -> bool {
-    match (difference.value(at), comparison.sides()) {
-        (value, []) => value != 0,
-        (value, sides) => sides.iter().all(|&(sign, gap)| i128::from(sign) * value + i128::from(gap) <= 0),
     }
 }

@@ -7,7 +7,7 @@ use super::interface::Interface;
 use super::options::COptions;
 use super::print::{Printed, Printer};
 use super::spelling::Spelling;
-use super::table_file::{Checksum, TableFile};
+use super::table_file::TableFile;
 use super::tables::Form;
 use super::{branches, comment, names, tables, timer};
 use crate::ir::{Module, Shared};
@@ -99,24 +99,10 @@ pub(crate) fn files(module: &Module, kernel_text: &str, options: &COptions, shap
         .then(|| TableFile::new(&tables, BTreeSet::from_iter(used.copied()).into_iter()));
     if let Some(file) = &mut file {
         code += &file.attach(&tables);
-        // The code may suit other sizes, but the caller's arrays would not.
-        let mut fingerprint = Checksum::default();
-        fingerprint.add(
-            format!(
-                "{code}{:?}",
-                Vec::from_iter(signature.tensors.iter().map(|own| (&own.shape, &own.length)))
-            )
-            .as_bytes(),
-        );
-        signature.tensors.iter().filter(|own| own.role.is_argument()).flat_map(|own| &own.pattern).for_each(
-            |pattern| {
-                pattern.coordinates().chunks(1 << 12).for_each(|own| {
-                    fingerprint.add(&Vec::from_iter(own.iter().flat_map(|at| at.to_le_bytes())))
-                });
-            },
-        );
-        file.fingerprint = fingerprint.total();
-        code.extend(interface.loads_tables.then(|| file.definitions(&name, spelling)));
+        if interface.loads_tables {
+            file.bind_to(&code, signature);
+            code += &file.definitions(&name, spelling);
+        }
     }
     let calls_math = branches.iter().any(|(_, printed)| printed.calls_math);
     let dialect = Dialect {

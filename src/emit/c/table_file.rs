@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use super::dialect::NO_MALLOC;
 use super::spelling::Spelling;
 use super::tables::{Set, append_sized, bits};
-use crate::ir::{Module, Table, TableId};
+use crate::ir::{Module, Signature, Table, TableId};
 use crate::machine::LINE_BYTES;
 
 const MAGIC: u64 = u64::from_le_bytes(*b"PEBBLEC1");
@@ -28,11 +28,11 @@ pub(super) const FUNCTIONS: [[&str; 3]; 3] = [
 
 /// Each step is one to one, so a change in one word always shows.
 #[derive(Default)]
-pub(super) struct Checksum([u64; LANES]);
+struct Checksum([u64; LANES]);
 
 impl Checksum {
     /// `bytes` are padded with zeros to a whole round of the lanes.
-    pub fn add(&mut self, bytes: &[u8]) {
+    fn add(&mut self, bytes: &[u8]) {
         for round in bytes.chunks(8 * LANES) {
             let mut padded = [0; 8 * LANES];
             padded[..round.len()].copy_from_slice(round);
@@ -42,7 +42,7 @@ impl Checksum {
         }
     }
 
-    pub fn total(&self) -> u64 {
+    fn total(&self) -> u64 {
         self.0.into_iter().fold(0, step)
     }
 }
@@ -58,7 +58,8 @@ pub(crate) struct TableFile {
     tables: Vec<(TableId, usize)>,
     /// Of each table, and of the checksum.
     offsets: Vec<u64>,
-    pub(super) fingerprint: u64,
+    /// Zero for C that trusts its tables.
+    fingerprint: u64,
 }
 
 impl TableFile {
@@ -70,6 +71,20 @@ impl TableFile {
             Some(*end)
         });
         Self { offsets: ends.collect(), tables, fingerprint: 0 }
+    }
+
+    /// Takes the fingerprint of the C that will check it. That code may suit other sizes and patterns, but the caller's arrays would not.
+    pub(super) fn bind_to(&mut self, code: &str, signature: &Signature) {
+        let mut checksum = Checksum::default();
+        let sizes = Vec::from_iter(signature.tensors.iter().map(|own| (&own.shape, &own.length)));
+        checksum.add(format!("{code}{sizes:?}").as_bytes());
+        let arguments = signature.tensors.iter().filter(|own| own.role.is_argument());
+        for pattern in arguments.flat_map(|own| &own.pattern) {
+            for coordinates in pattern.coordinates().chunks(ENTRIES_AT_ONCE) {
+                checksum.add(&Vec::from_iter(coordinates.iter().flat_map(|at| at.to_le_bytes())));
+            }
+        }
+        self.fingerprint = checksum.total();
     }
 
     pub fn bytes(&self) -> u64 {

@@ -78,11 +78,8 @@ fn moves(
     play: impl FnOnce(Out) -> Result<Vec<Rc<Points>>, Diagnostic>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    let (mut list, mut failure) = (List::open("moves", out)?, None);
-    let played = play(&mut |entry| {
-        list.push(entry).map_err(|error| Diagnostic::new(failure.insert(error).to_string()))
-    });
-    let tables = played.map_err(|fault| failure.unwrap_or_else(|| Error::into_io(fault)))?;
+    let mut list = List::open("moves", out)?;
+    let tables = Error::keeping_io(|keep| play(&mut |entry| list.push(entry).map_err(&mut *keep)))?;
     if !tables.is_empty() {
         list.close(",")?;
         list = List::open("points", out)?;

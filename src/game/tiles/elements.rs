@@ -151,8 +151,7 @@ impl Writer<'_> {
         terms.visit(task, |term| {
             let (tensor, offset) = term.elements[0];
             if self.is_reset[tensor] {
-                let is_first_phase =
-                    space.first_phases[tensor] == space.kernel.statements[domain.statement].phase;
+                let is_first_phase = space.first_phases[tensor] == space.phase(task.domain);
                 let resets =
                     domain.part.turn == Turn::First && *term.formula == Formula::Literal(Value::ZERO);
                 if resets && is_first_phase && !self.written.has(tensor, offset) {

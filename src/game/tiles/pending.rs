@@ -183,8 +183,7 @@ impl<'a> Pending<'a> {
             return Err(Violation::Repeated(task.clone()));
         }
         let (space, domain) = (self.space, &self.space.domains[task.domain]);
-        let phase = |number: usize| space.kernel.statements[space.domains[number].statement].phase;
-        let earlier = (phase(self.earliest) < phase(task.domain)).then(|| self.first()).flatten();
+        let earlier = (space.phase(self.earliest) < space.phase(task.domain)).then(|| self.first()).flatten();
         if let Some(earlier) = earlier.or_else(|| touched.iter().find_map(|touch| self.awaited(task, touch)))
         {
             return Err(Violation::TooEarly(earlier));

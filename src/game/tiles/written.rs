@@ -37,13 +37,10 @@ impl Spelled<'_> {
 
     /// Visits each move once the verifier has taken it.
     pub fn visit(self, mut visit: impl FnMut(Named) -> io::Result<()>) -> io::Result<()> {
-        let (mut namer, mut failure) = (Namer::new(&self.trace.space), None);
-        let mut visit =
-            |named: Named| visit(named).map_err(|error| Diagnostic::new(failure.insert(error).to_string()));
-        let visited = match self.in_elements {
-            true => elements::visit(self.trace, &mut |named, _| visit(named)),
-            false => self.trace.replay(|step, _| visit(namer.name(step))),
-        };
-        visited.map_err(|fault| failure.unwrap_or_else(|| Error::into_io(fault)))
+        let mut namer = Namer::new(&self.trace.space);
+        Error::keeping_io(|keep| match self.in_elements {
+            true => elements::visit(self.trace, &mut |named, _| visit(named).map_err(&mut *keep)),
+            false => self.trace.replay(|step, _| visit(namer.name(step)).map_err(&mut *keep)),
+        })
     }
 }
