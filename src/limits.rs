@@ -47,6 +47,8 @@ pub(crate) const STATEMENTS: Limit = Limit { name: "statement", most: 200_000 };
 pub(crate) const TERMS: Limit = Limit { name: "term", most: 50_000_000 };
 /// Terms that add to the fill of statements which are solved together.
 pub(crate) const FACTOR: Limit = Limit { name: "factor", most: 8_000_000 };
+/// Entries of a factor that runs on supernodes.
+pub(crate) const FILL: Limit = Limit { name: "fill", most: 4_000_000_000 };
 /// Operands over all terms.
 pub(crate) const OPERANDS: Limit = Limit { name: "operand", most: 200_000_000 };
 /// Elements in the DAG.

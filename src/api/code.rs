@@ -113,7 +113,7 @@ impl Program {
     }
 
     /// The tensors whose coordinates the C lists: the arguments whose patterns are inferred, and those asked for.
-    fn listed_patterns(&self, options: &COptions) -> Result<BTreeSet<usize>> {
+    pub(super) fn listed_patterns(&self, options: &COptions) -> Result<BTreeSet<usize>> {
         let tensors = self.kernel().into_iter().flat_map(|kernel| &kernel.tensors).enumerate();
         let inferred = tensors.filter(|(_, tensor)| tensor.role.is_argument() && tensor.can_grow());
         let named = options.patterns.iter().map(|name| Ok(self.sparse_tensor(name)?.1));

@@ -57,7 +57,7 @@ impl Program {
                 let lasting = space.grids.iter().filter(|grid| grid.role != Role::Temp);
                 let all = lasting.map(|grid| lines(grid.length())).fold(0, u64::saturating_add);
                 (
-                    self.index_bound(roomy).map_or(0, |bound| bound.cost),
+                    self.index_bound(Some(&space), roomy).map_or(0, |bound| bound.cost),
                     [widest, all.min(roomy.slots() as u64 / 2)],
                 )
             }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::played::Played;
 use super::program::Program;
 use crate::dag::Dag;
+use crate::dag::space::Space;
 use crate::error::Result;
 use crate::game::bounds::{self, Bound};
 use crate::machine::Machine;
@@ -63,18 +64,20 @@ impl Program {
     }
 
     /// The bound that comes from the indices. `None` for a graph, and if a size is dynamic.
-    pub(crate) fn index_bound(&self, machine: Machine) -> Option<Bound> {
+    pub(crate) fn index_bound(&self, space: Option<&Space>, machine: Machine) -> Option<Bound> {
         let (kernel, _) = self.require_fixed_sizes().and_then(|()| self.written()).ok()??;
-        Some(bounds::from_indices(kernel, machine))
+        Some(bounds::from_indices(kernel, space, machine))
     }
 
     /// The best lower bound that is known for a game of this program, and the ratio that is proven.
     pub(super) fn claims(&self, played: &Played) -> (Bound, Guarantee) {
-        let (mut bound, guarantee) = match played {
-            Played::Elements(outcome) => (outcome.bound, outcome.guarantee),
-            Played::Tiles { .. } => (Bound { cost: 0, name: "compulsory" }, Guarantee::Unproven),
+        let (mut bound, guarantee, space) = match played {
+            Played::Elements(outcome) => (outcome.bound, outcome.guarantee, None),
+            Played::Tiles { trace, .. } => {
+                (Bound { cost: 0, name: "compulsory" }, Guarantee::Unproven, Some(&*trace.space))
+            }
         };
-        if let Some(Bound { cost, name }) = self.index_bound(played.machine()) {
+        if let Some(Bound { cost, name }) = self.index_bound(space, played.machine()) {
             bound.raise(cost, name);
         }
         (bound, guarantee.min(Guarantee::from_bound(played.cost(), bound.cost)))

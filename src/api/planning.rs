@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Program;
 use crate::caller;
 use crate::check::Axes;
-use crate::dag::outline::Outline;
+use crate::dag::outline::{Outline, Supernodal};
 use crate::dag::{Dag, Placement, TermId};
 use crate::emit::c::{COptions, Style};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
@@ -152,9 +152,29 @@ impl Planner<'_> {
         Ok(Arc::new(outline))
     }
 
+    /// The outline in which factorisations have no terms, if any is to run so.
+    fn on_supernodes(&self, settings: Settings) -> Result<Option<Outline>> {
+        let Some((kernel, least_terms)) =
+            self.program.kernel().filter(|kernel| kernel.may_factor()).zip(settings.least_on_supernodes())
+        else {
+            return Ok(None);
+        };
+        let patterns = self.program.listed_patterns(self.options)?;
+        let outline = Outline::of(
+            kernel,
+            &Supernodal { least_terms, most_bytes: self.options.most_factor_bytes, patterns },
+        );
+        Ok(Some(outline?).filter(|outline| !outline.factors.is_empty()))
+    }
+
     /// Without a game on the whole kernel.
     fn by_shapes(&self, settings: Settings) -> Result<PlannedProgram> {
-        let outline = self.program.outline().or_else(|error| self.expanded_within_limits(error))?;
+        let on_terms = || self.program.outline().or_else(|error| self.expanded_within_limits(error));
+        let outline = match self.on_supernodes(settings) {
+            Ok(outline) => outline.map_or_else(on_terms, |outline| Ok(outline.into()))?,
+            Err(error) if error.kind() == ErrorKind::Internal => return Err(error),
+            Err(error) => on_terms().map_err(|_| error)?,
+        };
         self.options.progress.report(0.2);
         let planned = planner::plan(&outline, settings)?;
         let Err(unfit) = planner::require_shape(settings.shape, &planned.ranking) else { return Ok(planned) };
@@ -188,8 +208,12 @@ impl Planner<'_> {
         let by_shapes = self.by_shapes(settings)?;
         let is_asked = matches!(scheduler, Scheduler::Exact | Scheduler::Christofides);
         let is_stalled = by_shapes.price.is_stalled();
-        let may_gain =
-            scheduler == Scheduler::Auto && !has_outer_caches && !threads && fuse.is_none() && is_stalled;
+        let may_gain = scheduler == Scheduler::Auto
+            && !has_outer_caches
+            && !threads
+            && fuse.is_none()
+            && is_stalled
+            && by_shapes.checked.outline().factors.is_empty();
         if shape.is_some() || !(is_asked || may_gain && self.is_small()) {
             return Ok(by_shapes);
         }

@@ -10,7 +10,7 @@ use super::{Schedule, load};
 use crate::caller;
 use crate::cancel::unless_cancelled;
 use crate::check::{self, Declared, Lanes};
-use crate::dag::outline::{self, Outline};
+use crate::dag::outline::{self, Outline, Supernodal};
 use crate::dag::space::Space;
 use crate::dag::{self, Dag, Game, Placement, TensorNodes, TermId};
 use crate::emit::json;
@@ -209,7 +209,7 @@ impl Program {
 
     pub(crate) fn outline(&self) -> Result<Arc<Outline>> {
         let build = || match self.kernel() {
-            Some(kernel) => Outline::of(kernel),
+            Some(kernel) => Outline::of(kernel, &Supernodal::NONE),
             None => self.outline_of(&*self.symbolic()?, None, None),
         };
         self.0.outline.get_or_init(|| build().map(Arc::new)).clone()
@@ -320,7 +320,7 @@ impl Program {
         let given = declared.given_pattern().filter(|_| !declared.can_grow());
         let inferred = || {
             self.extended().in_best_form(|form| {
-                Ok(outline::patterns(form.kernel().unwrap_or(kernel))?.swap_remove(number))
+                Ok(outline::patterns(form.kernel().unwrap_or(kernel), [number])?.swap_remove(number))
             })
         };
         let pattern = if given.is_some() { given } else { inferred()? };

@@ -8,6 +8,7 @@ use crate::dag::outline::Outline;
 use crate::dag::{self, Dag};
 use crate::error::{ErrorKind, Result};
 use crate::ir::Module;
+use crate::syntax::Role;
 use crate::validate::Validator;
 
 /// Every compilation of up to this many terms and elements is validated.
@@ -52,11 +53,16 @@ impl Program {
         let build =
             || dag::build(&kernel.written_out_at(&values[..kernel.parameters.len()])?, None).map(Arc::new);
         let agrees = |dag: &Arc<Dag>| {
-            dag.tensors.iter().zip(&signature.tensors).zip(&outline.arrays).all(|((nodes, listed), array)| {
-                listed.optional
-                    || nodes.identity == array.identity
-                        && (nodes.pattern.is_none() || nodes.length() == listed.plain.with_values(&values))
-            })
+            dag.tensors.iter().zip(&signature.tensors).zip(&outline.arrays).enumerate().all(
+                |(number, ((nodes, listed), array))| {
+                    let is_unused = !outline.ops.iter().any(|op| op.arrays().contains(&number));
+                    listed.optional
+                        || nodes.role == Role::Temp && is_unused
+                        || nodes.identity == array.identity
+                            && (nodes.pattern.is_none()
+                                || nodes.length() == listed.plain.with_values(&values))
+                },
+            )
         };
         Ok(unless_refused(build())?.filter(agrees).map(|dag| Instance { values, dag }))
     }

@@ -354,7 +354,6 @@ impl Reader<'_> {
             block_rank: declaration.block.len(),
             like: None,
             is_order: self.links.is_order(declaration),
-            fill: None,
         })
     }
 

@@ -71,6 +71,11 @@ impl Formula {
         }
     }
 
+    /// From left to right.
+    pub fn operands(&self) -> Vec<usize> {
+        self.clone().renumber()
+    }
+
     /// The parameters that it uses as values.
     pub fn parameters(&self) -> Vec<usize> {
         let mut parameters = Vec::new();

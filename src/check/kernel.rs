@@ -13,7 +13,7 @@ use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::Role;
 use crate::syntax::ast::Comparison;
-use crate::tensor::{Binary, Fill, Pattern, Scalar, Tensor, Value};
+use crate::tensor::{Binary, Pattern, Scalar, Tensor, Value};
 
 /// A set of a statement's indices, one bit for each.
 pub(crate) type IndexSet = u64;
@@ -115,6 +115,11 @@ impl Kernel {
             ..(statement + 1..self.statements.len())
                 .find(|number| !goes_on(number))
                 .unwrap_or(self.statements.len())
+    }
+
+    /// Whether some `solve` writes a sparse tensor.
+    pub fn may_factor(&self) -> bool {
+        self.statements.iter().any(|each| each.solve && self.tensors[each.target.tensor].sparse)
     }
 
     /// The tensor and the phase of each access.
@@ -240,8 +245,6 @@ pub(crate) struct Declared {
     pub like: Option<usize>,
     /// It is declared as an order of elimination, and so is a permutation matrix.
     pub is_order: bool,
-    /// What that order leads to, if it was computed.
-    pub fill: Option<Fill>,
 }
 
 impl Declared {
@@ -260,7 +263,6 @@ impl Declared {
             data: None,
             like: None,
             is_order: false,
-            fill: None,
         }
     }
 
@@ -316,6 +318,22 @@ impl Access {
 pub(crate) struct Condition {
     pub difference: Affine,
     pub comparison: Comparison,
+}
+
+impl Condition {
+    /// Where the indices are `at`. It must have no parameter.
+    #[inline]
+    pub fn holds(&self, at: &[u32]) -> bool {
+        let sign = self.difference.value(at).cmp(&0);
+        match self.comparison {
+            Comparison::Less => sign.is_lt(),
+            Comparison::LessOrEqual => sign.is_le(),
+            Comparison::Greater => sign.is_gt(),
+            Comparison::GreaterOrEqual => sign.is_ge(),
+            Comparison::Equal => sign.is_eq(),
+            Comparison::NotEqual => sign.is_ne(),
+        }
+    }
 }
 
 /// When a part runs, among the terms of one element.

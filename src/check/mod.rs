@@ -4,6 +4,7 @@ mod affine;
 mod axes;
 mod declare;
 mod draft;
+mod factorisation;
 mod formula;
 mod guards;
 mod hidden;
@@ -36,6 +37,7 @@ use crate::syntax::ast::{self, Expr, Head, Item, Repeat, Word};
 use crate::tensor::{Readings, Scalar, Tensor};
 pub(crate) use affine::Affine;
 pub(crate) use axes::{Axes, Split, are_apart, members};
+pub(crate) use factorisation::{Action, Factorisation, Pivoting, Separated, Step, Substitution, elimination};
 pub(crate) use formula::{Formula, Update};
 pub(crate) use guards::{Guard, Guards, Interval, PartGuards};
 pub(crate) use kernel::{

@@ -118,7 +118,8 @@ impl<'a> Links<'a> {
                         orders::function(link.0) == Some(orders::COLUMN_PIVOTS)
                             && std::ptr::eq(link.2, *declaration)
                     };
-                    let pivots = function == orders::ROW_PIVOTS && self.list.iter().any(is_partner);
+                    let pivots = matches!(function, orders::ROW_PIVOTS | orders::STATIC_PIVOTS)
+                        && self.list.iter().any(is_partner);
                     let found =
                         orders::compute(source, tensors, [own, other], (function, word), pivots, scalar)?;
                     columns.extend(found.map(|found| (own, found)));

@@ -10,7 +10,9 @@ use crate::tensor::{self, Pattern, Scalar, Square};
 
 pub(super) const ROW_PIVOTS: &str = "row_pivots";
 pub(super) const COLUMN_PIVOTS: &str = "column_pivots";
-pub(super) const FUNCTIONS: &[&str] = &["amd", ROW_PIVOTS, COLUMN_PIVOTS];
+pub(super) const STATIC_PIVOTS: &str = "static_pivots";
+const LEAST_FILL: &str = "least_fill";
+pub(super) const FUNCTIONS: &[&str] = &["amd", LEAST_FILL, ROW_PIVOTS, STATIC_PIVOTS, COLUMN_PIVOTS];
 
 fn call(declaration: &Declaration) -> Option<(&str, &[Word])> {
     let Some((Initialiser::Generator { name, arguments }, _)) = &declaration.initialiser else { return None };
@@ -29,7 +31,7 @@ pub(super) fn arguments(declaration: &Declaration) -> Option<&[Word]> {
 
 /// The matrix whose values a declaration's order depends on, if there is one.
 pub(crate) fn pivoted_matrix(declaration: &Declaration) -> Option<&str> {
-    let Some((ROW_PIVOTS, [matrix])) = call(declaration) else { return None };
+    let Some((ROW_PIVOTS | STATIC_PIVOTS, [matrix])) = call(declaration) else { return None };
     Some(&matrix.text)
 }
 
@@ -68,16 +70,19 @@ pub(super) fn compute(
     };
     let placed = |limit: Diagnostic| limit.with_label(source.label(word.span.clone(), ""));
     limits::ENTRIES.check(n, "this order").map_err(placed)?;
-    let (order, columns, fill) = if let Some(data) = declared.data.as_ref().filter(|_| pivots) {
-        let ([rows, columns], fill) = Square::new(data).pivots().map_err(fault)?;
-        (rows, Some(Arc::new(columns)), fill)
+    let (order, columns) = if let Some(data) = declared.data.as_ref().filter(|_| pivots) {
+        let choose = if function == STATIC_PIVOTS { Square::static_pivots } else { Square::pivots };
+        let [rows, columns] = choose(&Square::new(data)).map_err(fault)?;
+        (rows, Some(Arc::new(columns)))
     } else {
         let given = declared.given_pattern();
         let pattern = Pattern::leading(given.unwrap_or_else(|| Pattern::empty(2).into()), 2);
-        let (order, fill) = tensor::minimum_degree(&pattern, n as usize).map_err(fault)?;
-        (order, None, fill)
+        let order = match function {
+            LEAST_FILL | STATIC_PIVOTS => tensor::least_fill(&pattern, n as usize),
+            _ => tensor::minimum_degree(&pattern, n as usize),
+        };
+        (tensor::permutation(order.map_err(fault)?.into_iter()), None)
     };
     tensors[own].take_pattern(Arc::new(order), scalar);
-    tensors[own].fill = Some(fill);
     Ok(columns)
 }

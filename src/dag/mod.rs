@@ -26,7 +26,7 @@ pub(crate) use crate::check::{Formula, Update};
 use crate::lists::Lists;
 use crate::tensor::{Binary, Scalar, Value};
 pub(crate) use bipartite::Bipartite;
-pub(crate) use enumerate::{build, by_dependency, worth_computing};
+pub(crate) use enumerate::{Factor, build, by_dependency, worth_computing};
 pub(crate) use form::{Form, Section};
 pub use graph::{Game, Graph};
 pub(crate) use layout::Layout;

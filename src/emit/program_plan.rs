@@ -3,11 +3,12 @@
 use std::io::{self, Write};
 
 use super::plan;
-use crate::check::Extent;
+use crate::check::{Action, Extent};
 use crate::dag::outline::{Call, Outline};
 use crate::game::check::CheckedProgram;
-use crate::plan::{Fusion, Member, Tiling};
+use crate::plan::{Form, Fusion, Member, Supernodes, Tiling};
 use crate::syntax::Role;
+use crate::tensor::Fill;
 use crate::text::counted;
 
 pub(crate) fn write(checked: &CheckedProgram, out: &mut dyn Write) -> io::Result<()> {
@@ -40,7 +41,35 @@ pub(crate) fn write(checked: &CheckedProgram, out: &mut dyn Write) -> io::Result
         writeln!(out, "\nroutine {number}")?;
         plan::write(routine.dag(), &routine.plans()[0], 1, out)?;
     }
+    for (number, (factor, plan)) in outline.factors.iter().zip(&checked.plan().factors).enumerate() {
+        writeln!(out, "\nfactor {number}")?;
+        supernodes(factor.symbolic.fill(), plan, out)?;
+    }
     Ok(())
+}
+
+fn supernodes(Fill { entries, terms }: Fill, plan: &Supernodes, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(
+        out,
+        "  {entries} entries in {}, with {}",
+        counted(plan.length, "element"),
+        counted(terms, "update")
+    )?;
+    for (form, name) in
+        [(Form::Scalar, "short column"), (Form::Column, "long column"), (Form::Panel, "panel")]
+    {
+        let widths =
+            Vec::from_iter(plan.nodes.iter().filter(|node| node.form == form).map(|node| node.width()));
+        let all = (form == Form::Panel).then(|| {
+            format!(" with {}, in groups of {}", counted(widths.iter().sum::<u32>(), "column"), plan.group)
+        });
+        if !widths.is_empty() {
+            writeln!(out, "  {}{}", counted(widths.len(), name), all.unwrap_or_default())?;
+        }
+    }
+    let (parts, wavefronts) = (plan.wavefronts.iter().flatten(), plan.wavefronts.len());
+    let tasks = counted(parts.clone().map(Vec::len).sum::<usize>(), "task");
+    writeln!(out, "  {tasks} in {} of {}", counted(parts.count(), "part"), counted(wavefronts, "wavefront"))
 }
 
 fn name(outline: &Outline, array: usize) -> &str {
@@ -100,6 +129,17 @@ fn member(outline: &Outline, fusion: &Fusion, number: usize) -> String {
     let packed = |packing: usize| name(outline, fusion.packings[packing].view.array);
     match fusion.members[number] {
         Member::Fill { op } => format!("fill {}", name(outline, outline.ops[op].target())),
+        Member::Factor { op } => {
+            let own = outline.ops[op].factor().expect("the plan is checked");
+            match &own.action {
+                Action::Factor(_) => format!("factor {} from {}", own.factor, name(outline, own.source)),
+                Action::Extract => format!("copy factor {} out", own.factor),
+                Action::Substitute(solve) => {
+                    let direction = if solve.is_forward { "forward" } else { "backward" };
+                    format!("{}: {direction} solve with factor {}", name(outline, own.target), own.factor)
+                }
+            }
+        }
         Member::Load(packing) => format!("copy {} in", packed(packing)),
         Member::Store(packing) => format!("copy {} out", packed(packing)),
         Member::Call { op, plan, .. } => {

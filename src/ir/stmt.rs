@@ -8,6 +8,8 @@ use super::{Expr, FunctionId};
 pub(crate) enum Stmt {
     /// Declares a [`Expr::Local`] with its first value.
     Let(Expr, Expr),
+    /// Declares a pointer to so many elements on the stack, which start on a cache line and have no values yet.
+    Array(Expr, u64),
     /// Assigns to a local or to memory.
     Set(Expr, Expr),
     For(Box<Loop>),
@@ -53,13 +55,23 @@ pub(crate) struct Loop {
     pub step: u64,
     /// Its rounds are independent, and threads may share them out.
     pub parallel: bool,
+    /// They differ in their times, so each thread takes the next when it is free.
+    pub is_dynamic: bool,
     pub body: Vec<Stmt>,
 }
 
 impl Loop {
     pub fn new(counter: &Expr, from: impl Into<Expr>, to: impl Into<Expr>) -> Self {
         let (from, to) = (from.into(), to.into());
-        Self { counter: counter.clone(), from, to, step: 1, parallel: false, body: Vec::new() }
+        Self {
+            counter: counter.clone(),
+            from,
+            to,
+            step: 1,
+            parallel: false,
+            is_dynamic: false,
+            body: Vec::new(),
+        }
     }
 
     /// A loop that counts from zero.
@@ -73,6 +85,10 @@ impl Loop {
 
     pub fn parallel(self, parallel: bool) -> Self {
         Self { parallel, ..self }
+    }
+
+    pub fn dynamic(self) -> Self {
+        Self { parallel: true, is_dynamic: true, ..self }
     }
 
     pub fn body(self, body: Vec<Stmt>) -> Stmt {

@@ -121,6 +121,9 @@ impl Lowering<'_> {
         match *member {
             Member::Nest { .. } => unreachable!("a nest has a callee"),
             Member::Fill { op } => self.fill(self.outline.ops[op].target()),
+            Member::Factor { op } => {
+                self.on_supernodes(self.outline.ops[op].factor().expect("the check allows no other"))
+            }
             Member::Call { op, plan, ref packings } => {
                 self.routine(fusion, (call(op), plan, packings), stand, tile)
             }

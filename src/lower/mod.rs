@@ -13,6 +13,7 @@ mod scratchpad;
 mod script;
 mod signature;
 mod strips;
+mod supernodal;
 mod tape;
 mod tree;
 mod unrolled;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use index_vec::IndexVec;
 
 use super::builder::{Binding, Builder, Functions, Tables};
-use super::{axes, scratchpad, signature, tape, tree};
+use super::{axes, scratchpad, signature, supernodal, tape, tree};
 use crate::check::blocks;
 use crate::dag::Width;
 use crate::dag::outline::Outline;
@@ -18,7 +18,7 @@ use crate::syntax::Role;
 /// Builds the program for one vector unit.
 pub(super) struct Lowering<'a> {
     pub outline: &'a Outline,
-    plan: &'a ProgramPlan,
+    pub plan: &'a ProgramPlan,
     pub unit: &'a Profile,
     pub unit_number: usize,
     pub tables: &'a mut Tables,
@@ -26,6 +26,7 @@ pub(super) struct Lowering<'a> {
     /// For each plan of a routine, its function, and which of its [arguments](Self::arguments) that takes after the
     /// width. A tiled one first takes a tile.
     pub routines: IndexVec<PlanId, (FunctionId, Vec<bool>)>,
+    pub supernodal: &'a mut supernodal::Made,
     /// For each const, its table once that is needed.
     consts: &'a mut [Option<Expr>],
     /// The words of the scratchpad, if a routine has one.
@@ -44,13 +45,25 @@ pub(crate) fn lower(
         let first = &routine.plans()[0];
         Addresses::new(routine.dag(), &first.layouts, first.tiled.as_ref())
     }));
-    let (mut tables, (mut tapes, mut scratchpad)) = (Tables::new(separate_tables), Default::default());
+    let (mut tables, (mut tapes, mut scratchpad, mut supernodal)) =
+        (Tables::new(separate_tables), Default::default());
     let mut consts = vec![None; outline.arrays.len()];
     let program = |(unit_number, unit)| {
-        let (tables, consts, scratchpad) = (&mut tables, &mut consts[..], &mut scratchpad);
+        let (tables, supernodal, consts, scratchpad) =
+            (&mut tables, &mut supernodal, &mut consts[..], &mut scratchpad);
         let (functions, routines) = Default::default();
-        let mut lowering =
-            Lowering { outline, plan, unit, unit_number, tables, functions, routines, consts, scratchpad };
+        let mut lowering = Lowering {
+            outline,
+            plan,
+            unit,
+            unit_number,
+            tables,
+            functions,
+            routines,
+            supernodal,
+            consts,
+            scratchpad,
+        };
         let constants = lowering.constant_arguments(addresses.len());
         for ((routine, addresses), constants) in checked.routines().iter().zip(&addresses).zip(constants) {
             lowering.add_routine(routine, addresses, constants.unwrap_or_default(), &mut tapes);

@@ -55,6 +55,10 @@ pub(crate) enum Member {
         plan: PlanId,
         packings: Vec<Option<usize>>,
     },
+    /// On the supernodes of its factor.
+    Factor {
+        op: usize,
+    },
     /// Copies a view to its packing buffer.
     Load(usize),
     /// Copies it back.
@@ -103,7 +107,9 @@ pub(crate) struct PackingBuffer {
 impl Member {
     pub fn op(&self) -> Option<usize> {
         match *self {
-            Self::Fill { op } | Self::Nest { op, .. } | Self::Call { op, .. } => Some(op),
+            Self::Fill { op } | Self::Nest { op, .. } | Self::Call { op, .. } | Self::Factor { op } => {
+                Some(op)
+            }
             Self::Load(_) | Self::Store(_) => None,
         }
     }
@@ -161,7 +167,7 @@ impl Fusion {
         let (mut places, mut arrays) = (Vec::new(), Vec::new());
         for member in &self.members {
             match member {
-                Member::Fill { op } => arrays.push(outline.ops[*op].target()),
+                Member::Fill { op } | Member::Factor { op } => arrays.extend(outline.ops[*op].arrays()),
                 Member::Nest { op, tiling } => {
                     arrays.extend(outline.ops[*op].arrays());
                     let pack =

@@ -15,6 +15,7 @@ pub(crate) mod script;
 mod series;
 mod sparse_tiling;
 mod strips;
+mod supernodes;
 mod tiles;
 mod tree;
 
@@ -28,8 +29,9 @@ pub(crate) use program::ProgramPlan;
 pub(crate) use series::{Code, Prefetch, Series, Source, Step};
 pub(crate) use sparse_tiling::{SparseTiling, Task, TaskTable, TiledFormals};
 pub(crate) use strips::{Cut, Piece};
+pub(crate) use supernodes::{FactorTask, Form, PanelUpdate, STRIP_GROUPS, Supernode, Supernodes};
 pub(crate) use tiles::{
-    Allocator, Body, Event, Listed, Listing, Player, SPARE_ROWS, Sample, Shift, Sink, TileLoop, TileMove,
-    TilePlan, Window, allot,
+    Allocator, BlockTask, Body, Event, Listed, Listing, Player, SPARE_ROWS, Sample, Shift, Sink, TileLoop,
+    TileMove, TilePlan, Window, allot,
 };
 pub(crate) use tree::{Node, Plan, Run};

@@ -131,6 +131,10 @@ impl<'a, 'o> Interpreter<'a, 'o> {
             Stmt::Let(local, value) => {
                 self.content(local, value).and_then(|content| self.assign(local, content, true))
             }
+            Stmt::Array(local, length) => {
+                let pointer = Word { array: Some(self.memory.local(*length)), ..Word::signed(0) };
+                self.assign(local, Content::Word(pointer), true)
+            }
             Stmt::Set(Expr::Memory(lanes, pointer, offset), value) => {
                 let ((array, first), data) = (self.address(pointer, offset)?, self.lanes(value, *lanes)?);
                 data.into_iter().zip(first..).try_for_each(|(mut datum, at)| {
@@ -187,7 +191,7 @@ impl<'a, 'o> Interpreter<'a, 'o> {
     }
 
     /// A parallel loop within another runs on one thread.
-    fn each(&mut self, Loop { counter, from, to, step, parallel, body }: &'a Loop) -> Result<()> {
+    fn each(&mut self, Loop { counter, from, to, step, parallel, body, .. }: &'a Loop) -> Result<()> {
         let forks = *parallel && self.shared_locals.is_none();
         if forks {
             self.shared_locals = Some(self.scope.len());

@@ -15,6 +15,8 @@ const PAGE: i64 = 64;
 pub(super) enum Array {
     Shared(Shared),
     Table(TableId),
+    /// On the stack, by the number of those that were declared before it.
+    Local(usize),
 }
 
 /// What is wrong with the code.
@@ -73,6 +75,8 @@ pub(super) struct Memory<'a> {
     /// Of each argument and each buffer.
     lengths: FxHashMap<Shared, i64>,
     pages: FxHashMap<(Shared, i64), Vec<Cell>>,
+    /// The number and the elements of the latest array on the stack. A function that has one calls no other.
+    local: (usize, Vec<Datum>),
     /// Each round of a parallel loop counts as a thread. These are the current loop's earlier ones, and the end is the
     /// thread at hand.
     pub earlier_threads: Range<u32>,
@@ -87,7 +91,26 @@ impl<'a> Memory<'a> {
         let lengths = all
             .map(|(array, length)| (array, length.with_values(values).min(i64::MAX as u64) as i64))
             .collect();
-        Self { module, lengths, pages: FxHashMap::default(), earlier_threads: 1..1 }
+        Self {
+            module,
+            lengths,
+            pages: FxHashMap::default(),
+            local: Default::default(),
+            earlier_threads: 1..1,
+        }
+    }
+
+    pub fn local(&mut self, length: u64) -> Array {
+        self.local = (self.local.0 + 1, vec![UNDEFINED.into(); length as usize]);
+        Array::Local(self.local.0)
+    }
+
+    fn on_stack(&mut self, number: usize, at: i64) -> Result<&mut Datum, Fault> {
+        let (latest, elements) = &mut self.local;
+        elements
+            .get_mut(at as usize)
+            .filter(|_| number == *latest)
+            .ok_or(Fault::OutOfBounds(Array::Local(number), at))
     }
 
     /// The number of an argument that has one of these roles.
@@ -118,6 +141,7 @@ impl<'a> Memory<'a> {
     pub fn read(&mut self, array: Array, at: i64) -> Result<Datum, Fault> {
         let shared = match array {
             Array::Shared(shared) => shared,
+            Array::Local(number) => return self.on_stack(number, at).copied(),
             Array::Table(table) => {
                 let Table::Values(values) = &self.module.tables[table] else { return Err(Fault::Malformed) };
                 let value = values.get(at as usize).ok_or(Fault::OutOfBounds(array, at))?;
@@ -134,6 +158,7 @@ impl<'a> Memory<'a> {
     pub fn write(&mut self, array: Array, at: i64, datum: Datum) -> Result<(), Fault> {
         let shared = match array {
             Array::Shared(shared) if Self::argument(self.module, shared, &[Role::In]).is_none() => shared,
+            Array::Local(number) => return self.on_stack(number, at).map(|own| *own = datum),
             _ => return Err(Fault::ReadOnly(array)),
         };
         let (earlier, cell) = (self.earlier_threads.clone(), self.cell(shared, at)?);

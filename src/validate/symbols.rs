@@ -1,6 +1,6 @@
 //! Symbolic values as fingerprints: residues modulo the prime 2^61 - 1.
 //!
-//! Each input is a pseudo-random residue, and `+`, `-` and `*` are those of the field. So two polynomials of degree d
+//! Each input is a pseudo-random residue, and `+`, `-`, `*` and `/` are those of the field. So two polynomials of degree d
 //! that differ have equal symbols with a probability of at most d / 2^61 (Schwartz, 1980; Zippel, 1979). Any other
 //! reduction is an associative and commutative operation with the right identity. A function in a formula is a hash
 //! of its arguments, but for the zeros that the language lets it keep.
@@ -47,6 +47,13 @@ fn sub(a: Symbol, b: Symbol) -> Symbol {
 fn mul(a: Symbol, b: Symbol) -> Symbol {
     let product = u128::from(a.0) * u128::from(b.0);
     add(Symbol(product as u64 & PRIME), Symbol((product >> 61) as u64))
+}
+
+/// By Fermat's little theorem. Zero gets one that is unlike any other symbol.
+fn inverse(a: Symbol) -> Symbol {
+    let square_and_multiply =
+        |power, bit: u32| mul(mul(power, power), if (PRIME - 2) >> bit & 1 == 1 { a } else { ONE });
+    if a == ZERO { hash([u64::MAX - 3, 0, 0]) } else { (0..61).rev().fold(ONE, square_and_multiply) }
 }
 
 impl Symbol {
@@ -96,7 +103,7 @@ impl Symbol {
             (Binary::Add, _) => add(self, right),
             (Binary::Sub, _) => sub(self, right),
             (Binary::Mul, _) => mul(self, right),
-            (Binary::Div, _) => mul(self, hash([op as u64, right.0, 0])),
+            (Binary::Div, _) => mul(self, inverse(right)),
             (Binary::Min | Binary::Pow, Some(Ordering::Greater)) | (Binary::Max, Some(Ordering::Less)) => {
                 ZERO
             }

@@ -17,7 +17,7 @@ use crate::{Context, text};
 
 /// Kernels that are linked into one program.
 const BATCH: usize = 50;
-const FLAGS: [&str; 8] = [
+pub const FLAGS: [&str; 8] = [
     "-std=c11",
     "-O1",
     "-march=native",
@@ -252,7 +252,7 @@ fn call(kernel: &Kernel, name: &str, outputs: &[(usize, Vec<Vec<i64>>)], with_wo
     format!("#include \"{name}.h\"\nstatic void call_{name}(void) {{\n{before}{call}\n{after}}}\n")
 }
 
-fn succeed(command: &mut Command) -> String {
+pub fn succeed(command: &mut Command) -> String {
     let output = command.output().unwrap();
     assert!(output.status.success(), "{command:?}:\n{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
@@ -319,13 +319,18 @@ fn check_batch(seeds: &[u64], compilers: &[&str]) -> Tally {
     tally
 }
 
-pub fn check(seeds: Range<u64>) {
+pub fn compilers() -> Vec<&'static str> {
     let is_there = |compiler: &&str| Command::new(compiler).arg("--version").output().is_ok();
     let compilers: Vec<&str> = ["gcc", "clang"].into_iter().filter(is_there).collect();
     assert!(
         compilers.len() > usize::from(std::env::var_os("CI").is_some()),
         "needs gcc or clang, and in CI both"
     );
+    compilers
+}
+
+pub fn check(seeds: Range<u64>) {
+    let compilers = compilers();
     let (all, mut tally) = (Vec::from_iter(seeds.clone()), Tally::new());
     // In a long run, the compilers take turns.
     let turn = |number: usize| {

@@ -6,6 +6,7 @@
 mod algebra;
 mod emitted;
 mod execute;
+mod factors;
 mod generate;
 mod model;
 mod patterns;
@@ -60,6 +61,16 @@ fn emitted_c_gives_the_dense_result() {
 #[test]
 fn the_validator_accepts_the_code_of_every_kernel() {
     seeds("PEBBLEC_KERNELS", 200).into_par_iter().for_each(emitted::validate);
+}
+
+#[test]
+fn supernodes_of_every_width_solve_their_systems() {
+    factors::check(seeds("PEBBLEC_C_KERNELS", 24));
+}
+
+#[test]
+fn the_validator_accepts_the_code_of_every_factorisation() {
+    seeds("PEBBLEC_KERNELS", 60).into_par_iter().for_each(factors::validate);
 }
 
 #[test]

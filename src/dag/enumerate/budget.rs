@@ -10,6 +10,8 @@ pub(in crate::dag) struct Limits {
     pub operands: Limit,
     pub nodes: Limit,
     steps: Limit,
+    /// On the terms of a factorisation, if those are to be made.
+    pub factor: Option<Limit>,
 }
 
 impl Default for Limits {
@@ -19,16 +21,22 @@ impl Default for Limits {
             operands: limits::OPERANDS,
             nodes: limits::NODES,
             steps: limits::JOIN_STEPS,
+            factor: Some(limits::FACTOR),
         }
     }
 }
 
 impl Limits {
+    /// Those of a game on tiles.
+    pub fn on_tiles() -> Self {
+        Self { factor: None, ..Self::default() }
+    }
+
     /// An equal share for each of so many parts.
     pub fn share(self, parts: u64) -> Self {
         let [terms, operands, nodes, steps] = [self.terms, self.operands, self.nodes, self.steps]
             .map(|limit| Limit { most: limit.most / parts, ..limit });
-        Self { terms, operands, nodes, steps }
+        Self { terms, operands, nodes, steps, ..self }
     }
 
     /// Those of the C, which rise with the entries that a kernel is given. Together they leave every number within 32 bits.
@@ -45,6 +53,7 @@ impl Limits {
             operands: raised(usual.operands, 6),
             nodes: raised(usual.nodes, 4),
             steps: raised(usual.steps, 8),
+            ..usual
         }
     }
 }

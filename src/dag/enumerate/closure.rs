@@ -16,7 +16,7 @@ use super::walk::growing;
 use crate::check::{Declared, Joint, Kernel};
 use crate::error::Diagnostic;
 use crate::limits;
-use crate::tensor::{Fill, Pattern};
+use crate::tensor::Pattern;
 
 /// The entries of one tensor so far, numbered as they turn up.
 #[derive(Default)]
@@ -138,20 +138,9 @@ impl Closure<'_> {
     }
 
     fn too_dense(&self, fault: Diagnostic) -> Diagnostic {
-        let size = match self.kernel.tensors.iter().find_map(|tensor| tensor.fill) {
-            Some(Fill { entries, terms }) => {
-                format!("in this order, a symmetric factor has about {entries} entries and {terms} terms")
-            }
-            None => {
-                let entries = self.found.iter().map(|found| found.born.len()).max().unwrap_or(0);
-                format!(
-                    "the factor has more than {entries} entries; an order such as `amd(A)` may give fewer"
-                )
-            }
-        };
-        fault.with_note(size).with_note(
-            "a factor so dense is better left to a supernodal library, such as CHOLMOD, MUMPS or SuperLU",
-        )
+        let entries = self.found.iter().map(|found| found.born.len()).max().unwrap_or(0);
+        fault.with_note(format!("it has more than {entries} entries; an order such as `amd(A)` may give fewer"))
+            .with_note("a complete factorisation of one matrix, in a form that pebblec recognises, has no such limit")
     }
 
     fn entries(&self, tensor: usize) -> Entries {

@@ -80,6 +80,18 @@ impl Entries {
         }
     }
 
+    /// For other numbers of the statements: of those in which entries first exist, and of those that add them.
+    pub fn renumber(&mut self, born: impl Fn(usize) -> usize, adds: impl Fn(usize) -> usize) {
+        let mut latest = (0, born(0) as u32);
+        for statement in &mut self.born {
+            latest =
+                if latest.0 == *statement { latest } else { (*statement, born(*statement as usize) as u32) };
+            *statement = latest.1;
+        }
+        self.last_birth = born(self.last_birth);
+        self.largest_growth = self.largest_growth.map(|(statement, added)| (adds(statement), added));
+    }
+
     /// Takes `pattern`, which holds all entries so far. The new ones come from `statement`, and exist from `birth`.
     pub fn grow(&mut self, pattern: Pattern, statement: usize, birth: usize) {
         let added = pattern.len() - self.pattern.len();

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use crate::check::Condition;
-use crate::syntax::ast::Comparison;
 
 pub(super) struct Loop<'a> {
     pub index: usize,
@@ -12,21 +11,9 @@ pub(super) struct Loop<'a> {
     conditions: Vec<&'a Condition>,
 }
 
-pub(super) fn holds(condition: &Condition, at: &[u32]) -> bool {
-    let sign = condition.difference.value(at).cmp(&0);
-    match condition.comparison {
-        Comparison::Less => sign.is_lt(),
-        Comparison::LessOrEqual => sign.is_le(),
-        Comparison::Greater => sign.is_gt(),
-        Comparison::GreaterOrEqual => sign.is_ge(),
-        Comparison::Equal => sign.is_eq(),
-        Comparison::NotEqual => sign.is_ne(),
-    }
-}
-
 /// Whether a condition without indices fails.
 pub(super) fn has_false_condition(conditions: &[&Condition]) -> bool {
-    conditions.iter().any(|condition| condition.difference.indices() == 0 && !holds(condition, &[]))
+    conditions.iter().any(|condition| condition.difference.indices() == 0 && !condition.holds(&[]))
 }
 
 impl<'a> Loop<'a> {
@@ -44,7 +31,7 @@ impl<'a> Loop<'a> {
     }
 
     pub fn passes(&self, at: &[u32]) -> bool {
-        self.conditions.iter().all(|condition| holds(condition, at))
+        self.conditions.iter().all(|condition| condition.holds(at))
     }
 
     /// The values that the conditions leave, but for the holes that `!=` makes.

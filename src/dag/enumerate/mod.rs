@@ -5,6 +5,7 @@ mod brackets;
 mod budget;
 mod closure;
 mod entries;
+mod factors;
 mod join;
 mod loops;
 mod numbering;
@@ -28,6 +29,8 @@ use crate::syntax::Role;
 pub(crate) use brackets::worth_computing;
 pub(super) use budget::{Budget, Limits};
 pub(super) use entries::Entries;
+pub(crate) use factors::Factor;
+pub(super) use factors::{Room, analyse};
 pub(crate) use order::by_dependency;
 use terms::{Builder, shares_target};
 pub(super) use terms::{is_repeat, may_repeat};
@@ -41,12 +44,12 @@ pub(crate) fn build(kernel: &Kernel, lanes: Option<&Lanes>) -> Result<Dag> {
     refuse_dynamic(&kernel)?;
     let wide = lanes.map_or_else(|| vec![false; kernel.tensors.len()], |lanes| lanes.wide.clone());
     let lanes = lanes.map(|lanes| lanes.width.fixed().map_or(Width::Dynamic, Width::Fixed));
-    build_with(&kernel, &infer(&kernel)?, &wide, lanes, Limits::default())
+    build_with(&kernel, &infer(&kernel, Limits::default())?, &wide, lanes, Limits::default())
 }
 
 /// The final pattern of each sparse tensor, in a kernel that has no parameters.
-pub(super) fn infer(kernel: &Kernel) -> Result<Vec<Option<Entries>>, Diagnostic> {
-    patterns::infer(kernel, Entries::given(kernel)?, &mut Budget::default())
+pub(super) fn infer(kernel: &Kernel, limits: Limits) -> Result<Vec<Option<Entries>>, Diagnostic> {
+    patterns::of_kernel(kernel, &mut Budget::within(limits))
 }
 
 /// The DAG of a kernel whose patterns are known. It lacks the index of the `lanes`, which the `wide` tensors have.

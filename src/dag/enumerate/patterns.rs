@@ -2,14 +2,14 @@
 //!
 //! An entry of an `out` or `temp` tensor exists from the first statement that reaches it. All entries of an `inout`
 //! tensor exist from the start, since the caller gives each a value. One pass over the statements finds them, unless
-//! the patterns are recursive, as in a factorisation: then [`super::closure`] computes the fixed point.
+//! the patterns are recursive. Then [`factors`] knows them if that is by factorisations, and [`closure`] computes any other fixed point.
 
 use std::sync::Arc;
 
 use super::budget::Budget;
-use super::closure;
 use super::entries::{Entries, birth};
 use super::walk::growing;
+use super::{closure, factors};
 use crate::check::Kernel;
 use crate::error::Diagnostic;
 use crate::tensor::Pattern;
@@ -17,7 +17,13 @@ use crate::tensor::Pattern;
 /// Targets are deduplicated in batches of this many, which sort within a cache.
 const BATCH: usize = 1 << 15;
 
-/// The final pattern of each sparse tensor, from those that are given.
+/// The final pattern of each sparse tensor.
+pub(super) fn of_kernel(kernel: &Kernel, budget: &mut Budget) -> Result<Vec<Option<Entries>>, Diagnostic> {
+    factors::infer(kernel, budget, of_kernel)?
+        .map_or_else(|| infer(kernel, Entries::given(kernel)?, budget), Ok)
+}
+
+/// The same from those that `all` start with, term by term.
 pub(super) fn infer(
     kernel: &Kernel,
     mut all: Vec<Option<Entries>>,

@@ -1,7 +1,6 @@
 //! The terms of a part whose one sparse pattern drives all its loops, as in `y[i] += A[i, j] * x[j]`. They are that pattern's
 //! entries in their own order, so they need no join.
 
-use super::loops::holds;
 use crate::check::{Affine, Condition};
 use crate::error::Diagnostic;
 use crate::tensor::Pattern;
@@ -33,7 +32,7 @@ impl<'a> Scan<'a> {
         };
         for (entry, position) in self.pattern.iter().zip(0..) {
             self.indices.iter().zip(entry).for_each(|(&index, &own)| at[index] = own);
-            if self.conditions.iter().all(|condition| holds(condition, &at)) {
+            if self.conditions.iter().all(|condition| condition.holds(&at)) {
                 for (offset, own) in offsets.iter_mut().zip(&self.offsets) {
                     *offset = own.as_ref().map_or(position, |own| value(own, &at));
                 }

@@ -27,10 +27,12 @@ struct Bundler<'a> {
     axes: &'a Axes,
     /// For each tensor that is mostly idle, its last user.
     idle: Vec<Option<usize>>,
+    /// The next cut.
+    end: usize,
 }
 
-/// All statements of a kernel, in order.
-pub(super) fn bundles(kernel: &Kernel, axes: &Axes) -> Vec<Bundle> {
+/// All statements of a kernel, in order. A bundle starts at each of the rising `cuts`.
+pub(super) fn bundles(kernel: &Kernel, axes: &Axes, cuts: impl Iterator<Item = usize>) -> Vec<Bundle> {
     let patterns = kernel.tensors.iter().filter_map(|tensor| tensor.given_pattern());
     let most =
         MOST_WHOLE_ROWS.max(ROWS_PER_ENTRY * patterns.map(|pattern| pattern.len() as u64).sum::<u64>());
@@ -43,17 +45,20 @@ pub(super) fn bundles(kernel: &Kernel, axes: &Axes) -> Vec<Bundle> {
         }
         statement.accesses().for_each(|access| idle[access.tensor] = idle[access.tensor].and(Some(number)));
     }
-    let (mut bundler, mut bundles) = (Bundler { kernel, axes, idle }, Vec::<Bundle>::new());
+    let (mut bundler, mut bundles) = (Bundler { kernel, axes, idle, end: 0 }, Vec::<Bundle>::new());
+    let mut cuts = cuts.chain([kernel.statements.len()]);
     while let first = bundles.last().map_or(0, |last| last.statements.end)
         && first < kernel.statements.len()
     {
+        if first == bundler.end {
+            bundler.end = cuts.find(|&cut| cut > first).expect("the last is beyond all");
+        }
         let joint = bundler
             .around_idle_temps(first)
             .or_else(|| bundler.system(first))
             .or_else(|| bundler.rounds(first));
         let alone = || {
-            let more =
-                (first + 1..kernel.statements.len()).take_while(|&next| bundler.adds_to(first, next)).count();
+            let more = (first + 1..bundler.end).take_while(|&next| bundler.adds_to(first, next)).count();
             Bundle { statements: first..first + 1 + more, is_joint: false, lanes: None, idle: Vec::new() }
         };
         let bundle = joint.unwrap_or_else(alone);
@@ -85,7 +90,8 @@ impl Bundler<'_> {
                 && statement.accesses().all(is_covered)
                 && statement.parameters_beside(self.kernel, lane).next().is_none()
         });
-        let is_whole = self.kernel.system(statements.end - 1).end == statements.end;
+        let is_whole =
+            self.kernel.system(statements.end - 1).end == statements.end && statements.end <= self.end;
         (fits && is_whole).then_some(Bundle { statements, is_joint: true, lanes, idle: Vec::new() })
     }
 
@@ -120,7 +126,7 @@ impl Bundler<'_> {
                 && (sparse.peek().is_some() || split.enumerated == 0 && statement.indices().count_ones() <= 1)
                 && sparse.all(|access| access.subscripts.iter().any(|at| at.indices() == 0))
         };
-        let count = (first..self.kernel.statements.len()).take(ROUNDS.end).take_while(is_slice).count();
+        let count = (first..self.end).take(ROUNDS.end).take_while(is_slice).count();
         // A short run tells cheaply that a long one would not fit.
         self.joint((count >= ROUNDS.start).then_some(first..first + ROUNDS.start)?)?;
         self.joint(first..first + count).or_else(|| self.joint(first..first + ROUNDS.start))

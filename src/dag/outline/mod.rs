@@ -5,6 +5,7 @@
 //! array, and loops over the other axes. Statements that differ only in their dense tensors share a routine.
 
 mod calls;
+mod factors;
 mod joints;
 mod liveness;
 mod ops;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 
 use index_vec::IndexVec;
 
-use super::{Dag, Layout};
+use super::{Dag, Factor, Layout};
 use crate::check::{
     Access, Affine, Extent, Guards, IndexSet, Interval, Kernel, Length, Origin, Part, Statement, are_apart,
     members,
@@ -24,6 +25,7 @@ use crate::check::{
 use crate::error::Diagnostic;
 use crate::syntax::Role;
 use crate::tensor::{Pattern, Tensor, Value};
+pub(crate) use factors::{FactorOp, Supernodal};
 pub(crate) use liveness::Liveness;
 pub(crate) use rounds::{patterns, settle_named_patterns};
 
@@ -43,6 +45,8 @@ pub(crate) struct Outline {
     /// One for each tensor of the kernel.
     pub arrays: Vec<Array>,
     pub routines: IndexVec<RoutineId, Routine>,
+    /// Those that run on supernodes.
+    pub factors: Vec<Arc<Factor>>,
     pub ops: Vec<Op>,
     pub warnings: Vec<Diagnostic>,
 }
@@ -81,6 +85,7 @@ pub(crate) enum OpKind {
     Fill(usize),
     Nest(Box<Nest>),
     Call(Call),
+    Factor(Box<FactorOp>),
 }
 
 #[derive(Clone, Debug)]
@@ -138,6 +143,8 @@ impl Outline {
         let of_op = |op: &Op| {
             let once = match &op.kind {
                 OpKind::Fill(_) => 0,
+                OpKind::Factor(own) => volume(&mut own.action.right_sides().into_iter())
+                    .saturating_mul(self.factors[own.factor].terms(&own.action)),
                 OpKind::Call(call) => volume(&mut call.extents.iter().copied())
                     .saturating_mul(self.routines[call.routine].dag.terms.len() as u64),
                 OpKind::Nest(nest) => {
@@ -213,6 +220,7 @@ impl Op {
             OpKind::Fill(array) => *array,
             OpKind::Nest(nest) => nest.statement.target.tensor,
             OpKind::Call(call) => call.target().array,
+            OpKind::Factor(own) => own.target,
         }
     }
 
@@ -222,11 +230,16 @@ impl Op {
             OpKind::Fill(array) => vec![*array],
             OpKind::Nest(nest) => nest.statement.accesses().map(|access| access.tensor).collect(),
             OpKind::Call(call) => call.views.iter().flatten().map(|view| view.array).collect(),
+            OpKind::Factor(own) => own.arrays(),
         }
     }
 
     pub fn nest(&self) -> Option<&Nest> {
         if let OpKind::Nest(nest) = &self.kind { Some(nest) } else { None }
+    }
+
+    pub fn factor(&self) -> Option<&FactorOp> {
+        if let OpKind::Factor(own) = &self.kind { Some(own) } else { None }
     }
 
     pub fn call(&self) -> Option<&Call> {

@@ -1,22 +1,34 @@
 //! Turns a kernel's statements into ops.
 
-use super::calls;
 use super::joints::{Bundle, bundles};
 use super::rounds::Rounds;
 use super::routines::{Piece, Routines};
-use super::{Array, Liveness, Nest, Op, OpKind, Outline};
+use super::{Array, Liveness, Nest, Op, OpKind, Outline, Supernodal};
+use super::{calls, factors};
 use crate::check::{Access, Axes, Extent, Guards, IndexSet, Joint, Kernel, Split, Statement, members};
 use crate::error::Result;
 use crate::limits;
 use crate::syntax::Role;
 
 impl Outline {
-    pub fn of(written: &Kernel) -> Result<Self> {
-        let Rounds { kernel, mut axes, entries, warnings } = Rounds::of(written)?;
+    pub fn of(written: &Kernel, wanted: &Supernodal) -> Result<Self> {
+        let Rounds { kernel, mut axes, entries, factors, steps, warnings } = Rounds::of(written, wanted)?;
         enumerate_chained_rows(&kernel, &mut axes);
-        let (bundles, identities, first_writes) =
-            (bundles(&kernel, &axes), kernel.identities(), kernel.first_writes());
-        let is_movable = movable(&kernel, &axes, &bundles);
+        let (bundles, identities, first_writes) = (
+            bundles(&kernel, &axes, steps.iter().map(|step| step.before)),
+            kernel.identities(),
+            kernel.first_writes(),
+        );
+        let mut is_movable = movable(&kernel, &axes, &bundles);
+        for step in &steps {
+            let own = &factors[step.factorisation].arrays;
+            step.action
+                .vectors()
+                .into_iter()
+                .chain([own.matrix])
+                .chain(own.exact)
+                .for_each(|array| is_movable[array] = false);
+        }
         let mut arrays = Vec::from_iter(kernel.tensors.iter().enumerate().map(|(tensor, declared)| {
             let (sparse, pattern) = (
                 axes.sparse[tensor].unwrap_or(0),
@@ -43,7 +55,9 @@ impl Outline {
             }
         }));
         let (mut routines, mut ops) = (Routines::new(&kernel, &axes, &entries, &is_movable), Vec::new());
+        let mut steps = steps.iter().peekable();
         for bundle in bundles {
+            let end = bundle.statements.end;
             let (number, statement) = (bundle.statements.start, &kernel.statements[bundle.statements.start]);
             let (kinds, mut overwrites) = match bundle.is_joint {
                 true => joint(&mut routines, &mut arrays, bundle, &first_writes)?,
@@ -56,9 +70,12 @@ impl Outline {
                 kind,
                 overwrites: std::mem::take(&mut overwrites),
             }));
+            while let Some(step) = steps.next_if(|step| step.before == end) {
+                factors::push(&mut ops, step, &factors, &arrays, &routines.list);
+            }
         }
-        let routines = routines.finish();
-        let mut outline = Self { kernel, arrays, routines, ops, warnings };
+        let routines = routines.list;
+        let mut outline = Self { kernel, arrays, routines, factors, ops, warnings };
         outline.check_tables()?;
         outline.add_fills();
         Ok(outline)

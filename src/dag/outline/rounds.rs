@@ -3,13 +3,15 @@
 //! All rounds of a loop that is kept run the same code, so they must see the same patterns. Rounds are peeled until
 //! those have stopped growing. A short body is repeated within a round, so that tiles can cross it.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::check::{Axes, Kernel, Origin, Unrolling};
-use crate::dag::enumerate::{Entries, infer};
+use super::Supernodal;
+use crate::check::{Axes, Kernel, Origin, Separated, Step, Unrolling};
+use crate::dag::enumerate::{Entries, Factor, Limits, Room, analyse, infer};
 use crate::error::Diagnostic;
 use crate::syntax::Role;
 use crate::tensor::Pattern;
@@ -21,6 +23,9 @@ pub(super) struct Rounds {
     pub kernel: Kernel,
     pub axes: Axes,
     pub entries: Vec<Option<Entries>>,
+    /// What was taken out of the kernel.
+    pub factors: Vec<Arc<Factor>>,
+    pub steps: Vec<Step>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -50,7 +55,8 @@ fn factor(statements: u64, count: Option<u64>) -> u64 {
 }
 
 impl Rounds {
-    pub fn of(written: &Kernel) -> Result<Self, Diagnostic> {
+    pub fn of(written: &Kernel, wanted: &Supernodal) -> Result<Self, Diagnostic> {
+        let mut left_in = BTreeSet::new();
         let bodies = spans(written.statements.iter().map(|statement| &statement.loops));
         let mut peeled: FxHashMap<usize, (u64, &str)> = FxHashMap::default();
         loop {
@@ -68,7 +74,11 @@ impl Rounds {
                 None => fault,
             };
             let (kernel, sources) = written.unrolled(choose).map_err(explain)?;
-            let axes = Axes::of(&kernel);
+            let mut separated = match wanted.least_terms {
+                u64::MAX => Separated::whole(kernel),
+                _ => Separated::of(kernel, &left_in, &wanted.patterns),
+            };
+            let axes = Axes::of(&separated.kernel);
             let mut demands = Vec::from_iter(
                 axes.splits
                     .iter()
@@ -76,13 +86,21 @@ impl Rounds {
                     .map(|&(needed, why)| (needed, u64::MAX, why)),
             );
             if demands.is_empty() {
-                let entries = infer(&axes.skeleton(&kernel))?;
-                demands = still_growing(&kernel, &entries);
+                let room = Room { terms: None, bytes: wanted.most_bytes };
+                let (entries, factors) =
+                    analyse(&mut separated, room, |rest| infer(&axes.skeleton(rest), Limits::default()))?;
+                if let Some(small) = factors.iter().find(|factor| !wanted.takes(factor)) {
+                    left_in.insert(small.arrays.span.start);
+                    continue;
+                }
+                demands = still_growing(&separated.kernel, &entries);
                 if demands.is_empty() {
+                    let Separated { kernel, steps, .. } = separated;
                     let warnings = [axes.warnings(&kernel), warnings(written, &peeled)].concat();
-                    return Ok(Self { kernel, axes, entries, warnings });
+                    return Ok(Self { kernel, axes, entries, factors, steps, warnings });
                 }
             }
+            let kernel = separated.kernel;
             let before = peeled.clone();
             for (parameter, rounds, why) in demands {
                 let (counter, rounds) =
@@ -141,9 +159,13 @@ fn warnings(kernel: &Kernel, peeled: &FxHashMap<usize, (u64, &str)>) -> Vec<Diag
     long.into_iter().map(warn).collect()
 }
 
-/// The final pattern of each sparse tensor that is declared, without its blocks.
-pub(crate) fn patterns(kernel: &Kernel) -> Result<Vec<Option<Arc<Pattern>>>, Diagnostic> {
-    let entries = Rounds::of(kernel)?.entries.into_iter().zip(&kernel.tensors);
+/// The final patterns of some sparse tensors that are declared, without their blocks. Those of the others may be incomplete.
+pub(crate) fn patterns(
+    kernel: &Kernel,
+    wanted: impl IntoIterator<Item = usize>,
+) -> Result<Vec<Option<Arc<Pattern>>>, Diagnostic> {
+    let wanted = Supernodal { least_terms: 0, most_bytes: None, patterns: wanted.into_iter().collect() };
+    let entries = Rounds::of(kernel, &wanted)?.entries.into_iter().zip(&kernel.tensors);
     Ok(entries
         .map(|(entries, tensor)| {
             entries
@@ -163,7 +185,7 @@ pub(crate) fn settle_named_patterns(kernel: &mut Kernel) -> Result<(), Diagnosti
         if changed.take().is_none() {
             return Ok(());
         }
-        let patterns = patterns(kernel)?;
+        let patterns = patterns(kernel, links.iter().map(|link| link.1))?;
         for &(own, other) in &links {
             let given = kernel.tensors[own].data.as_ref().and_then(|data| data.pattern.as_ref());
             if let Some(pattern) = patterns[other].as_ref().filter(|&pattern| Some(pattern) != given) {

@@ -80,7 +80,7 @@ pub(super) struct Routines<'a> {
     /// For each array, whether the planner may permute it.
     is_movable: &'a [bool],
     numbers: FxHashMap<Key, RoutineId>,
-    list: IndexVec<RoutineId, Routine>,
+    pub list: IndexVec<RoutineId, Routine>,
     terms: u64,
     limits: Limits,
 }
@@ -108,10 +108,6 @@ impl<'a> Routines<'a> {
     pub fn counts<'c>(&self, call: &'c Call) -> impl Iterator<Item = (&'c View, usize)> {
         let formals = call.views.iter().zip(&self.list[call.routine].dag.tensors);
         formals.filter_map(|(view, formal)| Some((view.as_ref()?, formal.count())))
-    }
-
-    pub fn finish(self) -> IndexVec<RoutineId, Routine> {
-        self.list
     }
 
     pub fn call(&mut self, piece: &Piece) -> Result<Call> {

@@ -1,5 +1,7 @@
 //! Finds the domains of a kernel. Only the enumerated indices are walked.
 
+use std::cmp::Ordering;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -7,15 +9,20 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::domain::Listed;
 use super::points::Points;
 use super::polytope::Polytope;
-use super::{Domain, Grid, Hulls, Rect, RegionMap, Space};
-use crate::check::{Affine, Axes, Guard, Guards, IndexSet, Joint, Kernel, Turn, members};
-use crate::dag::enumerate::{Budget, Walk, count, infer, is_repeat, may_repeat, walks};
+use super::{Domain, Grid, Hulls, Join, Rect, RegionMap, Space};
+use crate::check::{
+    Access, Affine, Axes, Guard, Guards, IndexSet, Joint, Kernel, Turn, elimination, members,
+};
+use crate::dag::enumerate::{Budget, Entries, Limits, Walk, count, infer, is_repeat, may_repeat, walks};
 use crate::error::Diagnostic;
 use crate::limits;
+use crate::lists::Lists;
 use crate::tensor::{Pattern, Value};
 
 /// Bands are sought among at most so many enumerated indices.
 const MOST_BANDED: usize = 4;
+/// With more, a factorisation goes by blocks.
+const MOST_LISTED_UPDATES: u64 = 100_000;
 
 impl Space {
     /// Of a kernel without loops or dynamic sizes.
@@ -23,7 +30,7 @@ impl Space {
         let kernel = with_dense_dimensions_last(written);
         let axes = Axes::of(&kernel);
         let skeleton = axes.skeleton(&kernel);
-        let (entries, identities) = (infer(&skeleton)?, kernel.identities());
+        let (entries, identities) = (infer(&skeleton, Limits::on_tiles())?, kernel.identities());
         let grids =
             kernel.tensors.iter().zip(&entries).zip(identities).map(|((tensor, entries), identity)| Grid {
                 role: tensor.role,
@@ -38,7 +45,14 @@ impl Space {
             (0..kernel.statements.len()).map(|number| is_solved(number).then(|| kernel.system(number)));
         let (grids, systems) = (grids.collect(), systems.collect());
         let first_phases = kernel.phase_spans().into_iter().map(|span| span[0]).collect();
-        let mut space = Self { kernel, grids, domains: Vec::new(), systems, first_phases };
+        let mut space = Self {
+            kernel,
+            grids,
+            domains: Vec::new(),
+            systems,
+            eliminations: FxHashMap::default(),
+            first_phases,
+        };
         let mut builder = Builder {
             axes: &axes,
             last_birth: entries.iter().flatten().map(|entries| entries.last_birth).max().unwrap_or(0),
@@ -46,8 +60,18 @@ impl Space {
             rounds: FxHashMap::default(),
             joins: Budget::default(),
             points: 0,
+            joined: FxHashMap::default(),
             boxes: limits::BOXES.most,
         };
+        for first in (0..space.systems.len())
+            .filter(|&first| space.systems[first].as_ref().is_some_and(|system| system.start == first))
+        {
+            let system = space.kernel.system(first);
+            let turns = elimination(&space.kernel, system.clone());
+            let joins = turns.as_ref().and_then(|turns| joins(&space, &entries, system, turns));
+            space.eliminations.extend(turns.filter(|_| joins.is_some()).map(|turns| (first, turns)));
+            builder.joined.extend(joins.into_iter().flatten());
+        }
         for walk in walks(&skeleton, &entries).iter().flatten() {
             let Some(domain) = builder.domain(&space, walk)? else { continue };
             for (number, access) in domain.accesses.iter().enumerate() {
@@ -84,6 +108,8 @@ struct Builder<'a> {
     rounds: FxHashMap<(usize, usize, usize), Round<'a>>,
     joins: Budget,
     points: u64,
+    /// By the numbers of the statement and of the part.
+    joined: FxHashMap<[usize; 2], Listed>,
     /// What is left for counting terms.
     boxes: u64,
 }
@@ -137,12 +163,11 @@ impl<'a> Builder<'a> {
         }
         written.update(&target, &|_| true);
         let mut axes = task.rect.clone();
-        domain.listed.pin(&mut axes, 0);
+        domain.listed.indices.iter().for_each(|&index| axes[index][1] = axes[index][0] + 1);
         let copies = domain.polytope.count(axes, &mut self.boxes);
         let copies =
             copies.ok_or_else(|| walk.placed(limits::BOXES.exceeded("counting this statement's terms")))?;
-        (domain.whole, domain.terms) =
-            (task.rect, copies.saturating_mul(domain.listed.variants.len() as u64));
+        (domain.whole, domain.terms) = (task.rect, copies.saturating_mul(domain.listed.count()));
         Ok(Some(domain))
     }
 
@@ -156,7 +181,7 @@ impl<'a> Builder<'a> {
             let points = Points::new(Pattern::from_sorted(0, 1, Vec::new()).into());
             let absent = vec![vec![false; walk.part.accesses.len()]];
             return Ok((
-                Listed { indices: Vec::new(), points, absent, variants: vec![0] }.into(),
+                Listed { indices: Vec::new(), points, absent, variants: vec![0], join: None }.into(),
                 Polytope::default(),
             ));
         }
@@ -170,6 +195,10 @@ impl<'a> Builder<'a> {
         if let Some((_, listed, bands)) = self.rounds.get(&key).filter(is_same) {
             return Ok((Arc::clone(listed), bands.clone()));
         }
+        if let Some(listed) = self.joined.remove(&[walk.statement, walk.part.number]).map(Arc::new) {
+            self.rounds.insert(key, (*walk, Arc::clone(&listed), Polytope::default()));
+            return Ok((listed, Polytope::default()));
+        }
         self.points += count(&[vec![*walk]], &mut Budget::default())?.0 as u64;
         limits::TERMS.check(self.points, "the kernel").map_err(|fault| walk.placed(fault))?;
         let listed = Arc::new(walked(walk, indices, &mut self.joins)?);
@@ -177,6 +206,62 @@ impl<'a> Builder<'a> {
         self.rounds.insert(key, (*walk, Arc::clone(&listed), bands.clone()));
         Ok((listed, bands))
     }
+}
+
+/// The updates of a factorisation beside its diagonal, by statement and part, if they have too many terms to list.
+fn joins(
+    space: &Space,
+    entries: &[Option<Entries>],
+    system: Range<usize>,
+    turns: &[(usize, Ordering)],
+) -> Option<Vec<([usize; 2], Listed)>> {
+    let (statements, mut all) = (&space.kernel.statements[system.clone()], Vec::new());
+    let is_written = |access: &&Access| statements.iter().any(|own| own.target.tensor == access.tensor);
+    for (number, statement) in system.clone().zip(statements) {
+        let writes = |region: Ordering| turns.contains(&(number, region));
+        let triangle = match [Ordering::Greater, Ordering::Equal, Ordering::Less].map(writes) {
+            [false, _, false] => continue,
+            [true, true, true] => None,
+            [true, false, true] => return None,
+            [_, has_diagonal, is_upper] => Some((usize::from(is_upper), u32::from(!has_diagonal))),
+        };
+        let Some(update) = statement
+            .parts
+            .iter()
+            .find(|part| part.summed != 0 && part.accesses.iter().any(|read| is_written(&read)))
+        else {
+            continue;
+        };
+        let k = update.summed.trailing_zeros() as usize;
+        let indices =
+            Vec::from_iter(statement.target.subscripts.iter().filter_map(Affine::as_index).chain([k]));
+        let rows = |index: usize| {
+            let read = update
+                .accesses
+                .iter()
+                .filter(is_written)
+                .find(|read| read.indices() == 1 << index | 1 << k)?;
+            let (own, column) =
+                (entries[read.tensor].as_ref()?, usize::from(read.subscripts[1].as_index() == Some(k)));
+            let below = own
+                .pattern
+                .iter()
+                .filter(|at| at[1 - column] > at[column])
+                .map(|at| (at[column] as usize, at[1 - column]));
+            own.hidden_from(system.start)
+                .is_none()
+                .then(|| Lists::grouped(space.grids[read.tensor].whole.length(0) as usize, below))
+        };
+        let join = Some(Join { rows: [rows(indices[0])?, rows(indices[1])?], triangle });
+        let (points, absent) =
+            (Points::new(Pattern::empty(3).into()), vec![vec![false; update.accesses.len()]]);
+        all.push(([number, update.number], Listed { indices, points, absent, variants: Vec::new(), join }));
+    }
+    let has_pivots = turns.iter().filter(|turn| turn.1 == Ordering::Equal).all(|&(statement, _)| {
+        let grid = &space.grids[space.kernel.statements[statement].target.tensor];
+        grid.entries.is_none() || (0..grid.whole.length(0) as u32).all(|at| grid.offset(&[at; 2]).is_some())
+    });
+    (has_pivots && all.iter().map(|own| own.1.count()).sum::<u64>() > MOST_LISTED_UPDATES).then_some(all)
 }
 
 fn walked(walk: &Walk, set: IndexSet, budget: &mut Budget) -> Result<Listed, Diagnostic> {
@@ -206,7 +291,7 @@ fn walked(walk: &Walk, set: IndexSet, budget: &mut Budget) -> Result<Listed, Dia
             variants[pattern.position(entry).expect("the pattern was made of them")] = variant;
         }
     }
-    Ok(Listed { indices, points: Points::new(pattern.into()), absent, variants })
+    Ok(Listed { indices, points: Points::new(pattern.into()), absent, variants, join: None })
 }
 
 /// The differences of two indices that keep within less than half of their range.

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::points::Points;
 use super::polytope::{self, Constraint, Polytope};
-use super::{Rect, Task};
+use super::{Join, Rect, Task};
 use crate::check::{Access, Affine, Formula, Guards, IndexSet, Part, Reach, Update, members, without_absent};
 use crate::tensor::{Binary, Scalar, Value};
 
@@ -20,6 +20,8 @@ pub(crate) struct Listed {
     /// The sets of operands that some point leaves out of its formula, and for each point the number of its own.
     pub absent: Vec<Vec<bool>>,
     pub variants: Vec<u32>,
+    /// In place of the list, for the updates of a large factorisation. All its points have the first variant.
+    pub join: Option<Join>,
 }
 
 /// A part has a term at each of its listed points, for each value of its other indices in the polytope.
@@ -64,6 +66,31 @@ impl Listed {
         }
     }
 
+    pub fn count(&self) -> u64 {
+        let everywhere = Rect::from_iter([[0, i64::MAX]; 3]);
+        self.join
+            .as_ref()
+            .map_or(self.variants.len() as u64, |join| join.counts(&everywhere).map(|own| own.1).sum())
+    }
+
+    /// Visits the points of a box in row-major order, each as the box around it and with its variant.
+    pub fn visit<T>(&self, rect: &Rect, mut visit: impl FnMut(&Rect, u32) -> ControlFlow<T>) -> Option<T> {
+        let (ranges, mut rect) = (self.ranges(rect), rect.clone());
+        let mut at = |point: &[u32], variant: u32| {
+            self.indices
+                .iter()
+                .zip(point)
+                .for_each(|(&index, &at)| rect[index] = [at.into(), i64::from(at) + 1]);
+            visit(&rect, variant)
+        };
+        match &self.join {
+            Some(join) => join.points(&ranges).iter().try_for_each(|point| at(point, 0)).break_value(),
+            None => self
+                .points
+                .visit_in_order(&ranges, |point| at(self.points.pattern.entry(point), self.variants[point])),
+        }
+    }
+
     /// Whether a point's terms use an access, counted from the target.
     pub fn uses(&self, variant: u32, access: usize) -> bool {
         access == 0 || !self.absent[variant as usize][access - 1]
@@ -71,6 +98,9 @@ impl Listed {
 
     /// Of the points within `ranges`.
     fn hull(&self, ranges: &Rect) -> Option<Hull> {
+        if let Some(join) = &self.join {
+            return Some((join.hulls(ranges).reduce(Rect::hull)?, Some(0)));
+        }
         let mut found: Option<Hull> = None;
         self.points.visit(ranges, |position| {
             let (entry, variant) = (self.points.pattern.entry(position), self.variants[position]);

@@ -5,6 +5,7 @@
 
 mod build;
 mod domain;
+mod join;
 mod lines;
 mod points;
 mod polytope;
@@ -12,6 +13,7 @@ mod rect;
 mod region;
 mod terms;
 
+use std::cmp::Ordering;
 use std::fmt::Write;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
@@ -24,6 +26,7 @@ use crate::limits;
 use crate::syntax::Role;
 use crate::tensor::Value;
 pub(crate) use domain::{Domain, Hulls};
+pub(crate) use join::Join;
 pub(crate) use lines::{Lines, Occupancy, gcd};
 use points::Points;
 pub(crate) use polytope::Constraint;
@@ -41,6 +44,8 @@ pub(crate) struct Space {
     pub domains: Vec<Domain>,
     /// For each statement that reads final values, the statements that are solved with it.
     pub systems: Vec<Option<Range<usize>>>,
+    /// The [turns](crate::check::elimination) of each factorisation whose updates are [joined](Join), by its first statement.
+    pub eliminations: FxHashMap<usize, Vec<(usize, Ordering)>>,
     /// For each tensor, the phase in which it starts.
     pub first_phases: Vec<usize>,
 }
@@ -99,6 +104,13 @@ impl Grid {
         Some(dimensions.fold(position as u64, |offset, (&at, dimension)| {
             offset * self.whole.length(dimension) + u64::from(at)
         }))
+    }
+
+    /// The place of the first element that a pattern has in a box.
+    pub fn first_in(&self, rect: &Rect) -> Option<u64> {
+        self.entries.as_ref()?.visit_in_order(&rect[..self.sparse_rank()], |entry| {
+            ControlFlow::Break(entry as u64 * self.block())
+        })
     }
 
     /// The subscripts of the element at such a place.

@@ -34,7 +34,7 @@ impl<'a> Terms<'a> {
 
     pub fn visit<E>(&mut self, task: &Task, mut visit: impl FnMut(Term) -> Result<(), E>) -> Result<(), E> {
         let (space, domain) = (self.space, &self.space.domains[task.domain]);
-        let (listed, mut rect) = (&domain.listed, task.rect.clone());
+        let listed = &domain.listed;
         let (mut offsets, mut elements) = (vec![0; domain.accesses.len()], Vec::new());
         let (mut key, mut known) = ((task.domain, vec![false; offsets.len() - 1]), None);
         let mut at_point = |at: &[u32], variant: u32| {
@@ -65,10 +65,9 @@ impl<'a> Terms<'a> {
             elements.extend(accesses.map(|access| (domain.accesses[access].tensor, offsets[access])));
             visit(Term { form, formula, elements: &elements })
         };
-        let fault = listed.points.visit_in_order(&listed.ranges(&task.rect), |position| {
-            listed.pin(&mut rect, position);
-            let visited = rect.visit_points(|at| at_point(at, listed.variants[position]));
-            visited.map_or_else(ControlFlow::Break, ControlFlow::Continue)
+        let fault = listed.visit(&task.rect, |rect, variant| {
+            rect.visit_points(|at| at_point(at, variant))
+                .map_or_else(ControlFlow::Break, ControlFlow::Continue)
         });
         fault.map_or(Ok(()), Err)
     }

@@ -69,6 +69,8 @@ pub struct COptions {
     pub patterns: Vec<String>,
     /// Whether the tables go to a [file of their own](crate::CCode::write_tables), which the C loads or maps.
     pub separate_tables: bool,
+    /// A factor on supernodes whose entries take more bytes than this is refused before it is planned.
+    pub most_factor_bytes: Option<u64>,
     pub(crate) is_for_loading: bool,
     pub(crate) progress: Progress,
     pub(crate) cancel: Option<Arc<AtomicBool>>,
@@ -96,6 +98,7 @@ impl COptions {
             fuse: None,
             patterns: Vec::new(),
             separate_tables: false,
+            most_factor_bytes: None,
             is_for_loading: false,
             progress: Progress::default(),
             cancel: None,

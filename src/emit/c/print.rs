@@ -11,6 +11,7 @@ use super::interface::{Interface, Parameter};
 use super::spelling::Spelling;
 use super::{dialect, tables};
 use crate::ir::{Dma, Expr, Function, FunctionId, IndexOp, Loop, Program, Shared, Stmt, TableId, Type};
+use crate::machine::LINE_BYTES;
 
 /// A program's text, which defines `NAME_run`, and the tables that it needs.
 #[derive(PartialEq)]
@@ -222,6 +223,13 @@ impl<'a> Printer<'a> {
             Stmt::Let(local, value) => {
                 format!("{} = {};", self.declaration(local).0, self.widened(value, local.lanes()))
             }
+            Stmt::Array(local, length) => {
+                format!(
+                    "_Alignas({LINE_BYTES}) {} {}[{length}];",
+                    self.spelling.element(),
+                    self.declaration(local).1
+                )
+            }
             Stmt::Set(place, value) if place == value => return,
             Stmt::Set(place, value) => {
                 format!("{} = {};", self.place(place), self.widened(value, place.lanes()))
@@ -260,7 +268,9 @@ impl<'a> Printer<'a> {
             }
             Stmt::Wait(tag) => format!("PEBBLEC_WAIT({});", self.expr(tag)),
             Stmt::Block(body) if body.is_empty() => return,
-            Stmt::Block(body) if !body.iter().any(|inner| matches!(inner, Stmt::Let(..))) => {
+            Stmt::Block(body)
+                if !body.iter().any(|inner| matches!(inner, Stmt::Let(..) | Stmt::Array(..))) =>
+            {
                 return body.iter().for_each(|inner| self.statement(inner));
             }
             Stmt::Block(body) => return self.braced("", body),
@@ -313,7 +323,8 @@ impl<'a> Printer<'a> {
         self.line("{");
         self.depth += 1;
         self.line(&format!("ptrdiff_t {signed};"));
-        self.body.push_str("#ifdef _OPENMP\n#pragma omp parallel for schedule(static)\n#endif\n");
+        let schedule = if each.is_dynamic { "dynamic" } else { "static" };
+        let _ = writeln!(self.body, "#ifdef _OPENMP\n#pragma omp parallel for schedule({schedule})\n#endif");
         self.line(&format!("for ({signed} = {from}; {signed} < {to}; {}) {{", advance(&signed, each.step)));
         let cast = if matches!(each.counter, Expr::Local(_, Type::Index)) { "(size_t)" } else { "" };
         self.line(&format!("    {declaration} = {cast}{signed};"));

@@ -33,7 +33,7 @@ pub(super) fn check(
     for (member, op) in fusion.members.iter().filter_map(|member| Some((member, &outline.ops[member.op()?])))
     {
         match (member, &op.kind) {
-            (Member::Fill { .. }, OpKind::Fill(_)) => {
+            (Member::Fill { .. }, OpKind::Fill(_)) | (Member::Factor { .. }, OpKind::Factor(_)) => {
                 return require(fusion.members.len() == 1, FusionFault::Coverage);
             }
             (Member::Nest { tiling, .. }, OpKind::Nest(nest)) => {

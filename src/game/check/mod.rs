@@ -18,6 +18,7 @@ mod members;
 mod program;
 #[cfg(test)]
 mod program_tests;
+mod supernodes;
 #[cfg(test)]
 mod tests;
 mod versions;

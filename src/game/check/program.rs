@@ -10,7 +10,7 @@ use std::sync::Arc;
 use index_vec::IndexVec;
 
 use super::fault::FusionFault;
-use super::{Checked, fusion};
+use super::{Checked, fusion, supernodes};
 use crate::dag::outline::{Liveness, Outline};
 use crate::error::Diagnostic;
 use crate::plan::{PlanId, ProgramPlan};
@@ -33,6 +33,13 @@ impl CheckedProgram {
         check(outline, &plan, &routines).map_err(|(op, fault)| {
             Diagnostic::internal(format_args!("the plan is illegal from op {op}: {fault:?}"))
         })?;
+        for (factor, own) in outline.factors.iter().zip(&plan.factors) {
+            let fault =
+                supernodes::check(factor, own, outline.arrays[factor.arrays.storage].length().factor).err();
+            fault.map_or(Ok(()), |fault| {
+                Err(Diagnostic::internal(format_args!("the plan of a factor is illegal: {fault:?}")))
+            })?;
+        }
         Ok(Self { outline: Arc::clone(outline), plan, routines })
     }
 

@@ -2,6 +2,7 @@
 //! such game can be [written out](elements) as one on elements that costs no more, and every lower bound holds for it.
 
 pub(crate) mod elements;
+mod joined;
 pub(crate) mod names;
 mod pending;
 pub(crate) mod replay;

@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
+use super::joined::Updates;
 use super::violation::Violation;
 use crate::dag::space::{Constraint, Domain, Rect, RegionMap, Space, Task};
 
@@ -19,25 +20,27 @@ const MOST_CHANGES: usize = 8;
 /// So many settled boxes are remembered. Each spares a walk over the listed points of a row.
 const MOST_SETTLED: usize = 1 << 18;
 
-struct Progress {
+struct Progress<'a> {
+    /// In place of the regions, if the points are not listed.
+    updates: Option<Updates<'a>>,
     /// For each listed point. Empty before the first task, and after the last.
     regions: Vec<Region>,
     whole: Rc<RegionMap<bool>>,
     /// The points that are not done.
-    open: usize,
+    open: u64,
     changes: Vec<(Rect, Rc<RegionMap<bool>>, Region)>,
 }
 
 pub(crate) struct Pending<'a> {
     space: &'a Space,
-    domains: Vec<Progress>,
+    domains: Vec<Progress<'a>>,
     /// The first domain that is not done.
     earliest: usize,
     /// Boxes that no pending term of a domain names by an access. That stays so.
     settled: FxHashSet<(usize, usize, Rect)>,
 }
 
-impl Progress {
+impl Progress<'_> {
     fn region(&self, point: usize) -> Option<&Rc<RegionMap<bool>>> {
         self.regions.get(point).map_or((self.open > 0).then_some(&self.whole), Option::as_ref)
     }
@@ -71,13 +74,14 @@ fn without(domain: &Domain, region: &RegionMap<bool>, rect: &Rect) -> Region {
 
 impl<'a> Pending<'a> {
     pub fn new(space: &'a Space) -> Self {
-        let progress = |domain: &Domain| {
+        let progress = |domain: &'a Domain| {
             let mut whole = RegionMap::All(false);
             whole.update(&domain.whole, &|_| true);
             Progress {
+                updates: domain.listed.join.as_ref().map(Updates::new),
                 regions: Vec::new(),
                 whole: whole.into(),
-                open: domain.listed.variants.len(),
+                open: domain.listed.count(),
                 changes: Vec::new(),
             }
         };
@@ -100,6 +104,11 @@ impl<'a> Pending<'a> {
             subscripts.map(|(form, range)| (form, [range[0], range[1] - 1])),
         );
         let (listed, mut rect) = (&domain.listed, domain.within(&more)?);
+        if let Some(updates) = &progress.updates {
+            let found = updates.pending(&listed.ranges(&rect))?;
+            listed.indices.iter().zip(found.iter()).for_each(|(&index, &range)| rect[index] = range);
+            return Some(Task { domain: number, rect, variant: Some(0) });
+        }
         listed.points.visit(&listed.ranges(&rect), |point| {
             let variant = listed.variants[point];
             let region = progress
@@ -133,6 +142,9 @@ impl<'a> Pending<'a> {
     /// Whether a term of a task is done already.
     pub fn repeats(&self, task: &Task) -> bool {
         let (domain, progress) = (&self.space.domains[task.domain], &self.domains[task.domain]);
+        if let Some(updates) = &progress.updates {
+            return updates.has_done(&domain.listed.ranges(&task.rect));
+        }
         // Points that share a region have the same answer.
         let mut checked = std::ptr::null();
         let repeated = domain.listed.points.visit(&domain.listed.ranges(&task.rect), |point| match progress
@@ -188,8 +200,9 @@ impl<'a> Pending<'a> {
         {
             return Err(Violation::TooEarly(earlier));
         }
-        let (Progress { regions, whole, open, changes }, mut rect) =
+        let (Progress { updates, regions, whole, open, changes }, mut rect) =
             (&mut self.domains[task.domain], task.rect.clone());
+        *open -= updates.as_mut().map_or(0, |updates| updates.run(&domain.listed.ranges(&task.rect)));
         regions.resize(domain.listed.variants.len(), Some(Rc::clone(whole)));
         domain.listed.indices.iter().for_each(|&index| rect[index] = domain.whole[index]);
         domain.listed.points.visit(&domain.listed.ranges(&task.rect), |point| {
@@ -207,7 +220,7 @@ impl<'a> Pending<'a> {
                 changes.len() - 1
             });
             regions[point].clone_from(&changes[known].2);
-            *open -= usize::from(regions[point].is_none());
+            *open -= u64::from(regions[point].is_none());
             ControlFlow::<()>::Continue(())
         });
         if *open == 0 {

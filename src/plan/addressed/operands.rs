@@ -102,14 +102,11 @@ impl<'a> Operands<'a> {
     }
 
     fn listed(&self, task: &Task, views: &[Option<View>]) -> Points {
-        let (space, domain, mut rect) =
-            (self.lines.space, &self.lines.space.domains[task.domain], task.rect.clone());
+        let (space, domain) = (self.lines.space, &self.lines.space.domains[task.domain]);
         let sides =
             Vec::from_iter(views.iter().enumerate().map(|(access, view)| self.side(task, access, view)));
         let mut points = Points { variants: Vec::new(), offsets: vec![Vec::new(); views.len()] };
-        domain.listed.points.visit_in_order(&domain.listed.ranges(&task.rect), |point| {
-            domain.listed.pin(&mut rect, point);
-            let variant = domain.listed.variants[point];
+        domain.listed.visit(&task.rect, |rect, variant| {
             let offset = |access: usize| {
                 let side = sides[access].as_ref().filter(|_| domain.listed.uses(variant, access))?;
                 let (grid, subscripts) =

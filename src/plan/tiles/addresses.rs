@@ -28,6 +28,8 @@ pub(crate) struct Allocator<'a> {
     current: Option<Rc<Buffer>>,
     /// For each window of the group: the dimensions of its rows, whether its tensor has another, and its boxes so far.
     windows: Vec<(Vec<usize>, bool, u64)>,
+    /// The same windows.
+    plans: Vec<Window>,
     /// The window of each domain's accesses.
     numbers: FxHashMap<(usize, usize), usize>,
     /// The buffers of the pool that have not been used, and those that have come free since.
@@ -36,8 +38,8 @@ pub(crate) struct Allocator<'a> {
 
 impl<'a> Allocator<'a> {
     pub fn new(lines: Lines<'a>, overlaps: bool) -> Self {
-        let (held, current, windows, numbers, pool) = Default::default();
-        Self { lines, tag: overlaps.then_some(0), held, current, windows, numbers, pool }
+        let (held, current, windows, plans, numbers, pool) = Default::default();
+        Self { lines, tag: overlaps.then_some(0), held, current, windows, plans, numbers, pool }
     }
 
     /// Adds the steps of an event.
@@ -77,6 +79,7 @@ impl<'a> Allocator<'a> {
             all.iter().any(|(other, _)| other.tensor == own.tensor && other.number != own.number)
         };
         self.windows = all.iter().map(|(window, rows)| (rows.to_vec(), has_other(window), 0)).collect();
+        self.plans = all.iter().map(|(window, _)| Window::clone(window)).collect();
         self.numbers = all
             .iter()
             .flat_map(|(window, _)| window.accesses.iter().map(|&access| (access, window.number)))
@@ -129,7 +132,11 @@ impl<'a> Allocator<'a> {
         let held = |access: usize| {
             let (&window, tensor) = (self.numbers.get(&(task.domain, access))?, accesses[access].tensor);
             let rect = space.touched(task, access)?;
-            let holder = self.holder(tensor, window, &self.lines.rounded(tensor, rect.clone()));
+            let holder = self.holder(
+                tensor,
+                window,
+                &self.plans[window].row(&self.windows[window].0, rect.clone(), &self.lines),
+            );
             let buffer = Rc::clone(&self.held[&holder].buffer);
             (buffer.words > 0).then_some((holder, View { buffer, rect }))
         };

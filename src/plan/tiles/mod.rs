@@ -20,7 +20,7 @@ mod steady;
 use std::sync::Arc;
 
 use super::addressed::{Mark, Ring, Transfer};
-use crate::dag::space::{Rect, Task};
+use crate::dag::space::{Lines, Rect, Task};
 use crate::error::Diagnostic;
 pub(crate) use addresses::Allocator;
 pub(crate) use buffers::{SPARE_ROWS, allot};
@@ -76,12 +76,34 @@ pub(crate) struct Window {
     pub ring: Ring,
     /// The room that a buffer has in each dense dimension.
     pub extents: Arc<[u64]>,
+    /// If a row of it in a listing is a block in each dimension: where the blocks start, and the last ends.
+    pub cuts: Arc<[u32]>,
 }
 
 impl Window {
     pub fn new(tensor: usize, access: (usize, usize)) -> Self {
         let ring = Ring::single(0, 0, None);
-        Self { tensor, accesses: vec![access], is_last: false, number: 0, ring, extents: [].into() }
+        Self {
+            tensor,
+            accesses: vec![access],
+            is_last: false,
+            number: 0,
+            ring,
+            extents: [].into(),
+            cuts: [].into(),
+        }
+    }
+
+    /// In a listing, the range of the row that has a coordinate.
+    pub fn span(&self, at: i64) -> [i64; 2] {
+        let next = self.cuts.partition_point(|&cut| i64::from(cut) <= at);
+        if self.cuts.is_empty() { [at, at + 1] } else { [next - 1, next].map(|cut| self.cuts[cut].into()) }
+    }
+
+    /// In a listing, the box of the row at the start of another. The row has one range in these dimensions.
+    pub fn row(&self, dimensions: &[usize], mut rect: Rect, lines: &Lines) -> Rect {
+        dimensions.iter().for_each(|&dimension| rect[dimension] = self.span(rect[dimension][0]));
+        if self.cuts.is_empty() { lines.rounded(self.tensor, rect) } else { rect }
     }
 }
 
@@ -93,6 +115,21 @@ pub(crate) struct Listing {
     /// The window of each row, and the offset of an element in it.
     pub rows: Arc<[(u32, u64)]>,
     pub steps: Arc<[Listed]>,
+    pub tasks: Arc<[BlockTask]>,
+}
+
+/// The points of a domain in a box of its listed indices, with their variant if all have the same.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BlockTask {
+    pub ranges: [[u32; 2]; 3],
+    pub variant: Option<u32>,
+}
+
+impl BlockTask {
+    /// Sets the ranges of the listed `indices` in a box.
+    pub fn pin(&self, indices: &[usize], rect: &mut Rect) {
+        indices.iter().zip(self.ranges).for_each(|(&index, range)| rect[index] = range.map(i64::from));
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -106,6 +143,11 @@ pub(crate) enum Listed {
     Run {
         member: u32,
         point: u32,
+    },
+    /// One of the listing's tasks.
+    RunBlock {
+        member: u32,
+        task: u32,
     },
 }
 

@@ -258,17 +258,20 @@ impl<'a> Player<'a> {
             let (row, leaves) = match step {
                 Listed::Enter(row) => (row, None),
                 Listed::Leave { row, is_dead } => (row, Some(is_dead)),
-                Listed::Run { member, point } => {
+                Listed::Run { member, point: number } | Listed::RunBlock { member, task: number } => {
                     let (domain, Some(mut rect)) = (domains[member as usize], rects[member as usize].clone())
                     else {
                         continue;
                     };
-                    let listed = &self.space.domains[domain].listed;
-                    listed.pin(&mut rect, point as usize);
-                    self.compute(
-                        Task { domain, rect, variant: Some(listed.variants[point as usize]) },
-                        sink,
-                    )?;
+                    let (listed, number) = (&self.space.domains[domain].listed, number as usize);
+                    let variant = if let Listed::Run { .. } = step {
+                        listed.pin(&mut rect, number);
+                        Some(listed.variants[number])
+                    } else {
+                        listing.tasks[number].pin(&listed.indices, &mut rect);
+                        listing.tasks[number].variant
+                    };
+                    self.compute(Task { domain, rect, variant }, sink)?;
                     continue;
                 }
             };
@@ -276,10 +279,8 @@ impl<'a> Player<'a> {
             let (window @ Window { tensor, .. }, dimensions) = &listing.windows[number as usize];
             let Some(mut rect) = hulls[number as usize].clone() else { continue };
             let at = self.space.grids[*tensor].subscripts(offset);
-            dimensions.iter().for_each(|&dimension| {
-                rect[dimension] = [at[dimension].into(), i64::from(at[dimension]) + 1]
-            });
-            let rect = self.memory.lines.rounded(*tensor, rect);
+            dimensions.iter().for_each(|&dimension| rect[dimension][0] = at[dimension].into());
+            let rect = window.row(dimensions, rect, &self.memory.lines);
             let event = if leaves.is_some() {
                 Event::Leave(window, &rect, None)
             } else {

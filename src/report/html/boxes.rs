@@ -87,6 +87,7 @@ fn terms(space: &Space, task: &Task) -> f64 {
     let domain = &space.domains[task.domain];
     let share = |index: usize| task.rect.length(index) as f64 / domain.whole.length(index) as f64;
     match domain.listed.ranges(&task.rect).volume() {
+        1 if domain.listed.join.is_some() => 1.0,
         1 => {
             let dense = domain.loops().filter(|index| domain.enumerated() >> index & 1 == 0);
             domain.terms as f64 / domain.listed.variants.len() as f64 * dense.map(share).product::<f64>()

@@ -17,6 +17,7 @@ mod routine;
 mod sample;
 mod sharing;
 mod stage;
+mod supernodal;
 mod system;
 mod wide;
 
@@ -29,6 +30,9 @@ pub(crate) use request::{NOMINAL_WIDTH, Settings};
 
 /// The shape that keeps the order of a routine's terms.
 pub(crate) const TRACE: &str = "trace";
+pub(crate) use supernodal::knob;
+/// The shape of a factorisation without terms, and of its solves.
+pub(crate) const SUPERNODES: &str = "supernodes";
 /// The shape of a statement without a sparse tensor.
 pub(crate) const LOOPS: &str = "loops";
 
@@ -41,7 +45,7 @@ fn stage_shapes() -> Vec<&'static Shape> {
 
 /// The name of every shape.
 pub(crate) fn shapes() -> impl Iterator<Item = &'static str> {
-    stage_shapes().into_iter().map(|shape| shape.name).chain([system::COLUMNS, LOOPS, TRACE])
+    stage_shapes().into_iter().map(|shape| shape.name).chain([system::COLUMNS, SUPERNODES, LOOPS, TRACE])
 }
 
 /// What the `parts` cost together if a shape is forced on those that it fits.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::{SUPERNODES, system};
 use crate::dag::{Dag, Width};
 use crate::game::Trace;
 use crate::machine::{Caches, Machine, Profile};
@@ -56,6 +57,16 @@ impl<'a> Settings<'a> {
     /// The straight-line statements that a shape may have, which are `usual` unless the C compiler's time counts.
     pub(super) fn most_unrolled(self, usual: usize) -> usize {
         if self.builds_quickly && self.shape.is_none() { usual / 6 } else { usual }
+    }
+
+    /// The updates from which a factorisation runs on supernodes, unless the shape of its terms is given. Smaller ones are
+    /// faster as straight-line code.
+    pub fn least_on_supernodes(self) -> Option<u64> {
+        match self.preferred() {
+            Some(SUPERNODES) => Some(0),
+            Some(shape) if system::SHAPES.contains(&shape) => None,
+            _ => Some(if self.builds_quickly { 0 } else { super::knob("K_LEAST", 20000.0) as u64 }),
+        }
     }
 
     pub(super) fn report(self, share: f64) {

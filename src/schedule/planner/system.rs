@@ -23,6 +23,9 @@ use crate::plan::{Addresses, Code, Node};
 /// The shape that finds columns with one pattern.
 pub(super) const COLUMNS: &str = "columns";
 
+/// Those that a system's terms can have.
+pub(super) const SHAPES: [&str; 4] = ["straight", COLUMNS, "gather", "rows"];
+
 /// The statements of straight-line code in a kernel that has a system. Its levels make tables slow, so it gets more
 /// than others do.
 pub(super) const STRAIGHT_ROOM: usize = 40_000;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::blocks::{self, Blocks, Point};
 use super::nests::grain;
 use crate::check::{IndexSet, members};
 use crate::dag::space::{Domain, Lines, Rect, Space};
@@ -25,9 +26,6 @@ const WIDER_STRIP_COST: f64 = 1.05;
 /// gets the least effort.
 const MANY_POINTS: usize = 60_000;
 
-/// A member of the statement, and one of its listed points.
-type Point = (u32, u32);
-
 /// A game that the rounds of a loop share.
 #[derive(Clone)]
 pub(super) struct Played {
@@ -35,6 +33,7 @@ pub(super) struct Played {
     width: i64,
     rows: Arc<[(u32, u64)]>,
     steps: Arc<[Listed]>,
+    blocks: Arc<Blocks>,
 }
 
 pub(super) struct Lister<'a> {
@@ -42,6 +41,7 @@ pub(super) struct Lister<'a> {
     lines: Lines<'a>,
     domains: Range<usize>,
     windows: Vec<(Window, Vec<usize>)>,
+    blocks: Arc<Blocks>,
 }
 
 /// The dense indices of the target.
@@ -52,6 +52,10 @@ fn axes(domain: &Domain) -> IndexSet {
 impl<'a> Lister<'a> {
     /// For one statement, or one system.
     pub fn new(lines: &Lines<'a>, domains: Range<usize>) -> Self {
+        Self::with_blocks(lines, domains, Arc::default())
+    }
+
+    fn with_blocks(lines: &Lines<'a>, domains: Range<usize>, blocks: Arc<Blocks>) -> Self {
         let (space, mut windows) = (lines.space, Vec::<(Window, Vec<usize>)>::new());
         for (number, domain) in domains.clone().zip(&space.domains[domains.clone()]) {
             for (place, access) in
@@ -59,16 +63,26 @@ impl<'a> Lister<'a> {
             {
                 let is_listed = |at: &usize| access.subscripts[*at].indices() & !domain.enumerated() == 0;
                 let dimensions = Vec::from_iter((0..access.subscripts.len()).filter(is_listed));
-                match windows
-                    .iter_mut()
-                    .find(|(window, own)| window.tensor == access.tensor && *own == dimensions)
-                {
+                let is_blocked = blocks
+                    .is_blocked
+                    .get(number - domains.start)
+                    .is_some_and(|&own| own || access.same_as(&domain.accesses[0]));
+                let cuts = if is_blocked { Arc::clone(&blocks.cuts) } else { Arc::default() };
+                let is_same = |(window, own): &&mut (Window, Vec<usize>)| {
+                    window.tensor == access.tensor && *own == dimensions && window.cuts.len() == cuts.len()
+                };
+                match windows.iter_mut().find(is_same) {
                     Some((window, _)) => window.accesses.push((number, place)),
-                    None => windows.push((Window::new(access.tensor, (number, place)), dimensions)),
+                    None => windows
+                        .push((Window { cuts, ..Window::new(access.tensor, (number, place)) }, dimensions)),
                 }
             }
         }
-        Self { space, lines: lines.clone(), domains, windows }
+        Self { space, lines: lines.clone(), domains, windows, blocks }
+    }
+
+    fn is_blocked(&self, member: u32) -> bool {
+        self.blocks.is_blocked.get(member as usize) == Some(&true)
     }
 
     fn domain(&self, member: u32) -> &'a Domain {
@@ -78,11 +92,15 @@ impl<'a> Lister<'a> {
     /// The coordinates of an access at a point, with zeros along the dense indices. `None` if the term lacks it.
     fn element(&self, (member, point): Point, access: usize) -> Option<Vec<u32>> {
         let (domain, mut rect) = (self.domain(member), self.domain(member).whole.clone());
-        domain.listed.pin(&mut rect, point as usize);
-        let (subscripts, is_used) = (
-            &domain.accesses[access].subscripts,
-            domain.listed.uses(domain.listed.variants[point as usize], access),
-        );
+        let variant = if self.is_blocked(member) {
+            self.blocks.tasks[point as usize].pin(&domain.listed.indices, &mut rect);
+            self.blocks.tasks[point as usize].variant
+        } else {
+            domain.listed.pin(&mut rect, point as usize);
+            Some(domain.listed.variants[point as usize])
+        };
+        let (subscripts, is_used) =
+            (&domain.accesses[access].subscripts, variant.is_none_or(|own| domain.listed.uses(own, access)));
         let coordinate = |at: &crate::check::Affine| {
             if at.indices() & !domain.enumerated() == 0 { rect.extremes(at)[0] as u32 } else { 0 }
         };
@@ -164,8 +182,8 @@ impl<'a> Lister<'a> {
                         .into_iter()
                         .map(|at| [at.into(), i64::from(at) + 1])
                         .collect();
-                    let (Window { tensor, .. }, dimensions) = &self.windows[window];
-                    let rect = self.lines.rounded(*tensor, rect);
+                    let (own, dimensions) = &self.windows[window];
+                    let rect = own.row(dimensions, rect, &self.lines);
                     Some((
                         window,
                         Vec::from_iter(dimensions.iter().map(|&dimension| rect[dimension][0] as u32)),
@@ -190,7 +208,17 @@ impl<'a> Lister<'a> {
             places.extend(pattern.iter().map(|row| {
                 let mut at = vec![0; grid.whole.len()];
                 dimensions.iter().zip(row).for_each(|(&dimension, &own)| at[dimension] = own);
-                (number as u32, grid.offset(&at).expect("a term names it"))
+                let block = || {
+                    window.row(
+                        dimensions,
+                        at.iter().map(|&at| [at.into(), i64::from(at) + 1]).collect(),
+                        &self.lines,
+                    )
+                };
+                (
+                    number as u32,
+                    grid.offset(&at).or_else(|| grid.first_in(&block())).expect("a term names it"),
+                )
             }));
             let shape = dimensions.iter().map(|&dimension| grid.whole.length(dimension)).collect();
             tensors.push(TensorNodes {
@@ -263,8 +291,8 @@ impl<'a> Lister<'a> {
         tiles
     }
 
-    /// The lines of a row of each window in a strip, and the number of strips.
-    fn sizes(&mut self, width: i64) -> (Vec<u64>, f64) {
+    /// The lines of each row in a strip, and the number of strips.
+    fn sizes(&mut self, rows: &[(u32, u64)], width: i64) -> (Vec<u64>, f64) {
         let space = self.space;
         let step = |domain: &Domain, axis: usize| if axes(domain) >> axis == 1 { width } else { 1 };
         let size = |(window, dimensions): &(Window, Vec<usize>)| {
@@ -281,18 +309,30 @@ impl<'a> Lister<'a> {
                 }
                 space.image(&domain.accesses[access], &rect)
             };
-            let Some(mut rect) = window.accesses.iter().filter_map(image).reduce(Rect::hull) else {
-                return 1;
-            };
+            let mut rect = window.accesses.iter().filter_map(image).reduce(Rect::hull)?;
             let first = Some(&space.grids[window.tensor])
                 .filter(|grid| grid.length() > 0)
                 .map(|grid| grid.subscripts(0));
             first.iter().for_each(|at| {
                 dimensions.iter().for_each(|&own| rect[own] = [at[own].into(), i64::from(at[own]) + 1])
             });
-            self.lines.cover(window.tensor, &self.lines.rounded(window.tensor, rect)).lines.max(1)
+            let lines =
+                self.lines.cover(window.tensor, &self.lines.rounded(window.tensor, rect.clone())).lines;
+            Some((rect, lines))
         };
-        let (sizes, first) = (self.windows.clone().iter().map(size).collect(), self.domain(0));
+        let firsts = Vec::from_iter(self.windows.clone().iter().map(size));
+        // Only blocks differ from the first row of their window.
+        let size =
+            |&(number, offset): &(u32, u64)| match (&self.windows[number as usize], &firsts[number as usize])
+            {
+                ((window, dimensions), Some((rect, _))) if !window.cuts.is_empty() => {
+                    let (mut rect, at) = (rect.clone(), space.grids[window.tensor].subscripts(offset));
+                    dimensions.iter().for_each(|&own| rect[own] = window.span(at[own].into()));
+                    self.lines.cover(window.tensor, &rect).lines.max(1)
+                }
+                (_, first) => first.as_ref().map_or(1, |first| first.1.max(1)),
+            };
+        let (sizes, first) = (rows.iter().map(size).collect(), self.domain(0));
         (
             sizes,
             members(axes(first))
@@ -303,7 +343,13 @@ impl<'a> Lister<'a> {
 
     /// Searches for a game in so many slots. If none fits, the error of the inner result is the slots that one needs.
     pub fn search(&mut self, slots: u64, options: &Options) -> Result<Result<Played, u64>> {
-        let order = self.source_order()?;
+        let order = match blocks::of(&self.lines, self.domains.clone(), slots)? {
+            Some((blocks, order)) => {
+                *self = Self::with_blocks(&self.lines, self.domains.clone(), blocks.into());
+                order
+            }
+            None => self.source_order()?,
+        };
         let (dag, rows) = self.dag(&order);
         let widest =
             (0..dag.terms.len()).map(|term| 1 + dag.terms.operands[term].len() as u64).max().unwrap_or(1);
@@ -320,17 +366,13 @@ impl<'a> Lister<'a> {
         let mut best: Option<(i64, Options, Vec<u64>, f64)> = None;
         let traffic = |moves: &Moves, sizes: &[u64], strips: f64| {
             let moved = |step| {
-                if let Move::Load(row) | Move::Store(row) = step {
-                    sizes[rows[row.index()].0 as usize]
-                } else {
-                    0
-                }
+                if let Move::Load(row) | Move::Store(row) = step { sizes[row.index()] } else { 0 }
             };
             moves.iter().map(moved).sum::<u64>() as f64 * strips
         };
         let mut cheapest = f64::INFINITY;
         for width in std::iter::successors(Some(least), |&width| (width < most).then_some(4 * width)) {
-            let (sizes, strips) = self.sizes(width);
+            let (sizes, strips) = self.sizes(&rows, width);
             let size = sizes.iter().copied().max().unwrap_or(1);
             let options = on_rows(size);
             let cost = Problem::new(&dag, &options)
@@ -346,7 +388,7 @@ impl<'a> Lister<'a> {
             }
         }
         let (mut width, options, sizes, strips) = best.expect("one width is tried");
-        let is_plain = options.scheduler == Scheduler::SourceOrder;
+        let is_plain = options.scheduler == Scheduler::SourceOrder || !self.blocks.cuts.is_empty();
         let search = |problem: Problem| -> Result<Moves> {
             Ok(if is_plain { problem.source_order() } else { crate::schedule::search(&problem)?.0 }.moves)
         };
@@ -356,7 +398,7 @@ impl<'a> Lister<'a> {
         let (factor, effort) =
             if order.len() > MANY_POINTS { (4, Effort::Fast) } else { (2, options.effort) };
         while !is_plain && width < most {
-            let (wider, strips) = self.sizes(factor * width);
+            let (wider, strips) = self.sizes(&rows, factor * width);
             let size = wider.iter().copied().max().unwrap_or(1);
             let options = on_rows(size).with_effort(effort);
             let gains = wider.iter().zip(&sizes).any(|(wide, own)| wide == own) && size <= slots;
@@ -371,9 +413,10 @@ impl<'a> Lister<'a> {
         for step in moves.iter() {
             steps.extend(match step {
                 Move::Load(row) | Move::Init(row) => Some(Listed::Enter(row.raw())),
-                Move::Compute(term) => {
-                    Some(Listed::Run { member: order[term.index()].0, point: order[term.index()].1 })
-                }
+                Move::Compute(term) => Some(match order[term.index()] {
+                    (member, task) if self.is_blocked(member) => Listed::RunBlock { member, task },
+                    (member, point) => Listed::Run { member, point },
+                }),
                 Move::Remove(row) => {
                     let is_temp = dag.tensors[rows[row.index()].0 as usize].role == Role::Temp;
                     Some(Listed::Leave { row: row.raw(), is_dead: is_temp && stored != Some(row) })
@@ -382,10 +425,17 @@ impl<'a> Lister<'a> {
             });
             stored = if let Move::Store(row) = step { Some(row) } else { None };
         }
-        Ok(Ok(Played { traffic: cost, width, rows: rows.into(), steps: steps.into() }))
+        Ok(Ok(Played {
+            traffic: cost,
+            width,
+            rows: rows.into(),
+            steps: steps.into(),
+            blocks: Arc::clone(&self.blocks),
+        }))
     }
 
-    pub fn plan(self, Played { width, rows, steps, .. }: Played) -> TileLoop {
-        self.loops(width, Body::Listing(Listing { windows: self.windows.clone(), rows, steps }))
+    pub fn plan(self, Played { width, rows, steps, blocks, .. }: Played) -> TileLoop {
+        let (tasks, own) = (blocks.tasks[..].into(), Self::with_blocks(&self.lines, self.domains, blocks));
+        own.loops(width, Body::Listing(Listing { windows: own.windows.clone(), rows, steps, tasks }))
     }
 }

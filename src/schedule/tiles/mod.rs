@@ -1,6 +1,7 @@
 //! The search for a game on tiles. Dynamic programming cuts the statements into the groups that move least
 //! (Kernighan, 1971). A group gets a [tree of loops](nests) and its [tile sizes](sizes), or a [listing].
 
+mod blocks;
 mod listing;
 mod model;
 mod nests;
@@ -77,7 +78,7 @@ pub(crate) fn schedule(space: &Arc<Space>, options: &Options) -> Result<(TileTra
 pub(crate) fn baseline(space: &Arc<Space>, machine: Machine) -> Result<TileTrace> {
     let options = Options::new(machine).with_scheduler(Scheduler::SourceOrder);
     let limit = Limit { most: limits::TASKS.most / BASELINE_SHARE, ..limits::TASKS };
-    let listed = space.domains.iter().map(|domain| domain.listed.variants.len() as u64).sum();
+    let listed = space.domains.iter().map(|domain| domain.listed.count()).sum();
     limit.check(listed, "the source order")?;
     Ok(within(space, &options, limit)?.0)
 }

@@ -8,9 +8,10 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::Rows;
-use crate::limits;
 use crate::rng::Rng;
 
+/// A trial is given up after so many.
+pub(super) const MOST_UPDATES: u64 = 16_000_000;
 /// Markowitz's search looks at so many of the shortest rows, and of the shortest columns.
 const SEARCHED: usize = 4;
 
@@ -66,7 +67,7 @@ pub(super) fn trial(
             Rule::Markowitz => active.by_markowitz()?,
         };
         updates += active.updates([row, column]);
-        if updates > most_updates.min(2 * limits::FACTOR.most) {
+        if updates > most_updates.min(MOST_UPDATES) {
             return None;
         }
         upper.push(active.eliminate(row, column));

@@ -1,24 +1,25 @@
 //! Orders of elimination, as permutation matrices: row i has its 1 in the column to eliminate i-th.
 
+mod blocks;
 mod elimination;
 mod matching;
 mod pivots;
+mod symbolic;
+mod tree;
 
 use super::{Pattern, Scalar, Tensor};
 use crate::lists::Lists;
 pub(crate) use pivots::Square;
+pub(crate) use symbolic::{Fill, Symbolic, inverse, on_side, rows_below};
+pub(crate) use tree::postorder;
+
+/// With fewer multiplications, dissection takes longer than it could save in many factorisations.
+const LEAST_DISSECTED_TERMS: u64 = 2_000_000;
 
 /// For each row of a square matrix, its columns and values.
 type Rows = Lists<(u32, f64)>;
 
-/// The size of L in L L', by the estimate of the ordering. It is an upper bound, and a close one.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Fill {
-    pub entries: u64,
-    pub terms: u64,
-}
-
-fn permutation(columns: impl ExactSizeIterator<Item = u32>) -> Pattern {
+pub(crate) fn permutation(columns: impl ExactSizeIterator<Item = u32>) -> Pattern {
     Pattern::from_sorted(
         2,
         columns.len(),
@@ -27,7 +28,7 @@ fn permutation(columns: impl ExactSizeIterator<Item = u32>) -> Pattern {
 }
 
 /// Approximate minimum degree on the pattern of A + A', for a square `matrix` of `n` rows.
-pub(crate) fn minimum_degree(matrix: &Pattern, n: usize) -> Result<(Pattern, Fill), String> {
+pub(crate) fn minimum_degree(matrix: &Pattern, n: usize) -> Result<Vec<u32>, String> {
     // The crate's counts go below zero without a diagonal, which has no say in the order.
     let diagonal = (0..n as u32).flat_map(|at| [at, at]);
     let coordinates = Vec::from_iter(matrix.iter().flatten().copied().chain(diagonal));
@@ -35,10 +36,20 @@ pub(crate) fn minimum_degree(matrix: &Pattern, n: usize) -> Result<(Pattern, Fil
     let mut starts = vec![0; n + 1];
     matrix.iter().zip(1..).for_each(|(entry, end)| starts[entry[0] as usize + 1] = end);
     let columns = Vec::from_iter(matrix.iter().map(|entry| entry[1] as usize));
-    let (order, _, info) = amd::order::<usize>(n, &starts, &columns, &amd::Control::default())
+    let (order, ..) = amd::order::<usize>(n, &starts, &columns, &amd::Control::default())
         .map_err(|status| format!("the ordering failed: {status:?}"))?;
-    let fill = Fill { entries: (info.lnz + n) as u64, terms: info.n_mult_subs_ldl as u64 };
-    Ok((permutation(order.into_iter().map(|column| column as u32)), fill))
+    Ok(order.into_iter().map(|column| column as u32).collect())
+}
+
+/// Minimum degree, or for a large factor nested dissection if that has fewer multiplications.
+pub(crate) fn least_fill(matrix: &Pattern, n: usize) -> Result<Vec<u32>, String> {
+    let terms = |order: &[u32]| {
+        Symbolic::in_order([order; 2], 1, matrix.iter().map(|entry| [entry[0], entry[1]])).fill().terms
+    };
+    let by_degree = minimum_degree(matrix, n)?;
+    let to_beat = terms(&by_degree);
+    let dissected = (to_beat >= LEAST_DISSECTED_TERMS).then(|| by_degree.clone());
+    Ok(dissected.filter(|order| terms(order) < to_beat).unwrap_or(by_degree))
 }
 
 impl Tensor {

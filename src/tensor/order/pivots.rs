@@ -2,9 +2,10 @@
 //!
 //! Stored traces name the elements of the factors, so the choice for a given matrix must never change.
 
-use super::elimination::{Rule, Trial, trial};
+use super::blocks::by_blocks;
+use super::elimination::{MOST_UPDATES, Rule, Trial, trial};
 use super::matching::Matching;
-use super::{Fill, Rows, minimum_degree, permutation};
+use super::{Rows, Symbolic, inverse, minimum_degree, permutation};
 use crate::rng::Rng;
 use crate::tensor::{Pattern, Tensor};
 
@@ -101,29 +102,55 @@ impl Square {
         trial(&self.rows, scales, rule, threshold, most_updates)
     }
 
+    /// Its size is known beforehand.
+    fn static_trial(&self, pivots: &[[u32; 2]]) -> Option<Trial> {
+        let [rows, columns] = [0, 1].map(|side| Vec::from_iter(pivots.iter().map(|pivot| pivot[side])));
+        let fill =
+            Symbolic::in_order([&rows, &columns], 2, self.entries().map(|(row, column, _)| [row, column]))
+                .fill();
+        (fill.terms <= MOST_UPDATES).then(|| self.trial(Rule::InOrder(pivots), 0.0, u64::MAX)).flatten()
+    }
+
     /// The backward error of a solution with these rows and columns of pivots, in the units that suit them best.
     /// `None` if a pivot has no entry, or the factors are too large.
     pub fn backward_error(&self, [rows, columns]: [&Pattern; 2]) -> Option<f64> {
         let pivots = Vec::from_iter(rows.iter().zip(columns.iter()).map(|(row, column)| [row[1], column[1]]));
-        let errors = self.trial(Rule::InOrder(&pivots), 0.0, u64::MAX)?.errors;
+        let errors = self.static_trial(&pivots)?.errors;
         Some(errors[0].min(errors[1]))
     }
 
-    /// The entries with these `columns`, one for each row, in the order of minimum degree with them on the diagonal.
-    fn by_degree(&self, columns: &[u32]) -> Result<(Vec<[u32; 2]>, Fill), String> {
-        let mut rows = vec![0; columns.len()];
-        columns.iter().zip(0..).for_each(|(&column, row)| rows[column as usize] = row);
-        let moved = Vec::from_iter(self.entries().flat_map(|(row, column, _)| [row, rows[column as usize]]));
-        let (order, fill) =
-            minimum_degree(&Pattern::from_unsorted(2, moved.len() / 2, &moved), columns.len())?;
-        Ok((order.iter().map(|entry| [entry[1], columns[entry[1] as usize]]).collect(), fill))
+    /// The entries, once these `columns`, one for each row, are on the diagonal.
+    fn moved(&self, columns: &[u32]) -> Vec<[u32; 2]> {
+        let rows = inverse(columns);
+        self.entries().map(|(row, column, _)| [row, rows[column as usize]]).collect()
+    }
+
+    /// The entries with these `columns`, in the order of minimum degree with them on the diagonal.
+    fn by_degree(&self, columns: &[u32]) -> Result<Vec<[u32; 2]>, String> {
+        let moved = self.moved(columns);
+        let order =
+            minimum_degree(&Pattern::from_unsorted(2, moved.len(), moved.as_flattened()), columns.len())?;
+        Ok(order.into_iter().map(|row| [row, columns[row as usize]]).collect())
+    }
+
+    /// The orders of the rows and of the columns without a trial: the matched entries, block by block. If the matrix is
+    /// singular, those of its pattern.
+    pub fn static_pivots(&self) -> Result<[Pattern; 2], String> {
+        let generic = self.matching.is_none().then(|| self.generic());
+        let matching = generic.as_ref().unwrap_or(self).matching.as_ref();
+        let columns = matching
+            .map_or_else(|| (0..self.rows.len() as u32).collect(), |matching| matching.columns.clone());
+        let mut moved = self.moved(&columns);
+        moved.retain(|[row, column]| row != column);
+        let order = by_blocks(columns.len(), &moved)?;
+        Ok([permutation(order.iter().copied()), permutation(order.iter().map(|&row| columns[row as usize]))])
     }
 
     /// The orders of the rows and of the columns. They are those of minimum degree if the diagonal is sound, and also
-    /// if no pivots serve, so that the compiler can tell why.
-    pub fn pivots(&self) -> Result<([Pattern; 2], Fill), String> {
-        let (diagonal, fill) = self.by_degree(&Vec::from_iter(0..self.rows.len() as u32))?;
-        let on_diagonal = self.trial(Rule::InOrder(&diagonal), 0.0, u64::MAX);
+    /// if the pattern is singular, so that the compiler can tell why. A matrix too large for trials gets static pivots.
+    pub fn pivots(&self) -> Result<[Pattern; 2], String> {
+        let diagonal = self.by_degree(&Vec::from_iter(0..self.rows.len() as u32))?;
+        let on_diagonal = self.static_trial(&diagonal);
         let fits = |trial: &Trial| self.is_pattern() || trial.excess(DIAGONAL_ERRORS) == 1.0;
         let found = match on_diagonal {
             Some(trial) if fits(&trial) => Some(trial),
@@ -134,8 +161,11 @@ impl Square {
         };
         // A singular matrix may only stand for its pattern.
         let found = if found.is_none() { self.generic().off_diagonal()? } else { found };
-        let pivots = found.map_or(diagonal, |trial| trial.pivots);
-        Ok(([0, 1].map(|side| permutation(pivots.iter().map(|pivot| pivot[side]))), fill))
+        let pivots = match found {
+            None if self.generic().matching.is_some() => return self.static_pivots(),
+            found => found.map_or(diagonal, |trial| trial.pivots),
+        };
+        Ok([0, 1].map(|side| permutation(pivots.iter().map(|pivot| pivot[side]))))
     }
 
     /// The same pattern with random values.
@@ -149,7 +179,7 @@ impl Square {
     /// accurate.
     fn off_diagonal(&self) -> Result<Option<Trial>, String> {
         let Some(matching) = &self.matching else { return Ok(None) };
-        let (order, mut trials) = (self.by_degree(&matching.columns)?.0, Vec::<Trial>::new());
+        let (order, mut trials) = (self.by_degree(&matching.columns)?, Vec::<Trial>::new());
         let is_sound = |trial: &&Trial| trial.excess(SOUND_ERRORS) == 1.0;
         for threshold in THRESHOLDS {
             for rule in [Rule::InOrder(&order), Rule::Markowitz] {

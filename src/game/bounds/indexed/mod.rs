@@ -16,6 +16,7 @@ use std::cmp::Reverse;
 use super::Bound;
 use super::compulsory::Compulsory;
 use crate::check::Kernel;
+use crate::dag::space::Space;
 use crate::game::Machine;
 use crate::syntax::Role;
 use loads::Loads;
@@ -24,9 +25,11 @@ use survey::Survey;
 /// No kind of transfer is counted beyond this, so that their sum fits a word.
 const MOST_TRANSFERS: u64 = 1 << 62;
 
-/// A bound on every trace of a kernel whose loops are written out and whose sizes are fixed.
-pub(crate) fn from_indices(kernel: &Kernel, machine: Machine) -> Bound {
-    let survey = Survey::of(kernel);
+/// A bound on every trace of a kernel whose loops are written out and whose sizes are fixed. Its `space` tells of the fill
+/// of its factorisations.
+pub(crate) fn from_indices(kernel: &Kernel, space: Option<&Space>, machine: Machine) -> Bound {
+    let mut survey = Survey::of(kernel);
+    space.into_iter().for_each(|space| survey.add_systems(space));
     let compulsory = compulsory(kernel, &survey, machine);
     let mut bound = Bound { cost: compulsory.cost_with(0), name: "compulsory" };
     if let Some((reloads, name)) = reloads(loads::of_products(&survey.products, machine), &compulsory) {

@@ -6,6 +6,7 @@
 use super::cuboids::{self, Cuboid};
 use super::domain::Domain;
 use crate::check::{Access, Kernel, Part, Turn, members};
+use crate::dag::space::{self, Space};
 use crate::syntax::Role;
 
 /// The elements of a tensor that have some constant subscripts, such as the weights of one layer in `W[3, i, j]`.
@@ -57,6 +58,18 @@ pub(super) struct Sums {
 }
 
 impl Product {
+    /// The updates of a factorisation, each of which is a point of its own.
+    pub fn of_updates(space: &Space, updates: &space::Domain) -> Self {
+        let matrices = updates.accesses.iter().filter(|access| access.indices().count_ones() == 2);
+        let slice = |access: &Access| Slice {
+            size: space.grids[access.tensor].length().into(),
+            ..Slice::of(&space.kernel, access)
+        };
+        let slices =
+            Vec::from_iter(matrices.map(slice)).try_into().ok().expect("it has a target and two operands");
+        Self { slices, points: updates.terms.into(), multiplicity: 1, sums: None }
+    }
+
     /// Takes the two operands in memory whose indices have most values. Every term of `domain` has all operands.
     pub fn of(kernel: &Kernel, target: &Access, part: &Part, domain: &Domain) -> Option<Self> {
         let in_memory = part.accesses.iter().filter(|read| kernel.tensors[read.tensor].role != Role::Const);

@@ -7,6 +7,7 @@ use super::domain::{Domain, Domains};
 use super::footprint::Footprint;
 use super::product::Product;
 use crate::check::{Access, Declared, Kernel, Part, Reach, Statement, Support, without_absent};
+use crate::dag::space::{Space, Task, Terms};
 use crate::syntax::Role;
 
 /// A part with more operands counts only where it has them all. Trying each takes quadratic time.
@@ -18,6 +19,8 @@ pub(super) struct Survey<'a> {
     /// For each tensor. Those that no transfer depends on stay empty.
     touched: Vec<Footprint>,
     written: Vec<Footprint>,
+    /// For each input, the elements that one addend of a `solve` reads.
+    solved_from: Vec<u128>,
     pub products: Vec<Product>,
 }
 
@@ -26,8 +29,14 @@ impl<'a> Survey<'a> {
         let statements = distinct_statements(kernel);
         let empty = vec![Footprint::default(); kernel.tensors.len()];
         let domains = Domains::new(kernel, statements.len());
-        let mut survey =
-            Self { kernel, domains, touched: empty.clone(), written: empty, products: Vec::new() };
+        let mut survey = Self {
+            kernel,
+            domains,
+            touched: empty.clone(),
+            solved_from: vec![0; empty.len()],
+            written: empty,
+            products: Vec::new(),
+        };
         for statement in statements {
             let (target, mut reached) = (statement.target.tensor, Footprint::default());
             statement.parts.iter().for_each(|part| survey.add_part(statement, part, &mut reached));
@@ -38,9 +47,39 @@ impl<'a> Survey<'a> {
         survey
     }
 
+    /// Adds the updates of large factorisations as products, and the inputs that each `solve` reads by its listed terms.
+    pub fn add_systems(&mut self, space: &Space) {
+        let (kinds, mut terms) = (space.kinds(), Terms::new(space));
+        for (number, domain) in
+            space.domains.iter().enumerate().filter(|(number, _)| kinds[*number] == *number)
+        {
+            let is_input = |tensor: usize| space.grids[tensor].role == Role::In;
+            if domain.listed.join.is_some() {
+                self.products.push(Product::of_updates(space, domain));
+            } else if space.systems[domain.statement].is_some()
+                && domain.axes() == 0
+                && domain.accesses.iter().any(|read| is_input(read.tensor))
+            {
+                let mut read = Vec::new();
+                let _ = terms.visit(
+                    &Task { domain: number, rect: domain.whole.clone(), variant: None },
+                    |term| {
+                        read.extend(term.elements.iter().filter(|element| is_input(element.0)).copied());
+                        Ok::<_, ()>(())
+                    },
+                );
+                read.sort_unstable();
+                read.dedup();
+                for own in read.chunk_by(|a, b| a.0 == b.0) {
+                    self.solved_from[own[0].0] = self.solved_from[own[0].0].max(own.len() as u128);
+                }
+            }
+        }
+    }
+
     /// The elements of a tensor that must be loaded.
     pub fn loaded(&self, tensor: usize) -> u128 {
-        self.touched[tensor].len()
+        self.touched[tensor].len().max(self.solved_from[tensor])
     }
 
     /// The elements that must be stored.

@@ -13,7 +13,7 @@ fn program(text: &str) -> Program {
 }
 
 fn bound(program: &Program, machine: Machine) -> Bound {
-    program.index_bound(machine).unwrap()
+    program.index_bound(None, machine).unwrap()
 }
 
 /// Declares dense tensors from a list such as `in A m,k; out y m`.

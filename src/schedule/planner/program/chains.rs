@@ -268,7 +268,7 @@ impl<'a> Planner<'a> {
                 Member::Load(packing) | Member::Store(packing) => {
                     self.copy(first, &chain, &chain.packings[*packing])
                 }
-                Member::Fill { op } | Member::Nest { op, .. } => {
+                Member::Fill { op } | Member::Factor { op } | Member::Nest { op, .. } => {
                     self.lone_nest(*op, self.footprint(chain.ops.clone()))
                         .expect("only nests follow calls")
                         .price

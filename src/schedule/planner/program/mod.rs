@@ -17,14 +17,14 @@ use rustc_hash::FxHashMap;
 
 use super::request::Request;
 use super::routine::{self, Arrangement, Planned};
-use super::{Price, Ranking, Room, Settings, Tiler, system};
+use super::{Price, Ranking, Room, SUPERNODES, Settings, Tiler, supernodal, system};
 use crate::check::{Access, Extent, IndexSet, Joint, Parameter};
 use crate::dag::Width;
-use crate::dag::outline::{Call, Liveness, Nest, Op, OpKind, Outline, RoutineId};
+use crate::dag::outline::{Call, FactorOp, Liveness, Nest, Op, OpKind, Outline, RoutineId};
 use crate::error::Result;
 use crate::game::check::CheckedProgram;
 use crate::machine::{Caches, Event, Tally};
-use crate::plan::{Fusion, Member, Plan, PlanId, Tiling};
+use crate::plan::{Fusion, Member, Plan, PlanId, Supernodes, Tiling};
 
 /// What a dynamic size is taken to be, unless it is the width of a routine.
 const NOMINAL_SIZE: u64 = 1024;
@@ -55,7 +55,11 @@ impl PlannedProgram {
             .filter(|fusion| !outline.is_optional(&outline.ops[fusion.ops.start]))
         {
             let plans = fusion.calls().map(|(_, plan, _)| &self.checked.routines()[plan].plans()[0]);
-            for shape in plans.flat_map(Plan::shapes).chain(fusion.has_nests().then_some(super::LOOPS)) {
+            let others = [
+                fusion.has_nests().then_some(super::LOOPS),
+                outline.ops[fusion.ops.start].factor().and(Some(SUPERNODES)),
+            ];
+            for shape in plans.flat_map(Plan::shapes).chain(others.into_iter().flatten()) {
                 shapes.extend(Some(shape).filter(|shape| !shapes.contains(shape)));
             }
         }
@@ -87,6 +91,7 @@ struct Planner<'a> {
     values: Vec<i64>,
     /// The plans of routines so far, those that lost included.
     routines: IndexVec<PlanId, Planned>,
+    factors: Vec<Arc<Supernodes>>,
     decisions: Decisions,
     /// The arrays and scratches so far.
     places: usize,
@@ -105,6 +110,11 @@ pub(crate) fn plan(outline: &Outline, mut settings: Settings) -> Result<PlannedP
         liveness: Liveness::new(outline),
         values: Parameter::values(&outline.kernel.parameters, |_| NOMINAL_SIZE),
         routines: IndexVec::new(),
+        factors: outline
+            .factors
+            .iter()
+            .map(|factor| supernodal::plan(&factor.symbolic, settings).into())
+            .collect(),
         decisions: Decisions {
             arrays,
             numbers: FxHashMap::default(),
@@ -120,6 +130,7 @@ pub(crate) fn plan(outline: &Outline, mut settings: Settings) -> Result<PlannedP
         ops.start = ops.clone().find(|&op| is_left[op]).unwrap_or(ops.end);
         match ops.clone().next().map(|first| &outline.ops[first].kind) {
             Some(&OpKind::Fill(array)) => fusions.push(planner.fill(array, ops)),
+            Some(OpKind::Factor(op)) => fusions.push(planner.on_supernodes(op, ops)),
             Some(OpKind::Nest(_)) => fusions.extend(planner.fusions(ops)),
             Some(OpKind::Call(_)) | None => {}
         }
@@ -205,6 +216,14 @@ impl Planner<'_> {
         }
     }
 
+    fn on_supernodes(&self, op: &FactorOp, ops: Range<usize>) -> Priced {
+        let right_sides = op.action.right_sides().into_iter().map(|extent| self.length(extent)).product();
+        Priced {
+            fusion: Fusion { members: vec![Member::Factor { op: ops.start }], ops, ..Fusion::default() },
+            price: supernodal::price(&self.factors[op.factor], &op.action, right_sides, self.settings),
+        }
+    }
+
     /// How often an op runs in a call of the kernel. A count that is not fixed is taken to be one.
     fn rounds(&self, op: usize) -> f64 {
         let op = &self.outline.ops[op];
@@ -220,6 +239,7 @@ impl Planner<'_> {
             let rounds = self.rounds(fusion.ops.start);
             price.add(own, rounds);
             costs.extend((rounds > 0.0 && fusion.has_nests()).then(|| vec![(super::LOOPS, 0.0)]));
+            costs.extend(self.outline.ops[fusion.ops.start].factor().map(|_| vec![(SUPERNODES, 0.0)]));
             let strip = self.outline.ops[fusion.ops.start].call().and_then(|call| fusion.strip(call));
             for member in &mut fusion.members {
                 let Member::Call { op, plan, .. } = member else { continue };
@@ -243,6 +263,9 @@ impl Planner<'_> {
             .iter_mut()
             .zip(&self.decisions.arrays.layouts)
             .for_each(|(array, layout)| array.layout.clone_from(layout));
+        for (factor, plan) in self.outline.factors.iter().zip(&self.factors) {
+            outline.arrays[factor.arrays.storage].dimensions = vec![Extent::Fixed(plan.length)];
+        }
         let plan = self.with_storage(&outline, fusions.into_iter().map(|priced| priced.fusion).collect());
         let routines = kept.into_iter().map(|plan| self.routines[plan].checked.clone()).collect();
         Ok(PlannedProgram {

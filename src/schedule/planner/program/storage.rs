@@ -48,6 +48,6 @@ impl Planner<'_> {
                 (buffers[buffer].factor.max(length.factor), Some(buffer));
             taken.push(Reverse((span.end, buffer)));
         }
-        ProgramPlan { fusions, homes, buffers }
+        ProgramPlan { fusions, homes, buffers, factors: self.factors.clone() }
     }
 }

@@ -218,7 +218,7 @@ impl Planner<'_> {
                     reads: reads.map(|(&formal, tiles)| (of(formal), Some(tiles))).collect(),
                 }
             }
-            Member::Fill { op } | Member::Nest { op, .. } => {
+            Member::Fill { op } | Member::Factor { op } | Member::Nest { op, .. } => {
                 let views = || chain.calls().flat_map(|(op, ..)| self.call(op).views.iter().flatten());
                 let mut of = |array: usize| {
                     let dimensions = &self.outline.arrays[array].dimensions;
