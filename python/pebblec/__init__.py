@@ -32,10 +32,11 @@ __version__: str = VERSION
 
 if TYPE_CHECKING:
     from ._comparison import Comparison, compare
+    from ._faults import PivotError
     from ._kernel import Kernel, Phase, compile
     from ._product import Operator, operator
     from ._schedule import Schedule, Term, schedule, terms, verify
-    from ._solver import PivotError, Solver, ldl, lu
+    from ._solver import Solver, ldl, lu
 else:
     # The command and the worker start in milliseconds, since nothing imports scipy until it is needed.
     def __getattr__(name: str) -> object:

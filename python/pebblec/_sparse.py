@@ -1,5 +1,6 @@
 """scipy's matrices, and where their values lie in a compiled pattern."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -132,6 +133,13 @@ class Arrangement:
             self._order[positions] = sources
             self.is_in_order = not strays.size and np.array_equal(self._order, np.arange(entries))
 
+    @functools.cached_property
+    def permutation(self) -> Array | None:
+        """Where each value comes from, in `uint32`, if that is all there is to read or to check."""
+        if self._order is None or self.strays.size or self._order.max(initial=0) > LONGEST_DIMENSION:
+            return None
+        return self._order.astype(np.uint32)
+
     def read(self, data: Array, dtype: DType) -> Array:
         """The values, which are a view of `data` where that can be."""
         if self.is_in_order:
@@ -167,6 +175,9 @@ class Pattern:
         self._last: tuple[Structure, list[Arrangement], bool] | None = None
         """Of the last matrix: its structure, its sides, and whether its `data` are the values as they stand."""
         self._ones: Matrix = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.shape, self.coordinates)
 
     @classmethod
     def of(cls, name: str, shape: tuple[int, ...], entries: Coordinates) -> "Pattern":
@@ -220,6 +231,15 @@ class Pattern:
         """The structure of the last matrix, if its `data` are the values as they stand."""
         last = self._last
         return last[0] if last and last[2] else None
+
+    def last_if_permuted(self) -> tuple[Structure, Array | None] | None:
+        """The same if they are the values in any order, with that permutation unless they need none."""
+        last = self._last
+        if last and last[2]:
+            return last[0], None
+        if last and len(last[1]) == 1 and (permutation := last[1][0].permutation) is not None:
+            return last[0], permutation
+        return None
 
     def values(self, matrix: Matrix, dtype: DType) -> Array:
         """Those of a listed matrix. Repeats add up, and an entry that it lacks is zero."""

@@ -1,6 +1,7 @@
 //! numpy's arrays as the C sees them.
 
 use std::ffi::c_int;
+use std::marker::PhantomData;
 use std::ops::Range;
 
 use numpy::npyffi::{_PyArray_GET_ITEM_DATA, NPY_ARRAY_WRITEABLE, PyArrayObject_fields, npy_intp};
@@ -25,23 +26,61 @@ impl<'py> Array<'py> {
         Some(Self { memory: start..start + object.len() * object.dtype().itemsize(), object })
     }
 
-    fn as_doubles(&self) -> *mut [f64] {
+    fn as_slice<T>(&self) -> *mut [T] {
         let start = std::ptr::with_exposed_provenance_mut(self.memory.start);
-        std::ptr::slice_from_raw_parts_mut(start, self.memory.len() / size_of::<f64>())
+        std::ptr::slice_from_raw_parts_mut(start, self.memory.len() / size_of::<T>())
     }
 
     /// # Safety
     ///
-    /// It holds aligned `f64`s.
-    pub unsafe fn elements(&self) -> &[f64] {
-        if self.memory.is_empty() { &[] } else { unsafe { &*self.as_doubles() } }
+    /// It holds aligned `T`s.
+    pub unsafe fn elements<T>(&self) -> &[T] {
+        if self.memory.is_empty() { &[] } else { unsafe { &*self.as_slice() } }
     }
 
     /// # Safety
     ///
     /// The same, and nothing else refers to its memory.
-    pub unsafe fn elements_mut(&mut self) -> &mut [f64] {
-        if self.memory.is_empty() { &mut [] } else { unsafe { &mut *self.as_doubles() } }
+    pub unsafe fn elements_mut<T>(&mut self) -> &mut [T] {
+        if self.memory.is_empty() { &mut [] } else { unsafe { &mut *self.as_slice() } }
+    }
+}
+
+/// A matrix with any strides.
+pub struct Columns<'a, T> {
+    start: usize,
+    pub rows: usize,
+    pub columns: usize,
+    /// In bytes.
+    strides: [isize; 2],
+    memory: PhantomData<&'a [T]>,
+}
+
+impl<T: Copy> Columns<'_, T> {
+    /// Visits `N` columns from `first`, row by row, each with one of `tags`.
+    #[inline(always)]
+    pub fn each_row<Tag, const N: usize>(
+        &self,
+        first: usize,
+        tags: &[Tag],
+        mut visit: impl FnMut(&Tag, [T; N]),
+    ) {
+        assert!(tags.len() == self.rows && first + N <= self.columns);
+        let [down, across] = self.strides;
+        let mut row =
+            std::ptr::with_exposed_provenance::<T>(self.start).wrapping_byte_offset(first as isize * across);
+        for tag in tags {
+            // SAFETY: these elements are in the array.
+            let lanes = unsafe {
+                if across == size_of::<T>() as isize {
+                    row.cast::<[T; N]>().read()
+                } else {
+                    std::array::from_fn(|lane| row.byte_offset(lane as isize * across).read())
+                }
+            };
+            visit(tag, lanes);
+            row = row.wrapping_byte_offset(down);
+        }
     }
 }
 
@@ -71,6 +110,25 @@ impl Element {
                 && object.is_aligned()
                 && object.dtype().is_equiv_to(self.dtype.bind(value.py()))
         })
+    }
+
+    /// The value and its rank, if it is a vector or a matrix of this type.
+    ///
+    /// # Safety
+    ///
+    /// `T` is this type.
+    pub unsafe fn columns<'a, T>(&self, value: &'a Bound<'_, PyAny>) -> Option<(Columns<'a, T>, usize)> {
+        let array = value.cast_exact::<PyUntypedArray>().ok()?;
+        if !array.is_aligned() || !array.dtype().is_equiv_to(self.dtype.bind(value.py())) {
+            return None;
+        }
+        let (rows, columns, strides) = match (array.shape(), array.strides()) {
+            (&[rows], &[down]) => (rows, 1, [down, 0]),
+            (&[rows, columns], &[down, across]) => (rows, columns, [down, across]),
+            _ => return None,
+        };
+        let start = fields(array).data.expose_provenance();
+        Some((Columns { start, rows, columns, strides, memory: PhantomData }, array.ndim()))
     }
 
     /// An array of rank zero, if the value is a number that plainly fits.

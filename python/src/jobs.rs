@@ -88,14 +88,15 @@ pub fn compile(
     })
 }
 
-/// For each of these orders of elimination in a kernel, the column of the 1 in each row.
+/// For each of these orders of elimination in a kernel, the column of the 1 in each row, in 32 bits.
 #[pyfunction]
-pub fn orders(py: Python<'_>, request: Request, names: Vec<String>) -> PyResult<Vec<Vec<u32>>> {
+pub fn orders(py: Python<'_>, request: Request, names: Vec<String>) -> PyResult<Vec<Vec<u8>>> {
     py.detach(|| {
         let program = request.program(None)?;
         let columns = |name: &String| {
             let order = program.pattern(name).map_err(raised)?;
-            Ok(order.coordinates().into_iter().flatten().filter_map(|entry| entry.last().copied()).collect())
+            let columns = order.coordinates().into_iter().flatten().filter_map(|entry| entry.last().copied());
+            Ok(columns.flat_map(u32::to_ne_bytes).collect())
         };
         names.iter().map(columns).collect()
     })

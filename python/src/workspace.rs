@@ -1,7 +1,9 @@
-//! Memory for a kernel's temps.
+//! Memory for a kernel's temps and a solver's vectors.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ffi::c_void;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
 use std::sync::Mutex;
 
 use pyo3::exceptions::{PyMemoryError, PyTypeError};
@@ -38,6 +40,10 @@ impl Buffer {
 
     /// Its first whole cache line.
     pub fn start(&mut self) -> *mut c_void {
+        self.first_line()
+    }
+
+    fn first_line<T>(&self) -> *mut T {
         self.start.map_addr(|address| address.next_multiple_of(LINE_BYTES)).cast()
     }
 }
@@ -46,6 +52,54 @@ impl Drop for Buffer {
     fn drop(&mut self) {
         // SAFETY: it came from this allocator with this layout.
         unsafe { System.dealloc(self.start, self.layout) }
+    }
+}
+
+/// A number, or an array of them.
+///
+/// # Safety
+///
+/// Zero bytes are a value of it, and a cache line is aligned enough for it.
+pub unsafe trait Plain: Copy + Send + Sync {}
+
+// SAFETY: they are numbers.
+unsafe impl Plain for u32 {}
+unsafe impl Plain for f32 {}
+unsafe impl Plain for f64 {}
+unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
+
+/// A slice in a [`Buffer`], so it starts as zeros.
+pub struct Zeros<T> {
+    buffer: Buffer,
+    length: usize,
+    element: PhantomData<T>,
+}
+
+impl<T: Plain> Zeros<T> {
+    pub fn new(length: usize) -> PyResult<Self> {
+        Ok(Self { buffer: Buffer::new(length.saturating_mul(size_of::<T>()))?, length, element: PhantomData })
+    }
+
+    pub fn collect(values: impl ExactSizeIterator<Item = T>) -> PyResult<Self> {
+        let mut made = Self::new(values.len())?;
+        made.iter_mut().zip(values).for_each(|(to, value)| *to = value);
+        Ok(made)
+    }
+}
+
+impl<T: Plain> Deref for Zeros<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        // SAFETY: the buffer has that many, and they are values from the start.
+        unsafe { std::slice::from_raw_parts(self.buffer.first_line(), self.length) }
+    }
+}
+
+impl<T: Plain> DerefMut for Zeros<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as above.
+        unsafe { std::slice::from_raw_parts_mut(self.buffer.first_line(), self.length) }
     }
 }
 

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from numpy.testing import assert_allclose
 from scipy import sparse
 
 PROJECT = Path(__file__).parents[2]
@@ -21,6 +22,18 @@ def scattered(rows, columns, seed=0, density=0.2):
 def poisson(side):
     line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
     return sparse.kronsum(line, line, format="csr")
+
+
+def walk(bias, n=80):
+    """The average-cost equations of a random walk, on which diagonal pivots grow although they are well conditioned."""
+    A = sparse.diags_array([bias - 1, 1, -bias], offsets=[-1, 0, 1], shape=(n, n), format="lil", dtype=float)
+    A[0, 0], A[:, -1] = bias, 1
+    return A.tocsr()
+
+
+def assert_finds(solver, A, x=None):
+    x = np.linspace(1, 2, A.shape[0]) if x is None else x
+    assert_allclose(solver.solve(A @ x), x, rtol=1e-9)
 
 
 def spellings(matrix):

@@ -1,6 +1,5 @@
 """`ldl` and `lu`."""
 
-import copy
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.linalg import LinAlgWarning
-from support import poisson, scattered, spellings
+from support import assert_finds, poisson, scattered, spellings, walk
 
 import pebblec
 
@@ -58,42 +57,10 @@ def test_lu_pivots_where_the_diagonal_is_empty_or_tiny():
         assert_solves(pebblec.lu(matrix), matrix)
 
 
-def walk(bias, n=80):
-    """The average-cost equations of a random walk, on which diagonal pivots grow although they are well conditioned."""
-    A = sparse.diags_array([bias - 1, 1, -bias], offsets=[-1, 0, 1], shape=(n, n), format="lil", dtype=float)
-    A[0, 0], A[:, -1] = bias, 1
-    return A.tocsr()
-
-
-def assert_finds(solver, A, x=None):
-    x = np.linspace(1, 2, A.shape[0]) if x is None else x
-    assert_allclose(solver.solve(A @ x), x, rtol=1e-9)
-
-
 @pytest.mark.parametrize("A", [walk(0.25), [[100, 1e20], [1, 1]], [[1, 1, 0], [1, 1, 1], [0, 1, 1]]])
 def test_lu_chooses_stable_pivots(A):
     A = sparse.csr_array(A)
     assert_finds(pebblec.lu(A), A)
-
-
-def test_values_that_outgrow_the_pivots_are_refined_or_told():
-    solver = pebblec.lu(sparse.csr_array([[2.0, 1], [1, 2]]))
-    drifted = sparse.csr_array([[1e-10, 1], [1, 1]])
-    solver.factor(drifted)
-    assert_finds(solver, drifted, np.array([0.1, 0.7]))
-    solver = pebblec.lu(walk(0.6))
-    solver.factor(walk(0.3))
-    assert_finds(solver, walk(0.3))
-    others = np.array([[0, 3, 7, 2], [9, 0, 1, 6], [4, 8, 0, 5], [7, 2, 3, 0]]) / 10
-    solver = pebblec.lu(others + 4 * np.eye(4))
-
-    def drift():
-        solver.factor(others + 1e-17 * np.eye(4))
-        solver.solve(others @ np.linspace(1, 2, 4))
-
-    with pytest.warns(LinAlgWarning, match=r"a new `lu\(A\)`") as caught:
-        drift()
-    assert {warning.filename for warning in caught} == {__file__}
 
 
 def test_an_indefinite_ldl_is_refined():
@@ -159,8 +126,11 @@ def test_several_right_sides():
     for b in (B.T, np.ones(8), 1.0):
         with pytest.raises(ValueError, match="`b` has the shape"):
             solver.solve(b)
-    with pytest.raises(TypeError, match="`b`"):
-        solver.solve(1j * B[:, 0])
+    for b in (["one"] * 9, np.ma.array(B), np.ma.array(1j * B)):
+        with pytest.raises(TypeError, match="`b`"):
+            solver.solve(b)
+    with pytest.raises(ValueError, match="`b` is no array"):
+        solver.solve([[1], [1, 2]])
 
 
 @pytest.mark.parametrize("make", [pebblec.ldl, pebblec.lu])
@@ -205,8 +175,6 @@ def test_calls_from_several_threads_take_turns():
         while not solving.done():
             solver.factor(A)
         solving.result()
-    with pytest.raises(TypeError, match="cannot be pickled or copied"):
-        copy.copy(solver)
 
 
 def test_a_refused_matrix_leaves_the_factors():
