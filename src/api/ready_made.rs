@@ -32,8 +32,20 @@ macro_rules! kernels {
 
 impl ReadyMade {
     /// All of them.
-    pub const ALL: &[Self] =
-        kernels!["ldl", "cholesky", "lu", "ic0", "ilu0", "ldl_batch", "lu_batch", "spmv", "spmm", "spgemm"];
+    pub const ALL: &[Self] = kernels![
+        "ldl",
+        "cholesky",
+        "lu",
+        "kkt",
+        "lu_refined",
+        "ic0",
+        "ilu0",
+        "ldl_batch",
+        "lu_batch",
+        "spmv",
+        "spmm",
+        "spgemm"
+    ];
 
     /// The one of this name.
     ///
@@ -84,6 +96,10 @@ impl ReadyMade {
                     self.name
                 )),
             );
+        }
+        // These mend a pivot that is too small.
+        if named("least").is_some() {
+            return None;
         }
         let (rows, columns) = (order?.given_pattern()?, named("Q").or(order)?.given_pattern()?);
         let error =

@@ -196,3 +196,104 @@ fn a_phase_that_runs_again_starts_its_own_temps_and_keeps_the_others() {
         assert_eq!(printed, "42 34 34 42", "{tail}");
     }
 }
+
+/// Factors `values` and solves for a known x, without the heap. Gives the backward error that the code reports, and
+/// the largest residual. `steps` is the dynamic size, if there is one.
+fn refined(code: &CCode, whole: &Entries, values: &Entries, signs: &[f64], steps: Option<usize>) -> [f64; 2] {
+    let list = |values: &mut dyn Iterator<Item = f64>| String::from_iter(values.map(|it| format!("{it:e},")));
+    let n = tensor(whole).shape()[0] as usize;
+    let product = |x: &[f64]| {
+        let mut b = vec![0.0; n];
+        whole.iter().for_each(|&([i, j], value)| b[i as usize] += value * x[j as usize]);
+        b
+    };
+    let b = product(&Vec::from_iter((0..n).map(|at| 1.0 + at as f64 / 7.0)));
+    let size = steps.map_or(String::new(), |steps| steps.to_string());
+    let comma = if steps.is_some() { "," } else { "" };
+    let signs = match signs {
+        [] => String::new(),
+        _ => format!("(const double[]){{{}}},", list(&mut signs.iter().copied())),
+    };
+    let source = format!(
+        "#define PEBBLEC_NO_MALLOC\n{}#include <stdio.h>\n#include <string.h>
+        int main(void) {{
+            static double work[1 << 14], a[] = {{{}}}, b[] = {{{}}}, x[{n}], pivot, error;
+            if (k_workspace({size}) > sizeof work) return 1;
+            memset(work, 0xff, sizeof work);
+            for (int round = 0; round < 4; round++) {{
+                if (round % 2 == 0) k_factor(work, {size}{comma} a, {signs} &pivot);
+                k_apply(work, {size}{comma} b, x, &error);
+            }}
+            printf(\"%.17g\", error);
+            for (int at = 0; at < {n}; at++) printf(\" %.17g\", x[at]);
+        }}",
+        code.source(),
+        list(&mut values.iter().map(|entry| entry.1)),
+        list(&mut b.iter().copied()),
+    );
+    let printed = Toolchain::SANITIZED.run(&[("main.c", &source)], &["main.c"]);
+    let found = Vec::from_iter(printed.split_whitespace().map(|word| word.parse::<f64>().unwrap()));
+    let residuals = product(&found[1..]).into_iter().zip(&b).map(|(product, b)| (product - b).abs());
+    [found[0], residuals.max_by(f64::total_cmp).unwrap()]
+}
+
+/// The lower triangle of a KKT matrix with 12 unknowns, and its signs. Its 4 equalities have no diagonal, and the
+/// last repeats the first.
+fn singular_kkt() -> (Entries, Vec<f64>) {
+    let mut lower = Entries::from_iter(mesh(4, 3, false).into_iter().filter(|([i, j], _)| j <= i));
+    for (row, first) in [(12, 0), (13, 3), (14, 7), (15, 0)] {
+        lower.extend([([row, first], 3.0), ([row, first + 2], -7.0)]);
+    }
+    (lower, Vec::from_iter((0..16).map(|row| if row < 12 { 1.0 } else { -1.0 })))
+}
+
+fn mirrored(lower: &Entries) -> Entries {
+    let upper = lower.iter().filter(|([i, j], _)| i != j).map(|&([i, j], value)| ([j, i], value));
+    lower.iter().copied().chain(upper).collect()
+}
+
+#[test]
+fn kkt_regularises_a_singular_matrix_and_refines() {
+    let (lower, signs) = singular_kkt();
+    let program = solver("kkt", &lower).check().unwrap();
+    assert!(program.warnings().is_empty());
+    let (code, whole) = (plain_c(&program), mirrored(&lower));
+    let [error, residual] = refined(&code, &whole, &lower, &signs, Some(0));
+    assert!((1e-10..1e-5).contains(&error) && residual > 1e-9, "{error} {residual}");
+    let [error, residual] = refined(&code, &whole, &lower, &signs, Some(3));
+    assert!(error < 1e-15 && residual < 1e-12, "{error} {residual}");
+
+    // The shifts follow the units.
+    let unit = |row: u32| [1e-6, 1.0, 1e-3][row as usize % 3] * 1e-6;
+    let scaled = Entries::from_iter(lower.iter().map(|&([i, j], a)| ([i, j], unit(i) * a * unit(j))));
+    let fixed = plain_c(&solver("kkt", &lower).define("steps", 5).check().unwrap());
+    let [error, _] = refined(&fixed, &mirrored(&scaled), &scaled, &signs, None);
+    assert!(error < 1e-14, "{error}");
+}
+
+#[test]
+fn kkt_mends_a_pivot_that_its_shift_makes_zero() {
+    // The first row is eliminated first, and its diagonal is a little on the wrong side.
+    let lower = vec![([0, 0], 1e-8), ([1, 0], 1.0), ([1, 1], 1.0)];
+    let kernel = solver("kkt", &lower).bind("P", Tensor::dense(&[2], &[0, 1]).unwrap());
+    let code = plain_c(&kernel.check().unwrap());
+    let [error, residual] = refined(&code, &mirrored(&lower), &lower, &[-1.0, 1.0], Some(3));
+    assert!(error < 1e-15 && residual < 1e-14, "{error} {residual}");
+}
+
+#[test]
+fn lu_refined_perturbs_a_tiny_pivot_and_refines() {
+    let matrix = mesh(4, 3, true);
+    let program = solver("lu_refined", &matrix).check().unwrap();
+    let first = program.pattern("P").unwrap().coordinates().unwrap().next().unwrap()[1];
+    let code = plain_c(&program);
+    assert!(refined(&code, &matrix, &matrix, &[], Some(0))[0] < 1e-15);
+    for pivot in [0.0, -1e-30] {
+        let drift = |&(at, value): &([u32; 2], f64)| (at, if at == [first; 2] { pivot } else { value });
+        let drifted = Entries::from_iter(matrix.iter().map(drift));
+        let [error, residual] = refined(&code, &drifted, &drifted, &[], Some(0));
+        assert!((1e-12..1e-3).contains(&error) && residual > 1e-10, "{error} {residual}");
+        let [error, residual] = refined(&code, &drifted, &drifted, &[], Some(4));
+        assert!(error < 1e-15 && residual < 1e-12, "{error} {residual}");
+    }
+}
