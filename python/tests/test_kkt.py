@@ -42,7 +42,7 @@ def test_zeros_on_the_diagonal():
 @pytest.mark.parametrize("free", [0, 0.3, 1])
 @pytest.mark.parametrize("slack", [0, 1e-25])
 def test_the_singular_systems_of_an_interior_point_method(free, slack):
-    """With these weights plain refinement stalls."""
+    """Plain refinement stalls on some of them."""
     random, J = np.random.default_rng(0), network(12)
     J = J * 10 ** random.integers(0, 4, J.shape[1])
     K, signs = kkt(sparse.eye_array(J.shape[1]), J)
