@@ -19,13 +19,13 @@ class Search:
         self._problem, self._values = problem, values
         self._candidates: Iterator[Orders] = problem.candidates(values)
         self.obstacle: Error | None = None
-        """Why the last candidate could not be found or built."""
+        """Why a candidate could not be found or built."""
 
     def is_for(self, values: Array) -> bool:
         return np.array_equal(self._values, values)
 
     def first(self) -> Factors:
-        """The first factors that can be built, whatever their faults."""
+        """The first factors, whatever their faults."""
         if found := self._built(None):
             return found
         assert self.obstacle
@@ -38,12 +38,11 @@ class Search:
         return found
 
     def _built(self, failed: Factors | None) -> Factors | None:
-        while True:
-            try:
-                if (orders := next(self._candidates, None)) is None:
-                    return None
-                self.obstacle = None
+        try:
+            for orders in self._candidates:
                 if not (failed and _orders.are_equal(orders, failed.orders)):
                     return Factors(self._problem, orders, failed.extras if failed else (), self._values)
-            except Error as cause:
-                self.obstacle = cause
+        except Error as cause:
+            # Later candidates have more fill, and need the same C compiler.
+            self.obstacle, self._candidates = cause, iter([])
+        return None

@@ -8,9 +8,9 @@ use pebblec::{COptions, Machine, Target};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::glue;
 use crate::keywords::Keywords;
 use crate::request::{Request, raised, rendered};
+use crate::{glue, memory};
 
 #[derive(IntoPyObject)]
 pub struct Compiled {
@@ -53,6 +53,7 @@ pub fn compile(
         (keywords.words("M")?, keywords.words("B")?, keywords.search()?);
     let mut options = COptions::new("kernel")
         .for_loading()
+        .with_most_factor_bytes(memory::available())
         .with_progress(move |share| Python::attach(|py| drop(listener.call1(py, (share,)))))
         .with_outer_caches(memory.is_none())
         .with_scheduler(scheduler)

@@ -9,6 +9,7 @@ mod glue;
 mod jobs;
 mod keywords;
 mod library;
+mod memory;
 mod parameters;
 mod request;
 mod schedules;

@@ -11,9 +11,12 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::library::Library;
+use crate::memory;
 use crate::parameters::size;
 
 const LINE_BYTES: usize = 64;
+/// Less is not worth asking the system about.
+const LEAST_DOUBTFUL_BYTES: usize = 1 << 26;
 
 /// Zeros from the system's allocator, since the global one ends the process if it has no memory.
 pub struct Buffer {
@@ -28,6 +31,9 @@ impl Buffer {
     pub fn new(bytes: usize) -> PyResult<Self> {
         let lack =
             || PyMemoryError::new_err(format!("no memory for the kernel's temps, of {bytes} bytes or more"));
+        if bytes > LEAST_DOUBTFUL_BYTES && bytes as u64 > memory::available() {
+            return Err(lack());
+        }
         let layout = Layout::from_size_align(bytes.saturating_add(LINE_BYTES), 1).map_err(|_| lack())?;
         // SAFETY: the size is not zero.
         let start = unsafe { System.alloc_zeroed(layout) };

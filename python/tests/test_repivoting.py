@@ -70,7 +70,7 @@ def test_one_set_of_values_gets_one_search(searches):
     assert len(searches) == 2
 
 
-@pytest.mark.parametrize("A", [OTHERS, DRIFTED, np.array([[0.0, 1], [1, 0]])], ids=["zero", "growth", "gap"])
+@pytest.mark.parametrize("A", [OTHERS, DRIFTED], ids=["zero", "growth"])
 def test_the_first_build_falls_through_to_the_next_candidate(monkeypatch, A):
     def candidates(*given, later=_orders.pivot_candidates):
         yield dict.fromkeys("PQ", np.arange(A.shape[0], dtype=np.uint32))
@@ -78,6 +78,18 @@ def test_the_first_build_falls_through_to_the_next_candidate(monkeypatch, A):
 
     monkeypatch.setattr(_orders, "pivot_candidates", candidates)
     assert_finds(pebblec.lu(sparse.csr_array(A)), A)
+
+
+def test_a_matrix_too_large_for_the_trials_gets_partial_pivoting(monkeypatch):
+    def candidates(*given, later=_orders.pivot_candidates):
+        static, _, last = later(*given)
+        yield from [static, static, last]
+
+    # The largest product is on the diagonal, but a pivot there cancels.
+    A = sparse.block_diag([np.array([[1, 1, -1], [1, 1, 1], [-1, 1, 1]]) + 1e-14 * np.eye(3)] * 5, "csr")
+    monkeypatch.setattr(_orders, "pivot_candidates", candidates)
+    assert (solver := pebblec.lu(A)).pivot > 0.1
+    assert_finds(solver, A)
 
 
 def test_without_a_compiler_the_fault_is_told(monkeypatch):

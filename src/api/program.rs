@@ -124,7 +124,7 @@ impl Program {
         &self.0.subject
     }
 
-    pub(super) fn kernel(&self) -> Option<&check::Kernel> {
+    pub(crate) fn kernel(&self) -> Option<&check::Kernel> {
         if let Subject::Kernel(kernel) = self.subject() { Some(kernel) } else { None }
     }
 

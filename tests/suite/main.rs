@@ -9,6 +9,7 @@ mod diagnostics;
 mod docs;
 mod drawings;
 mod edge_lists;
+mod factors;
 mod files;
 mod foreign;
 mod functions;

@@ -107,9 +107,9 @@ pub(super) fn infer(
 
 impl Factor {
     fn check_size(&self, bytes_each: u64, room: Room) -> Result<(), Diagnostic> {
-        let (Fill { entries, terms }, gigabytes) = (self.symbolic.fill(), |bytes: u64| bytes as f64 / 1e9);
-        let what =
-            format!("this factor, with {entries} entries in {:.1} GB,", gigabytes(entries * bytes_each));
+        let (Fill { entries, terms }, gigabytes) =
+            (self.symbolic.fill(), |bytes: u64| (bytes as f64 / 1e6).round() / 1e3);
+        let what = format!("this factor, with {entries} entries in {} GB,", gigabytes(entries * bytes_each));
         let fault = match (room.terms, room.bytes) {
             (Some(limit), _) if terms > limit.most => {
                 let fault = limit
@@ -120,7 +120,7 @@ impl Factor {
                 );
             }
             (_, Some(most)) if entries * bytes_each > most => {
-                Diagnostic::new(format!("{what} does not fit in {:.1} GB of memory", gigabytes(most)))
+                Diagnostic::new(format!("{what} does not fit in {} GB of memory", gigabytes(most)))
                     .with_kind(ErrorKind::Limit)
             }
             _ if entries > limits::FILL.most => limits::FILL.exceeded(what),

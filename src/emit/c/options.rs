@@ -212,6 +212,12 @@ impl COptions {
         self
     }
 
+    /// Limits the memory of a factor on supernodes.
+    #[must_use]
+    pub fn with_most_factor_bytes(self, bytes: impl Into<Option<u64>>) -> Self {
+        Self { most_factor_bytes: bytes.into(), ..self }
+    }
+
     /// Puts the tables in a file of their own, or in the C.
     #[must_use]
     pub fn with_separate_tables(self, separate_tables: bool) -> Self {

@@ -18,6 +18,8 @@ mod members;
 mod program;
 #[cfg(test)]
 mod program_tests;
+#[cfg(test)]
+mod supernode_tests;
 mod supernodes;
 #[cfg(test)]
 mod tests;

@@ -45,7 +45,8 @@ impl Lowering<'_> {
     pub(super) fn substitute(&mut self, op: &FactorOp, solve: &Substitution) -> Stmt {
         let scalar = self.outline.kernel.scalar;
         let widest = (MOST_STRIP[0] / scalar.bytes()).min(MOST_STRIP[1] * self.unit.lanes(scalar)) as u64;
-        let (all, [copy, lane]) = (axes::extent(solve.lanes), ["copy", "lane"].map(|name| Expr::local(name, Type::Signed)));
+        let (all, [copy, lane]) =
+            (axes::extent(solve.lanes), ["copy", "lane"].map(|name| Expr::local(name, Type::Signed)));
         let mut widths = match solve.lanes.fixed() {
             Some(count) => Vec::from_iter(
                 (0..=widest.ilog2())
