@@ -1,4 +1,4 @@
-//! `amd(A)`, `row_pivots(A)` and `column_pivots(P)`: an order of elimination as a tensor's data.
+//! `amd(A)`, `dissect(A)`, `row_pivots(A)` and `column_pivots(P)`: an order of elimination as a tensor's data.
 
 use std::sync::Arc;
 
@@ -8,9 +8,10 @@ use crate::limits;
 use crate::syntax::ast::{Declaration, Initialiser, Word};
 use crate::tensor::{self, Pattern, Scalar, Square};
 
+const DISSECT: &str = "dissect";
 pub(super) const ROW_PIVOTS: &str = "row_pivots";
 pub(super) const COLUMN_PIVOTS: &str = "column_pivots";
-pub(super) const FUNCTIONS: &[&str] = &["amd", ROW_PIVOTS, COLUMN_PIVOTS];
+pub(super) const FUNCTIONS: &[&str] = &["amd", DISSECT, ROW_PIVOTS, COLUMN_PIVOTS];
 
 fn call(declaration: &Declaration) -> Option<(&str, &[Word])> {
     let Some((Initialiser::Generator { name, arguments }, _)) = &declaration.initialiser else { return None };
@@ -70,14 +71,18 @@ pub(super) fn compute(
     limits::ENTRIES.check(n, "this order").map_err(placed)?;
     let (order, columns, fill) = if let Some(data) = declared.data.as_ref().filter(|_| pivots) {
         let ([rows, columns], fill) = Square::new(data).pivots().map_err(fault)?;
-        (rows, Some(Arc::new(columns)), fill)
+        (rows, Some(Arc::new(columns)), Some(fill))
     } else {
         let given = declared.given_pattern();
         let pattern = Pattern::leading(given.unwrap_or_else(|| Pattern::empty(2).into()), 2);
-        let (order, fill) = tensor::minimum_degree(&pattern, n as usize).map_err(fault)?;
-        (order, None, fill)
+        if function == DISSECT {
+            (tensor::nested_dissection(&pattern, n as usize), None, None)
+        } else {
+            let (order, fill) = tensor::minimum_degree(&pattern, n as usize).map_err(fault)?;
+            (order, None, Some(fill))
+        }
     };
     tensors[own].take_pattern(Arc::new(order), scalar);
-    tensors[own].fill = Some(fill);
+    tensors[own].fill = fill;
     Ok(columns)
 }

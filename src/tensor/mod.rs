@@ -23,7 +23,7 @@ pub use element::Element;
 use entries::Entries;
 pub(crate) use format::{Named, Readings, is_tensor_file, mistaken_for_kernel};
 pub(crate) use generate::{GENERATORS, generate, generated_shape};
-pub(crate) use order::{Fill, Square, minimum_degree};
+pub(crate) use order::{Fill, Square, minimum_degree, nested_dissection};
 pub(crate) use pattern::{Pattern, row_major_order};
 pub use scalar::Scalar;
 pub(crate) use scalar::{Binary, Unary, Value};

@@ -1,4 +1,4 @@
-//! `solve { }`, `amd`, blocks of dense values, phases, and the ready-made kernels.
+//! `solve { }`, `amd`, `dissect`, blocks of dense values, phases, and the ready-made kernels.
 
 use pebblec::{COptions, ErrorKind, Kernel, Machine, Options, Program, ReadyMade, Scheduler, Tensor};
 
@@ -29,6 +29,34 @@ fn amd_gives_the_same_order_in_every_release() {
     };
     let matrices = ["grid(5, 4)", "box(3, 3, 3)", "{(0, 1), (0, 2), (0, 3), (4, 0)}", "{(5, 2)}"];
     insta::assert_snapshot!(matrices.map(order).join("\n"));
+}
+
+#[test]
+fn dissect_orders_the_pattern_with_its_transpose() {
+    let order = |matrix: &str| {
+        let text = format!(
+            "const A: sparse[n, n] = {matrix}; const P: sparse[n, n] = dissect(A); out s: dense[]; s = P[i, j];"
+        );
+        let order = program(&text).unwrap().pattern("P").unwrap();
+        Vec::from_iter(order.coordinates().unwrap().map(|entry| entry[1]))
+    };
+    let star = order("{(0, 1), (0, 2), (3, 0), (4, 4)}");
+    assert_eq!(star, order("{(0, 0), (0, 1), (1, 0), (2, 0), (0, 3), (4, 4)}"));
+    assert!(star.ends_with(&[0]), "{star:?}");
+}
+
+#[test]
+fn dissect_gives_a_cube_fewer_terms_than_amd() {
+    let terms = |order: &str| {
+        let text = format!(
+            "const A: sparse[n, n] = grid(9, 9, 9); const P: sparse[n, n] = {order}(A);
+            temp S: sparse[n, n]; out C: sparse[n, n];
+            S[i, j] = P[i, k] * A[k, l] * P[j, l];
+            solve {{ C[i, j] = S[i, j] - C[i, k] * C[j, k] where k < j, j <= i; }}"
+        );
+        program(&text).unwrap().term_count().unwrap()
+    };
+    assert!(terms("dissect") < terms("amd"));
 }
 
 #[test]

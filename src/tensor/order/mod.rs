@@ -1,5 +1,6 @@
 //! Orders of elimination, as permutation matrices: row i has its 1 in the column to eliminate i-th.
 
+mod dissection;
 mod elimination;
 mod matching;
 mod pivots;
@@ -39,6 +40,15 @@ pub(crate) fn minimum_degree(matrix: &Pattern, n: usize) -> Result<(Pattern, Fil
         .map_err(|status| format!("the ordering failed: {status:?}"))?;
     let fill = Fill { entries: (info.lnz + n) as u64, terms: info.n_mult_subs_ldl as u64 };
     Ok((permutation(order.into_iter().map(|column| column as u32)), fill))
+}
+
+/// Nested dissection on the pattern of A + A', for a square `matrix` of `n` rows.
+pub(crate) fn nested_dissection(matrix: &Pattern, n: usize) -> Pattern {
+    let edges = matrix.iter().filter(|entry| entry[0] != entry[1]);
+    let coordinates = Vec::from_iter(edges.flat_map(|entry| [entry[0], entry[1], entry[1], entry[0]]));
+    let arcs = Pattern::from_unsorted(2, coordinates.len() / 2, &coordinates);
+    let graph = Lists::grouped(n, arcs.iter().map(|arc| (arc[0] as usize, arc[1])));
+    permutation(dissection::dissection(&graph).into_iter())
 }
 
 impl Tensor {
