@@ -1,4 +1,4 @@
-//! `amd(A)`, `row_pivots(A)` and `column_pivots(P)`: an order of elimination as a tensor's data.
+//! `amd(A)`, `dissect(A)`, `row_pivots(A)` and `column_pivots(P)`: an order of elimination as a tensor's data.
 
 use std::sync::Arc;
 
@@ -8,11 +8,12 @@ use crate::limits;
 use crate::syntax::ast::{Declaration, Initialiser, Word};
 use crate::tensor::{self, Pattern, Scalar, Square};
 
+const DISSECT: &str = "dissect";
 pub(super) const ROW_PIVOTS: &str = "row_pivots";
 pub(super) const COLUMN_PIVOTS: &str = "column_pivots";
 pub(super) const STATIC_PIVOTS: &str = "static_pivots";
 const LEAST_FILL: &str = "least_fill";
-pub(super) const FUNCTIONS: &[&str] = &["amd", LEAST_FILL, ROW_PIVOTS, STATIC_PIVOTS, COLUMN_PIVOTS];
+pub(super) const FUNCTIONS: &[&str] = &["amd", DISSECT, LEAST_FILL, ROW_PIVOTS, STATIC_PIVOTS, COLUMN_PIVOTS];
 
 fn call(declaration: &Declaration) -> Option<(&str, &[Word])> {
     let Some((Initialiser::Generator { name, arguments }, _)) = &declaration.initialiser else { return None };
@@ -78,6 +79,7 @@ pub(super) fn compute(
         let given = declared.given_pattern();
         let pattern = Pattern::leading(given.unwrap_or_else(|| Pattern::empty(2).into()), 2);
         let order = match function {
+            DISSECT => Ok(tensor::nested_dissection(&pattern, n as usize)),
             LEAST_FILL | STATIC_PIVOTS => tensor::least_fill(&pattern, n as usize),
             _ => tensor::minimum_degree(&pattern, n as usize),
         };

@@ -24,7 +24,8 @@ use entries::Entries;
 pub(crate) use format::{Named, Readings, is_tensor_file, mistaken_for_kernel};
 pub(crate) use generate::{GENERATORS, generate, generated_shape};
 pub(crate) use order::{
-    Fill, Square, Symbolic, inverse, least_fill, minimum_degree, on_side, permutation, postorder, rows_below,
+    Fill, Square, Symbolic, inverse, least_fill, minimum_degree, nested_dissection, on_side, permutation,
+    postorder, rows_below,
 };
 pub(crate) use pattern::{Pattern, row_major_order};
 pub use scalar::Scalar;

@@ -1,6 +1,7 @@
 //! Orders of elimination, as permutation matrices: row i has its 1 in the column to eliminate i-th.
 
 mod blocks;
+mod dissection;
 mod elimination;
 mod matching;
 mod pivots;
@@ -48,8 +49,17 @@ pub(crate) fn least_fill(matrix: &Pattern, n: usize) -> Result<Vec<u32>, String>
     };
     let by_degree = minimum_degree(matrix, n)?;
     let to_beat = terms(&by_degree);
-    let dissected = (to_beat >= LEAST_DISSECTED_TERMS).then(|| by_degree.clone());
+    let dissected = (to_beat >= LEAST_DISSECTED_TERMS).then(|| nested_dissection(matrix, n));
     Ok(dissected.filter(|order| terms(order) < to_beat).unwrap_or(by_degree))
+}
+
+/// Nested dissection on the pattern of A + A', for a square `matrix` of `n` rows.
+pub(crate) fn nested_dissection(matrix: &Pattern, n: usize) -> Vec<u32> {
+    let edges = matrix.iter().filter(|entry| entry[0] != entry[1]);
+    let coordinates = Vec::from_iter(edges.flat_map(|entry| [entry[0], entry[1], entry[1], entry[0]]));
+    let arcs = Pattern::from_unsorted(2, coordinates.len() / 2, &coordinates);
+    let graph = Lists::grouped(n, arcs.iter().map(|arc| (arc[0] as usize, arc[1])));
+    dissection::dissection(&graph)
 }
 
 impl Tensor {
