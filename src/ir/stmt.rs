@@ -57,6 +57,8 @@ pub(crate) struct Loop {
     pub parallel: bool,
     /// They differ in their times, so each thread takes the next when it is free.
     pub is_dynamic: bool,
+    /// The C compiler must not vectorize it: its gather and scatter instructions would be slower.
+    pub is_scalar: bool,
     pub body: Vec<Stmt>,
 }
 
@@ -70,6 +72,7 @@ impl Loop {
             step: 1,
             parallel: false,
             is_dynamic: false,
+            is_scalar: false,
             body: Vec::new(),
         }
     }
@@ -85,6 +88,10 @@ impl Loop {
 
     pub fn parallel(self, parallel: bool) -> Self {
         Self { parallel, ..self }
+    }
+
+    pub fn scalar(self) -> Self {
+        Self { is_scalar: true, ..self }
     }
 
     pub fn dynamic(self) -> Self {

@@ -30,6 +30,8 @@ pub(crate) struct Supernodes {
     pub length: u64,
     /// Wavefronts, of parts that can run in parallel, of tasks.
     pub wavefronts: Vec<Vec<Vec<FactorTask>>>,
+    /// The statements of straight-line code that short columns may have, in the factorisation and in a solve.
+    pub unrolled: [u64; 2],
     /// Threads share the right sides of a solve.
     pub shares_right_sides: bool,
 }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::helpers::Helpers;
 use super::interface::{Interface, Parameter};
-use super::spelling::Spelling;
+use super::spelling::{EXTENSIONS, Spelling};
 use super::{dialect, tables};
 use crate::ir::{Dma, Expr, Function, FunctionId, IndexOp, Loop, Program, Shared, Stmt, TableId, Type};
 use crate::machine::LINE_BYTES;
@@ -312,7 +312,12 @@ impl<'a> Printer<'a> {
         let advance = advance(&counter, each.step);
         let (from, to) =
             (self.expr(&each.from), self.expr(&each.counter.clone().op(IndexOp::Less, &each.to)));
-        self.braced(&format!("for ({declaration} = {from}; {to}; {advance}) "), &each.body);
+        self.line(&format!("for ({declaration} = {from}; {to}; {advance}) {{"));
+        self.block(&each.body);
+        if each.is_scalar {
+            let _ = writeln!(self.body, "#if {EXTENSIONS}\n    __asm__(\"\"); /* not vectorized */\n#endif");
+        }
+        self.line("}");
     }
 
     /// MSVC has OpenMP 2.0, and wants a signed counter that is declared before the loop.

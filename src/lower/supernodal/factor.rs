@@ -79,6 +79,7 @@ impl Lowering<'_> {
         );
         code.push(
             Loop::new(&each, first, last)
+                .scalar()
                 .body(vec![Stmt::Set(site.storage.at(to), self.place(site.op.source).at(from))]),
         );
         code

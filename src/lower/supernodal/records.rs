@@ -12,7 +12,6 @@ use crate::ir::Expr;
 use crate::lists::Lists;
 use crate::lower::builder::Tables;
 use crate::plan::{FactorTask, Form, PanelUpdate, STRIP_GROUPS, Supernodes};
-use crate::schedule::planner::knob;
 use crate::tensor::on_side;
 
 /// The lines that stay in the first cache while the columns of a group are eliminated from them.
@@ -100,7 +99,7 @@ impl Factoring {
             panels.flat_map(|node| (0..plan.sides()).map(move |side| plan.height(node, side))).max();
         let mut writer = Writer {
             plan,
-            straight: straight_lengths(scalars, statements, knob("K_STRAIGHT", 150.0) as u64),
+            straight: straight_lengths(scalars, statements, plan.unrolled[0]),
             entries: Lists::grouped(plan.nodes.len(), entries.into_iter()),
             kinds: Vec::new(),
             records: Vec::new(),
@@ -299,8 +298,7 @@ impl Solving {
             (Vec::new(), Vec::new(), Vec::new(), 0..plan.nodes.len());
         let singles = all.clone().filter(|&node| plan.nodes[node].form != Form::Panel);
         let lengths = singles.flat_map(|node| plan.counts(node)).map(|count| [count, 0]);
-        let straight =
-            straight_lengths(lengths, |[count, _]| 6 + u64::from(count), knob("K_SOLVE", 40.0) as u64);
+        let straight = straight_lengths(lengths, |[count, _]| 6 + u64::from(count), plan.unrolled[1]);
         for (side, run) in
             (0..plan.sides()).flat_map(|side| plan.runs(all.clone()).map(move |run| (side, run)))
         {

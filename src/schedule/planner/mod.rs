@@ -30,7 +30,6 @@ pub(crate) use request::{NOMINAL_WIDTH, Settings};
 
 /// The shape that keeps the order of a routine's terms.
 pub(crate) const TRACE: &str = "trace";
-pub(crate) use supernodal::knob;
 /// The shape of a factorisation without terms, and of its solves.
 pub(crate) const SUPERNODES: &str = "supernodes";
 /// The shape of a statement without a sparse tensor.

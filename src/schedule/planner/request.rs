@@ -12,6 +12,7 @@ use crate::tensor::Scalar;
 
 /// What a dynamic width is taken to be.
 pub(crate) const NOMINAL_WIDTH: u64 = 32;
+const LEAST_ON_SUPERNODES: u64 = 20_000;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings<'a> {
@@ -65,7 +66,7 @@ impl<'a> Settings<'a> {
         match self.preferred() {
             Some(SUPERNODES) => Some(0),
             Some(shape) if system::SHAPES.contains(&shape) => None,
-            _ => Some(if self.builds_quickly { 0 } else { super::knob("K_LEAST", 20000.0) as u64 }),
+            _ => Some(if self.builds_quickly { 0 } else { LEAST_ON_SUPERNODES }),
         }
     }
 

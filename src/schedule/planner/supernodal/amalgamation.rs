@@ -3,7 +3,6 @@
 
 use std::cmp::Reverse;
 
-use super::knob;
 use super::subtrees::{Subtrees, TOP};
 use crate::lists::Lists;
 use crate::plan::Form;
@@ -14,35 +13,26 @@ use crate::tensor::Symbolic;
 pub(super) struct Model {
     group: f64,
     sides: f64,
-    k: [f64; 6],
 }
 
 impl Model {
     pub fn new(group: u32, sides: usize) -> Self {
-        let k = [
-            knob("K_STORE", 1.5),
-            knob("K_FIXED", 200.0),
-            knob("K_ROW", 10.0),
-            knob("K_SCATTER", 2.0),
-            knob("K_TERM", 1.3),
-            knob("K_SCALAR", 60.0),
-        ];
-        Self { group: group.into(), sides: sides as f64, k }
+        Self { group: group.into(), sides: sides as f64 }
     }
 
     /// Of a supernode with so many rows below it on each side, and of the updates that it makes.
     pub fn cycles(self, form: Form, width: u32, counts: [u32; 2]) -> f64 {
         let (width, [lower, upper]) = (f64::from(width), counts.map(f64::from));
         let (rows, updated) = (lower.midpoint(upper), lower * upper / 2.0);
-        let updates = self.k[1] + self.k[2] * rows + 1.3 * updated / self.group * (width / 2.0 + self.k[3]);
+        let updates = 200.0 + 10.0 * rows + 1.3 * updated / self.group * (width / 2.0 + 2.0);
         let padded = (width / self.group).ceil() * self.group;
         self.sides
             * match form {
-                Form::Scalar => 15.0 + 3.0 * rows + self.k[4] * updated,
+                Form::Scalar => 15.0 + 3.0 * rows + 1.3 * updated,
                 Form::Column => 15.0 + 3.0 * rows + updates,
                 Form::Panel => {
                     let within = width * (padded - self.group) * (rows + width / 3.0) / (4.0 * self.group);
-                    100.0 + self.k[0] * padded * (width + rows) + width * (20.0 + rows) + within + updates
+                    100.0 + 1.5 * padded * (width + rows) + width * (20.0 + rows) + within + updates
                 }
             }
     }
@@ -55,12 +45,14 @@ pub(super) struct Partition {
 }
 
 /// A column that a long one updates is a panel, since only those take vectors. No thread may scatter into the top.
-fn forms(symbolic: &Symbolic, subtrees: &Subtrees, model: Model) -> Vec<Form> {
+fn forms(symbolic: &Symbolic, subtrees: &Subtrees, most_scalar: u64) -> Vec<Form> {
     let mut forms = vec![Form::Scalar; symbolic.len() + 1];
     for (column, &parent) in symbolic.tree.parents.iter().enumerate() {
         if subtrees.parts[column] == TOP {
             forms[column] = Form::Panel;
-        } else if symbolic.terms(column) as f64 > model.k[5] * model.sides || subtrees.reaches_top[column] {
+        } else if symbolic.terms(column) > most_scalar * symbolic.given.len() as u64
+            || subtrees.reaches_top[column]
+        {
             forms[column] = forms[column].max(Form::Column);
         }
         if forms[column] != Form::Scalar {
@@ -70,8 +62,14 @@ fn forms(symbolic: &Symbolic, subtrees: &Subtrees, model: Model) -> Vec<Form> {
     forms
 }
 
-pub(super) fn partition(symbolic: &Symbolic, subtrees: &Subtrees, model: Model) -> Partition {
-    let (n, parents, forms) = (symbolic.len(), &symbolic.tree.parents, forms(symbolic, subtrees, model));
+pub(super) fn partition(
+    symbolic: &Symbolic,
+    subtrees: &Subtrees,
+    model: Model,
+    most_scalar: u64,
+) -> Partition {
+    let (n, parents, forms) =
+        (symbolic.len(), &symbolic.tree.parents, forms(symbolic, subtrees, most_scalar));
     let may_join = |child: usize| subtrees.parts.get(parents[child] as usize) == Some(&subtrees.parts[child]);
     // First the chains of columns with one pattern. Each column names the one that it has joined.
     let (mut heads, mut widths) = (Vec::from_iter(0..n as u32), vec![1; n]);

@@ -7,11 +7,14 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::amalgamation::Partition;
-use super::knob;
 use super::subtrees::{Subtrees, TOP};
 use crate::lists::Lists;
 use crate::plan::{Form, Supernode, Supernodes};
 use crate::tensor::{Scalar, Symbolic, postorder, rows_below};
+
+const CHUNK_BYTES: usize = 256 << 10;
+/// The packed multipliers of a panel of so many columns stay in the first cache.
+const WIDEST_PANEL: usize = 96;
 
 pub(super) struct Chunk {
     pub part: u32,
@@ -49,14 +52,13 @@ pub(super) fn lay_out(
         let width = members[head].len();
         width * (width + symbolic.counts(head)[0] as usize) * symbolic.given.len() * scalar.bytes()
     };
-    let (most, widest) = (knob("K_CHUNK", 262144.0) as usize, knob("K_WIDE", 96.0) as usize);
     let (mut order, mut nodes, mut chunks, mut rest) =
         (Vec::new(), Vec::new(), Vec::new(), &mut sequence[..]);
     while let Some(part) = rest.first().map(|&head| subtrees.parts[head]) {
         let mut filled = 0;
         let fits = |head: &&usize| {
             filled += bytes(**head);
-            subtrees.parts[**head] == part && (filled <= most || part == TOP)
+            subtrees.parts[**head] == part && (filled <= CHUNK_BYTES || part == TOP)
         };
         let length = rest.iter().take_while(fits).count().max(1);
         let (own, first) = (rest.split_off_mut(..length).expect("they were counted"), nodes.len());
@@ -65,7 +67,7 @@ pub(super) fn lay_out(
             form => (levels[head], form, symbolic.counts(head)),
         });
         for (head, columns) in
-            own.iter().flat_map(|&head| members[head].chunks(widest).map(move |own| (head, own)))
+            own.iter().flat_map(|&head| members[head].chunks(WIDEST_PANEL).map(move |own| (head, own)))
         {
             let start = order.len() as u32;
             order.extend(columns);
@@ -87,6 +89,7 @@ pub(super) fn lay_out(
         rows: Vec::new(),
         length: 0,
         wavefronts: Vec::new(),
+        unrolled: [0; 2],
         shares_right_sides: false,
     };
     let numbers = plan.numbers();

@@ -19,16 +19,19 @@ use subtrees::Subtrees;
 /// A narrower group would make tables that are long beside the factor.
 const LEAST_GROUP: usize = 4;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
+/// The most updates of a column that makes them one by one, and the statements of straight-line code for such columns in a
+/// factorisation and in a solve. The first are for a quick build, and the second take the C compiler a second more.
+const UNROLLING: [(u64, [u64; 2]); 2] = [(60, [150, 40]), (150, [4000, 400])];
 
 pub(super) fn plan(symbolic: &Symbolic, settings: Settings) -> Supernodes {
     let group = settings.units[0].lanes(settings.scalar).max(LEAST_GROUP) as u32;
     let subtrees = Subtrees::of(symbolic, settings.threads.then_some(settings.unit().cores));
-    let partition = amalgamation::partition(symbolic, &subtrees, Model::new(group, symbolic.given.len()));
+    let (most_scalar, unrolled) = UNROLLING[usize::from(!settings.builds_quickly)];
+    let partition =
+        amalgamation::partition(symbolic, &subtrees, Model::new(group, symbolic.given.len()), most_scalar);
     let (mut plan, chunks) = layout::lay_out(symbolic, &subtrees, &partition, group, settings.scalar);
     plan.wavefronts = tasks::wavefronts(&plan, &chunks, settings.unit().cores);
+    plan.unrolled = unrolled;
     plan.shares_right_sides = settings.threads;
     plan
 }
