@@ -62,7 +62,7 @@ def csr_flags() -> list[str]:
     return [*WARNINGS, "-fopenmp-simd", *([] if is_clang else ["-fno-loop-unroll-and-jam"])]
 
 
-def _mkl_flags() -> list[str]:
+def mkl_flags() -> list[str]:
     root = Path(os.environ.get("MKLROOT", sys.prefix))
     flags = [*WARNINGS, f"-isystem{root}/include", f"-Wl,-rpath,{root}/lib", "-Wl,--no-as-needed"]
     for part in ("intel_lp64", "sequential", "core"):
@@ -87,7 +87,7 @@ def _gimmik_source(store: Store, case: Case) -> Path:
 def _recipe(store: Store, case: Case, peer: str) -> tuple[Path, list[str]]:
     """A peer's source, and the flags that suit it."""
     if peer == "MKL":
-        return NATIVE / "mkl.c", _mkl_flags()
+        return NATIVE / "mkl.c", mkl_flags()
     if peer == "Eigen":
         return NATIVE / "eigen.cpp", ["-DNDEBUG", "-isystem/usr/include/eigen3"]
     if peer == "LIBXSMM":

@@ -20,12 +20,12 @@ from scipy.sparse import linalg
 import pebblec
 
 from .cases import Array, Matrix, read_matrix
-from .factor import matrix_files
 from .measure import processor
 from .options import CACHE
 from .package import race, require
 from .report import replace_section, table
 from .store import Store
+from .systems import matrix_files
 
 LEAST_ENTRIES = 50_000
 EXPECTED_CALLS = 10_000

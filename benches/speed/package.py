@@ -20,15 +20,16 @@ from scipy.sparse import linalg
 import pebblec
 
 from .cases import Array, Matrix, read_matrix
-from .factor import LARGEST_RESIDUAL, matrix_files, systems
 from .measure import processor
 from .options import CACHE
 from .report import replace_section, table
 from .store import COMPILER, Store
 from .store import version as compiler_version
+from .systems import dominant_systems, matrix_files
 from .timing import take_turns
 
 LEAST_ENTRIES = 10_000
+LARGEST_RESIDUAL = 1e-10
 SECONDS_EACH = 0.3
 T = TypeVar("T")
 
@@ -115,7 +116,7 @@ def against_superlu(name: str, ours: pebblec.Solver, matrix: Matrix, b: Array) -
 
 
 def solvers(store: Store, files: list[Path]) -> Iterator[str]:
-    cases = list(systems(store, files))
+    cases = dominant_systems(store, files)
     races = [
         (pebblec.ldl, against_qdldl, ["qdldl, from a triangle", "qdldl, from the whole"]),
         (pebblec.lu, against_superlu, ["SuperLU"]),
