@@ -144,6 +144,27 @@ impl Kernel {
         self
     }
 
+    /// Finds each order of elimination by this function of the language, such as `dissect`, in place of the kernel's own.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such function, or the kernel has no order.
+    pub fn with_ordering(mut self, function: &str) -> Result<Self> {
+        if !check::ORDERINGS.contains(&function) {
+            let all = check::ORDERINGS.join(", ");
+            return Err(crate::Error::new(format!("no ordering is named `{function}`; there are {all}")));
+        }
+        let items = if let Parsed::Items(_, items) = &mut self.parsed { &mut items[..] } else { &mut [] };
+        let tensors =
+            items.iter_mut().filter_map(|item| if let Item::Tensor(own) = item { Some(own) } else { None });
+        if tensors.map(|own| usize::from(check::reorder(own, function))).sum::<usize>() == 0 {
+            return Err(crate::Error::new(
+                "the kernel has no order of elimination, such as `amd(A)`, to replace",
+            ));
+        }
+        Ok(self)
+    }
+
     /// Chooses the game for a [`Graph`]. Without a choice it is the paper's, or the one that a trace names.
     #[must_use]
     pub fn with_game(self, game: Game) -> Self {

@@ -17,6 +17,8 @@ use crate::limits;
 use crate::schedule::{self, Options, Scheduler, tiles};
 use crate::text::counted;
 
+/// At each effort, the terms up to which a factorisation is searched term by term. Blocks move a quarter to a half more.
+const MOST_SEARCHED_UPDATES: [u64; 3] = [0, 3_000_000, 8_000_000];
 const PLAIN_LOOPS: &str = "plain loops";
 
 /// A game, and what its search has to say.
@@ -93,10 +95,15 @@ impl Program {
                 options.scheduler.name()
             )));
         }
-        let (mut trace, mut warnings) = tiles::schedule(&self.space().map_err(explaining_terms)?, options)?;
+        let mut space = self.space().map_err(explaining_terms)?;
+        let most_listed = MOST_SEARCHED_UPDATES[options.effort as usize];
+        if !space.eliminations.is_empty() && space.terms() <= most_listed {
+            space = Space::listing(&space.kernel, most_listed)?.into();
+        }
+        let (mut trace, mut warnings) = tiles::schedule(&space, options)?;
         let (mut method, mut source_order) = (PLAIN_LOOPS, Some(trace.cost()));
         if options.scheduler == Scheduler::Auto {
-            let plain = self.plain_loops(options.machine)?;
+            let plain = unless_refused(tiles::baseline(&space, options.machine))?;
             source_order = plain.as_ref().map(TileTrace::cost);
             // The search ranks by a model, which small boxes in long lines may mislead.
             match plain.filter(|plain| plain.cost() < trace.cost() && !options.overlap) {

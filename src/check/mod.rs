@@ -47,7 +47,7 @@ pub(crate) use kernel::{
 pub(crate) use lanes::Lanes;
 pub(crate) use length::Length;
 pub(crate) use loops::{Unrolling, blocks};
-pub(crate) use orders::pivoted_matrix;
+pub(crate) use orders::{ORDERINGS, pivoted_matrix, reorder};
 pub(crate) use products::Factors;
 use sizes::Sizes;
 pub(crate) use zeros::{Support, without_absent};

@@ -14,6 +14,8 @@ pub(super) const COLUMN_PIVOTS: &str = "column_pivots";
 pub(super) const STATIC_PIVOTS: &str = "static_pivots";
 const LEAST_FILL: &str = "least_fill";
 pub(super) const FUNCTIONS: &[&str] = &["amd", DISSECT, LEAST_FILL, ROW_PIVOTS, STATIC_PIVOTS, COLUMN_PIVOTS];
+/// Those that take a matrix.
+pub(crate) const ORDERINGS: &[&str] = FUNCTIONS.split_last().expect("there are some").1;
 
 fn call(declaration: &Declaration) -> Option<(&str, &[Word])> {
     let Some((Initialiser::Generator { name, arguments }, _)) = &declaration.initialiser else { return None };
@@ -23,6 +25,15 @@ fn call(declaration: &Declaration) -> Option<(&str, &[Word])> {
 /// The function's name, if a declaration's data are an order.
 pub(super) fn function(declaration: &Declaration) -> Option<&str> {
     Some(call(declaration)?.0)
+}
+
+/// Makes an order of the rows use the function `ordering`. Tells whether the declaration is such an order.
+pub(crate) fn reorder(declaration: &mut Declaration, ordering: &str) -> bool {
+    let is_order = function(declaration).is_some_and(|function| ORDERINGS.contains(&function));
+    if let (true, Some((Initialiser::Generator { name, .. }, _))) = (is_order, &mut declaration.initialiser) {
+        ordering.clone_into(&mut name.text);
+    }
+    is_order
 }
 
 /// Its arguments.

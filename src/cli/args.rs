@@ -96,6 +96,10 @@ pub struct Input {
     /// Take a tensor from a file; FILE:NAME picks one from a .npz or safetensors file
     #[arg(long, value_name = "NAME=FILE", value_parser = named::<PathBuf>)]
     pub bind: Vec<(String, PathBuf)>,
+    /// Find the order of elimination by amd, dissect, least_fill, row_pivots or static_pivots [default: the kernel's]
+    #[allow(clippy::doc_markdown, reason = "this is the text of --help")]
+    #[arg(long, value_name = "FUNCTION")]
+    pub ordering: Option<String>,
     /// Set a size
     #[arg(short = 'D', value_name = "NAME=NUMBER", value_parser = named::<u64>)]
     pub define: Vec<(String, u64)>,

@@ -83,6 +83,7 @@ fn load(input: &Input, console: &Console) -> Result<Program> {
         None => Kernel::open(&input.kernel)?,
     };
     let kernel = input.bind.iter().fold(kernel, |kernel, (name, path)| kernel.bind_file(name, path));
+    let kernel = input.ordering.iter().try_fold(kernel, |kernel, function| kernel.with_ordering(function))?;
     let kernel = input.rules.into_iter().fold(kernel, Kernel::with_game);
     let program =
         input.define.iter().fold(kernel, |kernel, (name, value)| kernel.define(name, *value)).check()?;

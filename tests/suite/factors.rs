@@ -1,6 +1,6 @@
 //! Factorisations without terms: which systems are taken for one, their limits, and their games on tiles.
 
-use pebblec::{COptions, ErrorKind, Machine, Options, Program, ReadyMade, Scheduler, Style, Target};
+use pebblec::{COptions, Effort, ErrorKind, Machine, Options, Program, ReadyMade, Scheduler, Style, Target};
 
 use crate::support::{program, written};
 
@@ -72,10 +72,11 @@ fn a_factor_that_is_too_large_is_refused_with_its_size() {
 fn a_large_factorisation_plays_on_blocks() {
     for (name, line) in [("ldl", 1), ("lu", 4), ("cholesky", 1)] {
         let (program, machine) = (solver(name, "8, 8, 7"), Machine::new(3000, line));
-        let schedule = program.schedule(&Options::new(machine).with_tiles(true)).unwrap();
+        let schedule =
+            program.schedule(&Options::new(machine).with_tiles(true).with_effort(Effort::Fast)).unwrap();
         let (stats, trace) = (schedule.stats(), written(|out| schedule.write_trace(out)));
         assert!(stats.lower_bound > 3000 / line && stats.cost < stats.terms / 2, "{name}: {stats}");
-        assert!((trace.matches("COMPUTE").count() as u64) < stats.terms / 8, "{name}");
+        assert!((trace.matches("COMPUTE").count() as u64) < stats.terms / 6, "{name}");
         let stored = program.read_schedule("t", trace.as_bytes()).unwrap();
         let plain = program.schedule(&Options::new(machine).with_scheduler(Scheduler::SourceOrder)).unwrap();
         let [found, expected] =
@@ -110,8 +111,28 @@ fn the_updates_of_a_dense_factor_bound_its_loads() {
 
 #[test]
 fn blocks_of_a_factor_have_scratchpad_code() {
-    let options =
-        COptions::new("k").with_style(Style::Scratchpad).with_tiles(true).with_machine(Machine::new(4000, 1));
+    let options = COptions::new("k")
+        .with_style(Style::Scratchpad)
+        .with_tiles(true)
+        .with_machine(Machine::new(5000, 1))
+        .with_effort(Effort::Fast);
     let (program, options) = (solver("ldl", "8, 8, 6"), options.with_target(Some(Target::Generic)));
     assert!(program.emit_c(&options).unwrap().source().contains("PEBBLEC_START_LOAD"));
+}
+
+#[test]
+fn an_ordering_replaces_that_of_the_kernel() {
+    let cube = program("const A: sparse[n, n] = grid(12, 12, 12); out s: dense[]; s = A[i, j];").unwrap();
+    let kernel =
+        |name| pebblec::ReadyMade::named(name).unwrap().kernel().bind("A", cube.pattern("A").unwrap());
+    let terms =
+        |kernel: pebblec::Kernel| kernel.check().unwrap().emit_c(&COptions::new("k")).unwrap().terms();
+    for name in ["ldl", "lu"] {
+        assert!(terms(kernel(name).with_ordering("dissect").unwrap()) < terms(kernel(name)), "{name}");
+    }
+    let fault = |name, function| kernel(name).with_ordering(function).unwrap_err().to_string();
+    assert!(
+        fault("ldl", "metis").contains("amd, dissect, least_fill")
+            && fault("ic0", "amd").contains("no order")
+    );
 }

@@ -143,7 +143,7 @@ fn a_dense_factor_is_refused_with_its_size() {
     let error = program.term_count().unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Limit);
     assert!(
-        ["about 72390 entries", "supernodal"].iter().all(|words| error.to_string().contains(words)),
+        ["has 72390 entries", "the shape `supernodes`"].iter().all(|words| error.to_string().contains(words)),
         "{error}"
     );
 }

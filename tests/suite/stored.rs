@@ -98,3 +98,12 @@ fn a_chain_of_products_that_is_multiplied_out_and_one_that_is_not() {
     assert_eq!(schedules.each_ref().map(|schedule| schedule.stats().terms), [16, 12]);
     assert_eq!(schedules.each_ref().map(results), ["y = [91, 199]"; 2]);
 }
+
+#[test]
+fn a_factorisation_on_blocks() {
+    let folder = project("tests/fixtures/blocks");
+    let program = Kernel::open(folder.join("factor.peb")).unwrap().check().unwrap();
+    let outputs = program.open_schedule(folder.join("factor.trace.gz")).unwrap().run().unwrap();
+    let last: Vec<f64> = outputs.get("last").unwrap().values().unwrap();
+    assert!((last[0] - 71.0 / 70.0).abs() < 1e-12, "{last:?}");
+}

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::budget::Budget;
 use super::entries::Entries;
-use crate::check::{Action, Factorisation, Kernel, Separated};
+use crate::check::{Action, Declared, Factorisation, Kernel, Separated};
 use crate::error::{Diagnostic, ErrorKind};
 use crate::limits::{self, Limit};
+use crate::syntax::Role;
 use crate::tensor::{Fill, Pattern, Symbolic};
 
 #[derive(Debug)]
@@ -28,6 +29,28 @@ pub(in crate::dag) struct Room {
 
 type Patterns = Vec<Option<Entries>>;
 
+fn symbolic(arrays: &Factorisation, pattern: &Pattern) -> Symbolic {
+    Symbolic::of(arrays.n, arrays.sides, pattern.iter().map(|entry| [entry[0], entry[1]]))
+}
+
+/// For each factor, a pivot that it lacks before any `inout` has grown. What is left of a kernel writes all pivots, so
+/// through an `inout` a missing one would give itself an entry.
+fn missing_at_first(
+    kernel: &Kernel,
+    factorisations: &[Factorisation],
+    infer: &mut impl FnMut(&Kernel) -> Result<Patterns, Diagnostic>,
+) -> Result<Vec<Option<u32>>, Diagnostic> {
+    let feeds_back = |tensor: &Declared| tensor.role == Role::Inout && tensor.can_grow();
+    if factorisations.is_empty() || !kernel.tensors.iter().any(feeds_back) {
+        return Ok(vec![None; factorisations.len()]);
+    }
+    let mut once = kernel.clone();
+    once.tensors.iter_mut().filter(|tensor| feeds_back(tensor)).for_each(|tensor| tensor.role = Role::Out);
+    let entries = infer(&once)?;
+    let pattern = |arrays: &Factorisation| &entries[arrays.matrix].as_ref().expect("it is sparse").pattern;
+    Ok(factorisations.iter().map(|arrays| symbolic(arrays, pattern(arrays)).missing_pivot).collect())
+}
+
 /// The patterns that `infer` finds in what is left of a kernel, and its factors. The pattern of a factor may feed other
 /// statements, so this goes on until none grows.
 pub(in crate::dag) fn analyse(
@@ -35,6 +58,7 @@ pub(in crate::dag) fn analyse(
     room: Room,
     mut infer: impl FnMut(&Kernel) -> Result<Patterns, Diagnostic>,
 ) -> Result<(Patterns, Vec<Arc<Factor>>), Diagnostic> {
+    let missing = missing_at_first(kernel, factorisations, &mut infer)?;
     let mut factors = Vec::<Arc<Factor>>::new();
     loop {
         let (entries, mut has_grown) = (infer(kernel)?, false);
@@ -43,8 +67,8 @@ pub(in crate::dag) fn analyse(
             if factors.get(number).is_some_and(|known| known.pattern == pattern) {
                 continue;
             }
-            let symbolic =
-                Symbolic::of(arrays.n, arrays.sides, pattern.iter().map(|entry| [entry[0], entry[1]]));
+            let mut symbolic = symbolic(arrays, &pattern);
+            symbolic.missing_pivot = symbolic.missing_pivot.or(missing[number]);
             let factor = Factor { arrays: arrays.clone(), pattern, symbolic };
             let place = || kernel.source.label(arrays.span.clone(), "");
             factor

@@ -22,6 +22,16 @@ struct Level<'a> {
     range: Loop<'a>,
     /// The operands whose relations have its index, each with its column.
     narrows: Vec<(usize, usize)>,
+    /// The slots there of the factors of a product.
+    factors: Vec<usize>,
+}
+
+fn factors(support: &Support) -> Option<Vec<usize>> {
+    match support {
+        Support::Operand(operand) => Some(vec![*operand]),
+        Support::All(parts) => Some(parts.iter().map(factors).collect::<Option<Vec<_>>>()?.concat()),
+        Support::Any(_) => None,
+    }
 }
 
 pub(super) struct Join<'a> {
@@ -29,6 +39,8 @@ pub(super) struct Join<'a> {
     /// For each operand that has one.
     relations: Vec<Option<Relation<'a>>>,
     support: Support,
+    /// Its operands, if that is a product. This common case is then decided without a walk.
+    factors: Option<Vec<usize>>,
     /// A condition without indices fails.
     is_empty: bool,
 }
@@ -55,21 +67,22 @@ impl<'a> Join<'a> {
         relations: Vec<Option<Relation<'a>>>,
         support: Support,
     ) -> Self {
+        let factors = factors(&support);
         let level = |range: Loop<'a>| {
             let column = |relation: &Option<Relation>| {
                 relation.as_ref()?.columns.iter().position(|&own| own == range.index)
             };
             let narrows = relations.iter().map(column).enumerate();
-            Level {
-                narrows: narrows.filter_map(|(operand, column)| Some((operand, column?))).collect(),
-                range,
-            }
+            let narrows = Vec::from_iter(narrows.filter_map(|(operand, column)| Some((operand, column?))));
+            let slot = |&operand: &usize| narrows.iter().position(|narrow| narrow.0 == operand);
+            Level { factors: factors.iter().flatten().filter_map(slot).collect(), narrows, range }
         };
         let is_empty = has_false_condition(conditions) || loops.iter().any(|&(_, extent)| extent == 0);
         Self {
             loops: Loop::nest(loops, conditions).into_iter().map(level).collect(),
             relations,
             support,
+            factors,
             is_empty,
         }
     }
@@ -120,12 +133,22 @@ impl<'a> Join<'a> {
         budget: &mut Budget,
         visit: &mut impl FnMut(&Cursor) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
-        if !self.support.holds(&|operand| !cursor.rows[operand].is_empty()) {
+        let has_rows = |operand: usize| !cursor.rows[operand].is_empty();
+        if !self
+            .factors
+            .as_ref()
+            .map_or_else(|| self.support.holds(&has_rows), |all| all.iter().copied().all(has_rows))
+        {
             return Ok(());
         }
         let Some(level) = self.loops.get(depth) else { return visit(cursor) };
         let mut drivers = Few::new();
-        let is_driven = self.drivers(&self.support, level, cursor, &mut drivers).is_some();
+        let is_driven = if self.factors.is_some() {
+            let fewest = level.factors.iter().min_by_key(|&&slot| cursor.rows(level.narrows[slot].0));
+            fewest.map(|&slot| drivers.push(slot)).is_some()
+        } else {
+            self.drivers(&self.support, level, cursor, &mut drivers).is_some()
+        };
         let outer: Few<Range<usize>> =
             level.narrows.iter().map(|&(operand, _)| cursor.rows[operand].clone()).collect();
         let mut ahead = outer.clone();

@@ -43,7 +43,8 @@ impl<'a> Loop<'a> {
                 (i128::from(condition.difference.factor(self.index)), condition.difference.value(at));
             for &(sign, gap) in condition.comparison.sides() {
                 let (sign, gap) = (i128::from(sign), i128::from(gap));
-                let quotient = (-sign * rest - gap).div_euclid(factor.abs());
+                let bound = -sign * rest - gap;
+                let quotient = if factor.abs() == 1 { bound } else { bound.div_euclid(factor.abs()) };
                 if sign * factor > 0 { high = high.min(quotient + 1) } else { low = low.max(-quotient) }
             }
         }

@@ -27,6 +27,11 @@ const MOST_LISTED_UPDATES: u64 = 100_000;
 impl Space {
     /// Of a kernel without loops or dynamic sizes.
     pub fn of(written: &Kernel) -> Result<Self, Diagnostic> {
+        Self::listing(written, MOST_LISTED_UPDATES)
+    }
+
+    /// The same, in which a factorisation with up to `most_listed` updates has a point for each.
+    pub fn listing(written: &Kernel, most_listed: u64) -> Result<Self, Diagnostic> {
         let kernel = with_dense_dimensions_last(written);
         let axes = Axes::of(&kernel);
         let skeleton = axes.skeleton(&kernel);
@@ -68,7 +73,7 @@ impl Space {
         {
             let system = space.kernel.system(first);
             let turns = elimination(&space.kernel, system.clone());
-            let joins = turns.as_ref().and_then(|turns| joins(&space, &entries, system, turns));
+            let joins = turns.as_ref().and_then(|turns| joins(&space, &entries, system, turns, most_listed));
             space.eliminations.extend(turns.filter(|_| joins.is_some()).map(|turns| (first, turns)));
             builder.joined.extend(joins.into_iter().flatten());
         }
@@ -214,6 +219,7 @@ fn joins(
     entries: &[Option<Entries>],
     system: Range<usize>,
     turns: &[(usize, Ordering)],
+    most_listed: u64,
 ) -> Option<Vec<([usize; 2], Listed)>> {
     let (statements, mut all) = (&space.kernel.statements[system.clone()], Vec::new());
     let is_written = |access: &&Access| statements.iter().any(|own| own.target.tensor == access.tensor);
@@ -261,7 +267,7 @@ fn joins(
         let grid = &space.grids[space.kernel.statements[statement].target.tensor];
         grid.entries.is_none() || (0..grid.whole.length(0) as u32).all(|at| grid.offset(&[at; 2]).is_some())
     });
-    (has_pivots && all.iter().map(|own| own.1.count()).sum::<u64>() > MOST_LISTED_UPDATES).then_some(all)
+    (has_pivots && all.iter().map(|own| own.1.count()).sum::<u64>() > most_listed).then_some(all)
 }
 
 fn walked(walk: &Walk, set: IndexSet, budget: &mut Budget) -> Result<Listed, Diagnostic> {

@@ -134,7 +134,7 @@ fn a_cube_takes_under_half_the_multiplications_of_amd() {
     let cube = grid([20; 3]);
     let coordinates = Vec::from_iter(edges(&cube).flatten().map(|at| at as u32));
     let pattern = Pattern::from_unsorted(2, cube.items().len(), &coordinates);
-    let amd = Vec::from_iter(minimum_degree(&pattern, cube.len()).unwrap().0.iter().map(|entry| entry[1]));
+    let amd = minimum_degree(&pattern, cube.len()).unwrap();
     assert!(2 * multiplications(&cube, &dissection(&cube)) < multiplications(&cube, &amd));
 }
 
