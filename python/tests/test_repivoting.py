@@ -77,7 +77,8 @@ def test_the_first_build_falls_through_to_the_next_candidate(monkeypatch, A):
         yield from later(*given)
 
     monkeypatch.setattr(_orders, "pivot_candidates", candidates)
-    assert_finds(pebblec.lu(sparse.csr_array(A)), A)
+    with_zeros = sparse.coo_array((A.ravel(), np.indices(A.shape).reshape(2, -1)))
+    assert_finds(pebblec.lu(with_zeros), A)
 
 
 def test_a_matrix_too_large_for_the_trials_gets_partial_pivoting(monkeypatch):

@@ -190,7 +190,7 @@ impl<'a> Printer<'a> {
 
     fn block(&mut self, statements: &[Stmt]) {
         let indices = statements.iter().filter_map(|statement| match statement {
-            Stmt::Let(Expr::Local(name, Type::Index | Type::Signed), _) => Some(name),
+            Stmt::Let(Expr::Local(name, Type::Index | Type::Signed | Type::Source), _) => Some(name),
             _ => None,
         });
         // An earlier block may have used a local of the same name.
