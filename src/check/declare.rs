@@ -342,6 +342,7 @@ impl Reader<'_> {
             }
         }
         Ok(Declared {
+            window: None,
             name: name.clone(),
             span: span.clone(),
             role: *role,

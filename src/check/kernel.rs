@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::draft::Draft;
+use super::windows::Window;
 use super::{Affine, Formula, Update};
 use crate::caller;
 use crate::error::{Diagnostic, Source, Span};
@@ -245,6 +246,7 @@ pub(crate) struct Declared {
     pub like: Option<usize>,
     /// It is declared as an order of elimination, and so is a permutation matrix.
     pub is_order: bool,
+    pub window: Option<Window>,
 }
 
 impl Declared {
@@ -263,6 +265,7 @@ impl Declared {
             data: None,
             like: None,
             is_order: false,
+            window: None,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod affine;
 mod axes;
+mod build;
 mod declare;
 mod draft;
 mod factorisation;
@@ -24,6 +25,7 @@ mod sizes;
 mod split;
 mod statement;
 mod tables;
+mod windows;
 mod zeros;
 
 use std::cell::Cell;

@@ -75,7 +75,12 @@ impl Lowering<'_> {
             .subscripts
             .iter()
             .map(|subscript| subscript.as_ref().map_or(Expr::Int(0), |own| axes::affine(own, at)));
-        self.place(view.array) + axes::offset(subscripts, &self.outline.arrays[view.array].dimensions)
+        let dimensions = &self.outline.arrays[view.array].dimensions;
+        let start = self.place(view.array) + axes::offset(subscripts, dimensions);
+        match view.shifts.is_empty() {
+            true => start,
+            false => start + axes::offset(view.shifts.iter().map(|own| axes::affine(own, at)), dimensions),
+        }
     }
 
     /// For each formal of a call, its start and then the elements from one of its rows to the next.

@@ -7,13 +7,12 @@ use super::regions::{DIAGONAL, LOWER, Region, pair};
 use super::scale::Scale;
 use super::substitution::{Readable, is_chained};
 use super::{Action, Factorisation, Pivoting, Separated, Step, Substitution};
-use crate::check::{
-    Access, Affine, Condition, Declared, Extent, Formula, Joint, Kernel, Part, Reach, Statement, Turn, Update,
-};
+use crate::check::build::{access, assignment, part, plain};
+use crate::check::{Affine, Condition, Declared, Extent, Formula, Kernel, Part, Statement, Turn, Update};
 use crate::error::Span;
 use crate::syntax::Role;
 use crate::syntax::ast::Comparison;
-use crate::tensor::{Binary, Value};
+use crate::tensor::Binary;
 
 enum Item {
     Statement(Statement),
@@ -57,48 +56,6 @@ pub(super) fn run(kernel: Kernel, left_in: &BTreeSet<usize>, kept: &BTreeSet<usi
         next = system.end;
     }
     separator.finish(kept)
-}
-
-fn part(like: &Part, turn: Turn, formula: Formula, accesses: Vec<Access>) -> Part {
-    let (update, reach) = match turn {
-        Turn::Reduce => (Update::Reduce(Binary::Add), Reach::Nonzero),
-        _ => (Update::Assign, Reach::EveryElement),
-    };
-    Part {
-        turn,
-        update,
-        reach,
-        adds_entries: !accesses.is_empty(),
-        formula,
-        accesses,
-        summed: 0,
-        ..like.clone()
-    }
-}
-
-/// A statement that is like another, but no `solve`, and has only the conditions that bear on these parts.
-fn plain(like: &Statement, target: Access, mut parts: Vec<Part>) -> Statement {
-    parts.iter_mut().zip(0..).for_each(|(part, number)| part.number = number);
-    let bears = |condition: &&Condition| {
-        let reduced = condition.difference.indices() & !target.indices();
-        parts.iter().any(|part| reduced & !part.summed == 0)
-    };
-    let conditions = like.conditions.iter().filter(bears).cloned().collect();
-    Statement { solve: false, joint: Joint::Alone, target, parts, conditions, ..like.clone() }
-}
-
-/// `target = addends`.
-fn assignment(like: &Statement, target: Access, addends: impl IntoIterator<Item = Part>) -> Statement {
-    let reset = part(&like.parts[0], Turn::First, Formula::Literal(Value::ZERO), Vec::new());
-    Statement { reduction: Binary::Add, ..plain(like, target, [reset].into_iter().chain(addends).collect()) }
-}
-
-fn access(tensor: usize, indices: &[usize], span: &Span) -> Access {
-    Access {
-        tensor,
-        subscripts: indices.iter().map(|&index| Affine::index(index)).collect(),
-        span: span.clone(),
-    }
 }
 
 impl Separator<'_> {

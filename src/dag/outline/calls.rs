@@ -130,7 +130,11 @@ fn choose_lanes(
             axis,
         ))
     };
-    let mut lanes = Vec::from_iter(members(free | summed).filter_map(merit).max().map(|best| best.5));
+    // A window cannot be copied, so its rows decide.
+    let window = accesses.iter().find(|access| routines.kernel.tensors[access.tensor].window.is_some());
+    let forced = window.and_then(|window| window.subscripts.last()?.as_index());
+    let mut lanes =
+        Vec::from_iter(forced.or_else(|| members(free | summed).filter_map(merit).max().map(|best| best.5)));
     // Axes that follow each other in every tensor are one longer axis.
     let is_whole = |axis: usize| {
         statement.extents[axis].fixed().is_some() && bounds.iter().all(|bound| bound.factor(axis) == 0)
@@ -139,12 +143,13 @@ fn choose_lanes(
         let is_pair = |pair: &[Affine]| pair[0].as_index() == Some(axis) && pair[1].as_index() == Some(next);
         let fits = |access: &&Access| match [axis, next].map(|each| uses(access, each)) {
             [1, 1] => {
-                let inner = &routines.kernel.tensors[access.tensor].shape[1..];
-                access
-                    .subscripts
-                    .windows(2)
-                    .zip(inner)
-                    .any(|(pair, &length)| is_pair(pair) && length == statement.extents[next])
+                let tensor = &routines.kernel.tensors[access.tensor];
+                let is_adjacent = |at: usize| {
+                    tensor.window.as_ref().is_none_or(|own| own.along[at] == own.along[at - 1] + 1)
+                };
+                access.subscripts.windows(2).zip(1..).any(|(pair, at)| {
+                    is_pair(pair) && tensor.shape[at] == statement.extents[next] && is_adjacent(at)
+                })
             }
             counts => counts == [0, 0],
         };

@@ -126,6 +126,8 @@ pub(crate) struct View {
     pub array: usize,
     /// For each dimension, a subscript in the call's axes, or `None` if the formal has that dimension.
     pub subscripts: Vec<Option<Affine>>,
+    /// If it is a window: for each dimension, what the axes add to that. Its rows then overlap, and are only read.
+    pub shifts: Vec<Affine>,
 }
 
 impl Outline {
@@ -315,6 +317,9 @@ impl Call {
     /// Whether a view lies as a routine wants it: in evenly spaced rows of adjacent lanes, or if it has no lanes
     /// as adjacent elements.
     pub fn is_direct(&self, view: &View, array: &Array) -> bool {
+        if !view.shifts.is_empty() {
+            return true;
+        }
         let factor =
             |at: &Option<Affine>| at.as_ref().zip(self.lane()).map_or(0, |(at, lane)| at.factor(lane));
         let dimensions = Vec::from_iter(
@@ -335,6 +340,25 @@ impl Call {
 }
 
 impl View {
+    pub fn new(array: usize, subscripts: Vec<Option<Affine>>) -> Self {
+        Self { array, subscripts, shifts: Vec::new() }
+    }
+
+    /// The same on the array that holds the elements, if it is on a window.
+    fn resolved(&self, kernel: &Kernel) -> Option<Self> {
+        let window = kernel.tensors[self.array].window.as_ref()?;
+        let rank = kernel.tensors[window.tensor].shape.len();
+        let (mut subscripts, mut shifts) =
+            (vec![Some(Affine::default()); rank], vec![Affine::default(); rank]);
+        for (at, &along) in self.subscripts.iter().zip(&window.along) {
+            match at {
+                Some(at) => shifts[along] = at.clone(),
+                None => subscripts[along] = None,
+            }
+        }
+        Some(Self { array: window.tensor, subscripts, shifts })
+    }
+
     /// The dimensions of its array that the formal has.
     pub fn listed(&self) -> impl DoubleEndedIterator<Item = usize> {
         (0..self.subscripts.len()).filter(|&at| self.subscripts[at].is_none())
@@ -342,13 +366,13 @@ impl View {
 
     /// Whether it is its whole array, in the array's own order.
     pub fn is_whole(&self) -> bool {
-        self.subscripts.iter().all(Option::is_none)
+        self.subscripts.iter().all(Option::is_none) && self.shifts.is_empty()
     }
 
     /// Whether the two have no element in common.
     pub fn is_apart_from(&self, other: &Self) -> bool {
         let pairs =
             self.subscripts.iter().zip(&other.subscripts).filter_map(|(a, b)| a.as_ref().zip(b.as_ref()));
-        self.array != other.array || are_apart(pairs)
+        self.array != other.array || self.shifts.is_empty() && other.shifts.is_empty() && are_apart(pairs)
     }
 }

@@ -12,6 +12,8 @@ use crate::syntax::Role;
 
 impl Outline {
     pub fn of(written: &Kernel, wanted: &Supernodal) -> Result<Self> {
+        let with_windows = written.with_windows();
+        let written = with_windows.as_ref().unwrap_or(written);
         let Rounds { kernel, mut axes, entries, factors, steps, warnings } = Rounds::of(written, wanted)?;
         enumerate_chained_rows(&kernel, &mut axes);
         let (bundles, identities, first_writes) = (

@@ -130,6 +130,11 @@ impl<'a> Routines<'a> {
             indices,
         };
         call.routine = self.routine(piece, &call, &bindings, statements)?;
+        for view in call.views.iter_mut().flatten() {
+            if let Some(resolved) = view.resolved(self.kernel) {
+                *view = resolved;
+            }
+        }
         Ok(call)
     }
 
@@ -175,7 +180,7 @@ impl<'a> Routines<'a> {
                 let subscripts = has_pattern.then_some(None).into_iter().chain(dense).collect();
                 access.subscripts =
                     dimensions().filter(|(_, is_listed)| **is_listed).map(|(at, _)| at.clone()).collect();
-                Binding::View(View { array, subscripts })
+                Binding::View(View::new(array, subscripts))
             };
             access.tensor = bindings.iter().position(|other| *other == binding).unwrap_or(bindings.len());
             bindings.extend((access.tensor == bindings.len()).then_some(binding));

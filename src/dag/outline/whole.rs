@@ -57,7 +57,7 @@ impl Outline {
                 let subscripts =
                     [None].into_iter().chain(tensor.wide.then(|| Some(Affine::index(0)))).collect();
                 (tensor.role, views[array]) =
-                    (roles[array].unwrap_or(Role::In), roles[array].and(Some(View { array, subscripts })));
+                    (roles[array].unwrap_or(Role::In), roles[array].and(Some(View::new(array, subscripts))));
             }
             let (extents, indices) = width.map(|width| (width, 0)).into_iter().unzip();
             let call =

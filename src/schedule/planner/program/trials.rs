@@ -222,7 +222,7 @@ impl Planner<'_> {
                 let views = || chain.calls().flat_map(|(op, ..)| self.call(op).views.iter().flatten());
                 let mut of = |array: usize| {
                     let dimensions = &self.outline.arrays[array].dimensions;
-                    let whole = View { array, subscripts: Vec::new() };
+                    let whole = View::new(array, Vec::new());
                     let row_bytes = dimensions.get(1..).map_or(0.0, |row| self.bytes(row)) as u64;
                     store(views().find(|view| view.array == array).unwrap_or(&whole), None, row_bytes)
                 };
