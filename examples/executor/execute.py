@@ -19,9 +19,11 @@ Json = Any
 Array = np.typing.NDArray[Any]
 
 TYPES = {"f64": "f8", "f32": "f4", "i32": "i4", "i64": "i8", "u32": "u4", "u64": "u8"}
-UNARY: dict[str, Any] = {"neg": np.negative, "erf": np.vectorize(math.erf, otypes="d")}
+FUNCTIONS: dict[str, Any] = {"neg": np.negative, "select": np.where, "erf": np.vectorize(math.erf, otypes="d")}
 BINARY: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "pow": np.power}
 BINARY |= {"min": np.minimum, "max": np.maximum, "&": np.bitwise_and, "|": np.bitwise_or, "^": np.bitwise_xor}
+BINARY |= {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+BINARY |= {"==": np.equal, "!=": np.not_equal}
 
 
 def grid(lengths: list[int]) -> Array:
@@ -49,7 +51,9 @@ def evaluate(formula: Json, operands: list[Array]) -> Any:
     if not isinstance(formula, list):
         return operands[formula] if isinstance(formula, int) else np.array(formula["value"], operands[-1].dtype)
     name, values = formula[0], [evaluate(inner, operands) for inner in formula[1:]]
-    return functools.reduce(BINARY[name], values) if name in BINARY else (UNARY.get(name) or getattr(np, name))(*values)
+    if name in BINARY:
+        return functools.reduce(BINARY[name], values)
+    return (FUNCTIONS.get(name) or getattr(np, name))(*values)
 
 
 def compute(move: Json, tables: Json, fast: Array, slow: Mapping[str, Array]) -> None:

@@ -1,7 +1,7 @@
 //! Arithmetic over numbered operands.
 
 use super::Affine;
-use crate::tensor::{Binary, Scalar, Unary, Value};
+use crate::tensor::{Binary, Comparison, Scalar, Unary, Value};
 
 /// How a term changes its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,6 +35,8 @@ pub(crate) enum Formula {
     Binary(Binary, Box<Formula>, Box<Formula>),
     /// The first, and then each of the others added (`Add`) or subtracted (`Sub`) in turn.
     Sum(Box<Formula>, Vec<(Binary, Formula)>),
+    /// The third if the first two compare so, and else the fourth.
+    Select(Comparison, Box<[Formula; 4]>),
 }
 
 impl Formula {
@@ -68,6 +70,7 @@ impl Formula {
                 first.visit_leaves(visit);
                 rest.iter_mut().for_each(|(_, addend)| addend.visit_leaves(visit));
             }
+            Self::Select(_, arguments) => arguments.iter_mut().for_each(|each| each.visit_leaves(visit)),
         }
     }
 
@@ -101,6 +104,7 @@ impl Formula {
             Self::Sum(first, rest) => {
                 rest.iter().flat_map(|(_, addend)| addend.divisors()).chain(first.divisors()).collect()
             }
+            Self::Select(_, arguments) => arguments.iter().flat_map(Self::divisors).collect(),
         }
     }
 
@@ -121,6 +125,10 @@ impl Formula {
             Self::Binary(op, left, right) => scalar.binary(*op, value(left), value(right)),
             Self::Sum(first, rest) => {
                 rest.iter().fold(value(first), |sum, (op, addend)| scalar.binary(*op, sum, value(addend)))
+            }
+            Self::Select(comparison, arguments) => {
+                let [left, right, then, otherwise] = &**arguments;
+                value(if scalar.compare(*comparison, value(left), value(right)) { then } else { otherwise })
             }
         }
     }
@@ -172,6 +180,14 @@ impl Formula {
                     out.extend([" ", op.symbol(), " "]);
                     addend.write(scalar, 1, out);
                 }
+            }
+            Self::Select(comparison, arguments) => {
+                let before = ["select(", &format!(" {} ", comparison.symbol()), ", ", ", "];
+                for (text, argument) in before.into_iter().zip(&**arguments) {
+                    out.push_str(text);
+                    argument.write(scalar, 0, out);
+                }
+                out.push(')');
             }
         }
         out.push_str(close);

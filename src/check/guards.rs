@@ -1,7 +1,7 @@
 //! What must be tested at run time where indices stay symbolic: the ends of dimensions, and conditions.
 
 use super::{Access, Affine, Extent, IndexSet, Kernel, Origin, Part, Reach, Statement, Support};
-use crate::syntax::ast::Comparison;
+use crate::tensor::Comparison;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Guard {

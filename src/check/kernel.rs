@@ -12,8 +12,7 @@ use crate::caller;
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::Role;
-use crate::syntax::ast::Comparison;
-use crate::tensor::{Binary, Pattern, Scalar, Tensor, Value};
+use crate::tensor::{Binary, Comparison, Pattern, Scalar, Tensor, Value};
 
 /// A set of a statement's indices, one bit for each.
 pub(crate) type IndexSet = u64;
@@ -324,15 +323,7 @@ impl Condition {
     /// Where the indices are `at`. It must have no parameter.
     #[inline]
     pub fn holds(&self, at: &[u32]) -> bool {
-        let sign = self.difference.value(at).cmp(&0);
-        match self.comparison {
-            Comparison::Less => sign.is_lt(),
-            Comparison::LessOrEqual => sign.is_le(),
-            Comparison::Greater => sign.is_gt(),
-            Comparison::GreaterOrEqual => sign.is_ge(),
-            Comparison::Equal => sign.is_eq(),
-            Comparison::NotEqual => sign.is_ne(),
-        }
+        self.comparison.holds(Some(self.difference.value(at).cmp(&0)))
     }
 }
 

@@ -5,6 +5,7 @@ use super::{Access, Affine, Condition, Extent, Scope, literal};
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::ast::{self, Expr, ExprKind, Word};
+use crate::syntax::{SELECT, malformed_select};
 use crate::tensor::{Binary, Unary};
 
 struct Index<'a> {
@@ -245,6 +246,10 @@ impl<'a> Resolver<'a> {
                 Node::Sum(addends.iter().map(addend).collect::<Result<_, Diagnostic>>()?)
             }
             ExprKind::Call(name, arguments) => self.call(name, arguments)?,
+            ExprKind::Select(comparison, arguments) => {
+                let [a, b, x, y] = arguments.each_ref().map(|argument| self.tree(argument));
+                Node::Select(*comparison, Box::new([a?, b?, x?, y?]))
+            }
         };
         let mut tree = Tree::new(node, expr.span.clone());
         tree.bracket = bracket;
@@ -269,6 +274,9 @@ impl<'a> Resolver<'a> {
             (_, Some(_), _) => Err(self.fault(&name.span, format!("`{text}` takes two arguments"))),
             _ if self.scope.tensor(name).is_ok() => Err(self
                 .fault(&name.span, format!("`{text}` is a tensor, whose subscripts go in square brackets"))),
+            _ if text == SELECT => {
+                Err(malformed_select().with_label(self.scope.source.label(name.span.clone(), "")))
+            }
             _ => Err(self.fault(&name.span, format!("no function is named `{text}`")).suggesting(
                 text,
                 Binary::FUNCTIONS.map(Binary::symbol).into_iter().chain(Unary::FUNCTIONS.map(Unary::symbol)),

@@ -114,6 +114,9 @@ impl Writer<'_> {
             ExprKind::Call(_, arguments) => {
                 arguments.iter_mut().try_for_each(|argument| self.write(argument, indices))
             }
+            ExprKind::Select(_, arguments) => {
+                arguments.iter_mut().try_for_each(|argument| self.write(argument, indices))
+            }
         }
     }
 

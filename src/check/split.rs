@@ -6,7 +6,7 @@
 use super::{Access, Affine, Formula, IndexSet};
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
-use crate::tensor::{Binary, Unary, Value};
+use crate::tensor::{Binary, Comparison, Unary, Value};
 
 const WAYS_OUT: &str = "to sum first and apply this afterwards, use `then`, or sum into a `temp`";
 
@@ -32,6 +32,7 @@ pub(super) enum Node {
     Binary(Binary, Box<Tree>, Box<Tree>),
     /// Addends, each with whether it is subtracted.
     Sum(Vec<(bool, Tree)>),
+    Select(Comparison, Box<[Tree; 4]>),
 }
 
 impl Node {
@@ -41,6 +42,7 @@ impl Node {
             Self::Unary(_, inner) => vec![inner],
             Self::Binary(_, left, right) => vec![left, right],
             Self::Sum(addends) => addends.iter().map(|(_, addend)| addend).collect(),
+            Self::Select(_, arguments) => arguments.iter().collect(),
         }
     }
 }
@@ -64,6 +66,10 @@ impl Tree {
             Node::Sum(addends) => Node::Sum(
                 addends.iter().map(|(minus, addend)| Ok((*minus, map(addend)?))).collect::<Result<_, E>>()?,
             ),
+            Node::Select(comparison, arguments) => {
+                let [a, b, x, y] = &**arguments;
+                Node::Select(*comparison, Box::new([map(a)?, map(b)?, map(x)?, map(y)?]))
+            }
         };
         Ok(Self { bracket: self.bracket, product: self.product, ..Self::new(node, self.span.clone()) })
     }
@@ -110,6 +116,10 @@ impl Tree {
                 let addends = addends.iter().map(|(minus, addend)| (op(*minus), addend.formula(operands)));
                 Formula::sum(addends).unwrap_or(Formula::Literal(Value::ZERO))
             }
+            Node::Select(comparison, arguments) => Formula::Select(
+                *comparison,
+                Box::new(arguments.each_ref().map(|tree| tree.formula(operands))),
+            ),
         }
     }
 

@@ -1,7 +1,7 @@
 //! What absent entries do to a formula: where it can be nonzero, and what is left of it.
 
 use super::{Formula, Kernel, Part, Reach, Update};
-use crate::tensor::{Binary, Scalar, Unary, Value};
+use crate::tensor::{Binary, Comparison, Scalar, Unary, Value};
 
 /// A condition on which operands have an entry.
 #[derive(Clone, Debug)]
@@ -39,6 +39,13 @@ impl Support {
             Formula::Sum(first, rest) => Self::Any(
                 [&**first].into_iter().chain(rest.iter().map(|(_, addend)| addend)).map(of).collect(),
             ),
+            Formula::Select(comparison, arguments) => {
+                let Selection { sides, default, other } = Selection::new(*comparison, arguments, scalar);
+                let is_open =
+                    sides.map_or(Self::ALWAYS, |sides| Self::Any(sides.into_iter().map(of).collect()));
+                let other = other.map(|other| Self::All(vec![is_open, of(other)]));
+                Self::Any(default.map(of).into_iter().chain(other).collect())
+            }
         }
     }
 
@@ -56,6 +63,29 @@ impl Support {
             Self::Operand(own) => *own == operand,
             Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.depends_on(operand)),
         }
+    }
+}
+
+/// A `select` as absent entries see it. A branch that is the number zero is `None`, unless both are: only an absent
+/// operand makes a formula zero.
+struct Selection<'a> {
+    /// The sides of the comparison that are no numbers, if there are any. Where all are absent, it is decided.
+    sides: Option<Vec<&'a Formula>>,
+    /// The branch that is then taken.
+    default: Option<&'a Formula>,
+    other: Option<&'a Formula>,
+}
+
+impl<'a> Selection<'a> {
+    fn new(comparison: Comparison, [left, right, then, otherwise]: &'a [Formula; 4], scalar: Scalar) -> Self {
+        let number = |side: &Formula| if let Formula::Literal(value) = side { Some(*value) } else { None };
+        let holds =
+            scalar.compare(comparison, number(left).unwrap_or_default(), number(right).unwrap_or_default());
+        let [default, other] = if holds { [then, otherwise] } else { [otherwise, then] };
+        let sides = Vec::from_iter([left, right].into_iter().filter(|side| number(side).is_none()));
+        let default = Some(default).filter(|branch| number(branch) != Some(Value::ZERO));
+        let other = Some(other).filter(|branch| default.is_none() || number(branch) != Some(Value::ZERO));
+        Self { sides: Some(sides).filter(|sides| !sides.is_empty()), default, other }
     }
 }
 
@@ -125,6 +155,18 @@ pub(crate) fn without_absent(
                 kept.extend(left_of(addend)?.map(|addend| (*op, addend)));
             }
             Formula::sum(kept)
+        }
+        Formula::Select(comparison, arguments) => {
+            let Selection { sides, default, other } = Selection::new(*comparison, arguments, scalar);
+            let is_left = |inner| Support::of(inner, scalar).holds(&|operand| !absent[operand]);
+            if sides.is_some_and(|sides| !sides.into_iter().any(is_left)) {
+                default.map_or(Ok(None), left_of)?
+            } else if default.into_iter().chain(other).any(is_left) {
+                let [a, b, x, y] = arguments.each_ref().map(|each| left_of(each).map(|left| *or_zero(left)));
+                Some(Formula::Select(*comparison, Box::new([a?, b?, x?, y?])))
+            } else {
+                None
+            }
         }
     })
 }

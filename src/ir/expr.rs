@@ -3,7 +3,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use super::{BufferId, TableId};
-use crate::tensor::{Binary, Unary, Value};
+use crate::tensor::{Binary, Comparison, Unary, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {
@@ -84,6 +84,8 @@ pub(crate) enum Expr {
     Binary(Binary, Box<Expr>, Box<Expr>),
     /// The first, and each of the others added or subtracted in turn.
     Sum(Box<Expr>, Vec<(Binary, Expr)>),
+    /// In each lane, the third if the first two compare so, and else the fourth. All are evaluated.
+    Blend(Comparison, Box<[Expr; 4]>),
     /// A [`Self::Binary`] or a [`Self::Sum`] that accumulates terms. The kernel leaves their order and grouping open.
     Reduce(Box<Expr>),
 }
@@ -159,6 +161,7 @@ impl Expr {
             Self::Vector(elements) => elements.len(),
             Self::Unary(_, inner) | Self::Reduce(inner) => inner.lanes(),
             Self::Select(parts) => parts[1].lanes().max(parts[2].lanes()),
+            Self::Blend(_, arguments) => arguments.iter().map(Self::lanes).fold(1, usize::max),
             Self::Binary(_, left, right) => left.lanes().max(right.lanes()),
             Self::Sum(first, rest) => {
                 rest.iter().map(|(_, next)| next.lanes()).fold(first.lanes(), usize::max)

@@ -251,6 +251,9 @@ pub(super) fn value(
         Formula::Sum(first, rest) => {
             rest.iter().fold(value(first), |sum, (op, next)| Expr::binary(*op, sum, value(next)))
         }
+        Formula::Select(comparison, arguments) => {
+            Expr::Blend(*comparison, arguments.each_ref().map(value).into())
+        }
     };
     finish(formula, whole)
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::Span;
-use crate::tensor::{Binary, Unary};
+use crate::tensor::{Binary, Comparison, Unary};
 
 /// What a kernel may do with a tensor, and so what its lines cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -143,30 +143,6 @@ pub(crate) struct Access {
     pub span: Span,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Comparison {
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Equal,
-    NotEqual,
-}
-
-impl Comparison {
-    /// Each `(sign, gap)` asks for `sign * (left - right) + gap <= 0`. That says all, but for `!=`.
-    pub fn sides(self) -> &'static [(i64, i64)] {
-        match self {
-            Self::Less => &[(1, 1)],
-            Self::LessOrEqual => &[(1, 0)],
-            Self::Greater => &[(-1, 1)],
-            Self::GreaterOrEqual => &[(-1, 0)],
-            Self::Equal => &[(1, 0), (-1, 0)],
-            Self::NotEqual => &[],
-        }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Condition {
     pub left: Expr,
@@ -194,6 +170,8 @@ pub(crate) enum ExprKind {
     /// Addends, each with whether it is subtracted.
     Sum(Vec<(bool, Expr)>),
     Call(Word, Vec<Expr>),
+    /// `select(a < b, x, y)`, with the four values in that order.
+    Select(Comparison, Box<[Expr; 4]>),
 }
 
 impl ExprKind {
@@ -206,6 +184,7 @@ impl ExprKind {
             Self::Binary(_, left, right) => Box::new([&**left, &**right].into_iter()),
             Self::Sum(addends) => Box::new(addends.iter().map(|(_, addend)| addend)),
             Self::Call(_, arguments) => Box::new(arguments.iter()),
+            Self::Select(_, arguments) => Box::new(arguments.iter()),
         }
     }
 }

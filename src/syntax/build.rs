@@ -2,11 +2,13 @@
 
 use lalrpop_util::ParseError;
 
-use super::ast::{Expr, ExprKind, Nested, Repeat, Word};
+use super::ast::{Condition, Expr, ExprKind, Nested, Repeat, Word};
 use super::token::Token;
 use crate::error::{Diagnostic, Span};
 use crate::limits;
 use crate::tensor::Binary;
+
+pub(crate) const SELECT: &str = "select";
 
 /// An error and its span.
 pub(crate) type Refusal = (Diagnostic, Span);
@@ -27,6 +29,31 @@ pub(super) fn sum<'text>(first: Expr, mut addends: Vec<(bool, Expr)>, span: Span
     addends.insert(0, (false, first));
     refuse(limits::ADDENDS.check(addends.len() as u64, "this sum"), &span)?;
     expr(ExprKind::Sum(addends), span)
+}
+
+/// A call whose first argument is a comparison. The word `select` is not reserved.
+pub(super) fn select<'text>(
+    name: Word,
+    test: Condition,
+    values: Option<Vec<Expr>>,
+) -> Built<'text, ExprKind> {
+    if name.text != SELECT {
+        let fault = misplaced_comparison().suggesting(&name.text, [SELECT]);
+        return refuse(Err(fault), &(test.left.span.start..test.right.span.end));
+    }
+    let values = <[Expr; 2]>::try_from(values.unwrap_or_default()).map_err(|_| malformed_select());
+    let [then, otherwise] = refuse(values, &name.span)?;
+    Ok(ExprKind::Select(test.comparison, Box::new([test.left, test.right, then, otherwise])))
+}
+
+pub(crate) fn malformed_select() -> Diagnostic {
+    Diagnostic::new("`select` takes a comparison and two values")
+        .with_note("`select(a < b, x, y)` is x where a < b, and else y")
+}
+
+pub(super) fn misplaced_comparison() -> Diagnostic {
+    Diagnostic::new("in a value, a comparison can only be the whole first argument of `select`")
+        .with_note("`select(a < b, 1, 0)` is 1 where a < b, and else 0")
 }
 
 pub(super) fn list<'text>(items: Vec<Nested>, span: Span) -> Built<'text, Nested> {

@@ -9,4 +9,5 @@ mod parse;
 mod token;
 
 pub use ast::Role;
+pub(crate) use build::{SELECT, malformed_select};
 pub(crate) use parse::parse;

@@ -5,7 +5,7 @@ use lalrpop_util::{ParseError, lalrpop_mod};
 use logos::Logos;
 
 use super::ast::{Head, Item, Word};
-use super::build::Refusal;
+use super::build::{Refusal, misplaced_comparison};
 use super::token::Token;
 use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source, Span};
 use crate::limits;
@@ -172,6 +172,9 @@ fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Pl
                 .error(start..end, format!("the character {stray:?} has no meaning in a kernel"))
                 .with_note("names are ASCII letters, digits and `_`, and a comment starts with `//`")
         }
+        (Token::Symbol("<" | "<=" | ">" | ">=" | "==" | "!="), _) if is_in_value(item, start) => {
+            misplaced_comparison().with_label(source.label(start..end, ""))
+        }
         _ if wants(";") && source.text[previous_end..start].contains('\n') => {
             source.error(previous_end..previous_end, "expected `;` at the end of this line")
         }
@@ -211,6 +214,16 @@ fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Pl
                 expected.iter().map(|option| option.trim_matches('"')).filter(|word| word.len() > 4),
             ),
     }
+}
+
+/// Whether a place in an item is in the right side of a statement or after its `then`.
+fn is_in_value(item: &[Placed], place: usize) -> bool {
+    item.iter().take_while(|token| token.0 < place).try_fold(false, |is_in, token| match token.1 {
+        Token::Reserved(word) if DECLARING_WORDS.contains(&word) => None,
+        Token::Reserved("where") => Some(false),
+        Token::Reserved("then") | Token::Symbol("=" | "+=" | "-=" | "*=" | "&=" | "|=" | "^=") => Some(true),
+        _ => Some(is_in),
+    }) == Some(true)
 }
 
 /// Lists terminals as "`a`, `b` or `c`".

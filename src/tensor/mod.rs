@@ -29,7 +29,7 @@ pub(crate) use order::{
 };
 pub(crate) use pattern::{Pattern, row_major_order};
 pub use scalar::Scalar;
-pub(crate) use scalar::{Binary, Unary, Value};
+pub(crate) use scalar::{Binary, Comparison, Unary, Value};
 
 /// A dense or sparse tensor with its values. Cheap to clone.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,5 +1,7 @@
 //! The element types, and arithmetic on their values.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Serialize};
 
 /// A kernel's element type.
@@ -56,6 +58,48 @@ pub(crate) enum Binary {
     And,
     Or,
     Xor,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Comparison {
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    NotEqual,
+}
+
+impl Comparison {
+    pub fn symbol(self) -> &'static str {
+        ["<", "<=", ">", ">=", "==", "!="][self as usize]
+    }
+
+    /// Whether it holds if the left side is in this `order` to the right one. A NaN is in none.
+    #[inline]
+    pub fn holds(self, order: Option<Ordering>) -> bool {
+        let Some(order) = order else { return self == Self::NotEqual };
+        match self {
+            Self::Less => order.is_lt(),
+            Self::LessOrEqual => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::GreaterOrEqual => order.is_ge(),
+            Self::Equal => order.is_eq(),
+            Self::NotEqual => order.is_ne(),
+        }
+    }
+
+    /// On integers, each `(sign, gap)` asks for `sign * (left - right) + gap <= 0`. That says all, but for `!=`.
+    pub fn sides(self) -> &'static [(i64, i64)] {
+        match self {
+            Self::Less => &[(1, 1)],
+            Self::LessOrEqual => &[(1, 0)],
+            Self::Greater => &[(-1, 1)],
+            Self::GreaterOrEqual => &[(-1, 0)],
+            Self::Equal => &[(1, 0), (-1, 0)],
+            Self::NotEqual => &[],
+        }
+    }
 }
 
 impl Unary {
@@ -166,6 +210,13 @@ impl Scalar {
             Binary::Min => self.integer((1 << magnitude) - 1),
             Binary::Max => self.integer(-(1 << magnitude)),
         }
+    }
+
+    pub(crate) fn compare(self, comparison: Comparison, left: Value, right: Value) -> bool {
+        comparison.holds(match self.is_float() {
+            true => self.to_f64(left).partial_cmp(&self.to_f64(right)),
+            false => Some(self.to_integer(left).cmp(&self.to_integer(right))),
+        })
     }
 
     pub(crate) fn unary(self, op: Unary, value: Value) -> Value {

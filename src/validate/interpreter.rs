@@ -327,6 +327,12 @@ impl<'a, 'o> Interpreter<'a, 'o> {
                 let Datum { symbol, history } = self.value(inner, lane)?;
                 Ok(Datum { symbol: symbol.unary(*op), history: history.max(History::COMPUTED) })
             }
+            Expr::Blend(comparison, arguments) => {
+                let [a, b, x, y] = arguments.each_ref().map(|argument| self.value(argument, lane));
+                let data = [a?, b?, x?, y?];
+                let history = data.iter().map(|datum| datum.history).fold(History::COMPUTED, Ord::max);
+                Ok(Datum { symbol: Symbol::select(*comparison, data.map(|datum| datum.symbol)), history })
+            }
             Expr::Reduce(inner) => self.operation(inner, lane, true),
             _ => self.operation(expr, lane, false),
         }

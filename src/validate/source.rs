@@ -24,6 +24,7 @@ fn evaluate(formula: &Formula, scalar: Scalar, operand: &impl Fn(usize) -> Symbo
         Formula::Unary(op, inner) => of(inner).unary(*op),
         Formula::Binary(op, left, right) => of(left).binary(*op, of(right)),
         Formula::Sum(first, rest) => rest.iter().fold(of(first), |sum, (op, next)| sum.binary(*op, of(next))),
+        Formula::Select(comparison, arguments) => Symbol::select(*comparison, arguments.each_ref().map(of)),
     }
 }
 

@@ -10,7 +10,7 @@
 
 use std::cmp::Ordering;
 
-use crate::tensor::{Binary, Scalar, Unary, Value};
+use crate::tensor::{Binary, Comparison, Scalar, Unary, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Symbol(u64);
@@ -109,6 +109,23 @@ impl Symbol {
             }
             (_, Some(Ordering::Equal)) if op != Binary::Pow => ZERO,
             _ => hash([op as u64, self.0, right.0]),
+        }
+    }
+
+    /// The comparison of a zero with a literal is decided, as it is for an absent entry.
+    pub fn select(comparison: Comparison, arguments: [Self; 4]) -> Self {
+        let [left, right, then, otherwise] = arguments;
+        let order = match (left, right) {
+            (_, ZERO) => left.sign(),
+            (ZERO, _) => right.sign().map(Ordering::reverse),
+            _ => None,
+        };
+        match order {
+            _ if arguments.contains(&UNDEFINED) => UNDEFINED,
+            _ if then == otherwise => then,
+            Some(_) if comparison.holds(order) => then,
+            Some(_) => otherwise,
+            None => hash([hash([u64::MAX - 4 - comparison as u64, left.0, right.0]).0, then.0, otherwise.0]),
         }
     }
 

@@ -23,6 +23,7 @@ mod patterns;
 mod plans;
 mod programs;
 mod reports;
+mod select;
 mod sizes;
 mod solvers;
 mod stored;

@@ -12,8 +12,7 @@ use crate::check::{
 };
 use crate::error::Span;
 use crate::syntax::Role;
-use crate::syntax::ast::Comparison;
-use crate::tensor::{Binary, Value};
+use crate::tensor::{Binary, Comparison, Value};
 
 enum Item {
     Statement(Statement),

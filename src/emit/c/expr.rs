@@ -178,6 +178,10 @@ impl Printer<'_> {
             Expr::Binary(op, left, right) => {
                 return self.infix((op.symbol(), operator(IndexOp::Mask).1), left, right);
             }
+            Expr::Blend(comparison, arguments) => {
+                let arguments = arguments.each_ref().map(|argument| self.widened(argument, expr.lanes()));
+                self.call(Helper::Blend(*comparison), expr.lanes(), &arguments)
+            }
             Expr::Reduce(inner) => return self.bare(inner),
             Expr::Sum(first, rest) => {
                 let mut text = self.bound(first, Strength::Sum);

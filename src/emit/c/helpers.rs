@@ -10,7 +10,7 @@ use super::math::Body;
 use super::spelling::EXTENSIONS;
 use super::spelling::Spelling;
 use super::tables;
-use crate::tensor::Scalar;
+use crate::tensor::{Comparison, Scalar};
 
 /// With more calls than this, as in straight-line code, a long function stays out of line to keep the compiler quick.
 const MOST_INLINED: usize = 128;
@@ -28,11 +28,24 @@ pub(super) enum Helper {
     Tanh,
     Erf,
     Pow,
+    Blend(Comparison),
 }
 
 impl Helper {
     fn word(self) -> &'static str {
-        ["splat", "min", "max", "abs", "sqrt", "exp", "log", "tanh", "erf", "pow"][self as usize]
+        match self {
+            Self::Splat => "splat",
+            Self::Min => "min",
+            Self::Max => "max",
+            Self::Abs => "abs",
+            Self::Sqrt => "sqrt",
+            Self::Exp => "exp",
+            Self::Log => "log",
+            Self::Tanh => "tanh",
+            Self::Erf => "erf",
+            Self::Pow => "pow",
+            Self::Blend(comparison) => ["iflt", "ifle", "ifgt", "ifge", "ifeq", "ifne"][comparison as usize],
+        }
     }
 
     /// Whether it is a long function on values of `lanes`, which the file computes by polynomials.
@@ -124,7 +137,7 @@ impl Helpers {
     /// Whether a helper needs `math.h`.
     pub fn call_math(&self) -> bool {
         self.functions.keys().any(|&(helper, lanes)| match helper {
-            Helper::Splat | Helper::Min | Helper::Max | Helper::Abs => false,
+            Helper::Splat | Helper::Min | Helper::Max | Helper::Abs | Helper::Blend(_) => false,
             _ => !helper.is_fitted(lanes),
         })
     }
@@ -147,6 +160,7 @@ impl Helpers {
             let parameters = match helper {
                 Helper::Splat => format!("{element} a"),
                 Helper::Min | Helper::Max | Helper::Pow => format!("{value} a, {value} b"),
+                Helper::Blend(_) => format!("{value} a, {value} b, {value} x, {value} y"),
                 _ => format!("{value} a"),
             };
             let body =
@@ -177,8 +191,12 @@ fn math(scalar: Scalar, helper: Helper) -> String {
     format!("{function}{}", if scalar == Scalar::F32 { "f" } else { "" })
 }
 
-fn comparison(helper: Helper) -> char {
-    if helper == Helper::Min { '<' } else { '>' }
+fn comparison(helper: Helper) -> &'static str {
+    match helper {
+        Helper::Blend(comparison) => comparison.symbol(),
+        Helper::Min => "<",
+        _ => ">",
+    }
 }
 
 fn on_element(spelling: Spelling, helper: Helper) -> String {
@@ -189,6 +207,8 @@ fn on_element(spelling: Spelling, helper: Helper) -> String {
             format!("{} chosen = a {compare} b ? a : b;\n    return a != a ? a : chosen;", spelling.element())
         }
         Helper::Min | Helper::Max => format!("return ({public})a {compare} ({public})b ? a : b;"),
+        Helper::Blend(_) if scalar.is_float() => format!("return a {compare} b ? x : y;"),
+        Helper::Blend(_) => format!("return ({public})a {compare} ({public})b ? x : y;"),
         Helper::Abs if scalar.is_float() => magnitude(spelling),
         Helper::Pow => format!("return {}(a, b);", math(scalar, helper)),
         _ if scalar.is_float() => format!("return {}(a);", math(scalar, helper)),
@@ -215,11 +235,12 @@ fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
     let (scalar, vector, compare) = (spelling.scalar, spelling.value(lanes), comparison(helper));
     let bits = 8 * scalar.bytes();
     let mask = format!("typedef int{bits}_t mask __attribute__((vector_size(sizeof a.v)));\n    ");
-    let select = |keep: &str, other: &str| {
+    let blend = |keep: &str, kept: &str, other: &str| {
         format!(
-            "{mask}mask keep = (mask)({keep});\n    a.v = ({vector})(((mask)a.v & keep) | ((mask){other} & ~keep));"
+            "{mask}mask keep = (mask)({keep});\n    a.v = ({vector})(((mask){kept} & keep) | ((mask){other} & ~keep));"
         )
     };
+    let select = |keep: &str, other: &str| blend(keep, "a.v", other);
     let by_lane = |arguments: &str| {
         format!(
             "for (int lane = 0; lane < {lanes}; lane++) a.v[lane] = {}({arguments});",
@@ -237,6 +258,10 @@ fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
             select(&format!("(mask)a.v {compare} (mask)b.v"), "b.v")
         }
         Helper::Min | Helper::Max => select(&format!("a.v {compare} b.v"), "b.v"),
+        Helper::Blend(_) if scalar.is_signed() && !scalar.is_float() => {
+            blend(&format!("(mask)a.v {compare} (mask)b.v"), "x.v", "y.v")
+        }
+        Helper::Blend(_) => blend(&format!("a.v {compare} b.v"), "x.v", "y.v"),
         Helper::Abs if scalar.is_float() => format!("{mask}a.v = ({vector})((mask)a.v & INT{bits}_MAX);"),
         Helper::Abs if scalar.is_signed() => select("(mask)a.v >= 0", "-a.v"),
         Helper::Abs => return "return a;".to_owned(),

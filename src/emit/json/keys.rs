@@ -102,5 +102,9 @@ pub(super) fn formula(scalar: Scalar, own: &Formula) -> Json {
                 .map(|(op, next)| if *op == Binary::Sub { json!(["neg", of(next)]) } else { of(next) });
             [json!("+"), of(first)].into_iter().chain(rest).collect()
         }
+        Formula::Select(comparison, arguments) => {
+            let [left, right, then, otherwise] = arguments.each_ref().map(of);
+            json!(["select", [comparison.symbol(), left, right], then, otherwise])
+        }
     }
 }

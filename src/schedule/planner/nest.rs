@@ -60,6 +60,7 @@ fn operations(formula: &Formula) -> usize {
         Formula::Sum(first, rest) => {
             operations(first) + rest.iter().map(|(_, addend)| operations(addend).max(1)).sum::<usize>()
         }
+        Formula::Select(_, arguments) => 2 + arguments.iter().map(operations).sum::<usize>(),
     }
 }
 

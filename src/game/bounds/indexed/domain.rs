@@ -5,8 +5,7 @@ use std::sync::Arc;
 use super::cuboids::{self, Constraint, Cuboid, UNBOUNDED};
 use crate::check::{Access, Condition, Extent, IndexSet, Kernel, Part, Statement, members};
 use crate::dag::space::gcd;
-use crate::syntax::ast::Comparison;
-use crate::tensor::Pattern;
+use crate::tensor::{Comparison, Pattern};
 
 /// The entries of patterns that are visited for one kernel.
 const MOST_ENTRIES: usize = 1 << 26;
