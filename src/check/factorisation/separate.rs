@@ -11,8 +11,7 @@ use crate::check::build::{access, assignment, part, plain};
 use crate::check::{Affine, Condition, Declared, Extent, Formula, Kernel, Part, Statement, Turn, Update};
 use crate::error::Span;
 use crate::syntax::Role;
-use crate::syntax::ast::Comparison;
-use crate::tensor::Binary;
+use crate::tensor::{Binary, Comparison};
 
 enum Item {
     Statement(Statement),
