@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Program;
+use super::validation::unless_refused;
 use crate::caller;
 use crate::check::Axes;
 use crate::dag::outline::{Outline, Supernodal};
@@ -46,6 +47,7 @@ pub(super) fn settings<'a>(
         prefetch,
         fuse,
         builds_quickly: options.is_for_loading && effort != Effort::Max,
+        is_straight: false,
         progress: Some(&options.progress),
         scratchpad: None,
     }
@@ -175,6 +177,13 @@ impl Planner<'_> {
             Err(error) if error.kind() == ErrorKind::Internal => return Err(error),
             Err(error) => on_terms().map_err(|_| error)?,
         };
+        let in_strips = match self.program.kernel().zip(settings.batching()) {
+            Some((kernel, batching)) if outline.factors.is_empty() => {
+                unless_refused(outline.in_strips(kernel, batching))?
+            }
+            _ => None,
+        };
+        let outline = in_strips.flatten().map_or(outline, Arc::new);
         self.options.progress.report(0.2);
         let planned = planner::plan(&outline, settings)?;
         let Err(unfit) = planner::require_shape(settings.shape, &planned.ranking) else { return Ok(planned) };

@@ -67,7 +67,9 @@ impl Axes {
                     lanes = axes.lanes(kernel, &kernel.statements[kernel.system(number)]);
                 }
                 // Statements that are solved together have no axis but their lanes.
-                let enumerated = if statement.joint == Joint::Alone {
+                let enumerated = if kernel.is_straight {
+                    statement.indices() & !indices_of(statement.target.subscripts.last())
+                } else if statement.joint == Joint::Alone {
                     0
                 } else {
                     statement.indices() & !statement.lane(lanes.as_ref())
@@ -217,8 +219,11 @@ impl<'a> Splitter<'a> {
         loop {
             let split = &mut self.split;
             let has_pattern = statement.accesses().any(|access| self.sparse[access.tensor].is_some());
-            split.is_sparse =
-                has_pattern || split.is_chained || split.enumerated != 0 || statement.joint != Joint::Alone;
+            split.is_sparse = has_pattern
+                || split.is_chained
+                || split.enumerated != 0
+                || statement.joint != Joint::Alone
+                || self.kernel.is_straight && statement.indices() != 0;
             let (used, is_sparse) = (statement.indices(), split.is_sparse);
             let is_short = |&index: &usize| {
                 statement.extents[index].fixed().is_some_and(|length| length <= u64::from(is_sparse))

@@ -175,7 +175,7 @@ impl Kernel {
                 {
                     value.clone()
                 }
-                Origin::Given | Origin::Counter(_) if factor > 0 => Affine::default(),
+                Origin::Given | Origin::Counter(_) | Origin::Strip(_) if factor > 0 => Affine::default(),
                 Origin::Counter(count) => count.and(-1, &Affine::constant(1)),
                 _ => return false,
             };

@@ -31,6 +31,8 @@ pub(crate) struct Kernel {
     /// The brackets that are computed as written, by their numbers. All others are multiplied out.
     pub brackets: Vec<u64>,
     pub warnings: Vec<Diagnostic>,
+    /// It is to become straight-line code on the lanes of a batch, so no other index is an axis.
+    pub is_straight: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -62,6 +64,8 @@ pub(crate) enum Origin {
     Quotient(Affine, i64),
     /// It counts the rounds of a loop, of which there are so many.
     Counter(Affine),
+    /// The lanes of the strip at hand, which are at most so many.
+    Strip(u64),
 }
 
 impl Origin {
@@ -79,6 +83,7 @@ impl Origin {
             Self::Product(left, right) => sum(left)?.checked_mul(sum(right)?),
             Self::Quotient(value, divisor) => Some(sum(value)?.div_euclid(*divisor)),
             Self::Counter(_) => Some(0),
+            Self::Strip(most) => Some(*most as i64),
         }
     }
 }
@@ -167,7 +172,17 @@ impl Kernel {
     /// One without statements.
     pub fn of_tensors(source: Arc<Source>, scalar: Scalar, tensors: Vec<Declared>) -> Self {
         let (statements, parameters, phases, brackets, warnings) = Default::default();
-        Self { source, scalar, tensors, statements, parameters, phases, brackets, warnings }
+        Self {
+            source,
+            scalar,
+            tensors,
+            statements,
+            parameters,
+            phases,
+            brackets,
+            warnings,
+            is_straight: false,
+        }
     }
 
     /// The number of a sparse tensor that is declared.
@@ -192,6 +207,7 @@ impl Kernel {
                 }
                 Origin::Length(value) | Origin::Quotient(value, _) | Origin::Counter(value) => [value, value],
                 Origin::Product(left, right) => [left, right],
+                Origin::Strip(_) => continue,
             };
             sources.extend(parts.iter().flat_map(|part| &part.parameters).map(|multiple| multiple.0));
         }

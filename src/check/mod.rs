@@ -174,6 +174,7 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         phases: Vec::new(),
         source: Arc::clone(source),
         brackets: Vec::new(),
+        is_straight: false,
         warnings: Vec::new(),
     };
     kernel.phases = phases::of(&kernel, &scope.phases);

@@ -15,7 +15,7 @@ use crate::machine::Profile;
 use crate::tensor::Value;
 pub(crate) use expr::{Expr, IndexOp, Shared, Type};
 pub(crate) use signature::{Coordinates, Listed, Signature};
-pub(crate) use stmt::{Dma, Function, Loop, Program, Stmt};
+pub(crate) use stmt::{ANY_VECTOR, Dma, Function, Loop, Program, Stmt};
 
 index_vec::define_index_type! {
     /// A table of a [`Module`].

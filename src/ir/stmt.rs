@@ -103,6 +103,9 @@ impl Loop {
     }
 }
 
+/// The label of a function that would be the same on any other width of vector.
+pub(crate) const ANY_VECTOR: &str = "vector";
+
 /// A private procedure. Of its parameters, and of all that is [shared](super::Shared), it takes what it uses.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Function {

@@ -1,6 +1,7 @@
 //! Checked plans as loops, tables and vectors, in the [IR](crate::ir). It may split a sum, but moves no term between blocks.
 
 mod axes;
+mod batch;
 mod builder;
 mod copies;
 mod driver;
@@ -12,6 +13,7 @@ mod rows;
 mod scratchpad;
 mod script;
 mod signature;
+mod straight;
 mod strips;
 mod supernodal;
 mod tape;

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use index_vec::IndexVec;
 
 use super::builder::{Binding, Builder, Functions, Tables};
-use super::{axes, scratchpad, signature, supernodal, tape, tree};
-use crate::check::blocks;
+use super::{axes, batch, scratchpad, signature, supernodal, tape, tree};
+use crate::check::{Extent, Length, blocks};
 use crate::dag::Width;
-use crate::dag::outline::Outline;
+use crate::dag::outline::{Batch, Outline};
 use crate::game::check::{Checked, CheckedProgram};
 use crate::ir::{Expr, FunctionId, Loop, Module, Shared, Stmt, Table, Type};
 use crate::machine::Profile;
@@ -71,20 +71,25 @@ pub(crate) fn lower(
         let phase = |fused: &Fusion| outline.ops[fused.ops.start].phase;
         let mut phases = vec![Vec::new(); outline.kernel.phases.len().max(1)];
         for fusions in plan.fusions.chunk_by(|a, b| phase(a) == phase(b)) {
-            phases[phase(&fusions[0])] = lowering.fusions(fusions, 0);
+            let body = lowering.fusions(fusions, 0);
+            phases[phase(&fusions[0])] = match &outline.batch {
+                Some(batch) => vec![lowering.in_strips(batch, body)],
+                None => body,
+            };
         }
         (unit, lowering.functions.finish(phases))
     };
     let programs = units.iter().enumerate().map(program).collect();
+    let (kernel, arrays) = outline.whole();
+    let for_all_parts = |length: &Length| match &outline.batch {
+        Some(own) => {
+            Length::of([batch::room(own, length), own.parts.map_or(1, |parts| parts.1)].map(Extent::Fixed))
+        }
+        None => length.clone(),
+    };
+    let buffers = plan.buffers.iter().map(for_all_parts).collect();
     Module {
-        signature: signature::of(
-            &outline.kernel,
-            &outline.arrays,
-            &plan.buffers,
-            patterns,
-            scratchpad,
-            &mut tables,
-        ),
+        signature: signature::of(&kernel, &arrays, &buffers, patterns, scratchpad, &mut tables),
         tables: tables.into_vec(),
         programs,
     }
@@ -94,7 +99,16 @@ impl Lowering<'_> {
     /// The start of an array or a scratch.
     pub fn place(&mut self, place: usize) -> Expr {
         match (self.plan.homes[place], self.outline.arrays.get(place)) {
-            (Some(buffer), _) => Expr::Shared(Shared::Buffer(buffer)),
+            (Some(buffer), _) => {
+                let of_part = |own: &Batch| {
+                    Some(
+                        Expr::Shared(Shared::Size(own.parts?.0))
+                            * batch::room(own, &self.plan.buffers[buffer]),
+                    )
+                };
+                Expr::Shared(Shared::Buffer(buffer))
+                    + self.outline.batch.as_ref().and_then(of_part).unwrap_or(Expr::Int(0))
+            }
             (_, Some(array)) if array.role == Role::Const => {
                 let data = array.data.as_ref().expect("a const has values");
                 let values = || match array.pattern {

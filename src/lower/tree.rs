@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::builder::Builder;
 use super::driver::{Driver, Setting};
 use super::strips::{self, Strip, round_down};
-use super::tape;
 use super::unrolled::{self, Span};
+use super::{straight, tape};
 use crate::ir::{Expr, IndexOp, Loop, Stmt};
 use crate::plan::{Code, Node, Plan, Run};
 
@@ -28,6 +28,11 @@ pub(super) fn code(builder: &mut Builder, tapes: &mut tape::Made, plan: &Plan) -
                 } else {
                     strips::cover_in(*cut, &width, *parallel, on)
                 }
+            }
+            Node::Spans { parallel: false, body, .. } if has_single_targets(body) => {
+                let lane = Expr::index("lane");
+                let calls = straight::calls(builder, &runs(&self::leaves(body)), &lane, plan.vector as usize);
+                vec![Loop::upto(&lane, round_down(&width, plan.vector)).step(plan.vector).body(calls)]
             }
             Node::Spans { span, parallel, body } => {
                 let covered = round_down(&width, plan.vector);
@@ -72,6 +77,14 @@ fn leaves(node: &Node) -> Vec<&Node> {
         Node::Sequence(nodes) | Node::Tile(nodes) => nodes.iter().flat_map(leaves).collect(),
         _ => vec![node],
     }
+}
+
+fn has_single_targets(node: &Node) -> bool {
+    let mut all = true;
+    node.visit_runs(&mut |run| {
+        all &= run.blocks.clone().all(|block| run.series.blocks.get(block).targets.len() == 1)
+    });
+    all
 }
 
 fn is_unrolled(node: &Node) -> bool {

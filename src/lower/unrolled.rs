@@ -305,7 +305,7 @@ impl Writer<'_, '_> {
 }
 
 /// A product without the factors that are `one`, as those of a permutation are.
-fn without_ones(product: Expr, one: Value) -> Expr {
+pub(super) fn without_ones(product: Expr, one: Value) -> Expr {
     let Expr::Binary(Binary::Mul, left, right) = product else { return product };
     match [left, right].map(|factor| without_ones(*factor, one)) {
         [Expr::Literal(factor), other] | [other, Expr::Literal(factor)] if factor == one => other,

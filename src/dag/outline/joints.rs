@@ -54,7 +54,8 @@ pub(super) fn bundles(kernel: &Kernel, axes: &Axes, cuts: impl Iterator<Item = u
             bundler.end = cuts.find(|&cut| cut > first).expect("the last is beyond all");
         }
         let joint = bundler
-            .around_idle_temps(first)
+            .straight(first)
+            .or_else(|| bundler.around_idle_temps(first))
             .or_else(|| bundler.system(first))
             .or_else(|| bundler.rounds(first));
         let alone = || {
@@ -93,6 +94,15 @@ impl Bundler<'_> {
         let is_whole =
             self.kernel.system(statements.end - 1).end == statements.end && statements.end <= self.end;
         (fits && is_whole).then_some(Bundle { statements, is_joint: true, lanes, idle: Vec::new() })
+    }
+
+    /// In straight-line code, all that follow in the same loops and have lanes.
+    fn straight(&self, first: usize) -> Option<Bundle> {
+        let all = &self.kernel.statements[first..self.end];
+        let fits =
+            |each: &&Statement| self.kernel.is_straight && each.indices() != 0 && each.loops == all[0].loops;
+        let count = all.iter().take_while(fits).count();
+        self.joint((count > 0).then_some(first..first + count)?)
     }
 
     /// The statements of a `solve { }`. The axes were chosen so that they fit.

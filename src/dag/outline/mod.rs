@@ -4,6 +4,7 @@
 //! *routines*: DAGs over formal tensors, with one axis as their lanes. A call binds each formal to a *view* of an
 //! array, and loops over the other axes. Statements that differ only in their dense tensors share a routine.
 
+mod batch;
 mod calls;
 mod factors;
 mod joints;
@@ -25,6 +26,7 @@ use crate::check::{
 use crate::error::Diagnostic;
 use crate::syntax::Role;
 use crate::tensor::{Pattern, Tensor, Value};
+pub(crate) use batch::{Batch, Batching};
 pub(crate) use factors::{FactorOp, Supernodal};
 pub(crate) use liveness::Liveness;
 pub(crate) use rounds::{patterns, settle_named_patterns};
@@ -48,6 +50,8 @@ pub(crate) struct Outline {
     /// Those that run on supernodes.
     pub factors: Vec<Arc<Factor>>,
     pub ops: Vec<Op>,
+    /// If they run on one strip of it after another.
+    pub batch: Option<Batch>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -133,44 +137,47 @@ pub(crate) struct View {
 impl Outline {
     /// The terms that one call runs, as the ranges of the axes tell, if the parameters have these values.
     pub fn terms(&self, values: &[i64]) -> u64 {
-        let volume = |extents: &mut dyn Iterator<Item = Extent>| {
-            extents.map(|extent| extent.with_values(values)).fold(1, u64::saturating_mul)
-        };
         // A count that adds a counter is taken at the first round, and later ones may be longer.
         let rounds = |&counter: &usize| {
             let (count, all) = (self.kernel.count(counter), &self.kernel.parameters);
             let varies = count.parameters.iter().any(|&(at, _)| matches!(all[at].origin, Origin::Counter(_)));
             count.with_values(values).max(varies.into()) as u64
         };
-        let of_op = |op: &Op| {
-            let once = match &op.kind {
-                OpKind::Fill(_) => 0,
-                OpKind::Factor(own) => volume(&mut own.action.right_sides().into_iter())
-                    .saturating_mul(self.factors[own.factor].terms(&own.action)),
-                OpKind::Call(call) => volume(&mut call.extents.iter().copied())
-                    .saturating_mul(self.routines[call.routine].dag.terms.len() as u64),
-                OpKind::Nest(nest) => {
-                    let parts = nest
-                        .statement
-                        .parts
-                        .iter()
-                        .filter(|part| !part.is_reset() || nest.statement.parts.len() == 1);
-                    let of_part = |part: &Part| {
-                        volume(
-                            &mut members(nest.free() | part.summed).map(|axis| nest.statement.extents[axis]),
-                        )
-                    };
-                    parts.map(of_part).fold(0, u64::saturating_add)
-                }
-            };
-            op.loops.iter().map(rounds).fold(once, u64::saturating_mul)
+        let of_op =
+            |op: &Op| op.loops.iter().map(rounds).fold(self.terms_of(op, values), u64::saturating_mul);
+        let all = self.ops.iter().filter(|op| !self.is_optional(op)).map(of_op).fold(0, u64::saturating_add);
+        self.batch.as_ref().map_or(all, |batch| (all as f64 * batch.strips(values)) as u64)
+    }
+
+    /// Those of one run of an op.
+    fn terms_of(&self, op: &Op, values: &[i64]) -> u64 {
+        let volume = |extents: &mut dyn Iterator<Item = Extent>| {
+            extents.map(|extent| extent.with_values(values)).fold(1, u64::saturating_mul)
         };
-        self.ops.iter().filter(|op| !self.is_optional(op)).map(of_op).fold(0, u64::saturating_add)
+        match &op.kind {
+            OpKind::Fill(_) => 0,
+            OpKind::Factor(own) => volume(&mut own.action.right_sides().into_iter())
+                .saturating_mul(self.factors[own.factor].terms(&own.action)),
+            OpKind::Call(call) => volume(&mut call.extents.iter().copied())
+                .saturating_mul(self.routines[call.routine].dag.terms.len() as u64),
+            OpKind::Nest(nest) => {
+                let parts = nest
+                    .statement
+                    .parts
+                    .iter()
+                    .filter(|part| !part.is_reset() || nest.statement.parts.len() == 1);
+                let of_part = |part: &Part| {
+                    volume(&mut members(nest.free() | part.summed).map(|axis| nest.statement.extents[axis]))
+                };
+                parts.map(of_part).fold(0, u64::saturating_add)
+            }
+        }
     }
 
     /// Whether it is one call of a routine, and no more.
     pub fn is_one_call(&self) -> bool {
-        matches!(&self.ops[..], [op] if op.loops.is_empty() && op.call().is_some_and(|call| call.bounds.is_empty()))
+        self.batch.is_none()
+            && matches!(&self.ops[..], [op] if op.loops.is_empty() && op.call().is_some_and(|call| call.bounds.is_empty()))
     }
 
     /// Whether its [terms](Self::terms) are those of the DAG. A routine that starts its target has none for the resets.

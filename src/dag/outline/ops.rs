@@ -9,6 +9,7 @@ use crate::check::{Access, Axes, Extent, Guards, IndexSet, Joint, Kernel, Split,
 use crate::error::Result;
 use crate::limits;
 use crate::syntax::Role;
+use crate::tensor::Value;
 
 impl Outline {
     pub fn of(written: &Kernel, wanted: &Supernodal) -> Result<Self> {
@@ -77,7 +78,7 @@ impl Outline {
             }
         }
         let routines = routines.list;
-        let mut outline = Self { kernel, arrays, routines, factors, ops, warnings };
+        let mut outline = Self { kernel, arrays, routines, factors, ops, batch: None, warnings };
         outline.check_tables()?;
         outline.add_fills();
         Ok(outline)
@@ -154,7 +155,7 @@ fn joint(
     bundle: Bundle,
     first_writes: &[bool],
 ) -> Result<(Vec<OpKind>, Vec<usize>)> {
-    let (kernel, Bundle { statements, lanes, idle, .. }) = (routines.kernel, bundle);
+    let (kernel, Bundle { statements, lanes, mut idle, .. }) = (routines.kernel, bundle);
     let own = &kernel.statements[statements.clone()];
     // A system in a loop starts a tensor anew if every writer is one of its own resets, in some round.
     let is_own_reset = |writer: &Statement| {
@@ -164,19 +165,39 @@ fn joint(
         };
         writer.joint != Joint::Alone && resets(writer) && own.iter().any(is_same)
     };
+    // It sets all of a tensor to its identity before any other here touches that.
+    let replaces = |statement: &Statement| {
+        let target = &statement.target;
+        let first = own.iter().find(|other| other.accesses().any(|access| access.tensor == target.tensor));
+        first.is_some_and(|first| std::ptr::eq(first, statement))
+            && resets(statement)
+            && statement.joint == Joint::Alone
+            && arrays[target.tensor].identity == Value::ZERO
+            && names_all(target, |_| true)
+            && !has_conditions_within(statement, target.indices())
+    };
     let starts = |&(statement, &is_first_write): &(&Statement, &bool)| {
         let mut writers =
             kernel.statements.iter().filter(|other| other.target.tensor == statement.target.tensor);
         is_first_write && statement.loops.is_empty()
             || arrays[statement.target.tensor].role.is_fresh() && writers.all(is_own_reset)
+            || kernel.is_straight && replaces(statement)
     };
     let fresh =
         own.iter().zip(&first_writes[statements.clone()]).filter(starts).map(|pair| pair.0.target.tensor);
+    let fresh = Vec::from_iter(fresh);
+    let is_own = |&tensor: &usize| {
+        let others = kernel.statements.iter().enumerate().filter(|(number, _)| !statements.contains(number));
+        kernel.is_straight
+            && arrays[tensor].role == Role::Temp
+            && !others.flat_map(|(_, other)| other.accesses()).any(|access| access.tensor == tensor)
+    };
+    idle.extend(fresh.iter().copied().filter(is_own));
     let lanes = members(own[0].lane(lanes.as_ref())).collect();
     let piece = Piece {
         statements,
         lanes,
-        fresh: fresh.chain(idle.iter().copied()).collect(),
+        fresh: fresh.into_iter().chain(idle.iter().copied()).collect(),
         idle,
         is_joint: true,
         ..Piece::default()
@@ -208,6 +229,7 @@ fn movable(kernel: &Kernel, axes: &Axes, bundles: &[Bundle]) -> Vec<bool> {
     for statement in kernel.statements.iter().filter(|statement| statement.joint != Joint::Alone) {
         gains[statement.target.tensor] = kernel.tensors[statement.target.tensor].role == Role::Temp;
     }
+    gains.iter_mut().for_each(|gains| *gains &= !kernel.is_straight);
     for bundle in bundles {
         bundle.idle.iter().for_each(|&temp| gains[temp] = false);
         for (statement, split) in

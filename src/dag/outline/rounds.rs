@@ -67,7 +67,14 @@ impl Rounds {
                 );
                 let is_innermost = body.iter().all(|statement| statement.loops.last() == Some(&counter));
                 let left = count.map(|count| count.saturating_sub(peeled));
-                Unrolling { peeled, factor: if is_innermost { factor(body.len() as u64, left) } else { 1 } }
+                Unrolling {
+                    peeled,
+                    factor: if is_innermost && !written.is_straight {
+                        factor(body.len() as u64, left)
+                    } else {
+                        1
+                    },
+                }
             };
             let explain = |fault: Diagnostic| match peeled.values().max() {
                 Some((_, why)) => fault.with_note(format!("its rounds are written out, since {why}")),

@@ -65,6 +65,6 @@ impl Outline {
             routines.push(Routine { dag: Arc::new(own), is_chained: true, is_joint: true });
             ops.push(Op { loops: Vec::new(), phase, statement: 0, kind: OpKind::Call(call), overwrites });
         }
-        Self { kernel, arrays, routines, factors: Vec::new(), ops, warnings: Vec::new() }
+        Self { kernel, arrays, routines, factors: Vec::new(), ops, batch: None, warnings: Vec::new() }
     }
 }

@@ -72,7 +72,7 @@ fn sizes(interface: &Interface) -> (Vec<String>, Vec<String>) {
         };
         let name = interface.size(number).to_owned();
         let text = match &parameter.origin {
-            Origin::Given | Origin::Counter(_) => name.clone(),
+            Origin::Given | Origin::Counter(_) | Origin::Strip(_) => name.clone(),
             Origin::Length(value) => factor(value),
             Origin::Product(left, right) => format!("{} * {}", factor(left), factor(right)),
             Origin::Quotient(value, divisor) => format!("({} / {divisor})", factor(value)),

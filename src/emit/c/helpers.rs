@@ -83,13 +83,23 @@ pub(super) struct Helpers {
     constants: BTreeSet<Constant>,
     /// The calls of each helper, by its lanes.
     functions: BTreeMap<(Helper, usize), usize>,
+    /// While this is set, names leave out their lanes, so that several vector units can share the text.
+    pub hides_lanes: bool,
+    /// Those names, each with the one that it stands for.
+    aliases: BTreeMap<String, String>,
 }
 
 impl Helpers {
     /// The name of the type of values of `lanes`.
     pub fn value(&mut self, spelling: Spelling, lanes: usize) -> String {
         self.vectors.extend((lanes > 1).then_some(lanes));
-        spelling.value(lanes)
+        self.alias(spelling.value(lanes), lanes)
+    }
+
+    fn alias(&mut self, name: String, lanes: usize) -> String {
+        let stem = name.strip_suffix(&lanes.to_string()).filter(|_| self.hides_lanes && lanes > 1);
+        let Some(alias) = stem.map(|stem| format!("{stem}n")) else { return name };
+        if *self.aliases.entry(alias.clone()).or_insert(name.clone()) == name { alias } else { name }
     }
 
     /// The C expression for a constant.
@@ -103,18 +113,15 @@ impl Helpers {
         self.value(spelling, lanes);
         self.boxes.insert(lanes);
         *self.functions.entry((helper, lanes)).or_default() += 1;
+        let [function, boxed] =
+            [name(spelling, helper, lanes), boxed(spelling, lanes)].map(|name| self.alias(name, lanes));
         let pass = |argument: &String| match helper {
             _ if lanes == 1 => argument.clone(),
             Helper::Splat => argument.clone(),
-            _ => format!("({}){{{argument}}}", boxed(spelling, lanes)),
+            _ => format!("({boxed}){{{argument}}}"),
         };
         let list: Vec<String> = arguments.iter().map(pass).collect();
-        format!(
-            "{}({}){}",
-            name(spelling, helper, lanes),
-            list.join(", "),
-            if lanes == 1 { "" } else { ".v" }
-        )
+        format!("{function}({}){}", list.join(", "), if lanes == 1 { "" } else { ".v" })
     }
 
     /// The C expression that picks one of two values of `lanes`. gcc 12 refuses bare vectors there, if only one
@@ -154,6 +161,7 @@ impl Helpers {
                 let _ = writeln!(out, "typedef struct {{ {vector} v; }} {};", boxed(spelling, lanes));
             }
         }
+        out.extend(self.aliases.iter().map(|(alias, name)| format!("#define {alias} {name}\n")));
         out.extend(self.constants.iter().map(|constant| constant.definition(spelling)));
         for (&(helper, lanes), &calls) in &self.functions {
             let value = boxed(spelling, lanes);

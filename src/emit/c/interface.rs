@@ -89,7 +89,7 @@ impl<'a> Interface<'a> {
         };
         let size = |(number, origin): (usize, &Origin)| {
             let kind = if *origin == Origin::Given { "size_t" } else { "ptrdiff_t" };
-            parameter(Shared::Size(number), kind, matches!(origin, Origin::Counter(_)))
+            parameter(Shared::Size(number), kind, matches!(origin, Origin::Counter(_) | Origin::Strip(_)))
         };
         let shared = (parameters.iter().map(|parameter| &parameter.origin).enumerate().map(size))
             .chain(

@@ -10,7 +10,7 @@ use super::helpers::Helpers;
 use super::interface::{Interface, Parameter};
 use super::spelling::{EXTENSIONS, Spelling};
 use super::{dialect, tables};
-use crate::ir::{Dma, Expr, Function, FunctionId, IndexOp, Loop, Program, Shared, Stmt, TableId, Type};
+use crate::ir::{self, Dma, Expr, Function, FunctionId, IndexOp, Loop, Program, Shared, Stmt, TableId, Type};
 use crate::machine::LINE_BYTES;
 
 /// A program's text, which defines `NAME_run`, and the tables that it needs.
@@ -118,7 +118,9 @@ impl<'a> Printer<'a> {
         let Function { label, parameters, body } = &self.functions[number.index()];
         let calls = self.calls;
         let caller = (take(&mut self.body), take(&mut self.mentioned), take(&mut self.depth));
+        self.helpers.hides_lanes = *label == ir::ANY_VECTOR;
         self.block(body);
+        self.helpers.hides_lanes = false;
         let is_used = |shared: &&Parameter| self.mentioned.contains(&shared.name);
         let shared = self.interface.shared.iter().filter(is_used).collect();
         let takes = parameters.iter().map(|local| self.is_mentioned(local)).collect();

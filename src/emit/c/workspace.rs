@@ -36,7 +36,7 @@ impl Interface<'_> {
         self.kernel.parameters.iter().enumerate().filter_map(move |(number, parameter)| {
             let name = self.size(number);
             let (value, after) = match &parameter.origin {
-                Origin::Given | Origin::Counter(_) => return None,
+                Origin::Given | Origin::Counter(_) | Origin::Strip(_) => return None,
                 Origin::Length(value) => (sum(value), format!("if ({name} < 0) {name} = 0;")),
                 Origin::Product(left, right) => {
                     (format!("({}) * ({})", sum(left), sum(right)), String::new())

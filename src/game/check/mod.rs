@@ -32,7 +32,7 @@ use index_vec::IndexVec;
 use super::Trace;
 use super::dependencies::Dependencies;
 use super::verify::{Counts, verify};
-use crate::dag::{Dag, NodeId};
+use crate::dag::{Dag, NodeId, Width};
 use crate::error::Diagnostic;
 use crate::plan::{Addresses, Block, Code, Node, Plan, Run};
 use crate::syntax::Role;
@@ -112,7 +112,7 @@ fn check(dag: &Dag, plan: &Plan, dependencies: &Dependencies) -> Result<(), Faul
         };
         checker.node(&plan.root, Within::Nothing)?;
         checker.finish()?;
-        if !parts_lanes {
+        if !parts_lanes || matches!(dag.lanes, Some(Width::Fixed(width)) if width % plan.vector == 0) {
             break;
         }
     }

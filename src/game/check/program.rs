@@ -14,7 +14,6 @@ use super::{Checked, fusion, supernodes};
 use crate::dag::outline::{Liveness, Outline};
 use crate::error::Diagnostic;
 use crate::plan::{PlanId, ProgramPlan};
-use crate::syntax::Role;
 
 /// A program plan that has passed the check, with the plans of its routines.
 #[derive(Clone, Debug)]
@@ -72,7 +71,7 @@ pub(super) fn check(
         fusion::check(outline, &liveness, fused, routines).map_err(fail)?;
         for (place, length) in fused.places(outline) {
             let is_array = place < outline.arrays.len();
-            if is_array && outline.arrays[place].role != Role::Temp {
+            if is_array && !outline.has_home(place) {
                 continue;
             }
             let room = plan.homes[place].map(|buffer| &plan.buffers[buffer]);
@@ -80,8 +79,8 @@ pub(super) fn check(
                 return Err(fail(FusionFault::NoRoom(place)));
             }
             let own = match liveness.is_carried.get(place) {
-                Some(true) => 0..outline.ops.len(),
-                Some(false) => liveness.outermost(fused.ops.start),
+                Some(&is_carried) if is_carried || outline.is_copied(place) => 0..outline.ops.len(),
+                Some(_) => liveness.outermost(fused.ops.start),
                 None => fused.ops.clone(),
             };
             spans[place].get_or_insert(own.clone()).end = own.end.max(fused.ops.end);

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{SUPERNODES, system};
+use crate::dag::outline::Batching;
 use crate::dag::{Dag, Width};
 use crate::game::Trace;
 use crate::machine::{Caches, Machine, Profile};
@@ -13,6 +14,7 @@ use crate::tensor::Scalar;
 /// What a dynamic width is taken to be.
 pub(crate) const NOMINAL_WIDTH: u64 = 32;
 const LEAST_ON_SUPERNODES: u64 = 20_000;
+const MOST_UNROLLED_IN_STRIPS: usize = 12_000;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings<'a> {
@@ -33,6 +35,8 @@ pub(crate) struct Settings<'a> {
     pub fuse: Option<bool>,
     /// The C compiler's time counts, as when the code is built where it is used.
     pub builds_quickly: bool,
+    /// The kernel is a strip of a batch, all of which is to be straight-line code.
+    pub is_straight: bool,
     pub progress: Option<&'a Progress>,
     /// The game that a scratchpad plays, in place of any shape.
     pub scratchpad: Option<&'a Trace>,
@@ -58,6 +62,14 @@ impl<'a> Settings<'a> {
     /// The straight-line statements that a shape may have, which are `usual` unless the C compiler's time counts.
     pub(super) fn most_unrolled(self, usual: usize) -> usize {
         if self.builds_quickly && self.shape.is_none() { usual / 6 } else { usual }
+    }
+
+    /// How a batch may run in strips, if it may.
+    pub fn batching(self) -> Option<Batching> {
+        let most_unrolled = self.most_unrolled(MOST_UNROLLED_IN_STRIPS) as u64;
+        let may_strip =
+            self.preferred().is_none_or(|shape| shape == "straight") && self.fuses() != Some(false);
+        may_strip.then_some(Batching { most_unrolled, threads: self.threads })
     }
 
     /// The updates from which a factorisation runs on supernodes, unless the shape of its terms is given. Smaller ones are

@@ -108,7 +108,18 @@ pub(super) fn plan(mut request: Request, mut formals: Arrangement) -> Result<Opt
     let is_too_long = |stages: &Stages| {
         settings.shape.is_none() && stages.list.len() > MOST_STAGES.max(STAGES_PER_FORM * dag.forms.len())
     };
-    match (settings.shape != Some(TRACE)).then(|| Stages::of(dag)).filter(|stages| !is_too_long(stages)) {
+    let is_straight = settings.is_straight && dag.lanes.is_some() && !dag.reduces_lanes();
+    match (settings.shape != Some(TRACE))
+        .then(|| Stages::of(dag))
+        .filter(|stages| is_straight || !is_too_long(stages))
+    {
+        Some(stages) if is_straight && request.tiled.is_none() => {
+            choices.push(Choice::among(
+                request,
+                vec![("straight", super::wide::straight::offer(request, &stages.list))],
+            ));
+            fills = stages.fills;
+        }
         Some(stages) if request.tiled.is_none() || stages.list.len() == 1 && stages.fills.is_empty() => {
             for item in &stages.list {
                 settings.report(0.35);

@@ -99,6 +99,8 @@ struct Planner<'a> {
 
 pub(crate) fn plan(outline: &Outline, mut settings: Settings) -> Result<PlannedProgram> {
     settings.fuse = if outline.ops.len() > MOST_FUSED_OPS { Some(false) } else { settings.fuse };
+    settings.is_straight = outline.kernel.is_straight;
+    settings.threads &= outline.batch.is_none();
     let arrays = Arrangement {
         layouts: outline.arrays.iter().map(|array| array.layout.clone()).collect(),
         is_settled: outline.arrays.iter().map(|array| !array.is_movable).collect(),
@@ -228,7 +230,8 @@ impl Planner<'_> {
     fn rounds(&self, op: usize) -> f64 {
         let op = &self.outline.ops[op];
         let counts = op.loops.iter().filter_map(|&counter| self.outline.kernel.count(counter).as_constant());
-        counts.map(|count| count as f64).product::<f64>() * f64::from(!self.outline.is_optional(op))
+        let strips = self.outline.batch.as_ref().map_or(1.0, |batch| batch.strips(&self.values));
+        strips * counts.map(|count| count as f64).product::<f64>() * f64::from(!self.outline.is_optional(op))
     }
 
     /// Drops the plans that lost, finds room for the temps, and has the result checked.

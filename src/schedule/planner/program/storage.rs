@@ -11,7 +11,6 @@ use crate::check::Length;
 use crate::dag::outline::Outline;
 use crate::ir::BufferId;
 use crate::plan::{Fusion, ProgramPlan};
-use crate::syntax::Role;
 
 impl Planner<'_> {
     pub(super) fn with_storage(&self, outline: &Outline, fusions: Vec<Fusion>) -> ProgramPlan {
@@ -22,8 +21,10 @@ impl Planner<'_> {
             .flat_map(|fusion| fusion.places(outline).into_iter().map(move |need| (fusion, need)))
         {
             let ops = match outline.arrays.get(place) {
-                Some(array) if array.role != Role::Temp => continue,
-                Some(_) if self.liveness.is_carried[place] => 0..outline.ops.len(),
+                Some(_) if !outline.has_home(place) => continue,
+                Some(_) if self.liveness.is_carried[place] || outline.is_copied(place) => {
+                    0..outline.ops.len()
+                }
                 Some(_) => self.liveness.outermost(fusion.ops.start),
                 None => fusion.ops.clone(),
             };

@@ -5,6 +5,7 @@ mod operator;
 mod prefetch;
 mod row_blocks;
 pub(super) mod rows;
+pub(super) mod straight;
 
 use super::offer::{Priced, Shape};
 
