@@ -185,6 +185,7 @@ impl Kernel {
             Parsed::Items(source, items) => {
                 require_paper_game(self.game.unwrap_or_default())?;
                 let mut kernel = check::check(source, items, &mut supplier)?;
+                outline::settle_orders(&mut kernel)?;
                 outline::settle_named_patterns(&mut kernel)?;
                 let doubt = self.ready_made.and_then(|ready_made| ready_made.doubt(&kernel));
                 kernel.warnings.extend(doubt);

@@ -354,6 +354,7 @@ impl Reader<'_> {
             block_rank: declaration.block.len(),
             like: None,
             is_order: self.links.is_order(declaration),
+            awaits: None,
         })
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::draft::Draft;
-use super::{Affine, Formula, Update};
+use super::{Affine, Formula, Order, Update};
 use crate::caller;
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
@@ -244,6 +244,8 @@ pub(crate) struct Declared {
     pub like: Option<usize>,
     /// It is declared as an order of elimination, and so is a permutation matrix.
     pub is_order: bool,
+    /// The order that it takes once the pattern of a matrix is inferred.
+    pub awaits: Option<Arc<Order>>,
 }
 
 impl Declared {
@@ -262,6 +264,7 @@ impl Declared {
             data: None,
             like: None,
             is_order: false,
+            awaits: None,
         }
     }
 

@@ -5,7 +5,7 @@ use super::resolve::Resolver;
 use super::split::{Node, Tree};
 use super::{Access, Formula, IndexSet, Kernel, Part, Reach, Scope, Statement, Support};
 use crate::error::Diagnostic;
-use crate::tensor::Binary;
+use crate::tensor::{Binary, Value};
 
 /// `d[source] = 0`, where `source` is a size, clears all of d.
 pub(super) fn sizes_as_indices(scope: &Scope, resolver: &Resolver) -> Vec<Diagnostic> {
@@ -48,6 +48,45 @@ fn find_quotient(tree: &Tree, left: IndexSet) -> Option<(&Tree, IndexSet)> {
             Some((tree, contracted(above) & contracted(below)))
         }
         node => node.children().into_iter().find_map(|child| find_quotient(child, left)),
+    }
+}
+
+/// `0.5 * (1 - r[j] / abs(r[j]))` has the 1 once, and not for each j.
+pub(super) fn addend_outside_sum(scope: &Scope, resolver: &Resolver, draft: &Draft) -> Option<Diagnostic> {
+    let value = Some(&draft.value).filter(|_| draft.is_sum())?;
+    let (lone, summed, indices) = find_lone_addend(value, draft.target.indices(), false)?;
+    let index = resolver.index_name(indices.trailing_zeros() as usize);
+    let warning =
+        scope.source.warning(lone.span.clone(), format!("this counts once, and not for each `{index}`"));
+    Some(
+        warning
+            .with_label(scope.source.label(summed.span.clone(), format!("only this is summed over `{index}`")))
+            .with_note(format!("to count it for each `{index}`, put the parentheses into a `temp` with that index, and sum that"))
+            .with_note("to count it once, write it outside the parentheses, or sum the rest into a `temp` first"),
+    )
+}
+
+/// In a sum that is a factor: an addend without indices, and one that is summed over some without being a contraction.
+fn find_lone_addend(tree: &Tree, bound: IndexSet, is_factor: bool) -> Option<(&Tree, &Tree, IndexSet)> {
+    let children = Some(tree.node.children()).filter(|_| tree.is_arithmetic())?;
+    if is_factor && matches!(tree.node, Node::Sum(_)) {
+        let is_lone =
+            |addend: &&&Tree| addend.indices == 0 && !matches!(addend.node, Node::Literal(Value::ZERO));
+        let is_summed = |addend: &&&Tree| addend.indices & !bound != 0 && !contracts(addend, !bound);
+        if let Some((lone, summed)) = children.iter().find(is_lone).zip(children.iter().find(is_summed)) {
+            return Some((lone, summed, summed.indices & !bound));
+        }
+    }
+    let is_factor = is_factor || matches!(tree.node, Node::Binary(..));
+    children.into_iter().find_map(|child| find_lone_addend(child, tree.bound_inside(bound), is_factor))
+}
+
+/// Whether it reads as a matrix product or a dot product over one of the `free` indices. A quotient of like sides does not.
+fn contracts(tree: &Tree, free: IndexSet) -> bool {
+    match &tree.node {
+        Node::Binary(Binary::Div, above, below) if above.indices == below.indices => contracts(above, free),
+        _ if tree.bound_inside(0) & free != 0 => true,
+        node => node.children().into_iter().any(|child| contracts(child, free)),
     }
 }
 

@@ -6,6 +6,7 @@ mod declare;
 mod draft;
 mod factorisation;
 mod formula;
+mod functions;
 mod guards;
 mod hidden;
 mod kernel;
@@ -47,7 +48,7 @@ pub(crate) use kernel::{
 pub(crate) use lanes::Lanes;
 pub(crate) use length::Length;
 pub(crate) use loops::{Unrolling, blocks};
-pub(crate) use orders::{ORDERINGS, pivoted_matrix, reorder};
+pub(crate) use orders::{ORDERINGS, Order, pivoted_matrix, reorder};
 pub(crate) use products::Factors;
 use sizes::Sizes;
 pub(crate) use zeros::{Support, without_absent};

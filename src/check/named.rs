@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Declared, Faults, Sizes, orders};
+use super::{Declared, Faults, Order, Sizes, orders};
 use crate::error::{Diagnostic, Source};
 use crate::syntax::ast::{Declaration, Initialiser, Nested, Word};
 use crate::tensor::{Pattern, Scalar, Tensor, Value};
@@ -100,29 +100,28 @@ impl<'a> Links<'a> {
         scalar: Scalar,
     ) -> Result<(), Diagnostic> {
         let numbers = FxHashMap::from_iter(tensors.iter().map(|tensor| tensor.name.clone()).zip(0..));
-        // For each order of rows that was chosen with one of columns, that.
-        let mut columns = FxHashMap::default();
+        // The orders of columns that are chosen with one of rows.
+        let mut partners = Vec::new();
         for (declaration, word, _) in &self.list {
             let Some((&own, &other)) = numbers.get(&declaration.name.text).zip(numbers.get(&word.text))
             else {
                 continue;
             };
             match orders::function(declaration) {
-                Some(orders::COLUMN_PIVOTS) if columns.contains_key(&other) => {
-                    tensors[own].take_pattern(Arc::clone(&columns[&other]), scalar);
-                    continue;
-                }
+                Some(orders::COLUMN_PIVOTS) if partners.contains(&own) => continue,
                 Some(orders::COLUMN_PIVOTS) | None => {}
                 Some(function) => {
-                    let is_partner = |link: &(&Declaration, &Word, &Declaration)| {
+                    let is_partner = |link: &&(&Declaration, &Word, &Declaration)| {
                         orders::function(link.0) == Some(orders::COLUMN_PIVOTS)
                             && std::ptr::eq(link.2, *declaration)
                     };
-                    let pivots = matches!(function, orders::ROW_PIVOTS | orders::STATIC_PIVOTS)
-                        && self.list.iter().any(is_partner);
-                    let found =
-                        orders::compute(source, tensors, [own, other], (function, word), pivots, scalar)?;
-                    columns.extend(found.map(|found| (own, found)));
+                    let pivots = matches!(function, orders::ROW_PIVOTS | orders::STATIC_PIVOTS);
+                    let links = self.list.iter().filter(|link| pivots && is_partner(link));
+                    let columns =
+                        Vec::from_iter(links.filter_map(|link| numbers.get(&link.0.name.text).copied()));
+                    partners.extend(&columns);
+                    Order { function, matrix: other, span: word.span.clone(), rows: own, columns }
+                        .start(source, tensors, scalar)?;
                     continue;
                 }
             }
@@ -138,8 +137,13 @@ impl<'a> Links<'a> {
 impl Declared {
     /// Its data become a one at each entry that `pattern` has in the sparse dimensions.
     pub fn take_pattern(&mut self, pattern: Arc<Pattern>, scalar: Scalar) {
-        let pattern = Pattern::leading(pattern, self.sparse_rank());
-        let shape = self.shape[..self.sparse_rank()].iter().filter_map(|extent| extent.fixed()).collect();
+        let shape =
+            Vec::from_iter(self.shape[..self.sparse_rank()].iter().filter_map(|extent| extent.fixed()));
+        let pattern = match shape.get(pattern.rank()..) {
+            // The blocks of a const have become entries.
+            Some(block @ [_, ..]) => pattern.with_blocks(block).into(),
+            _ => Pattern::leading(pattern, self.sparse_rank()),
+        };
         let ones = Tensor::from_elements(scalar, shape, vec![scalar.integer(1); pattern.len()]);
         self.data = Some(Tensor { pattern: Some(pattern), ..ones });
     }

@@ -5,7 +5,7 @@ use super::{Access, Affine, Condition, Extent, Scope, literal};
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
 use crate::syntax::ast::{self, Expr, ExprKind, Word};
-use crate::syntax::{SELECT, malformed_select};
+use crate::syntax::malformed_select;
 use crate::tensor::{Binary, Unary};
 
 struct Index<'a> {
@@ -263,7 +263,7 @@ impl<'a> Resolver<'a> {
         let text = &name.text;
         match (unary, binary, arguments) {
             (Some(op), _, [inner]) => {
-                self.require_floats(op != Unary::Abs, text, &name.span)?;
+                self.require_floats(!matches!(op, Unary::Abs | Unary::Sign), text, &name.span)?;
                 Ok(Node::Unary(op, boxed(inner)?))
             }
             (_, Some(op), [left, right]) => {
@@ -272,15 +272,8 @@ impl<'a> Resolver<'a> {
             }
             (Some(_), ..) => Err(self.fault(&name.span, format!("`{text}` takes one argument"))),
             (_, Some(_), _) => Err(self.fault(&name.span, format!("`{text}` takes two arguments"))),
-            _ if self.scope.tensor(name).is_ok() => Err(self
-                .fault(&name.span, format!("`{text}` is a tensor, whose subscripts go in square brackets"))),
-            _ if text == SELECT => {
-                Err(malformed_select().with_label(self.scope.source.label(name.span.clone(), "")))
-            }
-            _ => Err(self.fault(&name.span, format!("no function is named `{text}`")).suggesting(
-                text,
-                Binary::FUNCTIONS.map(Binary::symbol).into_iter().chain(Unary::FUNCTIONS.map(Unary::symbol)),
-            )),
+            // Any other name has been refused.
+            _ => Err(malformed_select().with_label(self.scope.source.label(name.span.clone(), ""))),
         }
     }
 

@@ -3,7 +3,7 @@
 use super::draft::Draft;
 use super::hidden::Temps;
 use super::resolve::Resolver;
-use super::{Access, Scope, Statement, lints, shorthand};
+use super::{Access, Scope, Statement, functions, lints, shorthand};
 use crate::error::Diagnostic;
 use crate::syntax::Role;
 use crate::syntax::ast;
@@ -16,6 +16,7 @@ pub(super) fn check(
     temps: &mut Temps,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Statement>, Diagnostic> {
+    [&written.value].into_iter().chain(&written.then).try_for_each(|value| functions::check(scope, value))?;
     let expanded = shorthand::expand(scope, written)?;
     let written = expanded.as_ref().unwrap_or(written);
     let resolver = Resolver::new(scope, written)?;
@@ -48,6 +49,7 @@ pub(super) fn check(
     check_other_reads(scope, &draft)?;
     warnings.extend(lints::sizes_as_indices(scope, &resolver));
     warnings.extend(lints::quotient_of_sums(scope, &resolver, &draft));
+    warnings.extend(lints::addend_outside_sum(scope, &resolver, &draft));
     let drafts = if expanded.is_some() { temps.products_first(draft)? } else { vec![draft] };
     let statements: Vec<Statement> =
         drafts.into_iter().map(|draft| draft.finish(scope.source)).collect::<Result<_, _>>()?;

@@ -43,6 +43,10 @@ pub(crate) enum Unary {
     Log,
     Tanh,
     Erf,
+    Sin,
+    Cos,
+    Sign,
+    Floor,
 }
 
 /// An operation on two values. On floats, `Min` and `Max` give NaN if either value is NaN.
@@ -104,10 +108,21 @@ impl Comparison {
 
 impl Unary {
     /// Those that are written as calls.
-    pub const FUNCTIONS: [Self; 6] = [Self::Abs, Self::Sqrt, Self::Exp, Self::Log, Self::Tanh, Self::Erf];
+    pub const FUNCTIONS: [Self; 10] = [
+        Self::Abs,
+        Self::Sign,
+        Self::Floor,
+        Self::Sqrt,
+        Self::Exp,
+        Self::Log,
+        Self::Sin,
+        Self::Cos,
+        Self::Tanh,
+        Self::Erf,
+    ];
 
     pub fn keeps_zero(self) -> bool {
-        !matches!(self, Self::Exp | Self::Log)
+        !matches!(self, Self::Exp | Self::Log | Self::Cos)
     }
 
     pub fn symbol(self) -> &'static str {
@@ -119,6 +134,10 @@ impl Unary {
             Self::Log => "log",
             Self::Tanh => "tanh",
             Self::Erf => "erf",
+            Self::Sin => "sin",
+            Self::Cos => "cos",
+            Self::Sign => "sign",
+            Self::Floor => "floor",
         }
     }
 }
@@ -224,13 +243,18 @@ impl Scalar {
         match op {
             Unary::Neg if self.is_float() => self.float(-float),
             Unary::Abs if self.is_float() => self.float(float.abs()),
+            Unary::Sign if self.is_float() => self.float(if float == 0.0 { float } else { float.signum() }),
             Unary::Neg => self.integer(-self.to_integer(value)),
             Unary::Abs => self.integer(self.to_integer(value).abs()),
+            Unary::Sign => self.integer(self.to_integer(value).signum()),
+            Unary::Floor => self.float(float.floor()),
             Unary::Sqrt => self.float(float.sqrt()),
             Unary::Exp => self.float(float.exp()),
             Unary::Log => self.float(libm::log(float)),
             Unary::Tanh => self.float(libm::tanh(float)),
             Unary::Erf => self.float(libm::erf(float)),
+            Unary::Sin => self.float(libm::sin(float)),
+            Unary::Cos => self.float(libm::cos(float)),
         }
     }
 

@@ -81,7 +81,8 @@ impl Case {
                 };
             Some(Argument { name: name.to_owned(), packed: declaration.contains("packed"), given, expected })
         };
-        let is_inexact = ["exp(", "log(", "tanh(", "erf(", "pow("].iter().any(|call| text.contains(call));
+        let is_inexact =
+            ["exp(", "log(", "tanh(", "erf(", "pow(", "sin(", "cos("].iter().any(|call| text.contains(call));
         let epsilon = if program.scalar().name() == "f32" { f32::EPSILON.into() } else { f64::EPSILON };
         let tolerance = if is_inexact { 8.0 * epsilon } else { 0.0 };
         Self {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use pebblec::Schedule;
 use serde_json::Value;
 
-use crate::model::{Kernel, points};
+use crate::model::{COMPARISONS, Kernel, compares, points};
 use crate::text;
 
 fn list(value: &Value) -> &[Value] {
@@ -79,7 +79,14 @@ fn evaluate(formula: &Value, operands: &[Option<f64>]) -> Option<f64> {
         "*" => values[0]? * values[1]?,
         "/" => values[0]? / values[1].unwrap_or(0.0),
         "neg" => -values[0]?,
+        "select" => values[if first == 1.0 { 1 } else { 2 }]?,
+        _ if COMPARISONS.contains(&op) => compares(first, op, values[1].unwrap_or(0.0)).into(),
         "abs" => first.abs(),
+        "sign" if first == 0.0 => first,
+        "sign" => first.signum(),
+        "floor" => first.floor(),
+        "sin" => first.sin(),
+        "cos" => first.cos(),
         "sqrt" => first.sqrt(),
         "exp" => first.exp(),
         "log" => first.ln(),

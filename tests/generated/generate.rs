@@ -1,8 +1,8 @@
 //! Makes random kernels that the language accepts.
 
 use crate::model::{
-    Access, Affine, Condition, Count, Dice, Expr, INDICES, Kernel, LANE, SIZES, Source, Statement, Tensor,
-    points,
+    Access, Affine, COMPARISONS, Condition, Count, Dice, Expr, INDICES, Kernel, LANE, SIZES, Source,
+    Statement, Tensor, points,
 };
 use crate::text::name;
 
@@ -269,7 +269,7 @@ impl Generator<'_> {
     fn expr(&mut self, depth: usize, left_only: bool, in_function: bool) -> Expr {
         let inner = |this: &mut Self, in_function| this.expr(depth - 1, left_only, in_function);
         let abs = |value| Expr::Call("abs", vec![value]);
-        match if depth == 0 { self.dice.below(8) } else { self.dice.below(32) } {
+        match if depth == 0 { self.dice.below(8) } else { self.dice.below(37) } {
             0 if self.dice.chance(25) => {
                 let counter = self.counter(70);
                 Expr::Named(Affine {
@@ -301,14 +301,38 @@ impl Generator<'_> {
                 let argument = inner(self, true);
                 self.function(argument)
             }
-            _ => abs(inner(self, true)),
+            32..=35 => {
+                let mut argument = |numbers| match self.dice.chance(numbers) {
+                    true => Expr::Number(if self.dice.chance(60) { 0 } else { self.number() }),
+                    false => inner(self, true),
+                };
+                let arguments = [15, 55, 25, 40].map(&mut argument).to_vec();
+                Expr::Select(self.dice.pick(&COMPARISONS), arguments)
+            }
+            _ => Expr::Call(self.dice.pick(&["abs", "sign"]), vec![inner(self, true)]),
         }
     }
 
     /// A function of floats, made safe for any argument.
     pub fn function(&mut self, argument: Expr) -> Expr {
         let magnitude = Expr::Call("abs", vec![argument.clone()]);
-        match self.dice.pick(&["exp", "sqrt", "log", "tanh", "erf", "pow", "min", "abs"]) {
+        let names = [
+            "exp", "sqrt", "log", "tanh", "erf", "pow", "min", "abs", "sin", "cos", "floor", "sign", "select",
+        ];
+        match self.dice.pick(&names) {
+            // The branch that is not taken is NaN.
+            "select" => {
+                let root = Expr::Call("sqrt", vec![Expr::infix('-', Expr::Number(-1), magnitude.clone())]);
+                Expr::Select("<", vec![magnitude, Expr::Number(-1), root, argument])
+            }
+            "floor" => Expr::Call(
+                "floor",
+                vec![Expr::infix(
+                    '/',
+                    Expr::infix('+', Expr::infix('+', argument.clone(), argument), Expr::Number(1)),
+                    Expr::Number(4),
+                )],
+            ),
             "exp" => Expr::Call("exp", vec![Expr::Negative(magnitude.into())]),
             name @ ("sqrt" | "log") => Expr::Call(name, vec![Expr::infix('+', magnitude, Expr::Number(1))]),
             "pow" => Expr::Call("pow", vec![argument, Expr::Number(2)]),
@@ -410,7 +434,7 @@ impl Generator<'_> {
         };
         // An index that cancels would leave a condition on the others alone.
         let cancels = other.indices().any(|own| own == index);
-        (!cancels).then(|| (Affine::index(index), self.dice.pick(&["<", "<=", ">", ">=", "==", "!="]), other))
+        (!cancels).then(|| (Affine::index(index), self.dice.pick(&COMPARISONS), other))
     }
 
     fn solve(&mut self) -> Statement {

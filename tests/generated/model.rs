@@ -48,6 +48,8 @@ pub enum Expr {
     /// `+`, `-`, `*` or `/`.
     Infix(char, Box<Expr>, Box<Expr>),
     Call(&'static str, Vec<Expr>),
+    /// A comparison, its two sides, and the two branches.
+    Select(&'static str, Vec<Expr>),
 }
 
 impl Expr {
@@ -61,7 +63,9 @@ impl Expr {
             Self::Number(_) | Self::Infinity | Self::Named(_) => Vec::new(),
             Self::Negative(inner) => inner.reads(),
             Self::Infix(_, left, right) => [left.reads(), right.reads()].concat(),
-            Self::Call(_, arguments) => arguments.iter().flat_map(Self::reads).collect(),
+            Self::Call(_, arguments) | Self::Select(_, arguments) => {
+                arguments.iter().flat_map(Self::reads).collect()
+            }
         }
     }
 
@@ -74,6 +78,13 @@ impl Access {
     pub fn uses(&self, index: usize) -> bool {
         self.subscripts.iter().flat_map(Affine::indices).any(|other| other == index)
     }
+}
+
+pub const COMPARISONS: [&str; 6] = ["<", "<=", ">", ">=", "==", "!="];
+
+pub fn compares<T: PartialOrd>(left: T, comparison: &str, right: T) -> bool {
+    let outcomes = [left < right, left <= right, left > right, left >= right, left == right, left != right];
+    outcomes[COMPARISONS.iter().position(|known| *known == comparison).unwrap()]
 }
 
 pub type Condition = (Affine, &'static str, Affine);

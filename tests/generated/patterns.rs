@@ -12,10 +12,13 @@ use crate::schedules::elements;
 const N: i64 = 6;
 const TENSORS: [&str; 4] = ["A", "P", "Q", "R"];
 /// T stands for the target, U and V for other matrices, and d for a dense vector.
-const STATEMENTS: [&str; 17] = [
+const STATEMENTS: [&str; 20] = [
     "solve { T[i, j] += U[i, j] + T[i, k] * T[j, k] where k < j, j < i; T[i, i] += T[i, k] * V[k, i] where k < i; }",
     "solve { T[i, j] += T[j, i] * U[i, k] where j > i; T[i, j] += V[i, j] + T[j - 1, i] where j < i; }",
     "T += U;",
+    "T[i, j] += select(U[i, j] > 0, V[i, j], 0) + sign(U[j, i]);",
+    "T[i, j] += select(U[i, j] <= 0, 0, d[j]) + select(U[j, i] == 0, V[j, i], 1);",
+    "solve T[i, j] += select(T[i - 1, j] != 0, U[i, j] + V[j, i], 0);",
     "T += U * V;",
     "T += U' * (V * U);",
     "T[i, j] *= d[i];",

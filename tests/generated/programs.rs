@@ -1,7 +1,7 @@
 //! Makes random programs of the kinds that tiles cross: stencils, chains of products, and layers.
 
 use crate::generate::{Generator, plain};
-use crate::model::{Access, Affine, Expr, LANE, SIZES, Source, Statement};
+use crate::model::{Access, Affine, COMPARISONS, Expr, LANE, SIZES, Source, Statement};
 
 /// The rows, and a second index over them.
 const ROW: usize = 0;
@@ -175,6 +175,14 @@ impl Generator<'_> {
         let then = match self.dice.below(6) {
             0 => Some(Expr::Call("max", vec![Expr::Read(target.clone()), Expr::Number(0)])),
             1 if self.kernel.is_float() => Some(self.function(Expr::Read(target.clone()))),
+            2 if self.dice.chance(40) => {
+                let own = Expr::Read(target.clone());
+                let sign = Expr::Call("sign", vec![own.clone()]);
+                Some(Expr::Select(
+                    self.dice.pick(&COMPARISONS),
+                    vec![own.clone(), Expr::Number(1), sign, own],
+                ))
+            }
             _ => None,
         };
         Statement { then, ..Statement::new(target, self.dice.pick(&["", "", "", "", "+"]), value) }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{Access, Affine, Expr, INDICES, Kernel, LANE, SIZES, Statement, points};
+use crate::model::{Access, Affine, Expr, INDICES, Kernel, LANE, SIZES, Statement, compares, points};
 
 /// A value as an integer and as a float; the kernel's type says which counts. The float's rounding error is a
 /// small multiple of `scale`.
@@ -12,11 +12,13 @@ pub struct Number {
     pub integer: i128,
     pub float: f64,
     scale: f64,
+    /// The float comes from whole numbers by operations that keep them whole.
+    is_whole: bool,
 }
 
 impl Number {
     pub fn of(integer: i128) -> Self {
-        Self { integer, float: integer as f64, scale: (integer as f64).abs() }
+        Self { integer, float: integer as f64, scale: (integer as f64).abs(), is_whole: true }
     }
 }
 
@@ -106,8 +108,8 @@ impl<'a> Reference<'a> {
             _ => (0, self.wrap(-1)),
         };
         match op {
-            "min" => Number { integer: most, float: f64::INFINITY, scale: 0.0 },
-            "max" => Number { integer: least, float: f64::NEG_INFINITY, scale: 0.0 },
+            "min" => Number { integer: most, float: f64::INFINITY, ..Number::of(0) },
+            "max" => Number { integer: least, float: f64::NEG_INFINITY, ..Number::of(0) },
             "*" => Number::of(1),
             "&" => Number::of(self.wrap(-1)),
             _ => Number::of(0),
@@ -131,12 +133,33 @@ impl<'a> Reference<'a> {
             "log" => (0, a.float.ln(), a.scale + 1.0),
             "tanh" => (0, a.float.tanh(), a.scale),
             "erf" => (0, libm::erf(a.float), 2.0 * a.scale),
+            "sin" => (0, a.float.sin(), a.scale),
+            "cos" => (0, a.float.cos(), a.scale + 1.0),
+            "floor" => {
+                self.check_jump(a, Number::of(a.float.round() as i128));
+                (0, a.float.floor(), a.float.floor().abs())
+            }
+            "sign" => {
+                self.check_jump(a, Number::of(0));
+                (a.integer.signum(), if a.float == 0.0 { 0.0 } else { a.float.signum() }, 1.0)
+            }
             "pow" => (0, a.float.powf(b.float), b.float * a.scale.powf(b.float)),
             _ => panic!("no operation {op}"),
         };
         let is_wild = scale > 1e30 || float.is_nan() || !matches!(op, "min" | "max") && float.is_infinite();
         self.is_unstable.set(self.is_unstable.get() || is_wild && self.kernel.is_float());
-        Number { integer: self.wrap(integer), float, scale }
+        let keeps_whole = matches!(op, "" | "+" | "-" | "*" | "min" | "max" | "abs");
+        let is_whole = matches!(op, "floor" | "sign") || keeps_whole && a.is_whole && b.is_whole;
+        Number { integer: self.wrap(integer), float, scale, is_whole }
+    }
+
+    /// A result jumps where `a` passes `b`, so rounding must not decide their order.
+    fn check_jump(&self, a: Number, b: Number) {
+        let (scale, margin) = (a.scale + b.scale, if self.kernel.scalar == "f32" { 1e-4 } else { 1e-10 });
+        let is_exact = scale == 0.0 || a.is_whole && b.is_whole && scale < 1e6;
+        // What is tiny may have underflowed.
+        let is_clear = is_exact || (a.float - b.float).abs() > margin * scale + 1e-30;
+        self.is_unstable.set(self.is_unstable.get() || !is_clear && self.kernel.is_float());
     }
 
     fn affine(&self, affine: &Affine, at: &Indices) -> Option<i64> {
@@ -167,8 +190,7 @@ impl<'a> Reference<'a> {
                 let Some((left, right)) = self.affine(left, at).zip(self.affine(right, at)) else {
                     return true;
                 };
-                let sign = ["<", "=", ">"][(left.cmp(&right) as isize + 1) as usize];
-                if *comparison == "!=" { sign != "=" } else { comparison.contains(sign) }
+                compares(left, comparison, right)
             })
         };
         points(&Vec::from_iter(free.iter().map(|index| self.kernel.sizes[index % SIZES])))
@@ -191,6 +213,15 @@ impl<'a> Reference<'a> {
             }
             Expr::Call(function, arguments) => {
                 self.apply(function, self.value(&arguments[0], at), self.value(arguments.last().unwrap(), at))
+            }
+            Expr::Select(comparison, arguments) => {
+                let [a, b] = [0, 1].map(|side| self.value(&arguments[side], at));
+                self.check_jump(a, b);
+                let holds = match self.kernel.is_float() {
+                    true => compares(a.float, comparison, b.float),
+                    false => compares(a.integer, comparison, b.integer),
+                };
+                self.value(&arguments[if holds { 2 } else { 3 }], at)
             }
         }
     }

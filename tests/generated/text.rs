@@ -47,6 +47,10 @@ fn expr(value: &Expr, least: u8) -> String {
         Expr::Call(function, arguments) => {
             format!("{function}({})", list(arguments.iter().map(|inner| expr(inner, 0))))
         }
+        Expr::Select(comparison, arguments) => {
+            let [a, b, x, y] = [0, 1, 2, 3].map(|at| expr(&arguments[at], 0));
+            format!("select({a} {comparison} {b}, {x}, {y})")
+        }
         Expr::Infix(op, left, right) => {
             let strength = u8::from(matches!(op, '*' | '/'));
             let text = format!("{} {op} {}", expr(left, strength), expr(right, strength + 1));

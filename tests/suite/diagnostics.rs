@@ -84,6 +84,28 @@ fn statements() {
 }
 
 #[test]
+fn calls_and_comparisons() {
+    insta::assert_snapshot!(messages(
+        DECLARED,
+        &[
+            "y = relu(A, x);",
+            "y[i] = x[i] then sgn(y[i]);",
+            "y = A(i, j);",
+            "y = x > 0;",
+            "y[i] = (x[i] == 0) * 2;",
+            "y = max(x < 0, 1);",
+            "y = selct(x < 0, 1, 2);",
+            "y = select(0 < x < 1, 1, 2);",
+            "y = select(x, 1, 2);",
+            "y = select(x < 0, 1);",
+            "y[i] = select(A[i, j] * x[j] > 0, 1, 0);",
+            "y[i] = select(x[i] > 0, 1 / A[i, i], 0);",
+            "y[i] = x[j] where i < j < 2;",
+        ]
+    ));
+}
+
+#[test]
 fn faults_that_depend_on_the_pattern() {
     insta::assert_snapshot!(messages(
         DECLARED,

@@ -1,4 +1,4 @@
-//! `log`, `tanh`, `erf`, `pow` and `inf`, with results worked out by hand.
+//! The functions and `inf`, with results worked out by hand.
 
 use pebblec::Machine;
 
@@ -14,12 +14,22 @@ fn values() {
         ("pow(x + 1, -2)", "[1, 0.25, 0]"),
         ("min(x, inf) + max(-inf, 1)", "[1, 2, inf]"),
         ("-inf", "[-inf, -inf, -inf]"),
+        ("sin(min(x, 2))", "[0, 0.84147096, 0.9092974]"),
+        ("cos(min(x, 2))", "[1, 0.5403023, -0.41614684]"),
+        ("floor(x - 0.5)", "[-1, 0, inf]"),
+        ("sign(1 - x)", "[1, 0, -1]"),
     ];
     for (value, expected) in cases {
         let text = format!("type f32; in x: dense[3] = [0, 1, inf]; out y: dense[3]; y = {value};");
         assert_gives(&text, &format!("y = {expected}"));
     }
     assert_gives("out s: dense[]; s = erf(0.5);", "s = 0.5204998778130465");
+    assert_gives("in x: dense[] = nan; out s: dense[]; s = sign(x);", "s = NaN");
+    assert_gives(
+        "type i32; in x: dense[3] = [-2147483648, 0, 5]; out y: dense[3]; y = sign(x);",
+        "y = [-1, 0, 1]",
+    );
+    assert_gives("type u32; in x: dense[2] = [4294967295, 0]; out y: dense[2]; y = sign(x);", "y = [1, 0]");
 }
 
 #[test]
@@ -37,6 +47,8 @@ fn an_absent_entry_is_a_zero() {
     let cases = [
         ("tanh(a[i])", "(1): 1"),
         ("erf(a[i])", "(1): 1"),
+        ("sign(a[i]) + floor(b[i]) + sin(b[i] * 0)", "(1): 2"),
+        ("cos(b[i] * 0)", "(0): 1, (1): 1"),
         ("log(b[i])", "(0): -inf, (1): 0"),
         ("b[i] * log(b[i])", "(1): 0"),
         ("pow(b[i], 0.5)", "(1): 1"),
@@ -63,6 +75,10 @@ fn declared_names_and_indices_win() {
     assert_gives("in inf: dense[2] = [1, 2]; out y: dense[2]; y = 2 * inf;", "y = [2, 4]");
     assert_gives("type i32; size inf = 7; out y: dense[2]; y = max(-inf, -9);", "y = [-7, -7]");
     assert_gives("in x: dense[2] = [1, 2]; out s: dense[]; s = x[inf];", "s = 3");
+    assert_gives(
+        "size cos = 2; in sign: dense[cos] = [-3, 2]; out floor: dense[]; floor = sign(sign[sin]) + cos;",
+        "floor = 2",
+    );
     assert_gives(
         "size erf = 2; in tanh: dense[erf] = [1, 3]; out pow: dense[]; pow = pow(tanh[log], erf) + tanh(0);",
         "pow = 10",
@@ -95,6 +111,8 @@ fn errors() {
         ("i32", "y = log(x);", "`log` needs floats"),
         ("u32", "y = tanh(x);", "`tanh` needs floats"),
         ("i64", "y = erf(x);", "`erf` needs floats"),
+        ("i32", "y = floor(x);", "`floor` needs floats"),
+        ("u64", "y = sin(x);", "`sin` needs floats"),
         ("i32", "y = pow(x, 2);", "`pow` needs floats"),
         ("i32", "y = min(x, inf);", "`inf` needs floats"),
         ("u64", "y[i] = -inf;", "`inf` needs floats"),

@@ -18,6 +18,7 @@ mod language;
 mod library;
 mod limits;
 mod meaning;
+mod orders;
 mod outputs;
 mod patterns;
 mod plans;

@@ -124,6 +124,8 @@ fn warnings() {
         "inout E: sparse[3, 3] = banded(0); E[i, j] max= r[i];",
         "out a: dense[]; a = (r[i] * r[i]) / (p[i] * r[i]);",
         "out a: dense[]; a = r[i] * p[i] / sqrt(r[i] * r[i]);",
+        "out a: dense[]; a = 0.5 * (1 - r[j] / abs(r[j]));",
+        "in m: dense[]; out y: dense[3]; y[i] = (S[i, j] - m) / p[i];",
     ];
     let all = doubtful.map(warnings).concat();
     assert!(all.len() == doubtful.len() && all.iter().all(|warning| warning.level == Level::Warning));
@@ -137,6 +139,11 @@ fn warnings() {
         "out y: sparse[3]; y = S * r;",
         "out a: dense[]; a = (r' * r) / (p' * r);",
         "out a: dense[]; a = r[i] * r[i] / p[i] / r[i];",
+        "out y: dense[3]; y[i] = (S[i, j] * r[j] + p[i]) * r[i];",
+        "out y: dense[3]; y[i] = 0.5 * (1 + S[i, j] * r[j]) + 2 * (1 + S[i, j] / r[j]);",
+        "out a: dense[]; a = 0.5 * (1 - r[j] * p[j]) + (1 - r[j]) * p[j] + 1 - r[j];",
+        "out a: dense[]; a = 0.5 * abs(1 - r[j]);",
+        "out a: dense[]; a max= 0.5 * (1 - r[j]);",
     ] {
         assert!(warnings(meant).is_empty(), "{meant}");
     }

@@ -110,7 +110,6 @@ fn faults() {
         "phase p { y[i] = 1; } phase p { } phase with { } phase entries_C { }",
         "optional phase p { y[i] = 1; } phase q { }",
         "phase p { y[i] = 1; } optional phase q { y[i] += 1; }",
-        "const P: sparse[3, 3] = amd(C); y[i] = 1;",
         "const P: sparse[3, 3] = amd(S, S); y[i] = 1;",
         "const R: sparse[3, 4] = banded(1); const P: sparse[n, n] = amd(R); y[i] = 1;",
         "size k = dynamic; temp T: sparse[k] dense[2]; y[i] = 1;",

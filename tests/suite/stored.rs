@@ -107,3 +107,16 @@ fn a_factorisation_on_blocks() {
     let last: Vec<f64> = outputs.get("last").unwrap().values().unwrap();
     assert!((last[0] - 71.0 / 70.0).abs() < 1e-12, "{last:?}");
 }
+
+#[test]
+fn select_and_the_functions_that_came_with_it() {
+    let folder = project("tests/fixtures/select");
+    let program = Kernel::open(folder.join("limiter.peb")).unwrap().check().unwrap();
+    for file in ["limiter.trace", "limiter.json", "tiles.trace"] {
+        assert_eq!(
+            results(&program.open_schedule(folder.join(file)).unwrap()),
+            "S = {(0, 0): -2, (0, 2): -1, (2, 1): 0}; y = [10, -4, 9]; w = [-100, 1, 77.5]",
+            "{file}"
+        );
+    }
+}

@@ -9,6 +9,7 @@ mod factors;
 mod joints;
 mod liveness;
 mod ops;
+mod orders;
 mod rounds;
 mod routines;
 mod whole;
@@ -27,6 +28,7 @@ use crate::syntax::Role;
 use crate::tensor::{Pattern, Tensor, Value};
 pub(crate) use factors::{FactorOp, Supernodal};
 pub(crate) use liveness::Liveness;
+pub(crate) use orders::settle_orders;
 pub(crate) use rounds::{patterns, settle_named_patterns};
 
 /// A subscript follows an axis within this distance, and over at most so many values. A check plays a few times as many rows.

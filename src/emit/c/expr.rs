@@ -207,6 +207,10 @@ impl Printer<'_> {
             Unary::Log => Helper::Log,
             Unary::Tanh => Helper::Tanh,
             Unary::Erf => Helper::Erf,
+            Unary::Sin => Helper::Sin,
+            Unary::Cos => Helper::Cos,
+            Unary::Sign => Helper::Sign,
+            Unary::Floor => Helper::Floor,
         };
         let argument = self.expr(inner);
         (self.call(helper, inner.lanes(), &[argument]), Strength::Atom)

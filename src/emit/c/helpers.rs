@@ -27,6 +27,10 @@ pub(super) enum Helper {
     Log,
     Tanh,
     Erf,
+    Sin,
+    Cos,
+    Sign,
+    Floor,
     Pow,
     Blend(Comparison),
 }
@@ -43,6 +47,10 @@ impl Helper {
             Self::Log => "log",
             Self::Tanh => "tanh",
             Self::Erf => "erf",
+            Self::Sin => "sin",
+            Self::Cos => "cos",
+            Self::Sign => "sign",
+            Self::Floor => "floor",
             Self::Pow => "pow",
             Self::Blend(comparison) => ["iflt", "ifle", "ifgt", "ifge", "ifeq", "ifne"][comparison as usize],
         }
@@ -50,7 +58,7 @@ impl Helper {
 
     /// Whether it is a long function on values of `lanes`, which the file computes by polynomials.
     fn is_fitted(self, lanes: usize) -> bool {
-        lanes > 1 && matches!(self, Self::Exp | Self::Tanh | Self::Erf)
+        lanes > 1 && matches!(self, Self::Exp | Self::Tanh | Self::Erf | Self::Sin | Self::Cos)
     }
 }
 
@@ -137,7 +145,11 @@ impl Helpers {
     /// Whether a helper needs `math.h`.
     pub fn call_math(&self) -> bool {
         self.functions.keys().any(|&(helper, lanes)| match helper {
-            Helper::Splat | Helper::Min | Helper::Max | Helper::Abs | Helper::Blend(_) => false,
+            Helper::Splat | Helper::Min | Helper::Max | Helper::Abs | Helper::Sign | Helper::Blend(_) => {
+                false
+            }
+            Helper::Sin | Helper::Cos => true,
+            Helper::Floor => lanes == 1,
             _ => !helper.is_fitted(lanes),
         })
     }
@@ -210,6 +222,11 @@ fn on_element(spelling: Spelling, helper: Helper) -> String {
         Helper::Blend(_) if scalar.is_float() => format!("return a {compare} b ? x : y;"),
         Helper::Blend(_) => format!("return ({public})a {compare} ({public})b ? x : y;"),
         Helper::Abs if scalar.is_float() => magnitude(spelling),
+        Helper::Sign if scalar.is_float() => "return a > 0 ? 1 : a < 0 ? -1 : a;".to_owned(),
+        Helper::Sign if scalar.is_signed() => {
+            format!("return ({public})a < 0 ? 0 - ({})1 : a != 0;", spelling.element())
+        }
+        Helper::Sign => "return a != 0;".to_owned(),
         Helper::Pow => format!("return {}(a, b);", math(scalar, helper)),
         _ if scalar.is_float() => format!("return {}(a);", math(scalar, helper)),
         _ if scalar.is_signed() => format!("return ({public})a < 0 ? 0 - a : a;"),
@@ -265,6 +282,16 @@ fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
         Helper::Abs if scalar.is_float() => format!("{mask}a.v = ({vector})((mask)a.v & INT{bits}_MAX);"),
         Helper::Abs if scalar.is_signed() => select("(mask)a.v >= 0", "-a.v"),
         Helper::Abs => return "return a;".to_owned(),
+        Helper::Sign if scalar.is_float() => return Body::new(spelling, lanes).sign(),
+        // A comparison that holds is -1.
+        Helper::Sign if scalar.is_signed() => {
+            format!("{mask}a.v = ({vector})(((mask)a.v < 0) - ((mask)a.v > 0));")
+        }
+        Helper::Sign => format!("a.v = ({vector})(a.v != 0) & 1;"),
+        Helper::Floor => return Body::new(spelling, lanes).floor(),
+        Helper::Sin | Helper::Cos => {
+            return Body::new(spelling, lanes).sine(helper == Helper::Cos, &math(scalar, helper));
+        }
         Helper::Exp => return Body::new(spelling, lanes).exp(),
         Helper::Tanh => return Body::new(spelling, lanes).tanh(),
         Helper::Erf => return Body::new(spelling, lanes).erf(),

@@ -1,12 +1,13 @@
-//! `exp`, `tanh` and `erf` on vectors of floats, without branches, tables or calls.
+//! Functions on vectors of floats, without tables. Only `sin` and `cos` have a branch, to `math.h`, for huge arguments.
 //!
-//! All three write an argument as n ln 2 + r, and take e^r - 1 from one polynomial. With m = e^-y - 1 and x ≥ 0,
+//! `exp`, `tanh` and `erf` write an argument as n ln 2 + r, and take e^r - 1 from one polynomial. With m = e^-y - 1 and x ≥ 0,
 //! tanh x is -m / (m + 2) for y = 2x, and erf x is -m for y = -ln erfc x, which is a second polynomial.
+//! `sin` and `cos` write it as n π/2 + r, by Cody and Waite's reduction, and take ± sin r or ± cos r by n's last two bits.
 //!
-//! The coefficients are weighted minimax fits, by Lawson's iteration on 600 Chebyshev nodes against values of 60 digits
-//! from mpmath. Each was rounded to its type in turn, from the lowest, and the rest were fitted again.
+//! The coefficients are weighted minimax fits, by Lawson's iteration on 600 Chebyshev nodes against values of 60 digits.
+//! Each was rounded to its type in turn, from the lowest, and the rest were fitted again.
 
-use std::f64::consts::{LN_2, LOG2_E};
+use std::f64::consts::{FRAC_2_PI, LN_2, LOG2_E};
 
 use super::spelling::Spelling;
 use super::{dialect, tables};
@@ -25,6 +26,13 @@ struct Format {
     /// -ln(erfc x) / x - 1 up to the limit, weighted for the relative error of erf x. The weight counts erfc x as at
     /// least two epsilons, so that the fit stays close where erf x rounds to 1.
     erf: &'static [f64],
+    /// Up to this magnitude, a power of two, `sin` and `cos` are polynomials.
+    widest_angle: f64,
+    /// Parts of π/2. All but the last are so short that their products with n are exact.
+    half_pi: [f64; 4],
+    /// (sin r - r) / r³ and (cos r - 1) / r² in r², for |r| ≤ 0.787, weighted for the relative errors of sin r and cos r.
+    sin: &'static [f64],
+    cos: &'static [f64],
 }
 
 const SINGLE: Format = Format {
@@ -43,6 +51,10 @@ const SINGLE: Format = Format {
         -0.00037303063,
         3.9433882e-5,
     ],
+    widest_angle: 4096.0,
+    half_pi: [1.57080078125, -4.453584551811218e-6, -8.706138032721356e-10, 6.223372e-14],
+    sin: &[-0.16666654, 0.008332106, -0.00019507846],
+    cos: &[-0.5, 0.041666646, -0.0013887308, 2.4432105e-5],
 };
 
 const DOUBLE: Format = Format {
@@ -87,12 +99,32 @@ const DOUBLE: Format = Format {
         -3.711807160632525e-13,
         9.062156676718015e-15,
     ],
+    widest_angle: 1048576.0,
+    half_pi: [1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32],
+    sin: &[
+        -0.1666666666666663,
+        0.008333333333321853,
+        -0.00019841269829374428,
+        2.755731354557751e-6,
+        -2.505073568365932e-8,
+        1.5895517244440203e-10,
+    ],
+    cos: &[
+        -0.5,
+        0.04166666666666659,
+        -0.0013888888888872186,
+        2.4801587288295393e-5,
+        -2.75573140151248e-7,
+        2.087567808531084e-9,
+        -1.1357336755446402e-11,
+    ],
 };
 
 /// The body of a function that takes and gives the box `a`.
 pub(super) struct Body {
     scalar: Scalar,
     format: &'static Format,
+    lanes: usize,
     lines: Vec<String>,
 }
 
@@ -104,7 +136,7 @@ impl Body {
             format!("typedef {} bits __attribute__((vector_size(sizeof a.v)));", spelling.bits()),
         ];
         let scalar = spelling.scalar;
-        Self { scalar, format: if scalar == Scalar::F32 { &SINGLE } else { &DOUBLE }, lines }
+        Self { scalar, format: if scalar == Scalar::F32 { &SINGLE } else { &DOUBLE }, lanes, lines }
     }
 
     /// 2^n is applied in two halves that are normal numbers, so only the last product can overflow or underflow.
@@ -132,27 +164,96 @@ impl Body {
         self.finish_odd("m")
     }
 
-    /// Splits the argument into `sign` and `x`, which is at most `limit` or a NaN.
-    fn magnitude(&mut self, limit: f64) {
+    /// The sine, or the cosine as the sine a quadrant later. Lanes out of range call `fallback`.
+    pub fn sine(mut self, is_cosine: bool, fallback: &str) -> String {
+        let &Format { widest_angle, ref half_pi, sin, cos, .. } = self.format;
+        self.split_sign();
+        self.subtract_multiple("x", FRAC_2_PI, half_pi, is_cosine.into(), widest_angle);
+        self.define("z", "r * r");
+        self.polynomial("s", "z", sin);
+        self.polynomial("c", "z", cos);
+        self.define("sine", "r + r * z * s");
+        self.define("cosine", &format!("{} + z * c", self.number(1.0)));
+        let (top, sign) = (8 * self.scalar.bytes() - 1, if is_cosine { "" } else { " ^ sign" });
+        self.lines.push("bits odd = 0 - (k & 1);".to_owned());
+        self.define(
+            "y",
+            &format!("(real)((((bits)cosine & odd) | ((bits)sine & ~odd)) ^ (k >> 1 << {top}){sign})"),
+        );
+        self.outside(widest_angle, fallback);
+        self.finish("y")
+    }
+
+    /// From 2^`fraction_bits` on, floats are whole. Below, adding that rounds, and what was rounded up loses one.
+    pub fn floor(mut self) -> String {
+        let whole = self.number(self.whole());
+        self.split_sign();
+        self.lines.push(format!("bits small = (bits)(x < {whole});"));
+        // The mask has the bits of each such sum. It keeps `-ffast-math` from cancelling that against the difference.
+        let mask = format!("({} | {})", self.bits(2.0 * self.whole() - 1.0), self.bits(2.0 * self.whole()));
+        self.define("n", &format!("(real)((bits)((real)((bits)(x + {whole}) & {mask}) - {whole}) | sign)"));
+        self.define("y", &format!("n - (real)((bits)(n > a.v) & {})", self.bits(1.0)));
+        self.finish("(real)(((bits)y & small) | ((bits)a.v & ~small))")
+    }
+
+    /// A zero and a NaN stay as they are.
+    pub fn sign(mut self) -> String {
+        let one = self.bits(1.0);
+        self.split_sign();
+        self.lines.push(format!("bits unit = (bits)(x > {});", self.number(0.0)));
+        self.finish(&format!("(real)((unit & {one}) | ((bits)x & ~unit) | sign)"))
+    }
+
+    /// Where `x` is not at most `limit`, replaces `y` by `function` of the argument. One branch tests all lanes.
+    fn outside(&mut self, limit: f64, function: &str) {
+        let (lanes, words, limit) = (self.lanes, self.lanes * self.scalar.bytes() / 8, self.number(limit));
+        let any = Vec::from_iter((0..words).map(|word| format!("outside.words[{word}]"))).join(" | ");
+        self.lines.extend([
+            format!("union {{ bits lanes; uint64_t words[{words}]; }} outside = {{~(bits)(x <= {limit})}};"),
+            format!("if (__builtin_expect(({any}) != 0, 0)) {{"),
+            "    real given = a.v, mended = y;".to_owned(),
+            format!("    for (int lane = 0; lane < {lanes}; lane++)"),
+            format!("        if (outside.lanes[lane]) mended[lane] = {function}(given[lane]);"),
+            "    y = mended;".to_owned(),
+            "}".to_owned(),
+        ]);
+    }
+
+    /// Splits the argument into `sign` and `x`.
+    fn split_sign(&mut self) {
         self.lines.push(format!("bits sign = (bits)a.v & {};", self.bits(-0.0)));
         self.define("x", "(real)((bits)a.v ^ sign)");
+    }
+
+    /// The same, and `x` is at most `limit` or a NaN.
+    fn magnitude(&mut self, limit: f64) {
+        self.split_sign();
         self.lines.push(format!("bits over = (bits)(x > {});", self.number(limit)));
         self.lines.push(format!("x = (real)(((bits)x & ~over) | (over & {}));", self.bits(limit)));
     }
 
     /// From `y` = n ln 2 + r, defines `p` = e^r - 1, and `k`, whose low bits hold n + `offset`.
     fn reduce(&mut self, offset: u32, ln_2: &[f64]) {
-        // Floats of this size are whole, so adding it rounds.
-        let whole = (1u64 << self.format.fraction_bits) as f64;
-        let (shift, log2_e) = (self.number(whole + f64::from(offset)), self.number(LOG2_E));
-        // The mask changes no number. It keeps `-ffast-math` from cancelling the sum against the difference.
-        let mask = self.bits(whole + 4095.0);
-        self.lines.push(format!("bits k = (bits)(y * {log2_e} + {shift}) & {mask};"));
-        self.define("n", &format!("(real)k - {shift}"));
-        let parts = Vec::from_iter(ln_2.iter().map(|&part| format!("n * {}", self.number(part))));
-        self.define("r", &format!("y - {}", parts.join(" - ")));
+        self.subtract_multiple("y", LOG2_E, ln_2, offset, 4096.0);
         self.polynomial("q", "r", self.format.exp);
         self.define("p", "r + r2 * q");
+    }
+
+    /// Defines `r` = `y` - n c for the nearest n, where c is the sum of `parts` and has this `inverse`. The low bits
+    /// of `k` hold n + `offset`, which must be below `end`, a power of two.
+    fn subtract_multiple(&mut self, y: &str, inverse: f64, parts: &[f64], offset: u32, end: f64) {
+        let (shift, inverse) = (self.number(self.whole() + f64::from(offset)), self.number(inverse));
+        // The mask changes no number. It keeps `-ffast-math` from cancelling the sum against the difference.
+        let mask = self.bits(self.whole() + end - 1.0);
+        self.lines.push(format!("bits k = (bits)({y} * {inverse} + {shift}) & {mask};"));
+        self.define("n", &format!("(real)k - {shift}"));
+        let parts = Vec::from_iter(parts.iter().map(|&part| format!("n * {}", self.number(part))));
+        self.define("r", &format!("{y} - {}", parts.join(" - ")));
+    }
+
+    /// Floats of this size are whole, so adding it rounds.
+    fn whole(&self) -> f64 {
+        (1u64 << self.format.fraction_bits) as f64
     }
 
     /// Defines `m` = e^y - 1 for y ≤ 0. The error of r shrinks with 2^n, so ln 2 needs no second part.
@@ -168,12 +269,12 @@ impl Body {
     /// Defines `name`, and the square of `x` as `x` with a 2. Even and odd powers are two chains that run side by side.
     fn polynomial(&mut self, name: &str, x: &str, coefficients: &[f64]) {
         self.define(&format!("{x}2"), &format!("{x} * {x}"));
-        for parity in [0, 1] {
+        let [even, odd] = [0, 1].map(|parity| {
             let numbers = coefficients.iter().skip(parity).step_by(2).rev().map(|&it| self.number(it));
             let chain = numbers.reduce(|inner, next| format!("({next} + {x}2 * {inner})"));
-            self.define(&format!("{name}{parity}"), &chain.expect("a polynomial has both parities"));
-        }
-        self.define(name, &format!("{name}0 + {x} * {name}1"));
+            chain.expect("a polynomial has both parities")
+        });
+        self.define(name, &format!("{even} + {x} * {odd}"));
     }
 
     /// Gives the magnitude of `value` with the sign of the argument.
@@ -187,7 +288,10 @@ impl Body {
     }
 
     fn define(&mut self, name: &str, value: &str) {
-        self.lines.push(format!("real {name} = {value};"));
+        let line = format!("real {name} = {value};");
+        if !self.lines.contains(&line) {
+            self.lines.push(line);
+        }
     }
 
     fn number(&self, number: f64) -> String {
