@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::draft::Draft;
 use super::windows::Window;
-use super::{Affine, Formula, Update};
+use super::{Affine, Formula, Order, Update};
 use crate::caller;
 use crate::error::{Diagnostic, Source, Span};
 use crate::limits;
@@ -262,6 +262,8 @@ pub(crate) struct Declared {
     /// It is declared as an order of elimination, and so is a permutation matrix.
     pub is_order: bool,
     pub window: Option<Window>,
+    /// The order that it takes once the pattern of a matrix is inferred.
+    pub awaits: Option<Arc<Order>>,
 }
 
 impl Declared {
@@ -281,6 +283,7 @@ impl Declared {
             like: None,
             is_order: false,
             window: None,
+            awaits: None,
         }
     }
 
