@@ -22,20 +22,75 @@ pub(crate) const MOST_DIAGNOSTICS: usize = 20;
 /// Longer lines are cut to this many bytes on each side of the label's start.
 const CONTEXT: usize = 160;
 
-/// Text that a diagnostic can point into.
+/// Text that a diagnostic can point into. Positions past its end lie in the procedures that it has inlined.
 #[derive(Debug)]
 pub(crate) struct Source {
     pub name: String,
     pub text: String,
+    instances: Vec<Instance>,
+}
+
+/// One call's copy of a procedure.
+#[derive(Debug)]
+struct Instance {
+    /// The positions that it alone has.
+    span: Span,
+    file: Arc<Source>,
+    /// Where the procedure starts in that file.
+    offset: usize,
+    call: Span,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into() })
+        Arc::new(Self { name: name.into(), text: text.into(), instances: Vec::new() })
     }
 
-    /// A label on the first line of `span`.
+    /// The same text, without any instance.
+    pub fn copy(&self) -> Self {
+        Self { name: self.name.clone(), text: self.text.clone(), instances: Vec::new() }
+    }
+
+    /// Gives new positions to the part `procedure` of a file, for the call at `call`. Returns the first.
+    pub fn add_instance(&mut self, file: Arc<Self>, procedure: &Span, call: Span) -> usize {
+        let start = self.instances.last().map_or(self.text.len(), |last| last.span.end) + 1;
+        let span = start..start + procedure.len();
+        self.instances.push(Instance { span, file, offset: procedure.start, call });
+        start
+    }
+
+    fn instance(&self, at: usize) -> Option<&Instance> {
+        self.instances[..self.instances.partition_point(|instance| instance.span.start <= at)].last()
+    }
+
+    /// The file that a position lies in, and its offset there.
+    pub fn locate(&self, at: usize) -> (&Self, usize) {
+        self.instance(at).map_or((self, at), |own| (&own.file, at - own.span.start + own.offset))
+    }
+
+    /// The calls that lead to a position, innermost first.
+    fn calls(&self, at: usize) -> impl Iterator<Item = &Span> {
+        std::iter::successors(self.instance(at), |inner| self.instance(inner.call.start)).map(|own| &own.call)
+    }
+
+    /// A key that orders positions as if each procedure were written out at its call.
+    pub fn order(&self, at: usize) -> Vec<usize> {
+        let mut path = Vec::from_iter([at].into_iter().chain(self.calls(at).map(|call| call.start)));
+        path.reverse();
+        path
+    }
+
+    /// A label on the first line of `span`. A diagnostic that gets it also gets one on each call that leads there.
     pub fn label(&self, span: Span, message: impl Into<String>) -> Label {
+        let in_file = |span: &Span, message: String| {
+            let (file, start) = self.locate(span.start);
+            file.own_label(start..start + span.len(), message)
+        };
+        let calls = self.calls(span.start).map(|call| in_file(call, "called here".to_owned()));
+        Label { calls: calls.collect(), ..in_file(&span, message.into()) }
+    }
+
+    fn own_label(&self, span: Span, message: String) -> Label {
         let at = floor_boundary(&self.text, span.start);
         let start = self.text[..at].rfind('\n').map_or(0, |newline| newline + 1);
         let text = self.text[start..].lines().next().unwrap_or("");
@@ -72,6 +127,8 @@ pub struct Label {
     pub message: String,
     excerpt: String,
     span: Span,
+    /// The calls that lead to it, until a diagnostic takes them.
+    calls: Vec<Self>,
 }
 
 impl Label {
@@ -90,6 +147,7 @@ impl Label {
             message: message.into(),
             excerpt: text[from..to].chars().map(printable).collect(),
             span: start - from..end.min(to) - from,
+            calls: Vec::new(),
         }
     }
 }
@@ -174,8 +232,16 @@ impl Diagnostic {
         self.kind
     }
 
-    pub(crate) fn with_label(mut self, label: Label) -> Self {
+    pub(crate) fn with_label(mut self, mut label: Label) -> Self {
+        let calls = std::mem::take(&mut label.calls);
         self.labels.push(label);
+        for call in calls {
+            let is_same =
+                |own: &Label| (&own.file, own.line, &own.columns) == (&call.file, call.line, &call.columns);
+            if !self.labels.iter().any(is_same) {
+                self.labels.push(call);
+            }
+        }
         self
     }
 

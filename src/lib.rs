@@ -24,7 +24,7 @@ mod tensor;
 mod text;
 mod validate;
 
-pub use api::{Argument, CCode, Kernel, Move, Program, ReadyMade, Schedule, Signature, Term};
+pub use api::{Argument, CCode, Kernel, Module, Move, Program, ReadyMade, Schedule, Signature, Term};
 pub use caller::advise_python;
 pub use dag::{Game, Graph};
 pub use emit::c::{COptions, Style};

@@ -43,6 +43,8 @@ pub(crate) const FORMULA: Limit = Limit { name: "formula size", most: 1_000_000 
 pub(crate) const INDICES: Limit = Limit { name: "index", most: 64 };
 /// Statements of the loops that are written out.
 pub(crate) const STATEMENTS: Limit = Limit { name: "statement", most: 200_000 };
+/// Bytes of the procedures' text, counted once for each call.
+pub(crate) const INLINED: Limit = Limit { name: "inlined text", most: 4_000_000 };
 /// Terms of a kernel. A symbolic index counts once.
 pub(crate) const TERMS: Limit = Limit { name: "term", most: 50_000_000 };
 /// Terms that add to the fill of statements which are solved together.

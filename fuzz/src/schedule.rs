@@ -22,9 +22,13 @@ fn results(schedule: &Schedule) -> Option<Vec<String>> {
 pub fn check_kernel(text: &str) {
     let is_small = text.split(|c: char| !c.is_ascii_digit()).all(|digits| digits.len() <= MOST_DIGITS);
     let compile = || -> pebblec::Result<()> {
+        // A path would make the fuzzer read this machine's files: that of an import in parsing, and any other in checking.
+        let has_path = text.contains('"');
+        if has_path && text.contains("import") {
+            return Ok(());
+        }
         let kernel = Kernel::parse("fuzz.peb", text)?;
-        // A path would make the fuzzer read this machine's files.
-        if !is_small || text.contains('"') {
+        if !is_small || has_path {
             return Ok(());
         }
         let program = kernel.check()?;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::graph::{BoundGraph, require_paper_game};
+use super::imports::Importer;
 use super::load::Location;
 use super::program::Subject;
 use super::supplier::{Binding, Supplier};
@@ -33,6 +34,7 @@ pub struct Kernel {
     game: Option<Game>,
     /// The file that it came from.
     path: Option<PathBuf>,
+    imported: Vec<PathBuf>,
     bindings: Vec<(String, Binding)>,
     defines: Vec<(String, u64)>,
     pub(super) ready_made: Option<ReadyMade>,
@@ -49,18 +51,25 @@ impl From<Graph> for Kernel {
 }
 
 impl Kernel {
-    /// Parses a kernel. Messages call it `name`. Any path in it is relative to the working folder.
+    /// Parses a kernel, and reads the files that it imports. Messages call it `name`. Any path in it is relative to the working folder.
     ///
     /// # Errors
     ///
-    /// With each mistake of syntax.
+    /// With each mistake of syntax, and each import or call that is at fault.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
+        Self::parse_in(Path::new(""), name, text)
+    }
+
+    fn parse_in(folder: &Path, name: &str, text: &str) -> Result<Self> {
         let source = Source::new(name, text.strip_prefix('\u{feff}').unwrap_or(text));
-        syntax::parse(&source).map(|items| Self::new(Parsed::Items(source, items)))
+        let mut importer = Importer::new(folder);
+        let (source, items) = syntax::link(source, &mut importer)?;
+        Ok(Self { imported: importer.paths, ..Self::new(Parsed::Items(source, items)) })
     }
 
     fn new(parsed: Parsed) -> Self {
-        Self { parsed, game: None, path: None, bindings: Vec::new(), defines: Vec::new(), ready_made: None }
+        let (imported, bindings, defines) = Default::default();
+        Self { parsed, game: None, path: None, imported, bindings, defines, ready_made: None }
     }
 
     /// Reads and parses a kernel file, or standard input for `-`. Paths in it are relative to its folder.
@@ -85,18 +94,18 @@ impl Kernel {
         } else if location.member.is_some() || is_tensor_file(&name, &bytes) {
             Self::parse(SPMV_NAME, SPMV)?.with_binding("A", Binding::Bytes(location.clone(), Arc::new(bytes)))
         } else {
-            Self::from_text(&name, &bytes)
+            Self::from_text(location.file.parent().unwrap_or(Path::new("")), &name, &bytes)
                 .map_err(|error| mistaken_for_kernel(&name, &bytes).unwrap_or(error))?
         };
         Ok(Self { path: Some(location.file), ..kernel })
     }
 
-    fn from_text(name: &str, bytes: &[u8]) -> Result<Self> {
+    fn from_text(folder: &Path, name: &str, bytes: &[u8]) -> Result<Self> {
         let text = text::decode(name, bytes)?;
         if has_extension(name, &GRAPH_EXTENSIONS) || syntax::dot::is_dot(&text) {
             Graph::from_dot(name, &text).map(Self::from)
         } else {
-            Self::parse(name, &text)
+            Self::parse_in(folder, name, &text)
         }
     }
 
@@ -191,6 +200,6 @@ impl Kernel {
                 Subject::Kernel(kernel)
             }
         };
-        Program::new(subject, supplier.files())
+        Program::new(subject, supplier.files(&self.imported))
     }
 }

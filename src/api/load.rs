@@ -61,6 +61,13 @@ pub(super) fn bytes(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// The one path of a regular file, however it is reached.
+pub(super) fn canonical(path: &Path) -> Result<PathBuf> {
+    let canonical = path.canonicalize().map_err(|cause| unreadable(path, &cause))?;
+    let irregular = || unreadable(path, &std::io::Error::other("it is no regular file"));
+    canonical.is_file().then_some(canonical).ok_or_else(irregular)
+}
+
 fn unreadable(path: &Path, cause: &std::io::Error) -> Error {
     Diagnostic::new(format!("cannot read {}: {cause}", name(path))).with_kind(ErrorKind::Io).into()
 }

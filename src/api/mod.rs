@@ -4,8 +4,10 @@ mod code;
 mod compare;
 mod games;
 mod graph;
+mod imports;
 mod kernel;
 mod load;
+mod module;
 mod planning;
 mod played;
 mod program;
@@ -19,6 +21,7 @@ mod validation;
 
 pub use code::CCode;
 pub use kernel::Kernel;
+pub use module::Module;
 pub use program::{Program, Term};
 pub use ready_made::ReadyMade;
 pub use schedule::{Move, Schedule};

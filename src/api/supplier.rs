@@ -40,10 +40,11 @@ impl<'a> Supplier<'a> {
         Self { kernel, bindings, defines, parsed: Vec::new(), kept: read.collect() }
     }
 
-    /// The kernel's file and those that were read, each once.
-    pub fn files(&self) -> Vec<PathBuf> {
+    /// The kernel's file, those that it `imported` and those that were read, each once.
+    pub fn files(&self, imported: &[PathBuf]) -> Vec<PathBuf> {
+        let kernels = self.kernel.into_iter().chain(imported.iter().map(PathBuf::as_path));
         let mut files = Vec::new();
-        for file in self.kernel.into_iter().chain(self.parsed.iter().map(|(location, ..)| &*location.file)) {
+        for file in kernels.chain(self.parsed.iter().map(|(location, ..)| &*location.file)) {
             if file != Path::new("-") && !files.iter().any(|earlier| earlier == file) {
                 files.push(file.to_owned());
             }

@@ -2,6 +2,7 @@
 
 mod affine;
 mod axes;
+mod calls;
 mod declare;
 mod draft;
 mod factorisation;
@@ -19,6 +20,7 @@ mod orders;
 mod phases;
 mod products;
 mod resolve;
+mod restarts;
 mod shorthand;
 mod sizes;
 mod split;
@@ -160,9 +162,10 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         Scope { source, scalar, sizes, tensors: &tensors, numbers, brackets, products, phases, is_solving };
     phases::check(source, items, &tensors, &mut faults);
     let temps = hidden::Temps::new(source, &tensors);
-    let mut body = Body { scope, temps, unusable, statements: Vec::new(), faults, warnings };
+    let mut body =
+        Body { scope, temps, unusable, statements: Vec::new(), starts: Vec::new(), faults, warnings };
     body.items(items);
-    let Body { scope, temps, statements, mut faults, mut warnings, .. } = body;
+    let Body { scope, temps, statements, starts, mut faults, mut warnings, .. } = body;
     let (parameters, tensors) = (scope.sizes.parameters, tensors.iter().cloned().chain(temps.made).collect());
     let mut kernel = Kernel {
         scalar,
@@ -174,6 +177,9 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         brackets: Vec::new(),
         warnings: Vec::new(),
     };
+    if faults.0.is_empty() {
+        faults.keep(restarts::insert(&mut kernel, &starts));
+    }
     kernel.phases = phases::of(&kernel, &scope.phases);
     if faults.0.is_empty() {
         check_use(&kernel, &mut faults);
@@ -198,6 +204,7 @@ struct Body<'a> {
     /// A tensor whose declaration failed would only cause more messages about the same fault.
     unusable: FxHashSet<&'a str>,
     statements: Vec<Statement>,
+    starts: Vec<restarts::Start>,
     faults: Faults,
     warnings: Vec<Diagnostic>,
 }
@@ -219,6 +226,7 @@ impl<'a> Body<'a> {
                 }
                 Item::Block(Head::Repeat(repeat), body) => self.repeat(repeat, body),
                 Item::Block(Head::Solve, body) => self.solve(body),
+                Item::Block(Head::Inlined(call), body) => self.call(call, body),
                 Item::Block(Head::Phase { name, is_optional }, body) => {
                     self.scope.phases.push((name, *is_optional));
                     self.items(body);

@@ -97,7 +97,7 @@ impl Kernel {
 fn outside(items: &[Item]) -> Option<Span> {
     items.iter().find_map(|item| match item {
         Item::Statement(statement) => Some(statement.target.span.clone()),
-        Item::Block(Head::Repeat(_) | Head::Solve, body) => outside(body),
+        Item::Block(Head::Repeat(_) | Head::Solve | Head::Inlined(_), body) => outside(body),
         _ => None,
     })
 }

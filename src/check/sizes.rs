@@ -64,10 +64,12 @@ fn size_names<'a>(items: &'a [Item], names: &mut Vec<&'a Word>) {
             Item::Block(head, body) => {
                 if let Head::Repeat(repeat) = head {
                     names.extend(repeat.count.names());
+                } else if let Head::Inlined(call) = head {
+                    names.extend(call.sizes.iter().flat_map(|(_, value)| value.names()));
                 }
                 size_names(body, names);
             }
-            Item::Type(_) | Item::Statement(_) => {}
+            _ => {}
         }
     }
 }
@@ -124,7 +126,7 @@ impl<'a> Sizes<'a> {
         sizes
     }
 
-    fn set(&mut self, name: &'a str, value: Affine, written: &Expr) {
+    pub fn set(&mut self, name: &'a str, value: Affine, written: &Expr) {
         let origin = (
             format!("its declaration, which {} overrides", caller::size(name, "NUMBER")),
             Some(written.span.clone()),

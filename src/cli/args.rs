@@ -68,14 +68,15 @@ Examples:
   pebblec compare A.mtx
   pebblec compare spmv.peb -M 64,512,4096 -B 8 -o costs.svg")]
     Compare(Compare),
-    /// List the ready-made kernels, or print one
+    /// List the ready-made kernels and the modules, or print one
     #[command(after_help = "\
 Examples:
   pebblec kernel ldl > solver.peb
+  pebblec kernel solvers
   pebblec compile A.mtx --kernel ldl --emit c -o ldl.c")]
     Kernel {
-        #[arg(value_parser = one_of(ReadyMade::ALL, ReadyMade::name))]
-        name: Option<ReadyMade>,
+        #[arg(value_parser = PossibleValuesParser::new(super::built_in::names()))]
+        name: Option<String>,
     },
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(pebblec completions bash)")]

@@ -2,6 +2,7 @@
 
 mod allocator;
 mod args;
+mod built_in;
 mod compile;
 mod console;
 mod depfile;
@@ -18,7 +19,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use clap::{CommandFactory, Parser};
-use pebblec::{ErrorKind, Kernel, Machine, Options, Program, ReadyMade, Result, Schedule, Scheduler};
+use pebblec::{ErrorKind, Kernel, Machine, Options, Program, Result, Schedule, Scheduler};
 
 pub use allocator::Allocator;
 use args::{Cli, Command, GameFlags, Input};
@@ -58,15 +59,7 @@ fn dispatch(command: &Command, console: &Console) -> Result<()> {
         Command::Pattern(args) => pattern::pattern(args, console),
         Command::Inspect(args) => view::inspect(args, console),
         Command::Compare(args) => view::compare(args, console),
-        Command::Kernel { name: Some(kernel) } => {
-            output::print(|out| out.write_all(kernel.text().as_bytes()))
-        }
-        Command::Kernel { name: None } => output::print(|out| {
-            ReadyMade::ALL.iter().try_for_each(|kernel| {
-                let comment = kernel.text().lines().next().unwrap_or_default();
-                writeln!(out, "{:<10}{}", kernel.name(), comment.trim_start_matches('/'))
-            })
-        }),
+        Command::Kernel { name } => output::print(|out| built_in::write(name.as_deref(), out)),
         Command::Completions { shell } => output::print(|out| manual::completions(*shell, out)),
         Command::Man => output::print(manual::man_page),
     }

@@ -63,6 +63,9 @@ pub(crate) enum Item {
     Statement(Statement),
     /// Statements, and perhaps further blocks, in braces.
     Block(Head, Vec<Item>),
+    /// [Linking](super::link) leaves none of these, and no procedure.
+    Import(Import),
+    Call(Call),
 }
 
 /// What stands before a `{`.
@@ -70,7 +73,53 @@ pub(crate) enum Item {
 pub(crate) enum Head {
     Repeat(Repeat),
     Solve,
-    Phase { name: Word, is_optional: bool },
+    Phase {
+        name: Word,
+        is_optional: bool,
+    },
+    Procedure(Procedure),
+    /// What linking makes of a call.
+    Inlined(Inlined),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Import {
+    Module(Word),
+    File(Word),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Procedure {
+    pub name: Word,
+    pub parameters: Vec<Parameter>,
+    /// From `proc` to the closing brace.
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Parameter {
+    Tensor(Declaration),
+    Size(Word),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Call {
+    pub name: Word,
+    pub arguments: Vec<Expr>,
+    pub span: Span,
+}
+
+/// What is left to do for a call once sizes are known. All names are the kernel's.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Inlined {
+    /// That of the call.
+    pub span: Span,
+    /// The `size` parameters whose arguments have a counter, with those.
+    pub sizes: Vec<(Word, Expr)>,
+    /// An argument, the number of one of its dimensions, and the length that its parameter has there.
+    pub dimensions: Vec<(Word, usize, Expr)>,
+    /// The temps and the `out` parameters.
+    pub fresh: Vec<(Word, Role)>,
 }
 
 #[derive(Clone, Debug)]
@@ -206,6 +255,18 @@ impl ExprKind {
             Self::Binary(_, left, right) => Box::new([&**left, &**right].into_iter()),
             Self::Sum(addends) => Box::new(addends.iter().map(|(_, addend)| addend)),
             Self::Call(_, arguments) => Box::new(arguments.iter()),
+        }
+    }
+
+    /// The same, to be changed.
+    pub fn children_mut(&mut self) -> Box<dyn Iterator<Item = &mut Expr> + '_> {
+        match self {
+            Self::Number(_) => Box::new(std::iter::empty()),
+            Self::Access(access) => Box::new(access.subscripts.iter_mut().flatten()),
+            Self::Unary(_, inner) => Box::new([&mut **inner].into_iter()),
+            Self::Binary(_, left, right) => Box::new([&mut **left, &mut **right].into_iter()),
+            Self::Sum(addends) => Box::new(addends.iter_mut().map(|(_, addend)| addend)),
+            Self::Call(_, arguments) => Box::new(arguments.iter_mut()),
         }
     }
 }

@@ -5,8 +5,9 @@ mod build;
 pub(crate) mod dot;
 pub(crate) mod graph;
 pub(crate) mod hyperdag;
+mod link;
 mod parse;
 mod token;
 
 pub use ast::Role;
-pub(crate) use parse::parse;
+pub(crate) use link::{Files, link};

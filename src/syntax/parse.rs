@@ -4,7 +4,7 @@
 use lalrpop_util::{ParseError, lalrpop_mod};
 use logos::Logos;
 
-use super::ast::{Head, Item, Word};
+use super::ast::{Head, Import, Item, Word};
 use super::build::Refusal;
 use super::token::Token;
 use crate::error::{Diagnostic, Error, MOST_DIAGNOSTICS, Result, Source, Span};
@@ -20,6 +20,8 @@ const DECLARING_WORDS: [&str; 7] = ["type", "size", "const", "in", "inout", "out
 const REPEAT: &str = "repeat";
 const PHASE: &str = "phase";
 const OPTIONAL: &str = "optional";
+const PROC: &str = "proc";
+const IMPORT: &str = "import";
 
 type Placed<'text> = (usize, Token<'text>, usize);
 
@@ -44,13 +46,21 @@ fn noun(head: Option<&Head>) -> &'static str {
     match head {
         Some(Head::Solve) => "`solve { }`",
         Some(Head::Phase { .. }) => "a phase",
+        Some(Head::Procedure(_) | Head::Inlined(_)) => "a procedure",
         Some(Head::Repeat(_)) | None => "a loop",
     }
 }
 
-pub(crate) fn parse(source: &Source) -> Result<Vec<Item>> {
-    let lexer = Token::lexer(&source.text).spanned();
-    let mut tokens = lexer.map(|(token, at)| (at.start, token.unwrap_or(Token::Invalid), at.end)).peekable();
+pub(super) fn parse(source: &Source) -> Result<Vec<Item>> {
+    parse_at(source, &source.text, 0)
+}
+
+/// Parses text whose first position is `start`. Unless that is 0, it must have parsed before.
+pub(super) fn parse_at(source: &Source, text: &str, start: usize) -> Result<Vec<Item>> {
+    let lexer = Token::lexer(text).spanned();
+    let mut tokens = lexer
+        .map(|(token, at)| (start + at.start, token.unwrap_or(Token::Invalid), start + at.end))
+        .peekable();
     let mut blocks = BlockStack { source, outermost: Vec::new(), open: Vec::new(), faults: Vec::new() };
     while let Some(first) = tokens.next().filter(|_| blocks.faults.len() < MOST_DIAGNOSTICS) {
         // Braces end any other item, but a declaration has them around its entries.
@@ -96,32 +106,71 @@ impl BlockStack<'_> {
                 let name = Word { text: name.to_owned(), span: from..to };
                 return self.enter(Some(Head::Phase { name, is_optional: !before.is_empty() }), place, brace);
             }
+            [
+                (_, Token::Name(PROC), _),
+                (_, Token::Name(_) | Token::Reserved(_), _),
+                ..,
+                (_, Token::Symbol("{"), _),
+            ] => {
+                let procedure =
+                    self.keep(grammar::ProcedureParser::new().parse(tokens.iter().copied()), tokens);
+                return self.enter(procedure.map(Head::Procedure), place, brace);
+            }
+            [
+                (_, Token::Name(IMPORT), _),
+                (from, what @ (Token::Name(text) | Token::Path(text)), to),
+                (_, Token::Symbol(";"), _),
+            ] => {
+                let word = Word { text: text.to_owned(), span: from..to };
+                let import =
+                    if matches!(what, Token::Name(_)) { Import::Module(word) } else { Import::File(word) };
+                self.refuse_inside("an import", place, |_| true);
+                return self.add(Some(Item::Import(import)));
+            }
             _ => {}
         }
         let closes = last == Token::Symbol("}") && !declares && !self.open.is_empty();
         if tokens.len() > 1 || !closes {
-            let item = self.keep(grammar::ItemParser::new().parse(tokens.iter().copied()), tokens);
-            if let Some(outer) = self.open.last().filter(|_| declares) {
-                let message = format!("a declaration cannot stand inside {}", noun(outer.head.as_ref()));
-                self.faults.push(self.source.error(place, message));
+            let item = match tokens {
+                [(_, Token::Name(_), _), (_, Token::Symbol("("), _), ..] => {
+                    grammar::CallParser::new().parse(tokens.iter().copied()).map(Item::Call)
+                }
+                _ => grammar::ItemParser::new().parse(tokens.iter().copied()),
+            };
+            let item = self.keep(item, tokens);
+            if declares {
+                self.refuse_inside("a declaration", place, |head| !matches!(head, Head::Procedure(_)));
+            } else if matches!(item, Some(Item::Call(_))) {
+                self.refuse_inside("a call", place, |head| matches!(head, Head::Solve));
             }
             self.add(item);
         }
         if closes {
-            let closed = self.open.pop().and_then(|open| Some(Item::Block(open.head?, open.body)));
+            let mut closed = self.open.pop().and_then(|open| Some(Item::Block(open.head?, open.body)));
+            if let Some(Item::Block(Head::Procedure(procedure), _)) = &mut closed {
+                procedure.span.end = end;
+            }
             self.add(closed);
         } else if last == Token::Symbol("{") {
             self.open.push(OpenBlock { head: None, brace, body: Vec::new() });
         }
     }
 
+    /// Refuses `what` if the innermost open block `forbids` it.
+    fn refuse_inside(&mut self, what: &str, place: Span, forbids: impl Fn(&Head) -> bool) {
+        if let Some(outer) = self.open.last().and_then(|open| open.head.as_ref()).filter(|head| forbids(head))
+        {
+            self.faults
+                .push(self.source.error(place, format!("{what} cannot stand inside {}", noun(Some(outer)))));
+        }
+    }
+
     /// Opens a block, whose first word is at `place`.
     fn enter(&mut self, head: Option<Head>, place: Span, brace: Span) {
-        let outer = self.open.last().and_then(|open| open.head.as_ref());
-        if matches!((outer, &head), (Some(Head::Solve), _) | (Some(_), Some(Head::Phase { .. }))) {
-            let message = format!("{} cannot stand inside {}", noun(head.as_ref()), noun(outer));
-            self.faults.push(self.source.error(place.clone(), message));
-        }
+        let is_outermost = matches!(head, Some(Head::Phase { .. } | Head::Procedure(_)));
+        self.refuse_inside(noun(head.as_ref()), place.clone(), |outer| {
+            is_outermost || matches!(outer, Head::Solve)
+        });
         self.open.push(OpenBlock { head, brace, body: Vec::new() });
         if let Err(fault) = limits::NESTING.check(self.open.len() as u64, "this loop") {
             self.faults.push(fault.with_label(self.source.label(place, "")));
@@ -197,12 +246,33 @@ fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Pl
         ) if !matches!(item[1].1, Token::Name("min" | "max")) => source
             .error(*from..*to, "a phase needs one name and a `{`")
             .with_note("write `phase NAME { ... }`"),
+        (Token::Symbol(symbol), [(_, Token::Name(_), _), (_, Token::Symbol("("), _), ..])
+            if wants(";") && symbol.ends_with('=') =>
+        {
+            source
+                .error(start..end, format!("expected `;` after a call, but found `{found}`"))
+                .with_note("the subscripts of a tensor go in square brackets")
+        }
+        (_, [(from, Token::Name(IMPORT), to), (_, Token::Name(_) | Token::Path(_), _), ..])
+            if !matches!(item[1].1, Token::Name("min" | "max")) =>
+        {
+            source
+                .error(*from..*to, "an import needs one name or path and a `;`")
+                .with_note("write `import MODULE;` or `import \"FILE\";`")
+        }
+        (_, [(from, Token::Name(PROC), to), (_, Token::Name(_), _), .., (_, last, _)])
+            if *last != Token::Symbol("{") && !matches!(item[1].1, Token::Name("min" | "max")) =>
+        {
+            source
+                .error(*from..*to, "this procedure has no `{`")
+                .with_note("write `proc NAME(PARAMETERS) { ... }`, with commas between the parameters")
+        }
         (_, [(from, Token::Name(word), to), (_, Token::Name(second) | Token::Number(second), _), ..])
-            if !matches!(*second, "min" | "max") && *word != REPEAT =>
+            if !matches!(*second, "min" | "max") && ![REPEAT, PROC].contains(word) =>
         {
             source
                 .error(*from..*to, format!("no declaration starts with `{word}`"))
-                .suggesting(word, DECLARING_WORDS.into_iter().chain(["solve", REPEAT, PHASE]))
+                .suggesting(word, DECLARING_WORDS.into_iter().chain(["solve", REPEAT, PHASE, PROC, IMPORT]))
         }
         _ => source
             .error(start..end, format!("expected {}, but found `{found:.40}`", alternatives(&expected)))

@@ -156,7 +156,9 @@ impl Bundler<'_> {
             self.axes.sparse[read.tensor].is_some() && b.reads().any(|other| other.tensor == read.tensor)
         };
         // Another round of a loop is better off with the same routine.
-        let is_written_next = self.kernel.statements[next - 1].target.span.start < b.target.span.start;
+        let place =
+            |number: usize| self.kernel.source.order(self.kernel.statements[number].target.span.start);
+        let is_written_next = place(next - 1) < place(next);
         (a.target.tensor, &a.loops, a.phase) == (b.target.tensor, &b.loops, b.phase)
             && is_written_next
             && a.reads().any(is_shared)

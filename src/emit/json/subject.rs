@@ -22,6 +22,9 @@ pub(crate) enum Subject<'a> {
 
 #[derive(Serialize)]
 pub(super) struct StatementRecord<'a> {
+    /// If it is imported.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    file: Option<&'a str>,
     line: usize,
     text: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -52,24 +55,31 @@ impl<'a> Statements<'a> {
         let Subject::Kernel(Kernel { source, statements, phases, .. }) = subject else {
             return Self::default();
         };
-        let ends =
-            Vec::from_iter(statements.iter().map(|statement| end(&source.text, statement.target.span.start)));
+        let end_of = |at: usize| {
+            let (file, offset) = source.locate(at);
+            source.order(at + end(&file.text, offset) - offset)
+        };
+        let ends = Vec::from_iter(statements.iter().map(|statement| end_of(statement.target.span.start)));
         let mut starts = BTreeMap::new();
-        for (statement, &end) in statements.iter().zip(&ends) {
-            let start = starts.entry(end).or_insert((end, statement.phase));
+        for (statement, end) in statements.iter().zip(&ends) {
+            let start = starts.entry(end).or_insert((usize::MAX, statement.phase));
             start.0 = start.0.min(statement.target.span.start);
         }
-        let (mut line, mut counted) = (1, 0);
-        let record = |(&end, &(start, phase)): (&usize, &(usize, usize))| {
-            line += source.text[std::mem::replace(&mut counted, start)..start].matches('\n').count();
+        let mut newlines = BTreeMap::new();
+        let record = |&(start, phase): &(usize, usize)| {
+            let (file, start) = source.locate(start);
+            let newlines = newlines
+                .entry(&file.name)
+                .or_insert_with(|| Vec::from_iter(memchr::memchr_iter(b'\n', file.text.as_bytes())));
             StatementRecord {
-                line,
-                text: &source.text[start..end],
+                file: (file.name != source.name).then_some(&file.name),
+                line: 1 + newlines.partition_point(|&newline| newline < start),
+                text: &file.text[start..end(&file.text, start)],
                 phase: phases.get(phase).map(|phase| phase.name.as_str()),
             }
         };
-        let (records, all) = (starts.iter().map(record).collect(), Vec::from_iter(starts.into_keys()));
-        Self { records, numbers: ends.iter().map(|end| all.partition_point(|other| other < end)).collect() }
+        let (records, all) = (starts.values().map(record).collect(), Vec::from_iter(starts.into_keys()));
+        Self { records, numbers: ends.iter().map(|end| all.partition_point(|other| *other < end)).collect() }
     }
 }
 
