@@ -92,11 +92,14 @@ def execute(schedule: Json, inputs: Mapping[str, Array]) -> dict[str, Array]:
     for name, tensor in tensors.items():
         if tensor["role"] in ("in", "inout"):
             slow[name][tensor.get("positions", slice(None))] = np.ravel(inputs[name])
+    resumes = 0
     for move in schedule["moves"]:
         parts = [("STORE", move["stored"]), ("LOAD", move["loaded"])] if "stored" in move else [(move["move"], move)]
         for kind, part in parts:
-            if kind == "COMPUTE":
+            if kind == "COMPUTE" and part.get("segment", 0) >= resumes:
                 compute(part, schedule.get("points"), fast, slow)
+                if "exit" in part and fast[part["places"][0]["address"]] != 0:
+                    resumes = part["exit"]
             for near, far in blocks(part) if kind in ("LOAD", "STORE", "INIT", "COPY") else ():
                 if kind == "STORE":
                     slow[part["tensor"]][far] = fast[near]

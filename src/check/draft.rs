@@ -22,6 +22,8 @@ pub(super) struct Draft {
     /// The value is a finished matrix product, so an absent entry is a zero under any reduction.
     pub is_summed_first: bool,
     pub loops: Vec<usize>,
+    /// It is the test of an `until`.
+    pub is_test: bool,
 }
 
 impl Draft {
@@ -37,6 +39,8 @@ impl Draft {
             solve: self.solve,
             joint: Joint::Alone,
             phase: self.phase,
+            segment: 0,
+            exit: None,
             target: self.target.clone(),
             reduction: self.reduction.unwrap_or(Binary::Add),
             extents: self.extents.clone(),

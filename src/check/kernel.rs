@@ -401,12 +401,25 @@ pub(crate) enum Joint {
     Later,
 }
 
+/// The place after a loop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Exit {
+    pub segment: usize,
+    /// The loops that are still open there.
+    pub depth: usize,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Statement {
     pub solve: bool,
     pub joint: Joint,
     /// Counted from 0. A kernel without phases is one.
     pub phase: usize,
+    /// Once loops are [unrolled](Kernel::unrolled), a new segment starts at each test of an `until`, after it, and after its
+    /// loop. Segments run one after another.
+    pub segment: usize,
+    /// Where a test then goes on if its target is not zero.
+    pub exit: Option<Exit>,
     pub target: Access,
     /// `Add` for `=`.
     pub reduction: Binary,
@@ -423,6 +436,16 @@ pub(crate) struct Statement {
 }
 
 impl Statement {
+    /// Neighbours for which this is equal always run together.
+    pub fn basic_block(&self) -> (&[usize], usize, usize) {
+        (&self.loops, self.phase, self.segment)
+    }
+
+    /// Whether it is the test of an `until`.
+    pub fn is_test(&self) -> bool {
+        self.draft.is_test
+    }
+
     pub fn reads(&self) -> impl Iterator<Item = &Access> {
         self.parts.iter().flat_map(|part| &part.accesses)
     }

@@ -1,6 +1,6 @@
 //! Loops, written out in whole or in part.
 
-use super::{Affine, Extent, Formula, Kernel, Origin, Parameter, Statement, zeros};
+use super::{Affine, Exit, Extent, Formula, Kernel, Origin, Parameter, Statement, zeros};
 use crate::error::{Diagnostic, ErrorKind, Span};
 use crate::limits;
 
@@ -33,6 +33,7 @@ struct Writer<'a, F> {
     values: Vec<(usize, Affine)>,
     /// The new loops that are open.
     loops: Vec<usize>,
+    segment: usize,
 }
 
 impl Kernel {
@@ -83,8 +84,18 @@ impl Kernel {
     ) -> Result<(Self, Vec<usize>), Diagnostic> {
         let (parameters, sources) = (self.parameters.clone(), Vec::from_iter(0..self.parameters.len()));
         let (statements, work, values, loops) = Default::default();
-        let mut writer =
-            Writer { kernel: self, choose, parameters, sources, statements, work, sizes, values, loops };
+        let mut writer = Writer {
+            kernel: self,
+            choose,
+            parameters,
+            sources,
+            statements,
+            work,
+            sizes,
+            values,
+            loops,
+            segment: 0,
+        };
         writer.block(&self.statements)?;
         let mut kernel =
             Self { statements: writer.statements, parameters: writer.parameters, ..self.clone() };
@@ -97,9 +108,20 @@ impl<F: Fn(usize, Option<u64>) -> Unrolling> Writer<'_, F> {
     fn block(&mut self, statements: &[Statement]) -> Result<(), Diagnostic> {
         for (counter, run) in blocks(statements, self.values.len(), |statement| &statement.loops) {
             match counter {
-                Some(counter) => self.repeat(counter, run)?,
+                Some(counter) => self.with_exits(counter, run)?,
                 None => run.iter().try_for_each(|statement| self.statement(statement))?,
             }
+        }
+        Ok(())
+    }
+
+    /// Writes a loop, and tells its tests where it ends.
+    fn with_exits(&mut self, counter: usize, body: &[Statement]) -> Result<(), Diagnostic> {
+        let first = self.statements.len();
+        self.repeat(counter, body)?;
+        let exit = Exit { segment: self.segment + 1, depth: self.loops.len() };
+        for test in self.statements[first..].iter_mut().filter(|each| each.is_test() && each.exit.is_none()) {
+            (test.exit, self.segment) = (Some(exit), exit.segment);
         }
         Ok(())
     }
@@ -197,7 +219,9 @@ impl<F: Fn(usize, Option<u64>) -> Unrolling> Writer<'_, F> {
 
     fn statement(&mut self, statement: &Statement) -> Result<(), Diagnostic> {
         self.spend(1)?;
-        let mut statement = Statement { loops: self.loops.clone(), ..statement.clone() };
+        let segment = self.segment + usize::from(statement.is_test());
+        self.segment = segment + usize::from(statement.is_test());
+        let mut statement = Statement { loops: self.loops.clone(), segment, ..statement.clone() };
         for access in statement.accesses_mut() {
             for (subscript, extent) in
                 access.subscripts.iter_mut().zip(&self.kernel.tensors[access.tensor].shape)

@@ -3,6 +3,7 @@
 mod affine;
 mod axes;
 mod build;
+mod calls;
 mod declare;
 mod draft;
 mod factorisation;
@@ -21,6 +22,7 @@ mod orders;
 mod phases;
 mod products;
 mod resolve;
+mod restarts;
 mod shorthand;
 mod sizes;
 mod split;
@@ -44,8 +46,8 @@ pub(crate) use factorisation::{Action, Factorisation, Pivoting, Separated, Step,
 pub(crate) use formula::{Formula, Update};
 pub(crate) use guards::{Guard, Guards, Interval, PartGuards};
 pub(crate) use kernel::{
-    Access, Condition, Declared, Extent, IndexSet, Joint, Kernel, Origin, Parameter, Part, Phase, Reach,
-    Statement, Turn,
+    Access, Condition, Declared, Exit, Extent, IndexSet, Joint, Kernel, Origin, Parameter, Part, Phase,
+    Reach, Statement, Turn,
 };
 pub(crate) use lanes::Lanes;
 pub(crate) use length::Length;
@@ -163,9 +165,10 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         Scope { source, scalar, sizes, tensors: &tensors, numbers, brackets, products, phases, is_solving };
     phases::check(source, items, &tensors, &mut faults);
     let temps = hidden::Temps::new(source, &tensors);
-    let mut body = Body { scope, temps, unusable, statements: Vec::new(), faults, warnings };
+    let mut body =
+        Body { scope, temps, unusable, statements: Vec::new(), starts: Vec::new(), faults, warnings };
     body.items(items);
-    let Body { scope, temps, statements, mut faults, mut warnings, .. } = body;
+    let Body { scope, temps, statements, starts, mut faults, mut warnings, .. } = body;
     let (parameters, tensors) = (scope.sizes.parameters, tensors.iter().cloned().chain(temps.made).collect());
     let mut kernel = Kernel {
         scalar,
@@ -178,6 +181,9 @@ pub(crate) fn check(source: &Arc<Source>, items: &[Item], inputs: &mut dyn Input
         is_straight: false,
         warnings: Vec::new(),
     };
+    if faults.0.is_empty() {
+        faults.keep(restarts::insert(&mut kernel, &starts));
+    }
     kernel.phases = phases::of(&kernel, &scope.phases);
     if faults.0.is_empty() {
         check_use(&kernel, &mut faults);
@@ -202,6 +208,7 @@ struct Body<'a> {
     /// A tensor whose declaration failed would only cause more messages about the same fault.
     unusable: FxHashSet<&'a str>,
     statements: Vec<Statement>,
+    starts: Vec<restarts::Start>,
     faults: Faults,
     warnings: Vec<Diagnostic>,
 }
@@ -223,6 +230,7 @@ impl<'a> Body<'a> {
                 }
                 Item::Block(Head::Repeat(repeat), body) => self.repeat(repeat, body),
                 Item::Block(Head::Solve, body) => self.solve(body),
+                Item::Block(Head::Inlined(call), body) => self.call(call, body),
                 Item::Block(Head::Phase { name, is_optional }, body) => {
                     self.scope.phases.push((name, *is_optional));
                     self.items(body);

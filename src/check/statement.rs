@@ -17,7 +17,10 @@ pub(super) fn check(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Statement>, Diagnostic> {
     [&written.value].into_iter().chain(&written.then).try_for_each(|value| functions::check(scope, value))?;
-    let expanded = shorthand::expand(scope, written)?;
+    let expanded = shorthand::expand(scope, written).map_err(|fault| match written.exiting {
+        Some(_) => fault.with_note("`until` compares scalars; reduce first, as in `r' * r` or `abs(r[i])`"),
+        None => fault,
+    })?;
     let written = expanded.as_ref().unwrap_or(written);
     let resolver = Resolver::new(scope, written)?;
     let target = resolver.access(&written.target)?;
@@ -37,6 +40,7 @@ pub(super) fn check(
             .map(|each| resolver.condition(each))
             .collect::<Result<_, _>>()?,
         is_summed_first: false,
+        is_test: written.exiting == Some(ast::Exiting::Test),
         loops: scope.sizes.counters.iter().map(|counter| counter.1).collect(),
     };
     let reduced = |access: &Access| access.indices() & !target.indices();

@@ -8,8 +8,19 @@ use crate::tensor::Binary;
 pub(crate) struct Section {
     /// All terms of one phase run before any of the next.
     pub phase: usize,
+    /// The same holds for [segments](crate::check::Statement::segment).
+    pub segment: usize,
+    /// Of a test: if its target is not zero, no term runs up to this segment.
+    pub exit: Option<usize>,
     /// If it is solved together with others, the first of them.
     pub system: Option<usize>,
+}
+
+impl Section {
+    /// No term runs before one for which this is less.
+    pub fn rank(&self) -> (usize, usize) {
+        (self.phase, self.segment)
+    }
 }
 
 /// What many terms share: `target update formula`.

@@ -33,14 +33,14 @@ enum Access {
 
 type Visit<'a> = &'a mut dyn FnMut(usize, usize, bool);
 
-/// Calls `visit(term, node, opens an epoch)` once for each node that each term touches, in source order. The phases
-/// of a kernel are the epochs of one extra node.
+/// Calls `visit(term, node, opens an epoch)` once for each node that each term touches, in source order. The phases and
+/// the segments of a kernel are the epochs of one extra node.
 fn accesses(dag: &Dag, visit: Visit) {
     let mut last = vec![(Access::None, u32::MAX); dag.variables];
-    let (has_phases, mut phase) = (dag.phases() > 1, None);
+    let (has_phases, mut phase) = (dag.forms.iter().any(|form| form.section.rank() > (0, 0)), None);
     for term in dag.term_ids() {
         if has_phases {
-            let own = Some(dag.form(term).section.phase);
+            let own = Some(dag.form(term).section.rank());
             visit(term.index(), dag.variables, std::mem::replace(&mut phase, own) != own);
         }
         let write = (dag.target(term), Access::Write(dag.form(term).family()));

@@ -13,6 +13,9 @@ use crate::text::counted;
 
 pub(crate) fn write(checked: &CheckedProgram, out: &mut dyn Write) -> io::Result<()> {
     let (outline, mut open) = (checked.outline(), &[][..]);
+    if let Some(batch) = &outline.batch {
+        writeln!(out, "on each strip of {} of the batch:", counted(batch.most_lanes, "lane"))?;
+    }
     let mut phase = 0;
     for fusion in &checked.plan().fusions {
         let ops = &outline.ops[fusion.ops.clone()];
@@ -31,10 +34,11 @@ pub(crate) fn write(checked: &CheckedProgram, out: &mut dyn Write) -> io::Result
                 count.map_or("a number of times".to_owned(), |count| counted(count as u64, "time"))
             )?;
         }
-        let lines = under(
+        let mut lines = under(
             head(outline, fusion),
             (0..fusion.members.len()).map(|number| member(outline, fusion, number)),
         );
+        lines.extend(ops[0].exit.map(|_| "leave the loop if that is not zero".to_owned()));
         lines.iter().try_for_each(|line| writeln!(out, "{}{line}", "  ".repeat(loops.len())))?;
     }
     for (number, routine) in checked.routines().iter().enumerate() {

@@ -56,7 +56,7 @@ impl<'a> Dependencies<'a> {
     #[inline]
     pub fn run(&mut self, term: TermId) -> Result<(), TermId> {
         let earliest = TermId::new(self.earliest);
-        if self.dag.form(earliest).section.phase < self.dag.form(term).section.phase {
+        if self.dag.form(earliest).section.rank() < self.dag.form(term).section.rank() {
             return Err(earliest);
         }
         if !self.needs.is_empty() {

@@ -16,6 +16,9 @@ pub(crate) enum Stmt {
     If(Expr, Vec<Stmt>),
     /// Runs the first if the condition holds, and else the second.
     Either(Expr, [Vec<Stmt>; 2]),
+    /// Goes on at a later [`Self::Label`] of this body, or of one around it in the same function, if a value is not zero.
+    Leave(Expr, usize),
+    Label(usize),
     /// Runs the case with this number.
     Switch(Expr, Vec<Vec<Stmt>>),
     /// A scope of its own for locals.

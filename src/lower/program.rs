@@ -186,20 +186,32 @@ impl Lowering<'_> {
     fn fusions(&mut self, fusions: &[Fusion], depth: usize) -> Vec<Stmt> {
         let (outline, mut code) = (self.outline, Vec::new());
         let loops = Vec::from_iter(fusions.iter().map(|fused| (&outline.ops[fused.ops.start].loops, fused)));
-        let mut first = 0;
+        let (mut first, mut labels) = (0, BTreeSet::new());
         for (counter, run) in blocks(&loops, depth, |fused| fused.0) {
-            let own = &fusions[first..][..run.len()];
-            first += run.len();
-            if let Some(counter) = counter {
-                let count = axes::affine(outline.kernel.count(counter), &[]);
-                code.push(
-                    Loop::upto(&Expr::Shared(Shared::Size(counter)), count)
-                        .body(self.fusions(own, depth + 1)),
-                );
-            } else {
-                code.extend(own.iter().map(|own| self.fusion(own)));
+            for own in fusions[first..][..run.len()].chunks(if counter.is_some() { run.len() } else { 1 }) {
+                let ops = &outline.ops[own[0].ops.start..own[own.len() - 1].ops.end];
+                let later = labels.split_off(&ops[0].segment.saturating_add(1));
+                code.extend(std::mem::replace(&mut labels, later).into_iter().map(Stmt::Label));
+                let exits = ops.iter().filter_map(|op| op.exit).filter(|(_, exit)| exit.depth == depth);
+                labels.extend(exits.map(|(_, exit)| exit.segment));
+                if let Some(counter) = counter {
+                    let count = axes::affine(outline.kernel.count(counter), &[]);
+                    code.push(
+                        Loop::upto(&Expr::Shared(Shared::Size(counter)), count)
+                            .body(self.fusions(own, depth + 1)),
+                    );
+                } else {
+                    code.push(self.fusion(&own[0]));
+                    code.extend(ops[0].exit.map(|(array, exit)| {
+                        let position =
+                            outline.arrays[array].layout.as_ref().map_or(0, |own| own.positions[0]);
+                        Stmt::Leave(self.place(array).at(position), exit.segment)
+                    }));
+                }
             }
+            first += run.len();
         }
+        code.extend(labels.into_iter().map(Stmt::Label));
         code
     }
 }

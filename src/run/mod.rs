@@ -63,6 +63,7 @@ fn run_lane(trace: &Trace, lane: u64) -> IndexVec<NodeId, Value> {
     let mut slow: IndexVec<NodeId, Value> = placement.line_of.iter_enumerated().map(initial).collect();
     let mut fast: IndexVec<NodeId, Value> = vec![Value::ZERO; dag.variables].into();
     let members = |line: LineId| placement.members[line.index()].iter().copied();
+    let mut resumes = 0;
     for step in trace.moves.iter() {
         if let Move::Store(line) | Move::Exchange(line, _) = step {
             members(line).for_each(|node| slow[node] = fast[node]);
@@ -73,6 +74,7 @@ fn run_lane(trace: &Trace, lane: u64) -> IndexVec<NodeId, Value> {
             }
             Move::Init(line) => members(line).for_each(|node| fast[node] = tensor(line).identity),
             Move::Store(_) | Move::Remove(_) => {}
+            Move::Compute(term) if dag.form(term).section.segment < resumes => {}
             Move::Compute(term) => {
                 let (form, operands, target) = (dag.form(term), dag.operands(term), dag.target(term));
                 let operand = |number: usize| {
@@ -83,6 +85,7 @@ fn run_lane(trace: &Trace, lane: u64) -> IndexVec<NodeId, Value> {
                     Update::Assign => value,
                     Update::Reduce(op) => dag.scalar.binary(op, fast[target], value),
                 };
+                resumes = form.section.exit.filter(|_| value != Value::ZERO).unwrap_or(resumes);
             }
         }
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Outputs, Results, require_values};
 use crate::check::Update;
-use crate::dag::space::Terms;
+use crate::dag::space::{Task, Terms};
 use crate::error::{Diagnostic, Result};
 use crate::game::tiles::{TileTrace, elements};
 use crate::limits;
@@ -34,6 +34,8 @@ pub(crate) fn run(trace: &TileTrace) -> Result<Outputs> {
     };
     let (mut fast, mut terms, scalar) =
         (Vec::from_iter(slow.iter().enumerate().map(at_hand)), Terms::new(space), space.kernel.scalar);
+    let (mut resumes, statement) =
+        (0, |task: &Task| &space.kernel.statements[space.domains[task.domain].statement]);
     trace.replay(|step, _| match *step {
         TileMove::Transfer(kind, tensor, ref rect) => lines.visit_runs(tensor, rect, |run| {
             let [slow, fast] = [&mut slow, &mut fast]
@@ -46,6 +48,7 @@ pub(crate) fn run(trace: &TileTrace) -> Result<Outputs> {
             }
             Ok::<_, Diagnostic>(())
         }),
+        TileMove::Compute(ref task) if statement(task).segment < resumes => Ok(()),
         TileMove::Compute(ref task) => terms.visit(task, |term| {
             let element = |number: usize| fast[term.elements[number].0][term.elements[number].1 as usize];
             let value = term.formula.evaluate(scalar, &|operand| element(operand + 1));
@@ -54,6 +57,8 @@ pub(crate) fn run(trace: &TileTrace) -> Result<Outputs> {
                     Update::Assign => value,
                     Update::Reduce(op) => scalar.binary(op, element(0), value),
                 };
+            resumes =
+                statement(task).exit.filter(|_| value != Value::ZERO).map_or(resumes, |exit| exit.segment);
             Ok(())
         }),
     })?;

@@ -2,7 +2,7 @@
 
 use lalrpop_util::ParseError;
 
-use super::ast::{Condition, Expr, ExprKind, Nested, Repeat, Word};
+use super::ast::{Condition, Expr, ExprKind, Item, Nested, Repeat, Word};
 use super::token::Token;
 use crate::error::{Diagnostic, Span};
 use crate::limits;
@@ -71,6 +71,12 @@ pub(super) fn named_reduction<'text>(word: Word) -> Built<'text, Option<Binary>>
             .with_note("the reductions are `=`, `+=`, `-=`, `*=`, `min=`, `max=`, `&=`, `|=` and `^=`")
     };
     refuse(known.map(Some).ok_or_else(unknown), &word.span)
+}
+
+/// Its comparisons become nested choices.
+pub(super) fn until<'text>(word: Word, conditions: Vec<Condition>) -> Built<'text, Item> {
+    refuse(limits::NESTING.check(conditions.len() as u64, "this list of comparisons"), &word.span)?;
+    Ok(Item::Until(word.span, conditions))
 }
 
 /// The head of a loop: `repeat COUNT` or `repeat COUNTER < COUNT`.

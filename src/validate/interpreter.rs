@@ -83,6 +83,10 @@ pub(super) struct Interpreter<'a, 'o> {
     shared_locals: Option<usize>,
     steps_left: u64,
     observer: Option<&'o mut Observer<'a>>,
+    /// Whether a test leaves its loop, by its value, unless the source has no such test.
+    leaves: &'o dyn Fn(Symbol) -> Option<bool>,
+    /// The label that is being gone to.
+    leaving: Option<usize>,
 }
 
 impl<'a, 'o> Interpreter<'a, 'o> {
@@ -93,6 +97,7 @@ impl<'a, 'o> Interpreter<'a, 'o> {
         memory: Memory<'a>,
         steps_left: u64,
         observer: Option<&'o mut Observer<'a>>,
+        leaves: &'o dyn Fn(Symbol) -> Option<bool>,
     ) -> Self {
         let (locals, scope, shared_locals) = Default::default();
         Self {
@@ -106,10 +111,19 @@ impl<'a, 'o> Interpreter<'a, 'o> {
             shared_locals,
             steps_left,
             observer,
+            leaves,
+            leaving: None,
         }
     }
 
-    pub fn block(&mut self, body: &'a [Stmt]) -> Result<()> {
+    /// Runs the body of a phase.
+    pub fn phase(&mut self, body: &'a [Stmt]) -> Result<()> {
+        self.block(body)?;
+        self.leaving.map_or(Ok(()), |_| Err(Fault::Malformed))?;
+        self.engine.require_idle()
+    }
+
+    fn block(&mut self, body: &'a [Stmt]) -> Result<()> {
         self.scoped(|this| body.iter().try_for_each(|statement| this.statement(statement)))
     }
 
@@ -128,6 +142,13 @@ impl<'a, 'o> Interpreter<'a, 'o> {
 
     fn statement(&mut self, statement: &'a Stmt) -> Result<()> {
         match statement {
+            Stmt::Label(label) => Ok(_ = self.leaving.take_if(|own| own == label)),
+            _ if self.leaving.is_some() => Ok(()),
+            Stmt::Leave(value, label) => {
+                let tested = self.value(value, 0)?.symbol;
+                let leaves = (self.leaves)(tested).ok_or_else(|| Fault::Differs("a test".to_owned()))?;
+                Ok(self.leaving = leaves.then_some(*label))
+            }
             Stmt::Let(local, value) => {
                 self.content(local, value).and_then(|content| self.assign(local, content, true))
             }
@@ -200,7 +221,8 @@ impl<'a, 'o> Interpreter<'a, 'o> {
         }
         let first = self.content(counter, from)?;
         self.assign(counter, first, true)?;
-        while self.word(counter)?.apply(IndexOp::Less, self.word(to)?)?.number != 0 {
+        while self.leaving.is_none() && self.word(counter)?.apply(IndexOp::Less, self.word(to)?)?.number != 0
+        {
             self.block(body)?;
             self.memory.earlier_threads.end += u32::from(forks);
             let next = self.word(counter)?.apply(IndexOp::Add, Word::signed(*step as i64))?;

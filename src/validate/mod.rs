@@ -29,6 +29,7 @@ use source::Reference;
 /// The interpreter may take so many steps, and so many more for each term and each element.
 const LEAST_STEPS: u64 = 1 << 22;
 const STEPS_PER_ITEM: u64 = 64;
+const FIRST_TESTS: usize = 3;
 
 impl From<Fault> for Diagnostic {
     fn from(fault: Fault) -> Self {
@@ -54,32 +55,49 @@ impl<'a> Validator<'a> {
             Table::Indices(positions) => Some(positions.as_slice()),
             Table::Values(_) => None,
         };
-        Self { module, values, reference: Reference::new(dag, (0..dag.tensors.len()).map(layout).collect()) }
+        Self {
+            module,
+            values,
+            reference: Reference::new(dag, (0..dag.tensors.len()).map(layout).collect(), None),
+        }
     }
 
-    /// Checks the code of every vector unit.
+    /// Checks the code of every vector unit: where no test leaves its loop, and where one of the first or the last does.
     pub fn check(&self) -> Result<(), Diagnostic> {
-        let verdicts: Vec<_> =
-            (0..self.module.programs.len()).into_par_iter().map(|unit| self.run(unit, None)).collect();
-        Ok(verdicts.into_iter().collect::<Result<(), Fault>>()?)
+        let Reference { dag, layouts, tests, .. } = &self.reference;
+        let leaving = tests.iter().take(FIRST_TESTS).chain(tests.iter().skip(FIRST_TESTS).last());
+        let others = Vec::from_iter(leaving.map(|&test| Reference::new(dag, layouts.clone(), Some(test))));
+        for reference in [&self.reference].into_iter().chain(&others) {
+            let units = (0..self.module.programs.len()).into_par_iter();
+            let verdicts: Vec<_> = units.map(|unit| self.run(reference, unit, None)).collect();
+            verdicts.into_iter().collect::<Result<(), Fault>>()?;
+        }
+        Ok(())
     }
 
     /// Checks the code of the widest unit, and gives its order of the terms and its layout in lines of `line` words.
     pub fn observe(&self, line: u64) -> Result<(Vec<TermId>, Placement), Diagnostic> {
         let mut observer = Observer::new(&self.reference);
-        self.run(0, Some(&mut observer))?;
+        self.run(&self.reference, 0, Some(&mut observer))?;
         Ok((observer.order(), observer.placement(line)))
     }
 
-    fn run<'r>(&'r self, unit: usize, observer: Option<&mut Observer<'r>>) -> Result<(), Fault> {
-        let (Reference { dag, finals, .. }, program) = (&self.reference, &self.module.programs[unit].1);
+    fn run<'r>(
+        &'r self,
+        reference: &Reference,
+        unit: usize,
+        observer: Option<&mut Observer<'r>>,
+    ) -> Result<(), Fault> {
+        let (Reference { dag, finals, tests, leaves_at, .. }, program) =
+            (reference, &self.module.programs[unit].1);
         let steps = LEAST_STEPS
             + STEPS_PER_ITEM * (dag.terms.len() + dag.terms.operands.items().len() + dag.variables) as u64;
         let memory = Memory::new(self.module, self.values);
-        let mut interpreter = Interpreter::new(self.module, program, self.values, memory, steps, observer);
+        let leaves = |tested| tests.contains(&tested).then(|| Some(tested) == *leaves_at);
+        let mut interpreter =
+            Interpreter::new(self.module, program, self.values, memory, steps, observer, &leaves);
         for body in program.phases.iter().take(dag.phases()) {
-            interpreter.block(body)?;
-            interpreter.engine.require_idle()?;
+            interpreter.phase(body)?;
         }
         for (number, tensor) in dag.tensors.iter().enumerate() {
             for node in tensor.nodes().filter(|_| tensor.role.is_output()) {

@@ -121,7 +121,7 @@ impl<'a> Observer<'a> {
             accesses.for_each(|(node, _)| later[node.index()].1 = later[node.index()].1.min(times[term]));
         }
         let mut order = Vec::from_iter(dag.term_ids());
-        order.sort_by_key(|&term| (dag.form(term).section.phase, times[term]));
+        order.sort_by_key(|&term| (dag.form(term).section.rank(), times[term]));
         order
     }
 

@@ -10,9 +10,12 @@ pub(super) struct Reference<'a> {
     pub dag: &'a Dag,
     /// For each argument that is permuted, where each of its elements lies.
     pub layouts: Vec<Option<&'a [u64]>>,
-    /// For each term, the value of its formula, and that of its target after it.
+    /// For each term that has run, the value of its formula, and that of its target after it.
     pub terms: IndexVec<TermId, [Symbol; 2]>,
     pub finals: IndexVec<NodeId, Symbol>,
+    /// The value of each test that has run, and that at which tests leave their loops.
+    pub tests: Vec<Symbol>,
+    pub leaves_at: Option<Symbol>,
 }
 
 fn evaluate(formula: &Formula, scalar: Scalar, operand: &impl Fn(usize) -> Symbol) -> Symbol {
@@ -29,9 +32,18 @@ fn evaluate(formula: &Formula, scalar: Scalar, operand: &impl Fn(usize) -> Symbo
 }
 
 impl<'a> Reference<'a> {
-    pub fn new(dag: &'a Dag, layouts: Vec<Option<&'a [u64]>>) -> Self {
-        let (mut reference, scalar) =
-            (Self { dag, layouts, terms: IndexVec::new(), finals: IndexVec::new() }, dag.scalar);
+    pub fn new(dag: &'a Dag, layouts: Vec<Option<&'a [u64]>>, leaves_at: Option<Symbol>) -> Self {
+        let (mut reference, scalar) = (
+            Self {
+                dag,
+                layouts,
+                terms: IndexVec::new(),
+                finals: IndexVec::new(),
+                tests: Vec::new(),
+                leaves_at,
+            },
+            dag.scalar,
+        );
         for (number, tensor) in dag.tensors.iter().enumerate() {
             for node in tensor.nodes().filter(|&node| !dag.is_const(node)) {
                 let given = Symbol::input(number, reference.position(number, node));
@@ -42,8 +54,12 @@ impl<'a> Reference<'a> {
                 });
             }
         }
+        let mut resumes = 0;
         for term in dag.term_ids() {
             let (form, target) = (dag.form(term), dag.target(term));
+            if form.section.segment < resumes {
+                continue;
+            }
             let operand = |number: usize| {
                 let variable = reference.finals.get(dag.operands(term)[number]).copied();
                 variable.unwrap_or_else(|| Symbol::literal(scalar, dag.constant(term, number)))
@@ -53,6 +69,8 @@ impl<'a> Reference<'a> {
                 Update::Assign => value,
                 Update::Reduce(op) => reference.finals[target].reduce(scalar, op, value),
             };
+            reference.tests.extend(form.section.exit.and(Some(value)));
+            resumes = form.section.exit.filter(|_| Some(value) == leaves_at).unwrap_or(resumes);
             reference.terms.push([value, reference.finals[target]]);
         }
         reference

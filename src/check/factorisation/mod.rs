@@ -69,6 +69,7 @@ pub(crate) struct Step {
     pub before: usize,
     pub loops: Vec<usize>,
     pub phase: usize,
+    pub segment: usize,
     pub factorisation: usize,
     pub action: Action,
 }

@@ -70,8 +70,8 @@ impl Separator<'_> {
     }
 
     fn step(&mut self, beside: &Statement, factorisation: usize, action: Action) {
-        let (loops, phase) = (beside.loops.clone(), beside.phase);
-        self.items.push(Item::Step(Step { before: 0, loops, phase, factorisation, action }));
+        let (loops, phase, segment) = (beside.loops.clone(), beside.phase, beside.segment);
+        self.items.push(Item::Step(Step { before: 0, loops, phase, segment, factorisation, action }));
     }
 
     /// Makes a statement read the vectors of diagonals.

@@ -102,6 +102,8 @@ fn form(walk: &Walk, variant: &Variant) -> Form {
         statement: walk.statement,
         section: Section {
             phase: walk.statement().phase,
+            segment: walk.statement().segment,
+            exit: walk.statement().exit.map(|exit| exit.segment),
             system: (walk.statement().joint != Joint::Alone)
                 .then(|| walk.kernel.system(walk.statement).start),
         },

@@ -81,7 +81,15 @@ pub(super) fn push(
     };
     let op = FactorOp { factor: step.factorisation, action: step.action.clone(), target, source, gathered };
     let (loops, statement) = (step.loops.clone(), step.before.saturating_sub(1));
-    ops.push(Op { loops, phase: step.phase, statement, kind: OpKind::Factor(Box::new(op)), overwrites });
+    ops.push(Op {
+        loops,
+        phase: step.phase,
+        segment: step.segment,
+        exit: None,
+        statement,
+        kind: OpKind::Factor(Box::new(op)),
+        overwrites,
+    });
 }
 
 /// If some calls give each entry of their target the value of one element of one array: that, and the positions in it.

@@ -86,7 +86,7 @@ impl Bundler<'_> {
                 };
                 self.axes.sparse[access.tensor].is_none() || (0..access.subscripts.len()).all(is_listed)
             };
-            (&statement.loops, statement.phase) == (&own[0].loops, own[0].phase)
+            statement.basic_block() == own[0].basic_block()
                 && statement.indices() & !split.enumerated == lane
                 && statement.accesses().all(is_covered)
                 && statement.parameters_beside(self.kernel, lane).next().is_none()
@@ -99,8 +99,9 @@ impl Bundler<'_> {
     /// In straight-line code, all that follow in the same loops and have lanes.
     fn straight(&self, first: usize) -> Option<Bundle> {
         let all = &self.kernel.statements[first..self.end];
-        let fits =
-            |each: &&Statement| self.kernel.is_straight && each.indices() != 0 && each.loops == all[0].loops;
+        let fits = |each: &&Statement| {
+            self.kernel.is_straight && each.indices() != 0 && each.basic_block() == all[0].basic_block()
+        };
         let count = all.iter().take_while(fits).count();
         self.joint((count > 0).then_some(first..first + count)?)
     }
@@ -166,8 +167,10 @@ impl Bundler<'_> {
             self.axes.sparse[read.tensor].is_some() && b.reads().any(|other| other.tensor == read.tensor)
         };
         // Another round of a loop is better off with the same routine.
-        let is_written_next = self.kernel.statements[next - 1].target.span.start < b.target.span.start;
-        (a.target.tensor, &a.loops, a.phase) == (b.target.tensor, &b.loops, b.phase)
+        let place =
+            |number: usize| self.kernel.source.order(self.kernel.statements[number].target.span.start);
+        let is_written_next = place(next - 1) < place(next);
+        (a.target.tensor, a.basic_block()) == (b.target.tensor, b.basic_block())
             && is_written_next
             && a.reads().any(is_shared)
             && fits(first)

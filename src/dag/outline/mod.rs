@@ -21,8 +21,8 @@ use index_vec::IndexVec;
 
 use super::{Dag, Factor, Layout};
 use crate::check::{
-    Access, Affine, Extent, Guards, IndexSet, Interval, Kernel, Length, Origin, Part, Statement, are_apart,
-    members,
+    Access, Affine, Exit, Extent, Guards, IndexSet, Interval, Kernel, Length, Origin, Part, Statement,
+    are_apart, members,
 };
 use crate::error::Diagnostic;
 use crate::syntax::Role;
@@ -78,6 +78,9 @@ pub(crate) struct Op {
     /// The counters of the loops around it.
     pub loops: Vec<usize>,
     pub phase: usize,
+    pub segment: usize,
+    /// Of a test: its array, and where it goes on if that is not zero.
+    pub exit: Option<(usize, Exit)>,
     /// The first statement that it comes from.
     pub statement: usize,
     pub kind: OpKind,
@@ -225,6 +228,11 @@ impl Array {
 }
 
 impl Op {
+    /// Neighbours for which this is equal always run together.
+    pub fn basic_block(&self) -> (&[usize], usize, usize) {
+        (&self.loops, self.phase, self.segment)
+    }
+
     /// The array that it writes. A joint routine has several, and must not be asked.
     pub fn target(&self) -> usize {
         match &self.kind {

@@ -69,6 +69,8 @@ impl Outline {
             ops.extend(kinds.into_iter().map(|kind| Op {
                 loops: statement.loops.clone(),
                 phase: statement.phase,
+                segment: statement.segment,
+                exit: statement.exit.map(|exit| (statement.target.tensor, exit)),
                 statement: number,
                 kind,
                 overwrites: std::mem::take(&mut overwrites),
@@ -106,6 +108,8 @@ impl Outline {
         let fill = |array: usize| Op {
             loops: Vec::new(),
             phase: spans[array][0],
+            segment: usize::MAX,
+            exit: None,
             statement: 0,
             kind: OpKind::Fill(array),
             overwrites: vec![array],
@@ -115,6 +119,12 @@ impl Outline {
         placed.extend(std::mem::take(&mut self.ops).into_iter().enumerate());
         placed.sort_by_key(|(place, op)| (op.phase, *place));
         self.ops = placed.into_iter().map(|op| op.1).collect();
+        // A fill is in the segment of the op after it.
+        let mut next = usize::MAX;
+        for op in self.ops.iter_mut().rev() {
+            next = next.min(op.segment);
+            op.segment = next;
+        }
     }
 }
 
@@ -302,9 +312,7 @@ fn enumerate_chained_rows(kernel: &Kernel, axes: &mut Axes) {
         kernel.statements.iter().zip(&axes.splits).map(|(statement, split)| rows(kernel, statement, split)),
     );
     let numbers = Vec::from_iter(0..rows.len());
-    let key = |number: usize| {
-        (rows[number].map(|rows| rows.1), &kernel.statements[number].loops, kernel.statements[number].phase)
-    };
+    let key = |number: usize| (rows[number].map(|rows| rows.1), kernel.statements[number].basic_block());
     for run in numbers.chunk_by(|&a, &b| key(a) == key(b)) {
         if run.iter().filter(|&&number| axes.splits[number].is_sparse).count() > 1 {
             for (&number, (row, _)) in run.iter().filter_map(|number| Some((number, rows[*number]?))) {

@@ -65,7 +65,9 @@ impl Rounds {
                     &written.statements[bodies[&counter].clone()],
                     peeled.get(&counter).map_or(0, |it| it.0),
                 );
-                let is_innermost = body.iter().all(|statement| statement.loops.last() == Some(&counter));
+                let is_innermost = body
+                    .iter()
+                    .all(|statement| statement.loops.last() == Some(&counter) && !statement.is_test());
                 let left = count.map(|count| count.saturating_sub(peeled));
                 Unrolling {
                     peeled,

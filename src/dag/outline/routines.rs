@@ -192,7 +192,7 @@ impl<'a> Routines<'a> {
             statement.conditions.retain(|condition| condition.difference.indices() & split.enumerated != 0);
             statement.solve = split.is_chained;
         }
-        (statement.loops, statement.phase) = (Vec::new(), 0);
+        (statement.loops, statement.phase, statement.segment) = (Vec::new(), 0, 0);
         statement
     }
 

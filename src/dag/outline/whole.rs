@@ -1,13 +1,14 @@
-//! An outline with one op for each phase, which covers all its terms.
+//! An outline with one op for each phase or segment, which covers all its terms.
 //!
 //! That is the outline of a plain DAG, of C that follows a game, and of a shape that is forced on dense statements.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use index_vec::IndexVec;
 
 use super::{Array, Call, Op, OpKind, Outline, Routine, View};
-use crate::check::{Affine, Extent, Kernel};
+use crate::check::{Affine, Exit, Extent, Kernel};
 use crate::dag::{Dag, Layout, Placement, TermId};
 use crate::syntax::Role;
 
@@ -34,18 +35,29 @@ impl Outline {
         }));
         let order = order.unwrap_or_else(|| dag.term_ids().collect());
         let (mut routines, mut ops) = (IndexVec::new(), Vec::new());
+        let mut sections =
+            BTreeMap::from_iter(dag.forms.iter().map(|form| (form.section.rank(), Vec::new())));
+        order
+            .into_iter()
+            .for_each(|term| sections.entry(dag.form(term).section.rank()).or_default().push(term));
         for phase in 0..dag.phases() {
-            let terms = order.iter().copied().filter(|&term| dag.form(term).section.phase == phase);
-            let mut own = Dag { terms: dag.terms.picked(terms), ..whole.clone() };
-            let mut roles = Vec::from_iter(dag.tensors.iter().map(|tensor| {
-                (tensor.role.is_fresh() && tensor.first_phase == phase).then_some(if dag.phases() > 1 {
-                    Role::Out
-                } else {
-                    tensor.role
-                })
-            }));
+            if sections.range((phase, 0)..(phase + 1, 0)).next().is_none() {
+                let before = sections.range(..(phase, 0)).next_back().map_or(0, |own| own.0.1 + 1);
+                sections.insert((phase, before), Vec::new());
+            }
+        }
+        let (is_only, mut started) = (sections.len() == 1, None);
+        whole.terms = dag.terms.picked(std::iter::empty());
+        for ((phase, segment), terms) in sections {
+            let is_first = started.replace(phase) != Some(phase);
+            let mut own = Dag { terms: dag.terms.picked(terms.into_iter()), ..whole.clone() };
+            let mut roles =
+                Vec::from_iter(dag.tensors.iter().map(|tensor| {
+                    (tensor.role.is_fresh() && tensor.first_phase == phase && is_first)
+                        .then_some(if is_only { tensor.role } else { Role::Out })
+                }));
             let overwrites = Vec::from_iter((0..roles.len()).filter(|&tensor| roles[tensor].is_some()));
-            let forms = || dag.forms.iter().filter(|form| form.section.phase == phase);
+            let forms = || dag.forms.iter().filter(|form| form.section.rank() == (phase, segment));
             forms().for_each(|form| _ = roles[form.target].get_or_insert(Role::Inout));
             forms()
                 .flat_map(|form| &form.operands)
@@ -63,7 +75,17 @@ impl Outline {
             let call =
                 Call { routine: routines.next_idx(), views, extents, indices, outer: 0, bounds: Vec::new() };
             routines.push(Routine { dag: Arc::new(own), is_chained: true, is_joint: true });
-            ops.push(Op { loops: Vec::new(), phase, statement: 0, kind: OpKind::Call(call), overwrites });
+            let exit =
+                forms().find_map(|form| Some((form.target, Exit { segment: form.section.exit?, depth: 0 })));
+            ops.push(Op {
+                loops: Vec::new(),
+                phase,
+                segment,
+                exit,
+                statement: 0,
+                kind: OpKind::Call(call),
+                overwrites,
+            });
         }
         Self { kernel, arrays, routines, factors: Vec::new(), ops, batch: None, warnings: Vec::new() }
     }

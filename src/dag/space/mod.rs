@@ -165,6 +165,12 @@ impl Space {
         self.kernel.statements[self.domains[domain].statement].phase
     }
 
+    /// No task runs before one for which this is less.
+    pub fn rank(&self, domain: usize) -> (usize, usize) {
+        let statement = &self.kernel.statements[self.domains[domain].statement];
+        (statement.phase, statement.segment)
+    }
+
     /// Whether no domain before some touches a tensor, and whether none after them does. A phase may run again, so
     /// neither holds for a tensor that an earlier phase has left to it.
     pub fn is_alone(&self, tensor: usize, domains: &Range<usize>) -> [bool; 2] {

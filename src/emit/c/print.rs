@@ -232,6 +232,8 @@ impl<'a> Printer<'a> {
                     self.declaration(local).1
                 )
             }
+            Stmt::Leave(value, label) => format!("if ({} != 0) goto after{label};", self.expr(value)),
+            Stmt::Label(label) => format!("after{label}:;"),
             Stmt::Set(place, value) if place == value => return,
             Stmt::Set(place, value) => {
                 format!("{} = {};", self.place(place), self.widened(value, place.lanes()))

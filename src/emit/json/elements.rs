@@ -222,7 +222,11 @@ fn meaning(dag: &Dag, term: TermId, subject: Subject, statements: &[usize]) -> K
     let form = dag.form(term);
     let formula = Some(keys::formula(dag.scalar, &form.formula));
     let Subject::Graph(graph) = subject else {
-        return Keys { statement: Some(statements[form.statement]), formula, ..Keys::default() };
+        return Keys {
+            statement: Some(statements[form.statement]),
+            formula,
+            ..Keys::in_segment(form.section.segment, form.section.exit)
+        };
     };
     let is_scalar =
         [&form.target].into_iter().chain(&form.operands).all(|&node| dag.tensors[node].words == 1);
@@ -320,7 +324,12 @@ pub(super) fn of_tiles(trace: &TileTrace, statements: &[usize], out: Out) -> Res
                 Some(statements[space.domains[domain].statement]),
                 Some(keys::formula(scalar, term.formula)),
             );
-            let keys = Keys { statement, formula, places: Some(places), ..Keys::default() };
+            let keys = Keys {
+                statement,
+                formula,
+                places: Some(places),
+                ..Keys::in_segment_of(&space.kernel.statements[space.domains[domain].statement])
+            };
             writer
                 .push((Action::Compute(views), Some((Entry { name: Name::Move(named.into()), keys }, None))))
         }

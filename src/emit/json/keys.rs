@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
 use crate::check::Formula;
+use crate::check::Statement;
 use crate::plan::addressed::{Block, Buffer, Transfer};
 use crate::tensor::{Binary, Scalar, Unary, Value};
 
@@ -25,7 +26,7 @@ optional_keys! {
         tensor: String, address: u64, offset: u64, words: u64, tag: u64,
         from: u64, buffer: u64, holds: String, shape: Vec<u64>, blocks: Vec<BlockRecord>,
         stored: Box<Keys>, loaded: Box<Keys>, places: Vec<Option<Place>>, points: usize;
-        statement: usize, op: String, argument: usize, formula: Json, ranges: Json, listed: Json, r#where: Json
+        statement: usize, segment: usize, exit: usize, op: String, argument: usize, formula: Json, ranges: Json, listed: Json, r#where: Json
     }
 }
 
@@ -35,6 +36,15 @@ optional_keys! {
 }
 
 impl Keys {
+    /// Those of a COMPUTE in this segment, which may be a test with an exit.
+    pub fn in_segment(segment: usize, exit: Option<usize>) -> Self {
+        Self { segment: (segment > 0).then_some(segment), exit, ..Self::default() }
+    }
+
+    pub fn in_segment_of(statement: &Statement) -> Self {
+        Self::in_segment(statement.segment, statement.exit.map(|exit| exit.segment))
+    }
+
     /// That of a transfer in a buffer.
     pub fn tag(kind: Transfer, buffer: &Buffer) -> Option<u64> {
         buffer.tag().filter(|_| matches!(kind, Transfer::Load | Transfer::Store))

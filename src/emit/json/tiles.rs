@@ -132,7 +132,7 @@ pub(super) fn of_plan(
                 r#where: conditions(domain, &task, domain.guards.named.iter().chain(&guards.required)),
                 places: Some(places),
                 points: points.map(number),
-                ..Keys::default()
+                ..Keys::in_segment_of(statement)
             };
             out(Entry { name: Name::Move(namer.task(&task).into()), keys })
         }

@@ -27,7 +27,7 @@ pub(super) fn check(
 ) -> Result<(), FusionFault> {
     let ops = outline.ops.get(fusion.ops.clone()).unwrap_or_default();
     let is_covered = !ops.is_empty()
-        && ops.iter().all(|op| (&op.loops, op.phase) == (&ops[0].loops, ops[0].phase))
+        && ops.iter().all(|op| op.basic_block() == ops[0].basic_block())
         && fusion.members.iter().filter_map(Member::op).eq(fusion.ops.clone());
     require(is_covered, FusionFault::Coverage)?;
     for (member, op) in fusion.members.iter().filter_map(|member| Some((member, &outline.ops[member.op()?])))

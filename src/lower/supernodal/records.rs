@@ -254,9 +254,11 @@ impl Writer<'_> {
                 u32::from(lines[0].start == 0)
             };
             for band in 0..bands {
+                // The first band has the diagonal block on both sides, since the multipliers come from that.
                 let cut = |side: usize, band: u32| {
-                    u64::from(own[side].start - first)
-                        + own[side].len() as u64 * u64::from(band) / u64::from(bands)
+                    let length = own[side].len() as u64;
+                    let least = length.min(u64::from(band.min(1) * plan.group));
+                    u64::from(own[side].start - first) + least.max(length * u64::from(band) / u64::from(bands))
                 };
                 let mut fields = vec![
                     u64::from(band == 0 && lines[0].start == 0),

@@ -242,8 +242,11 @@ impl<'a> Lister<'a> {
                         .as_ref()
                         .filter(|all| all.len() > 1)
                         .map(|all| all.start);
-                    let (update, formula, section) =
-                        (domain.part.update, domain.part.formula.clone(), Section { phase: 0, system });
+                    let (update, formula, section) = (
+                        domain.part.update,
+                        domain.part.formula.clone(),
+                        Section { system, ..Section::default() },
+                    );
                     forms.push(Form {
                         statement: domain.statement,
                         section,

@@ -95,7 +95,7 @@ fn within(space: &Arc<Space>, options: &Options, limit: Limit) -> Result<(TileTr
     let mut tiler =
         Tiler { space, lines, options, kinds, known: FxHashMap::default(), work: 0, warnings: Vec::new() };
     let (slots, mut groups) = (machine.slots() as u64, Vec::new());
-    for domains in runs(0..space.domains.len(), |a, b| space.phase(a) == space.phase(b)) {
+    for domains in runs(0..space.domains.len(), |a, b| space.rank(a) == space.rank(b)) {
         for group in tiler.partition(domains, slots)? {
             options.progress.report(group.start as f64 / space.domains.len() as f64);
             tiler.fit(group, slots, MOST_SHRINKS, &mut player, &mut groups)?;

@@ -144,8 +144,8 @@ pub(crate) fn plan(outline: &Outline, mut settings: Settings) -> Result<PlannedP
 impl Planner<'_> {
     /// Cuts ops into runs that lie in the same loops, and in which each can go with the next.
     fn runs(&self, ops: Range<usize>, fits: impl Fn(&Op, &Op) -> bool) -> Vec<Range<usize>> {
-        let runs = self.outline.ops[ops.clone()]
-            .chunk_by(|a, b| (&a.loops, a.phase) == (&b.loops, b.phase) && fits(a, b));
+        let runs =
+            self.outline.ops[ops.clone()].chunk_by(|a, b| a.basic_block() == b.basic_block() && fits(a, b));
         runs.scan(ops.start, |next, run| Some(std::mem::replace(next, *next + run.len())..*next)).collect()
     }
 

@@ -96,8 +96,7 @@ impl Planner<'_> {
         // The arrays that are touched other than by rows, each with whether it is the target of a reduction.
         let (mut wanted, mut wholes) = (0, Vec::new());
         for op in (calls.end..ops.len().min(calls.end + MOST_MEMBERS)).take_while(|_| is_large && is_whole) {
-            let is_near =
-                (&ops[op].loops, ops[op].phase) == (&ops[calls.start].loops, ops[calls.start].phase);
+            let is_near = ops[op].basic_block() == ops[calls.start].basic_block();
             let Some(nest) = ops[op].nest().filter(|_| is_near) else { break };
             let (target, earlier) = (ops[op].target(), &ops[calls.start..op]);
             let is_used = |array: usize| earlier.iter().any(|other| other.arrays().contains(&array));
