@@ -8,6 +8,9 @@ use super::real::Real;
 use super::regularisation::Regularisation;
 use crate::workspace::Zeros;
 
+/// No pivot with a greater share of its entry counts as rounding.
+const MOST_LOST_SHARE: f64 = 0.01;
+
 /// What is wrong with factors, by the names that `pebblec/_solver.py` knows, and the step or the position of the value.
 pub type Fault = (&'static str, usize);
 
@@ -50,14 +53,21 @@ impl<T: Real> Factorisation<T> {
         })
     }
 
+    /// A late pivot holds the rounding of all rows before it.
+    pub fn least_pivot_share(&self) -> T {
+        T::rounded(
+            (self.matrix.rows() as f64 * T::EPSILON).clamp(T::LEAST_PIVOT_SHARE.into(), MOST_LOST_SHARE),
+        )
+    }
+
     /// The values are `data`, or those of them at `sources`. A fault that it gives may leave the factors usable.
     pub fn factor(&mut self, data: &[T], sources: Option<&[u32]>) -> Option<Fault> {
+        let mut least_share = self.least_pivot_share();
         let Self { phases, matrix, pivots, .. } = self;
         let are_finite = match sources {
             Some(sources) => copy(&mut matrix.values, sources.iter().map(|&source| data[source as usize])),
             None => copy(&mut matrix.values, data.iter().copied()),
         };
-        let mut least_share = T::LEAST_PIVOT_SHARE;
         if let Some(regularisation) = &mut self.regularisation {
             regularisation.apply(matrix, |read| phases.run(self.factor, read, pivots));
             regularisation.mend(pivots);

@@ -124,10 +124,7 @@ impl Factors {
 
     /// The share of its addends below which a pivot is lost in rounding.
     fn least_pivot_share(&self) -> f64 {
-        match *lock(&self.0) {
-            Typed::F32(_) => f32::LEAST_PIVOT_SHARE.into(),
-            Typed::F64(_) => f64::LEAST_PIVOT_SHARE,
-        }
+        with!(self, solver => Into::<f64>::into(solver.factors.least_pivot_share()))
     }
 
     fn trial_error(&self, py: Python<'_>) -> PyResult<f64> {

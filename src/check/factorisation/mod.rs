@@ -70,6 +70,8 @@ pub(crate) struct Step {
     pub loops: Vec<usize>,
     pub phase: usize,
     pub segment: usize,
+    /// Where the target of its statement starts in the text.
+    pub written_at: usize,
     pub factorisation: usize,
     pub action: Action,
 }
@@ -85,7 +87,7 @@ pub(crate) struct Separated {
 }
 
 impl Separated {
-    /// The systems whose [spans](Factorisation::span) start at `left_in` stay. The patterns of the tensors `kept` are wanted.
+    /// The systems and the solves whose first targets start at `left_in` stay. The patterns of the tensors `kept` are wanted.
     pub fn of(kernel: Kernel, left_in: &BTreeSet<usize>, kept: &BTreeSet<usize>) -> Self {
         separate::run(kernel, left_in, kept)
     }

@@ -47,9 +47,9 @@ pub(super) fn run(kernel: Kernel, left_in: &BTreeSet<usize>, kept: &BTreeSet<usi
         let is_wanted = first.solve && !left_in.contains(&first.target.span.start);
         match is_wanted.then(|| Recurrence::of(&kernel, system.clone())).flatten() {
             Some(recurrence) => separator.factor(&kernel.statements[system.clone()], recurrence),
-            None => system
-                .clone()
-                .for_each(|number| separator.other(&kernel.statements[number], first_writes[number])),
+            None => system.clone().for_each(|number| {
+                separator.other(&kernel.statements[number], is_wanted, first_writes[number])
+            }),
         }
         separator.origins.resize(separator.items.len(), next);
         next = system.end;
@@ -71,7 +71,15 @@ impl Separator<'_> {
 
     fn step(&mut self, beside: &Statement, factorisation: usize, action: Action) {
         let (loops, phase, segment) = (beside.loops.clone(), beside.phase, beside.segment);
-        self.items.push(Item::Step(Step { before: 0, loops, phase, segment, factorisation, action }));
+        self.items.push(Item::Step(Step {
+            before: 0,
+            loops,
+            phase,
+            segment,
+            written_at: beside.target.span.start,
+            factorisation,
+            action,
+        }));
     }
 
     /// Makes a statement read the vectors of diagonals.
@@ -88,13 +96,13 @@ impl Separator<'_> {
         statement
     }
 
-    fn other(&mut self, statement: &Statement, is_first_write: bool) {
+    fn other(&mut self, statement: &Statement, is_wanted: bool, is_first_write: bool) {
         let statement = self.on_diagonals(statement);
         let rest =
             statement.parts.iter().filter(|part| part.turn != Turn::Then && !is_chained(&statement, part));
         let rest = Vec::from_iter(rest.cloned());
         // The first write of a tensor has to stay a statement.
-        let found = (statement.solve && !(is_first_write && rest.is_empty())).then(|| {
+        let found = (is_wanted && !(is_first_write && rest.is_empty())).then(|| {
             let kernel =
                 Kernel::of_tensors(self.written.source.clone(), self.written.scalar, self.tensors.clone());
             let mut factors = self.factorisations.iter().enumerate();

@@ -89,10 +89,18 @@ pub(in crate::dag) fn analyse(
             .filter(lacks_pivot)
             .find_map(|own| Some((own, own.symbolic.missing_pivot?)))
         {
-            Some((factor, pivot)) => Err(kernel.source.error(
-                factor.arrays.span.clone(),
-                format!("pivot {pivot} has no entry, counted from 0 in the order of elimination"),
-            )),
+            Some((factor, pivot)) => {
+                let message =
+                    format!("pivot {pivot} has no entry, counted from 0 in the order of elimination");
+                let row = |order: &Declared| {
+                    let pattern =
+                        order.given_pattern().filter(|own| order.is_order && own.len() == factor.arrays.n)?;
+                    let row = pattern.entry(pivot as usize)[1];
+                    Some(format!("in the order `{}`, that is row {row} of the matrix", order.name))
+                };
+                let fault = kernel.source.error(factor.arrays.span.clone(), message);
+                Err(kernel.tensors.iter().find_map(row).into_iter().fold(fault, Diagnostic::with_note))
+            }
             None => Ok((entries, factors)),
         };
     }

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use index_vec::IndexVec;
 
 use super::{Array, Op, OpKind, Routine, RoutineId};
-use crate::check::{Action, Formula, Step, Update};
+use crate::check::{Action, Extent, Formula, Step, Update};
 use crate::dag::Factor;
 use crate::tensor::Binary;
+
+const MOST_UNROLLED_SOLVE: u64 = 16_000;
 
 /// Which factorisations are to run on supernodes.
 #[derive(Clone, Debug)]
@@ -39,6 +41,19 @@ impl Supernodal {
     /// A factor without some pivot keeps its terms, which tell whether the formulas can do without it.
     pub(super) fn takes(&self, factor: &Factor) -> bool {
         factor.symbolic.missing_pivot.is_none() && factor.symbolic.fill().terms >= self.least_terms
+    }
+
+    /// Whether a step is a solve that keeps its terms: it runs many times for one factor, and fits straight-line code.
+    pub(super) fn unrolls(&self, step: &Step, all: &[Step], factors: &[Arc<Factor>]) -> bool {
+        let is_outside = |other: &Step| {
+            matches!(other.action, Action::Factor(_))
+                && other.factorisation == step.factorisation
+                && other.loops.len() < step.loops.len()
+        };
+        self.least_terms > 0
+            && matches!(&step.action, Action::Substitute(solve) if [solve.copies, solve.lanes] == [Extent::Fixed(1); 2])
+            && factors[step.factorisation].terms(&step.action) <= MOST_UNROLLED_SOLVE
+            && all.iter().any(is_outside)
     }
 }
 

@@ -102,7 +102,12 @@ impl Rounds {
                     left_in.insert(small.arrays.span.start);
                     continue;
                 }
-                demands = still_growing(&separated.kernel, &entries);
+                let repeated =
+                    separated.steps.iter().filter(|step| wanted.unrolls(step, &separated.steps, &factors));
+                if repeated.fold(false, |is_new, step| left_in.insert(step.written_at) | is_new) {
+                    continue;
+                }
+                demands = still_growing(&separated, &entries);
                 if demands.is_empty() {
                     let Separated { kernel, steps, .. } = separated;
                     let warnings = [axes.warnings(&kernel), warnings(written, &peeled)].concat();
@@ -130,11 +135,18 @@ fn fixed_loop(kernel: &Kernel, parameter: usize, rounds: u64) -> Result<(usize, 
 }
 
 /// The loops in which some statement would see more entries in the second round than in the first.
-fn still_growing(kernel: &Kernel, entries: &[Option<Entries>]) -> Vec<Demand> {
+fn still_growing(
+    Separated { kernel, factorisations, .. }: &Separated,
+    entries: &[Option<Entries>],
+) -> Vec<Demand> {
     let (spans, mut demands) =
         (spans(kernel.statements.iter().map(|statement| &statement.loops)), Vec::new());
-    for (tensor, entries) in
-        entries.iter().enumerate().filter(|(tensor, _)| kernel.tensors[*tensor].role != Role::Inout)
+    // Each statement replaces a region of its own in a matrix to factor.
+    let is_assembled = |tensor: usize| factorisations.iter().any(|own| own.matrix == tensor);
+    for (tensor, entries) in entries
+        .iter()
+        .enumerate()
+        .filter(|&(tensor, _)| kernel.tensors[tensor].role != Role::Inout && !is_assembled(tensor))
     {
         let mut births = Vec::from_iter(entries.iter().flat_map(Entries::births));
         births.sort_unstable();

@@ -192,7 +192,9 @@ impl<'a> Printer<'a> {
 
     fn block(&mut self, statements: &[Stmt]) {
         let indices = statements.iter().filter_map(|statement| match statement {
-            Stmt::Let(Expr::Local(name, Type::Index | Type::Signed | Type::Source), _) => Some(name),
+            Stmt::Let(Expr::Local(name, Type::Index | Type::Signed | Type::Source | Type::Value(1)), _) => {
+                Some(name)
+            }
             _ => None,
         });
         // An earlier block may have used a local of the same name.

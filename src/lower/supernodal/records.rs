@@ -258,7 +258,8 @@ impl Writer<'_> {
                 let cut = |side: usize, band: u32| {
                     let length = own[side].len() as u64;
                     let least = length.min(u64::from(band.min(1) * plan.group));
-                    u64::from(own[side].start - first) + least.max(length * u64::from(band) / u64::from(bands))
+                    u64::from(own[side].start - first)
+                        + least.max(length * u64::from(band) / u64::from(bands))
                 };
                 let mut fields = vec![
                     u64::from(band == 0 && lines[0].start == 0),

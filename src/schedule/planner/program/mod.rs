@@ -105,7 +105,8 @@ pub(crate) fn plan(outline: &Outline, mut settings: Settings) -> Result<PlannedP
         layouts: outline.arrays.iter().map(|array| array.layout.clone()).collect(),
         is_settled: outline.arrays.iter().map(|array| !array.is_movable).collect(),
     };
-    let has_system = outline.kernel.statements.iter().any(|statement| statement.joint != Joint::Alone);
+    let has_system = outline.routines.iter().any(|routine| routine.is_chained) && !outline.factors.is_empty()
+        || outline.kernel.statements.iter().any(|statement| statement.joint != Joint::Alone);
     let mut planner = Planner {
         outline,
         settings,

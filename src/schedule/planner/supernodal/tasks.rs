@@ -112,7 +112,9 @@ fn of_chunk(
     updates: &mut [Vec<PanelUpdate>],
     is_assembled: &mut [bool],
 ) -> Part {
-    let scalars = nodes.clone().filter(|&node| plan.nodes[node].form == Form::Scalar && !plan.counts(node).contains(&0));
+    let scalars = nodes
+        .clone()
+        .filter(|&node| plan.nodes[node].form == Form::Scalar && !plan.counts(node).contains(&0));
     let rows = scalars.flat_map(|node| plan.rows.iter().flat_map(move |side| &side[node]));
     let needed = nodes.clone().chain(rows.map(|&row| plan.owners[row as usize] as usize));
     let mut needed = Vec::from_iter(needed.filter(|&node| !std::mem::replace(&mut is_assembled[node], true)));
