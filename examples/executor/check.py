@@ -1,4 +1,4 @@
-"""Executes the JSON of a sparse and of a fused dense kernel, and compares it with numpy. Needs `pebblec`."""
+"""Executes the JSON of a sparse kernel, a fused dense one and one with `select`, and checks the results. Needs `pebblec`."""
 
 import json
 import subprocess
@@ -36,6 +36,14 @@ def attention() -> None:
         check("dense_attention.peb", f"-D n=200 -D d=16 -M 4096 {flags}", {"Q": Q, "K": K, "V": V}, right)
 
 
+def selections() -> None:
+    inputs: dict[str, Array] = {"x": np.array([-1.5, 0, 2.25])}
+    right: dict[str, Array] = {"y": np.array([10, -4, 9]), "w": np.array([-100, 1, 77.5])}
+    for flags in "-M 6", "-M 16 --tiles":
+        check("../tests/fixtures/select/limiter.peb", flags, inputs, right)
+
+
 if __name__ == "__main__":
     sparse_product()
     attention()
+    selections()

@@ -5,8 +5,8 @@
 
 use super::guards::MOST_MAGNITUDE;
 use super::{
-    Access, Affine, Declared, Extent, Guard, Guards, IndexSet, Joint, Kernel, Lanes, Part, Statement,
-    without_absent,
+    Access, Affine, Declared, Extent, Guard, Guards, IndexSet, Joint, Kernel, Lanes, Part, PartGuards,
+    Statement, without_absent,
 };
 use crate::error::{Diagnostic, Span};
 
@@ -274,11 +274,8 @@ impl<'a> Splitter<'a> {
     }
 
     /// The guards of a part's operands that, by failing, may leave a divisor without an entry.
-    fn in_divisors<'g>(
-        &self,
-        part: &Part,
-        operands: &'g [Vec<Guard>],
-    ) -> impl Iterator<Item = &'g Guard> + use<'g> {
+    fn in_divisors<'g>(&self, part: &Part, own: &'g PartGuards) -> impl Iterator<Item = &'g Guard> + use<'g> {
+        let operands = &own.operands;
         let is_sparse = |access: &Access| {
             self.sparse[access.tensor].is_some() || access.indices() & self.split.enumerated != 0
         };
@@ -287,7 +284,18 @@ impl<'a> Splitter<'a> {
             Vec::from_iter((0..operands.len()).map(|at| {
                 divisors.contains(&at) && (!operands[at].is_empty() || is_sparse(&part.accesses[at]))
             }));
-        let may_fail = without_absent(&part.formula, &absent, self.kernel.scalar).is_err();
+        let fails = |absent: &[bool]| without_absent(&part.formula, absent, self.kernel.scalar).is_err();
+        // One absent operand may hide the division by another, and a routine has a variant for each set of guards.
+        let optional =
+            Some(own.optional()).filter(|all| self.split.is_sparse && all.len() <= MOST_OPTIONAL_GUARDS);
+        let fails_in_variant = |optional: Vec<&Guard>| {
+            (1..1 << optional.len()).any(|set| {
+                let is_absent =
+                    |guards: &Vec<Guard>| members(set).any(|guard| guards.contains(optional[guard]));
+                fails(&Vec::from_iter(operands.iter().map(is_absent)))
+            })
+        };
+        let may_fail = fails(&absent) || optional.is_some_and(fails_in_variant);
         divisors.into_iter().filter(move |_| may_fail).flat_map(|operand| &operands[operand])
     }
 
@@ -304,7 +312,7 @@ impl<'a> Splitter<'a> {
             );
         }
         for (part, own) in self.statement.parts.iter().zip(&guards.parts) {
-            add(self.in_divisors(part, &own.operands).collect(), "a divisor may be out of range");
+            add(self.in_divisors(part, own).collect(), "a divisor may be out of range");
             if self.split.is_sparse && own.optional().len() > MOST_OPTIONAL_GUARDS {
                 add(own.optional(), "one term has too many offsets beside a sparse tensor");
             }

@@ -84,6 +84,17 @@ fn a_read_out_of_range_is_absent_in_the_c_too() {
 }
 
 #[test]
+fn a_division_by_an_absent_entry_is_found_behind_another() {
+    for divisor in ["select(X[j, c + 1] > 0, 1 / X[j, c + 2], 1)", "(X[j, c + 1] / X[j, c + 2] + 1)"] {
+        let text = format!(
+            "in A: sparse[3, 3] = banded(0); in X: dense[3, 9]; out Y: dense[3, 9]; Y[i, c] = A[i, j] / {divisor};"
+        );
+        let error = program(&text).unwrap().emit_c(&COptions::new("k")).unwrap_err().to_string();
+        assert!(error.contains("division by `X[0,9]`"), "{error}");
+    }
+}
+
+#[test]
 fn it_is_reduced_as_a_function() {
     let given = "const A: sparse[2, 2] = {(0, 0), (0, 1): -2}; in x: dense[2] = [1, 2]; out y: dense[2];";
     assert_gives(&format!("{given} y[i] = select(A[i, j] < 0, x[j], 0);"), "y = [2, 0]");

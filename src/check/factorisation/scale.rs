@@ -31,10 +31,10 @@ impl Scale {
     }
 
     /// What a part adds or assigns, as the product of a scale and of the operands for which `vector` finds none.
-    pub fn of_part<'p, const OTHERS: usize>(
-        part: &'p Part,
+    pub fn of_part<const OTHERS: usize>(
+        part: &Part,
         vector: impl Fn(&Access) -> Option<usize>,
-    ) -> Option<(Self, [&'p Access; OTHERS])> {
+    ) -> Option<(Self, [&Access; OTHERS])> {
         let mut scale = Self { is_negative: part.update == Update::Reduce(Binary::Sub), factors: Vec::new() };
         let (mut open, mut others) = (vec![(&part.formula, false)], Vec::new());
         while let Some((formula, divides)) = open.pop() {
