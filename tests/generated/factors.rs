@@ -264,7 +264,7 @@ impl Case {
             .into_iter()
             .chain(self.shown.map(|shown| shown.1));
         let mut arguments = vec!["work".to_owned()];
-        let sizes = self.is_dynamic.then(|| self.count.to_string()).unwrap_or_default();
+        let sizes = if self.is_dynamic { self.count.to_string() } else { String::new() };
         arguments.extend((!sizes.is_empty()).then(|| sizes.clone()));
         let mut after = String::new();
         for (number, length) in lengths.enumerate() {

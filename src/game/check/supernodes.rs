@@ -13,6 +13,9 @@ use crate::dag::Factor;
 use crate::plan::{FactorTask, Form, PanelUpdate, STRIP_GROUPS, Supernodes};
 use crate::tensor::on_side;
 
+/// Rows and columns.
+type Hull = [Range<u32>; 2];
+
 /// One broken rule, with the supernode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum FactorFault {
@@ -61,7 +64,7 @@ struct Checker<'a> {
     plan: &'a Supernodes,
     histories: Vec<History<'a>>,
     /// By target, wavefront and side: each part that writes there, with the rows and the columns around what it writes.
-    written: FxHashMap<[usize; 3], Vec<(usize, [Range<u32>; 2])>>,
+    written: FxHashMap<[usize; 3], Vec<(usize, Hull)>>,
 }
 
 /// The storage has so much `room`.
