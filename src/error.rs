@@ -73,9 +73,9 @@ impl Source {
         std::iter::successors(self.instance(at), |inner| self.instance(inner.call.start)).map(|own| &own.call)
     }
 
-    /// A key that orders positions as if each procedure were written out at its call.
+    /// A key that orders positions as if each procedure were written out after its call.
     pub fn order(&self, at: usize) -> Vec<usize> {
-        let mut path = Vec::from_iter([at].into_iter().chain(self.calls(at).map(|call| call.start)));
+        let mut path = Vec::from_iter([at].into_iter().chain(self.calls(at).map(|call| call.end)));
         path.reverse();
         path
     }
@@ -236,9 +236,10 @@ impl Diagnostic {
         let calls = std::mem::take(&mut label.calls);
         self.labels.push(label);
         for call in calls {
-            let is_same =
-                |own: &Label| (&own.file, own.line, &own.columns) == (&call.file, call.line, &call.columns);
-            if !self.labels.iter().any(is_same) {
+            let is_inside = |own: &Label| {
+                (&own.file, own.line) == (&call.file, call.line) && call.columns.contains(&own.columns.start)
+            };
+            if !self.labels.iter().any(is_inside) {
                 self.labels.push(call);
             }
         }

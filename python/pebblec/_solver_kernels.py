@@ -36,16 +36,13 @@ FACTORS = {
     "ldl": LDL.format(reciprocal="1 / W[j, j]"),
     "signed": "in s: dense[n]; in least: dense[n];" + LDL.format(reciprocal="s[j] / max(abs(W[j, j]), least[j])"),
     "lu": """
+import solvers;
 const P: sparse[n, n] = row_pivots(A);
 const Q: sparse[n, n] = column_pivots(P);
 temp  F: sparse[n, n];
 out   d: dense[n];
 phase factor {
-    solve {
-        F[i, j] = P[i, p] * A[p, q] * Q[j, q] - L[i, k] * F[k, j] where k < i, k < j;
-        r[j] = 1 / F[j, j];
-        L[i, j] = F[i, j] * r[j] where j < i;
-    }
+    lu_factor(A, P, Q, F, L, r);
     d[i] = F[i, i];
 }
 """,

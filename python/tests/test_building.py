@@ -120,6 +120,16 @@ def test_all_that_affects_a_kernel_causes_a_build(builds, monkeypatch, tmp_path)
     assert rebuilt([1], {"c": 1.0})
 
 
+def test_a_change_to_an_imported_file_is_seen(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = 'import "outer.peb"; out y: dense[1]; fill(y);'
+    (tmp_path / "kernel.peb").write_text(source)
+    (tmp_path / "outer.peb").write_text('import "inner.peb";')
+    for value in 1, 2:
+        (tmp_path / "inner.peb").write_text(f"proc fill(out v: dense[n]) {{ v = {value}; }}")
+        assert [pebblec.compile(given)().item() for given in [source, "kernel.peb"] * 2] == [value] * 4
+
+
 def test_a_tensor_is_picked_from_a_file_of_several(builds, tmp_path):
     source, file = "const c: dense[1, 1]; out y: dense[1, 1]; y = c;", tmp_path / "my model.npz"
     for scale in 1.0, 10.0:

@@ -1,4 +1,4 @@
-//! Text to syntax trees. Knows nothing of what names mean.
+//! Text to syntax trees. Knows nothing of the values of sizes and tensors.
 
 pub(crate) mod ast;
 mod build;

@@ -10,6 +10,7 @@ mod factors;
 mod generate;
 mod model;
 mod patterns;
+mod procedures;
 mod programs;
 mod reference;
 mod schedules;
@@ -83,6 +84,18 @@ fn shorthand_is_matrix_algebra() {
 #[test]
 fn a_pattern_holds_just_the_entries_that_can_be_nonzero() {
     seeds("PEBBLEC_KERNELS", 400).for_each(patterns::check);
+}
+
+#[test]
+fn a_procedure_does_what_its_statements_do() {
+    seeds("PEBBLEC_KERNELS", 200).into_par_iter().for_each(procedures::check_run);
+}
+
+#[test]
+fn each_call_of_a_procedure_starts_afresh() {
+    let seeds = seeds("PEBBLEC_KERNELS", 200);
+    let tried = seeds.clone().into_par_iter().filter(|&seed| procedures::check_restart(seed)).count();
+    assert!(tried >= seeds.count() / 5, "only {tried} could be called twice");
 }
 
 #[test]

@@ -85,7 +85,7 @@ fn nested(values: &[i64], extents: &[i64]) -> String {
     }
 }
 
-fn declaration(kernel: &Kernel, number: usize, tensor: &Tensor) -> String {
+pub fn declaration(kernel: &Kernel, number: usize, tensor: &Tensor) -> String {
     let entry =
         |(at, value): (&Vec<i64>, &i64)| format!("({}): {value}", list(at.iter().map(i64::to_string)));
     let initialiser = match tensor.source {
@@ -158,7 +158,11 @@ pub fn source(kernel: &Kernel) -> String {
 
 /// The parsed kernel with its tensors bound.
 pub fn bound(kernel: &Kernel) -> pebblec::Kernel {
-    let mut parsed = pebblec::Kernel::parse("generated.peb", &source(kernel)).unwrap();
+    bound_source(kernel, &source(kernel))
+}
+
+fn bound_source(kernel: &Kernel, source: &str) -> pebblec::Kernel {
+    let mut parsed = pebblec::Kernel::parse("generated.peb", source).unwrap();
     for (number, tensor) in
         kernel.tensors.iter().enumerate().filter(|(_, tensor)| tensor.source == Source::Bound)
     {
@@ -176,10 +180,15 @@ pub fn bound(kernel: &Kernel) -> pebblec::Kernel {
 
 /// The program, with its dynamic sizes fixed.
 pub fn fixed(kernel: &Kernel) -> pebblec::Program {
+    fixed_source(kernel, &source(kernel))
+}
+
+/// The same from another text of the kernel.
+pub fn fixed_source(kernel: &Kernel, source: &str) -> pebblec::Program {
     kernel
         .arguments()
         .iter()
-        .fold(bound(kernel), |bound, (name, value)| bound.define(name, *value as u64))
+        .fold(bound_source(kernel, source), |bound, (name, value)| bound.define(name, *value as u64))
         .check()
         .unwrap()
 }

@@ -37,6 +37,22 @@ fn deep_and_long_expressions() {
 }
 
 #[test]
+fn deep_and_wide_trees_of_calls() {
+    let tree = |depth: usize, calls: usize| {
+        let level = |at: usize| {
+            format!("proc f{}(inout v: dense[n]) {{ {} }}\n", at + 1, format!("f{at}(v);").repeat(calls))
+        };
+        format!(
+            "{VECTORS} proc f0(inout v: dense[n]) {{ v += 1; }} {} f{depth}(y);",
+            String::from_iter((0..depth).map(level))
+        )
+    };
+    assert!(compiled(&tree(190, 1), "").contains("COMPUTE y[3] += 1"));
+    assert_refused(&tree(10_000, 1), "", "nesting");
+    assert_refused(&tree(60, 2), "", "inlined text");
+}
+
+#[test]
 fn a_product_of_forty_sums() {
     let product = |factor: fn(usize) -> String| {
         format!("{VECTORS} y[i] = {};", Vec::from_iter((0..40).map(factor)).join(" * "))

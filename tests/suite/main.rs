@@ -21,6 +21,7 @@ mod meaning;
 mod outputs;
 mod patterns;
 mod plans;
+mod procedures;
 mod programs;
 mod reports;
 mod sizes;

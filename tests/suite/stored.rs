@@ -100,6 +100,20 @@ fn a_chain_of_products_that_is_multiplied_out_and_one_that_is_not() {
 }
 
 #[test]
+fn a_kernel_with_procedures() {
+    let folder = project("tests/fixtures/procedures");
+    let program = Kernel::open(folder.join("smooth.peb")).unwrap().check().unwrap();
+    for file in ["smooth.trace", "smooth.json"] {
+        let schedule = program.open_schedule(folder.join(file)).unwrap();
+        assert_eq!(
+            results(&schedule),
+            "x = [1.109375, 1.8984375]; exact = [1, 2]; change = 0.34375",
+            "{file}"
+        );
+    }
+}
+
+#[test]
 fn a_factorisation_on_blocks() {
     let folder = project("tests/fixtures/blocks");
     let program = Kernel::open(folder.join("factor.peb")).unwrap().check().unwrap();
