@@ -151,6 +151,7 @@ impl<'a> Resolver<'a> {
         let not_affine = || {
             self.fault(&expr.span, "a subscript or a condition must be affine")
                 .with_note("it may add indices and sizes, and multiply an index by a constant")
+                .with_note("for a leading dimension, declare `dense[n, ld]` and give two subscripts")
         };
         if let Some(name) = expr.as_name() {
             return match self.indices.iter().position(|index| index.name.text == name.text) {

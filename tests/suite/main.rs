@@ -22,6 +22,7 @@ mod orders;
 mod outputs;
 mod patterns;
 mod plans;
+mod procedures;
 mod programs;
 mod reports;
 mod select;
