@@ -17,10 +17,23 @@ pub(super) fn room(batch: &Batch, length: &Length) -> u64 {
     length.sizes.iter().map(full).fold(length.factor, u64::saturating_mul).next_multiple_of(LINE_BYTES / 4)
 }
 
+/// That of the strip at hand.
+pub(super) fn first_lane() -> Expr {
+    Expr::local("first_lane", Type::Signed)
+}
+
 impl Lowering<'_> {
+    /// Sets the strip at hand of a strided array to its identity.
+    pub(super) fn fill_strip(&mut self, batch: &Batch, number: usize) -> Stmt {
+        let (array, row) = (&self.outline.arrays[number], Expr::local("row", Type::Signed));
+        let start = self.place(number) + row.clone() * axes::extent(batch.length);
+        let rows = axes::stride(&array.dimensions[..array.dimensions.len() - 1]);
+        Loop::upto(&row, rows).body(vec![builder::fill(start, axes::extent(batch.width), array.identity)])
+    }
+
     /// Runs `body` on each strip.
     pub(super) fn in_strips(&mut self, batch: &Batch, body: Vec<Stmt>) -> Stmt {
-        let [first, count] = ["first", "count"].map(|name| Expr::local(name, Type::Signed));
+        let (first, count) = (first_lane(), Expr::local("count", Type::Signed));
         let (outline, length) = (self.outline, axes::extent(batch.length));
         let mut code = vec![Stmt::Let(count.clone(), min(length.clone() - &first, batch.most_lanes.into()))];
         if let Extent::Dynamic(width) = batch.width {
@@ -62,7 +75,7 @@ impl Lowering<'_> {
             lanes: vector,
         };
         let mut body = Vec::new();
-        if loads && batch.width.fixed().is_some() {
+        if loads {
             let zeros = builder::fill(strip.clone(), rows.clone() * &stride, Value::ZERO);
             body.push(Stmt::If(axes::less(lanes.clone(), stride), vec![zeros]));
         }
@@ -70,7 +83,7 @@ impl Lowering<'_> {
             let [far, near] = [&far, &near].map(|row| row.clone() + &own.start);
             let assign = |(far, near)| if loads { Stmt::Set(near, far) } else { Stmt::Set(far, near) };
             // The rows are too many for the processor's own prefetcher.
-            let ahead = batch.width.fixed().map(|lanes| Stmt::Prefetch(far.clone() + 2 * lanes));
+            let ahead = [Stmt::Prefetch(far.clone() + 2 * batch.most_lanes)];
             vec![
                 Loop::upto(&row, &rows)
                     .body(own.places(&far).zip(own.places(&near)).map(assign).chain(ahead).collect()),

@@ -154,6 +154,9 @@ impl Lowering<'_> {
     }
 
     fn fill(&mut self, number: usize) -> Stmt {
+        if let Some(batch) = self.outline.batch.as_ref().filter(|_| self.outline.is_strided(number)) {
+            return self.fill_strip(batch, number);
+        }
         let (array, length) = (&self.outline.arrays[number], Expr::index("length"));
         let fill = builder::fill(self.place(number), length.clone(), array.identity);
         let permuted = array.layout.as_ref().map(|layout| [Extent::Fixed(layout.length)]);

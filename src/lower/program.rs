@@ -117,6 +117,7 @@ impl Lowering<'_> {
                 };
                 self.consts[place].get_or_insert_with(|| self.tables.add(Table::Values(values()))).clone()
             }
+            _ if self.outline.is_strided(place) => Expr::Shared(Shared::Tensor(place)) + batch::first_lane(),
             _ => Expr::Shared(Shared::Tensor(place)),
         }
     }

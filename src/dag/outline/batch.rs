@@ -1,5 +1,6 @@
 //! A program that is independent along its last axis, as a program on one *strip* of that *batch*. All of it runs on one strip
-//! before the next, between copies of its arguments. So its temps are one strip wide.
+//! before the next, so its temps are one strip wide. Straight-line code needs full strips at known addresses, so it runs
+//! between copies of its arguments.
 
 use std::borrow::Cow;
 
@@ -12,15 +13,15 @@ use crate::syntax::Role;
 /// The bytes in a row of a strip whose code is not straight-line, and at most in all its rows.
 const WIDE_STRIP_BYTES: u64 = 512;
 const MOST_STRIP_BYTES: u64 = 16 << 20;
-/// With fewer terms for each row that is copied, the copies do not pay.
-const LEAST_TERMS_PER_COPY: u64 = 2;
+/// With fewer terms for each row that is copied, straight-line code does not pay for the copies.
+const LEAST_TERMS_PER_COPY: u64 = 6;
 /// Threads share so many parts of the batch, each of which has a workspace.
 const PARTS: u64 = 16;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Batch {
     pub length: Extent,
-    /// For each tensor, whether its last dimension runs along the batch. An argument then has a copy in the workspace.
+    /// For each tensor, whether its last dimension runs along the batch.
     pub wide: Vec<bool>,
     /// What that dimension is instead: the lanes of a full strip, to which the last is padded, or else those at hand.
     pub width: Extent,
@@ -81,17 +82,18 @@ impl Outline {
             others.all(|(_, extent)| extent.fixed().is_some())
                 && each.parameters_beside(kernel, lane.map_or(0, |lane| 1 << lane)).next().is_none()
         };
-        let is_straight = code <= most_unrolled && kernel.statements.iter().all(is_bounded);
+        let has_loops = self.ops.iter().any(|op| !op.loops.is_empty());
+        let is_straight = code <= most_unrolled
+            && (has_loops || code >= LEAST_TERMS_PER_COPY * copied)
+            && kernel.statements.iter().all(is_bounded);
         let bytes = if is_straight { LINE_BYTES } else { WIDE_STRIP_BYTES };
         let most_lanes = bytes / kernel.scalar.bytes() as u64;
         // Fusions keep the temps of nests alone narrow, and those of calls alone unless they are in a loop or a system.
         let is_joint = |op: &Op| op.call().is_some_and(|call| self.routines[call.routine].is_joint);
         let escapes_fusions = self.ops.iter().any(|op| op.call().is_some())
             && self.ops.iter().any(|op| op.nest().is_some() || is_joint(op) || !op.loops.is_empty());
-        let has_loops = self.ops.iter().any(|op| !op.loops.is_empty());
         if rows(|role| role == Role::Temp) == 0
             || length.fixed().is_some_and(|length| length < most_lanes << u32::from(!is_straight))
-            || !has_loops && self.terms(&values) / lanes_at_hand < LEAST_TERMS_PER_COPY * copied
             || !is_straight && (!escapes_fusions || rows(|_| true).saturating_mul(bytes) > MOST_STRIP_BYTES)
         {
             return Ok(None);
@@ -116,7 +118,13 @@ impl Outline {
             lane.into_iter().for_each(|lane| statement.extents[lane] = width);
         }
         let batch = Some(Batch { length, wide, width, most_lanes, parts });
-        Ok(Some(Self { batch, ..Self::of(&strip, &Supernodal::NONE)? }))
+        let mut outline = Self { batch, ..Self::of(&strip, &Supernodal::NONE)? };
+        for array in 0..outline.arrays.len() {
+            if outline.is_strided(array) {
+                *outline.arrays[array].dimensions.last_mut().expect("it has the batch") = length;
+            }
+        }
+        Ok(Some(outline))
     }
 
     /// Whether an array lies in the workspace.
@@ -126,7 +134,17 @@ impl Outline {
 
     /// Whether it is an argument that is copied strip by strip.
     pub fn is_copied(&self, array: usize) -> bool {
-        self.arrays[array].role.is_argument() && self.batch.as_ref().is_some_and(|own| own.wide[array])
+        self.is_batched(array) && self.kernel.is_straight
+    }
+
+    /// Whether it is an argument of whose rows the ops take one strip in place.
+    pub fn is_strided(&self, array: usize) -> bool {
+        self.is_batched(array) && !self.kernel.is_straight
+    }
+
+    fn is_batched(&self, array: usize) -> bool {
+        self.arrays[array].role.is_argument()
+            && self.batch.as_ref().is_some_and(|own| own.wide.get(array) == Some(&true))
     }
 
     /// Its kernel and its arrays as the caller sees them, with the whole batch.

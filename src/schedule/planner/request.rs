@@ -52,11 +52,13 @@ pub(super) struct Request<'a> {
     pub unrolled: usize,
     /// In a kernel with a system, this replaces `unrolled`: the budget of straight-line statements that is left.
     pub room: Option<usize>,
+    /// It reads a window, whose rows overlap. So its data take far less of a cache than the model counts.
+    pub has_window: bool,
 }
 
 impl<'a> Settings<'a> {
     pub(super) fn of(self, dag: &'a Arc<Dag>) -> Request<'a> {
-        Request { dag, settings: self, tiled: None, unrolled: dag.terms.len(), room: None }
+        Request { dag, settings: self, tiled: None, unrolled: dag.terms.len(), room: None, has_window: false }
     }
 
     /// The straight-line statements that a shape may have, which are `usual` unless the C compiler's time counts.

@@ -163,7 +163,9 @@ impl Planner<'_> {
             layouts: bound.iter().map(|array| arrays.layouts[(*array)?].clone()).collect(),
             is_settled: bound.iter().enumerate().map(is_settled).collect(),
         };
-        let Some(planned) = routine::plan(Request { room: request.room.or(*room), ..request }, formals)?
+        let has_window = call.views.iter().flatten().any(|view| !view.shifts.is_empty());
+        let Some(planned) =
+            routine::plan(Request { room: request.room.or(*room), has_window, ..request }, formals)?
         else {
             return Ok(None);
         };

@@ -30,12 +30,18 @@ const PREFETCHED_SPAN_BYTES: u64 = 512;
 
 pub(super) fn offer<'a>(site: &'a Site<'a>) -> Option<Offer<'a>> {
     let (request, dag, stage) = (site.request, site.dag, site.stage);
+    // The loads from a window are unaligned, and bound the speed sooner.
+    let most = if request.has_window && request.settings.shape.is_none() {
+        MOST_STATEMENTS / 3
+    } else {
+        MOST_STATEMENTS
+    };
     if dag.lanes.is_none()
         || dag.reduces_lanes()
         || site.tiles.is_some()
         || dag.width() == 0
         || stage.chained
-        || request.unrolled + stage.rows.len() > request.settings.most_unrolled(MOST_STATEMENTS)
+        || request.unrolled + stage.rows.len() > request.settings.most_unrolled(most)
     {
         return None;
     }
