@@ -27,7 +27,7 @@ def test_the_blocks_of_a_page_run(page):
     ("name", "shapes", "results"),
     [
         ("attention", {"Q": (30, 8), "K": (30, 8), "V": (30, 8)}, ["Y"]),
-        ("conjugate_gradients", {"b": (100,)}, ["x", "residual"]),
+        ("conjugate_gradients", {"b": (100,)}, ["x", "rounds", "residual"]),
         ("heat", {"u": (16, 16)}, ["u"]),
         ("multigrid", {"b": (121,), "x": (121,)}, ["residual", "x"]),
         ("spmm", {"B": (900, 8), "C": (900, 8)}, ["C"]),
@@ -46,6 +46,18 @@ def test_an_example_gives_what_the_interpreter_gives(name, shapes, results, tmp_
     for tensor in results:
         expected = np.load(tmp_path / f"new_{tensor}.npy")
         assert_allclose(given[tensor] if tensor in given else next(outs), expected, atol=1e-10)
+
+
+def test_conjugate_gradients_stop_at_their_tolerance():
+    kernel = pebblec.compile(PROJECT / "examples/conjugate_gradients.peb")
+    x, rounds, residual = kernel(b=np.zeros(100))
+    assert not x.any() and rounds == residual == 0
+    b = np.random.default_rng(0).random(100)
+    x, rounds, residual = kernel(b=b)
+    u = np.pad(x.reshape(10, 10), 1)
+    product = 4 * u[1:-1, 1:-1] - u[2:, 1:-1] - u[:-2, 1:-1] - u[1:-1, 2:] - u[1:-1, :-2]
+    assert_allclose(residual, np.linalg.norm(b - product.ravel()), rtol=1e-6)
+    assert 0 < rounds < 30 and residual <= 1e-6 * np.linalg.norm(b)
 
 
 def test_all_that_is_public_has_a_docstring():
