@@ -54,7 +54,7 @@ def _by_partial_pivoting(matrix: Matrix, start: Orders) -> Iterator[Orders]:
     """SuperLU's changes to some pivots, unless the matrix is singular. The compiler's own trials end at middle sizes."""
     rows = sparse.csr_array(matrix, dtype=float)[start["P"]][:, start["Q"]]
     with suppress(RuntimeError, MemoryError), np.errstate(all="ignore"):
-        scaled = sparse.diags_array(1 / abs(rows).max(axis=1).toarray().ravel()) @ rows
+        scaled = sparse.diags_array(1 / np.maximum.reduceat(abs(rows.data), rows.indptr[:-1])) @ rows
         found = splu(sparse.csc_array(scaled), "NATURAL", THRESHOLD, options={"SymmetricMode": True})
         yield {"P": start["P"][np.argsort(found.perm_r)], "Q": start["Q"][np.argsort(found.perm_c)]}
 

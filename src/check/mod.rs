@@ -2,6 +2,7 @@
 
 mod affine;
 mod axes;
+mod batches;
 mod build;
 mod calls;
 mod declare;
@@ -42,6 +43,7 @@ use crate::syntax::ast::{self, Expr, Head, Item, Repeat, Word};
 use crate::tensor::{Readings, Scalar, Tensor};
 pub(crate) use affine::Affine;
 pub(crate) use axes::{Axes, Split, are_apart, members};
+pub(crate) use batches::BatchAxis;
 pub(crate) use factorisation::{Action, Factorisation, Pivoting, Separated, Step, Substitution, elimination};
 pub(crate) use formula::{Formula, Update};
 pub(crate) use guards::{Guard, Guards, Interval, PartGuards};

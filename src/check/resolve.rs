@@ -272,7 +272,11 @@ impl<'a> Resolver<'a> {
                 Ok(Node::Binary(op, boxed(left)?, boxed(right)?))
             }
             (Some(_), ..) => Err(self.fault(&name.span, format!("`{text}` takes one argument"))),
-            (_, Some(_), _) => Err(self.fault(&name.span, format!("`{text}` takes two arguments"))),
+            (_, Some(_), _) => {
+                let fault = self.fault(&name.span, format!("`{text}` takes two arguments"));
+                let note = format!("to reduce by it, write `s {text}= x[i]`");
+                Err(if text == "pow" { fault } else { fault.with_note(note) })
+            }
             // Any other name has been refused.
             _ => Err(malformed_select().with_label(self.scope.source.label(name.span.clone(), ""))),
         }

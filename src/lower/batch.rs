@@ -1,39 +1,28 @@
 //! The loop over the strips of a [`Batch`], with the copies of its arguments.
 
 use super::axes::{self, min};
+use super::builder;
 use super::program::Lowering;
-use super::{builder, strips};
-use crate::check::{Extent, Length};
+use crate::check::Extent;
 use crate::dag::outline::Batch;
 use crate::ir::{Expr, IndexOp, Loop, Shared, Stmt, Type};
-use crate::machine::LINE_BYTES;
-use crate::plan::Cut;
 use crate::syntax::Role;
-use crate::tensor::Value;
-
-/// The elements that a buffer of some length takes for one part of a batch. Parts share no line.
-pub(super) fn room(batch: &Batch, length: &Length) -> u64 {
-    let full = |&size: &usize| if batch.width == Extent::Dynamic(size) { batch.most_lanes } else { 0 };
-    length.sizes.iter().map(full).fold(length.factor, u64::saturating_mul).next_multiple_of(LINE_BYTES / 4)
-}
-
-/// That of the strip at hand.
-pub(super) fn first_lane() -> Expr {
-    Expr::local("first_lane", Type::Signed)
-}
 
 impl Lowering<'_> {
     /// Sets the strip at hand of a strided array to its identity.
     pub(super) fn fill_strip(&mut self, batch: &Batch, number: usize) -> Stmt {
-        let (array, row) = (&self.outline.arrays[number], Expr::local("row", Type::Signed));
-        let start = self.place(number) + row.clone() * axes::extent(batch.length);
-        let rows = axes::stride(&array.dimensions[..array.dimensions.len() - 1]);
-        Loop::upto(&row, rows).body(vec![builder::fill(start, axes::extent(batch.width), array.identity)])
+        let ([rows, length], row) = (self.outline.batch_rows(number), Expr::local("row", Type::Signed));
+        let start = self.place(number) + row.clone() * axes::extent(batch.length) * length;
+        let elements = Expr::index("elements");
+        Loop::upto(&row, rows).body(vec![
+            Stmt::Let(elements.clone(), axes::extent(batch.width) * length),
+            builder::fill(start, elements, self.outline.arrays[number].identity),
+        ])
     }
 
     /// Runs `body` on each strip.
     pub(super) fn in_strips(&mut self, batch: &Batch, body: Vec<Stmt>) -> Stmt {
-        let (first, count) = (first_lane(), Expr::local("count", Type::Signed));
+        let (first, count) = (builder::first_lane(), Expr::local("count", Type::Signed));
         let (outline, length) = (self.outline, axes::extent(batch.length));
         let mut code = vec![Stmt::Let(count.clone(), min(length.clone() - &first, batch.most_lanes.into()))];
         if let Extent::Dynamic(width) = batch.width {
@@ -61,39 +50,40 @@ impl Lowering<'_> {
         Loop::upto(&part, parts).parallel(true).body(vec![own])
     }
 
-    /// Copies `count` lanes of an argument from the `first` on. A load pads them with zeros.
+    /// Copies `count` lanes of an argument from the `first` on. A load pads them with the last, so that no operation raises a
+    /// floating-point exception of its own.
     fn strip_copy(&mut self, batch: &Batch, array: usize, [first, count]: [&Expr; 2], loads: bool) -> Stmt {
         let [whole, strip] = [("whole", !loads), ("strip", loads)]
             .map(|(name, is_written)| Expr::local(name, Type::Array { is_written }));
-        let [row, rows, lanes] = ["row", "rows", "lanes"].map(|name| Expr::local(name, Type::Signed));
-        let (stride, scalar) = (axes::extent(batch.width), self.outline.kernel.scalar);
-        let (far, near) =
-            (whole.clone() + row.clone() * axes::extent(batch.length), strip.clone() + row.clone() * &stride);
-        let vector = self.unit.lanes(scalar).min(batch.most_lanes as usize);
-        let cut = Cut {
-            registers: (batch.most_lanes as usize / vector).min(self.unit.registers / 2),
-            lanes: vector,
-        };
-        let mut body = Vec::new();
-        if loads {
-            let zeros = builder::fill(strip.clone(), rows.clone() * &stride, Value::ZERO);
-            body.push(Stmt::If(axes::less(lanes.clone(), stride), vec![zeros]));
-        }
-        body.extend(strips::cover(cut, &lanes, |own| {
-            let [far, near] = [&far, &near].map(|row| row.clone() + &own.start);
-            let assign = |(far, near)| if loads { Stmt::Set(near, far) } else { Stmt::Set(far, near) };
+        let [row, lanes, lane, within] =
+            ["row", "lanes", "lane", "within"].map(|name| Expr::local(name, Type::Signed));
+        let ([rows, length], full) = (self.outline.batch_rows(array), batch.most_lanes);
+        let far = whole.clone() + row.clone() * axes::extent(batch.length) * length;
+        let near = strip.clone() + row.clone() * (length * full);
+        let assign = |(far, near)| if loads { Stmt::Set(near, far) } else { Stmt::Set(far, near) };
+        let taken = if loads { min(lane.clone(), lanes.clone() - 1u64) } else { lane.clone() };
+        let one = assign((far.at(taken * length + &within), near.at(within.clone() * full + &lane)));
+        let by_lane = Loop::upto(&lane, if loads { full.into() } else { lanes.clone() });
+        let by_lane = by_lane.body(vec![Loop::upto(&within, length).body(vec![one])]);
+        let mut body = vec![Loop::upto(&row, rows).body(vec![by_lane])];
+        if length == 1 {
+            let vector = self.unit.lanes(self.outline.kernel.scalar).min(full as usize);
+            let starts = (0..full).step_by(vector);
+            let vectors = starts.map(|at| assign((far.vector_at(at, vector), near.vector_at(at, vector))));
             // The rows are too many for the processor's own prefetcher.
-            let ahead = [Stmt::Prefetch(far.clone() + 2 * batch.most_lanes)];
-            vec![
-                Loop::upto(&row, &rows)
-                    .body(own.places(&far).zip(own.places(&near)).map(assign).chain(ahead).collect()),
-            ]
-        }));
+            let each_row = Loop::upto(&row, rows)
+                .body(vectors.chain([Stmt::Prefetch(far.clone() + 2 * full)]).collect());
+            body = vec![Stmt::Either(axes::less(lanes.clone(), full.into()), [body, vec![each_row]])];
+        }
         let function =
-            self.functions.add(if loads { "load" } else { "store" }, vec![rows, lanes, whole, strip], body);
-        let dimensions = &self.outline.arrays[array].dimensions;
-        let (rows, whole) =
-            (axes::stride(&dimensions[..dimensions.len() - 1]), Expr::Shared(Shared::Tensor(array)) + first);
-        Stmt::Call(function, vec![rows, count.clone(), whole, self.place(array)])
+            self.functions.add(if loads { "load" } else { "store" }, vec![lanes, whole, strip], body);
+        Stmt::Call(
+            function,
+            vec![
+                count.clone(),
+                Expr::Shared(Shared::Tensor(array)) + first.clone() * length,
+                self.place(array),
+            ],
+        )
     }
 }

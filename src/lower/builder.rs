@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::axes;
 use crate::dag::{Dag, Form, Formula, NodeId, TermId, Update};
-use crate::ir::{Expr, Function, FunctionId, Loop, Program, Stmt, Table, TableId};
+use crate::ir::{Expr, Function, FunctionId, Loop, Program, Stmt, Table, TableId, Type};
 use crate::machine::Profile;
 use crate::plan::{Addresses, Source};
 use crate::tensor::Value;
@@ -213,6 +213,11 @@ impl Builder<'_> {
             nodes.identity,
         )])
     }
+}
+
+/// That of the strip of a batch at hand.
+pub(super) fn first_lane() -> Expr {
+    Expr::local("first_lane", Type::Signed)
 }
 
 pub(super) fn fill(start: Expr, length: Expr, value: Value) -> Stmt {

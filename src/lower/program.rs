@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use index_vec::IndexVec;
 
-use super::builder::{Binding, Builder, Functions, Tables};
-use super::{axes, batch, scratchpad, signature, supernodal, tape, tree};
+use super::builder::{Binding, Builder, Functions, Tables, first_lane};
+use super::supernodal::records::Made;
+use super::{axes, scratchpad, signature, tape, tree};
 use crate::check::{Extent, Length, blocks};
 use crate::dag::Width;
 use crate::dag::outline::{Batch, Outline};
@@ -26,7 +27,7 @@ pub(super) struct Lowering<'a> {
     /// For each plan of a routine, its function, and which of its [arguments](Self::arguments) that takes after the
     /// width. A tiled one first takes a tile.
     pub routines: IndexVec<PlanId, (FunctionId, Vec<bool>)>,
-    pub supernodal: &'a mut supernodal::Made,
+    pub supernodal: &'a mut Made,
     /// For each const, its table once that is needed.
     consts: &'a mut [Option<Expr>],
     /// The words of the scratchpad, if a routine has one.
@@ -82,9 +83,7 @@ pub(crate) fn lower(
     let programs = units.iter().enumerate().map(program).collect();
     let (kernel, arrays) = outline.whole();
     let for_all_parts = |length: &Length| match &outline.batch {
-        Some(own) => {
-            Length::of([batch::room(own, length), own.parts.map_or(1, |parts| parts.1)].map(Extent::Fixed))
-        }
+        Some(own) => Length::of([own.room(length), own.parts.map_or(1, |parts| parts.1)].map(Extent::Fixed)),
         None => length.clone(),
     };
     let buffers = plan.buffers.iter().map(for_all_parts).collect();
@@ -101,10 +100,7 @@ impl Lowering<'_> {
         match (self.plan.homes[place], self.outline.arrays.get(place)) {
             (Some(buffer), _) => {
                 let of_part = |own: &Batch| {
-                    Some(
-                        Expr::Shared(Shared::Size(own.parts?.0))
-                            * batch::room(own, &self.plan.buffers[buffer]),
-                    )
+                    Some(Expr::Shared(Shared::Size(own.parts?.0)) * own.room(&self.plan.buffers[buffer]))
                 };
                 Expr::Shared(Shared::Buffer(buffer))
                     + self.outline.batch.as_ref().and_then(of_part).unwrap_or(Expr::Int(0))
@@ -117,7 +113,9 @@ impl Lowering<'_> {
                 };
                 self.consts[place].get_or_insert_with(|| self.tables.add(Table::Values(values()))).clone()
             }
-            _ if self.outline.is_strided(place) => Expr::Shared(Shared::Tensor(place)) + batch::first_lane(),
+            _ if self.outline.is_strided(place) => {
+                Expr::Shared(Shared::Tensor(place)) + first_lane() * self.outline.batch_rows(place)[1]
+            }
             _ => Expr::Shared(Shared::Tensor(place)),
         }
     }

@@ -1,11 +1,11 @@
-//! A program that is independent along its last axis, as a program on one *strip* of that *batch*. All of it runs on one strip
-//! before the next, so its temps are one strip wide. Straight-line code needs full strips at known addresses, so it runs
-//! between copies of its arguments.
+//! A program with a [batch](BatchAxis), as a program on one *strip* of that. All of it runs on one strip before the next, so
+//! its temps are one strip wide. Straight-line code needs full strips of adjacent lanes, so it runs between copies of its
+//! arguments.
 
 use std::borrow::Cow;
 
 use super::{Array, Op, Outline, Supernodal};
-use crate::check::{Axes, Extent, Joint, Kernel, Lanes, Origin, Parameter, Statement};
+use crate::check::{BatchAxis, Extent, Kernel, Length, Origin, Parameter, Statement};
 use crate::error::Result;
 use crate::machine::LINE_BYTES;
 use crate::syntax::Role;
@@ -13,17 +13,22 @@ use crate::syntax::Role;
 /// The bytes in a row of a strip whose code is not straight-line, and at most in all its rows.
 const WIDE_STRIP_BYTES: u64 = 512;
 const MOST_STRIP_BYTES: u64 = 16 << 20;
+/// Images have vectors of their own, so a strip of them need only fit the second cache.
+const IMAGE_STRIP_BYTES: u64 = 512 << 10;
 /// With fewer terms for each row that is copied, straight-line code does not pay for the copies.
 const LEAST_TERMS_PER_COPY: u64 = 6;
+/// Without a `solve`, register tiles beat it if sparse sums are longer than this, or a dense program has more terms.
+const MOST_TERMS_PER_ROW: u64 = 4;
+const MOST_DENSE_TERMS: u64 = 512;
 /// Threads share so many parts of the batch, each of which has a workspace.
 const PARTS: u64 = 16;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Batch {
     pub length: Extent,
-    /// For each tensor, whether its last dimension runs along the batch.
-    pub wide: Vec<bool>,
-    /// What that dimension is instead: the lanes of a full strip, to which the last is padded, or else those at hand.
+    /// For each tensor that has the batch: its shape as declared, and the number of its dimensions after the batch.
+    shapes: Vec<Option<(Vec<Extent>, usize)>>,
+    /// What takes the place of its length: the lanes of a full strip, to which the last is padded, or else those at hand.
     pub width: Extent,
     pub most_lanes: u64,
     /// The counter of the parts that threads share, and their number.
@@ -38,90 +43,95 @@ pub(crate) struct Batching {
     pub threads: bool,
 }
 
-/// The lanes of all statements but those on scalar temps, which each strip can compute again.
-fn lanes(kernel: &Kernel) -> Option<Lanes> {
-    let is_scalar = |each: &Statement| each.accesses().all(|access| access.subscripts.is_empty());
-    let (scalar, others): (Vec<_>, Vec<_>) = kernel.statements.iter().cloned().partition(is_scalar);
-    let axes = Axes::of(kernel);
-    let lanes = axes.lanes(kernel, &others)?;
-    let keeps_axis = kernel.statements.iter().zip(&axes.splits).all(|(statement, split)| {
-        statement.lane(Some(&lanes)) & split.enumerated == 0
-            && (!is_scalar(statement) || statement.joint == Joint::Alone)
-    });
-    let is_fit = kernel.tensors.iter().zip(&lanes.wide).all(|(tensor, &is_wide)| match is_wide {
-        true => tensor.shape.iter().rev().skip(1).all(|extent| extent.fixed().is_some()),
-        false => tensor.role != Role::Out,
-    });
-    let are_temps = scalar.iter().all(|each| kernel.tensors[each.target.tensor].role == Role::Temp);
-    (keeps_axis && is_fit && are_temps && kernel.phases.len() <= 1).then_some(lanes)
+/// Whether all its indices but the last of its target can be enumerated.
+fn is_bounded(kernel: &Kernel, statement: &Statement) -> bool {
+    let lane = statement.target.subscripts.last().map_or(0, |at| at.indices());
+    statement
+        .extents
+        .iter()
+        .zip(0..)
+        .all(|(extent, index)| lane >> index & 1 == 1 || extent.fixed().is_some())
+        && statement.parameters_beside(kernel, lane).next().is_none()
 }
 
 impl Outline {
-    /// The outline of one strip of `kernel`, of which this is the whole, if strips pay.
-    pub fn in_strips(
-        &self,
-        kernel: &Kernel,
-        Batching { most_unrolled, threads }: Batching,
-    ) -> Result<Option<Self>> {
-        let Some(Lanes { width: length, wide }) = lanes(kernel) else { return Ok(None) };
-        let values = self.kernel.unit_values();
-        let lanes_at_hand = length.with_values(&values).max(1);
-        let rows = |is_wanted: fn(Role) -> bool| -> u64 {
-            let arrays =
-                self.arrays.iter().zip(&wide).filter(|(array, wide)| **wide && is_wanted(array.role));
-            arrays
-                .map(|(array, _)| array.length().with_values(&values) / lanes_at_hand)
-                .fold(0, u64::saturating_add)
+    /// If strips pay: whether their code is straight-line, and their lanes.
+    fn strip(&self, axis: &BatchAxis, most_unrolled: u64) -> Option<(bool, u64)> {
+        let (values, bytes) = (self.kernel.unit_values(), self.kernel.scalar.bytes() as u64);
+        let for_one = |all: &mut dyn Iterator<Item = u64>| {
+            all.fold(0, u64::saturating_add) / axis.length.with_values(&values).max(1)
         };
-        let code =
-            self.ops.iter().map(|op| self.terms_of(op, &values)).fold(0, u64::saturating_add) / lanes_at_hand;
+        let rows = |is_wanted: fn(Role) -> bool| {
+            let wanted =
+                self.arrays.iter().zip(&axis.depths).filter(|own| own.1.is_some() && is_wanted(own.0.role));
+            for_one(&mut wanted.map(|(array, _)| array.length().with_values(&values)))
+        };
+        let code = for_one(&mut self.ops.iter().map(|op| self.terms_of(op, &values)));
         let copied = rows(Role::is_argument).saturating_add(rows(|role| role == Role::Inout));
-        let is_bounded = |each: &Statement| {
-            let lane = each.target.subscripts.last().and_then(|at| at.as_index());
-            let mut others = each.extents.iter().enumerate().filter(|(index, _)| Some(*index) != lane);
-            others.all(|(_, extent)| extent.fixed().is_some())
-                && each.parameters_beside(kernel, lane.map_or(0, |lane| 1 << lane)).next().is_none()
-        };
-        let has_loops = self.ops.iter().any(|op| !op.loops.is_empty());
+        let (has_loops, all) = (self.ops.iter().any(|op| !op.loops.is_empty()), rows(|_| true).max(1));
+        let routines =
+            Vec::from_iter(self.ops.iter().filter_map(Op::call).map(|call| &self.routines[call.routine]));
+        let has_short_sums =
+            !routines.is_empty() && code / MOST_TERMS_PER_ROW <= rows(|role| role != Role::In);
         let is_straight = code <= most_unrolled
-            && (has_loops || code >= LEAST_TERMS_PER_COPY * copied)
-            && kernel.statements.iter().all(is_bounded);
-        let bytes = if is_straight { LINE_BYTES } else { WIDE_STRIP_BYTES };
-        let most_lanes = bytes / kernel.scalar.bytes() as u64;
+            && (has_loops || code / LEAST_TERMS_PER_COPY >= copied)
+            && (code <= MOST_DENSE_TERMS || has_short_sums || routines.iter().any(|own| own.is_chained))
+            && axis.turned.statements.iter().all(|each| is_bounded(&axis.turned, each));
         // Fusions keep the temps of nests alone narrow, and those of calls alone unless they are in a loop or a system.
-        let is_joint = |op: &Op| op.call().is_some_and(|call| self.routines[call.routine].is_joint);
-        let escapes_fusions = self.ops.iter().any(|op| op.call().is_some())
-            && self.ops.iter().any(|op| op.nest().is_some() || is_joint(op) || !op.loops.is_empty());
-        if rows(|role| role == Role::Temp) == 0
-            || length.fixed().is_some_and(|length| length < most_lanes << u32::from(!is_straight))
-            || !is_straight && (!escapes_fusions || rows(|_| true).saturating_mul(bytes) > MOST_STRIP_BYTES)
-        {
+        let escapes_fusions = !routines.is_empty()
+            && (has_loops
+                || self.ops.iter().any(|op| op.nest().is_some())
+                || routines.iter().any(|own| own.is_joint));
+        let has_windows = self.kernel.tensors.iter().any(|tensor| tensor.window.is_some());
+        let lanes = if is_straight {
+            LINE_BYTES / bytes
+        } else if axis.depths.iter().flatten().any(|&depth| depth > 0) {
+            let is_hidden =
+                |tensor: usize| self.kernel.tensors[tensor].hidden && axis.depths[tensor].is_some();
+            (has_windows && !(0..axis.depths.len()).any(is_hidden))
+                .then(|| (IMAGE_STRIP_BYTES / bytes / all).max(1))?
+        } else {
+            (escapes_fusions && all <= MOST_STRIP_BYTES / WIDE_STRIP_BYTES)
+                .then_some(WIDE_STRIP_BYTES / bytes)?
+        };
+        let is_long = axis.length.fixed().is_none_or(|length| length >= lanes << u32::from(!is_straight));
+        (is_long && (has_windows || rows(|role| role == Role::Temp) > 0)).then_some((is_straight, lanes))
+    }
+
+    /// The outline of one strip of `kernel`, of which this is the whole, if strips pay.
+    pub fn in_strips(&self, kernel: &Kernel, batching: Batching) -> Result<Option<Self>> {
+        let Some(axis) = BatchAxis::of(kernel) else { return Ok(None) };
+        let Some((is_straight, most_lanes)) = self.strip(&axis, batching.most_unrolled) else {
             return Ok(None);
-        }
-        let mut strip = Kernel { is_straight, ..kernel.clone() };
+        };
+        let mut parameters = kernel.parameters.clone();
         let mut add = |name: &str, origin: Origin| {
             let span = kernel.statements[0].target.span.clone();
-            strip.parameters.push(Parameter { name: name.to_owned(), span, origin });
-            strip.parameters.len() - 1
+            parameters.push(Parameter { name: name.to_owned(), span, origin });
+            parameters.len() - 1
         };
-        let width = if is_straight {
-            Extent::Fixed(most_lanes)
-        } else {
-            Extent::Dynamic(add("lanes", Origin::Strip(most_lanes)))
+        let width = match is_straight {
+            true => Extent::Fixed(most_lanes),
+            false => Extent::Dynamic(add("lanes", Origin::Strip(most_lanes))),
         };
-        let parts = threads.then(|| (add("part", Origin::Counter(Extent::Fixed(PARTS).affine())), PARTS));
-        for (tensor, _) in strip.tensors.iter_mut().zip(&wide).filter(|(_, wide)| **wide) {
-            *tensor.shape.last_mut().expect("it has the batch") = width;
+        let parts =
+            batching.threads.then(|| (add("part", Origin::Counter(Extent::Fixed(PARTS).affine())), PARTS));
+        let strip = Kernel { is_straight, parameters, ..axis.narrowed(kernel, is_straight, width) };
+        let shapes =
+            kernel.tensors.iter().zip(&axis.depths).map(|(own, depth)| Some((own.shape.clone(), (*depth)?)));
+        let batch = Batch { length: axis.length, shapes: shapes.collect(), width, most_lanes, parts };
+        let mut outline = Self { batch: Some(batch), ..Self::of(&strip, &Supernodal::NONE)? };
+        let is_unbounded =
+            |array: &Array| array.dimensions.iter().any(|&own| own.fixed().is_none() && own != width);
+        if outline.arrays.iter().any(|array| array.role == Role::Temp && is_unbounded(array)) {
+            return Ok(None);
         }
-        for statement in &mut strip.statements {
-            let lane = statement.target.subscripts.last().and_then(|at| at.as_index());
-            lane.into_iter().for_each(|lane| statement.extents[lane] = width);
-        }
-        let batch = Some(Batch { length, wide, width, most_lanes, parts });
-        let mut outline = Self { batch, ..Self::of(&strip, &Supernodal::NONE)? };
         for array in 0..outline.arrays.len() {
-            if outline.is_strided(array) {
-                *outline.arrays[array].dimensions.last_mut().expect("it has the batch") = length;
+            if let Some(depth) =
+                axis.depths.get(array).copied().flatten().filter(|_| outline.is_strided(array))
+            {
+                let dimensions = &mut outline.arrays[array].dimensions;
+                *dimensions.iter_mut().nth_back(depth).expect("it has the batch") = axis.length;
             }
         }
         Ok(Some(outline))
@@ -137,25 +147,40 @@ impl Outline {
         self.is_batched(array) && self.kernel.is_straight
     }
 
-    /// Whether it is an argument of whose rows the ops take one strip in place.
+    /// Whether it is an argument of which the ops take one strip in place.
     pub fn is_strided(&self, array: usize) -> bool {
         self.is_batched(array) && !self.kernel.is_straight
     }
 
     fn is_batched(&self, array: usize) -> bool {
-        self.arrays[array].role.is_argument()
-            && self.batch.as_ref().is_some_and(|own| own.wide.get(array) == Some(&true))
+        let has_batch = |own: &Batch| own.shapes.get(array).is_some_and(Option::is_some);
+        self.arrays[array].role.is_argument() && self.batch.as_ref().is_some_and(has_batch)
     }
 
-    /// Its kernel and its arrays as the caller sees them, with the whole batch.
+    /// The elements of an argument for one value of the batch, as rows that each have all values: their number and length.
+    pub fn batch_rows(&self, array: usize) -> [u64; 2] {
+        let batch = self.batch.as_ref().expect("it has one");
+        let (shape, depth) = batch.shapes[array].as_ref().expect("it has the batch");
+        let (length, dimensions) =
+            (Length::of(shape[shape.len() - depth..].iter().copied()).factor, &self.arrays[array].dimensions);
+        let at = dimensions.len() - 1 - if self.kernel.is_straight { 0 } else { *depth };
+        let others = dimensions.iter().enumerate().filter(|own| own.0 != at).map(|own| *own.1);
+        [Length::of(others).factor / length.max(1), length]
+    }
+
+    /// Its kernel and its arrays as the caller sees them, with the whole batch. Only the lengths of the arrays count.
     pub fn whole(&self) -> (Cow<'_, Kernel>, Cow<'_, [Array]>) {
         let Some(batch) = &self.batch else {
             return (Cow::Borrowed(&self.kernel), Cow::Borrowed(&self.arrays));
         };
         let (mut kernel, mut arrays) = (self.kernel.clone(), self.arrays.clone());
-        for tensor in (0..batch.wide.len()).filter(|&tensor| batch.wide[tensor]) {
-            let ends = [kernel.tensors[tensor].shape.last_mut(), arrays[tensor].dimensions.last_mut()];
-            ends.into_iter().flatten().for_each(|end| *end = batch.length);
+        for (tensor, (shape, depth)) in
+            batch.shapes.iter().enumerate().filter_map(|(at, own)| Some((at, own.as_ref()?)))
+        {
+            kernel.tensors[tensor].shape.clone_from(shape);
+            let own =
+                arrays[tensor].dimensions.iter_mut().nth_back(if kernel.is_straight { 0 } else { *depth });
+            own.into_iter().for_each(|own| *own = batch.length);
         }
         (Cow::Owned(kernel), Cow::Owned(arrays))
     }
@@ -165,5 +190,19 @@ impl Batch {
     /// How many full strips' worth of lanes it has, if the parameters have these values.
     pub fn strips(&self, values: &[i64]) -> f64 {
         self.length.with_values(values) as f64 / self.most_lanes as f64
+    }
+
+    /// The elements that a buffer of some length takes for one part. Parts share no line.
+    pub fn room(&self, length: &Length) -> u64 {
+        let full = |&size: &usize| {
+            assert_eq!(self.width, Extent::Dynamic(size), "the temps of a strip have no other dynamic size");
+            self.most_lanes
+        };
+        length
+            .sizes
+            .iter()
+            .map(full)
+            .fold(length.factor, u64::saturating_mul)
+            .next_multiple_of(LINE_BYTES / 4)
     }
 }

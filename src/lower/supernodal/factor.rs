@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::records::{Factoring, Kind};
-use super::{advance, fields, table};
+use super::records::{Factoring, Kind, table};
+use super::{advance, fields};
 use crate::check::Pivoting;
 use crate::dag::outline::FactorOp;
 use crate::ir::{Expr, Loop, Stmt};

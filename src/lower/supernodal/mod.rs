@@ -3,7 +3,7 @@
 mod columns;
 mod factor;
 mod panels;
-mod records;
+pub(super) mod records;
 mod solve;
 
 use std::collections::BTreeMap;
@@ -12,16 +12,8 @@ use super::builder;
 use super::program::Lowering;
 use crate::check::{Action, Formula, Pivoting};
 use crate::dag::outline::FactorOp;
-use crate::ir::{Expr, Loop, Stmt, Table, Type};
+use crate::ir::{Expr, Loop, Stmt, Type};
 use crate::tensor::{Binary, on_side};
-
-/// The tables of the ops so far, which all vector units share.
-#[derive(Default)]
-pub(super) struct Made {
-    /// By the factor and the array that its matrix is read from.
-    factors: BTreeMap<(usize, usize, Option<usize>), records::Factoring>,
-    solves: BTreeMap<usize, records::Solving>,
-}
 
 impl Lowering<'_> {
     pub(super) fn on_supernodes(&mut self, op: &FactorOp) -> Stmt {
@@ -131,10 +123,4 @@ fn each(name: &str, [from, to]: [Expr; 2], body: impl Fn(Expr) -> Vec<Stmt>) -> 
         }
         (from, to) => Loop::new(&Expr::index(name), from, to).body(body(Expr::index(name))),
     }
-}
-
-/// A table has at least one entry, and here no entries that are known beforehand.
-fn table(tables: &mut builder::Tables, mut indices: Vec<u64>) -> Expr {
-    indices.resize(indices.len().max(1), 0);
-    tables.add(Table::Indices(indices))
 }

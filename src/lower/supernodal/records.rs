@@ -6,9 +6,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::table;
 use crate::dag::Factor;
-use crate::ir::Expr;
+use crate::ir::{Expr, Table};
 use crate::lists::Lists;
 use crate::lower::builder::Tables;
 use crate::plan::{FactorTask, Form, PanelUpdate, STRIP_GROUPS, Supernodes};
@@ -16,6 +15,20 @@ use crate::tensor::on_side;
 
 /// The lines that stay in the first cache while the columns of a group are eliminated from them.
 const ELIMINATED_LINES: u32 = 48;
+
+/// The tables of the ops so far, which all vector units share.
+#[derive(Default)]
+pub(in crate::lower) struct Made {
+    /// By the factor and the array that its matrix is read from.
+    pub(super) factors: BTreeMap<(usize, usize, Option<usize>), Factoring>,
+    pub(super) solves: BTreeMap<usize, Solving>,
+}
+
+/// A table has at least one entry, and here no entries that are known beforehand.
+pub(super) fn table(tables: &mut Tables, mut indices: Vec<u64>) -> Expr {
+    indices.resize(indices.len().max(1), 0);
+    tables.add(Table::Indices(indices))
+}
 
 /// The code that a record is for. Each names its fields where it reads them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -26,12 +26,10 @@ pub(crate) use nest::{Room, Tiler};
 use offer::Shape;
 pub(crate) use price::Price;
 pub(crate) use program::{PlannedProgram, plan};
-pub(crate) use request::{NOMINAL_WIDTH, Settings};
+pub(crate) use request::{NOMINAL_WIDTH, SUPERNODES, Settings};
 
 /// The shape that keeps the order of a routine's terms.
 pub(crate) const TRACE: &str = "trace";
-/// The shape of a factorisation without terms, and of its solves.
-pub(crate) const SUPERNODES: &str = "supernodes";
 /// The shape of a statement without a sparse tensor.
 pub(crate) const LOOPS: &str = "loops";
 
@@ -44,7 +42,7 @@ fn stage_shapes() -> Vec<&'static Shape> {
 
 /// The name of every shape.
 pub(crate) fn shapes() -> impl Iterator<Item = &'static str> {
-    stage_shapes().into_iter().map(|shape| shape.name).chain([system::COLUMNS, SUPERNODES, LOOPS, TRACE])
+    stage_shapes().into_iter().map(|shape| shape.name).chain([request::COLUMNS, SUPERNODES, LOOPS, TRACE])
 }
 
 /// What the `parts` cost together if a shape is forced on those that it fits.

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::{SUPERNODES, system};
 use crate::dag::outline::Batching;
 use crate::dag::{Dag, Width};
 use crate::game::Trace;
@@ -10,6 +9,13 @@ use crate::machine::{Caches, Machine, Profile};
 use crate::plan::TiledFormals;
 use crate::schedule::options::{Effort, Progress, Scheduler};
 use crate::tensor::Scalar;
+
+/// The shape of a factorisation without terms, and of its solves.
+pub(crate) const SUPERNODES: &str = "supernodes";
+/// The shape that finds columns with one pattern.
+pub(super) const COLUMNS: &str = "columns";
+/// Those that a system's terms can have.
+const SYSTEM_SHAPES: [&str; 4] = ["straight", COLUMNS, "gather", "rows"];
 
 /// What a dynamic width is taken to be.
 pub(crate) const NOMINAL_WIDTH: u64 = 32;
@@ -79,7 +85,7 @@ impl<'a> Settings<'a> {
     pub fn least_on_supernodes(self) -> Option<u64> {
         match self.preferred() {
             Some(SUPERNODES) => Some(0),
-            Some(shape) if system::SHAPES.contains(&shape) => None,
+            Some(shape) if SYSTEM_SHAPES.contains(&shape) => None,
             _ => Some(if self.builds_quickly { 0 } else { LEAST_ON_SUPERNODES }),
         }
     }

@@ -12,19 +12,13 @@ use super::levels::Levels;
 use super::narrow::{self, Levelled};
 use super::offer::{Offer, Site};
 use super::price::Scope;
-use super::request::Request;
+use super::request::{COLUMNS, Request};
 use super::sample::Sample;
 use super::stage::Stage;
 use super::wide::rows;
 use crate::lists::Lists;
 use crate::machine::Profile;
 use crate::plan::{Addresses, Code, Node};
-
-/// The shape that finds columns with one pattern.
-pub(super) const COLUMNS: &str = "columns";
-
-/// Those that a system's terms can have.
-pub(super) const SHAPES: [&str; 4] = ["straight", COLUMNS, "gather", "rows"];
 
 /// The statements of straight-line code in a kernel that has a system. Its levels make tables slow, so it gets more
 /// than others do.
