@@ -97,6 +97,11 @@ pub struct Move {
     pub statement: i64,
     /// The move as the JSON schedule has it, with its formula, its conditions and the number of its points.
     pub json: *const c_char,
+    /// Of a COMPUTE in a kernel with `until`, its segment. Else 0.
+    pub segment: u64,
+    /// Of the test of an `until`, the segment after its loop. Else 0. If the test's value is not zero, skip each COMPUTE
+    /// of a lower segment than this, but make all other moves.
+    pub exit: u64,
 }
 
 /// Returns whether to go on. The move lasts only for the call. It must not throw, nor `longjmp`.
@@ -128,6 +133,8 @@ struct Record {
     op: Option<String>,
     argument: Option<i64>,
     statement: Option<i64>,
+    segment: u64,
+    exit: u64,
 }
 
 impl Record {
@@ -201,6 +208,8 @@ impl<V: FnMut(&Move) -> bool> Reader<V> {
             argument: record.argument.unwrap_or(-1),
             statement: record.statement.unwrap_or(-1),
             json: json.as_ptr(),
+            segment: record.segment,
+            exit: record.exit,
         })
     }
 

@@ -1,4 +1,4 @@
-"""Executes the JSON of a sparse kernel, a fused dense one and one with `select`, and checks the results. Needs `pebblec`."""
+"""Executes the JSON of a sparse kernel, a fused dense one, and two with `select` and `until`. Needs `pebblec`."""
 
 import json
 import subprocess
@@ -43,7 +43,15 @@ def selections() -> None:
         check("../tests/fixtures/select/limiter.peb", flags, inputs, right)
 
 
+def exits() -> None:
+    inputs: dict[str, Array] = {"x": np.array([40.0, -24, 8]), "limit": np.array([10.0])}
+    right: dict[str, Array] = {"x": np.array([5, -3, 1]), "rounds": np.array([3]), "steps": np.array([6])}
+    for flags in "-M 6", "-M 16 --tiles":
+        check("../tests/fixtures/until/halving.peb", flags, inputs, right)
+
+
 if __name__ == "__main__":
     sparse_product()
     attention()
     selections()
+    exits()

@@ -52,7 +52,7 @@ impl Lowering<'_> {
     fn strip_copy(&mut self, batch: &Batch, array: usize, [first, count]: [&Expr; 2], loads: bool) -> Stmt {
         let [whole, strip] = [("whole", !loads), ("strip", loads)]
             .map(|(name, is_written)| Expr::local(name, Type::Array { is_written }));
-        let [row, rows, lanes] = ["row", "rows", "lanes"].map(|name| Expr::local(name, Type::Signed));
+        let [row, rows, lanes] = ["row", "rows", "lanes"].map(Expr::index);
         let (stride, scalar) = (axes::extent(batch.width), self.outline.kernel.scalar);
         let (far, near) =
             (whole.clone() + row.clone() * axes::extent(batch.length), strip.clone() + row.clone() * &stride);

@@ -64,6 +64,10 @@ impl<'a> Validator<'a> {
 
     /// Checks the code of every vector unit: where no test leaves its loop, and where one of the first or the last does.
     pub fn check(&self) -> Result<(), Diagnostic> {
+        Ok(self.faults()?)
+    }
+
+    fn faults(&self) -> Result<(), Fault> {
         let Reference { dag, layouts, tests, .. } = &self.reference;
         let leaving = tests.iter().take(FIRST_TESTS).chain(tests.iter().skip(FIRST_TESTS).last());
         let others = Vec::from_iter(leaving.map(|&test| Reference::new(dag, layouts.clone(), Some(test))));

@@ -18,9 +18,9 @@ fn verdict(kernel: &str, options: COptions, plant: impl FnOnce(&mut Module)) -> 
         program.emit_c(&options.with_target(Target::Avx2)).unwrap().module().clone(),
         program.expanded().unwrap(),
     );
-    assert_eq!(Validator::new(&module, &dag, &[]).run(0, None), Ok(()));
+    assert_eq!(Validator::new(&module, &dag, &[]).faults(), Ok(()));
     plant(&mut module);
-    Validator::new(&module, &dag, &[]).run(0, None).expect_err("the fault goes unseen")
+    Validator::new(&module, &dag, &[]).faults().expect_err("the fault goes unseen")
 }
 
 fn shaped(shape: &str) -> COptions {
@@ -162,4 +162,33 @@ fn a_missing_wait() {
     };
     let fault = verdict(STENCIL, options.with_overlap(true), |module| change_first(module, without));
     assert!(matches!(fault, Fault::Undefined(_) | Fault::Unawaited(_)), "{fault:?}");
+}
+
+#[test]
+fn a_wrong_exit() {
+    const NESTED: &str = "in b: dense[]; inout x: dense[]; inout y: dense[];
+        repeat 3 { repeat 4 { x += b * y; until x > b; x *= b; } y += x; until y > b; y *= x; }";
+    let first_exit = |block: &[Stmt]| block.iter().position(|statement| matches!(statement, Stmt::Leave(..)));
+    let lost = |block: &mut Vec<Stmt>| first_exit(block).map(|at| block.remove(at)).is_some();
+    let late = |block: &mut Vec<Stmt>| first_exit(block).map(|at| block.swap(at, at + 1)).is_some();
+    let faults = [
+        verdict(NESTED, COptions::new("f"), |module| change_first(module, lost)),
+        verdict(NESTED, COptions::new("f"), |module| change_first(module, late)),
+        verdict(NESTED, COptions::new("f"), |module| {
+            // The inner test leaves both loops.
+            let mut outer = 0;
+            change_first(module, |block| {
+                let Some(Stmt::Label(label)) = block.last() else { return false };
+                outer = *label;
+                true
+            });
+            change_first(module, |block| {
+                let Some(Stmt::Leave(_, label)) = first_exit(block).map(|at| &mut block[at]) else {
+                    return false;
+                };
+                std::mem::replace(label, outer) != outer
+            });
+        }),
+    ];
+    assert!(faults.iter().all(|fault| matches!(fault, Fault::Differs(_))), "{faults:?}");
 }

@@ -9,8 +9,8 @@ use std::process::Command;
 use pebblec::{CCode, COptions, Effort, Machine, Program, Scheduler, Style, Target};
 use rayon::prelude::*;
 
-use crate::generate::Scale;
-use crate::model::{Dice, Kernel, points};
+use crate::generate::{Scale, Theme};
+use crate::model::{Dice, Kernel, LANE, points};
 use crate::reference::{Number, Reference};
 use crate::schedules::{Tally, assert_right, case, elements, float, least_memory, machine, read_back};
 use crate::{Context, text};
@@ -54,6 +54,20 @@ const FEATURES: [&str; 19] = [
     "repeat",
 ];
 
+/// Those of the plans of each theme.
+pub const LEAVES: &str = "leave the loop";
+pub const PADS: &str = "_padded";
+pub const STRIPS: &str = "of the batch";
+
+fn features(theme: Theme) -> &'static [&'static str] {
+    match theme {
+        Theme::Any => &FEATURES,
+        Theme::Until => &[LEAVES, "shape trace"],
+        Theme::Windows => &[PADS, "_joined"],
+        Theme::Batch => &[STRIPS, "shape straight", "64 lanes of the batch"],
+    }
+}
+
 struct Case {
     kernel: Kernel,
     about: String,
@@ -63,7 +77,7 @@ struct Case {
     call: String,
 }
 
-fn options(name: &str, program: &Program, has_phases: bool, scale: Scale, dice: &mut Dice) -> COptions {
+fn options(name: &str, program: &Program, kernel: &Kernel, scale: Scale, dice: &mut Dice) -> COptions {
     let target = dice.pick(&[
         None,
         Some(Target::Generic),
@@ -76,13 +90,13 @@ fn options(name: &str, program: &Program, has_phases: bool, scale: Scale, dice: 
         .with_target(target)
         .with_fuse(dice.pick(&[None, Some(true), Some(true), Some(false)]));
     match scale {
-        _ if dice.chance(15) => {
+        _ if dice.chance(15) && !kernel.has_tests() => {
             let machine = Machine::new(dice.pick(&[400, 2000]), dice.pick(&[1, 1, 4]));
             let options =
                 COptions::new(name).with_style(Style::Scratchpad).with_machine(machine).with_target(target);
             options.with_tiles(true).with_overlap(dice.chance(50)).with_effort(Effort::Fast)
         }
-        Scale::Small if dice.chance(20) && !has_phases => {
+        Scale::Small if dice.chance(20) && kernel.phases.is_empty() && !kernel.has_tests() => {
             COptions::new(name).with_style(Style::Scratchpad).with_machine(machine(program, dice))
         }
         Scale::Small if dice.chance(50) => {
@@ -112,11 +126,11 @@ struct Compiled {
     context: Context,
 }
 
-fn compile(seed: u64) -> Compiled {
-    let scale = if seed.is_multiple_of(3) { Scale::Small } else { Scale::Large };
-    let (mut kernel, program, mut dice) = case(seed, scale);
+fn compile(seed: u64, theme: Theme) -> Compiled {
+    let scale = if seed.is_multiple_of(3) && theme != Theme::Batch { Scale::Small } else { Scale::Large };
+    let (mut kernel, program, mut dice) = case(seed, scale, theme);
     let name = format!("kernel{seed}");
-    let mut options = options(&name, &program, !kernel.phases.is_empty(), scale, &mut dice);
+    let mut options = options(&name, &program, &kernel, scale, &mut dice);
     let mut context = Context(format!("seed {seed}: {options:?}\n{}", text::source(&kernel)));
     let mut dynamic = text::bound(&kernel).check().unwrap();
     let mut code = dynamic.emit_c(&options).unwrap_or_else(|error| {
@@ -149,7 +163,7 @@ fn compile(seed: u64) -> Compiled {
 
 /// Whether a kernel has no C. It must then have none in the order of a game either.
 pub fn is_refused(seed: u64) -> bool {
-    let (kernel, ..) = case(seed, Scale::Small);
+    let (kernel, ..) = case(seed, Scale::Small, Theme::Any);
     let (program, options) =
         (text::bound(&kernel).check().unwrap(), COptions::new("k").with_target(Target::Generic));
     let Err(error) = program.emit_c(&options) else { return false };
@@ -158,17 +172,20 @@ pub fn is_refused(seed: u64) -> bool {
     true
 }
 
-/// Compiles a kernel, which validates its code, and has the validator's trace verified.
-pub fn validate(seed: u64) {
-    let Compiled { code, context: _context, .. } = compile(seed);
+/// Compiles a kernel, which validates its code, and has the validator's trace verified. Gives the plan.
+pub fn validate(seed: u64, theme: Theme) -> String {
+    let Compiled { code, plan, context: _context, .. } = compile(seed, theme);
     assert!(code.try_summary().unwrap().contains(code.shape()));
+    plan
 }
 
-fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
-    let Compiled { kernel, program, mut options, code, plan, scale, mut dice, context } = compile(seed);
+fn prepare(seed: u64, theme: Theme, folder: &Path, tally: &mut Tally) -> Case {
+    let Compiled { kernel, program, mut options, code, plan, scale, mut dice, context } =
+        compile(seed, theme);
     let name = code.name().to_owned();
-    FEATURES
-        .into_iter()
+    features(theme)
+        .iter()
+        .copied()
         .filter(|feature| plan.contains(feature))
         .for_each(|feature| *tally.entry(feature).or_default() += 1);
     *tally.entry("several dynamic sizes").or_default() += u64::from(kernel.arguments().len() > 1);
@@ -181,12 +198,18 @@ fn prepare(seed: u64, folder: &Path, tally: &mut Tally) -> Case {
     assert_right(&kernel, &Reference::of(&kernel).unwrap(), &results);
     let output = |number| Some((number, elements(&results.get(&text::name(number)).ok()?)));
     let outputs: Vec<_> = (0..kernel.tensors.len()).filter_map(output).collect();
-    let call = call(&kernel, &name, &outputs, dice.chance(30));
+    let call = call(&kernel, &name, &outputs, dice.chance(30), plan.contains(STRIPS));
     Case { kernel, about: context.0.clone(), outputs, call }
 }
 
 /// Every array is on the heap at its exact size, so that the sanitizer sees any access outside it.
-fn call(kernel: &Kernel, name: &str, outputs: &[(usize, Vec<Vec<i64>>)], with_workspace: bool) -> String {
+fn call(
+    kernel: &Kernel,
+    name: &str,
+    outputs: &[(usize, Vec<Vec<i64>>)],
+    with_workspace: bool,
+    is_in_strips: bool,
+) -> String {
     let (c_type, format, cast) = match kernel.scalar {
         "f64" => ("double", "%.17g", "double"),
         "f32" => ("float", "%.17g", "double"),
@@ -198,6 +221,12 @@ fn call(kernel: &Kernel, name: &str, outputs: &[(usize, Vec<Vec<i64>>)], with_wo
     let sizes = Vec::from_iter(kernel.arguments().iter().map(|size| size.1.to_string()));
     let mut arguments = Vec::new();
     let (mut before, mut after) = (String::new(), String::new());
+    if is_in_strips && kernel.dynamic[LANE] {
+        let own = |(size, value): &(String, i64)| if *size == format!("n{LANE}") { 1 << 20 } else { *value };
+        let larger = Vec::from_iter(kernel.arguments().iter().map(|size| own(size).to_string()));
+        let [own, larger] = [&sizes, &larger].map(|sizes| format!("{name}_workspace({})", sizes.join(", ")));
+        writeln!(after, "if ({larger} > {own}) abort();").unwrap();
+    }
     for (number, tensor) in
         kernel.tensors.iter().enumerate().filter(|(_, tensor)| !matches!(tensor.role, "const" | "temp"))
     {
@@ -259,10 +288,11 @@ pub fn succeed(command: &mut Command) -> String {
 }
 
 /// gcc has OpenMP, and its program must print the same on one thread and on two.
-fn check_batch(seeds: &[u64], compilers: &[&str]) -> Tally {
+fn check_batch(seeds: &[u64], theme: Theme, compilers: &[&str]) -> Tally {
     let mut tally = Tally::new();
     let folder = tempfile::tempdir().unwrap();
-    let cases: Vec<Case> = seeds.iter().map(|&seed| prepare(seed, folder.path(), &mut tally)).collect();
+    let cases: Vec<Case> =
+        seeds.iter().map(|&seed| prepare(seed, theme, folder.path(), &mut tally)).collect();
     let mut main = "#include <stdint.h>\n#include <stdio.h>\n#include <stdlib.h>\n".to_owned();
     main.extend(cases.iter().map(|case| case.call.as_str()));
     main += &format!(
@@ -329,27 +359,32 @@ pub fn compilers() -> Vec<&'static str> {
     compilers
 }
 
-pub fn check(seeds: Range<u64>) {
+pub fn check(seeds: Range<u64>, theme: Theme) {
     let compilers = compilers();
     let (all, mut tally) = (Vec::from_iter(seeds.clone()), Tally::new());
     // In a long run, the compilers take turns.
     let turn = |number: usize| {
         if all.len() > BATCH { &compilers[number % compilers.len()..][..1] } else { &compilers[..] }
     };
-    let tallies: Vec<Tally> =
-        all.par_chunks(BATCH).enumerate().map(|(number, batch)| check_batch(batch, turn(number))).collect();
+    let tallies: Vec<Tally> = all
+        .par_chunks(BATCH)
+        .enumerate()
+        .map(|(number, batch)| check_batch(batch, theme, turn(number)))
+        .collect();
     tallies.into_iter().flatten().for_each(|(feature, count)| *tally.entry(feature).or_default() += count);
-    let (mut missing, mut rare) =
-        (Vec::from_iter(FEATURES.into_iter().filter(|feature| !tally.contains_key(feature))), Vec::new());
+    let (mut missing, mut rare) = (
+        Vec::from_iter(features(theme).iter().copied().filter(|feature| !tally.contains_key(feature))),
+        Vec::new(),
+    );
     for seed in seeds.end..seeds.end + SEARCHED_SEEDS {
         if missing.is_empty() {
             break;
         }
-        let plan = compile(seed).plan;
+        let plan = compile(seed, theme).plan;
         rare.extend((missing.extract_if(.., |feature| plan.contains(*feature)).count() > 0).then_some(seed));
     }
     if !rare.is_empty() {
-        check_batch(&rare, &compilers);
+        check_batch(&rare, theme, &compilers);
     }
     println!("{} kernels and the seeds {rare:?} through {compilers:?}: {tally:?}", all.len());
     assert!(missing.is_empty(), "no plan has {missing:?}");

@@ -101,6 +101,8 @@ struct Machine<'a> {
     fast: Vec<f64>,
     slow: BTreeMap<&'a str, Vec<f64>>,
     under_way: Vec<&'a Value>,
+    /// The segments below this are skipped.
+    resumes: i64,
 }
 
 impl<'a> Machine<'a> {
@@ -147,6 +149,7 @@ impl<'a> Machine<'a> {
                         &mut self.fast[position(0).unwrap()],
                     );
                     *target = if op.is_empty() { value } else { binary(op, *target, value) };
+                    self.resumes = step.get("exit").filter(|_| value != 0.0).map_or(self.resumes, whole);
                 }
             }
         }
@@ -180,6 +183,7 @@ impl<'a> Machine<'a> {
                     }
                 }
             }
+            "COMPUTE" if step.get("segment").map_or(0, whole) < self.resumes => {}
             "COMPUTE" => self.compute(step),
             kind => assert_eq!(kind, "REMOVE"),
         }
@@ -206,7 +210,7 @@ pub fn check(kernel: &Kernel, schedule: &Schedule) {
     let document: &Value = &serde_json::from_slice(&bytes).unwrap();
     let (fast, tensors) =
         (vec![f64::NAN; whole(&document["machine"]["memory"]) as usize], list(&document["tensors"]));
-    let mut machine = Machine { document, fast, slow: BTreeMap::new(), under_way: Vec::new() };
+    let mut machine = Machine { document, fast, slow: BTreeMap::new(), under_way: Vec::new(), resumes: 0 };
     for tensor in tensors {
         let mut values = Vec::from_iter(list(&tensor["values"]).iter().map(number));
         values.resize(whole(&tensor["length"]) as usize, f64::NAN);

@@ -10,12 +10,11 @@ use rayon::prelude::*;
 
 use crate::Context;
 use crate::emitted::{FLAGS, compilers, succeed};
+use crate::matrices::{Entries, Family};
 use crate::model::Dice;
 
 /// Kernels that are linked into one program.
 const BATCH: usize = 12;
-/// A case's first block has a width below this, which is more than two panels take.
-const WIDTHS: u64 = 200;
 /// The terms of a larger case are not run.
 const MOST_RUN_TERMS: u64 = 60_000;
 
@@ -127,47 +126,10 @@ const FORMS: [Form; 12] = [
     ),
 ];
 
-/// Dense blocks that are coupled to some later rows, among trees and chains. The diagonal dominates.
-fn matrix(seed: u64, is_symmetric: bool, dice: &mut Dice) -> (u32, Vec<([u32; 2], f64)>) {
-    let mut widths = vec![1 + (seed * 37 % WIDTHS) as usize / dice.pick(&[1, 1, 8])];
-    widths.extend((0..dice.below(40)).map(|_| dice.pick(&[1, 1, 1, 1, 1, 2, 3, 5, 9])));
-    widths.extend((0..dice.below(3)).map(|_| 1 + dice.below(30)));
-    let first = dice.below(widths.len());
-    widths.swap(0, first);
-    let (n, lost) = (widths.iter().sum::<usize>(), if is_symmetric { 0 } else { dice.pick(&[0, 10, 60]) });
-    let (mut start, mut entries) = (0, Vec::new());
-    for width in widths {
-        let end = start + width;
-        let coupled = (0..dice.pick(&[1, 2, 4, 20])).filter(|_| end < n).map(|_| end + dice.below(n - end));
-        let mut rows = Vec::from_iter((start..end).chain(coupled));
-        rows.sort_unstable();
-        rows.dedup();
-        for (column, row) in (start..end)
-            .flat_map(|column| rows.iter().filter(move |&&row| row > column).map(move |&row| (column, row)))
-        {
-            let values = [0; 2].map(|_| (1 + dice.below(8)) as f64 / 8.0 * dice.pick(&[-1.0, 1.0]));
-            let both = [([row, column], values[0]), ([column, row], values[usize::from(!is_symmetric)])];
-            entries.extend(
-                both.into_iter()
-                    .filter(|_| !dice.chance(lost))
-                    .map(|(at, value)| (at.map(|at| at as u32), value)),
-            );
-        }
-        start = end;
-    }
-    let mut diagonal = vec![1.0; n];
-    entries.iter().for_each(|(at, value): &([u32; 2], f64)| {
-        at.iter().for_each(|&line| diagonal[line as usize] += value.abs())
-    });
-    entries.extend((0..n as u32).map(|at| [at; 2]).zip(diagonal));
-    entries.sort_by_key(|entry| entry.0);
-    (n as u32, entries)
-}
-
 struct Case {
     program: Program,
     code: CCode,
-    matrix: Vec<([u32; 2], f64)>,
+    matrix: Entries,
     b: Vec<f64>,
     /// The right sides, and the elements from one row of one to the next.
     count: usize,
@@ -179,9 +141,11 @@ struct Case {
 }
 
 impl Case {
-    fn new(seed: u64) -> Self {
-        let (mut dice, form) = (Dice::new(seed), &FORMS[seed as usize % FORMS.len()]);
-        let (n, matrix) = matrix(seed, form.is_symmetric, &mut dice);
+    fn new(seed: u64, family: Family) -> Self {
+        let is_wanted = |form: &&Form| family == Family::Coupled || !form.is_symmetric || seed % 7 == 6;
+        let forms = Vec::from_iter(FORMS.iter().filter(is_wanted));
+        let (mut dice, form) = (Dice::new(seed), forms[seed as usize % forms.len()]);
+        let (n, matrix) = family.matrix(seed, form.is_symmetric, &mut dice);
         let (count, shown) =
             (dice.pick(&[1, 1, 1, 2, 7, 16, 37]), dice.chance(35).then(|| dice.pick(form.matrices)));
         let (is_side_by_side, is_dynamic) = (dice.chance(75), count > 1 && dice.chance(40));
@@ -231,8 +195,8 @@ impl Case {
         let options = COptions::new(format!("kernel{seed}"))
             .with_shape("supernodes")
             .with_target(target)
-            .with_threads(dice.chance(40));
-        let about = format!("seed {seed}, {n} rows: {options:?}\n{text}");
+            .with_threads(dice.chance(40) || family == Family::Large);
+        let about = format!("{family:?}, seed {seed}, {n} rows: {options:?}\n{text}");
         let _context = Context(about.clone());
         let b = Vec::from_iter((0..n as usize * count).map(|_| dice.below(9) as f64 - 4.0));
         let shape = &[[n.into(), count as u64], [count as u64, n.into()]]
@@ -318,9 +282,9 @@ impl Case {
 }
 
 /// Gives the plans.
-fn check_batch(seeds: &[u64], compiler: &str) -> String {
+fn check_batch(seeds: &[u64], family: Family, compiler: &str) -> String {
     let (folder, cases) =
-        (tempfile::tempdir().unwrap(), Vec::from_iter(seeds.iter().map(|&seed| Case::new(seed))));
+        (tempfile::tempdir().unwrap(), Vec::from_iter(seeds.iter().map(|&seed| Case::new(seed, family))));
     let (mut main, mut plans) =
         ("#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n".to_owned(), Vec::new());
     let mut command = Command::new(compiler);
@@ -352,19 +316,19 @@ fn check_batch(seeds: &[u64], compiler: &str) -> String {
     String::from_utf8(plans).unwrap()
 }
 
-pub fn check(seeds: Range<u64>) {
+pub fn check(seeds: Range<u64>, family: Family, features: &[&str]) {
     let (compilers, seeds) = (compilers(), Vec::from_iter(seeds));
-    let batch = |(number, seeds): (usize, &[u64])| check_batch(seeds, compilers[number % compilers.len()]);
+    let batch =
+        |(number, seeds): (usize, &[u64])| check_batch(seeds, family, compilers[number % compilers.len()]);
     let plans: String = seeds.par_chunks(BATCH).enumerate().map(batch).collect();
-    for feature in ["short column", "long column", "panels", "forward solve", "backward solve", "copy factor"]
-    {
+    for feature in features {
         assert!(plans.contains(feature), "no plan has a {feature}");
     }
 }
 
 /// The code of a small case is validated when it is compiled, and its summary plays its trace.
-pub fn validate(seed: u64) {
-    let case = Case::new(seed);
+pub fn validate(seed: u64, family: Family) {
+    let case = Case::new(seed, family);
     let _context = Context(case.about.clone());
     assert!(case.code.terms() > MOST_RUN_TERMS || case.code.try_summary().unwrap().contains("supernodes"));
 }

@@ -1,8 +1,8 @@
 //! Makes random kernels that the language accepts.
 
 use crate::model::{
-    Access, Affine, COMPARISONS, Condition, Count, Dice, Expr, INDICES, Kernel, LANE, SIZES, Source,
-    Statement, Tensor, points,
+    Access, Affine, COMPARISONS, Condition, Count, Dice, Expr, Kernel, LANE, SHARED_INDICES, SIZES, Source,
+    Statement, Tensor, points, size_of,
 };
 use crate::text::name;
 
@@ -30,7 +30,17 @@ pub enum Scale {
     Large,
 }
 
-pub fn kernel(dice: &mut Dice, scale: Scale) -> Kernel {
+/// What a kernel is made to have.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Theme {
+    Any,
+    Until,
+    Windows,
+    Batch,
+}
+
+pub fn kernel(dice: &mut Dice, scale: Scale, theme: Theme) -> Kernel {
+    let scale = if theme == Theme::Batch { Scale::Small } else { scale };
     let scalar = dice.pick(&["f64", "f64", "f64", "f32", "f32", "i32", "i64", "u32", "u64"]);
     let mut sizes = [0; SIZES].map(|_| match scale {
         Scale::Small => dice.pick(&[1, 2, 2, 3, 3, 3, 4, 4, 5]),
@@ -43,14 +53,30 @@ pub fn kernel(dice: &mut Dice, scale: Scale) -> Kernel {
         [("n0 + 1", a + 1), ("2 * n0 - 1", 2 * a - 1), ("(n0 + n1) / 2", (a + b) / 2), ("n0 * n1", a * b)];
     let derived = Some(dice.pick(&expressions)).filter(|derived| derived.1 <= 100 && dice.chance(25));
     sizes[2] = derived.map_or(sizes[2], |derived| derived.1);
-    let (dynamic, derived) = ([false; SIZES], derived.map(|derived| (2, derived.0)));
+    let (dynamic, derived) = (vec![false; SIZES], derived.map(|derived| (2, derived.0)));
     let (loops, nesting, phases, tensors, statements) = Default::default();
-    let kernel = Kernel { scalar, sizes, dynamic, derived, loops, nesting, phases, tensors, statements };
+    let kernel = Kernel {
+        scalar,
+        sizes: sizes.to_vec(),
+        dynamic,
+        derived,
+        loops,
+        nesting,
+        phases,
+        tensors,
+        statements,
+    };
     let (has_lanes, sparse, (open, left, alone)) =
         (dice.chance(25), dice.pick(&[0, 25, 55, 55]), Default::default());
     let mut generator =
         Generator { dice, kernel, has_lanes, sparse, open, target: 0, left, alone, is_sum: true };
-    if scale == Scale::Large && generator.dice.chance(55) {
+    if theme == Theme::Windows && generator.dice.chance(10) {
+        generator.flat_product();
+    } else if theme == Theme::Windows {
+        generator.convolutions();
+    } else if theme == Theme::Batch {
+        generator.batch();
+    } else if scale == Scale::Large && generator.dice.chance(55) {
         generator.program();
     } else {
         for remaining in (0..generator.dice.pick(&[1, 1, 2, 2, 3])).rev() {
@@ -67,8 +93,17 @@ pub fn kernel(dice: &mut Dice, scale: Scale) -> Kernel {
             generator.add(statement);
         }
     }
-    generator.make_dynamic();
-    generator.cut_into_phases();
+    generator.make_dynamic(if matches!(theme, Theme::Windows | Theme::Batch) { 70 } else { 45 });
+    if matches!(theme, Theme::Windows | Theme::Batch) && generator.dice.chance(12) {
+        generator.empty_a_size();
+    }
+    if theme != Theme::Batch {
+        generator.cut_into_phases();
+    }
+    if theme == Theme::Until || theme != Theme::Any && generator.dice.chance(20) {
+        (0..generator.dice.pick(&[1, 1, 2])).for_each(|_| generator.wrap_in_loop());
+        (0..generator.dice.pick(&[1, 1, 2, 3])).for_each(|_| generator.add_test(theme == Theme::Batch));
+    }
     generator.kernel
 }
 
@@ -77,7 +112,7 @@ pub fn plain(tensor: usize, indices: &[usize]) -> Access {
 }
 
 pub fn sizes_of(indices: &[usize]) -> Vec<usize> {
-    indices.iter().map(|index| index % SIZES).collect()
+    indices.iter().map(|&index| size_of(index)).collect()
 }
 
 impl Generator<'_> {
@@ -126,7 +161,7 @@ impl Generator<'_> {
     }
 
     /// Any size that only the dense dimensions of plain arguments and temps have.
-    fn make_dynamic(&mut self) {
+    fn make_dynamic(&mut self, percent: usize) {
         let fixed_rank = |tensor: &Tensor| match tensor.packed || tensor.role == "const" {
             true => tensor.shape.len(),
             false => usize::from(tensor.sparse) * (tensor.shape.len() - tensor.block_rank),
@@ -134,11 +169,26 @@ impl Generator<'_> {
         let fixed = Vec::from_iter(
             self.kernel.tensors.iter().flat_map(|tensor| tensor.shape[..fixed_rank(tensor)].to_vec()),
         );
-        let (derived, is_wanted) = (self.kernel.derived.map(|derived| derived.0), self.dice.chance(45));
-        for size in (0..SIZES).filter(|size| is_wanted && !fixed.contains(size) && Some(*size) != derived) {
+        let (derived, is_wanted) = (self.kernel.derived.map(|derived| derived.0), self.dice.chance(percent));
+        for size in (0..self.kernel.sizes.len())
+            .filter(|size| is_wanted && !fixed.contains(size) && Some(*size) != derived)
+        {
             self.kernel.dynamic[size] = (size == LANE
                 || derived.is_none_or(|derived| !fixed.contains(&derived)))
                 && self.dice.chance(70);
+        }
+    }
+
+    /// Makes a dynamic size zero, if only dense tensors have it and no subscript along it is a constant.
+    fn empty_a_size(&mut self) {
+        let Kernel { sizes, dynamic, tensors, .. } = &mut self.kernel;
+        let is_dense = |size: &usize| !tensors.iter().any(|own| own.sparse && own.shape.contains(size));
+        let fit = Vec::from_iter((LANE..sizes.len()).filter(|&size| dynamic[size]).filter(is_dense));
+        let Some(&size) = fit.get(self.dice.below(fit.len().max(1))) else { return };
+        sizes[size] = 0;
+        for tensor in tensors.iter_mut().filter(|own| own.shape.contains(&size) && own.source != Source::None)
+        {
+            (tensor.source, tensor.values) = (Source::Bound, Default::default());
         }
     }
 
@@ -227,7 +277,7 @@ impl Generator<'_> {
 
     /// Reads an earlier tensor or a new input. With `left_only`, it uses no reduced index.
     fn read(&mut self, left_only: bool) -> Expr {
-        let allowed: Vec<usize> = if left_only { self.left.clone() } else { (0..INDICES).collect() };
+        let allowed: Vec<usize> = if left_only { self.left.clone() } else { (0..SHARED_INDICES).collect() };
         let is_summed_only = |tensor: usize| {
             self.kernel
                 .statements
@@ -236,6 +286,7 @@ impl Generator<'_> {
         };
         let readable = |&tensor: &usize| {
             tensor != self.target
+                && self.kernel.tensors[tensor].shape.iter().all(|&size| size < SIZES)
                 && (!self.kernel.tensors[tensor].is_inferred() || self.is_sum && is_summed_only(tensor))
         };
         let earlier: Vec<usize> = (0..self.kernel.tensors.len()).filter(readable).collect();
@@ -372,7 +423,7 @@ impl Generator<'_> {
         plain(self.target, &self.left)
     }
 
-    fn statement(&mut self, is_last: bool) -> Statement {
+    pub fn statement(&mut self, is_last: bool) -> Statement {
         let count = self.kernel.tensors.len();
         let mut target = self.choose_target(is_last);
         let tensor = self.kernel.tensors[self.target].clone();
@@ -421,7 +472,7 @@ impl Generator<'_> {
 
     /// Under a sum, a condition has at most one reduced index, which lets the reference apply it in that loop.
     fn condition(&mut self, value: &Expr) -> Option<Condition> {
-        let used: Vec<usize> = (0..INDICES)
+        let used: Vec<usize> = (0..SHARED_INDICES)
             .filter(|&index| index != LANE && (value.uses(index) || self.left.contains(&index)))
             .collect();
         let others: Vec<usize> =
@@ -437,7 +488,7 @@ impl Generator<'_> {
         (!cancels).then(|| (Affine::index(index), self.dice.pick(&COMPARISONS), other))
     }
 
-    fn solve(&mut self) -> Statement {
+    pub fn solve(&mut self) -> Statement {
         let (i, j, lane) = (0, SIZES, Vec::from_iter(self.has_lanes.then_some(LANE)));
         let indices = |first: usize| [&[first], lane.as_slice()].concat();
         let (role, sparse) = (self.dice.pick(&["inout", "out"]), !self.has_lanes && self.dice.chance(20));

@@ -2,10 +2,16 @@
 
 use std::collections::BTreeMap;
 
-/// Index `i` runs over the size `i % SIZES`. The last size is the width of a kernel with lanes.
+/// Every kernel has these sizes, of which the last is the width of a kernel with lanes.
 pub const SIZES: usize = 4;
 pub const LANE: usize = SIZES - 1;
-pub const INDICES: usize = 3 * SIZES;
+/// The first indices take turns on those sizes. Each later one has a further size to itself.
+pub const SHARED_INDICES: usize = 3 * SIZES;
+pub const INDICES: usize = SHARED_INDICES + 20;
+
+pub fn size_of(index: usize) -> usize {
+    index.checked_sub(SHARED_INDICES).map_or(index % SIZES, |later| SIZES + later)
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Affine {
@@ -151,6 +157,15 @@ impl Statement {
         matches!(self.joint, Some((_, false)))
     }
 
+    /// An `until`. Its value is a `select` for each comparison, around a 1.
+    pub fn test(all_hold: Expr) -> Self {
+        Self::new(Access { tensor: usize::MAX, subscripts: Vec::new() }, "until", all_hold)
+    }
+
+    pub fn is_test(&self) -> bool {
+        self.op == "until"
+    }
+
     pub fn new(target: Access, op: &'static str, value: Expr) -> Self {
         Self {
             target,
@@ -168,9 +183,9 @@ impl Statement {
 #[derive(Clone, Debug)]
 pub struct Kernel {
     pub scalar: &'static str,
-    pub sizes: [i64; SIZES],
+    pub sizes: Vec<i64>,
     /// Those that are declared `dynamic`.
-    pub dynamic: [bool; SIZES],
+    pub dynamic: Vec<bool>,
     /// A size that is declared as an expression in others.
     pub derived: Option<(usize, &'static str)>,
     pub loops: Vec<Count>,
@@ -187,10 +202,20 @@ impl Kernel {
         self.scalar.starts_with('f')
     }
 
+    pub fn has_tests(&self) -> bool {
+        self.statements.iter().any(Statement::is_test)
+    }
+
+    /// The loops around one of its statements.
+    pub fn loops_of(&self, statement: &Statement) -> &[usize] {
+        &self.nesting[self.statements.iter().position(|own| std::ptr::eq(own, statement)).unwrap()]
+    }
+
     /// The name and the value of each dynamic size, in declaration order.
     pub fn arguments(&self) -> Vec<(String, i64)> {
-        let sizes =
-            (0..SIZES).filter(|&size| self.dynamic[size]).map(|size| (format!("n{size}"), self.sizes[size]));
+        let sizes = (0..self.sizes.len())
+            .filter(|&size| self.dynamic[size])
+            .map(|size| (format!("n{size}"), self.sizes[size]));
         let count = |(number, count): (usize, &Count)| {
             if let Count::Dynamic(count) = count { Some((format!("r{number}"), *count)) } else { None }
         };
@@ -210,7 +235,11 @@ impl Kernel {
     pub fn fixed(&self) -> Self {
         let fixed =
             |&count: &Count| if let Count::Dynamic(count) = count { Count::Fixed(count) } else { count };
-        Self { dynamic: [false; SIZES], loops: self.loops.iter().map(fixed).collect(), ..self.clone() }
+        Self {
+            dynamic: vec![false; self.sizes.len()],
+            loops: self.loops.iter().map(fixed).collect(),
+            ..self.clone()
+        }
     }
 
     /// Each statement that runs, in order, with the counter of each loop.
@@ -253,7 +282,7 @@ impl Kernel {
         let of = |(statement, _): (&Statement, _)| -> i64 {
             let used =
                 (0..INDICES).filter(|&index| statement.target.uses(index) || statement.value.uses(index));
-            used.map(|index| self.sizes[index % SIZES]).product()
+            used.map(|index| self.sizes[size_of(index)]).product()
         };
         self.rounds().into_iter().map(of).sum()
     }

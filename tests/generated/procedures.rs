@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use pebblec::{COptions, Effort, Options, Scheduler};
 
-use crate::generate::Scale;
+use crate::generate::{Scale, Theme};
 use crate::model::{Dice, Kernel, SIZES, Source};
 use crate::reference::Reference;
 use crate::schedules::{assert_right, case, machine, read_back};
@@ -94,14 +94,14 @@ fn assert_same(kernel: &Kernel, source: &str, dice: &mut Dice) -> u64 {
 }
 
 /// Any run of whole blocks, which takes what it writes as `inout`, has the same terms too.
-pub fn check_run(seed: u64) {
-    let (kernel, program, mut dice) = case(seed, Scale::Small);
+pub fn check_run(seed: u64, theme: Theme) {
+    let (kernel, program, mut dice) = case(seed, Scale::Small, theme);
     let source = text::source(&kernel);
     let (lines, declarations) = lines(&source);
     let is_whole = |&(start, end): &(usize, usize)| {
         let deeper = |depth: u32, line: &&str| match *line {
             "}\n" => depth.checked_sub(1),
-            line if line.starts_with("phase ") => None,
+            line if line.starts_with("phase ") || depth == 0 && line.starts_with("until ") => None,
             line => Some(depth + u32::from(line.ends_with("{\n"))),
         };
         let last_brace = lines[..start].iter().rfind(|line| line.ends_with("{\n") || **line == "}\n");
@@ -118,7 +118,7 @@ pub fn check_run(seed: u64) {
 
 /// A whole kernel without `inout` tensors gives the same however often it is called. Tells whether the seed gave one.
 pub fn check_restart(seed: u64) -> bool {
-    let (mut kernel, _, mut dice) = case(seed, Scale::Small);
+    let (mut kernel, _, mut dice) = case(seed, Scale::Small, Theme::Any);
     kernel.phases.clear();
     for tensor in kernel.tensors.iter_mut().filter(|tensor| tensor.role == "inout" && !tensor.sparse) {
         (tensor.role, tensor.source) = ("out", Source::None);

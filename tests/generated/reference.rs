@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{Access, Affine, Expr, INDICES, Kernel, LANE, SIZES, Statement, compares, points};
+use crate::model::{Access, Affine, Expr, INDICES, Kernel, LANE, Statement, compares, points, size_of};
 
 /// A value as an integer and as a float; the kernel's type says which counts. The float's rounding error is a
 /// small multiple of `scale`.
@@ -32,14 +32,22 @@ pub struct Reference<'a> {
     counters: Vec<i64>,
     /// A float was read that is infinite or huge, so that the order of operations would matter.
     is_unstable: Cell<bool>,
+    /// The statements that tests have skipped.
+    pub skipped: usize,
 }
 
 impl<'a> Reference<'a> {
     /// `None` if the result depends on the order of operations.
     pub fn of(kernel: &'a Kernel) -> Option<Self> {
         let reached = vec![BTreeSet::new(); kernel.tensors.len()];
-        let mut this =
-            Self { kernel, values: Vec::new(), reached, counters: Vec::new(), is_unstable: Cell::new(false) };
+        let mut this = Self {
+            kernel,
+            values: Vec::new(),
+            reached,
+            counters: Vec::new(),
+            is_unstable: Cell::new(false),
+            skipped: 0,
+        };
         let rounds = kernel.rounds();
         for (number, tensor) in kernel.tensors.iter().enumerate() {
             let first = rounds.iter().find(|(statement, _)| statement.target.tensor == number);
@@ -56,9 +64,20 @@ impl<'a> Reference<'a> {
                 .collect();
             this.values.push(values);
         }
-        for together in rounds.chunk_by(|_, next| next.0.goes_on()) {
-            this.counters.clone_from(&together[0].1);
-            this.run(together.iter().map(|round| round.0));
+        let mut steps = rounds.chunk_by(|_, next| next.0.goes_on()).peekable();
+        while let Some(together) = steps.next() {
+            let (statement, counters) = &together[0];
+            this.counters.clone_from(counters);
+            if !statement.is_test() {
+                this.run(together.iter().map(|round| round.0));
+            } else if this.all_hold(statement, &statement.value) {
+                let loops = kernel.loops_of(statement);
+                let is_in_loop = |(other, own): &(&Statement, Vec<i64>)| {
+                    kernel.loops_of(other).starts_with(loops)
+                        && loops[..loops.len() - 1].iter().all(|&outer| own[outer] == counters[outer])
+                };
+                this.skipped += std::iter::from_fn(|| steps.next_if(|next| is_in_loop(&next[0]))).count();
+            }
         }
         (!this.is_unstable.get()).then_some(this)
     }
@@ -162,6 +181,21 @@ impl<'a> Reference<'a> {
         self.is_unstable.set(self.is_unstable.get() || !is_clear && self.kernel.is_float());
     }
 
+    fn holds(&self, a: Number, comparison: &str, b: Number) -> bool {
+        self.check_jump(a, b);
+        match self.kernel.is_float() {
+            true => compares(a.float, comparison, b.float),
+            false => compares(a.integer, comparison, b.integer),
+        }
+    }
+
+    /// The comparisons of a test from these on.
+    fn all_hold(&self, test: &Statement, comparisons: &Expr) -> bool {
+        let Expr::Select(comparison, arguments) = comparisons else { return true };
+        let [a, b] = [0, 1].map(|side| self.sum(test, &arguments[side], &[None; INDICES]));
+        self.holds(a, comparison, b) && self.all_hold(test, &arguments[2])
+    }
+
     fn affine(&self, affine: &Affine, at: &Indices) -> Option<i64> {
         let start = affine.constant
             + affine.size.map_or(0, |size| self.kernel.sizes[size])
@@ -193,7 +227,7 @@ impl<'a> Reference<'a> {
                 compares(left, comparison, right)
             })
         };
-        points(&Vec::from_iter(free.iter().map(|index| self.kernel.sizes[index % SIZES])))
+        points(&Vec::from_iter(free.iter().map(|index| self.kernel.sizes[size_of(*index)])))
             .into_iter()
             .map(bind)
             .filter(passes)
@@ -216,12 +250,7 @@ impl<'a> Reference<'a> {
             }
             Expr::Select(comparison, arguments) => {
                 let [a, b] = [0, 1].map(|side| self.value(&arguments[side], at));
-                self.check_jump(a, b);
-                let holds = match self.kernel.is_float() {
-                    true => compares(a.float, comparison, b.float),
-                    false => compares(a.integer, comparison, b.integer),
-                };
-                self.value(&arguments[if holds { 2 } else { 3 }], at)
+                self.value(&arguments[if self.holds(a, comparison, b) { 2 } else { 3 }], at)
             }
         }
     }

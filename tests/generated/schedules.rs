@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use pebblec::{Effort, Machine, Options, Outputs, Program, Schedule, Scheduler, Tensor};
 
-use crate::generate::Scale;
+use crate::generate::{Scale, Theme};
 use crate::model::{Dice, Kernel, points};
 use crate::reference::{Number, Reference};
 use crate::{Context, execute, generate, text};
@@ -15,21 +15,24 @@ pub type Tally = BTreeMap<&'static str, u64>;
 /// For each scale, and for the loops of the reference. Larger kernels add time and nothing else.
 const MOST_TERMS: [u64; 2] = [600, 60_000];
 const MOST_POINTS: i64 = 200_000;
+/// A batch may be so many times larger, since wide strips need long programs.
+const BATCH_FACTOR: i64 = 10;
 /// Exact search spends its whole budget on most kernels above this size, so it sees only some of them.
 const QUICK_EXACT_TERMS: u64 = 16;
 
 /// A kernel, its program, and the dice that made it. Its result does not hang on rounding.
-pub fn case(seed: u64, scale: Scale) -> (Kernel, Program, Dice) {
+pub fn case(seed: u64, scale: Scale, theme: Theme) -> (Kernel, Program, Dice) {
     let mut dice = Dice::new(seed);
     loop {
-        let kernel = generate::kernel(&mut dice, scale);
-        if kernel.volume() > MOST_POINTS {
+        let kernel = generate::kernel(&mut dice, scale, theme);
+        let factor = if theme == Theme::Batch { BATCH_FACTOR } else { 1 };
+        if kernel.volume() > MOST_POINTS * factor {
             continue;
         }
         let _context = Context(format!("seed {seed}:\n{}", text::source(&kernel)));
         let program = text::fixed(&kernel);
         let terms = program.term_count().unwrap();
-        if terms <= MOST_TERMS[scale as usize] && Reference::of(&kernel).is_some() {
+        if terms <= MOST_TERMS[scale as usize] * factor as u64 && Reference::of(&kernel).is_some() {
             assert_eq!(program.terms().unwrap().len() as u64, terms);
             return (kernel, program, dice);
         }
@@ -89,10 +92,11 @@ pub fn read_back(program: &Program, schedule: &Schedule, as_json: bool) -> Sched
     program.read_schedule("written", bytes.as_slice()).unwrap()
 }
 
-pub fn check(seed: u64, tally: &mut Tally) {
-    let (kernel, program, mut dice) = case(seed, Scale::Small);
+pub fn check(seed: u64, theme: Theme, tally: &mut Tally) {
+    let (kernel, program, mut dice) = case(seed, Scale::Small, theme);
     let mut context = Context(format!("seed {seed}:\n{}", text::source(&kernel)));
     let (reference, machine) = (Reference::of(&kernel).unwrap(), machine(&program, &mut dice));
+    *tally.entry("left a loop").or_default() += u64::from(reference.skipped > 0);
     let mut all = Vec::new();
     for &scheduler in Scheduler::ALL {
         if scheduler == Scheduler::Exact

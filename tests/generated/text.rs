@@ -59,7 +59,16 @@ fn expr(value: &Expr, least: u8) -> String {
     }
 }
 
+fn comparisons(test: &Expr) -> Vec<String> {
+    let Expr::Select(comparison, arguments) = test else { return Vec::new() };
+    let own = format!("{} {comparison} {}", expr(&arguments[0], 0), expr(&arguments[1], 0));
+    [vec![own], comparisons(&arguments[2])].concat()
+}
+
 fn statement(statement: &Statement) -> String {
+    if statement.is_test() {
+        return format!("until {};\n", list(comparisons(&statement.value)));
+    }
     let Statement { target, op, value, conditions, then, solve, joint, shorthand } = statement;
     if let Some(value) = shorthand {
         return format!("{} {op}= {value};\n", name(target.tensor));

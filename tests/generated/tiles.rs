@@ -2,15 +2,15 @@
 
 use pebblec::{COptions, Effort, Machine, Options, Scheduler, Style, Target};
 
-use crate::generate::Scale;
+use crate::generate::{Scale, Theme};
 use crate::reference::Reference;
 use crate::schedules::{assert_right, case, least_memory, read_back};
 use crate::{Context, execute, text};
 
 /// Gives whether the game costs the same in elements.
-pub fn check(seed: u64) -> bool {
+pub fn check(seed: u64, theme: Theme) -> bool {
     let (kernel, program, mut dice) =
-        case(seed, if seed.is_multiple_of(3) { Scale::Large } else { Scale::Small });
+        case(seed, if seed.is_multiple_of(3) { Scale::Large } else { Scale::Small }, theme);
     let mut context = Context(format!("seed {seed}:\n{}", text::source(&kernel)));
     let (reference, line) = (Reference::of(&kernel).unwrap(), dice.pick(&[1, 1, 1, 2, 3, 4]));
     let scheduler = if dice.chance(15) { Scheduler::SourceOrder } else { Scheduler::Auto };
@@ -52,7 +52,10 @@ pub fn check(seed: u64) -> bool {
         .with_tiles(true)
         .with_overlap(overlap)
         .with_target(dice.pick(Target::ALL));
-    assert_eq!(program.emit_c(&code).unwrap().cost(), stats.cost);
+    match program.emit_c(&code) {
+        Err(error) if kernel.has_tests() => assert!(error.to_string().contains("cannot stop"), "{error}"),
+        code => assert_eq!(code.unwrap().cost(), stats.cost),
+    }
     let (is_small, written_out) = (stats.terms < 2000, schedule.clone().in_elements());
     if kernel.is_float() {
         [&schedule]

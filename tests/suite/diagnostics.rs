@@ -1,6 +1,6 @@
 //! Each kind of faulty kernel, beside its message.
 
-use pebblec::{Kernel, Machine, Options, Tensor};
+use pebblec::{COptions, Kernel, Machine, Options, Style, Tensor};
 
 use crate::support::{SPMV, program};
 
@@ -130,4 +130,22 @@ fn inputs_and_machines() {
         without_values.schedule(&Options::default()).unwrap().run().map(drop),
     ];
     insta::assert_snapshot!(errors.map(|result| result.unwrap_err().to_string()).join("\n\n"));
+}
+
+#[test]
+fn until() {
+    let faults = messages(
+        DECLARED,
+        &[
+            "y += x; until y' * y > 1;",
+            "repeat 2 { solve { y[i] += x[i]; until y' * y > 1; } }",
+            "proc step(inout v: dense[3]) { v[i] += 1; until v' * v > 1; } repeat 2 { step(y); }",
+            "repeat 2 { y += x; until y > 1; }",
+            "repeat 2 { y += x; until y' * y; }",
+            "repeat 2 { y += x; until w > 1; }",
+        ],
+    );
+    let stopping = program(&format!("{DECLARED}repeat 2 {{ y += x; until y' * y > 1; }}")).unwrap();
+    let options = COptions::new("k").with_style(Style::Scratchpad).with_machine(Machine::new(16, 1));
+    insta::assert_snapshot!(format!("{faults}\n\n{}", stopping.emit_c(&options).map(drop).unwrap_err()));
 }

@@ -108,3 +108,35 @@ fn examples_run_as_they_stand() {
     }
     insta::assert_snapshot!(printed.join("\n"));
 }
+
+#[test]
+fn until_is_free_as_a_name() {
+    let given = "inout until: dense[] = 1; inout y: dense[2] = 0;";
+    assert_gives(
+        &format!("{given} repeat 9 {{ until += until; until[] max= 3; until until > 7; y[i] += until; }}"),
+        "until = 12; y = [9, 9]",
+    );
+    assert_gives(
+        &format!("{given} repeat 2 {{ until = select(until < 2, 5, 7); }}"),
+        "until = 7; y = [0, 0]",
+    );
+}
+
+#[test]
+fn an_index_that_comes_to_stand_alone_keeps_its_range() {
+    let given = "const S: sparse[4, 4] = banded(1); out y: dense[2]; out z: dense[6];";
+    for (statement, terms, expected) in [
+        ("y[i] += S[i + 0, j];", 5, "y = [2, 3]; z = [0, 0, 0, 0, 0, 0]"),
+        ("repeat s < 1 { y[i] += S[i + s, j]; }", 5, "y = [2, 3]; z = [0, 0, 0, 0, 0, 0]"),
+        ("z[i] += S[i + 0, j];", 10, "y = [0, 0]; z = [2, 3, 3, 2, 0, 0]"),
+    ] {
+        let text = format!("{given} {statement}");
+        assert_gives(&text, expected);
+        assert_eq!(program(&text).unwrap().term_count().unwrap(), terms, "{text}");
+    }
+    assert_gives(
+        "type f32; inout y: dense[2, 2] = 0; const S: sparse[4, 4] = banded(1); const A: dense[] = 2;
+        repeat s < 3 { y[i, i] max= pow(S[i + s - 1, j], 2) * A; }",
+        "y = [[2, 0], [0, 2]]",
+    );
+}

@@ -134,3 +134,13 @@ fn select_and_the_functions_that_came_with_it() {
         );
     }
 }
+
+#[test]
+fn loops_that_stop() {
+    let folder = project("tests/fixtures/until");
+    let program = Kernel::open(folder.join("halving.peb")).unwrap().check().unwrap();
+    for file in ["halving.trace", "halving.json", "tiles.trace", "tiles.json"] {
+        let schedule = program.open_schedule(folder.join(file)).unwrap();
+        assert_eq!(results(&schedule), "x = [5, -3, 1]; rounds = 3; steps = 6", "{file}");
+    }
+}

@@ -146,6 +146,7 @@ impl<'a> Walk<'a> {
             let pattern: &Pattern = &entries.pattern;
             let is_driver =
                 access.subscripts.iter().map(Affine::as_index).eq(indices.iter().copied().map(Some))
+                    && self.is_plain(access)
                     && entries.hidden_from(self.horizon(operand)).is_none()
                     && std::ptr::eq(*driver.get_or_insert(pattern), pattern);
             is_driver.then_some(None)
@@ -154,6 +155,22 @@ impl<'a> Walk<'a> {
         let needs_entry = !self.support().holds(&|operand| !is_sparse[operand]);
         let pattern = driver.filter(|_| needs_entry && !indices.is_empty() && !self.inferring)?;
         Some(Scan { pattern, indices, conditions: self.conditions(), offsets })
+    }
+
+    /// Whether each subscript is a constant, or an index that runs over just its dimension. One that stands alone need not,
+    /// as in `A[i + 0]`, or in `A[i + s]` once its loop is written out.
+    fn is_plain(&self, access: &Access) -> bool {
+        let mut dimensions = access.subscripts.iter().zip(&self.kernel.tensors[access.tensor].shape);
+        dimensions.all(|(at, length)| {
+            at.as_index()
+                .map_or(at.as_constant().is_some(), |index| self.statement().extents[index] == *length)
+        })
+    }
+
+    /// Whether the loops never leave the tensor, and pass all entries if it is sparse.
+    fn is_in_range(&self, access: &Access) -> bool {
+        self.is_plain(access)
+            || !self.kernel.tensors[access.tensor].sparse && self.dense_offset(access).is_some()
     }
 
     /// The offset of a dense access whose subscripts are all in range.
@@ -172,10 +189,7 @@ impl<'a> Walk<'a> {
     /// The number of terms in closed form, if there is one: no condition or range excludes any, and at most one
     /// access is sparse, each of whose entries makes terms.
     pub fn quick_count(&self) -> Option<u64> {
-        let in_range = |at: &Affine| at.as_index().is_some() || at.as_constant().is_some();
-        if !self.accesses().flat_map(|access| &access.subscripts).all(in_range)
-            || !self.conditions().is_empty()
-        {
+        if !self.accesses().all(|access| self.is_in_range(access)) || !self.conditions().is_empty() {
             return None;
         }
         let (mut count, mut covered) = (1, 0);
@@ -200,9 +214,8 @@ impl<'a> Walk<'a> {
             return Ok(());
         };
         // Each round then is a term. A shifted subscript may leave its range, and an entry that is looked up may be absent.
-        let is_plain = |at: &Affine| at.as_index().is_some() || at.as_constant().is_some();
         let are_terms = self.accesses().enumerate().all(|(operand, access)| {
-            access.subscripts.iter().all(is_plain)
+            self.is_in_range(access)
                 && (self.entries(operand, access).is_none() || Relation::is_possible(access))
         });
         let (mut count, mut budget) = (0u64, Budget::within(limits));

@@ -43,6 +43,7 @@ pub(super) fn settings() -> Settings<'static> {
         scheduler: Scheduler::Auto,
         effort: Effort::Fast,
         threads: false,
+        is_straight: false,
         shape: None,
         prefetch: None,
         fuse: None,
