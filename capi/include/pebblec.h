@@ -129,6 +129,11 @@ typedef struct pebblec_move {
     int64_t statement;
     // The move as the JSON schedule has it, with its formula, its conditions and the number of its points.
     const char *json;
+    // Of a COMPUTE in a kernel with `until`, its segment. Else 0.
+    uint64_t segment;
+    // Of the test of an `until`, the segment after its loop. Else 0. If the test's value is not zero, skip each COMPUTE
+    // of a lower segment than this, but make all other moves.
+    uint64_t exit;
 } pebblec_move;
 
 // Returns whether to go on. The move lasts only for the call. It must not throw, nor `longjmp`.

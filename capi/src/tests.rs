@@ -252,3 +252,14 @@ fn a_panic_and_a_cancelled_search_are_errors() {
         assert_eq!(outcome(emitted).0, ErrorKind::Cancelled);
     }
 }
+
+#[test]
+fn the_walk_tells_where_a_loop_stops() {
+    let kernel = parsed(c"inout x: dense[]; repeat 2 { x += 1; until x > 1; } x *= 2;");
+    let mut sections = Vec::new();
+    ok(walked(found(kernel, null()), &mut |step| {
+        sections.extend((step.kind == MoveKind::Compute).then_some([step.segment, step.exit]));
+        true
+    }));
+    assert_eq!(sections, [[0, 0], [1, 5], [2, 0], [3, 5], [5, 0]]);
+}

@@ -17,9 +17,17 @@ pub(super) fn check(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Statement>, Diagnostic> {
     [&written.value].into_iter().chain(&written.then).try_for_each(|value| functions::check(scope, value))?;
-    let expanded = shorthand::expand(scope, written).map_err(|fault| match written.exiting {
-        Some(_) => fault.with_note("`until` compares scalars; reduce first, as in `r' * r` or `abs(r[i])`"),
-        None => fault,
+    let expanded = shorthand::expand(scope, written).map_err(|fault| {
+        let are_known = written
+            .accesses()
+            .iter()
+            .all(|access| scope.tensor(&access.name).is_ok() || scope.sizes.get(&access.name.text).is_some());
+        match written.exiting {
+            Some(_) if are_known => {
+                fault.with_note("`until` compares scalars; reduce first, as in `r' * r` or `abs(r[i])`")
+            }
+            _ => fault,
+        }
     })?;
     let written = expanded.as_ref().unwrap_or(written);
     let resolver = Resolver::new(scope, written)?;

@@ -86,6 +86,17 @@ impl Operand {
     }
 }
 
+fn is_tied(read: &Access) -> bool {
+    read.subscripts.iter().any(|at| at.multiples.len() > 1)
+}
+
+/// The indices in the sparse dimensions of these accesses.
+fn listed_by<'a>(tensors: &[Declared], accesses: impl IntoIterator<Item = &'a Access>) -> IndexSet {
+    let sparse = accesses.into_iter().filter(|own| tensors[own.tensor].sparse && !tensors[own.tensor].hidden);
+    let listed = sparse.flat_map(|own| &own.subscripts[..tensors[own.tensor].sparse_rank()]);
+    listed.fold(0, |set, at| set | at.indices())
+}
+
 /// Whether a zero in place of an absent operand adds nothing, as long as the others are finite.
 fn takes_zeros(kernel: &Kernel, own: &Part, operand: usize) -> bool {
     (own.turn, own.reach) == (Turn::Reduce, Reach::Nonzero)
@@ -245,10 +256,10 @@ impl Rewriter {
 
     fn statement(&mut self, number: usize, written: &Statement) {
         let tensors = &self.kernel.tensors;
-        let sparse =
-            written.accesses().filter(|own| tensors[own.tensor].sparse && !tensors[own.tensor].hidden);
-        let listed = sparse.flat_map(|own| &own.subscripts[..tensors[own.tensor].sparse_rank()]);
-        let listed = listed.fold(0, |set, at| set | at.indices());
+        let listed = listed_by(tensors, written.accesses());
+        // A part can move to a statement of its own only if none needs another to enumerate its shifts.
+        let mut shifted = written.parts.iter().filter(|own| own.accesses.iter().any(is_tied));
+        let is_separable = shifted.all(|own| listed_by(tensors, &own.accesses) == listed);
         let is_short = |&index: &usize| written.extents[index].fixed().is_some_and(|length| length <= 1);
         let enumerated =
             members(written.indices()).filter(is_short).fold(listed, |set, index| set | 1 << index);
@@ -270,7 +281,8 @@ impl Rewriter {
                     .map(|other| other.1.indices());
                 let mut others =
                     others.chain(written.conditions.iter().map(|each| each.difference.indices()));
-                let may_join = is_dense && own.summed & tied == 0 && others.all(|set| set & tied == 0);
+                let may_join =
+                    is_dense && is_separable && own.summed & tied == 0 && others.all(|set| set & tied == 0);
                 let mut statement = written.clone();
                 let window = self.window(&mut statement, read, operand, may_join);
                 own.accesses[at] = window.clone();
@@ -298,7 +310,6 @@ impl Rewriter {
 impl Kernel {
     /// The same with windows, if any statement keeps its axes by one.
     pub fn with_windows(&self) -> Option<Self> {
-        let is_tied = |read: &Access| read.subscripts.iter().any(|at| at.multiples.len() > 1);
         let mut is_tried = Vec::from_iter(self.statements.iter().map(|each| each.reads().any(is_tied)));
         while is_tried.contains(&true) {
             let kernel = Self { statements: Vec::new(), ..self.clone() };

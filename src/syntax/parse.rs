@@ -280,8 +280,15 @@ fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Pl
                 .error(*from..*to, "this procedure has no `{`")
                 .with_note("write `proc NAME(PARAMETERS) { ... }`, with commas between the parameters")
         }
+        (Token::Symbol(";" | ","), [(_, Token::Name(UNTIL), _), rest @ ..])
+            if is_test(rest) && wants("<") =>
+        {
+            source
+                .error(start..end, format!("expected a comparison, but found `{found}`"))
+                .with_note("`until` compares two scalars, as in `until r' * r < 1e-12;`")
+        }
         (_, [(from, Token::Name(word), to), (_, Token::Name(second) | Token::Number(second), _), ..])
-            if !matches!(*second, "min" | "max") && ![REPEAT, PROC].contains(word) =>
+            if !matches!(*second, "min" | "max") && ![REPEAT, PROC, UNTIL].contains(word) =>
         {
             source
                 .error(*from..*to, format!("no declaration starts with `{word}`"))

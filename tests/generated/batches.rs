@@ -8,7 +8,7 @@ impl Generator<'_> {
     pub fn batch(&mut self) {
         let is_wide = self.dice.chance(12);
         self.has_lanes = true;
-        self.kernel.sizes[LANE] = self.dice.pick(&[1, 3, 8, 16, 17, 17, 33, 33, 67, 150]);
+        self.kernel.sizes[LANE] = self.dice.pick(&[1, 3, 8, 16, 17, 17, 19, 33, 33, 67, 150]);
         if is_wide {
             self.kernel.sizes[LANE] = self.dice.pick(&[1, 3, 9, 67, 131]);
         }
@@ -23,7 +23,7 @@ impl Generator<'_> {
                     let statement = self.solve();
                     self.add(statement);
                 }
-                2..=5 => {
+                2..=4 => {
                     let statement = self.statement(false);
                     self.add(statement);
                 }

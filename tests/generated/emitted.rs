@@ -131,6 +131,11 @@ fn compile(seed: u64, theme: Theme) -> Compiled {
     let (mut kernel, program, mut dice) = case(seed, scale, theme);
     let name = format!("kernel{seed}");
     let mut options = options(&name, &program, &kernel, scale, &mut dice);
+    // Most batches get options that allow strips.
+    let keeps_strips = theme == Theme::Batch && dice.chance(85);
+    if keeps_strips {
+        options = COptions::new(&name).with_target(options.target).with_threads(options.threads);
+    }
     let mut context = Context(format!("seed {seed}: {options:?}\n{}", text::source(&kernel)));
     let mut dynamic = text::bound(&kernel).check().unwrap();
     let mut code = dynamic.emit_c(&options).unwrap_or_else(|error| {
@@ -150,7 +155,7 @@ fn compile(seed: u64, theme: Theme) -> Compiled {
             .map(|(shape, _)| shape)
             .filter(|&shape| scale == Scale::Small || shape != "trace"),
     );
-    if options.style == Style::Cache && !shapes.is_empty() && dice.chance(50) {
+    if options.style == Style::Cache && !shapes.is_empty() && !keeps_strips && dice.chance(50) {
         options = options.with_shape(dice.pick(&shapes));
         code = dynamic.emit_c(&options).unwrap();
     }

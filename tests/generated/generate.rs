@@ -398,6 +398,7 @@ impl Generator<'_> {
             let mut writers =
                 self.kernel.statements.iter().filter(|earlier| earlier.target.tensor == tensor).peekable();
             writers.peek().is_some()
+                && (!self.has_lanes || self.kernel.tensors[tensor].shape.last() == Some(&LANE))
                 && writers.all(|earlier| {
                     !self.kernel.tensors[tensor].is_inferred() || matches!(earlier.op, "" | "+" | "-")
                 })

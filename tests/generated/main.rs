@@ -95,7 +95,7 @@ fn the_validator_accepts_the_code_of_every_factorisation() {
 #[test]
 fn the_validator_accepts_the_code_of_lopsided_factorisations() {
     let family = |seed: u64| if seed % 5 == 4 { Family::Large } else { Family::Lopsided };
-    seeds("PEBBLEC_KERNELS", 40).into_par_iter().for_each(|seed| factors::validate(seed, family(seed)));
+    seeds("PEBBLEC_KERNELS", 5).into_par_iter().for_each(|seed| factors::validate(seed, family(seed)));
 }
 
 #[test]

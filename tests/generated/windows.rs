@@ -98,8 +98,9 @@ impl Generator<'_> {
 
     fn layer(&mut self, source: usize, images @ [from, to]: [&Image; 2], target: &Access, taps: &[usize]) {
         let of_weights = [&[to.channel, from.channel], taps].concat();
-        let product = |this: &mut Self| {
-            let weights = Expr::Read(this.weights(&["const", "in"], &of_weights));
+        let product = |this: &mut Self, sparse: bool| {
+            let role = this.dice.pick(&["const", "in"]);
+            let weights = Expr::Read(plain(this.declare(role, sparse, sizes_of(&of_weights)), &of_weights));
             let product = Expr::infix('*', weights, this.window(source, images, taps));
             match this.dice.below(14) {
                 0 => Expr::infix('*', product, this.window(source, images, taps)),
@@ -108,9 +109,10 @@ impl Generator<'_> {
                 _ => product,
             }
         };
-        let mut value = product(self);
+        let mut value = product(self, true);
         if self.dice.chance(20) {
-            value = Expr::infix(self.dice.pick(&['+', '-']), value, product(self));
+            let sparse = self.dice.chance(70);
+            value = Expr::infix(self.dice.pick(&['+', '-']), value, product(self, sparse));
         }
         if self.dice.chance(30) {
             value = Expr::infix('+', value, self.vector(to.channel));
