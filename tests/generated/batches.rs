@@ -1,8 +1,13 @@
-//! Makes programs that are independent along their last axis.
+//! Makes programs that are independent along their last axis, or along their first.
 
 use crate::generate::{Generator, plain};
 use crate::model::{Affine, Expr, LANE, SIZES, Statement};
 use crate::text::name;
+
+/// The subscripts of a row of a state, whose batch may come first.
+fn arranged(row: usize, is_first: bool) -> [usize; 2] {
+    if is_first { [LANE, row] } else { [row, LANE] }
+}
 
 impl Generator<'_> {
     pub fn batch(&mut self) {
@@ -13,11 +18,12 @@ impl Generator<'_> {
             self.kernel.sizes[LANE] = self.dice.pick(&[1, 3, 9, 67, 131]);
         }
         let role = self.dice.pick(&["in", "inout"]);
-        let mut state = self.declare(role, false, vec![0, LANE]);
-        let steps = self.dice.pick(&[2, 3, 4, 6]);
+        let is_first = !is_wide && self.dice.chance(40);
+        let mut state = self.declare(role, false, arranged(0, is_first).to_vec());
+        let steps = self.dice.pick(&[3, 6, 9, 12]);
         for remaining in (0..steps).rev() {
             self.change_loops();
-            match self.dice.below(12) {
+            match self.dice.below(4 * steps) {
                 0 => self.system(),
                 1 => {
                     let statement = self.solve();
@@ -30,10 +36,14 @@ impl Generator<'_> {
                 _ => {}
             }
             let role = if remaining == 0 { "out" } else { "temp" };
-            state = self.product(state, role, is_wide && remaining == 1);
+            state = self.product(state, role, is_first, is_wide && remaining == 1);
         }
         if self.kernel.tensors[0].role == "inout" {
-            self.add(Statement::new(plain(0, &[0, LANE]), "-", Expr::Read(plain(state, &[0, LANE]))));
+            self.add(Statement::new(
+                plain(0, &arranged(0, is_first)),
+                "-",
+                Expr::Read(plain(state, &arranged(0, is_first))),
+            ));
         }
     }
 
@@ -51,13 +61,16 @@ impl Generator<'_> {
     }
 
     /// Multiplies the state by a shared matrix, and gives the next. A long product has too many terms for straight-line code.
-    fn product(&mut self, state: usize, role: &'static str, is_long: bool) -> usize {
+    fn product(&mut self, state: usize, role: &'static str, is_first: bool, is_long: bool) -> usize {
         let (of_matrix, sparse) = (self.dice.pick(&["const", "in"]), self.dice.chance(70));
-        let (matrix, next) =
-            (self.declare(of_matrix, sparse, vec![0, 0]), self.declare(role, false, vec![0, LANE]));
+        let (matrix, next) = (
+            self.declare(of_matrix, sparse, vec![0, 0]),
+            self.declare(role, false, arranged(0, is_first).to_vec()),
+        );
         let times = |indices: [usize; 2], right| Expr::infix('*', Expr::Read(plain(matrix, &indices)), right);
-        let read = |row: usize| Expr::Read(plain(state, &[row, LANE]));
-        let mut statement = Statement::new(plain(next, &[0, LANE]), "", times([0, SIZES], read(SIZES)));
+        let read = |row: usize| Expr::Read(plain(state, &arranged(row, is_first)));
+        let mut statement =
+            Statement::new(plain(next, &arranged(0, is_first)), "", times([0, SIZES], read(SIZES)));
         let [a, x] = [matrix, state].map(name);
         match self.dice.below(5) {
             _ if is_long => {
@@ -68,11 +81,11 @@ impl Generator<'_> {
             }
             0 => {
                 statement.then = Some(Expr::Call("abs", vec![Expr::Read(statement.target.clone())]));
-                statement.shorthand = Some(format!("abs({a} * {x})"));
+                statement.shorthand = (!is_first).then(|| format!("abs({a} * {x})"));
             }
             1 => {
                 statement.value = times([0, SIZES], times([SIZES, 2 * SIZES], read(2 * SIZES)));
-                statement.shorthand = Some(format!("{a} * ({a} * {x})"));
+                statement.shorthand = (!is_first).then(|| format!("{a} * ({a} * {x})"));
             }
             2 => statement.value = Expr::infix('*', self.scalar(), statement.value),
             _ => statement.op = self.dice.pick(&["", "+"]),
