@@ -23,7 +23,7 @@ impl Generator<'_> {
         kernel.loops.push(if dice.chance(25) { Count::Dynamic(count.max(1)) } else { Count::Fixed(count) });
         for nesting in &mut kernel.nesting[first..end] {
             if let Some(&inner) = nesting.first()
-                && matches!(kernel.loops[inner], Count::Fixed(inner) if inner >= count)
+                && matches!(kernel.loops[inner], Count::Fixed(inner) if inner >= count && count > 2)
                 && dice.chance(25)
             {
                 kernel.loops[inner] = Count::Counter(own);

@@ -176,7 +176,13 @@ impl Case {
         );
         let body = match dice.below(3) {
             0 => format!("phase factor {{ {factor} }}\nphase apply {{ {solve} }}"),
-            1 if !factor.starts_with("L[") => format!("repeat 2 {{ {factor}\n{solve} }}"),
+            1 if !factor.starts_with("L[") => match seed / FORMS.len() as u64 % 5 {
+                0 => format!("repeat 2 {{ {factor}\n{solve} }}"),
+                1 => format!("repeat s < 3 {{ {factor}\nuntil s > 0; {solve} }}"),
+                2 => format!("repeat 3 {{ {factor}\nuntil abs(A[i, j]) > 0; }} {solve}"),
+                3 => format!("{factor}\nrepeat s < 3 {{ until s > 1; {solve} }}"),
+                _ => format!("repeat s < 3 {{ until s > 1; {factor}\n{solve} }}"),
+            },
             _ => format!("{factor}\n{solve}"),
         };
         let text = format!(

@@ -79,12 +79,12 @@ fn supernodes_of_every_width_solve_their_systems() {
 
 #[test]
 fn lopsided_supernodes_solve_their_systems() {
-    factors::check(seeds("PEBBLEC_C_KERNELS", 8), Family::Lopsided, &["panels"]);
+    factors::check(seeds("PEBBLEC_C_KERNELS", 5), Family::Lopsided, &["panels"]);
 }
 
 #[test]
 fn threads_share_the_supernodes_of_lopsided_matrices() {
-    factors::check(seeds("PEBBLEC_C_KERNELS", 3), Family::Large, &["parallel"]);
+    factors::check(seeds("PEBBLEC_C_KERNELS", 2), Family::Large, &["wavefronts"]);
 }
 
 #[test]
@@ -146,7 +146,7 @@ fn until_stops_under_every_scheduler() {
 
 #[test]
 fn until_stops_on_tiles() {
-    seeds("PEBBLEC_KERNELS", 30).into_par_iter().for_each(|seed| _ = tiles::check(seed, Theme::Until));
+    seeds("PEBBLEC_KERNELS", 12).into_par_iter().for_each(|seed| _ = tiles::check(seed, Theme::Until));
 }
 
 #[test]

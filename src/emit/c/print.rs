@@ -192,7 +192,7 @@ impl<'a> Printer<'a> {
 
     fn block(&mut self, statements: &[Stmt]) {
         let indices = statements.iter().filter_map(|statement| match statement {
-            Stmt::Let(Expr::Local(name, Type::Index | Type::Signed | Type::Source | Type::Value(1)), _) => {
+            Stmt::Let(Expr::Local(name, Type::Index | Type::Signed | Type::Source | Type::Value(_)), _) => {
                 Some(name)
             }
             _ => None,
