@@ -147,7 +147,8 @@ impl<'a, 'o> Interpreter<'a, 'o> {
             Stmt::Leave(value, label) => {
                 let tested = self.value(value, 0)?.symbol;
                 let leaves = (self.leaves)(tested).ok_or_else(|| Fault::Differs("a test".to_owned()))?;
-                Ok(self.leaving = leaves.then_some(*label))
+                self.leaving = leaves.then_some(*label);
+                Ok(())
             }
             Stmt::Let(local, value) => {
                 self.content(local, value).and_then(|content| self.assign(local, content, true))

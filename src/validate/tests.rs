@@ -1,6 +1,7 @@
 //! Sound code from the compiler, with one fault planted in each.
 
 use super::{Fault, Validator};
+use crate::check::Parameter;
 use crate::ir::{Expr, IndexOp, Loop, Module, Stmt, Table};
 use crate::{COptions, Kernel, Machine, Target};
 
@@ -9,7 +10,7 @@ const PRODUCT: &str =
 const FEW_ROWS: &str =
     "size n = 400; const A: sparse[n, n] = random(0.0002, 1); in x: dense[n]; out y: dense[n]; y = A * x;";
 const STENCIL: &str = "inout u: dense[400, 16]; temp t: dense[400, 16];
-    t[i, j] = u[i - 1, j] + u[i + 1, j]; u[i, j] = t[i - 2, j] + t[i + 1, j];";
+    t[i, j] = u[i - 1, j] + u[i + 1, j + 1]; u[i, j] = t[i - 2, j] + t[i + 1, j];";
 
 /// What the validator says once `plant` has changed the code, which it has accepted before.
 fn verdict(kernel: &str, options: COptions, plant: impl FnOnce(&mut Module)) -> Fault {
@@ -18,9 +19,10 @@ fn verdict(kernel: &str, options: COptions, plant: impl FnOnce(&mut Module)) -> 
         program.emit_c(&options.with_target(Target::Avx2)).unwrap().module().clone(),
         program.expanded().unwrap(),
     );
-    assert_eq!(Validator::new(&module, &dag, &[]).faults(), Ok(()));
+    let values = Parameter::values(&module.signature.parameters, |_| 0);
+    assert_eq!(Validator::new(&module, &dag, &values).faults(), Ok(()));
     plant(&mut module);
-    Validator::new(&module, &dag, &[]).faults().expect_err("the fault goes unseen")
+    Validator::new(&module, &dag, &values).faults().expect_err("the fault goes unseen")
 }
 
 fn shaped(shape: &str) -> COptions {
