@@ -87,7 +87,8 @@ def test_a_matrix_too_large_for_the_trials_gets_partial_pivoting(monkeypatch):
         yield from [static, static, last]
 
     # The largest product is on the diagonal, but a pivot there cancels.
-    A = sparse.block_diag([np.array([[1, 1, -1], [1, 1, 1], [-1, 1, 1]]) + 1e-14 * np.eye(3)] * 5, "csr")
+    block = sparse.csr_array(np.array([[1, 1, -1], [1, 1, 1], [-1, 1, 1]]) + 1e-14 * np.eye(3))
+    A = sparse.block_diag([block] * 5, "csr")
     monkeypatch.setattr(_orders, "pivot_candidates", candidates)
     solver = pebblec.lu(A)
     assert solver.pivot > 0.1
