@@ -83,7 +83,7 @@ fn assert_solves(name: &str, side: usize, factor: f64) {
 }
 
 #[test]
-fn ten_steps_of_conjugate_gradients_gain_four_digits() {
+fn conjugate_gradients_gain_four_digits() {
     assert_solves("conjugate_gradients", 10, 1e4);
 }
 
