@@ -27,6 +27,10 @@ impl<'a> Importer<'a> {
 }
 
 impl Files for Importer<'_> {
+    fn modules(&self) -> Vec<[&'static str; 2]> {
+        Module::ALL.iter().map(|module| [module.name(), module.text()]).collect()
+    }
+
     fn module(&mut self, name: &str) -> Result<Option<Arc<Source>>> {
         let names = Vec::from_iter(Module::ALL.iter().map(|module| module.name()));
         let module = Module::ALL.iter().find(|module| module.name() == name).ok_or_else(|| {

@@ -6,8 +6,8 @@ use super::Program;
 use super::validation::unless_refused;
 use crate::caller;
 use crate::check::Axes;
-use crate::dag::outline::{Outline, Supernodal};
-use crate::dag::{Dag, Placement, TermId};
+use crate::dag::outline::{Outline, Sequence, Supernodal};
+use crate::dag::{Dag, Placement};
 use crate::emit::c::{COptions, Style};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::game::Trace;
@@ -120,18 +120,14 @@ impl Planner<'_> {
             return Err(error.with_note("with --tiles it can".to_owned()));
         }
         let outcome = self.play(self.machine)?;
-        let outline = self.term_by_term(&outcome.trace.dag, Some(&outcome.trace.placement), None)?;
+        let outline =
+            self.term_by_term(&outcome.trace.dag, Some(&outcome.trace.placement), Sequence::Moves)?;
         Ok((planner::plan(&outline, Settings { scratchpad: Some(&outcome.trace), ..settings })?, outcome))
     }
 
     /// The outline of a game, or for a shape of sparse statements that is forced on dense ones. It warns if it is large.
-    fn term_by_term(
-        &self,
-        dag: &Dag,
-        placement: Option<&Placement>,
-        order: Option<Vec<TermId>>,
-    ) -> Result<Outline> {
-        let mut outline = self.program.outline_of(dag, placement, order)?;
+    fn term_by_term(&self, dag: &Dag, placement: Option<&Placement>, sequence: Sequence) -> Result<Outline> {
+        let mut outline = self.program.outline_of(dag, placement, sequence)?;
         if let Some(kernel) = self.program.kernel().filter(|_| dag.terms.len() as u64 > MOST_PLAYED_TERMS)
             && let Some((span, what)) = Axes::of(kernel).first_symbolic(kernel, dag.lanes.is_some())
         {
@@ -149,7 +145,7 @@ impl Planner<'_> {
     fn expanded_within_limits(&self, error: Error) -> Result<Arc<Outline>> {
         let dag = (error.kind() != ErrorKind::Internal).then(|| self.program.symbolic().ok()).flatten();
         let Some(dag) = dag else { return Err(error) };
-        let mut outline = self.program.outline_of(&dag, None, None)?;
+        let mut outline = self.program.outline_of(&dag, None, Sequence::Source)?;
         outline.warnings.push(warning("the dense indices and the loops of this kernel are expanded", &error));
         Ok(Arc::new(outline))
     }
@@ -188,7 +184,7 @@ impl Planner<'_> {
         let planned = planner::plan(&outline, settings)?;
         let Err(unfit) = planner::require_shape(settings.shape, &planned.ranking) else { return Ok(planned) };
         let Ok(dag) = self.program.symbolic() else { return Err(unfit.into()) };
-        let planned = planner::plan(&self.term_by_term(&dag, None, None)?, settings)?;
+        let planned = planner::plan(&self.term_by_term(&dag, None, Sequence::Source)?, settings)?;
         planner::require_shape(settings.shape, &planned.ranking).map_err(|_| unfit)?;
         Ok(planned)
     }
@@ -266,7 +262,7 @@ impl Planner<'_> {
             self.warnings.push(warning.with_note(note).into_warning());
         }
         let Trace { dag, placement, moves, .. } = &outcome.trace;
-        let outline = self.term_by_term(dag, Some(placement), Some(moves.terms().collect()))?;
+        let outline = self.term_by_term(dag, Some(placement), Sequence::Given(moves.terms().collect()))?;
         planner::plan(&outline, Settings { shape: Some(TRACE), ..settings })
     }
 }

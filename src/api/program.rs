@@ -10,9 +10,9 @@ use super::{Schedule, load};
 use crate::caller;
 use crate::cancel::unless_cancelled;
 use crate::check::{self, Declared, Lanes};
-use crate::dag::outline::{self, Outline, Supernodal};
+use crate::dag::outline::{self, Outline, Sequence, Supernodal};
 use crate::dag::space::Space;
-use crate::dag::{self, Dag, Game, Placement, TensorNodes, TermId};
+use crate::dag::{self, Dag, Form, Game, Placement, TensorNodes, TermId};
 use crate::emit::json;
 use crate::error::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::game::text::{Asked, Board, Verified};
@@ -67,12 +67,18 @@ pub struct Term {
     pub operator: String,
     /// The elements that it reads, consts included.
     pub operands: Vec<String>,
+    /// In a kernel with `until`, its segment. Else 0.
+    pub segment: usize,
+    /// Of the test of an `until`, the segment after its loop. If the test's value is not zero, no term of a lower segment
+    /// than this runs, but all other moves are made.
+    pub exit: Option<usize>,
 }
 
 impl Term {
     pub(super) fn new(dag: &Dag, term: TermId, lane: u64) -> Self {
         let (target, operands) = dag.term_elements(term, lane);
-        Self { target, operator: dag.form(term).update.symbol(), operands }
+        let Form { update, section, .. } = dag.form(term);
+        Self { target, operator: update.symbol(), operands, segment: section.segment, exit: section.exit }
     }
 }
 
@@ -210,7 +216,7 @@ impl Program {
     pub(crate) fn outline(&self) -> Result<Arc<Outline>> {
         let build = || match self.kernel() {
             Some(kernel) => Outline::of(kernel, &Supernodal::NONE),
-            None => self.outline_of(&*self.symbolic()?, None, None),
+            None => self.outline_of(&*self.symbolic()?, None, Sequence::Source),
         };
         self.0.outline.get_or_init(|| build().map(Arc::new)).clone()
     }
@@ -220,7 +226,7 @@ impl Program {
         &self,
         dag: &Dag,
         placement: Option<&Placement>,
-        order: Option<Vec<TermId>>,
+        sequence: Sequence,
     ) -> Result<Outline> {
         let declared = |node: &TensorNodes| Declared {
             role: node.role,
@@ -239,7 +245,7 @@ impl Program {
                 None,
             ),
         };
-        Ok(Outline::of_dag(kernel, (dag, width), placement, order))
+        Ok(Outline::of_dag(kernel, (dag, width), placement, sequence))
     }
 
     pub(crate) fn symbolic(&self) -> Result<Arc<Dag>> {

@@ -15,15 +15,6 @@ impl Program {
     /// Leaves `tiles` set just where the C plays on tiles. Gives a warning for an option that has no effect.
     pub(super) fn settle_scratchpad(&self, options: &mut COptions) -> Result<Vec<Diagnostic>> {
         let is_scratchpad = options.style == Style::Scratchpad;
-        if let Some(kernel) = self.kernel().filter(|_| is_scratchpad)
-            && let Some(test) = kernel.statements.iter().find(|statement| statement.is_test())
-        {
-            let fault = kernel.source.error(
-                test.target.span.clone(),
-                "a scratchpad plays a whole trace, so its loops cannot stop",
-            );
-            return Err(fault.with_note("make one round a phase, and let the caller test its result").into());
-        }
         if is_scratchpad && (options.threads || options.shape.is_some()) {
             return Err(Error::new(
                 "a scratchpad plays one trace, so it takes neither --threads nor --shape",

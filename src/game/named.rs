@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::check::Update;
+use crate::check::{Statement, Update};
 use crate::plan::Transfer;
 
 /// A move as it is read.
@@ -23,6 +23,7 @@ pub(crate) enum Named<'a> {
         pieces: &'a [String],
         /// Those of the indices that the boxes do not tell, such as `p=0:3 q=0:3`.
         ranges: String,
+        statement: &'a Statement,
     },
 }
 
@@ -30,7 +31,7 @@ impl fmt::Display for Named<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Transfer(kind, name) => write!(f, "{} {name}", kind.word()),
-            Self::Compute { names, update, pieces, ranges } => {
+            Self::Compute { names, update, pieces, ranges, .. } => {
                 write!(f, "COMPUTE {} {} {}", names[0], update.symbol(), pieces[0])?;
                 names[1..]
                     .iter()

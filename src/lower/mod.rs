@@ -5,6 +5,7 @@ mod batch;
 mod builder;
 mod copies;
 mod driver;
+mod exits;
 mod fusion;
 mod members;
 mod nest;

@@ -6,7 +6,8 @@
 use rustc_hash::FxHashMap;
 
 use super::builder::{self, Builder};
-use crate::dag::{Form, LineId, NodeId, Placement, TermId};
+use super::exits;
+use crate::dag::{Dag, Form, LineId, NodeId, Placement, TermId};
 use crate::ir::{Expr, IndexOp, Loop, Shared, Stmt, Table, Type};
 use crate::machine::Machine;
 use crate::plan::addressed::Heap;
@@ -21,6 +22,10 @@ enum Opcode {
     Compute(u32),
     Store(usize),
     Exchange(usize, usize),
+    /// Starts a segment.
+    Enter,
+    /// Follows the term of a test.
+    Test,
 }
 
 /// The code. It sets the `words` that its buffer needs.
@@ -32,10 +37,28 @@ pub(super) fn player(
     words: &mut Option<u64>,
 ) -> Vec<Stmt> {
     let (addresses, heap) = (builder.addresses, Heap::new(machine.memory, false));
-    let mut assembler = Assembler { placement, addresses, heap, script: Script::default() };
+    let mut assembler = Assembler {
+        placement,
+        addresses,
+        heap,
+        kinds: kinds(addresses.dag),
+        segment: 0,
+        script: Script::default(),
+    };
     moves.iter().for_each(|step| assembler.add(step));
     *words = Some(assembler.heap.top);
     interpreter(builder, assembler.script, machine.line)
+}
+
+/// For each form, the first that computes the same, as those of the rounds of a loop do.
+fn kinds(dag: &Dag) -> Vec<u32> {
+    let mut firsts = FxHashMap::default();
+    let forms = dag.forms.iter().zip(0..);
+    forms
+        .map(|(own, number)| {
+            *firsts.entry((own.update, &own.formula, own.target, &own.operands)).or_insert(number)
+        })
+        .collect()
 }
 
 /// One strip's moves as instructions.
@@ -53,6 +76,8 @@ struct Assembler<'a> {
     addresses: &'a Addresses<'a>,
     /// All lines have one size, so it copies none.
     heap: Heap,
+    kinds: Vec<u32>,
+    segment: usize,
     script: Script,
 }
 
@@ -109,13 +134,22 @@ impl Assembler<'_> {
     /// The arguments are the places of the target and of the operands, but for those in the table of values.
     fn compute(&mut self, term: TermId) {
         let dag = self.addresses.dag;
-        self.open(Opcode::Compute(dag.terms.forms[term.index()]));
-        self.script.words.push(self.place_in_buffer(dag.target(term)));
+        let (section, target) = (dag.form(term).section, self.place_in_buffer(dag.target(term)));
+        if std::mem::replace(&mut self.segment, section.segment) != section.segment {
+            self.open(Opcode::Enter);
+            self.script.words.push(section.segment as u64);
+        }
+        self.open(Opcode::Compute(self.kinds[dag.terms.forms[term.index()] as usize]));
+        self.script.words.push(target);
         for (operand, &node) in dag.operands(term).iter().enumerate() {
             match Source::of(dag, &[term], operand) {
                 Source::Same(value) => self.script.values.push(value),
                 _ => self.script.words.push(self.place_in_buffer(node)),
             }
+        }
+        if let Some(exit) = section.exit {
+            self.open(Opcode::Test);
+            self.script.words.extend([target, exit as u64]);
         }
     }
 }
@@ -136,16 +170,19 @@ fn interpreter(builder: &mut Builder, script: Script, line_size: u64) -> Vec<Stm
     let (at, strip, lanes, length) =
         (Expr::index("at"), Expr::index("strip"), Expr::index("lanes"), words.len());
     let words = builder.tables.add(Table::Indices(words));
+    let may_skip = codes.contains_key(&Opcode::Enter) || codes.contains_key(&Opcode::Test);
     let mut cases = vec![Vec::new(); codes.len()];
     let mut codes: Vec<(Opcode, u64)> = codes.into_iter().collect();
     codes.sort_by_key(|&(_, number)| number);
     for (code, number) in codes {
-        cases[number as usize] = Case { builder, words: &words, body: Vec::new(), arguments: 0 }.write(code);
+        cases[number as usize] =
+            Case { builder, words: &words, may_skip, body: Vec::new(), arguments: 0 }.write(code);
     }
     let mut play = vec![Loop::upto(&at, length).body(vec![Stmt::Switch(words.entry(&at), cases)])];
     if !values.is_empty() {
         play.insert(0, Stmt::Let(value_cursor(), builder.tables.add(Table::Values(values))));
     }
+    play.splice(0..0, may_skip.then(exits::declaration));
     if builder.dag.lanes.is_some() {
         let width = builder.width();
         let shorten = Stmt::If(
@@ -162,32 +199,43 @@ fn interpreter(builder: &mut Builder, script: Script, line_size: u64) -> Vec<Stm
 struct Case<'a, 'b> {
     builder: &'a mut Builder<'b>,
     words: &'a Expr,
+    may_skip: bool,
     body: Vec<Stmt>,
     arguments: usize,
 }
 
 impl Case<'_, '_> {
     fn write(mut self, code: Opcode) -> Vec<Stmt> {
-        let (fast, dag) = (Expr::local("place", Type::Sink), self.builder.dag);
-        let place = buffer() + self.argument();
-        self.body.push(Stmt::Let(fast.clone(), place));
+        let dag = self.builder.dag;
         let action = match code {
-            Opcode::Load(tensor) => self.transfer(fast, None, Some(tensor)),
-            Opcode::Store(tensor) => self.transfer(fast, Some(tensor), None),
-            Opcode::Exchange(old, new) => self.transfer(fast, Some(old), Some(new)),
+            Opcode::Load(tensor) => self.transfer(None, Some(tensor)),
+            Opcode::Store(tensor) => self.transfer(Some(tensor), None),
+            Opcode::Exchange(old, new) => self.transfer(Some(old), Some(new)),
             Opcode::Init(tensor) => {
-                let ([_, words], word) = (self.line(tensor), Expr::index("word"));
+                let (fast, [_, words], word) = (self.place(), self.line(tensor), Expr::index("word"));
                 Loop::upto(&word, words)
                     .body(vec![Stmt::Set(fast.at(&word), Expr::Literal(dag.tensors[tensor].identity))])
             }
-            Opcode::Compute(form) => self.compute(&dag.forms[form as usize], &fast),
+            Opcode::Compute(form) => {
+                let term = self.compute(&dag.forms[form as usize]);
+                if self.may_skip { exits::unless_skipped(vec![term]) } else { term }
+            }
+            Opcode::Enter => exits::enter(self.argument().signed()),
+            Opcode::Test => exits::test(self.place().at(0u64), self.argument().signed(), 0),
         };
         let at = Expr::index("at");
         self.body.extend([action, Stmt::Set(at.clone(), at + self.arguments)]);
         self.body
     }
 
-    fn transfer(&mut self, slot: Expr, stored: Option<usize>, loaded: Option<usize>) -> Stmt {
+    fn place(&mut self) -> Expr {
+        let (local, place) = (Expr::local("place", Type::Sink), buffer() + self.argument());
+        self.body.push(Stmt::Let(local.clone(), place));
+        local
+    }
+
+    fn transfer(&mut self, stored: Option<usize>, loaded: Option<usize>) -> Stmt {
+        let slot = self.place();
         let [store, load] = [stored, loaded].map(|tensor| Some(Box::new(self.line(tensor?))));
         Stmt::Transfer { slot, store, load }
     }
@@ -207,8 +255,8 @@ impl Case<'_, '_> {
         }
     }
 
-    fn compute(&mut self, form: &Form, target: &Expr) -> Stmt {
-        let (dag, lane) = (self.builder.dag, Expr::index("lane"));
+    fn compute(&mut self, form: &Form) -> Stmt {
+        let (dag, lane, target) = (self.builder.dag, Expr::index("lane"), self.place());
         let mut operands = Vec::new();
         for &tensor in &form.operands {
             let nodes = &dag.tensors[tensor];

@@ -1,6 +1,6 @@
 //! The plan of the C for a scratchpad: a game on tiles as calls of a few *operations*, in loops.
 //!
-//! An operation is a transfer, a copy, a fill, a wait or a task, with whole numbers as its arguments. In a loop, each
+//! An operation is a transfer, a copy, a fill, a wait, a task or a step of an `until`, with whole numbers as its arguments. In a loop, each
 //! argument grows by the same amount from one iteration to the next.
 //!
 //! ```text
@@ -30,6 +30,10 @@ pub(crate) enum Operation {
     /// Takes the turn of a buffer.
     Wait(Ring),
     Task(Box<TaskCode>),
+    /// Takes the segment that starts.
+    Enter,
+    /// Follows the task of a test. Takes the turn and the offset of its value, and the segment after its loop.
+    Test(Ring),
 }
 
 /// Takes the turn and the offset of the buffer that is written or stored, the same of the other side, the words of a

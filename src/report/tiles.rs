@@ -36,7 +36,8 @@ fn statement(space: &Space, number: usize) -> String {
     };
     let (names, pieces) =
         (domain.accesses.iter().map(name).collect(), domain.part.formula.pieces(space.kernel.scalar));
-    let task = Named::Compute { names, update: domain.part.update, pieces: &pieces, ranges: String::new() };
+    let (update, statement) = (domain.part.update, &space.kernel.statements[domain.statement]);
+    let task = Named::Compute { names, update, pieces: &pieces, ranges: String::new(), statement };
     task.to_string().split_off("COMPUTE ".len())
 }
 

@@ -225,6 +225,9 @@ fn explain(source: &Source, error: ParseError<usize, Token, Refusal>, item: &[Pl
         (Token::Invalid, _) if found.starts_with('"') => {
             source.error(start..end, "this path has no closing `\"`")
         }
+        (Token::Invalid, _) if source.text.get(start..).is_some_and(|rest| rest.starts_with("&&")) => source
+            .error(start..start + 2, "there is no `&&`")
+            .with_note("put a comma between comparisons that must all hold"),
         (Token::Invalid, _) => {
             let stray = source.text.get(start..).and_then(|rest| rest.chars().next()).unwrap_or('?');
             source

@@ -51,6 +51,7 @@ fn the_words_that_move_are_the_cost_of_the_game() {
         "const A: sparse[n, n]; in X: dense[n, n]; out Z: dense[n, n]; Z[i, c] = A[i, j] * X[j, c] then max(Z[i, c], 50);",
         "in A: sparse[n, n]; in x: dense[n]; temp t: dense[n]; out z: dense[n]; phase first { t = A * x; } phase second { z = A' * t; }",
         "type i32; const A: sparse[n, n]; inout X: dense[n, n]; solve X[i, c] -= A[i, j] * X[j, c] where j < i;",
+        "const A: sparse[n, n]; in x: dense[n]; out z: dense[n]; out rounds: dense[]; repeat 5 { z += A * x; rounds += 1; until rounds > 2; } z += x;",
     ];
     let (mut batch, mut expected) = (Batch::counting(ENGINE, REPORT), Vec::new());
     for case in

@@ -90,13 +90,13 @@ fn options(name: &str, program: &Program, kernel: &Kernel, scale: Scale, dice: &
         .with_target(target)
         .with_fuse(dice.pick(&[None, Some(true), Some(true), Some(false)]));
     match scale {
-        _ if dice.chance(15) && !kernel.has_tests() => {
+        _ if dice.chance(15) => {
             let machine = Machine::new(dice.pick(&[400, 2000]), dice.pick(&[1, 1, 4]));
             let options =
                 COptions::new(name).with_style(Style::Scratchpad).with_machine(machine).with_target(target);
             options.with_tiles(true).with_overlap(dice.chance(50)).with_effort(Effort::Fast)
         }
-        Scale::Small if dice.chance(20) && kernel.phases.is_empty() && !kernel.has_tests() => {
+        Scale::Small if dice.chance(20) && kernel.phases.is_empty() => {
             COptions::new(name).with_style(Style::Scratchpad).with_machine(machine(program, dice))
         }
         Scale::Small if dice.chance(50) => {

@@ -202,10 +202,6 @@ impl Kernel {
         self.scalar.starts_with('f')
     }
 
-    pub fn has_tests(&self) -> bool {
-        self.statements.iter().any(Statement::is_test)
-    }
-
     /// The loops around one of its statements.
     pub fn loops_of(&self, statement: &Statement) -> &[usize] {
         &self.nesting[self.statements.iter().position(|own| std::ptr::eq(own, statement)).unwrap()]

@@ -52,10 +52,7 @@ pub fn check(seed: u64, theme: Theme) -> bool {
         .with_tiles(true)
         .with_overlap(overlap)
         .with_target(dice.pick(Target::ALL));
-    match program.emit_c(&code) {
-        Err(error) if kernel.has_tests() => assert!(error.to_string().contains("cannot stop"), "{error}"),
-        code => assert_eq!(code.unwrap().cost(), stats.cost),
-    }
+    assert_eq!(program.emit_c(&code).unwrap().cost(), stats.cost);
     let (is_small, written_out) = (stats.terms < 2000, schedule.clone().in_elements());
     if kernel.is_float() {
         [&schedule]

@@ -1,6 +1,6 @@
 //! Each kind of faulty kernel, beside its message.
 
-use pebblec::{COptions, Kernel, Machine, Options, Style, Tensor};
+use pebblec::{Kernel, Machine, Options, Tensor};
 
 use crate::support::{SPMV, program};
 
@@ -134,7 +134,7 @@ fn inputs_and_machines() {
 
 #[test]
 fn until() {
-    let faults = messages(
+    insta::assert_snapshot!(messages(
         DECLARED,
         &[
             "y += x; until y' * y > 1;",
@@ -143,9 +143,7 @@ fn until() {
             "repeat 2 { y += x; until y > 1; }",
             "repeat 2 { y += x; until y' * y; }",
             "repeat 2 { y += x; until w > 1; }",
+            "repeat 2 { y += x; until y[0] > 1 && y[1] > 1; }",
         ],
-    );
-    let stopping = program(&format!("{DECLARED}repeat 2 {{ y += x; until y' * y > 1; }}")).unwrap();
-    let options = COptions::new("k").with_style(Style::Scratchpad).with_machine(Machine::new(16, 1));
-    insta::assert_snapshot!(format!("{faults}\n\n{}", stopping.emit_c(&options).map(drop).unwrap_err()));
+    ));
 }

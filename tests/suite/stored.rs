@@ -1,6 +1,6 @@
 //! Files that users may have stored. The fixtures never change: every release must open them as they are.
 
-use pebblec::{Kernel, ReadyMade, Schedule};
+use pebblec::{Kernel, Move, ReadyMade, Schedule};
 
 use crate::support::{project, results};
 
@@ -142,5 +142,13 @@ fn loops_that_stop() {
     for file in ["halving.trace", "halving.json", "tiles.trace", "tiles.json"] {
         let schedule = program.open_schedule(folder.join(file)).unwrap();
         assert_eq!(results(&schedule), "x = [5, -3, 1]; rounds = 3; steps = 6", "{file}");
+        let terms = Vec::from_iter(schedule.moves().filter_map(|step| match step {
+            Move::Compute(term) => Some(term),
+            _ => None,
+        }));
+        assert!(terms.is_sorted_by_key(|term| term.segment), "{file}");
+        let tests = Vec::from_iter(terms.iter().filter(|term| term.exit > Some(term.segment)));
+        assert_eq!(tests.len(), 5 + 5 * 4, "{file}");
+        assert!(tests.iter().all(|term| term.target.starts_with("_u")), "{file}");
     }
 }

@@ -15,6 +15,8 @@ mod rounds;
 mod routines;
 mod whole;
 
+pub(crate) use whole::Sequence;
+
 use std::sync::Arc;
 
 use index_vec::IndexVec;

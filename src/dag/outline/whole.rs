@@ -9,17 +9,25 @@ use index_vec::IndexVec;
 
 use super::{Array, Call, Op, OpKind, Outline, Routine, View};
 use crate::check::{Affine, Exit, Extent, Kernel};
-use crate::dag::{Dag, Layout, Placement, TermId};
+use crate::dag::{Dag, Form, Layout, Placement, Section, TermId};
 use crate::syntax::Role;
+
+/// How the terms run.
+pub(crate) enum Sequence {
+    Source,
+    /// In a legal order.
+    Given(Vec<TermId>),
+    /// As the moves of a scratchpad, which are one op with all segments and tests.
+    Moves,
+}
 
 impl Outline {
     /// `dag` is that of `kernel`, and has this many lanes. With a `placement`, no tensor lies otherwise than that says.
-    /// The terms run in a legal `order`, or else in that of the source.
     pub fn of_dag(
         kernel: Kernel,
         (dag, width): (&Dag, Option<Extent>),
         placement: Option<&Placement>,
-        order: Option<Vec<TermId>>,
+        sequence: Sequence,
     ) -> Self {
         let mut whole = dag.clone();
         whole.tensors.iter_mut().for_each(|tensor| tensor.compact_if_temp());
@@ -33,13 +41,15 @@ impl Outline {
             identity: tensor.identity,
             data: None,
         }));
-        let order = order.unwrap_or_else(|| dag.term_ids().collect());
+        let is_cut = !matches!(sequence, Sequence::Moves);
+        let section = |form: &Form| if is_cut { form.section } else { Section::default() };
+        let order = if let Sequence::Given(order) = sequence { order } else { dag.term_ids().collect() };
         let (mut routines, mut ops) = (IndexVec::new(), Vec::new());
         let mut sections =
-            BTreeMap::from_iter(dag.forms.iter().map(|form| (form.section.rank(), Vec::new())));
+            BTreeMap::from_iter(dag.forms.iter().map(|form| (section(form).rank(), Vec::new())));
         order
             .into_iter()
-            .for_each(|term| sections.entry(dag.form(term).section.rank()).or_default().push(term));
+            .for_each(|term| sections.entry(section(dag.form(term)).rank()).or_default().push(term));
         for phase in 0..dag.phases() {
             if sections.range((phase, 0)..(phase + 1, 0)).next().is_none() {
                 let before = sections.range(..(phase, 0)).next_back().map_or(0, |own| own.0.1 + 1);
@@ -57,7 +67,7 @@ impl Outline {
                         .then_some(if is_only { tensor.role } else { Role::Out })
                 }));
             let overwrites = Vec::from_iter((0..roles.len()).filter(|&tensor| roles[tensor].is_some()));
-            let forms = || dag.forms.iter().filter(|form| form.section.rank() == (phase, segment));
+            let forms = || dag.forms.iter().filter(|form| section(form).rank() == (phase, segment));
             forms().for_each(|form| _ = roles[form.target].get_or_insert(Role::Inout));
             forms()
                 .flat_map(|form| &form.operands)
@@ -76,7 +86,7 @@ impl Outline {
                 Call { routine: routines.next_idx(), views, extents, indices, outer: 0, bounds: Vec::new() };
             routines.push(Routine { dag: Arc::new(own), is_chained: true, is_joint: true });
             let exit =
-                forms().find_map(|form| Some((form.target, Exit { segment: form.section.exit?, depth: 0 })));
+                forms().find_map(|form| Some((form.target, Exit { segment: section(form).exit?, depth: 0 })));
             ops.push(Op {
                 loops: Vec::new(),
                 phase,

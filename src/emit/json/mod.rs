@@ -104,11 +104,6 @@ impl Entry {
 
 type Out<'o, 'f> = &'o mut (dyn FnMut(Entry) -> Result<(), Diagnostic> + 'f);
 
-/// The moves of all strips, with lines and elements by their names in a trace.
-pub(crate) fn named_moves(trace: &Trace) -> impl Iterator<Item = MoveRecord> {
-    trace.unrolled().map(|(step, lane)| record(trace, step, lane))
-}
-
 fn record(trace: &Trace, step: Move, lane: u64) -> MoveRecord {
     let name = |line| trace.placement.name(&trace.dag, line, lane);
     match step {

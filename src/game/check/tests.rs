@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::fault::Fault;
 use super::{Checked, Dependencies, check};
+use crate::dag::outline::Sequence;
 use crate::dag::{Dag, NodeId, TermId};
 use crate::machine::{Profile, Target};
 use crate::plan::{Access, Block, Blocks, Head, Node, Pass, Plan, Round, Run, Series, Source};
@@ -67,7 +68,7 @@ fn runs(node: &mut Node) -> Vec<&mut Run> {
 impl Sample {
     fn new(kernel: &str, shape: &str) -> Self {
         let program = Kernel::parse("k.peb", &format!("{MATRIX} {kernel}")).unwrap().check().unwrap();
-        let outline = program.outline_of(&program.symbolic().unwrap(), None, None).unwrap();
+        let outline = program.outline_of(&program.symbolic().unwrap(), None, Sequence::Source).unwrap();
         let planned = planner::plan(&outline, Settings { shape: Some(shape), ..settings() }).unwrap();
         let routine = &planned.checked.routines()[0];
         let (dag, plan) = (Arc::clone(routine.dag()), routine.plans()[0].clone());

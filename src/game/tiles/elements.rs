@@ -148,6 +148,7 @@ impl Writer<'_> {
 
     fn compute(&mut self, terms: &mut Terms, task: &Task, visit: Visit) -> Result<(), Diagnostic> {
         let (space, domain) = (self.space, &self.space.domains[task.domain]);
+        let statement = &space.kernel.statements[domain.statement];
         terms.visit(task, |term| {
             let (tensor, offset) = term.elements[0];
             if self.is_reset[tensor] {
@@ -167,7 +168,13 @@ impl Writer<'_> {
             let pieces =
                 self.pieces.entry(term.form).or_insert_with(|| term.formula.pieces(space.kernel.scalar));
             visit(
-                Named::Compute { names, update: domain.part.update, pieces, ranges: String::new() },
+                Named::Compute {
+                    names,
+                    update: domain.part.update,
+                    pieces,
+                    ranges: String::new(),
+                    statement,
+                },
                 Origin::Term(task.domain, &term),
             )
         })

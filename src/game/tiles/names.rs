@@ -79,6 +79,7 @@ impl<'a> Namer<'a> {
             update: domain.part.update,
             pieces,
             ranges: Vec::from_iter(ranges).join(" "),
+            statement,
         }
     }
 }

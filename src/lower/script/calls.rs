@@ -6,10 +6,11 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{fast, plus, tag};
+use super::{address, fast, plus, tag};
 use crate::ir::{Expr, FunctionId, Loop, Stmt, Type};
 use crate::lower::axes::Names;
 use crate::lower::builder::{Tables, choose};
+use crate::lower::exits;
 use crate::plan::addressed::Ring;
 use crate::plan::script::{Item, Sequence};
 
@@ -17,9 +18,15 @@ use crate::plan::script::{Item, Sequence};
 const MOST_WRITTEN: usize = 32;
 
 pub(super) enum Callee {
-    /// With the numbers of the arguments that it takes.
-    Function(FunctionId, Vec<usize>),
+    Function {
+        function: FunctionId,
+        /// The numbers of the arguments that it takes.
+        passed: Vec<usize>,
+        may_skip: bool,
+    },
     Wait(Ring),
+    Enter,
+    Test(Ring),
 }
 
 /// Monomials by number, each with its coefficient. None is zero.
@@ -31,11 +38,13 @@ struct Writer<'a> {
     /// The first is 1.
     monomials: Vec<Expr>,
     names: Names,
+    labels: usize,
 }
 
 pub(super) fn code(sequence: &Sequence, callees: &[Callee], tables: &mut Tables) -> Vec<Stmt> {
     let constant = |&value: &i64| Polynomial::from_iter((value != 0).then_some((0, value)));
-    let mut writer = Writer { callees, tables, monomials: vec![Expr::Int(1)], names: Names::default() };
+    let mut writer =
+        Writer { callees, tables, monomials: vec![Expr::Int(1)], names: Names::default(), labels: 0 };
     writer.sequence(&sequence.items, &Vec::from_iter(sequence.arguments.iter().map(constant)))
 }
 
@@ -61,10 +70,17 @@ impl Writer<'_> {
     fn item(&mut self, item: &Item, arguments: &[Polynomial]) -> Stmt {
         match item {
             Item::Call { operation, .. } => match &self.callees[*operation as usize] {
-                Callee::Function(function, passed) => Stmt::Call(
-                    *function,
-                    [fast()].into_iter().chain(passed.iter().map(|&at| self.expr(&arguments[at]))).collect(),
-                ),
+                Callee::Function { function, passed, may_skip } => {
+                    let passed = passed.iter().map(|&at| self.expr(&arguments[at]));
+                    let call = Stmt::Call(*function, [fast()].into_iter().chain(passed).collect());
+                    if *may_skip { exits::unless_skipped(vec![call]) } else { call }
+                }
+                Callee::Enter => exits::enter(self.expr(&arguments[0])),
+                Callee::Test(ring) => {
+                    let [turn, offset, exit] = [0, 1, 2].map(|at| self.expr(&arguments[at]));
+                    self.labels += 1;
+                    exits::test(fast().at(address(*ring, &turn) + offset), exit, self.labels)
+                }
                 Callee::Wait(ring) => {
                     Stmt::Wait(tag(*ring, &self.expr(&arguments[0])).expect("only a tag is waited for"))
                 }

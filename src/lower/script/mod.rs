@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use index_vec::IndexVec;
 
 use super::builder::{Functions, Tables};
-use super::signature;
+use super::{exits, signature};
 use crate::check::{Extent, Length};
 use crate::dag::outline::Array;
 use crate::dag::space::{Grid, Lines};
@@ -49,6 +49,7 @@ pub(crate) fn lower_script(
             });
         }
     }
+    let may_skip = script.operations.iter().any(|own| matches!(own, Operation::Enter | Operation::Test(_)));
     let program = |(unit_number, unit)| {
         let mut lowering = Lowering {
             lines,
@@ -67,16 +68,24 @@ pub(crate) fn lower_script(
                 let (label, body) = match operation {
                     Operation::Movement(movement) => lowering.movement(movement, &arguments),
                     Operation::Wait(ring) => return calls::Callee::Wait(*ring),
+                    Operation::Enter => return calls::Callee::Enter,
+                    Operation::Test(ring) => return calls::Callee::Test(*ring),
                     Operation::Task(code) => ("task", lowering.task(code, &arguments)),
                 };
                 let passed = Vec::from_iter((0..constants.len()).filter(|&at| constants[at].is_none()));
                 let parameters = [fast()].into_iter().chain(passed.iter().map(|&at| local(at))).collect();
-                calls::Callee::Function(lowering.functions.add(label, parameters, body), passed)
+                let may_skip = may_skip && matches!(operation, Operation::Task(_));
+                calls::Callee::Function {
+                    function: lowering.functions.add(label, parameters, body),
+                    passed,
+                    may_skip,
+                }
             }));
         let phases = script.phases.iter().map(|phase| {
             let start =
                 (!phase.items.is_empty()).then(|| Stmt::Let(fast(), Expr::Shared(Shared::Scratchpad)));
-            start.into_iter().chain(calls::code(phase, &callees, lowering.tables)).collect()
+            let resumes = (may_skip && start.is_some()).then(exits::declaration);
+            start.into_iter().chain(resumes).chain(calls::code(phase, &callees, lowering.tables)).collect()
         });
         let phases = phases.collect();
         (unit, lowering.functions.finish(phases))

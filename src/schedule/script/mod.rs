@@ -23,6 +23,8 @@ enum Kind {
     Movement(Movement),
     Wait(Ring),
     Task(TaskKind),
+    Enter,
+    Test(Ring),
 }
 
 /// An operation, with the least and the greatest value of each argument so far.
@@ -43,14 +45,16 @@ struct Writer<'a> {
     batch: Option<Batch>,
     /// One that the next task may do in its registers.
     reset: Option<(Task, Vec<Option<View>>)>,
+    segment: usize,
     phases: Vec<Sequence>,
     words: u64,
 }
 
 pub(crate) fn plan(trace: &TileTrace, settings: Settings) -> Result<Script> {
-    let (numbers, known, iteration, loops, batch, reset, phases, words) = Default::default();
+    let (numbers, known, iteration, loops, batch, reset, segment, phases, words) = Default::default();
     let operands = Operands::new(trace.lines());
-    let mut writer = Writer { operands, numbers, known, iteration, loops, batch, reset, phases, words };
+    let mut writer =
+        Writer { operands, numbers, known, iteration, loops, batch, reset, segment, phases, words };
     trace.replay_addressed(|step| {
         writer.take(step);
         Ok(())
@@ -74,6 +78,8 @@ pub(crate) fn plan(trace: &TileTrace, settings: Settings) -> Result<Script> {
         Ok(match kind {
             Kind::Movement(movement) => Operation::Movement(movement),
             Kind::Wait(ring) => Operation::Wait(ring),
+            Kind::Enter => Operation::Enter,
+            Kind::Test(ring) => Operation::Test(ring),
             Kind::Task(kind) => {
                 let free = free[kind.domain].clone();
                 let code = nests::code(&trace.space, kind, &ranges, slicer, free, settings)?;
@@ -95,12 +101,11 @@ impl Writer<'_> {
     fn take(&mut self, (action, task): Step<Task>) {
         self.words = action.views().map(|(view, _)| view.buffer.addresses().end).fold(self.words, u64::max);
         if !matches!(action, Action::Compute(_) | Action::Transfer(Transfer::Remove, _)) {
-            self.end_batch();
-            self.end_reset();
+            self.end_tasks();
         }
         match action {
             Action::Transfer(kind, view) => self.transfer(kind, &view),
-            Action::Compute(views) => self.compute(task.expect("a COMPUTE has its task"), views),
+            Action::Compute(views) => self.compute_in_segment(task.expect("a COMPUTE has its task"), views),
             Action::Copy([from, to]) => {
                 for block in to.copy_blocks(&self.operands.lines, &from.buffer) {
                     let is_later =
@@ -125,6 +130,39 @@ impl Writer<'_> {
             }
             Action::Mark(Mark::Barrier) => {}
             Action::Mark(Mark::PhaseEnd) => self.phases.push(std::mem::take(&mut self.iteration)),
+        }
+    }
+
+    fn compute_in_segment(&mut self, task: Task, views: Vec<Option<View>>) {
+        let space = self.operands.lines.space;
+        let statement = &space.kernel.statements[space.domains[task.domain].statement];
+        if std::mem::replace(&mut self.segment, statement.segment) != statement.segment {
+            self.end_tasks();
+            // No tile loop crosses a segment. Ahead of them all, the call leaves their iterations alike.
+            self.swap_with_group();
+            self.call(Kind::Enter, &[statement.segment as i64]);
+            self.swap_with_group();
+        }
+        let test = statement.exit.and_then(|exit| {
+            let (buffer, start) = (&views[0].as_ref()?.buffer, self.operands.start(&task, 0, &views[0])?);
+            Some((buffer.ring, [turn(buffer), start.offset, exit.segment as i64]))
+        });
+        self.compute(task, views);
+        if let Some((ring, arguments)) = test {
+            self.end_tasks();
+            self.call(Kind::Test(ring), &arguments);
+        }
+    }
+
+    fn end_tasks(&mut self) {
+        self.end_batch();
+        self.end_reset();
+    }
+
+    /// The outermost loop is over the groups of a phase, and the others are the tile loops of one.
+    fn swap_with_group(&mut self) {
+        if let Some((_, around)) = self.loops.get_mut(1) {
+            std::mem::swap(around, &mut self.iteration);
         }
     }
 

@@ -10,6 +10,8 @@ use crate::syntax::parse::parse;
 
 /// What a kernel can import. Each text is given once, and is `None` after that, so imports may form any graph.
 pub(crate) trait Files {
+    /// The name and the text of each module.
+    fn modules(&self) -> Vec<[&'static str; 2]>;
     fn module(&mut self, name: &str) -> Result<Option<Arc<Source>>>;
     /// `path` is relative to the kernel.
     fn file(&mut self, path: &Path) -> Result<Option<Arc<Source>>>;
@@ -34,6 +36,7 @@ pub(super) struct Library {
     /// The kernel's, and all that were imported.
     pub sources: Vec<Arc<Source>>,
     pending: VecDeque<(File, Import)>,
+    modules: Vec<[&'static str; 2]>,
 }
 
 impl Library {
@@ -43,7 +46,7 @@ impl Library {
         items: Vec<Item>,
         files: &mut dyn Files,
     ) -> Result<(Self, Vec<Item>)> {
-        let mut library = Self::default();
+        let mut library = Self { modules: files.modules(), ..Self::default() };
         let rest = library.take(&File { source: Arc::clone(kernel), folder: PathBuf::new() }, items)?;
         while let Some((importer, import)) = library.pending.pop_front() {
             let (word, source, folder) = match &import {
@@ -92,9 +95,12 @@ impl Library {
     /// The procedure that a call in `source` names.
     pub fn find(&self, source: &Source, name: &Word) -> Result<&Definition, Diagnostic> {
         self.procedures.get(&name.text).ok_or_else(|| {
-            let fault = source
-                .error(name.span.clone(), format!("no procedure is named `{}`", name.text))
-                .suggesting(&name.text, self.procedures.keys().map(String::as_str));
+            let fault = source.error(name.span.clone(), format!("no procedure is named `{}`", name.text));
+            let head = format!("proc {}(", name.text);
+            if let Some([module, _]) = self.modules.iter().find(|[_, text]| text.contains(&head)) {
+                return fault.with_note(format!("`import {module};` gives it"));
+            }
+            let fault = fault.suggesting(&name.text, self.procedures.keys().map(String::as_str));
             match fault.notes.is_empty() {
                 true => {
                     fault.with_note("define it with `proc`, or `import` the file or the module that has it")
