@@ -139,6 +139,24 @@ fn lu_follows_the_orders_that_it_is_given() {
 }
 
 #[test]
+fn a_row_with_entries_in_u_alone_may_reach_the_blocks_of_other_threads() {
+    let (blocks, width) = (24, 80);
+    let start = |block: u32| blocks + block % blocks * width;
+    let mut matrix = Entries::new();
+    for block in 0..blocks {
+        let own = (0..width * width).map(|at| [at / width, at % width].map(|line| start(block) + line));
+        let reached = [block, start(block), start(block + blocks / 2)].map(|column| [block, column]);
+        matrix.extend(own.chain(reached).map(|at| (at, if at[0] == at[1] { 200.0 } else { 1.0 })));
+    }
+    matrix.sort_by_key(|entry| entry.0);
+    let n = blocks * (width + 1);
+    let order = || Tensor::dense(&[n.into()], &Vec::from_iter(0..n)).unwrap();
+    let program = solver("lu", &matrix).bind("P", order()).bind("Q", order()).check().unwrap();
+    let code = program.emit_c(&COptions::new("k").with_threads(true).with_target(Target::Generic)).unwrap();
+    assert_solves(&code, &matrix, &matrix, None);
+}
+
+#[test]
 fn a_batch_has_any_number_of_systems() {
     for (name, matrix, systems) in [("ldl_batch", mesh(4, 3, false), 71), ("lu_batch", mesh(3, 3, true), 3)] {
         let options = COptions::new("k").with_threads(true).with_target(Some(Target::Neon));
