@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use pebblec::{COptions, Effort, Options, Scheduler};
 
 use crate::generate::{Scale, Theme};
-use crate::model::{Dice, Kernel, SIZES, Source};
+use crate::model::{Dice, Kernel, SIZES, Source, Statement};
 use crate::reference::Reference;
 use crate::schedules::{assert_right, case, machine, read_back};
 use crate::{Context, text};
@@ -131,7 +131,14 @@ pub fn check_restart(seed: u64) -> bool {
         kernel.tensors.iter().any(|tensor| tensor.role == "inout" || tensor.is_inferred() && !only_sums);
     // The reference takes an identity from the first statement that runs, and a call from the first in its text.
     let rounds = kernel.rounds();
-    let all_run = kernel.statements.iter().all(|each| rounds.iter().any(|round| std::ptr::eq(round.0, each)));
+    let is_first = |each: &Statement| {
+        let is_alike = |other: &&Statement| other.target.tensor == each.target.tensor;
+        let [in_text, in_time] =
+            [kernel.statements.iter().find(is_alike), rounds.iter().map(|round| round.0).find(is_alike)];
+        in_text.map(std::ptr::from_ref) == in_time.map(std::ptr::from_ref)
+    };
+    let runs = |each: &Statement| rounds.iter().any(|round| std::ptr::eq(round.0, each));
+    let all_run = kernel.statements.iter().all(|each| runs(each) && is_first(each));
     if is_unfit || !all_run || Reference::of(&kernel).is_none() {
         return false;
     }
