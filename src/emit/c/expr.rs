@@ -195,25 +195,17 @@ impl Printer<'_> {
     }
 
     fn unary(&mut self, op: Unary, inner: &Expr) -> (String, Strength) {
-        let helper = match op {
+        match op {
             // With `/sdl`, MSVC refuses a minus before an unsigned value.
             Unary::Neg if !self.spelling.scalar.is_float() => {
-                return (format!("0 - {}", self.bound(inner, Strength::Product)), Strength::Sum);
+                (format!("0 - {}", self.bound(inner, Strength::Product)), Strength::Sum)
             }
-            Unary::Neg => return (format!("-{}", self.bound(inner, Strength::Atom)), Strength::Prefix),
-            Unary::Abs => Helper::Abs,
-            Unary::Sqrt => Helper::Sqrt,
-            Unary::Exp => Helper::Exp,
-            Unary::Log => Helper::Log,
-            Unary::Tanh => Helper::Tanh,
-            Unary::Erf => Helper::Erf,
-            Unary::Sin => Helper::Sin,
-            Unary::Cos => Helper::Cos,
-            Unary::Sign => Helper::Sign,
-            Unary::Floor => Helper::Floor,
-        };
-        let argument = self.expr(inner);
-        (self.call(helper, inner.lanes(), &[argument]), Strength::Atom)
+            Unary::Neg => (format!("-{}", self.bound(inner, Strength::Atom)), Strength::Prefix),
+            _ => {
+                let argument = self.expr(inner);
+                (self.call(Helper::Unary(op), inner.lanes(), &[argument]), Strength::Atom)
+            }
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use super::math::Body;
 use super::spelling::EXTENSIONS;
 use super::spelling::Spelling;
 use super::tables;
-use crate::tensor::{Comparison, Scalar};
+use crate::tensor::{Comparison, Scalar, Unary};
 
 /// With more calls than this, as in straight-line code, a long function stays out of line to keep the compiler quick.
 const MOST_INLINED: usize = 128;
@@ -21,16 +21,8 @@ pub(super) enum Helper {
     Splat,
     Min,
     Max,
-    Abs,
-    Sqrt,
-    Exp,
-    Log,
-    Tanh,
-    Erf,
-    Sin,
-    Cos,
-    Sign,
-    Floor,
+    /// Any but `Neg`, which is an operator.
+    Unary(Unary),
     Pow,
     Blend(Comparison),
 }
@@ -41,16 +33,7 @@ impl Helper {
             Self::Splat => "splat",
             Self::Min => "min",
             Self::Max => "max",
-            Self::Abs => "abs",
-            Self::Sqrt => "sqrt",
-            Self::Exp => "exp",
-            Self::Log => "log",
-            Self::Tanh => "tanh",
-            Self::Erf => "erf",
-            Self::Sin => "sin",
-            Self::Cos => "cos",
-            Self::Sign => "sign",
-            Self::Floor => "floor",
+            Self::Unary(op) => op.symbol(),
             Self::Pow => "pow",
             Self::Blend(comparison) => ["iflt", "ifle", "ifgt", "ifge", "ifeq", "ifne"][comparison as usize],
         }
@@ -58,7 +41,8 @@ impl Helper {
 
     /// Whether it is a long function on values of `lanes`, which the file computes by polynomials.
     fn is_fitted(self, lanes: usize) -> bool {
-        lanes > 1 && matches!(self, Self::Exp | Self::Tanh | Self::Erf | Self::Sin | Self::Cos)
+        lanes > 1
+            && matches!(self, Self::Unary(Unary::Exp | Unary::Tanh | Unary::Erf | Unary::Sin | Unary::Cos))
     }
 }
 
@@ -152,11 +136,13 @@ impl Helpers {
     /// Whether a helper needs `math.h`.
     pub fn call_math(&self) -> bool {
         self.functions.keys().any(|&(helper, lanes)| match helper {
-            Helper::Splat | Helper::Min | Helper::Max | Helper::Abs | Helper::Sign | Helper::Blend(_) => {
-                false
-            }
-            Helper::Sin | Helper::Cos => true,
-            Helper::Floor => lanes == 1,
+            Helper::Splat
+            | Helper::Min
+            | Helper::Max
+            | Helper::Unary(Unary::Abs | Unary::Sign)
+            | Helper::Blend(_) => false,
+            Helper::Unary(Unary::Sin | Unary::Cos) => true,
+            Helper::Unary(Unary::Floor) => lanes == 1,
             _ => !helper.is_fitted(lanes),
         })
     }
@@ -207,7 +193,7 @@ fn name(spelling: Spelling, helper: Helper, lanes: usize) -> String {
 
 /// The function of `math.h` for a helper on floats.
 fn math(scalar: Scalar, helper: Helper) -> String {
-    let function = if helper == Helper::Abs { "fabs" } else { helper.word() };
+    let function = if helper == Helper::Unary(Unary::Abs) { "fabs" } else { helper.word() };
     format!("{function}{}", if scalar == Scalar::F32 { "f" } else { "" })
 }
 
@@ -229,12 +215,12 @@ fn on_element(spelling: Spelling, helper: Helper) -> String {
         Helper::Min | Helper::Max => format!("return ({public})a {compare} ({public})b ? a : b;"),
         Helper::Blend(_) if scalar.is_float() => format!("return a {compare} b ? x : y;"),
         Helper::Blend(_) => format!("return ({public})a {compare} ({public})b ? x : y;"),
-        Helper::Abs if scalar.is_float() => magnitude(spelling),
-        Helper::Sign if scalar.is_float() => "return a > 0 ? 1 : a < 0 ? -1 : a;".to_owned(),
-        Helper::Sign if scalar.is_signed() => {
+        Helper::Unary(Unary::Abs) if scalar.is_float() => magnitude(spelling),
+        Helper::Unary(Unary::Sign) if scalar.is_float() => "return a > 0 ? 1 : a < 0 ? -1 : a;".to_owned(),
+        Helper::Unary(Unary::Sign) if scalar.is_signed() => {
             format!("return ({public})a < 0 ? 0 - ({})1 : a != 0;", spelling.element())
         }
-        Helper::Sign => "return a != 0;".to_owned(),
+        Helper::Unary(Unary::Sign) => "return a != 0;".to_owned(),
         Helper::Pow => format!("return {}(a, b);", math(scalar, helper)),
         _ if scalar.is_float() => format!("return {}(a);", math(scalar, helper)),
         _ if scalar.is_signed() => format!("return ({public})a < 0 ? 0 - a : a;"),
@@ -244,7 +230,8 @@ fn on_element(spelling: Spelling, helper: Helper) -> String {
 
 /// The absolute value of a float, without `math.h`.
 fn magnitude(spelling: Spelling) -> String {
-    let (element, bits, fabs) = (spelling.element(), spelling.bits(), math(spelling.scalar, Helper::Abs));
+    let (element, bits, fabs) =
+        (spelling.element(), spelling.bits(), math(spelling.scalar, Helper::Unary(Unary::Abs)));
     format!(
         "#if {EXTENSIONS}
     return __builtin_{fabs}(a);
@@ -287,23 +274,27 @@ fn on_vector(spelling: Spelling, helper: Helper, lanes: usize) -> String {
             blend(&format!("(mask)a.v {compare} (mask)b.v"), "x.v", "y.v")
         }
         Helper::Blend(_) => blend(&format!("a.v {compare} b.v"), "x.v", "y.v"),
-        Helper::Abs if scalar.is_float() => format!("{mask}a.v = ({vector})((mask)a.v & INT{bits}_MAX);"),
-        Helper::Abs if scalar.is_signed() => select("(mask)a.v >= 0", "-a.v"),
-        Helper::Abs => return "return a;".to_owned(),
-        Helper::Sign if scalar.is_float() => return Body::new(spelling, lanes).sign(),
+        Helper::Unary(Unary::Abs) if scalar.is_float() => {
+            format!("{mask}a.v = ({vector})((mask)a.v & INT{bits}_MAX);")
+        }
+        Helper::Unary(Unary::Abs) if scalar.is_signed() => select("(mask)a.v >= 0", "-a.v"),
+        Helper::Unary(Unary::Abs) => return "return a;".to_owned(),
+        Helper::Unary(Unary::Sign) if scalar.is_float() => return Body::new(spelling, lanes).sign(),
         // A comparison that holds is -1.
-        Helper::Sign if scalar.is_signed() => {
+        Helper::Unary(Unary::Sign) if scalar.is_signed() => {
             format!("{mask}a.v = ({vector})(((mask)a.v < 0) - ((mask)a.v > 0));")
         }
-        Helper::Sign => format!("a.v = ({vector})(a.v != 0) & 1;"),
-        Helper::Floor => return Body::new(spelling, lanes).floor(),
-        Helper::Sin | Helper::Cos => {
-            return Body::new(spelling, lanes).sine(helper == Helper::Cos, &math(scalar, helper));
+        Helper::Unary(Unary::Sign) => format!("a.v = ({vector})(a.v != 0) & 1;"),
+        Helper::Unary(Unary::Floor) => return Body::new(spelling, lanes).floor(),
+        Helper::Unary(Unary::Sin | Unary::Cos) => {
+            return Body::new(spelling, lanes)
+                .sine(helper == Helper::Unary(Unary::Cos), &math(scalar, helper));
         }
-        Helper::Exp => return Body::new(spelling, lanes).exp(),
-        Helper::Tanh => return Body::new(spelling, lanes).tanh(),
-        Helper::Erf => return Body::new(spelling, lanes).erf(),
-        Helper::Sqrt | Helper::Log => by_lane("a.v[lane]"),
+        Helper::Unary(Unary::Exp) => return Body::new(spelling, lanes).exp(),
+        Helper::Unary(Unary::Tanh) => return Body::new(spelling, lanes).tanh(),
+        Helper::Unary(Unary::Erf) => return Body::new(spelling, lanes).erf(),
+        Helper::Unary(Unary::Sqrt | Unary::Log) => by_lane("a.v[lane]"),
+        Helper::Unary(Unary::Neg) => unreachable!("it is an operator"),
         Helper::Pow => by_lane("a.v[lane], b.v[lane]"),
     };
     change + "\n    return a;"
