@@ -4,16 +4,15 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock, mpsc};
 
+use super::Program;
 use super::played::{Played, shorter_on_tiles};
 use super::program::Subject;
-use super::{Program, Term};
-use crate::emit::{dot, json};
+use crate::emit::dot;
+use crate::emit::json::{self, MoveRecord};
 use crate::error::{Diagnostic, Error, Result};
-use crate::game::named::Named;
 use crate::game::tiles::{Spelled, TileTrace};
 use crate::game::verify::Counts;
-use crate::game::{Machine, Trace, text};
-use crate::plan::{self, Transfer};
+use crate::game::{Machine, text};
 use crate::report::{self, Shown, Stats, View};
 use crate::run::{self, Outputs};
 use crate::schedule::{GIVEN, Options, Outcome, Problem};
@@ -42,7 +41,7 @@ pub enum Move {
     /// Starts an `out` or `temp` line in fast memory.
     Init(String),
     /// Runs a term.
-    Compute(Term),
+    Compute(super::Term),
     /// Writes a line back.
     Store(String),
     /// Frees a line's slot.
@@ -52,31 +51,16 @@ pub enum Move {
 }
 
 impl Move {
-    fn of_elements(trace: &Trace, step: plan::Move, lane: u64) -> Self {
-        let name = |line| trace.placement.name(&trace.dag, line, lane);
-        match step {
-            plan::Move::Load(line) => Self::Load(name(line)),
-            plan::Move::Init(line) => Self::Init(name(line)),
-            plan::Move::Compute(term) => Self::Compute(Term::new(&trace.dag, term, lane)),
-            plan::Move::Store(line) => Self::Store(name(line)),
-            plan::Move::Remove(line) => Self::Remove(name(line)),
-            plan::Move::Exchange(old, new) => Self::Exchange(name(old), name(new)),
-        }
-    }
-
-    fn of_tiles(step: Named) -> Self {
-        match step {
-            Named::Transfer(Transfer::Load, name) => Self::Load(name),
-            Named::Transfer(Transfer::Init, name) => Self::Init(name),
-            Named::Transfer(Transfer::Store, name) => Self::Store(name),
-            Named::Transfer(Transfer::Remove, name) => Self::Remove(name),
-            Named::Compute { names: mut operands, update, statement, .. } => Self::Compute(Term {
-                target: operands.remove(0),
-                operator: update.symbol(),
-                operands,
-                segment: statement.segment,
-                exit: statement.exit.map(|exit| exit.segment),
-            }),
+    fn new(record: MoveRecord) -> Self {
+        match record {
+            MoveRecord::Load { line } => Self::Load(line),
+            MoveRecord::Init { line } => Self::Init(line),
+            MoveRecord::Compute { target, operator, operands, segment, exit, .. } => {
+                Self::Compute(super::Term { target, operator, operands, segment, exit })
+            }
+            MoveRecord::Store { line } => Self::Store(line),
+            MoveRecord::Remove { line } => Self::Remove(line),
+            MoveRecord::Exchange { store, load } => Self::Exchange(store, load),
         }
     }
 }
@@ -180,22 +164,19 @@ impl Schedule {
 
     /// The moves, made one at a time. A game on tiles that is too long to [write](Self::write_trace) has none.
     pub fn moves(&self) -> impl Iterator<Item = Move> {
-        let moves: Box<dyn Iterator<Item = Move> + Send> = match &self.played {
-            Played::Elements(outcome) => Box::new(
-                outcome.trace.unrolled().map(|(step, lane)| Move::of_elements(&outcome.trace, step, lane)),
-            ),
+        let records: Box<dyn Iterator<Item = MoveRecord> + Send> = match &self.played {
+            Played::Elements(outcome) => Box::new(json::named_moves(&outcome.trace)),
             &Played::Tiles { ref trace, in_elements, .. } => {
                 let (trace, (sender, receiver)) = (Arc::clone(trace), mpsc::sync_channel(MOVES_AHEAD));
                 // The thread ends with the moves, or with their reader.
                 std::thread::spawn(move || {
-                    spelled(&trace, in_elements)?.visit(|step| {
-                        sender.send(Move::of_tiles(step)).map_err(|_| io::ErrorKind::BrokenPipe.into())
-                    })
+                    spelled(&trace, in_elements)?
+                        .visit(|step| sender.send(step.into()).map_err(|_| io::ErrorKind::BrokenPipe.into()))
                 });
                 Box::new(receiver.into_iter())
             }
         };
-        moves
+        records.map(Move::new)
     }
 
     /// Streams the trace as text, in many small writes.

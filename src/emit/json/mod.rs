@@ -45,6 +45,11 @@ pub(crate) enum MoveRecord {
         operands: Vec<String>,
         #[serde(default, rename = "for", skip_serializing_if = "String::is_empty")]
         ranges: String,
+        /// These two are for the library's terms. In JSON they are among the [`Keys`].
+        #[serde(skip)]
+        segment: usize,
+        #[serde(skip)]
+        exit: Option<usize>,
     },
     Store {
         line: String,
@@ -65,9 +70,14 @@ impl From<Named<'_>> for MoveRecord {
             Named::Transfer(Transfer::Init, line) => Self::Init { line },
             Named::Transfer(Transfer::Store, line) => Self::Store { line },
             Named::Transfer(Transfer::Remove, line) => Self::Remove { line },
-            Named::Compute { names: mut operands, update, ranges, .. } => {
-                Self::Compute { target: operands.remove(0), operator: update.symbol(), operands, ranges }
-            }
+            Named::Compute { names: mut operands, update, ranges, statement, .. } => Self::Compute {
+                target: operands.remove(0),
+                operator: update.symbol(),
+                operands,
+                ranges,
+                segment: statement.segment,
+                exit: statement.exit.map(|exit| exit.segment),
+            },
         }
     }
 }
@@ -104,6 +114,11 @@ impl Entry {
 
 type Out<'o, 'f> = &'o mut (dyn FnMut(Entry) -> Result<(), Diagnostic> + 'f);
 
+/// The moves of all strips, with lines and elements by their names in a trace.
+pub(crate) fn named_moves(trace: &Trace) -> impl Iterator<Item = MoveRecord> {
+    trace.unrolled().map(|(step, lane)| record(trace, step, lane))
+}
+
 fn record(trace: &Trace, step: Move, lane: u64) -> MoveRecord {
     let name = |line| trace.placement.name(&trace.dag, line, lane);
     match step {
@@ -114,11 +129,14 @@ fn record(trace: &Trace, step: Move, lane: u64) -> MoveRecord {
         Move::Exchange(old, new) => MoveRecord::Exchange { store: name(old), load: name(new) },
         Move::Compute(term) => {
             let (target, operands) = trace.dag.term_elements(term, lane);
+            let form = trace.dag.form(term);
             MoveRecord::Compute {
                 target,
-                operator: trace.dag.form(term).update.symbol(),
+                operator: form.update.symbol(),
                 operands,
                 ranges: String::new(),
+                segment: form.section.segment,
+                exit: form.section.exit,
             }
         }
     }

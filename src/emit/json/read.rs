@@ -135,7 +135,7 @@ fn written(record: &MoveRecord) -> Written<'_> {
         MoveRecord::Store { line } => Written::Transfer(Transfer::Store, line),
         MoveRecord::Remove { line } => Written::Transfer(Transfer::Remove, line),
         MoveRecord::Exchange { store, load } => Written::Exchange(store, load),
-        MoveRecord::Compute { target, operator, operands, ranges } => {
+        MoveRecord::Compute { target, operator, operands, ranges, .. } => {
             Written::Compute { target, operator, operands: as_strs(operands), ranges }
         }
     }
